@@ -1,0 +1,1 @@
+"""Runs replicas on Ray actors, on a laptop or a cluster."""

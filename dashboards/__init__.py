@@ -1,0 +1,1 @@
+"""Draws the tables that it is handed: terminal views, figures and the report."""

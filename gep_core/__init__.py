@@ -1,0 +1,1 @@
+"""Generation expansion planning: scenarios, simulation, search and the exact solver."""

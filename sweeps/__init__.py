@@ -1,0 +1,1 @@
+"""Sweep files, tuning, the ledger, tracking, statistics and the command line."""
