@@ -1,0 +1,1 @@
+"""The planning model: what a plan costs and which limits it breaks."""

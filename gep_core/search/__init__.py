@@ -1,0 +1,1 @@
+"""Search algorithms and the harness that holds them to a budget."""

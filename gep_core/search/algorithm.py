@@ -1,0 +1,65 @@
+"""An algorithm as the harness sees it: a name, declared parameters and a search function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pydantic import BaseModel, ConfigDict
+
+from gep_core.errors import InputError, suggestion
+from gep_core.search.parameters import Parameter, Params
+
+if TYPE_CHECKING:
+    from gep_core.search.problem import Problem
+
+
+class Origin(BaseModel):
+    """All that another process needs to find an algorithm again."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    source: str
+    """A built-in name, `package.module:NAME`, or the name of a user's file."""
+    code: str | None = None
+    """The text of a user's file, which travels by value."""
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`search(problem, params)` runs until it returns or the harness ends it.
+
+    `version` is part of every run's id: it changes whenever a seed would give another run.
+    """
+
+    name: str
+    search: Callable[[Problem, Params], None]
+    parameters: tuple[Parameter, ...] = ()
+    summary: str = ""
+    version: str = "1"
+    loaded_from: Origin | None = None
+
+    @property
+    def origin(self) -> Origin:
+        return self.loaded_from or Origin(source=self.name)
+
+    def resolve(self, params: Mapping[str, object] | None = None) -> Params:
+        """Every parameter, checked and in declared order, with defaults for those not given."""
+        given = params or {}
+        names = [parameter.name for parameter in self.parameters]
+        mistakes = [
+            f"There is no parameter {name!r}. {suggestion(str(name), names)}"
+            for name in given
+            if name not in names
+        ]
+        resolved: Params = {}
+        for parameter in self.parameters:
+            try:
+                value = given.get(parameter.name, parameter.default)
+                resolved[parameter.name] = parameter.checked(value)
+            except InputError as mistake:
+                mistakes.append(str(mistake))
+        if mistakes:
+            raise InputError("\n".join(f"{self.name}: {mistake}" for mistake in mistakes))
+        return resolved

@@ -1,0 +1,72 @@
+"""The one declaration of an algorithm's parameter, which checks, tuning and help all read."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from gep_core.errors import InputError, suggestion
+
+Value = int | float | str
+Params = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Number:
+    """A whole-number parameter if `default` is an int, and a real one if it is a float.
+
+    `valid` is what the algorithm accepts and `search` what tuning tries, both with their ends.
+    Tuning leaves a parameter without `search` at its default.
+    """
+
+    name: str
+    default: int | float
+    valid: tuple[float, float]
+    search: tuple[float, float] | None
+    meaning: str
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        self.checked(self.default)
+        if self.search is None:
+            return
+        low, high = map(self.checked, self.search)
+        if not low <= self.default <= high or (self.log and low <= 0):
+            raise InputError(
+                f"The search range of {self.name} is {self.search}. It must hold the default, "
+                f"{self.default}, and lie above 0 on a log scale."
+            )
+
+    @property
+    def is_whole(self) -> bool:
+        return isinstance(self.default, int)
+
+    def checked(self, value: object) -> int | float:
+        """The value in this parameter's type, so that 1 and 1.0 name the same run."""
+        low, high = self.valid
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf:
+            number = float(value) if abs(value) < 1e300 else math.nan
+            if low <= number <= high and (number.is_integer() or not self.is_whole):
+                return int(number) if self.is_whole else number
+        kind = "whole number" if self.is_whole else "number"
+        raise InputError(f"{self.name} is {value!r}. Give a {kind} from {low:g} to {high:g}.")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A parameter that is one of several words; tuning tries them all."""
+
+    name: str
+    default: str
+    choices: tuple[str, ...]
+    meaning: str
+
+    def __post_init__(self) -> None:
+        self.checked(self.default)
+
+    def checked(self, value: object) -> str:
+        if isinstance(value, str) and value in self.choices:
+            return value
+        raise InputError(f"{self.name} is {value!r}. {suggestion(str(value), self.choices)}")
+
+
+Parameter = Number | Choice
