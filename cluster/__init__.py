@@ -1,1 +1,1 @@
-"""Runs replicas on Ray actors, on a laptop or a cluster."""
+"""Runs replicas on Ray actors; starts or joins Ray; Ray Jobs; Slurm and KubeRay templates."""
