@@ -1,0 +1,40 @@
+"""The record that runs are measured against."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Reference(BaseModel):
+    """What is proven about the cheapest feasible plan of a scenario.
+
+    - `optimal`: `optimum` is its cost and `plan` the plan.
+    - `infeasible`: no plan keeps the limits, and `explanation` says why.
+    - `bounded`: no feasible plan costs less than `lower_bound`; `explanation` says why the
+      optimum is out of reach.
+    - `unknown`: nothing is proven, and `explanation` says why.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    status: Literal["optimal", "infeasible", "bounded", "unknown"]
+    optimum: float | None = None
+    plan: tuple[tuple[int, ...], ...] | None = None
+    lower_bound: float | None = None
+    explanation: str | None = None
+
+    def gap(self, cost: float | None) -> float | None:
+        """Return cost / optimum - 1, or None without a cost or a proven optimum."""
+        return _excess(cost, self.optimum)
+
+    def distance_to_bound(self, cost: float | None) -> float | None:
+        """Return cost / lower bound - 1, which the unknown gap cannot exceed, or None."""
+        return _excess(cost, self.lower_bound)
+
+
+def _excess(cost: float | None, yardstick: float | None) -> float | None:
+    if cost is None or yardstick is None:
+        return None
+    if yardstick == 0:
+        return 0.0 if cost == 0 else None
+    return (cost - yardstick) / abs(yardstick)
