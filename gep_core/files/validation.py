@@ -1,0 +1,174 @@
+"""Pydantic's findings as one message: the file, then each key with its value and the remedy."""
+
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from types import UnionType
+from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gep_core.errors import InputError, suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
+Location = tuple[str | int, ...]
+
+MAX_MISTAKES_SHOWN = 30
+
+_REMEDIES = {
+    "float_type": "must be a number, without quotes or a unit.",
+    "finite_number": "must be a finite number.",
+    "int_type": "must be a whole number.",
+    "int_from_float": "must be a whole number.",
+    "string_type": "must be text in quotes.",
+    "bool_type": "must be true or false.",
+    "tuple_type": "must be a list in [brackets].",
+    "list_type": "must be a list in [brackets].",
+    "dict_type": "must be a table of keys and values.",
+    "model_type": "must be a table of keys and values.",
+    "greater_than": "must be above {gt:,.15g}.",
+    "greater_than_equal": "must be at least {ge:,.15g}.",
+    "less_than": "must be below {lt:,.15g}.",
+    "less_than_equal": "must be at most {le:,.15g}.",
+    "too_short": "has {actual_length} entries. Give at least {min_length}.",
+    "too_long": "has too many entries. The limit is {max_length:,}.",
+    "string_too_short": "must not be empty.",
+    "literal_error": "must be {expected}.",
+    "value_error": "{error}",
+}
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 60
+_brief.maxlevel = 2
+
+
+class Mistake(NamedTuple):
+    location: Location
+    complaint: str
+    """What follows the key's name, such as " = -5: must be above 0."."""
+
+
+def validated(model: type[Model], data: object, source: str | Path) -> Model:
+    """`data` as a `model`, or one InputError that lists everything wrong with it."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        found = find_mistakes(model, data, error)
+        raise refusal(source, [key_name(at, data) + text for at, text in found]) from None
+
+
+def refusal(source: str | Path, mistakes: Sequence[str]) -> InputError:
+    lines = list(dict.fromkeys(mistakes))
+    if len(lines) == 1:
+        return InputError(f"{source}: {lines[0]}")
+    shown = lines[:MAX_MISTAKES_SHOWN]
+    if hidden := len(lines) - len(shown):
+        shown.append(f"and {hidden:,} more.")
+    return InputError("\n  - ".join([f"{source} has {len(lines):,} mistakes:", *shown]))
+
+
+def brief(value: object) -> str:
+    """A user's value, cut short and with control characters escaped."""
+    return _brief.repr(list(value) if isinstance(value, tuple) else value)
+
+
+def find_mistakes(model: type[BaseModel], data: object, error: ValidationError) -> list[Mistake]:
+    details = error.errors(include_url=False)
+    found = [
+        Mistake(_within(data, detail), _complaint(model, detail))
+        for detail in details
+        if not _follows_from_bad_items(detail)
+    ]
+    # A misspelt key is one mistake, although it also leaves the right key missing.
+    meant = {(at[:-1], text.rpartition("Did you mean ")[2]) for at, text in found}
+    return [each for each in found if not _is_explained(each, meant)]
+
+
+def _is_explained(mistake: Mistake, meant: set[tuple[Location, str]]) -> bool:
+    at, text = mistake
+    return text.startswith(" is missing") and (at[:-1], f"{at[-1]!r}?") in meant
+
+
+def _follows_from_bad_items(detail: ErrorDetails) -> bool:
+    return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
+
+
+def _complaint(model: type[BaseModel], detail: ErrorDetails) -> str:
+    kind, value = detail["type"], detail["input"]
+    if kind == "missing":
+        return " is missing. Add it."
+    if kind == "extra_forbidden":
+        known = _keys_at(model, detail["loc"][:-1])
+        return f" is not a known key. {suggestion(str(detail['loc'][-1]), known)}"
+    try:
+        remedy = _REMEDIES[kind].format(**detail.get("ctx", {}))
+    except (KeyError, TypeError, ValueError):
+        remedy = f"{detail['msg']}."
+    if value is None and kind == "value_error":
+        return f" {remedy}"
+    if isinstance(value, Mapping | BaseModel) or detail["loc"][-1:] == ("[key]",):
+        return f": {remedy}"
+    return f" = {brief(value)}: {remedy}"
+
+
+def _within(data: object, detail: ErrorDetails) -> Location:
+    """The error's location without the steps that Pydantic adds for unions and shorthand."""
+    steps: list[str | int] = []
+    for position, step in enumerate(detail["loc"], start=1):
+        child = _child(data, step)
+        is_absent_key = isinstance(data, Mapping) and position == len(detail["loc"])
+        if child is not None or (is_absent_key and step != "[key]"):
+            steps.append(step)
+            data = child
+    return tuple(steps)
+
+
+def _child(data: object, step: str | int) -> object:
+    if isinstance(data, Mapping):
+        return data.get(step)
+    if isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
+        return data[step]
+    return None
+
+
+def key_name(location: Location, data: object) -> str:
+    """A location as the user would point to it: `existing['Coal 1'].capacity_mw`, `peak_mw[2]`."""
+    text = ""
+    for step in location:
+        data = _child(data, step)
+        if isinstance(step, int):
+            name = _child(data, "name")
+            text += f"[{brief(name)}]" if isinstance(name, str) and name else f"[#{step + 1}]"
+        else:
+            text += f".{step}" if step.replace("-", "_").isidentifier() else f".{brief(step)}"
+    return text.removeprefix(".") or "the file"
+
+
+def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
+    kinds: list[Any] = [model]
+    for step in location:
+        kinds = [inner for kind in kinds for inner in _step_into(kind, step)] or kinds
+    return [key for kind in kinds for key in _fields(kind)]
+
+
+def _step_into(kind: Any, step: str | int) -> list[Any]:
+    if fields := _fields(kind):
+        return list(_alternatives(fields[str(step)])) if step in fields else []
+    return [each for item in get_args(kind) for each in _alternatives(item)]
+
+
+def _fields(kind: Any) -> dict[str, Any]:
+    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        return {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
+    return {}
+
+
+def _alternatives(kind: Any) -> Iterator[Any]:
+    if get_origin(kind) is Annotated:
+        yield from _alternatives(get_args(kind)[0])
+    elif get_origin(kind) in (Union, UnionType):
+        for member in get_args(kind):
+            yield from _alternatives(member)
+    else:
+        yield kind

@@ -1,0 +1,127 @@
+"""The kinds of value in a scenario, each with its check and its limits."""
+
+import math
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+
+from gep_core.errors import suggestion
+from gep_core.files.names import fold
+from gep_core.scenario.outline import outline
+
+MAX_STAGES = 200
+MAX_CANDIDATE_TYPES = 200
+MAX_EXISTING_TYPES = 20_000
+MAX_UNITS_OF_A_TYPE = 10_000
+MAX_CURVE_POINTS = 10_000
+MAX_HOURS = 8_784
+MAX_YEARS = 200
+MAX_MAGNITUDE = 1e15
+
+Item = TypeVar("Item")
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_default=True, ser_json_inf_nan="constants"
+    )
+
+
+def _check_fraction(value: float) -> float:
+    if 0 <= value <= 1:
+        return value
+    example = f" For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
+    raise ValueError(f"must be a fraction from 0 to 1.{example}")
+
+
+def _whole_if_possible(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _check_printable(name: str) -> str:
+    if any(character < " " or "\x7f" <= character <= "\x9f" for character in name):
+        raise ValueError("must be one line of text, without control characters.")
+    return name
+
+
+def _check_pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("must be a list of two numbers.")
+    return value
+
+
+def _check_order(bounds: tuple[float, float]) -> tuple[float, float]:
+    low, high = bounds
+    if math.isnan(high):
+        raise ValueError("must be two numbers. For no maximum, write inf.")
+    if low > high:
+        raise ValueError(f"is reversed. Write [min, max], as in [{high:g}, {low:g}].")
+    return bounds
+
+
+def _for_each_stage(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    stage_count = outline().stage_count
+    if not isinstance(value, list | tuple):
+        return validate([value]) * min(stage_count or 1, MAX_STAGES)
+    if stage_count not in (None, len(value)):
+        raise ValueError(
+            f"has {len(value)} values, but demand.peak_mw has {stage_count} stages. "
+            "Give one number, or one for each stage."
+        )
+    return validate(value)
+
+
+def _check_stage(stage: int) -> int:
+    stage_count = outline().stage_count or MAX_STAGES
+    if not 1 <= stage <= stage_count:
+        raise ValueError(f"must be a stage from 1 to {stage_count}.")
+    return stage
+
+
+def _check_fuel_is_used(fuel: str) -> str:
+    fuels = outline().fuels
+    if fuels is not None and fuel not in fuels:
+        raise ValueError(f"no plant has the fuel {fuel!r}. {suggestion(fuel, fuels)}")
+    return fuel
+
+
+def _check_fuels_differ(table: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    by_fuel = validate(table)
+    if len(by_fuel) < len(table):
+        raise ValueError(f"names a fuel twice, among {', '.join(table)}. Give each once.")
+    return by_fuel
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, le=MAX_MAGNITUDE)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, AfterValidator(_check_fraction)]
+Megawatts = Annotated[Positive, Field(ge=1e-6, le=1e8)]
+
+WHOLE = BeforeValidator(_whole_if_possible)
+UnitCount = Annotated[int, Field(strict=True, ge=0, le=MAX_UNITS_OF_A_TYPE), WHOLE]
+Stage = Annotated[int, Field(strict=True), WHOLE, AfterValidator(_check_stage)]
+
+Name = Annotated[
+    str,
+    StringConstraints(strict=True, strip_whitespace=True, min_length=1, max_length=200),
+    AfterValidator(_check_printable),
+]
+Fuel = Annotated[Name, AfterValidator(fold)]
+
+PAIR = BeforeValidator(_check_pair)
+ORDERED = AfterValidator(_check_order)
+PerStage = Annotated[tuple[Item, ...], WrapValidator(_for_each_stage)]
+PerFuel = Annotated[
+    dict[Annotated[Fuel, AfterValidator(_check_fuel_is_used)], Item],
+    WrapValidator(_check_fuels_differ),
+]
