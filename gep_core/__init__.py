@@ -1,1 +1,50 @@
-"""Generation expansion planning: scenarios, simulation, search and the exact solver."""
+"""Generation expansion planning: scenarios, simulation, search and the exact solver.
+
+The names here are the public interface. They load on first use, so that importing the package
+does not import Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gep_core.errors import GepError as GepError
+    from gep_core.errors import InputError as InputError
+    from gep_core.model.priced_plan import PricedPlan as PricedPlan
+    from gep_core.model.pricing import evaluate as evaluate
+    from gep_core.parameter_sets import load_params as load_params
+    from gep_core.scenario import Scenario as Scenario
+    from gep_core.scenario import load_scenario as load_scenario
+    from gep_core.search.algorithm import Algorithm as Algorithm
+    from gep_core.search.harness import solve as solve
+    from gep_core.search.parameters import Choice as Choice
+    from gep_core.search.parameters import Number as Number
+    from gep_core.search.problem import Problem as Problem
+    from gep_core.search.result import Result as Result
+
+_HOMES = {
+    "Algorithm": "search.algorithm",
+    "Choice": "search.parameters",
+    "GepError": "errors",
+    "InputError": "errors",
+    "Number": "search.parameters",
+    "PricedPlan": "model.priced_plan",
+    "Problem": "search.problem",
+    "Result": "search.result",
+    "Scenario": "scenario",
+    "evaluate": "model.pricing",
+    "load_params": "parameter_sets",
+    "load_scenario": "scenario",
+    "solve": "search.harness",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,139 @@
+"""How the project calls Numba: three decorators and a disk cache that is safe to share.
+
+No compiled function allocates, so all are built without reference counting, whose atomic
+operations would otherwise cost more than the arithmetic.
+"""
+
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = Any
+"""A structured array, or one of its rows. Compiled code reads the fields as attributes."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Compiling(threading.local):
+    depth = 0
+    cpu_seconds = 0.0
+
+
+_compiling = _Compiling()
+
+
+def cpu_seconds() -> float:
+    """This thread's CPU time, less what it spent compiling or loading compiled code."""
+    return time.thread_time() - _compiling.cpu_seconds
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    """The type of a structured array's rows."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def inner(function: _Function) -> _Function:
+    """Compiles a function that only other compiled functions call."""
+    options = {"no_cpython_wrapper": True, "forceinline": False}
+    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Like `inner`, for a function so short or so hot that a call would show in a profile."""
+    options = {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    """Compiles a function that Python calls, once for all processes of this user."""
+    options = {"no_cpython_wrapper": False, "forceinline": False, "nogil": True}
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    if folder is not None:
+        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_choice
+    dispatcher.compile = _guarded(dispatcher.compile, folder)
+    return cast(_Function, dispatcher)
+
+
+def _guarded(compile_signature: Callable[[Any], Any], folder: Path | None) -> Callable[[Any], Any]:
+    """Keeps compilation off the run's clock, and other processes out of the cache meanwhile."""
+
+    def compile_alone(signature: Any) -> Any:
+        started = time.thread_time()
+        _compiling.depth += 1
+        try:
+            with global_compiler_lock, _lock(folder):
+                return compile_signature(signature)
+        finally:
+            _compiling.depth -= 1
+            if _compiling.depth == 0:
+                _compiling.cpu_seconds += time.thread_time() - started
+
+    return compile_alone
+
+
+@cache
+def _lock(folder: Path | None) -> Any:
+    return threading.RLock() if folder is None else FileLock(folder / "lock")
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    """A writable folder named for all the source that the package's functions can call.
+
+    Numba itself would miss an edit to a function that is called from another file.
+    """
+    model = Path(__file__).parent
+    trees = {model, package}
+    if model.parent in package.parents:
+        trees.add(model.parent / package.relative_to(model.parent).parts[0])
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    for source in sorted({source for tree in trees for source in tree.rglob("*.py")}):
+        digest.update(source.read_bytes())
+    for find_root in (_chosen_root, _home_root, _temporary_root):
+        try:
+            folder = find_root() / f"{package.name}-{digest.hexdigest()[:16]}"
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except (OSError, KeyError, RuntimeError):
+            continue
+        return folder
+    return None
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ["NUMBA_CACHE_DIR"]).absolute() / "gep-sweep"
+
+
+def _home_root() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gep-sweep"
+
+
+def _temporary_root() -> Path:
+    root = Path(tempfile.gettempdir()) / f"gep-sweep-cache-{getpass.getuser()}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    # The cache holds code, so a folder that someone else made is not to be trusted.
+    if hasattr(os, "getuid") and root.lstat().st_uid != os.getuid():
+        raise PermissionError(root)
+    return root

@@ -1,0 +1,52 @@
+"""The grid of capacities on which outages are simulated."""
+
+import math
+from typing import NamedTuple
+
+from gep_core.errors import InputError
+from gep_core.scenario import Scenario
+
+WATTS_PER_MW = 1_000_000
+MOST_GRID_POINTS = 2_000_000
+
+
+class GridTooFineError(InputError):
+    """The unit sizes have so small a common divisor that the grid would not fit."""
+
+
+class Grid(NamedTuple):
+    step_w: int
+    """Whole watts, so that a capacity and a load that are equal compare as equal."""
+    points: int
+    """Enough to pass the highest peak."""
+    stride: int
+    """New units only ever add up to every `stride`-th point."""
+
+    @property
+    def step_mw(self) -> float:
+        return self.step_w / WATTS_PER_MW
+
+
+def watts(mw: float) -> int:
+    return max(1, round(mw * WATTS_PER_MW))
+
+
+def choose_grid(scenario: Scenario) -> Grid:
+    """The greatest common divisor of the unit sizes, unless the scenario asks for a coarser step."""
+    existing_w = [watts(plant.capacity_mw) for plant in scenario.existing if plant.profile is None]
+    new_w = [watts(plant.capacity_mw) for plant in scenario.candidate if plant.profile is None]
+    peak_mw = max(scenario.demand.peak_mw)
+    step_w = math.gcd(*existing_w, *new_w) or watts(peak_mw)
+    if scenario.simulation.grid_step_mw is not None:
+        step_w = max(step_w, watts(scenario.simulation.grid_step_mw))
+    points = watts(peak_mw) // step_w + 2
+    if points > MOST_GRID_POINTS:
+        advice = max(1.0, 10.0 ** math.ceil(math.log10(peak_mw / 10_000)))
+        raise GridTooFineError(
+            f"{scenario.name}: a grid of {step_w / WATTS_PER_MW:g} MW up to the peak of "
+            f"{peak_mw:,g} MW has {points:,} points, and the limit is {MOST_GRID_POINTS:,}. "
+            f"Round the unit sizes, or set grid_step_mw = {advice:g} under [simulation]."
+        )
+    on_grid = all(size_w % step_w == 0 for size_w in new_w)
+    stride = (math.gcd(*new_w) // step_w or points) if on_grid else 1
+    return Grid(step_w, points, stride)

@@ -1,0 +1,88 @@
+"""The reserve margin (eq. 9) and the fuel mix (eq. 10) as linear inequalities in unit counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.model.compiling import Floats, Ints, inlined
+from gep_core.model.fleet import all_plants, existing_units
+from gep_core.model.lanes import OCTET, load_octet, octet_of, positive_part, store, total
+from gep_core.scenario import Scenario
+
+SLACK = 1e-9
+"""Limits include their ends, with this much room for rounding."""
+
+RESERVE_FLOOR = 0
+"""The row of the lowest reserve margin."""
+
+
+class Limits(NamedTuple):
+    """A stage keeps its limits if `excess_mw[stage] + units @ unit_mw` has no positive entry.
+
+    Rows are padded with zeros to a multiple of OCTET.
+    """
+
+    excess_mw: Floats
+    """By stage and row: how far the existing fleet alone is beyond that limit."""
+    unit_mw: Floats
+    """By candidate and row: what one unit adds to that."""
+
+
+def build_limits(scenario: Scenario) -> Limits:
+    plants = all_plants(scenario)
+    nameplate_mw = np.array([plant.capacity_mw for plant in plants], dtype=float)
+    firm_mw = nameplate_mw * [plant.capacity_credit for plant in plants]
+    lowest, highest = scenario.limits.reserve_margin
+    rows = [(-firm_mw, 1.0 + lowest - SLACK)]  # MW for each plant, and a multiple of the peak.
+    if math.isfinite(highest):
+        rows.append((firm_mw, -(1.0 + highest + SLACK)))
+    for fuel, (least, most) in scenario.limits.fuel_mix.items():
+        fuel_mw = nameplate_mw * [plant.fuel == fuel for plant in plants]
+        if least > 0:
+            rows.append(((least - SLACK) * nameplate_mw - fuel_mw, 0.0))
+        if most < 1:
+            rows.append((fuel_mw - (most + SLACK) * nameplate_mw, 0.0))
+    rows += [(np.zeros(len(plants)), 0.0)] * (-len(rows) % OCTET)
+    plant_mw = np.column_stack([row[0] for row in rows])
+    existing_mw, unit_mw = np.split(plant_mw, [len(scenario.existing)])
+    excess_mw = (existing_units(scenario)[:, :, None] * existing_mw).sum(axis=1)
+    excess_mw += np.outer(scenario.demand.peak_mw, [row[1] for row in rows])
+    return Limits(excess_mw, unit_mw.copy())
+
+
+@inlined
+def measure_excess(limits: Limits, stage: int, units: Ints, excess_mw: Floats) -> float:
+    """Fills `excess_mw` for a fleet, and returns the MW by which it breaks these limits in all."""
+    rows = len(excess_mw)
+    broken = octet_of(0.0)
+    for row in range(0, rows, OCTET):
+        excess = load_octet(limits.excess_mw, stage * rows + row)
+        for column in range(len(units)):
+            unit = load_octet(limits.unit_mw, column * rows + row)
+            excess = excess + octet_of(units[column]) * unit
+        store(excess_mw, row, excess)
+        broken = broken + positive_part(excess)
+    broken_mw: float = total(broken)
+    return broken_mw
+
+
+@inlined
+def broken_after(limits: Limits, excess_mw: Floats, column: int, change: int) -> float:
+    """What `measure_excess` would return with `change` more units of one candidate."""
+    rows = len(excess_mw)
+    broken = octet_of(0.0)
+    for row in range(0, rows, OCTET):
+        unit = load_octet(limits.unit_mw, column * rows + row)
+        broken = broken + positive_part(load_octet(excess_mw, row) + octet_of(change) * unit)
+    broken_mw: float = total(broken)
+    return broken_mw
+
+
+@inlined
+def shift_excess(limits: Limits, excess_mw: Floats, column: int, change: int) -> None:
+    """Brings `excess_mw` up to date with `change` more units of one candidate."""
+    rows = len(excess_mw)
+    for row in range(0, rows, OCTET):
+        unit = load_octet(limits.unit_mw, column * rows + row)
+        store(excess_mw, row, load_octet(excess_mw, row) + octet_of(change) * unit)

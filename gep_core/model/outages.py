@@ -1,0 +1,147 @@
+"""Forced outages of a plant's units, and their convolution with a table on the grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.model.compiling import Floats, Records, inlined, inner, record
+from gep_core.model.lanes import BLOCK, block_of, load_block, store, total
+
+NEGLIGIBLE = 1e-15
+"""A search drops states less likely than this, a millionth of the slack on the LOLP limit."""
+
+MOST_UNITS = 1_000_000
+"""Of one plant in one stage."""
+
+MOST_STATES = 80_000
+"""Even among MOST_UNITS units, no more states than this have a probability above 1e-300."""
+
+STATE = record(steps=np.int64, probability=np.float64)
+
+
+class Table(NamedTuple):
+    """Where a function on the grid lies in a flat array.
+
+    Point `i` is at `origin + i`. The function is zero outside `low <= i < high`, which are
+    multiples of BLOCK, and the array holds a block of those zeros on each side that gets read.
+    """
+
+    origin: int
+    low: int
+    high: int
+
+
+@inlined
+def whole_blocks(points: int) -> int:
+    return (points + BLOCK - 1) // BLOCK * BLOCK
+
+
+@inner
+def outage_states(plant: Records, units: int, step_w: int, cut: float, states: Records) -> int:
+    """Lists the capacities that the units can have available, rising; returns how many.
+
+    States less than `cut` times as likely as the likeliest are left out. A capacity between two
+    grid points is shared between them so that its expectation stays as it is.
+    """
+    down, up = plant.outage_rate, 1.0 - plant.outage_rate
+    # Binomial terms relative to the mode, which cannot underflow as up ** units can.
+    mode = running = min(units, int((units + 1) * up))
+    term = 1.0
+    while running > 0:
+        lower = term * (running * down / ((units - running + 1) * up))
+        if lower < cut:
+            break
+        term, running = lower, running - 1
+    count, mass = 0, 0.0
+    while running <= mode or term >= cut:
+        steps, rest_w = divmod(running * plant.size_w, step_w)
+        upper_share = rest_w / step_w
+        count = _append(states, count, steps, term * (1.0 - upper_share))
+        if rest_w > 0:
+            count = _append(states, count, steps + 1, term * upper_share)
+        mass += term
+        if running == units:
+            break
+        term *= (units - running) * up / ((running + 1) * down)
+        running += 1
+    for index in range(count):
+        states[index].probability /= mass
+    return count
+
+
+@inlined
+def _append(states: Records, count: int, steps: int, probability: float) -> int:
+    for index in range(count - 1, max(count - 3, -1), -1):
+        if states[index].steps == steps:
+            states[index].probability += probability
+            return count
+    states[count].steps = steps
+    states[count].probability = probability
+    return count + 1
+
+
+@inner
+def add_to_curve(values: Floats, curve: Table, states: Records, origin: int) -> None:
+    """Writes at `origin` the shortfall that is left once these units help; may overwrite `curve`."""
+    useful = len(states)
+    for point in range(0, curve.high, BLOCK):
+        while useful > 0 and point + states[useful - 1].steps >= curve.high:
+            useful -= 1
+        expected = block_of(0.0)
+        for index in range(useful):
+            shifted = load_block(values, curve.origin + point + states[index].steps)
+            expected = expected + block_of(states[index].probability) * shifted
+        store(values, origin + point, expected)
+    store(values, origin + curve.high, block_of(0.0))
+
+
+@inner
+def add_to_distribution(
+    values: Floats, before: Table, states: Records, start: int, points: int
+) -> Table:
+    """Writes from `start` on the distribution of available capacity with these units added.
+
+    Capacity of `points` steps or more is never short, so it is left out, as are negligible
+    tails. At most `points + 2 * BLOCK` values are written.
+    """
+    high = min(points, whole_blocks(before.high + states[len(states) - 1].steps))
+    low = min(high, (before.low + states[0].steps) // BLOCK * BLOCK)
+    position = start + BLOCK
+    first = end = 0
+    for point in range(low, high, BLOCK):
+        while end < len(states) and point - states[end].steps > before.low - BLOCK:
+            end += 1
+        while first < end and point - states[first].steps >= before.high:
+            first += 1
+        likelihood = block_of(0.0)
+        for index in range(first, end):
+            shifted = load_block(values, before.origin + point - states[index].steps)
+            likelihood = likelihood + block_of(states[index].probability) * shifted
+        if point == low and total(likelihood) < NEGLIGIBLE:
+            low += BLOCK
+        else:
+            store(values, position, likelihood)
+            position += BLOCK
+    store(values, start, block_of(0.0))
+    store(values, position, block_of(0.0))
+    return Table(start + BLOCK - low, low, high)
+
+
+@inlined
+def no_capacity(values: Floats, start: int) -> Table:
+    """Writes from `start` on, in three blocks, the distribution of an empty fleet."""
+    for block in range(3):
+        store(values, start + block * BLOCK, block_of(0.0))
+    values[start + BLOCK] = 1.0
+    return Table(start + BLOCK, 0, BLOCK)
+
+
+@inlined
+def expectation(values: Floats, distribution: Table, curves: Floats, curve: Table) -> float:
+    """The mean of a curve, which lies in `curves`, under a distribution of capacity."""
+    mean = block_of(0.0)
+    for point in range(distribution.low, min(distribution.high, curve.high), BLOCK):
+        likelihood = load_block(values, distribution.origin + point)
+        mean = mean + likelihood * load_block(curves, curve.origin + point)
+    result: float = total(mean)
+    return result

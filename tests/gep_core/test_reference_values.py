@@ -1,0 +1,52 @@
+import json
+
+import pytest
+
+from gep_core import evaluate, load_scenario
+
+SCENARIOS = [
+    "hejrati-6",
+    "hejrati-6-investment",
+    "park-6",
+    "park-6-flat",
+    "park-6-straight-line",
+    "park-14",
+    "park-24",
+    "island",
+    "rts79",
+    "gmlc-expansion",
+]
+
+
+@pytest.fixture(scope="module")
+def expected(shared):
+    return json.loads((shared / "reference" / "expected.json").read_text())
+
+
+def test_every_reference_scenario_is_checked(expected):
+    assert sorted(expected) == sorted(SCENARIOS)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_reference_plans_price_as_the_independent_implementation_does(shared, expected, name):
+    scenario = load_scenario(shared / "reference" / f"{name}.toml")
+    entry = expected[name]
+    for reference in entry["plans"] + ([entry["optimum"]] if "optimum" in entry else []):
+        priced = evaluate(scenario, reference["plan"])
+        for part in ("cost", "investment", "operation", "salvage"):
+            assert getattr(priced, part) == pytest.approx(reference[part], rel=1e-9)
+        assert priced.feasible == reference["feasible"]
+        # The reference lists a stage's fuel mix once, however many fuels break it.
+        broken = dict.fromkeys((found.stage, found.constraint) for found in priced.violations)
+        assert list(broken) == [
+            (violation["stage"], violation["constraint"]) for violation in reference["violations"]
+        ]
+        for stage, figures in zip(priced.stages, reference["stages"], strict=True):
+            for key, value in figures.items():
+                assert getattr(stage, key) == pytest.approx(value, rel=1e-7, abs=0)
+
+
+def test_ieee_test_system_gives_its_published_indices(shared):
+    (stage,) = evaluate(load_scenario(shared / "reference" / "rts79.toml")).stages
+    assert round(stage.lolp * 8736, 5) == 9.39418
+    assert round(stage.eens_mwh) == 1176
