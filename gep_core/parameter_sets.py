@@ -1,0 +1,88 @@
+"""Exported parameter sets, with where they came from. Reading one never loads code."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+
+from gep_core.errors import InputError, suggestion
+from gep_core.files import validated
+from gep_core.files.documents import read_document, write_document
+
+FORMAT_VERSION = 1
+
+
+def _check_value(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError("must be a number or a word.")
+    return value
+
+
+class ParameterSet(BaseModel):
+    """An algorithm's parameters. All else is provenance, which a hand-written file may omit."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    algorithm: str
+    algorithm_version: str | None = None
+    variant: str | None = None
+    sweep: str | None = None
+    scenarios: tuple[str, ...] = ()
+    """The scenarios that it was tuned on."""
+    tuning_runs: int | None = None
+    score: float | None = None
+    default_score: float | None = None
+    score_meaning: str | None = None
+    helped: bool | None = None
+    """Whether it beat the defaults on seeds that tuning never used."""
+    params: dict[str, Annotated[Any, PlainValidator(_check_value)]]
+    budget: dict[str, int | float] = Field(default_factory=dict)
+    """The limits of each tuning run, by the names that `solve` takes."""
+    versions: dict[str, str] = Field(default_factory=dict)
+
+
+class _Several(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    sets: Annotated[tuple[ParameterSet, ...], Field(min_length=1)]
+
+
+def write_parameter_sets(sets: Sequence[ParameterSet], path: str | Path) -> None:
+    """Writes TOML, JSON, YAML or CSV, by the suffix: one set flat, several under `sets`."""
+    tables = [each.model_dump(mode="json", exclude_defaults=True) for each in sets]
+    body = tables[0] if len(tables) == 1 else {"sets": tables}
+    write_document({"format_version": FORMAT_VERSION} | body, Path(path))
+
+
+def load_parameter_sets(path: str | Path) -> tuple[ParameterSet, ...]:
+    """Every set in an exported file."""
+    document = read_document(Path(path))
+    _check_version(document.pop("format_version", FORMAT_VERSION), path)
+    if "sets" in document:
+        return validated(_Several, document, path).sets
+    return (validated(ParameterSet, document, path),)
+
+
+def _check_version(version: object, path: str | Path) -> None:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"{path}: format_version = {version!r}: must be {FORMAT_VERSION}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version = {version}, and this gep-sweep reads up to "
+            f"{FORMAT_VERSION}. Upgrade gep-sweep."
+        )
+
+
+def load_params(path: str | Path, algorithm: str | None = None) -> ParameterSet:
+    """The set in an exported file. `algorithm` picks one from a file that holds several."""
+    sets = load_parameter_sets(path)
+    names = [each.algorithm for each in sets]
+    chosen = [each for each in sets if algorithm in (None, each.algorithm)]
+    if not chosen:
+        remedy = suggestion(str(algorithm), names)
+        raise InputError(f"{path} has no parameters for the algorithm {algorithm!r}. {remedy}")
+    if len(chosen) > 1:
+        remedy = "Keep one for each algorithm." if algorithm else "Pick one with --algorithm."
+        raise InputError(f"{path} holds parameter sets for {', '.join(names)}. {remedy}")
+    return chosen[0]
