@@ -1,0 +1,195 @@
+"""Reading a ledger, also while its sweep runs. A reader never holds up the writer."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from cluster.tasks import Failure
+from gep_core.errors import GepError, InputError
+from gep_core.exact import Reference
+from gep_core.scenario import Scenario
+from gep_core.search.result import Curve, Result
+from sweeps.ledger.lock import is_held
+from sweeps.ledger.records import (
+    TUNED,
+    Phase,
+    Progress,
+    Run,
+    State,
+    SweepRecord,
+    Trial,
+    Tuned,
+    Variant,
+)
+from sweeps.ledger.schema import LEDGER_FILE, holds_a_sweep
+
+RESULT = TypeAdapter(Result)
+CURVE = TypeAdapter(Curve)
+FAILURE = TypeAdapter(Failure)
+
+
+class LedgerView:
+    """The ledger at the moment it was opened. Open it again to see what has come since."""
+
+    def __init__(self, folder: Path, connection: sqlite3.Connection, is_running: bool) -> None:
+        self.folder = folder
+        self._connection = connection
+        row = connection.execute("SELECT * FROM sweep").fetchone()
+        self.sweep_id: str = row["id"]
+        """Drawn when the folder was made; a copy of the folder keeps it."""
+        self.started_at: float = row["started_at"]
+        self.revision: int = row["revision"]
+        """Rises whenever the sweep file changes or runs leave the sweep."""
+        self.sweep = SweepRecord.model_validate_json(row["record"])
+        self.state: State = (
+            "finished" if row["finished"] else "running" if is_running else "stopped"
+        )
+
+    def progress(self) -> Progress:
+        tune, compare, failed, cpu_seconds = self._connection.execute(
+            """SELECT total(phase = 'tune'), total(phase = 'compare'), count(failure),
+                      total(cpu_seconds) FROM runs JOIN replicas USING (id)"""
+        ).fetchone()
+        # Tuning ends short of its budget when it has tried every parameter set there is.
+        planned = tune + compare if self.state == "finished" else self.sweep.planned_runs
+        return Progress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
+
+    def run_count(self, *, after: int = 0) -> int:
+        query = "SELECT count(*) FROM runs WHERE sequence > ?"
+        return int(self._connection.execute(query, (after,)).fetchone()[0])
+
+    def run_ids(self) -> set[str]:
+        return {row["id"] for row in self._connection.execute("SELECT id FROM runs")}
+
+    def runs(
+        self, phase: Phase | None = None, *, after: int = 0, curves: bool = True
+    ) -> Iterator[Run]:
+        """Streams the runs of the present sweep file whose sequence number is above `after`."""
+        references = self._references_by_digest()
+        rows = self._connection.execute(
+            """SELECT runs.*, finished_at, seed, params, failure, result,
+                      CASE WHEN :curves THEN curve END AS curve
+               FROM runs JOIN replicas USING (id)
+               WHERE sequence > :after AND phase = coalesce(:phase, phase) ORDER BY sequence""",
+            {"after": after, "phase": phase, "curves": curves},
+        )
+        for row in rows:
+            yield _run(row, references.get(row["digest"]))
+
+    def scenario(self, name: str) -> Scenario:
+        digest = {record.name: record.digest for record in self.sweep.scenarios}[name]
+        query = "SELECT content FROM scenarios WHERE digest = ?"
+        return Scenario.model_validate_json(
+            self._connection.execute(query, (digest,)).fetchone()[0]
+        )
+
+    def references(self) -> dict[str, Reference]:
+        """By scenario name. A run is listed only once its scenario's search has ended."""
+        known = self._references_by_digest()
+        return {one.name: known[one.digest] for one in self.sweep.scenarios if one.digest in known}
+
+    def trials(self, algorithm: str | None = None) -> list[Trial]:
+        rows = self._connection.execute(
+            """SELECT record FROM trials WHERE algorithm = coalesce(?, algorithm)
+               ORDER BY algorithm, number""",
+            (algorithm,),
+        )
+        return [Trial.model_validate_json(row["record"]) for row in rows]
+
+    def tuned(self) -> dict[str, Tuned]:
+        """By algorithm, in the sweep file's order, for those whose tuning has ended."""
+        records = dict(self._connection.execute("SELECT algorithm, record FROM tuned").fetchall())
+        return {
+            algorithm.name: Tuned.model_validate_json(records[algorithm.name])
+            for algorithm in self.sweep.algorithms
+            if algorithm.name in records
+        }
+
+    def variants(self) -> list[Variant]:
+        """The comparison's variants that are known so far, in the sweep file's order."""
+        tuned = self.tuned()
+        variants: list[Variant] = []
+        for algorithm in self.sweep.algorithms:
+            variants += algorithm.variants
+            if winner := tuned.get(algorithm.name):
+                variants.append(
+                    Variant(algorithm=algorithm.name, label=TUNED, params=winner.params)
+                )
+        return variants
+
+    def _references_by_digest(self) -> dict[str, Reference]:
+        rows = self._connection.execute("SELECT digest, reference FROM optima")
+        return {digest: Reference.model_validate_json(text) for digest, text in rows}
+
+
+def _run(row: Any, reference: Reference | None) -> Run:
+    result = RESULT.validate_json(row["result"]) if row["result"] else None
+    if result and row["curve"]:
+        result = replace(result, curve=CURVE.validate_json(row["curve"]))
+    cost = result.cost if result else None
+    return Run(
+        sequence=row["sequence"],
+        id=row["id"],
+        phase=row["phase"],
+        algorithm=row["algorithm"],
+        variant=row["variant"],
+        trial=row["trial"],
+        scenario=row["scenario"],
+        seed=row["seed"],
+        params=result.params if result else json.loads(row["params"]),
+        result=result,
+        failure=FAILURE.validate_json(row["failure"]) if row["failure"] else None,
+        gap=reference.gap(cost) if reference else None,
+        distance_to_bound=reference.distance_to_bound(cost) if reference else None,
+        finished_at=row["finished_at"],
+    )
+
+
+@contextmanager
+def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
+    """A consistent, read-only view. Keep it short-lived: it stops the log from being folded in."""
+    folder = Path(folder)
+    path = folder / LEDGER_FILE
+    no_sweep = InputError(
+        f"{folder} holds no sweep. Give the folder that `gep sweep` was given with --out."
+    )
+    if not path.is_file():
+        raise no_sweep
+    is_running = is_held(folder)
+    try:
+        with closing(_connect(path)) as connection:
+            if not holds_a_sweep(connection, path):
+                raise no_sweep
+            yield LedgerView(folder, connection, is_running)
+    except sqlite3.DatabaseError as error:
+        raise GepError(f"Could not read {path}: {error}.") from error
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    try:
+        return _begin(path, "mode=ro")
+    except sqlite3.OperationalError:
+        # A read-only or full disk has no room for the log's index, which an empty log can spare.
+        log = path.with_name(f"{path.name}-wal")
+        if log.exists() and log.stat().st_size:
+            raise
+        return _begin(path, "immutable=1")
+
+
+def _begin(path: Path, options: str) -> sqlite3.Connection:
+    uri = f"{path.resolve().as_uri()}?{options}"
+    connection = sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)
+    connection.row_factory = sqlite3.Row
+    try:
+        connection.execute("BEGIN")
+        holds_a_sweep(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection

@@ -1,0 +1,140 @@
+"""The ledger's one writer. Nothing that it writes is seen, or survives, before `commit`."""
+
+import json
+import sqlite3
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cluster.tasks import Failure, Replica
+from gep_core.exact import Reference
+from gep_core.scenario import Scenario
+from gep_core.search.result import Curve, Result
+from sweeps.ledger.records import Phase, SweepRecord, Trial, Tuned
+from sweeps.ledger.schema import FORMAT_VERSION, LEDGER_FILE, TABLES, holds_a_sweep
+from sweeps.ledger.view import CURVE, FAILURE, RESULT
+
+
+@dataclass(frozen=True)
+class Request:
+    """A replica, and the place in the sweep that asks for it."""
+
+    replica: Replica
+    phase: Phase
+    algorithm: str
+    variant: str
+    trial: int | None = None
+
+
+class Ledger:
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._execute = connection.execute
+        self._replay = 0
+        is_new = not holds_a_sweep(connection, path)
+        self._execute("PRAGMA journal_mode = WAL")
+        # A commit survives the death of the process at once, and of the machine moments later.
+        self._execute("PRAGMA synchronous = NORMAL")
+        self._execute("BEGIN IMMEDIATE")
+        if is_new:
+            for table in TABLES:
+                self._execute(table)
+            self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def commit(self) -> None:
+        self._execute("COMMIT")
+        self._execute("BEGIN IMMEDIATE")
+
+    def sweep(self) -> SweepRecord | None:
+        row = self._execute("SELECT record FROM sweep").fetchone()
+        return SweepRecord.model_validate_json(row[0]) if row else None
+
+    def begin_replay(self, sweep: SweepRecord, scenarios: Iterable[Scenario]) -> int:
+        """Takes up the sweep file, forgets failures so that they run again, and counts them."""
+        record = sweep.model_dump_json()
+        if self.sweep() is None:
+            values = (uuid.uuid4().hex, time.time(), record)
+            self._execute("INSERT INTO sweep VALUES (?, ?, 1, 0, ?)", values)
+        self._execute(
+            "UPDATE sweep SET revision = revision + (record != ?), record = ?, finished = 0",
+            (record, record),
+        )
+        for scenario in scenarios:
+            content = (scenario.digest, scenario.model_dump_json())
+            self._execute("INSERT OR IGNORE INTO scenarios VALUES (?, ?)", content)
+        self._replay = self._execute("SELECT coalesce(max(replay), 0) + 1 FROM runs").fetchone()[0]
+        self._execute("DELETE FROM trials")
+        self._execute("DELETE FROM tuned")
+        return self._execute("DELETE FROM replicas WHERE failure IS NOT NULL").rowcount
+
+    def end_replay(self) -> int:
+        """Drops the runs that the replay did not ask for, and counts those with a result."""
+        (set_aside,) = self._execute(
+            "SELECT count(*) FROM runs JOIN replicas USING (id) WHERE replay != ?", (self._replay,)
+        ).fetchone()
+        if self._execute("DELETE FROM runs WHERE replay != ?", (self._replay,)).rowcount:
+            self._execute("UPDATE sweep SET revision = revision + 1")
+        return int(set_aside)
+
+    def finish(self) -> None:
+        self._execute("UPDATE sweep SET finished = 1")
+        self.commit()
+
+    def reference(self, digest: str) -> Reference | None:
+        row = self._execute("SELECT reference FROM optima WHERE digest = ?", (digest,)).fetchone()
+        return Reference.model_validate_json(row[0]) if row else None
+
+    def save_reference(self, digest: str, reference: Reference) -> None:
+        self._execute("REPLACE INTO optima VALUES (?, ?)", (digest, reference.model_dump_json()))
+
+    def outcome(self, replica_id: str) -> Result | Failure | None:
+        """How the replica ended, without its curve; None if it has not been run."""
+        query = "SELECT result, failure FROM replicas WHERE id = ?"
+        row = self._execute(query, (replica_id,)).fetchone()
+        if row is None:
+            return None
+        return RESULT.validate_json(row[0]) if row[0] else FAILURE.validate_json(row[1])
+
+    def save_outcome(self, replica: Replica, outcome: Result | Failure) -> None:
+        failure = result = curve = None
+        cpu_seconds = 0.0
+        if isinstance(outcome, Failure):
+            failure = FAILURE.dump_json(outcome).decode()
+        else:
+            result = RESULT.dump_json(replace(outcome, curve=Curve())).decode()
+            curve = CURVE.dump_json(outcome.curve).decode()
+            cpu_seconds = outcome.cpu_seconds
+        params = json.dumps(replica.params)
+        self._execute(
+            "INSERT INTO replicas VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (replica.id, time.time(), cpu_seconds, replica.seed, params, failure, result, curve),
+        )
+
+    def list_run(self, request: Request) -> None:
+        """Makes a replica that has ended part of the sweep. One listed before keeps its number."""
+        scenario = request.replica.scenario
+        place = (request.replica.id, request.phase, request.algorithm, request.variant)
+        self._execute(
+            """INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)
+               ON CONFLICT (id, phase, algorithm, variant) DO UPDATE SET replay = excluded.replay
+            """,
+            (*place, request.trial, scenario.name, scenario.digest, self._replay),
+        )
+
+    def save_trial(self, trial: Trial) -> None:
+        values = (trial.algorithm, trial.number, trial.model_dump_json())
+        self._execute("REPLACE INTO trials VALUES (?, ?, ?)", values)
+
+    def save_tuned(self, tuned: Tuned) -> None:
+        values = (tuned.algorithm, tuned.model_dump_json())
+        self._execute("REPLACE INTO tuned VALUES (?, ?)", values)
+
+
+@contextmanager
+def write_ledger(folder: Path) -> Iterator[Ledger]:
+    """The caller holds the folder's lock. What is not committed by the end is rolled back."""
+    path = folder / LEDGER_FILE
+    with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as connection:
+        yield Ledger(connection, path)

@@ -1,0 +1,106 @@
+"""The keys of a sweep file, as written."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from gep_core.search.budget import DEFAULT_EVALUATIONS, MOST_EVALUATIONS, Budget
+
+MOST_RUNS = 1_000_000
+MOST_SCENARIOS = 1_000
+MOST_VARIANTS = 1_000
+
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+Count = Annotated[int, Field(ge=1, le=MOST_EVALUATIONS)]
+Seconds = Annotated[float, Field(gt=0)]
+Sampler = Literal["tpe", "random", "cma-es"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Range(Table):
+    """Both ends are included. Without `log`, a parameter keeps the scale that it declares."""
+
+    low: float
+    high: float
+    log: bool | None = None
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low is {self.low:g} and high is {self.high:g}. Put low below high.")
+        if self.log and self.low <= 0:
+            raise ValueError(f"low is {self.low:g}. On a log scale it must lie above 0.")
+        return self
+
+
+class AlgorithmSettings(Table):
+    """Parameter values are checked against the algorithm's own declarations."""
+
+    source: str | None = None
+    params: dict[str, Any] = {}
+    search: dict[str, Any] = {}
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+
+
+class Vary(Table):
+    """Each factor is a list of values or, with `samples`, a range. See `variations.FACTORS`."""
+
+    samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
+    demand_growth: Any = None
+    discount_rate: Any = None
+    fuel_price_factor: Any = None
+    carbon_price_per_t: Any = None
+    capital_cost_factor: Any = None
+    max_lolp: Any = None
+    reserve_margin: Any = None
+
+
+class PhaseSettings(Table):
+    scenarios: Annotated[list[str], Field(min_length=1, max_length=MOST_SCENARIOS)]
+    vary: Vary | None = None
+
+
+class TuneSettings(PhaseSettings):
+    runs: Annotated[int, Field(ge=4, le=MOST_RUNS)] = 400
+    sampler: Sampler = "tpe"
+    objectives: list[Literal["cost", "cpu_seconds"]] = ["cost"]
+    window: Annotated[int, Field(ge=1, le=1_000)] = 6
+    hold_out: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+    @property
+    def seeks_front(self) -> bool:
+        return "cpu_seconds" in self.objectives
+
+    @model_validator(mode="after")
+    def _check_objectives(self) -> Self:
+        if sorted(self.objectives) not in (["cost"], ["cost", "cpu_seconds"]):
+            raise ValueError(
+                f'objectives is {self.objectives}. Give ["cost"] or ["cost", "cpu_seconds"].'
+            )
+        if self.seeks_front and self.sampler == "cma-es":
+            raise ValueError('sampler "cma-es" has one objective. Choose "tpe" or "random".')
+        return self
+
+
+class CompareSettings(PhaseSettings):
+    seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 20
+
+
+class Settings(Table):
+    name: Name
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    evaluations: Count = DEFAULT_EVALUATIONS
+    generations: Count | None = None
+    cpu_seconds: Seconds | None = None
+    stall_evaluations: Count | None = None
+    replica_timeout_seconds: Seconds | None = None
+    algorithms: Annotated[dict[Name, AlgorithmSettings], Field(min_length=1)]
+    tune: TuneSettings | None = None
+    compare: CompareSettings | None = None
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.evaluations, self.generations, self.cpu_seconds, self.stall_evaluations)
