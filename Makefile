@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install demo test lint constraints
+
+install: $(INSTALLED)
+
+# pip byte-compiles what it installs, which halves the time that Ray and MLflow take to start.
+# The last step fills Numba's cache, so that the first command does not wait for the compiler.
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"gep-sweep needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -c 'from gep_core.search.harness import warm_up; warm_up()'
+	touch $@
+
+demo: install
+	$(BIN)/gep demo
+
+test: install
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pins the newest releases that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/constraints
+	build/constraints/bin/pip install --quiet --no-compile '.[dev]'
+	build/constraints/bin/pip list --format=freeze \
+		--exclude gep-sweep --exclude pip --exclude setuptools > constraints.txt
+	rm -r build/constraints
