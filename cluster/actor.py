@@ -1,0 +1,48 @@
+"""The Ray actor. It computes and returns: no database, no shared disk.
+
+This module travels to the workers by value and imports ours only inside methods, so that a node
+with another version of the package, or none, can still say who it is.
+"""
+
+from __future__ import annotations
+
+import socket
+import sys
+from typing import TYPE_CHECKING, Any
+
+import ray
+from ray import cloudpickle
+
+if TYPE_CHECKING:
+    from cluster.tasks import Failure
+
+
+class GepWorker:
+    def introduce(self) -> tuple[str, str, str]:
+        """The node's id, its name for people, and the build installed on it."""
+        try:
+            from cluster.build import describe_build
+
+            build = describe_build()
+        except ImportError:
+            build = "no gep-sweep"
+        name = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
+        return ray.get_runtime_context().get_node_id(), name, build
+
+    def get_ready(self) -> None:
+        from cluster import work
+
+        self._work = work
+
+    def run(self, scenario: bytes, work: bytes) -> bytes | Failure:
+        return self._work.perform(scenario, work)
+
+    @ray.method(concurrency_group="watch")
+    def progress(self) -> float | None:
+        return self._work.progress()
+
+
+def remote_class() -> Any:
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # type: ignore[no-untyped-call]
+    options: dict[str, Any] = {"concurrency_groups": {"watch": 1}, "enable_task_events": False}
+    return ray.remote(num_cpus=1, **options)(GepWorker)

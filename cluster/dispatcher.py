@@ -1,0 +1,66 @@
+"""The process that holds Ray on behalf of a pool.
+
+Ray has a process to itself because it reads its settings at import, takes over signals, and ends
+the process that it is in when the head dies. Apart, it also starts while the sweep does, feeds
+the actors while the sweep is busy, and can clean up after a sweep that was killed.
+"""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
+from threading import Thread
+from typing import NoReturn
+
+from cluster.messages import Events, Fatal, Settings
+from cluster.scratch import clear_away
+from gep_core.errors import GepError
+
+
+def main() -> NoReturn:
+    """Runs in its scratch folder, with the pool at the other end of the socket in argv[1]."""
+    folder = Path.cwd()
+    pool = Connection(int(sys.argv[1]))
+    os.set_inheritable(pool.fileno(), False)
+    try:
+        settings = pool.recv()
+        events: Events = SimpleQueue()
+        Thread(target=_listen, args=(pool, events, folder), daemon=True).start()
+        _connect(settings, folder)
+        from cluster.rounds import dispatch
+
+        dispatch(settings, pool.send, events)
+    except Exception as error:
+        known = isinstance(error, GepError)
+        with suppress(OSError):
+            pool.send(Fatal(str(error) if known else f"Ray failed: {error!r}"))
+    finally:
+        _leave(folder)
+
+
+def _listen(pool: Connection, events: Events, folder: Path) -> NoReturn:
+    """The pool's end closes however its process ends, and then this one follows at once."""
+    try:
+        while True:
+            events.put(pool.recv())
+    finally:
+        _leave(folder)
+
+
+def _leave(folder: Path) -> NoReturn:
+    clear_away(os.getpid(), folder)
+    os._exit(0)
+
+
+def _connect(settings: Settings, folder: Path) -> None:
+    from cluster.ray_start import join, start_local
+
+    if settings.address is None:
+        start_local(settings.workers or 1, folder)
+    else:
+        join(settings.address)
+    # Slurm signals every process of a job. The sweep answers for all, and then closes the pool.
+    signal.signal(signal.SIGTERM, lambda *_: None)
