@@ -1,6 +1,5 @@
 """The reserve margin (eq. 9) and the fuel mix (eq. 10) as linear inequalities in unit counts."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,8 @@ from gep_core.scenario import Scenario
 SLACK = 1e-9
 """Limits include their ends, with this much room for rounding."""
 
-RESERVE_FLOOR = 0
-"""The row of the lowest reserve margin."""
+RESERVE_FLOOR, RESERVE_CEILING = 0, 1
+"""The first two rows. Without a ceiling its excess is minus infinity."""
 
 
 class Limits(NamedTuple):
@@ -34,9 +33,8 @@ def build_limits(scenario: Scenario) -> Limits:
     nameplate_mw = np.array([plant.capacity_mw for plant in plants], dtype=float)
     firm_mw = nameplate_mw * [plant.capacity_credit for plant in plants]
     lowest, highest = scenario.limits.reserve_margin
-    rows = [(-firm_mw, 1.0 + lowest - SLACK)]  # MW for each plant, and a multiple of the peak.
-    if math.isfinite(highest):
-        rows.append((firm_mw, -(1.0 + highest + SLACK)))
+    # Each row: MW for a unit of each plant, and a multiple of the peak.
+    rows = [(-firm_mw, 1.0 + lowest - SLACK), (firm_mw, -(1.0 + highest + SLACK))]
     for fuel, (least, most) in scenario.limits.fuel_mix.items():
         fuel_mw = nameplate_mw * [plant.fuel == fuel for plant in plants]
         if least > 0:

@@ -10,10 +10,10 @@ from gep_core.model.lanes import BLOCK, block_of, load_block, store, total
 NEGLIGIBLE = 1e-15
 """A search drops states less likely than this, a millionth of the slack on the LOLP limit."""
 
-MOST_UNITS = 1_000_000
+MOST_UNITS = 2_000_000
 """Of one plant in one stage."""
 
-MOST_STATES = 80_000
+MOST_STATES = 120_000
 """Even among MOST_UNITS units, no more states than this have a probability above 1e-300."""
 
 STATE = record(steps=np.int64, probability=np.float64)

@@ -40,7 +40,8 @@ _LATE_CANDIDATES = 2
 
 _SHELF_VALUES = 6_000_000
 _MOST_CURVE_VALUES = 16_000_000
-_DISTRIBUTIONS, _CURVES = np.uint64(1), np.uint64(2)
+_DISTRIBUTIONS, _CURVES = np.uint64(1 << 62), np.uint64(1 << 63)
+"""The first keys of the two kinds of table: too far apart for any count to bridge."""
 
 
 class Pricer(NamedTuple):
@@ -56,7 +57,8 @@ class Pricer(NamedTuple):
 def new_pricer(system: System) -> Pricer:
     points = int(system.stages["points"].max())
     candidates = system.fleet.new_plants.shape[1]
-    room = (candidates + _LATE_CANDIDATES + 2) * (points + 2 * BLOCK)
+    distributions, pairs_of_curves = candidates + 1, _LATE_CANDIDATES + 1
+    room = (distributions + 2 * pairs_of_curves) * (points + 2 * BLOCK)
     one_stage = (candidates + 2) * (points + BLOCK)
     return Pricer(
         stage_curves=new_shelf(max(one_stage, _MOST_CURVE_VALUES), entry_bits=12),

@@ -1,0 +1,57 @@
+"""Finds an algorithm by name."""
+
+from importlib import import_module
+from pathlib import Path
+
+from gep_core.errors import InputError, suggestion
+from gep_core.search.algorithm import Algorithm, Origin
+from gep_core.search.own_algorithms import from_code, from_file, from_module
+
+_BUILT_IN = {
+    "hbmo": "hbmo",
+    "ga": "ga",
+    "random": "random_search",
+    "exact": "exact_search",
+}
+_FROM_PYMOO = ("pymoo-ga", "pymoo-de", "pymoo-pso")
+
+
+def builtin_algorithms() -> tuple[Algorithm, ...]:
+    return tuple(map(find_algorithm, _BUILT_IN))
+
+
+def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:
+    """A built-in name, one of pymoo's, a Python file relative to `folder`, or `module:NAME`.
+
+    The last two run the user's code, so `name` must come from a sweep file or a command line.
+    """
+    if name in _BUILT_IN:
+        algorithm: Algorithm = import_module(f"gep_core.search.{_BUILT_IN[name]}").ALGORITHM
+        return algorithm
+    if name in _FROM_PYMOO:
+        return _from_pymoo(name)
+    if name.endswith(".py"):
+        return from_file((folder or Path()) / name)
+    if ":" in name:
+        return from_module(name)
+    raise InputError(
+        f"There is no algorithm {name!r}. {suggestion(name, [*_BUILT_IN, *_FROM_PYMOO])} "
+        "For one of your own, give its .py file or package.module:NAME."
+    )
+
+
+def restore_algorithm(origin: Origin) -> Algorithm:
+    """The algorithm that another process described."""
+    return find_algorithm(origin.source) if origin.code is None else from_code(origin)
+
+
+def _from_pymoo(name: str) -> Algorithm:
+    try:
+        from gep_core.search.pymoo_algorithms import ALGORITHMS
+    except ModuleNotFoundError as missing:
+        if not str(missing.name).startswith("pymoo"):
+            raise
+        raise InputError(
+            f"{name} needs pymoo. From the project's folder, run: pip install '.[pymoo]'"
+        ) from None
+    return ALGORITHMS[name]

@@ -1,0 +1,47 @@
+"""Random numbers for compiled searches: SplitMix64 (Steele, Lea and Flood, 2014).
+
+It inlines to a few instructions, and its sequence does not depend on NumPy's version.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gep_core.model.compiling import inlined
+
+Chance = NDArray[np.uint64]
+"""The generator's state: one word."""
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MIX = np.uint64(0x94D049BB133111EB)
+
+
+def new_chance(seed: int) -> Chance:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
+
+
+@inlined
+def _next_word(chance: Chance) -> np.uint64:
+    chance[0] += _INCREMENT
+    word: np.uint64 = chance[0]
+    word = (word ^ (word >> np.uint64(30))) * _FIRST_MIX
+    word = (word ^ (word >> np.uint64(27))) * _SECOND_MIX
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def uniform(chance: Chance) -> float:
+    """From 0 up to, but not including, 1."""
+    return int(np.int64(_next_word(chance) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def below(chance: Chance, count: int) -> int:
+    """One of 0 .. count - 1, for a count under 2 ** 31."""
+    return int(np.int64(_next_word(chance) >> np.uint64(32))) * count >> 32
+
+
+@inlined
+def either_way(chance: Chance) -> int:
+    """1 or -1."""
+    return 2 * below(chance, 2) - 1

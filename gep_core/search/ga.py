@@ -1,0 +1,116 @@
+"""A generational genetic algorithm on integer genes, with the same start and repair as HBMO."""
+
+from typing import NamedTuple
+
+from gep_core.model.compiling import Ints, compiled, inlined, inner
+from gep_core.search.algorithm import Algorithm
+from gep_core.search.chance import Chance, below, uniform
+from gep_core.search.members import (
+    Members,
+    best_of,
+    copy_member,
+    copy_plan,
+    discard,
+    is_same_plan,
+    new_members,
+    set_score,
+    tournament,
+)
+from gep_core.search.parameters import Choice, Number, Params
+from gep_core.search.problem import Problem
+from gep_core.search.repair import draw_plan, repair
+from gep_core.search.run import Run, price_plan
+from gep_core.search.tally import end_generation, is_running
+from gep_core.search.variation import (
+    change_element,
+    move_unit,
+    mutation_count,
+    stage_crossover,
+    uniform_crossover,
+    window_crossover,
+)
+
+CROSSOVERS = ("uniform", "stages", "window", "mixed")
+UNIFORM, STAGES, WINDOW, MIXED = range(4)
+
+PARAMETERS = (
+    Number("population", 70, (2, 10_000), (10, 300), "Plans in each generation", log=True),
+    Number("tournament", 3, (1, 100), (2, 8), "Plans that compete to be a parent"),
+    Choice("crossover", "mixed", CROSSOVERS, "How parents combine; mixed draws one each time"),
+    Number("crossover_probability", 0.9, (0, 1), (0, 1), "Chance that a child has two parents"),
+    Number("mutations", 1.0, (0, 1_000), (0.1, 5), "Mean mutations in a child", log=True),
+    Number("move_share", 0.5, (0, 1), (0, 1), "Share of mutations that move a unit"),
+    Number("elites", 2, (0, 10_000), (0, 8), "Best plans kept; at most all but one"),
+)
+
+
+class Settings(NamedTuple):
+    tournament: int
+    crossover: int
+    crossover_probability: float
+    mutations: float
+    move_share: float
+    elites: int
+
+
+def search(problem: Problem, params: Params) -> None:
+    parents = new_members(params["population"], problem.shape)
+    children = new_members(params["population"], problem.shape)
+    numbers = params | {
+        "crossover": CROSSOVERS.index(str(params["crossover"])),
+        "elites": min(int(params["elites"]), len(parents.plans) - 1),
+    }
+    settings = Settings._make(numbers[key] for key in Settings._fields)
+    _evolve(problem._run, parents, children, settings)
+
+
+@compiled
+def _evolve(run: Run, parents: Members, children: Members, settings: Settings) -> None:
+    for parent in range(len(parents.plans)):
+        draw_plan(run, parents.plans[parent])
+        set_score(parents, parent, price_plan(run, parents.plans[parent]))
+    end_generation(run.tally)
+    while is_running(run.tally):
+        for child in range(settings.elites, len(children.plans)):
+            _conceive(run, parents, children.plans[child], settings)
+            set_score(children, child, price_plan(run, children.plans[child]))
+        for elite in range(settings.elites):
+            best = best_of(parents)
+            copy_member(parents, best, children, elite)
+            discard(parents, best)
+        parents, children = children, parents
+        end_generation(run.tally)
+
+
+@inlined
+def _conceive(run: Run, parents: Members, child: Ints, settings: Settings) -> None:
+    chance = run.chance
+    mother = parents.plans[tournament(chance, parents, settings.tournament)]
+    copy_plan(mother, child)
+    if uniform(chance) < settings.crossover_probability:
+        father = parents.plans[tournament(chance, parents, settings.tournament)]
+        _cross(chance, child, father, settings.crossover)
+    mutations = mutation_count(chance, settings.mutations)
+    if mutations == 0 and is_same_plan(child, mother):
+        mutations = 1  # A clone would waste an evaluation.
+    for _ in range(mutations):
+        if uniform(chance) < settings.move_share:
+            move_unit(chance, child)
+        else:
+            change_element(chance, run.system.max_builds, child)
+    repair(run, child)
+
+
+@inner
+def _cross(chance: Chance, child: Ints, father: Ints, crossover: int) -> None:
+    if crossover == MIXED:
+        crossover = below(chance, MIXED)
+    if crossover == UNIFORM:
+        uniform_crossover(chance, child, father)
+    elif crossover == STAGES:
+        stage_crossover(chance, child, father)
+    else:
+        window_crossover(chance, child, father)
+
+
+ALGORITHM = Algorithm("ga", search, PARAMETERS, "A genetic algorithm with tournaments and elitism")

@@ -1,0 +1,129 @@
+"""The problem as an algorithm written in Python sees it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gep_core.errors import InputError
+from gep_core.model.compiling import Floats, Ints, compiled
+from gep_core.model.plans import PlanLike, plan_array
+from gep_core.scenario import Scenario
+from gep_core.search.repair import draw_plan, repair
+from gep_core.search.run import Run, price_plan
+from gep_core.search.tally import Tally, end_generation, is_running
+
+
+class RunOver(BaseException):
+    """Ends a search from inside. Not an `Exception`, so that `except Exception` lets it pass."""
+
+
+class Evaluation(NamedTuple):
+    """Compares as plans rank: the smaller is the better, and a feasible plan has violation 0."""
+
+    violation: float
+    cost: float
+
+
+class Problem:
+    """One run's view of a scenario. Plans are integer arrays of stages by candidates.
+
+    The harness keeps the best plan evaluated. When a limit is reached, `evaluate` ends the
+    search, so `while True` is a sound main loop.
+    """
+
+    def __init__(self, scenario: Scenario, run: Run, seed: int) -> None:
+        self.scenario = scenario
+        self.rng = np.random.default_rng(seed)
+        """The source of all the search's randomness."""
+        self.max_builds: Ints = run.system.max_builds.copy()
+        """The most units that a plan may build in each place."""
+        self.max_builds.flags.writeable = False
+        self._run = run
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.max_builds.shape
+
+    @property
+    def budget(self) -> int:
+        """The most evaluations that the run may make."""
+        return int(self._run.tally.account["most_spent"][0]) // self.shape[0]
+
+    @property
+    def evaluations(self) -> int:
+        """Made so far."""
+        return -(-int(self._run.tally.account["spent"][0]) // self.shape[0])
+
+    def random_plan(self) -> Ints:
+        """A plan as the built-in algorithms draw them, already repaired. Free."""
+        plan = np.zeros(self.shape, np.int64)
+        _draw(self._run, plan)
+        return plan
+
+    def repair(self, plan: ArrayLike) -> Ints:
+        """A copy, rounded, within the build limits and as near the other free limits as can be.
+
+        Free: it looks at the reserve margin and the fuel mix, and never at the LOLP.
+        """
+        numbers = np.asarray(plan, dtype=float)
+        if numbers.shape == self.shape:
+            numbers = np.rint(numbers).clip(0, self.max_builds)
+        repaired = plan_array(numbers, self.shape)
+        _repair(self._run, repaired)
+        return repaired
+
+    def evaluate(self, plan: PlanLike) -> Evaluation:
+        """Costs one evaluation. The plan must keep to `max_builds`."""
+        return Evaluation(*self.evaluate_many([plan])[0].tolist())
+
+    def evaluate_many(self, plans: ArrayLike) -> Floats:
+        """A row of violation and cost for each plan; quicker than evaluating them one by one."""
+        checked = self._within_build_limits(plans)
+        scores = np.empty((len(checked), 2))
+        if not _price_plans(self._run, checked, scores):
+            raise RunOver
+        return scores
+
+    def end_generation(self) -> None:
+        """Counts a generation, for runs that have a limit on them."""
+        if not _end_generation(self._run.tally):
+            raise RunOver
+
+    def _within_build_limits(self, plans: ArrayLike) -> Ints:
+        given = np.asarray(plans)
+        if given.dtype.kind not in "iu" or given.shape[1:] != self.shape:
+            given = np.array([plan_array(plan, self.shape) for plan in given])
+        given = given.reshape(len(given), *self.shape)
+        outside = (given < 0) | (given > self.max_builds)
+        if outside.any():
+            plan, stage, column = np.argwhere(outside)[0]
+            raise InputError(
+                f"The plan builds {given[plan, stage, column]} units of "
+                f"{self.scenario.candidate[column].name!r} in stage {stage + 1}, outside 0 to "
+                f"{self.max_builds[stage, column]}. Pass it through problem.repair first."
+            )
+        return given.astype(np.int64, order="C")
+
+
+@compiled
+def _draw(run: Run, plan: Ints) -> None:
+    draw_plan(run, plan)
+
+
+@compiled
+def _repair(run: Run, plan: Ints) -> None:
+    repair(run, plan)
+
+
+@compiled
+def _price_plans(run: Run, plans: Ints, scores: Floats) -> bool:
+    for index in range(len(plans)):
+        scores[index, 0], scores[index, 1], _ = price_plan(run, plans[index])
+    return is_running(run.tally)
+
+
+@compiled
+def _end_generation(tally: Tally) -> bool:
+    end_generation(tally)
+    return is_running(tally)

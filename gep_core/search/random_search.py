@@ -1,0 +1,30 @@
+"""The control: what the shared start and repair achieve without any search."""
+
+import numpy as np
+
+from gep_core.model.compiling import Ints, compiled
+from gep_core.search.algorithm import Algorithm
+from gep_core.search.parameters import Params
+from gep_core.search.problem import Problem
+from gep_core.search.repair import draw_plan
+from gep_core.search.run import Run, price_plan
+from gep_core.search.tally import end_generation, is_running
+
+_GENERATION = 70
+"""The paper's, so that a limit on generations means about the same as for the others."""
+
+
+def search(problem: Problem, params: Params) -> None:
+    _sample(problem._run, np.zeros(problem.shape, np.int64))
+
+
+@compiled
+def _sample(run: Run, plan: Ints) -> None:
+    while is_running(run.tally):
+        for _ in range(_GENERATION):
+            draw_plan(run, plan)
+            price_plan(run, plan)
+        end_generation(run.tally)
+
+
+ALGORITHM = Algorithm("random", search, (), "Random plans with the same repair: the control")

@@ -1,0 +1,179 @@
+"""The repair that all algorithms share, and random plans.
+
+Both use only the limits that are free to check: reserve margin, fuel mix and build limits.
+"""
+
+import math
+from typing import NamedTuple
+
+from gep_core.model.compiling import Floats, Ints, inlined, inner
+from gep_core.model.limits import (
+    RESERVE_CEILING,
+    RESERVE_FLOOR,
+    Limits,
+    broken_after,
+    measure_excess,
+    shift_excess,
+)
+from gep_core.search.chance import Chance, below, uniform
+from gep_core.search.run import Run
+
+_PROGRESS_MW = 1e-7
+"""A smaller gain could be rounding, and a repair could then go round in circles."""
+
+_USUAL_SPARE_MARGIN = 0.25
+"""The mean reserve above the floor of a random plan, where there is no ceiling."""
+
+
+class Rules(NamedTuple):
+    """The part of a run that repairing needs; far cheaper to pass than the whole."""
+
+    limits: Limits
+    max_builds: Ints
+    chance: Chance
+    units: Ints
+    excess_mw: Floats
+
+
+@inlined
+def _rules(run: Run) -> Rules:
+    return Rules(run.system.limits, run.system.max_builds, run.chance, run.units, run.excess_mw)
+
+
+@inlined
+def repair(run: Run, plan: Ints) -> None:
+    """Changes a plan, stage by stage and a unit at a time, until no change breaks less."""
+    _repair(_rules(run), plan)
+
+
+@inlined
+def draw_plan(run: Run, plan: Ints) -> None:
+    """Fills each stage with random units up to a random reserve margin, and repairs it."""
+    _draw_plan(_rules(run), run.system.stages, plan)
+
+
+@inner
+def _repair(rules: Rules, plan: Ints) -> None:
+    units = rules.units
+    for column in range(len(units)):
+        units[column] = 0
+    for stage in range(len(plan)):
+        for column in range(len(units)):
+            plan[stage, column] = max(0, min(plan[stage, column], rules.max_builds[stage, column]))
+            units[column] += plan[stage, column]
+        broken_mw = measure_excess(rules.limits, stage, units, rules.excess_mw[stage])
+        if broken_mw > 0:
+            _repair_stage(rules, plan, stage, broken_mw)
+
+
+@inner
+def _draw_plan(rules: Rules, stages: Floats, plan: Ints) -> None:
+    units, unit_mw = rules.units, rules.limits.unit_mw
+    for column in range(len(units)):
+        units[column] = 0
+    for stage in range(len(plan)):
+        excess_mw = rules.excess_mw[stage]
+        measure_excess(rules.limits, stage, units, excess_mw)
+        wanted_mw = excess_mw[RESERVE_FLOOR] + _spare_mw(rules, stage, stages[stage].peak_mw)
+        for column in range(len(units)):
+            plan[stage, column] = 0
+        for _ in range(2 * len(units)):
+            if wanted_mw <= 0:
+                break
+            column = below(rules.chance, len(units))
+            firm_mw = -unit_mw[column, RESERVE_FLOOR]
+            room = rules.max_builds[stage, column] - plan[stage, column]
+            most = int(min(room, wanted_mw / firm_mw + 0.5))
+            count = min(most, 1 + below(rules.chance, most))
+            plan[stage, column] += count
+            units[column] += count
+            wanted_mw -= count * firm_mw
+        broken_mw = measure_excess(rules.limits, stage, units, excess_mw)
+        if broken_mw > 0:
+            _repair_stage(rules, plan, stage, broken_mw)
+
+
+@inlined
+def _spare_mw(rules: Rules, stage: int, peak_mw: float) -> float:
+    """A random amount of firm capacity above the reserve floor."""
+    existing_mw = rules.limits.excess_mw[stage]
+    band_mw: float = -existing_mw[RESERVE_CEILING] - existing_mw[RESERVE_FLOOR]
+    if band_mw < math.inf:
+        return band_mw * uniform(rules.chance)
+    return -math.log(1.0 - uniform(rules.chance)) * _USUAL_SPARE_MARGIN * peak_mw
+
+
+@inner
+def _repair_stage(rules: Rules, plan: Ints, stage: int, broken_mw: float) -> None:
+    while broken_mw > 0:
+        goal_mw = max(0.0, broken_mw - _PROGRESS_MW)
+        if not (
+            _add_or_drop(rules, plan, stage, goal_mw)
+            or _swap(rules, plan, stage, goal_mw)
+            or _change_earlier(rules, plan, stage, goal_mw)
+        ):
+            return
+        broken_mw = measure_excess(rules.limits, stage, rules.units, rules.excess_mw[stage])
+
+
+@inlined
+def _can_change(rules: Rules, plan: Ints, stage: int, column: int, change: int) -> bool:
+    can: bool = 0 <= plan[stage, column] + change <= rules.max_builds[stage, column]
+    return can
+
+
+@inlined
+def _change(rules: Rules, plan: Ints, stage: int, column: int, change: int) -> None:
+    plan[stage, column] += change
+    rules.units[column] += change
+
+
+@inlined
+def _add_or_drop(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
+    columns = len(rules.units)
+    column = below(rules.chance, columns)
+    for _ in range(columns):
+        column = column + 1 if column + 1 < columns else 0
+        for change in (-1, 1):
+            helps = broken_after(rules.limits, rules.excess_mw[stage], column, change) <= goal_mw
+            if helps and _can_change(rules, plan, stage, column, change):
+                _change(rules, plan, stage, column, change)
+                return True
+    return False
+
+
+@inner
+def _swap(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
+    """Builds a unit of one type in place of a unit of another."""
+    excess_mw = rules.excess_mw[stage]
+    for dropped in range(len(rules.units)):
+        if plan[stage, dropped] == 0:
+            continue
+        shift_excess(rules.limits, excess_mw, dropped, -1)
+        for added in range(len(rules.units)):
+            helps = added != dropped and broken_after(rules.limits, excess_mw, added, 1) <= goal_mw
+            if helps and _can_change(rules, plan, stage, added, 1):
+                _change(rules, plan, stage, dropped, -1)
+                _change(rules, plan, stage, added, 1)
+                return True
+        shift_excess(rules.limits, excess_mw, dropped, 1)
+    return False
+
+
+@inner
+def _change_earlier(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
+    """Adds or drops a unit in an earlier stage, if every stage since then keeps its limits."""
+    limits, excess_mw = rules.limits, rules.excess_mw
+    for column in range(len(rules.units)):
+        for change in (-1, 1):
+            if broken_after(limits, excess_mw[stage], column, change) > goal_mw:
+                continue
+            for earlier in range(stage - 1, -1, -1):
+                if broken_after(limits, excess_mw[earlier], column, change) > 0:
+                    break
+                if _can_change(rules, plan, earlier, column, change):
+                    _change(rules, plan, earlier, column, change)
+                    for between in range(earlier, stage):
+                        shift_excess(limits, excess_mw[between], column, change)
+                    return True
+    return False
