@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint constraints
+.PHONY: install demo test test-cluster lint constraints
 
 install: $(INSTALLED)
 
@@ -21,6 +21,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest $(PYTEST_ARGS)
+
+# A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
+test-cluster: install
+	$(BIN)/python -m tests.cluster.testbed
 
 lint: install
 	$(BIN)/ruff check .

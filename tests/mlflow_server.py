@@ -1,0 +1,143 @@
+"""A real `mlflow server` on a real PostgreSQL, on loopback, with artifacts served through it."""
+
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from tests.conftest import skip_unless
+
+HOST = "127.0.0.1"
+ADMIN = "admin"
+
+
+def free_port():
+    with socket.create_server((HOST, 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
+        time.sleep(0.02)
+    return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+class Postgres:
+    def __init__(self, folder):
+        # Debian keeps the server's programs off the PATH.
+        debian = max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None)
+        self._pg_ctl = shutil.which("pg_ctl") or debian
+        skip_unless(self._pg_ctl, "needs the PostgreSQL server's programs")
+        self._folder, self._port, self.password = folder, free_port(), secrets.token_hex(8)
+        # PostgreSQL refuses to run as root.
+        self._user = "postgres" if os.geteuid() == 0 else None
+        folder.mkdir()
+        (folder / "password").write_text(self.password)
+        if self._user:
+            shutil.chown(folder, self._user)
+        options = "--no-sync --auth=password --username=gep --pwfile=password --encoding=UTF8"
+        self._control("init", "--options", options)
+
+    def uri(self, password=None):
+        return f"postgresql+psycopg2://gep:{password or self.password}@{HOST}:{self._port}/postgres"
+
+    def start(self):
+        options = f"-h {HOST} -p {self._port} -k '' -c fsync=off"
+        self._control("start", "--log=log", "--options", options)
+
+    def stop(self):
+        if (self._folder / "data" / "postmaster.pid").exists():
+            self._control("stop", "--mode=fast")
+
+    def _control(self, *arguments):
+        command = [self._pg_ctl, *arguments, "--silent", "--pgdata=data"]
+        subprocess.run(command, cwd=self._folder, user=self._user, check=True)
+
+
+class MlflowServer:
+    """With a `password`, it asks for MLflow's basic authentication as the user `admin`."""
+
+    def __init__(self, folder, postgres, password=None, workers=1):
+        self.postgres, self.password = postgres, password
+        self.port = free_port()
+        self.uri = f"http://{HOST}:{self.port}"
+        self._folder, self._workers, self._process = folder, workers, None
+
+    def start(self):
+        command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}"]
+        command += [f"--port={self.port}", f"--workers={self._workers}"]
+        command += [f"--backend-store-uri={self.postgres.uri()}", "--artifacts-destination=served"]
+        variables = {
+            "MLFLOW_DISABLE_TELEMETRY": "true",
+            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        }
+        if self.password:
+            command.append("--app-name=basic-auth")
+            variables |= self._configure_authentication()
+        log = self._folder / "server.log"
+        with log.open("wb") as stream:
+            self._process = subprocess.Popen(
+                command,
+                cwd=self._folder,
+                env=os.environ | variables,
+                stdout=stream,
+                stderr=stream,
+                start_new_session=True,
+            )
+        wait_until(
+            lambda: (
+                log.read_text().count("Application startup complete") == self._workers
+                and is_listening(self.port)
+            )
+            or self._process.poll() is not None
+        )
+        assert self._process.poll() is None, log.read_text()
+
+    def stop(self):
+        if self._process:
+            with suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+            self._process = None
+
+    def _configure_authentication(self):
+        settings = self._folder / "auth.ini"
+        # Without the cache, every request would hash the password again.
+        settings.write_text(
+            f"[mlflow]\ndefault_permission = READ\ndatabase_uri = sqlite:///users.db\n"
+            f"admin_username = {ADMIN}\nauth_cache_ttl_seconds = 3600\n"
+            "authorization_function = mlflow.server.auth:authenticate_request_basic_auth\n"
+        )
+        return {
+            "MLFLOW_AUTH_CONFIG_PATH": str(settings),
+            "MLFLOW_AUTH_ADMIN_PASSWORD": self.password,
+            "MLFLOW_FLASK_SERVER_SECRET_KEY": secrets.token_hex(16),
+        }
+
+
+@contextmanager
+def mlflow_on_postgres(password=None, workers=1):
+    """Yields the server, started. It and its `postgres` can each be stopped and started again."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder.chmod(0o755)
+        postgres = Postgres(folder / "postgres")
+        server = MlflowServer(folder, postgres, password, workers)
+        for service in (postgres, server):
+            stack.callback(service.stop)
+            service.start()
+        yield server
