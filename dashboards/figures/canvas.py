@@ -1,0 +1,144 @@
+"""What all figures share: style, panels, axes, legend and rendering."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
+
+from dashboards.palette import Look, Looks
+from dashboards.wording import printable
+
+WIDTH_INCHES = 9.0
+LINEAR_BELOW = 1e-4
+"""An axis of excess cost is logarithmic above this share and linear below, so that it shows 0."""
+
+STYLE = {
+    "text.parse_math": False,
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "svg.fonttype": "none",
+    "svg.hashsalt": "gep",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 150,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+}
+UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def render(draw: Callable[[], Figure], formats: Iterable[str]) -> dict[str, bytes]:
+    """Draw a figure in our style, whatever the user's own settings, and save it in each format."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        # SVG keeps text as text, so the viewer's fonts supply the scripts that ours lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = draw()
+        files = {}
+        for suffix in formats:
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=suffix, metadata=UNDATED.get(suffix))
+            files[suffix] = buffer.getvalue()
+    return files
+
+
+def panels(count: int, height_inches: float, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each of this height, filled row by row."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure((WIDTH_INCHES, rows * height_inches), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def fitted(name: str, width: int = 44, lines: int = 3) -> str:
+    """A user's name, wrapped. One that is too long loses its middle, as names differ at the end."""
+    name, room = printable(name), width * lines
+    if len(name) > room:
+        name = f"{name[: room // 2 - 1]}…{name[-(room // 2) :]}"
+    return textwrap.fill(name, width)
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    """Below the panels, in room that is added for it."""
+    names = [fitted(name, 90, 2) for name in names]
+    columns = max(1, min(len(names), 6, 112 // (min(90, max(map(len, names))) + 9)))
+    lines = math.ceil(len(names) / columns) + sum(name.count("\n") for name in names)
+    figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=2.8)
+
+
+def add_variant_legend(figure: Figure, looks: Looks, *, lines: bool = True) -> None:
+    handles = [
+        Line2D([], [], color=look.colour, marker=look.marker, ls=look.dashes if lines else "none")
+        for look in looks.values()
+    ]
+    add_legend(figure, handles, list(looks))
+
+
+def draw_steps(axes: Axes, x: pd.Series, y: pd.Series, look: Look) -> None:
+    """A curve that holds its value until the next point, with a marker on its end."""
+    style: dict[str, Any] = {"color": look.colour, "linestyle": look.dashes, "marker": look.marker}
+    axes.step(x, y, where="post", markevery=[len(x) - 1], markersize=5.5, lw=1.7, **style)
+
+
+def scale_as_budget(axes: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers. Call it once the data are drawn."""
+    axes.set_xscale("log")
+    axes.autoscale(axis="x")
+    low, high = axes.get_xlim()
+    if high < 4 * low:
+        axes.set_xlim(low / 2, high * 2)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
+
+
+def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
+    """Scale an axis to show these shares as percentages, and return its upper end."""
+    finite = [share for share in shares if math.isfinite(share)] or [0.0]
+    high = max(1.5 * max(finite), 10 * LINEAR_BELOW)
+    low = min(finite) / 1.5 if min(finite) > 2 * LINEAR_BELOW else -0.25 * LINEAR_BELOW
+    low = min(low, 1.5 * min(finite)) if min(finite) < 0 else low
+    high = max(high, 5 * low)
+    steps = (1, 2, 5) if high < 60 * low else (1,)
+    decades = 10.0 ** np.arange(-4, math.ceil(math.log10(max(high, -low))) + 1)
+    name = "x" if axis is axes.xaxis else "y"
+    getattr(axes, f"set_{name}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.7)
+    axes.set(**{f"{name}lim": (low, high)})
+    ticks = [*-decades[::-1], 0.0, *np.outer(decades, steps).ravel()]
+    axis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda share, _: _plain(100 * share)))
+    return high
+
+
+def excess_title(yardsticks: pd.Series) -> str:
+    """Only the excess over a proven optimum is called a gap."""
+    kinds = set(yardsticks)
+    if kinds == {"optimum"}:
+        return "Gap to the optimum (%)"
+    if kinds == {"best found"}:
+        return "Above the best found (%)"
+    return "Above optimum or best found (%)"
+
+
+def _plain(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else np.format_float_positional(value, 6, trim="-")

@@ -1,0 +1,105 @@
+"""Where runs end: their costs, and their costs against CPU time."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dashboards.figures import canvas
+from dashboards.palette import Looks
+
+MOST_DOTS = 100
+"""For one variant in one panel; more runs are shown by evenly spaced order statistics."""
+
+
+def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
+    """A panel for each scenario, with a dot for each run's `final_excess`."""
+    by_scenario = runs.groupby("scenario", sort=False)
+    names = [canvas.fitted(label, 26, 2) for label in looks]
+    row_inches = 0.3 + 0.15 * max(name.count("\n") for name in names)
+    figure, all_axes = canvas.panels(by_scenario.ngroups, 1.0 + row_inches * len(looks))
+    for position, (axes, (scenario, rows)) in enumerate(zip(all_axes, by_scenario, strict=True)):
+        no_plan = _scale_with_no_plan(axes, rows["final_excess"])
+        for row, (label, look) in enumerate(looks.items()):
+            excesses = np.sort(rows.loc[rows["label"] == label, "final_excess"].to_numpy())
+            if len(excesses) == 0:
+                continue
+            shown = np.linspace(0, len(excesses) - 1, min(len(excesses), MOST_DOTS)).round()
+            dots = np.minimum(excesses[shown.astype(int)], no_plan)
+            heights = row + 0.5 * ((np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5)
+            axes.plot(dots, heights, look.marker, color=look.colour, ms=4.5, alpha=0.65, mew=0)
+            axes.plot(min(np.median(excesses), no_plan), row, "k|", markersize=17, mew=1.6)
+        _name_rows(axes, names if position % 2 == 0 else [""] * len(names))
+        axes.set_xlabel(canvas.excess_title(rows["yardstick"]))
+        axes.set_title(canvas.fitted(scenario, 34))
+    return figure
+
+
+def median_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
+    """A row for each of many scenarios, with a mark for each variant's median."""
+    scenarios = runs["scenario"].unique()
+    medians = runs.groupby(["scenario", "label"])["final_excess"].median().unstack()
+    medians = medians.reindex(index=scenarios, columns=list(looks))
+    figure, [axes] = canvas.panels(1, 1.0 + 0.21 * len(scenarios))
+    no_plan = _scale_with_no_plan(axes, medians.stack())
+    offsets = np.linspace(-0.22, 0.22, len(looks) + 2)[1:-1]
+    for offset, (label, look) in zip(offsets, looks.items(), strict=True):
+        rows = np.arange(len(scenarios)) + offset
+        axes.plot(medians[label].clip(upper=no_plan), rows, look.marker, color=look.colour, ms=4.5)
+    _name_rows(axes, [canvas.fitted(scenario, 64, 1) for scenario in scenarios])
+    axes.tick_params(axis="y", labelsize=8)
+    axes.tick_params(axis="x", labeltop=True)
+    axes.set_xlabel(canvas.excess_title(runs["yardstick"]))
+    canvas.add_variant_legend(figure, looks, lines=False)
+    return figure
+
+
+def cost_against_cpu(runs: pd.DataFrame, looks: Looks) -> Figure:
+    """For each `panel`, each variant's median with bars between its quartiles."""
+    by_panel = runs.groupby("panel", sort=False)
+    figure, all_axes = canvas.panels(by_panel.ngroups, 3.2 if by_panel.ngroups <= 2 else 2.7)
+    for axes, (panel, rows) in zip(all_axes, by_panel, strict=True):
+        drawn: list[float] = []
+        for label, group in rows.groupby("label", sort=False):
+            excesses, seconds = _quartiles(group["final_excess"]), _quartiles(group["cpu_seconds"])
+            if np.isfinite(excesses[1]):
+                look = looks[label]
+                upper = excesses[2] if np.isfinite(excesses[2]) else 1e9
+                axes.plot([seconds[1]] * 2, [excesses[0], upper], color=look.colour, lw=1)
+                axes.plot(seconds[::2], [excesses[1]] * 2, color=look.colour, lw=1)
+                axes.plot(seconds[1], excesses[1], look.marker, color=look.colour, ms=8, mec="w")
+                drawn += excesses
+        canvas.scale_as_excess(axes, axes.yaxis, drawn)
+        canvas.scale_as_budget(axes)
+        axes.set(xlabel="CPU time of a run (s)", ylabel=canvas.excess_title(rows["yardstick"]))
+        axes.set_title(canvas.fitted(panel))
+    canvas.add_variant_legend(figure, looks, lines=False)
+    return figure
+
+
+def _quartiles(values: pd.Series) -> list[float]:
+    ordered = np.sort(values.dropna().to_numpy())
+    if len(ordered) == 0:
+        return [np.nan] * 3
+    quarter = (len(ordered) - 1) // 4
+    return [ordered[quarter], float(np.median(ordered)), ordered[-1 - quarter]]
+
+
+def _scale_with_no_plan(axes: Axes, excesses: pd.Series) -> float:
+    """Scale the x axis, and return the place beyond its end for runs without a feasible plan."""
+    end = canvas.scale_as_excess(axes, axes.xaxis, excesses)
+    if not np.isinf(excesses).any():
+        return end
+    stretch = (end / max(axes.get_xlim()[0], canvas.LINEAR_BELOW / 5)) ** 0.12
+    ticks = list(axes.get_xticks())
+    names = axes.xaxis.get_major_formatter().format_ticks(ticks)
+    axes.set_xticks([*ticks, end * stretch], [*names, "no\nplan"])
+    axes.axvspan(end, end * stretch**2, color="#f0f0f0", zorder=0)
+    axes.set_xlim(right=end * stretch**2)
+    return float(end * stretch)
+
+
+def _name_rows(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)

@@ -1,0 +1,95 @@
+"""How tuning went: its trials, the weight of each parameter, and the front."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from dashboards.figures import canvas
+
+INK = "#222222"
+PALE = "#9a9a9a"
+SCORE_TITLE = "Score (%, lower is better)"
+KINDS: dict[str, dict[str, Any]] = {
+    "Dropped early": {"marker": "x", "color": PALE, "markersize": 4},
+    "Ran the whole race": {"marker": "o", "color": INK, "markersize": 4},
+    "Defaults": {"marker": "s", "color": INK, "markerfacecolor": "none", "markersize": 10},
+    "Chosen": {"marker": "o", "color": INK, "markerfacecolor": "none", "markersize": 14},
+}
+
+
+def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
+    """A row for each algorithm: the trials' scores, then the parameters' importance."""
+    by_algorithm = trials.groupby("algorithm", sort=False)
+    most_parameters = max(importance.groupby("algorithm").size(), default=0)
+    height_inches = max(2.7, 0.8 + 0.19 * most_parameters)
+    figure, all_axes = canvas.panels(2 * by_algorithm.ngroups, height_inches)
+    for left, right, (algorithm, rows) in zip(
+        all_axes[::2], all_axes[1::2], by_algorithm, strict=True
+    ):
+        _draw_trials(left, rows, "trial")
+        complete = rows["score"].where(rows["state"] == "complete", np.inf).cummin()
+        left.step(rows["trial"], complete.replace(np.inf, np.nan), where="post", color=INK, lw=1)
+        left.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        left.set(xlabel="Trial number")
+        left.set_title(f"{canvas.fitted(algorithm, 30)}: trials")
+        _draw_importance(right, importance[importance["algorithm"] == algorithm])
+        right.set_title(f"{canvas.fitted(algorithm, 22)}: parameters")
+    _add_legend(figure, "Best so far")
+    return figure
+
+
+def front(trials: pd.DataFrame) -> Figure:
+    by_algorithm = trials.groupby("algorithm", sort=False)
+    figure, all_axes = canvas.panels(by_algorithm.ngroups, 3.0)
+    for axes, (algorithm, rows) in zip(all_axes, by_algorithm, strict=True):
+        _draw_trials(axes, rows, "cpu_seconds")
+        best = rows[rows["on_front"]].sort_values("cpu_seconds")
+        axes.step(best["cpu_seconds"], best["score"], where="post", color=INK, lw=1)
+        for place, trial in enumerate(best.itertuples()):
+            axes.annotate(
+                str(trial.trial),
+                (trial.cpu_seconds, trial.score),
+                xytext=(-8, -11) if place % 2 else (-14, 0),
+                textcoords="offset points",
+                fontsize=8,
+            )
+        canvas.scale_as_budget(axes)
+        axes.set_xlabel("CPU time of a run (s)")
+        axes.set_title(canvas.fitted(algorithm))
+    _add_legend(figure, "Front, with trial numbers")
+    return figure
+
+
+def _draw_trials(axes: Axes, trials: pd.DataFrame, x: str) -> None:
+    is_complete = trials["state"] == "complete"
+    masks = (~is_complete, is_complete, trials["trial"] == 0, trials["chosen"])
+    for mask, style in zip(masks, KINDS.values(), strict=True):
+        axes.add_line(Line2D(trials.loc[mask, x], trials.loc[mask, "score"], ls="none", **style))
+    canvas.scale_as_excess(axes, axes.yaxis, trials["score"])
+    axes.autoscale(axis="x")
+    axes.set_ylabel(SCORE_TITLE)
+
+
+def _draw_importance(axes: Axes, importance: pd.DataFrame) -> None:
+    if importance.empty:
+        message = "The trials are too few or too\nmuch alike to weigh the parameters."
+        axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    rows = range(len(importance))
+    axes.barh(rows, importance["importance"], color=PALE, height=0.65)
+    axes.set_yticks(rows, [canvas.fitted(name, 28, 1) for name in importance["parameter"]])
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0, symbol=""))
+    axes.set_xlabel("Importance (%)")
+    axes.grid(visible=False, axis="y")
+
+
+def _add_legend(figure: Figure, line_name: str) -> None:
+    handles = [Line2D([], [], ls="none", **style) for style in KINDS.values()]
+    canvas.add_legend(figure, [*handles, Line2D([], [], color=INK, lw=1)], [*KINDS, line_name])

@@ -1,0 +1,56 @@
+"""A table as a LaTeX `tabular`, or a `longtable` if it would not fit on a page."""
+
+from collections.abc import Iterable
+
+from dashboards.report.document import Cell, Table
+from dashboards.wording import printable
+
+MOST_ROWS_ON_A_PAGE = 20
+
+ESCAPES = str.maketrans(
+    {letter: f"\\{letter}" for letter in "&%$#_{}"}
+    # At the start of a row, LaTeX would take these for an argument of the line break before.
+    | {letter: f"{{{letter}}}" for letter in "[*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def as_latex(table: Table) -> str:
+    rows = table.rows
+    is_long = len(rows) > MOST_ROWS_ON_A_PAGE
+    environment = "longtable" if is_long else "tabular"
+    alignment = "".join("r" if column.numeric else "l" for column in table.columns)
+    lines = [
+        f"% {printable(table.title)}. {printable(table.note)}",
+        *([r"% Needs \usepackage{longtable}."] if is_long else []),
+        rf"\begin{{{environment}}}{{{alignment}}}",
+        r"\hline",
+        _line(_escaped(column.heading) for column in table.columns),
+        r"\hline\endhead" if is_long else r"\hline",
+        *(_line(map(_cell, row)) for row in rows),
+        r"\hline",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return printable(text).translate(ESCAPES)
+
+
+def _cell(cell: Cell) -> str:
+    if not cell.interval:
+        return _escaped(cell.text)
+    lines = rf"{_escaped(cell.text)}\\\scriptsize {_escaped(cell.interval)}"
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"

@@ -1,0 +1,20 @@
+"""A table as CSV in which no text can pass for a formula."""
+
+import pandas as pd
+
+from dashboards.wording import printable
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """UTF-8 with a byte-order mark, without which Excel garbles accented names."""
+    guarded = table.rename(columns=_as_text)
+    for name, column in guarded.select_dtypes(exclude=["number", "bool"]).items():
+        guarded[name] = column.map(_as_text)
+    return str(guarded.to_csv(index=False)).encode("utf-8-sig")
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,63 @@
+"""The paper's table: best, average and worst cost, and CPU time."""
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from dashboards.wording import millions, percent, printable, significant, whole_percent
+
+
+def cost_table(summary: pd.DataFrame) -> Table:
+    """The rows of one scenario."""
+    figures = {
+        "Best": summary["best_cost"].map(millions),
+        "Average": summary["mean_cost"].map(millions),
+        "Worst": summary["worst_cost"].map(millions),
+        "CPU s": summary["mean_cpu_seconds"].map(significant),
+    }
+    if summary["optimum"].notna().any():
+        figures["Median gap"] = summary["median_gap"].map(percent)
+    elif summary["lower_bound"].notna().any():
+        figures["Median above bound"] = summary["median_distance_to_bound"].map(percent)
+    caption = None
+    if (summary["feasible_runs"] < summary["runs"]).any():
+        figures["Feasible"] = summary["feasible_share"].map(whole_percent)
+        caption = "The average is that of the feasible runs."
+    if summary["failed_runs"].any():
+        figures["Failed"] = summary["failed_runs"].map(str)
+    return _table(summary["label"], figures, caption)
+
+
+def standing_table(standing: pd.DataFrame) -> Table:
+    """One row for each variant, over many scenarios."""
+    figures = {
+        "Mean rank": standing["mean_rank"].map(significant),
+        "Best": standing["best_excess"].map(percent),
+        "Average": standing["mean_excess"].map(percent),
+        "Worst": standing["worst_excess"].map(percent),
+        "CPU s": standing["mean_cpu_seconds"].map(significant),
+    }
+    is_all_feasible = (standing["feasible_share"] == 1).all()
+    if not is_all_feasible:
+        figures["Feasible"] = standing["feasible_share"].map(whole_percent)
+    caption = None if is_all_feasible else "The average is that of the feasible runs."
+    return _table(standing["label"], figures, caption)
+
+
+def _table(labels: pd.Series, figures: dict[str, pd.Series], caption: str | None) -> Table:
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+        caption=caption,
+        caption_justify="left",
+    )
+    table.add_column("Variant", overflow="fold")
+    for heading, cells in figures.items():
+        widest = max(map(len, [*cells, *heading.split()]))
+        table.add_column(heading, justify="right", min_width=widest, overflow="fold")
+    for label, *cells in zip(labels, *figures.values(), strict=True):
+        table.add_row(Text(printable(label)), *cells)
+    return table

@@ -1,0 +1,35 @@
+"""`gep report`: write a sweep's HTML report, tables and figures."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweeps.cli.output import JsonOption, print_json, stdout
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The sweep's folder.")],
+    figures: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FORMAT", help="Write the figures as pdf or png too, beside SVG."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write DIR/report.html, one file that needs no network, and print its answer.
+
+    Tables (CSV, LaTeX) and figures (SVG) go to DIR/report/. It works on an unfinished sweep too.
+    """
+    from dataclasses import asdict
+
+    from sweeps.reporting.files import write_files
+    from sweeps.reporting.terminal import print_answer
+
+    report = write_files(folder, figures or ())
+    if as_json:
+        print_json({"report": str(report.path), **asdict(report.answer)})
+        return
+    print_answer(stdout, report.answer)
+    stdout.print(
+        f"\nWrote {report.path}, with tables and figures in {report.exports}.", soft_wrap=True
+    )

@@ -1,0 +1,94 @@
+"""What a reader must know before trusting the answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dashboards.wording import counted, listed
+from gep_core.search.result import Result
+from sweeps.reporting.findings import Findings
+
+
+def unfinished_notice(findings: Findings) -> str | None:
+    progress = findings.progress
+    if progress.state == "finished":
+        return None
+    state = "is still running" if progress.state == "running" else "was stopped"
+    return (
+        f"This sweep is unfinished: it {state}, with {progress.done_runs:,} of"
+        f" {counted(progress.planned_runs, 'run')} done. Every figure is provisional, and stopping"
+        " a sweep because a result looks significant makes its p-values too small."
+    )
+
+
+def warnings(findings: Findings) -> Iterator[str]:
+    yield from _failures(findings)
+    if not findings.runs.empty:
+        yield from _missing_plans(findings)
+        yield from _coarse_grids(findings)
+    if findings.sweep.settings.cpu_seconds is not None:
+        yield "Runs had a CPU-time limit, so their results depend on the machine."
+
+
+def _failures(findings: Findings) -> Iterator[str]:
+    if not (total := findings.progress.failed_runs):
+        return
+    compared = 0 if findings.runs.empty else int(findings.runs["failed"].sum())
+    sentence = f"{counted(total, 'run')} failed"
+    if compared:
+        cause = findings.runs["cause"].mode().iat[0].rstrip(".")
+        sentence += f", {compared:,} of them in the comparison, where they rank last. The most"
+        sentence += f" common cause: {cause}"
+    else:
+        sentence += ", in tuning alone"
+    yield f"{sentence}. Running the sweep again retries them."
+
+
+def _missing_plans(findings: Findings) -> Iterator[str]:
+    runs = findings.runs
+    lowest = runs.groupby("scenario", sort=False)["cost"].min()
+    unsolved = list(lowest.index[np.isinf(lowest)])
+    proofs = {name: findings.references.get(name) for name in unsolved}
+    proven = {
+        name: proof for name, proof in proofs.items() if proof and proof.status == "infeasible"
+    }
+    if proven:
+        first, proof = next(iter(proven.items()))
+        reason = proof.explanation or ""
+        reason = f"For {first}: {reason}" if reason and len(proven) > 1 else reason
+        names = listed(list(proven))
+        yield f"Left out of the tests, as no plan is feasible: {names}. {reason}".strip()
+    if unproven := [name for name in unsolved if name not in proven]:
+        yield f"Left out of the tests, as no run found a feasible plan: {listed(unproven)}."
+    infeasible = np.isinf(runs["cost"]) & ~runs["failed"] & ~runs["scenario"].isin(unsolved)
+    if infeasible.any():
+        yield (
+            f"{counted(int(infeasible.sum()), 'run')} found no feasible plan where others did"
+            f" ({listed(list(runs.loc[infeasible, 'label'].unique()))}). Such runs rank last."
+        )
+
+
+def _coarse_grids(findings: Findings) -> Iterator[str]:
+    results = findings.runs[["scenario", "result"]].dropna()
+    steps = {name: result.grid_step_mw for name, result in results.itertuples(index=False)}
+    for step in dict.fromkeys(filter(None, steps.values())):
+        names = [name for name in steps if steps[name] == step]
+        yield (
+            f"Costs, gaps and optima of {listed(names)} are approximate: they were simulated on a"
+            f" grid with a step of {step:g} MW."
+        )
+    coarse = [best for best in findings.best_plans if best.run and steps.get(best.scenario.name)]
+    unchecked = [best.scenario.name for best in coarse if best.run and not best.run.exact_grid]
+    if unchecked:
+        yield f"The exact grid of {listed(unchecked)} is too fine to check the best plan on it."
+    if broken := [best.scenario.name for best in coarse if _breaks_a_limit(best.run)]:
+        yield (
+            f"The best plan of {listed(broken)} breaks a limit when priced on the exact grid."
+            " Use a finer grid_step_mw."
+        )
+    if count := sum(map(_breaks_a_limit, results["result"])):
+        yield f"The plans of {counted(count, 'run')} keep the limits on the coarse grid alone."
+
+
+def _breaks_a_limit(run: Result | None) -> bool:
+    return bool(run and run.feasible and run.exact_grid and not run.exact_grid.feasible)

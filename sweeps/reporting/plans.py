@@ -1,0 +1,74 @@
+"""The best plan known for each scenario, and its capacity by fuel."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gep_core.exact import Reference
+from gep_core.model.priced_plan import Plan
+from gep_core.scenario import Scenario
+from gep_core.search.result import Result
+from sweeps.ledger import LedgerView
+from sweeps.statistics.ranking import excess, merge_ties
+
+
+@dataclass(frozen=True)
+class BestPlan:
+    scenario: Scenario
+    plan: Plan
+    cost: float
+    is_optimal: bool
+    label: str | None
+    """The variant that found it; None if only the exact solver did."""
+    run: Result | None
+
+    def capacity_rows(self) -> Iterator[tuple[str, int, str, float, float, float]]:
+        """Scenario, stage, fuel, and in MW the fleet, what the stage builds, and the peak."""
+        scenario = self.scenario
+        new_mw: dict[str, float] = defaultdict(float)
+        for stage, builds in enumerate(self.plan, start=1):
+            existing_mw: dict[str, float] = defaultdict(float)
+            built_mw: dict[str, float] = defaultdict(float)
+            for plant in scenario.existing:
+                units = plant.units if plant.first_stage <= stage <= plant.last_stage else 0
+                existing_mw[plant.fuel] += units * plant.capacity_mw
+            for candidate, units in zip(scenario.candidate, builds, strict=True):
+                built_mw[candidate.fuel] += units * candidate.capacity_mw
+            peak_mw = scenario.demand.peak_mw[stage - 1]
+            for fuel in existing_mw | built_mw:
+                new_mw[fuel] += built_mw[fuel]
+                fleet_mw = existing_mw[fuel] + new_mw[fuel]
+                yield scenario.name, stage, fuel, fleet_mw, built_mw[fuel], peak_mw
+
+
+def find_best_plans(view: LedgerView, runs: pd.DataFrame) -> list[BestPlan]:
+    if runs.empty:
+        return []
+    references = view.references()
+    plans = (
+        _best_plan(
+            view.scenario(name).model_copy(update={"name": name}), references.get(name), rows
+        )
+        for name, rows in runs.groupby("scenario", sort=False)
+    )
+    return [plan for plan in plans if plan]
+
+
+def _best_plan(
+    scenario: Scenario, reference: Reference | None, runs: pd.DataFrame
+) -> BestPlan | None:
+    """The proven optimum, if any. On a coarse grid the best run, which was priced again exactly."""
+    cheapest = runs.iloc[merge_ties(runs["cost"].to_numpy()).argmin()]
+    run: Result | None = cheapest["result"]
+    found = None
+    if run and run.cost is not None:
+        is_optimal = bool(excess(np.array(run.cost), cheapest["optimum"]) <= 0)
+        found = BestPlan(scenario, run.plan, run.cost, is_optimal, cheapest["label"], run)
+        if is_optimal or run.grid_step_mw is not None:
+            return found
+    if reference and reference.plan is not None and reference.optimum is not None:
+        return BestPlan(scenario, reference.plan, reference.optimum, True, None, None)
+    return found

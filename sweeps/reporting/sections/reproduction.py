@@ -1,0 +1,36 @@
+"""The section on how to get these results again."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dashboards.report import study_tables
+from dashboards.report.document import Block, Listing, Section
+from sweeps.reporting.commands import gep
+from sweeps.reporting.findings import Findings
+
+
+def reproduction_section(findings: Findings, tables: dict[str, pd.DataFrame]) -> Section:
+    return Section("How to reproduce it", list(_blocks(findings, tables)))
+
+
+def _blocks(findings: Findings, tables: dict[str, pd.DataFrame]) -> Iterator[Block]:
+    sweep = findings.sweep
+    yield (
+        "The sweep's folder holds its sweep file and a copy of every scenario. The same file and"
+        " versions give the same trials, plans and costs on any number of workers. CPU times vary."
+    )
+    yield Listing("In the sweep's folder", "\n".join(_commands(findings)))
+    if not tables["parameters"].empty:
+        yield study_tables.parameters(tables["parameters"])
+    yield Listing("The sweep file", sweep.text, folded=sweep.text.count("\n") > 40)
+    versions = sweep.versions | {f"algorithm {one.name}": one.version for one in sweep.algorithms}
+    yield Listing("Versions", "\n".join(f"{name} {version}" for name, version in versions.items()))
+
+
+def _commands(findings: Findings) -> Iterator[str]:
+    yield f"{gep('sweep', 'sweep.toml', '--out', '../again')}    # the whole sweep, afresh"
+    yield f"{gep('results', '.', '--json')}    # every run's seed, parameters and plan"
+    if findings.tuned:
+        yield f"{gep('export', '.', '--out', 'tuned.json')}    # the tuned parameters, unrounded"
+    yield f"{gep('report', '.', '--figures', 'pdf')}    # this report, with figures for print"

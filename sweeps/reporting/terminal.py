@@ -1,0 +1,98 @@
+"""What a sweep prints when it ends."""
+
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from dashboards.report.document import Answer
+from dashboards.terminal.comparison import cost_table, standing_table
+from dashboards.terminal.curves import draw_curves
+from dashboards.wording import counted, millions, printable
+from sweeps.reporting import tables
+from sweeps.reporting.answer import find_answer
+from sweeps.reporting.commands import gep
+from sweeps.reporting.findings import Findings
+from sweeps.reporting.panels import MOST_PANELS, in_panels
+from sweeps.statistics import anytime
+from sweeps.statistics.comparison import Comparison
+
+MOST_ROWS = 20
+CHART_WIDTH = 80
+
+
+def print_findings(findings: Findings) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if comparison := findings.comparison:
+        if comparison.runs["scenario"].nunique() <= MOST_PANELS:
+            _print_scenarios(console, findings, comparison)
+        elif not comparison.progress.empty:
+            _print_standing(console, comparison)
+        if not comparison.progress.empty:
+            _print_convergence(console, findings, comparison)
+    print_answer(console, find_answer(findings))
+    _print_next_commands(console, findings)
+
+
+def print_answer(console: Console, answer: Answer) -> None:
+    _print_heading(console, answer.headline)
+    for sentence in answer.sentences:
+        console.print(printable(sentence))
+    for warning in filter(None, [answer.unfinished, *answer.warnings]):
+        console.print(Text.assemble(("Note: ", "yellow"), printable(warning)))
+
+
+def _print_heading(console: Console, heading: str, detail: str = "") -> None:
+    console.print(Text.assemble("\n", (printable(heading), "bold"), detail))
+
+
+def _print_scenarios(console: Console, findings: Findings, comparison: Comparison) -> None:
+    for scenario, rows in tables.summary(findings).groupby("scenario", sort=False):
+        detail = f": costs in M$ over {counted(rows['runs'].max(), 'seed')}"
+        if np.isfinite(optimum := rows["optimum"].iat[0]):
+            detail += f"; the proven optimum is {millions(optimum)}"
+        _print_heading(console, scenario, detail)
+        if len(rows) > MOST_ROWS:
+            console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")
+            rows = rows[rows["label"].isin(comparison.standing[:MOST_ROWS])]
+        console.print(cost_table(rows))
+
+
+def _print_standing(console: Console, comparison: Comparison) -> None:
+    count = comparison.progress["scenario"].nunique()
+    _print_heading(console, counted(count, "scenario"), f": cost above {_yardstick(comparison)}")
+    console.print(standing_table(tables.standing(comparison).head(MOST_ROWS)))
+
+
+def _print_convergence(console: Console, findings: Findings, comparison: Comparison) -> None:
+    curves = anytime.convergence(in_panels(findings, comparison, most=1), "panel")
+    curves = curves[curves["clock"] == "evaluations"]
+    if np.isfinite(curves["median"]).any():
+        detail = f": median cost above {_yardstick(comparison)}, by evaluations"
+        _print_heading(console, "Convergence", detail)
+        width, is_ascii = min(console.width, CHART_WIDTH), console.options.ascii_only
+        console.print(draw_curves(curves, findings.looks, width, ascii_only=is_ascii))
+
+
+def _yardstick(comparison: Comparison) -> str:
+    return "the " + " or ".join(sorted(set(comparison.progress["yardstick"]), reverse=True))
+
+
+def _print_next_commands(console: Console, findings: Findings) -> None:
+    folder = findings.folder
+    if folder.is_absolute() and folder.is_relative_to(Path.cwd()):
+        folder = folder.relative_to(Path.cwd())
+    commands = {
+        gep("ui", folder): "every run and its curve, in MLflow",
+        gep("results", folder): "one row for each run",
+    }
+    if findings.tuned:
+        commands[gep("export", folder, "--out", "tuned.toml")] = "the tuned parameters"
+    _print_heading(console, "Next")
+    report = printable(str(folder / "report.html"))
+    console.print(f"Open {report} in a browser, or type:", soft_wrap=True)
+    width = max(map(len, commands))
+    for command, purpose in commands.items():
+        line = Text.assemble("  ", (command.ljust(width), "cyan"), (f"  # {purpose}", "dim"))
+        console.print(line, soft_wrap=True)

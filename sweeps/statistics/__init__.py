@@ -1,0 +1,6 @@
+"""Statistics of a comparison, from a plain DataFrame with one row for each run.
+
+The frame's columns are `scenario`, `label` (algorithm and variant), `seed`, `cost` (infinite for
+a run that is infeasible or failed, so that it ranks last), `failed`, `evaluations`, `cpu_seconds`,
+`curve`, and the scenario's `optimum` and `lower_bound` (NaN where unknown).
+"""

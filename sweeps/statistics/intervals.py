@@ -1,0 +1,63 @@
+"""Estimates with their confidence intervals. An end is NaN where the sample is too small."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.proportion import proportion_confint
+
+from sweeps.statistics.ranking import Floats
+
+LEVEL = 0.05
+"""Of every test; intervals cover 1 - LEVEL."""
+
+
+class Estimate(NamedTuple):
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
+
+def mean(sample: Floats) -> Estimate:
+    """Student's t interval."""
+    if len(sample) == 0:
+        return Estimate()
+    value = float(sample.mean())
+    if len(sample) == 1:
+        return Estimate(value)
+    half_width = _t_quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
+    return Estimate(value, value - half_width, value + half_width)
+
+
+def median(sample: Floats) -> Estimate:
+    """The interval between two order statistics, which holds for any distribution, infinite
+    values included. It needs six values."""
+    ordered: list[float] = np.sort(sample).tolist()
+    if not ordered:
+        return Estimate()
+    value = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+    if (depth := _median_depth(len(ordered))) == 0:
+        return Estimate(value)
+    return Estimate(value, ordered[depth - 1], ordered[-depth])
+
+
+@cache
+def share(count: int, total: int) -> Estimate:
+    """The exact (Clopper-Pearson) interval."""
+    low, high = proportion_confint(count, total, alpha=LEVEL, method="beta")
+    return Estimate(count / total, float(low), float(high))
+
+
+@cache
+def _t_quantile(degrees_of_freedom: int) -> float:
+    return float(stats.t.ppf(1 - LEVEL / 2, degrees_of_freedom))
+
+
+@cache
+def _median_depth(size: int) -> int:
+    return int(stats.binom.ppf(LEVEL / 2, size, 0.5))

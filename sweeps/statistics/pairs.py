@@ -1,0 +1,95 @@
+"""Compare variants two at a time within each scenario, run against run on the same seed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweeps.statistics import intervals
+from sweeps.statistics.intervals import LEVEL
+from sweeps.statistics.rank_tests import corrected, direction, signed_rank_p_values, vargha_delaney
+from sweeps.statistics.ranking import Floats, excess, merge_ties, solvable
+
+MOST_FOR_ALL_PAIRS = 20
+"""With more variants only the leader meets the others, which keeps the work linear."""
+
+COLUMNS = (
+    *("scenario", "label", "rival", "seeds", "wins", "ties", "losses"),
+    *("saving", "saving_low", "saving_high", "a_measure"),
+)
+
+
+class Meeting(NamedTuple):
+    """The costs of two variants on the seeds that both have run."""
+
+    scenario: str
+    label: str
+    rival: str
+    costs: Floats
+    rival_costs: Floats
+
+
+def compare_pairs(runs: pd.DataFrame, standing: Sequence[str]) -> pd.DataFrame:
+    """One row for each scenario and pair, `label` being the one that stands higher overall."""
+    meetings = list(_meetings(runs, standing))
+    pairs = pd.DataFrame([_describe(meeting) for meeting in meetings], columns=COLUMNS)
+    differences = [_differences(meeting) for meeting in meetings]
+    pairs["p_value"] = signed_rank_p_values(differences)
+    pairs["p_holm"] = _corrected_by_scenario(pairs, math.comb(len(standing), 2))
+    pairs["verdict"] = [
+        _verdict(sample, p_holm)
+        for sample, p_holm in zip(differences, pairs["p_holm"], strict=True)
+    ]
+    return pairs
+
+
+def _meetings(runs: pd.DataFrame, standing: Sequence[str]) -> Iterator[Meeting]:
+    if len(standing) <= MOST_FOR_ALL_PAIRS:
+        pairings = list(combinations(standing, 2))
+    else:
+        pairings = [(standing[0], rival) for rival in standing[1:]]
+    for scenario, group in solvable(runs).groupby("scenario", sort=False):
+        table = group.assign(cost=merge_ties(group["cost"].to_numpy()))
+        table = table.pivot(index="label", columns="seed", values="cost").reindex(standing)
+        costs = dict(zip(standing, table.to_numpy(), strict=True))
+        for label, rival in pairings:
+            shared = ~np.isnan(costs[label]) & ~np.isnan(costs[rival])
+            if shared.any():
+                yield Meeting(scenario, label, rival, costs[label][shared], costs[rival][shared])
+
+
+def _describe(meeting: Meeting) -> tuple[object, ...]:
+    costs, rival_costs = meeting.costs, meeting.rival_costs
+    wins, losses = int((costs < rival_costs).sum()), int((costs > rival_costs).sum())
+    only_rival_lacks_plan = np.isinf(rival_costs) & np.isfinite(costs)
+    savings = np.where(only_rival_lacks_plan, np.inf, 0.0 - excess(costs, rival_costs))
+    return (
+        *(meeting.scenario, meeting.label, meeting.rival),
+        *(len(costs), wins, len(costs) - wins - losses, losses),
+        *intervals.median(savings),
+        vargha_delaney(costs, rival_costs),
+    )
+
+
+def _differences(meeting: Meeting) -> Floats:
+    """The rival's cost less ours. Lacking a plan outweighs any difference between two costs."""
+    with np.errstate(invalid="ignore"):
+        differences = meeting.rival_costs - meeting.costs
+    beyond = 2 * np.abs(differences[np.isfinite(differences)]).max(initial=1.0)
+    return np.nan_to_num(differences, nan=0.0, posinf=beyond, neginf=-beyond)
+
+
+def _corrected_by_scenario(pairs: pd.DataFrame, family_size: int) -> Floats:
+    families = [group.to_numpy() for _, group in pairs.groupby("scenario", sort=False)["p_value"]]
+    return np.concatenate([np.empty(0), *corrected(families, family_size)])
+
+
+def _verdict(differences: Floats, p_holm: float) -> str:
+    if not differences.any():
+        return "tie"
+    if p_holm > LEVEL:
+        return "undecided"
+    return "better" if direction(differences) > 0 else "worse"

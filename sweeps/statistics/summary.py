@@ -1,0 +1,62 @@
+"""One row for each scenario and variant: cost, gap, success and CPU time."""
+
+import numpy as np
+import pandas as pd
+
+from sweeps.statistics import intervals
+from sweeps.statistics.intervals import Estimate
+from sweeps.statistics.ranking import excess
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Best, median and worst count every run, and are infinite where that run has no feasible
+    plan. The mean can only be that of the feasible runs, whose number stands beside it."""
+    groups = runs.groupby(["scenario", "label"], sort=False)
+    return pd.DataFrame(
+        {"scenario": scenario, "label": label, **_describe(group)}
+        for (scenario, label), group in groups
+    )
+
+
+def _describe(runs: pd.DataFrame) -> dict[str, float]:
+    costs = runs["cost"].to_numpy()
+    cpu_seconds = runs["cpu_seconds"].to_numpy()
+    feasible = costs[np.isfinite(costs)]
+    optimum = runs["optimum"].iat[0]
+    lower_bound = runs["lower_bound"].iat[0] if np.isnan(optimum) else np.nan
+    gaps = excess(costs, optimum)
+    optimal = Estimate() if np.isnan(optimum) else intervals.share(int(sum(gaps <= 0)), len(costs))
+    return {
+        "runs": len(costs),
+        "feasible_runs": len(feasible),
+        "failed_runs": int(runs["failed"].sum()),
+        "best_cost": costs.min(),
+        **intervals.mean(feasible).columns("mean_cost"),
+        **intervals.median(costs).columns("median_cost"),
+        "worst_cost": costs.max(),
+        "optimum": optimum,
+        **intervals.median(gaps).columns("median_gap"),
+        "lower_bound": lower_bound,
+        **intervals.median(excess(costs, lower_bound)).columns("median_distance_to_bound"),
+        **intervals.share(len(feasible), len(costs)).columns("feasible_share"),
+        **optimal.columns("optimal_share"),
+        **intervals.mean(cpu_seconds[np.isfinite(cpu_seconds)]).columns("mean_cpu_seconds"),
+    }
+
+
+def summarise_variants(progress: pd.DataFrame, ranks: pd.DataFrame) -> pd.DataFrame:
+    """One row for each variant over all scenarios, with costs as excess over the yardstick."""
+    is_feasible = np.isfinite(progress["cost"])
+    marked = progress.assign(
+        feasible=is_feasible, feasible_excess=progress["final_excess"].where(is_feasible)
+    )
+    table = marked.groupby("label", sort=False).agg(
+        best_excess=("final_excess", "min"),
+        mean_excess=("feasible_excess", "mean"),
+        median_excess=("final_excess", "median"),
+        worst_excess=("final_excess", "max"),
+        feasible_share=("feasible", "mean"),
+        mean_cpu_seconds=("cpu_seconds", "mean"),
+    )
+    table.insert(0, "mean_rank", ranks.mean())
+    return table.sort_values(["mean_rank", "mean_cpu_seconds"], kind="stable").reset_index()
