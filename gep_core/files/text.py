@@ -1,10 +1,12 @@
 """From a path to text, whatever the encoding and the line ends."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 from gep_core.errors import InputError, suggestion
+from gep_core.files.code_pages import likely_code_page
 
 MEGABYTE = 1_000_000
 
@@ -22,6 +24,17 @@ class Text(NamedTuple):
     content: str
     encoding: str
     is_guess: bool
+
+    @property
+    def doubt(self) -> str | None:
+        """What to tell the user if the encoding is a guess, with a word by which to judge it."""
+        if not self.is_guess:
+            return None
+        letter = re.search(r"[^\x00-\x7f]", self.content)
+        start = letter.start() if letter else 0
+        before = re.split(r"\W", self.content[max(start - 20, 0) : start])[-1]
+        after = re.split(r"[\n\t,;\"]", self.content[start : start + 20])[0]
+        return f"is not UTF-8 and was read as {self.encoding}, which gives {before + after!r}."
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
@@ -50,12 +63,12 @@ def _remedy_for_missing(path: Path) -> str:
 def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
     """Decodes by the byte-order mark, else by `encoding`, else by what the bytes look like."""
     known = _marked_encoding(data) or encoding or _unicode_encoding(data)
-    chosen = known or _likely_code_page(data)
+    chosen = known or _guess_code_page(data, path)
     try:
         content = data.decode(chosen)
     except UnicodeError as error:
         raise InputError(f"{path} is not {chosen} text ({error}). Save it as UTF-8.") from None
-    except LookupError:
+    except (LookupError, ValueError):
         raise InputError(
             f"{path}: encoding = {chosen!r} is unknown. Use a name such as 'utf-8' or 'cp1250'."
         ) from None
@@ -80,8 +93,17 @@ def _unicode_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _likely_code_page(data: bytes) -> str:
-    return "cp1252"
+def _guess_code_page(data: bytes, path: Path) -> str:
+    as_utf8 = data[:MEGABYTE].decode("utf-8", "replace")
+    damaged = as_utf8.count("\ufffd")
+    intact = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - damaged
+    if 0 < damaged < intact:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(
+            f"{path} is UTF-8 but for line {line}, which has a letter in another encoding. "
+            "Type it again and save the file as UTF-8."
+        )
+    return likely_code_page(data)
 
 
 def read_text(path: Path, max_megabytes: int, encoding: str | None = None) -> Text:

@@ -1,5 +1,6 @@
 """Pydantic's findings as one message: the file, then each key with its value and the remedy."""
 
+import re
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
 
 MAX_MISTAKES_SHOWN = 30
+_MAX_SUGGESTIONS = 1_000
 
 _REMEDIES = {
     "float_type": "must be a number, without quotes or a unit.",
@@ -76,8 +78,8 @@ def brief(value: object) -> str:
 def find_mistakes(model: type[BaseModel], data: object, error: ValidationError) -> list[Mistake]:
     details = error.errors(include_url=False)
     found = [
-        Mistake(_within(data, detail), _complaint(model, detail))
-        for detail in details
+        Mistake(_within(data, detail), _complaint(model, detail, count < _MAX_SUGGESTIONS))
+        for count, detail in enumerate(details)
         if not _follows_from_bad_items(detail)
     ]
     # A misspelt key is one mistake, although it also leaves the right key missing.
@@ -94,13 +96,20 @@ def _follows_from_bad_items(detail: ErrorDetails) -> bool:
     return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
 
 
-def _complaint(model: type[BaseModel], detail: ErrorDetails) -> str:
+def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> str:
     kind, value = detail["type"], detail["input"]
     if kind == "missing":
         return " is missing. Add it."
     if kind == "extra_forbidden":
+        if not suggests:
+            return " is not a known key."
         known = _keys_at(model, detail["loc"][:-1])
         return f" is not a known key. {suggestion(str(detail['loc'][-1]), known)}"
+    if kind == "literal_error" and isinstance(value, str):
+        choices = re.findall(r"'(.*?)'", detail["ctx"]["expected"])
+        return f" = {brief(value)}: is unknown. {suggestion(value, choices)}"
+    if kind == "greater_than_equal" and 0 < detail["ctx"]["ge"] < 1 and value <= 0:
+        return f" = {brief(value)}: must be above 0."
     try:
         remedy = _REMEDIES[kind].format(**detail.get("ctx", {}))
     except (KeyError, TypeError, ValueError):

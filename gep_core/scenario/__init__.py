@@ -1,6 +1,6 @@
 """A power system and its future: the records, and their files."""
 
-from gep_core.scenario.loading import builtin_names, load_scenario
+from gep_core.scenario.loading import InputWarning, builtin_names, load_scenario, read_scenario
 from gep_core.scenario.plants import Candidate, Existing, Plant, Profile
 from gep_core.scenario.schema import Scenario
 from gep_core.scenario.writing import write_scenario
@@ -8,10 +8,12 @@ from gep_core.scenario.writing import write_scenario
 __all__ = [
     "Candidate",
     "Existing",
+    "InputWarning",
     "Plant",
     "Profile",
     "Scenario",
     "builtin_names",
     "load_scenario",
+    "read_scenario",
     "write_scenario",
 ]

@@ -1,11 +1,25 @@
 """Finds a scenario by name or path and reads it."""
 
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
-from gep_core.files import read_toml, validated
+from pydantic import ValidationError
+
+from gep_core.errors import InputError, suggestion
+from gep_core.files.text import read_text
+from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
+from gep_core.files.validation import brief, find_mistakes, refusal
+from gep_core.scenario.assembly import Assembly
+from gep_core.scenario.plausibility import Doubt, find_doubts
+from gep_core.scenario.reading import Reading
 from gep_core.scenario.schema import Scenario
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+
+
+class InputWarning(UserWarning):
+    """A file was read, but something in it was left out, guessed or looks wrong."""
 
 
 def builtin_names() -> list[str]:
@@ -14,9 +28,81 @@ def builtin_names() -> list[str]:
     return sorted(names, key=lambda name: (name.split("-")[0], len(name), name))
 
 
-def load_scenario(name_or_path: str | Path) -> Scenario:
-    """A built-in scenario, or the one in a TOML file."""
-    path = Path(name_or_path)
+def load_scenario(name_or_path: str | Path, folder: Path | None = None) -> Scenario:
+    """A built-in scenario, or the one in a TOML file. A relative path starts from `folder`.
+
+    Raises one InputError for all of a file's mistakes, and warns with InputWarning.
+    """
+    reading = read_scenario(name_or_path, folder)
+    for warning in reading.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    return reading.scenario
+
+
+def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Reading:
+    """The scenario with an account of how it was read, and its warnings as text."""
+    path = scenario_path(name_or_path, folder)
+    text = read_text(path, MAX_DOCUMENT_MEGABYTES)
+    document = parse_toml(text.content, path)
+    if "algorithms" in document:
+        raise InputError(f"{path} is a sweep file. Name a scenario, or run it with `gep sweep`.")
+    assembly = Assembly({"name": path.stem} | document, path.parent)
+    scenario = _validate(assembly, path)
+    notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
+    notes += [*assembly.warnings, *_misaligned_series(assembly)]
+    notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, assembly)]
+    return Reading(scenario, text.encoding, tuple(assembly.tables), tuple(dict.fromkeys(notes)))
+
+
+def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     if name_or_path in builtin_names():
-        path = BUILTIN_FOLDER / f"{name_or_path}.toml"
-    return validated(Scenario, {"name": path.stem} | read_toml(path), path)
+        return BUILTIN_FOLDER / f"{name_or_path}.toml"
+    path = (folder or Path()) / name_or_path
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
+        raise InputError(
+            f"{path} is a table. Name it in a scenario file, as in "
+            f'existing = {{ file = "{path.name}" }}; `gep init` writes one to edit.'
+        )
+    is_bare_name = str(name_or_path) == path.stem
+    if is_bare_name and path.name not in (file.name for file in path.parent.glob("*")):
+        files = [file.name for file in path.parent.glob("*.toml")]
+        remedy = suggestion(path.name, [*builtin_names(), *files])
+        raise InputError(f"{path.name!r} is neither a built-in scenario nor a file. {remedy}")
+    return path
+
+
+def _validate(assembly: Assembly, path: Path) -> Scenario:
+    mistakes = list(assembly.mistakes)
+    try:
+        scenario = Scenario.model_validate(assembly.document)
+    except ValidationError as error:
+        found = find_mistakes(Scenario, assembly.document, error)
+        mistakes += [
+            assembly.name_of(at) + text for at, text in found if not assembly.is_reported(at)
+        ]
+        raise refusal(path, mistakes) from None
+    if mistakes:
+        raise refusal(path, mistakes)
+    return scenario
+
+
+def _describe_doubts(scenario: Scenario, assembly: Assembly) -> Iterator[str]:
+    """One line for each kind of doubt, since a wrong unit is usually wrong in every row."""
+    alike: dict[tuple[object, str], list[Doubt]] = {}
+    for doubt in find_doubts(scenario):
+        alike.setdefault((doubt.location[-1], doubt.reason), []).append(doubt)
+    for first, *others in alike.values():
+        more = f" (and {len(others):,} more)" if others else ""
+        yield f"{assembly.name_of(first.location)} = {brief(first.value)}{more} {first.reason}"
+
+
+def _misaligned_series(assembly: Assembly) -> Iterator[str]:
+    starts = list(assembly.first_days.items())
+    for label, day in starts[1:]:
+        first_label, first_day = starts[0]
+        days_apart = abs(day.timetuple().tm_yday - first_day.timetuple().tm_yday)
+        if 1 < days_apart < 364:
+            yield (
+                f"{label} starts on {day:%d %B} and {first_label} on {first_day:%d %B}. "
+                "Rows are matched by position, so start both on the same day."
+            )

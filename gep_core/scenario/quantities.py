@@ -1,6 +1,7 @@
 """The kinds of value in a scenario, each with its check and its limits."""
 
 import math
+import unicodedata
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -22,6 +23,7 @@ MAX_STAGES = 200
 MAX_CANDIDATE_TYPES = 200
 MAX_EXISTING_TYPES = 20_000
 MAX_UNITS_OF_A_TYPE = 10_000
+MAX_PROFILES = 500
 MAX_CURVE_POINTS = 10_000
 MAX_HOURS = 8_784
 MAX_YEARS = 200
@@ -50,7 +52,7 @@ def _whole_if_possible(value: object) -> object:
 def _check_printable(name: str) -> str:
     if any(character < " " or "\x7f" <= character <= "\x9f" for character in name):
         raise ValueError("must be one line of text, without control characters.")
-    return name
+    return unicodedata.normalize("NFC", name)
 
 
 def _check_pair(value: object) -> object:

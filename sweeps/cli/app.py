@@ -1,6 +1,7 @@
 """Gathers the subcommands and turns errors into messages and exit statuses."""
 
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from gep_core.errors import GepError, InputError
-from sweeps.cli.output import print_error
+from sweeps.cli.output import print_error, print_warning
 
 FAILED = 1
 BAD_INPUT = 2
@@ -57,8 +58,13 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _show_warning(message: Warning | str, *details: object, **more_details: object) -> None:
+    print_warning(message)
+
+
 def main() -> None:
     """Typer itself exits with 2 for a wrong option and with 130 on Ctrl-C."""
+    warnings.showwarning = _show_warning
     try:
         build_app()(prog_name="gep")
     except InputError as error:

@@ -1,0 +1,97 @@
+"""Values that are allowed but look like the wrong unit or a slip."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gep_core.files.validation import Location
+from gep_core.scenario.plants import Plant
+from gep_core.scenario.schema import Scenario
+
+
+class Doubt(NamedTuple):
+    location: Location
+    value: object
+    reason: str
+
+
+class _Usual(NamedTuple):
+    """Zero is never doubted."""
+
+    low: float
+    high: float
+    if_below: str = ""
+    if_above: str = ""
+
+
+_PER_KWH = "looks like $/kWh. The unit is $/MWh: multiply by 1,000."
+_PERCENT = "looks like a percentage. Write a fraction: 0.01 for 1%."
+_PLANT_VALUES = {
+    "capacity_mw": _Usual(0, 25_000, "", "looks like kW. The unit is MW: divide by 1,000."),
+    "forced_outage_rate": _Usual(0, 0.5, "", f"{_PERCENT} Or is it the availability?"),
+    "variable_cost_per_mwh": _Usual(0.5, 5_000, _PER_KWH, "is very high for $/MWh."),
+    "fixed_cost_per_kw_month": _Usual(0, 30, "", "looks yearly or per MW. The unit is $/kW-month."),
+    "co2_t_per_mwh": _Usual(0, 3, "", "looks like kg/MWh. The unit is t/MWh: divide by 1,000."),
+    "capital_cost_per_kw": _Usual(
+        20, 50_000, "looks like $/W or $M/MW. The unit is $/kW.", "looks like $/MW, not $/kW."
+    ),
+}
+_SYSTEM_VALUES = {
+    ("horizon", "discount_rate"): _Usual(0, 0.3, "", _PERCENT),
+    ("limits", "max_lolp"): _Usual(0, 0.099, "", "looks like days a year. It is a share of time."),
+    ("costs", "unserved_energy_per_mwh"): _Usual(50, math.inf, _PER_KWH),
+}
+_MAX_PEAK_TO_CAPACITY = 30
+_MAX_PROFILE_TO_RATING = 1.1
+_MIN_PROFILE_TO_RATING = 0.02
+
+
+def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
+    for (table, key), usual in _SYSTEM_VALUES.items():
+        yield from _outside((table, key), getattr(getattr(scenario, table), key), usual)
+    low, high = scenario.limits.reserve_margin
+    if low >= 1 or 5 <= high < math.inf:
+        yield Doubt(("limits", "reserve_margin"), [low, high], _PERCENT)
+    yield from _peak_doubts(scenario)
+    for kind, plants in (("existing", scenario.existing), ("candidate", scenario.candidate)):
+        for index, plant in enumerate(plants):
+            yield from _plant_doubts((kind, index), plant)
+    seen: Counter[str] = Counter()
+    for index, plant in enumerate(scenario.existing):
+        seen[plant.name] += 1
+        if seen[plant.name] == 2:
+            yield Doubt(("existing", index, "name"), plant.name, "is used twice. Both count.")
+
+
+def _outside(at: Location, value: float | tuple[float, ...] | None, usual: _Usual) -> list[Doubt]:
+    for number in value if isinstance(value, tuple) else [value]:
+        if number and not usual.low <= number <= usual.high:
+            return [Doubt(at, number, usual.if_below if number < usual.low else usual.if_above)]
+    return []
+
+
+def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
+    for key, usual in _PLANT_VALUES.items():
+        yield from _outside((*at, key), vars(plant).get(key), usual)
+    if plant.profile:
+        highest = max(plant.profile.values, default=0)
+        if not _MIN_PROFILE_TO_RATING <= highest / plant.profile.rated_mw <= _MAX_PROFILE_TO_RATING:
+            yield Doubt(
+                (*at, "profile", "rated_mw"),
+                plant.profile.rated_mw,
+                f"does not suit a column that peaks at {highest:g}. "
+                "Give the capacity of the plant whose output the column holds.",
+            )
+
+
+def _peak_doubts(scenario: Scenario) -> Iterator[Doubt]:
+    peak_mw = scenario.demand.peak_mw[0]
+    existing_mw = sum(plant.units * plant.capacity_mw for plant in scenario.existing)
+    buildable_mw = sum(plant.max_per_stage[0] * plant.capacity_mw for plant in scenario.candidate)
+    if not existing_mw / _MAX_PEAK_TO_CAPACITY <= peak_mw:
+        reason = f"is tiny beside a fleet of {existing_mw:,.0f} MW. Are both in MW?"
+        yield Doubt(("demand", "peak_mw"), peak_mw, reason)
+    elif peak_mw > _MAX_PEAK_TO_CAPACITY * (existing_mw + buildable_mw):
+        reason = f"is huge beside a fleet of {existing_mw:,g} MW. Are both in MW?"
+        yield Doubt(("demand", "peak_mw"), peak_mw, reason)
