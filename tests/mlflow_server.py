@@ -78,6 +78,8 @@ class MlflowServer:
         self._folder, self._workers, self._process = folder, workers, None
 
     def start(self):
+        if self._process:
+            return
         command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}"]
         command += [f"--port={self.port}", f"--workers={self._workers}"]
         command += [f"--backend-store-uri={self.postgres.uri()}", "--artifacts-destination=served"]
@@ -100,10 +102,12 @@ class MlflowServer:
             )
         wait_until(
             lambda: (
-                log.read_text().count("Application startup complete") == self._workers
-                and is_listening(self.port)
+                (
+                    log.read_text().count("Application startup complete") == self._workers
+                    and is_listening(self.port)
+                )
+                or self._process.poll() is not None
             )
-            or self._process.poll() is not None
         )
         assert self._process.poll() is None, log.read_text()
 

@@ -4,6 +4,6 @@ Importing this package does not import MLflow: only the tracker's process pays f
 """
 
 from sweeps.tracking.progress import TrackingLag, tracking_lag
-from sweeps.tracking.tracker import Tracker, start_tracker
+from sweeps.tracking.tracker import Tracker, check_tracking, start_tracker
 
-__all__ = ["Tracker", "TrackingLag", "start_tracker", "tracking_lag"]
+__all__ = ["Tracker", "TrackingLag", "check_tracking", "start_tracker", "tracking_lag"]

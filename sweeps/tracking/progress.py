@@ -1,12 +1,67 @@
-"""How far MLflow is behind the ledger."""
+"""What a tracker says about itself, in small files that others read while it runs."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
+from pydantic import BaseModel, ValidationError
+
+from sweeps.ledger import LedgerView, open_ledger
+from sweeps.tracking.store import DATABASE_NAME, Store, embedded_store
+
+FOLDER_NAME = "tracking"
+
+
+class Progress(BaseModel):
+    """A hint for `gep status` and the driver. The tracker itself trusts only the store."""
+
+    store: str
+    sequence: int = 0
+    """The store holds the ledger's runs up to this one."""
+    experiment_id: str | None = None
+    settled_on: str | None = None
+    """The `ledger_stamp` at which the last pass was completed."""
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class TrackerFiles:
+    """The embedded store has its own set, so `gep ui` can fill it while a server is being fed."""
+
+    folder: Path
+    embedded: bool
+
+    @classmethod
+    def of(cls, store: Store) -> "TrackerFiles":
+        return cls(store.folder, store.is_embedded)
+
+    @property
+    def progress(self) -> Path:
+        name = "embedded.json" if self.embedded else "external.json"
+        return self.folder / FOLDER_NAME / name
+
+    @property
+    def lock(self) -> Path:
+        return self.progress.with_suffix(".lock")
+
+    @property
+    def log(self) -> Path:
+        return self.progress.with_suffix(".log")
+
+    def read_progress(self) -> Progress | None:
+        try:
+            return Progress.model_validate_json(self.progress.read_bytes())
+        except (OSError, ValidationError):
+            return None
+
+    def write_progress(self, progress: Progress) -> None:
+        draft = self.progress.with_suffix(".new")
+        draft.write_text(progress.model_dump_json(), encoding="utf-8")
+        draft.replace(self.progress)
+
 
 @dataclass(frozen=True)
 class TrackingLag:
-    """What the tracker last reported."""
+    """How far a store is behind the ledger."""
 
     store: str
     """The tracking URI, without its credentials."""
@@ -17,5 +72,27 @@ class TrackingLag:
 
 
 def tracking_lag(folder: Path) -> TrackingLag | None:
-    """The lag of the store last written to, or None if no tracker has run on this folder."""
-    return None
+    """The lag of the store that the sweep was last sent to; None if it was sent to none."""
+    external = TrackerFiles(folder, embedded=False)
+    return lag_of(external) or lag_of(TrackerFiles(folder, embedded=True))
+
+
+def lag_of(files: TrackerFiles) -> TrackingLag | None:
+    progress = files.read_progress()
+    if progress is None:
+        return None
+    store, sequence = progress.store, progress.sequence
+    if files.embedded:
+        # The folder may have been moved, or the file deleted, since the tracker wrote.
+        embedded = embedded_store(files.folder)
+        store = embedded.label
+        if not (embedded.folder / DATABASE_NAME).exists():
+            sequence = 0
+    with open_ledger(files.folder) as view:
+        waiting_runs = view.run_count(after=sequence)
+        return TrackingLag(store, view.run_count() - waiting_runs, waiting_runs, progress.problem)
+
+
+def ledger_stamp(view: LedgerView) -> str:
+    """Changes whenever there is something new for MLflow."""
+    return f"{view.sweep_id} {view.revision} {view.progress()}"

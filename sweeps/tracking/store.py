@@ -1,0 +1,113 @@
+"""Which MLflow store a sweep goes to, and how to speak of it without its secrets."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from gep_core.errors import InputError
+
+URI_VARIABLE = "MLFLOW_TRACKING_URI"
+DATABASE_NAME = "mlflow.db"
+ARTIFACTS_NAME = "mlartifacts"
+
+_SQLITE = "sqlite:///"
+_DATABASE_SCHEMES = ("postgresql", "mysql", "mssql")
+_SCHEMES = re.compile(rf"(https?|databricks|({'|'.join(_DATABASE_SCHEMES)})(\+\w+)?)://")
+_SECRET_VARIABLES = ("MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN", "PGPASSWORD")
+_CREDENTIALS = re.compile(r"(?:(?<=://)|^(?!.*://))(.*)@", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Store:
+    """A server, a database or an SQLite file, as seen from the sweep in `folder`."""
+
+    folder: Path
+    uri: str = field(repr=False)
+
+    @property
+    def sqlite_file(self) -> Path | None:
+        return Path(self.uri.removeprefix(_SQLITE)) if self.uri.startswith(_SQLITE) else None
+
+    @property
+    def is_embedded(self) -> bool:
+        """Whether this is the store inside the sweep's folder."""
+        return self.sqlite_file == self.folder / DATABASE_NAME
+
+    @property
+    def artifact_folder(self) -> Path | None:
+        """None where a server decides. Left to itself, a database would use ./mlruns."""
+        if self.sqlite_file:
+            return self.sqlite_file.with_name(ARTIFACTS_NAME)
+        return self.folder / ARTIFACTS_NAME if self.uri.startswith(_DATABASE_SCHEMES) else None
+
+    @property
+    def artifact_location(self) -> str | None:
+        return self.artifact_folder.as_uri() if self.artifact_folder else None
+
+    @property
+    def escaped_uri(self) -> str:
+        """The URI to give MLflow."""
+        return sqlite_uri(self.sqlite_file) if self.sqlite_file else self.uri
+
+    @property
+    def label(self) -> str:
+        """The URI without user, password and query, any of which may be a secret."""
+        return self.uri if self.sqlite_file else _CREDENTIALS.sub("", self.uri).partition("?")[0]
+
+    def redact(self, text: str) -> str:
+        """`text` without any password or token that this store is reached with."""
+        secrets = {os.environ.get(name, "") for name in _SECRET_VARIABLES}
+        if not self.sqlite_file:
+            text = text.replace(self.uri, self.label)
+            if credentials := _CREDENTIALS.search(self.uri):
+                secrets.add(credentials[1].split(":", 1)[-1])
+            secrets.update(re.findall(r"(?i)(?:password|pwd|token)=([^&;]+)", self.uri))
+        secrets |= {unquote(secret) for secret in secrets}
+        for secret in sorted(secrets - {""}, key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return text
+
+
+def sqlite_uri(file: Path) -> str:
+    """Escapes the two characters of a path that SQLAlchemy would read as syntax."""
+    return _SQLITE + str(file).replace("%", "%25").replace("?", "%3F")
+
+
+def embedded_store(folder: Path) -> Store:
+    folder = folder.resolve()
+    return Store(folder, f"{_SQLITE}{folder / DATABASE_NAME}")
+
+
+def choose_store(folder: Path, tracking_uri: str | None) -> Store:
+    """The store that the option names, or else the environment, or else the folder's own."""
+    uri = (tracking_uri or os.environ.get(URI_VARIABLE, "")).strip()
+    if not uri:
+        return embedded_store(folder)
+    store = Store(folder.resolve(), uri)
+    if fault := _fault(store):
+        raise InputError(
+            f"{'--tracking-uri' if tracking_uri else URI_VARIABLE} is {store.label!r}, {fault}. "
+            "Give http://HOST:PORT for an MLflow server, or sqlite:///FILE for a file."
+        )
+    if store.sqlite_file:
+        return Store(store.folder, f"{_SQLITE}{store.sqlite_file.expanduser().resolve()}")
+    return store
+
+
+def _fault(store: Store) -> str | None:
+    if store.sqlite_file:
+        is_file = store.sqlite_file.name != ":memory:" and not store.sqlite_file.is_dir()
+        return None if is_file else "which names no file"
+    if store.uri == "databricks":
+        return None
+    if not _SCHEMES.match(store.uri):
+        return "which is neither a server nor a database"
+    try:
+        parts = urlsplit(store.uri)
+        if parts.scheme in ("http", "https") and (not parts.hostname or parts.port == 0):
+            return "which names no host and port"
+    except ValueError:
+        return "whose host or port cannot be read (percent-encode / ? # in a password)"
+    return None

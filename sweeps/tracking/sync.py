@@ -1,0 +1,65 @@
+"""Brings a store up to date from a sweep's folder."""
+
+import time
+from collections.abc import Callable
+
+from filelock import FileLock, Timeout
+
+from gep_core.errors import GepError
+from sweeps.ledger import open_ledger
+from sweeps.tracking.progress import TrackerFiles, TrackingLag, lag_of, ledger_stamp
+from sweeps.tracking.store import Store
+from sweeps.tracking.tracker import Tracker
+
+
+def sync_store(store: Store, on_progress: Callable[[TrackingLag], None]) -> TrackingLag:
+    """Returns at once, with the lag, if a running sweep is feeding this store itself."""
+    files = TrackerFiles.of(store)
+    with open_ledger(store.folder) as view:
+        is_fed = view.state == "running" and _is_locked(files)
+    if not is_fed:
+        with Tracker(store) as tracker:
+            if warning := tracker.finish(on_progress):
+                raise GepError(warning)
+    lag = lag_of(files)
+    if lag is None or lag.store != store.label:
+        raise GepError(
+            f"The sweep in {store.folder} is being sent to another MLflow store. "
+            "Try again once it has ended."
+        )
+    return lag
+
+
+def needs_sync(store: Store) -> bool:
+    """False if the embedded store is known to be whole, and to point at this very folder."""
+    with open_ledger(store.folder) as view:
+        progress = TrackerFiles.of(store).read_progress()
+        return not (
+            progress
+            and progress.settled_on == ledger_stamp(view)
+            and progress.store == store.label
+            and store.sqlite_file
+            and store.sqlite_file.exists()
+            and store.artifact_folder
+            and store.artifact_folder.exists()
+        )
+
+
+def wait_for_experiment(store: Store) -> str:
+    """Its id. The tracker of a sweep that has only just started takes a moment to create it."""
+    files = TrackerFiles.of(store)
+    while True:
+        is_fed = _is_locked(files)
+        if (progress := files.read_progress()) and progress.experiment_id:
+            return progress.experiment_id
+        if not is_fed or (progress and progress.problem):
+            raise GepError(f"{store.label} cannot be written. Run `gep sync` to see why.")
+        time.sleep(0.2)
+
+
+def _is_locked(files: TrackerFiles) -> bool:
+    try:
+        with FileLock(files.lock, timeout=0):
+            return False
+    except Timeout:
+        return True

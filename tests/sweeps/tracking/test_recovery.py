@@ -1,0 +1,182 @@
+"""The embedded store, after each thing that can happen to it."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+from mlflow.entities import ViewType
+
+from sweeps.ledger import open_ledger
+from sweeps.tracking import tracking_lag
+from tests.commands import gep, gep_json
+from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
+from tests.mlflow_server import wait_until
+from tests.sweeps.tracking.conftest import SWEEP
+
+DRIVER = """
+import pathlib, sys
+from sweeps.tracking import start_tracker
+with start_tracker(pathlib.Path(sys.argv[1])):
+    sys.stdin.read()
+"""
+
+
+def start_driver(folder):
+    return psutil.Popen([sys.executable, "-c", DRIVER, folder], stdin=subprocess.PIPE)
+
+
+def replica_statuses(folder):
+    """Straight from the file, which is quick enough to catch a writer in the act."""
+    if not (folder / "mlflow.db").exists():
+        return []
+    with closing(sqlite3.connect(folder / "mlflow.db")) as database:
+        query = "SELECT status FROM runs JOIN tags USING (run_uuid) WHERE value = 'replica'"
+        return [status for (status,) in database.execute(query)]
+
+
+def have_ended(processes):
+    return not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes)
+
+
+def kill_in_mid_write(folder, after_runs):
+    driver = start_driver(folder)
+    wait_until(lambda: len(replica_statuses(folder)) >= after_runs)
+    processes = [driver, *driver.children(recursive=True)]
+
+    def freeze_in_mid_write():
+        for process in processes:
+            process.suspend()
+        if "RUNNING" in replica_statuses(folder):
+            return True
+        for process in processes:
+            process.resume()
+        return False
+
+    try:
+        wait_until(freeze_in_mid_write, seconds=20)
+    finally:
+        for process in processes:
+            process.kill()
+        driver.communicate()
+
+
+def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder):
+    kill_in_mid_write(folder, after_runs=3)
+    assert "RUNNING" in replica_statuses(folder)
+    assert tracking_lag(folder).waiting_runs > 0
+
+    lag = gep_json("sync", folder)
+
+    assert (lag["waiting_runs"], lag["problem"]) == (0, None)
+    assert_each_run_is_in_mlflow_once(folder)
+    assert mlflow_runs(folder, view=ViewType.DELETED_ONLY) == []
+    client = client_for(folder)
+    for replica in mlflow_runs(folder, kind="replica"):
+        steps = [
+            point.step for point in client.get_metric_history(replica.info.run_id, "best_cost")
+        ]
+        assert len(steps) == len(set(steps))
+
+
+def test_tracker_of_a_killed_driver_closes_its_runs_and_ends(folder):
+    driver = start_driver(folder)
+    wait_until(lambda: replica_statuses(folder))
+    tracker_and_writers = driver.children(recursive=True)
+    driver.kill()
+    driver.communicate()
+
+    assert len(tracker_and_writers) == 3
+    wait_until(lambda: have_ended(tracker_and_writers), seconds=20)
+    assert "RUNNING" not in {run.info.status for run in mlflow_runs(folder)}
+
+
+def test_deleted_store_is_rebuilt_from_a_folder_with_a_users_own_sweeps(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep, tmp_path / "out")
+    (folder / "mlflow.db").unlink()
+    shutil.rmtree(folder / "mlartifacts")
+    (tmp_path / "sweeps").mkdir()
+    (tmp_path / "sweeps" / "__init__.py").write_text("raise SystemExit('the wrong sweeps')")
+    assert tracking_lag(folder).tracked_runs == 0
+
+    gep("sync", "out", cwd=tmp_path)
+
+    assert_each_run_is_in_mlflow_once(folder)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "sweeps"]
+
+
+def test_moved_folder_keeps_its_runs_notes_and_artifacts(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep, tmp_path / "50% of é? #1 %41" / "out")
+    client = client_for(folder)
+    run_ids = {run.info.run_id for run in mlflow_runs(folder)}
+    replica = mlflow_runs(folder, kind="replica")[0]
+    client.set_tag(replica.info.run_id, "note", "mine")
+    client.delete_experiment(replica.info.experiment_id)
+
+    gep("sync", folder)
+
+    (sweep,) = mlflow_runs(folder, kind="sweep")
+    assert {run.info.run_id for run in mlflow_runs(folder)} == run_ids
+    assert client.get_run(replica.info.run_id).data.tags["note"] == "mine"
+    assert sweep.info.artifact_uri.startswith(folder.as_uri())
+    assert (folder / "mlartifacts" / sweep.info.run_id / "artifacts" / "report.html").is_file()
+
+
+FLAKY = """
+import os
+from gep_core import Algorithm
+
+def search(problem, params):
+    if os.path.exists({flag!r}):
+        raise RuntimeError("not today")
+    problem.evaluate(problem.random_plan())
+
+ALGORITHM = Algorithm("flaky", search, ())
+"""
+
+
+def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep, tmp_path / "out")
+    before = {run.data.tags["gep.id"]: run.info.run_id for run in mlflow_runs(folder)}
+    flag = tmp_path / "fail"
+    flag.touch()
+    (tmp_path / "flaky.py").write_text(FLAKY.format(flag=str(flag)))
+    edited = SWEEP.replace("[algorithms.ga]", '[algorithms.flaky]\nsource = "flaky.py"')
+    edited = edited.replace("seeds = 3", "seeds = 4").replace("park-14", "wide-30")
+    file = Path(tmp_path, "sweep.toml")
+    file.write_text(edited)
+
+    gep("sweep", file, "--out", folder)
+
+    assert_each_run_is_in_mlflow_once(folder)
+    replicas = mlflow_runs(folder, kind="replica")
+    failures = [run.data.tags["gep.failure"] for run in replicas if run.info.status == "FAILED"]
+    assert failures
+    assert all("not today" in cause for cause in failures)
+    assert {run.data.tags["gep.algorithm"] for run in replicas} == {"hbmo", "flaky"}
+    assert_bound_is_not_shown_as_gap(folder, replicas)
+
+    flag.unlink()
+    file.write_text(edited.replace("wide-30", "park-14"))
+    gep("sweep", file, "--out", folder)
+
+    assert_each_run_is_in_mlflow_once(folder)
+    replicas = mlflow_runs(folder, kind="replica")
+    assert not any("gep.failure" in run.data.tags for run in replicas)
+    returned = [run for run in replicas if run.data.tags["gep.id"] in before]
+    assert "park-14" in {run.data.tags["gep.scenario"] for run in returned}
+    assert all(run.info.run_id == before[run.data.tags["gep.id"]] for run in returned)
+
+
+def assert_bound_is_not_shown_as_gap(folder, replicas):
+    with open_ledger(folder) as ledger:
+        bound = ledger.references()["wide-30"].lower_bound
+    metrics = [run.data.metrics for run in replicas if run.data.params["scenario"] == "wide-30"]
+    feasible = [figures for figures in metrics if "cost" in figures]
+    assert feasible
+    for figures in feasible:
+        assert "gap" not in figures
+        assert figures["distance_to_bound"] == (figures["cost"] - bound) / bound
