@@ -36,6 +36,10 @@ class ParameterSet(BaseModel):
     score_meaning: str | None = None
     helped: bool | None = None
     """Whether it beat the defaults on seeds that tuning never used."""
+    verdict: str | None = None
+    """The same in a sentence."""
+    cpu_seconds: float | None = None
+    """The mean of its runs, for a set that was picked by its trial."""
     params: dict[str, Annotated[Any, PlainValidator(_check_value)]]
     budget: dict[str, int | float] = Field(default_factory=dict)
     """The limits of each tuning run, by the names that `solve` takes."""

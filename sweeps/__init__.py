@@ -1,1 +1,30 @@
-"""Sweep files, tuning, the ledger, tracking, statistics and the command line."""
+"""Sweep files, tuning, the ledger, tracking, statistics and the command line.
+
+The names below are the package's public interface. Each is imported on first use, so that
+`gep --help` does not wait for them.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sweeps.driver.running import run_sweep
+    from sweeps.export import load_tuned
+    from sweeps.reporting import load_tables, write_report
+    from sweeps.results import load_results
+
+__all__ = ["load_results", "load_tables", "load_tuned", "run_sweep", "write_report"]
+
+_HOMES = {
+    "load_results": "sweeps.results",
+    "load_tables": "sweeps.reporting",
+    "load_tuned": "sweeps.export",
+    "run_sweep": "sweeps.driver.running",
+    "write_report": "sweeps.reporting",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweeps' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

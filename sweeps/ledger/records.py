@@ -44,6 +44,8 @@ class AlgorithmRecord(Record):
     """`name` is the sweep file's name for it. It is tuned if `space` is not empty."""
 
     name: str
+    own_name: str
+    """The name that the algorithm declares, by which `gep solve` knows its parameter sets."""
     origin: Origin
     version: str
     defaults: Params
@@ -85,6 +87,9 @@ class SweepRecord(Record):
     @property
     def tuned_algorithms(self) -> list[AlgorithmRecord]:
         return [algorithm for algorithm in self.algorithms if algorithm.space]
+
+    def algorithm(self, name: str) -> AlgorithmRecord:
+        return next(algorithm for algorithm in self.algorithms if algorithm.name == name)
 
     def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
         return [scenario for scenario in self.scenarios if phase in scenario.phases]

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -33,6 +34,8 @@ RESULT = TypeAdapter(Result)
 CURVE = TypeAdapter(Curve)
 FAILURE = TypeAdapter(Failure)
 
+_PLACE = "phase DESC, algorithm, trial, variant, scenario, seed"
+
 
 class LedgerView:
     """The ledger at the moment it was opened. Open it again to see what has come since."""
@@ -60,6 +63,13 @@ class LedgerView:
         planned = tune + compare if self.state == "finished" else self.sweep.planned_runs
         return Progress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
 
+    def runs_per_second(self) -> float | None:
+        """Over the last two minutes; None if too few runs ended in them."""
+        now = time.time()
+        query = "SELECT count(*), min(finished_at) FROM replicas WHERE finished_at > ?"
+        count, first = self._connection.execute(query, (now - 120,)).fetchone()
+        return count / (now - first) if count > 1 and now > first else None
+
     def run_count(self, *, after: int = 0) -> int:
         query = "SELECT count(*) FROM runs WHERE sequence > ?"
         return int(self._connection.execute(query, (after,)).fetchone()[0])
@@ -68,15 +78,24 @@ class LedgerView:
         return {row["id"] for row in self._connection.execute("SELECT id FROM runs")}
 
     def runs(
-        self, phase: Phase | None = None, *, after: int = 0, curves: bool = True
+        self,
+        phase: Phase | None = None,
+        *,
+        after: int = 0,
+        curves: bool = True,
+        by_place: bool = False,
     ) -> Iterator[Run]:
-        """Streams the runs of the present sweep file whose sequence number is above `after`."""
+        """Streams the runs of the present sweep file whose sequence number is above `after`.
+
+        They come by sequence number or, with `by_place`, in an order that timing does not affect.
+        """
+        order = _PLACE if by_place else "sequence"
         references = self._references_by_digest()
         rows = self._connection.execute(
-            """SELECT runs.*, finished_at, seed, params, failure, result,
+            f"""SELECT runs.*, finished_at, seed, params, failure, result,
                       CASE WHEN :curves THEN curve END AS curve
                FROM runs JOIN replicas USING (id)
-               WHERE sequence > :after AND phase = coalesce(:phase, phase) ORDER BY sequence""",
+               WHERE sequence > :after AND phase = coalesce(:phase, phase) ORDER BY {order}""",
             {"after": after, "phase": phase, "curves": curves},
         )
         for row in rows:

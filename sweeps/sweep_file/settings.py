@@ -4,13 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from gep_core.scenario.quantities import Name
 from gep_core.search.budget import DEFAULT_EVALUATIONS, MOST_EVALUATIONS, Budget
 
 MOST_RUNS = 1_000_000
 MOST_SCENARIOS = 1_000
 MOST_VARIANTS = 1_000
+MOST_ALGORITHMS = 100
+DEFAULT_SEEDS = 20
 
-Name = Annotated[str, Field(min_length=1, max_length=100)]
 Count = Annotated[int, Field(ge=1, le=MOST_EVALUATIONS)]
 Seconds = Annotated[float, Field(gt=0)]
 Sampler = Literal["tpe", "random", "cma-es"]
@@ -30,7 +32,7 @@ class Range(Table):
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
         if self.low >= self.high:
-            raise ValueError(f"low is {self.low:g} and high is {self.high:g}. Put low below high.")
+            raise ValueError(f"runs from {self.low:g} to {self.high:g}. Put low below high.")
         if self.log and self.low <= 0:
             raise ValueError(f"low is {self.low:g}. On a log scale it must lie above 0.")
         return self
@@ -46,7 +48,7 @@ class AlgorithmSettings(Table):
 
 
 class Vary(Table):
-    """Each factor is a list of values or, with `samples`, a range. See `variations.FACTORS`."""
+    """Each factor is a list of values or, with `samples`, a range. See `factors.FACTORS`."""
 
     samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
     demand_growth: Any = None
@@ -86,7 +88,7 @@ class TuneSettings(PhaseSettings):
 
 
 class CompareSettings(PhaseSettings):
-    seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = 20
+    seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = DEFAULT_SEEDS
 
 
 class Settings(Table):
@@ -97,10 +99,17 @@ class Settings(Table):
     cpu_seconds: Seconds | None = None
     stall_evaluations: Count | None = None
     replica_timeout_seconds: Seconds | None = None
-    algorithms: Annotated[dict[Name, AlgorithmSettings], Field(min_length=1)]
+    algorithms: Annotated[
+        dict[Name, AlgorithmSettings], Field(min_length=1, max_length=MOST_ALGORITHMS)
+    ]
     tune: TuneSettings | None = None
     compare: CompareSettings | None = None
 
     @property
     def budget(self) -> Budget:
         return Budget(self.evaluations, self.generations, self.cpu_seconds, self.stall_evaluations)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The budget's limits that are set, by the names that `solve` takes."""
+        return {name: limit for name, limit in vars(self.budget).items() if limit is not None}

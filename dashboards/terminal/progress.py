@@ -1,0 +1,74 @@
+"""Progress on standard error: a bar with time left on a terminal, and plain lines elsewhere."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn
+
+from dashboards.wording import printable
+
+SECONDS_BETWEEN_LINES = 10.0
+SECONDS_OF_SPEED_MEMORY = 120.0
+
+
+class ProgressDisplay:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self.bar = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TextColumn("{task.fields[figures]}"),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            speed_estimate_period=SECONDS_OF_SPEED_MEMORY,
+            disable=not console.is_interactive,
+        )
+        self._task: TaskID | None = None
+        self._activity = ""
+        self._line_due = 0.0
+        self._started = time.monotonic()
+
+    def update(self, activity: str, done_runs: int, total_runs: int) -> None:
+        """A new activity starts a new estimate of the time left."""
+        if self._task is None or activity != self._activity:
+            if self._task is not None:
+                self.bar.remove_task(self._task)
+            self._task = self.bar.add_task(activity, completed=done_runs, figures="")
+            self._activity, self._line_due = activity, 0.0
+        self.bar.update(self._task, completed=done_runs, total=total_runs)
+        figures = f"{done_runs:,} of {total_runs:,} runs"
+        if seconds := self.bar.tasks[0].time_remaining:
+            figures += f", about {duration(seconds)} left"
+        self.bar.update(self._task, figures=figures)
+        if self.bar.disable and (now := time.monotonic()) >= self._line_due:
+            self.say(f"{activity}: {figures}")
+            # A night's log stays short: the longer it has run, the rarer the lines.
+            self._line_due = now + max(SECONDS_BETWEEN_LINES, (now - self._started) / 30)
+
+    def say(self, message: str) -> None:
+        """Prints above the bar."""
+        self._console.print("\n".join(map(printable, message.split("\n"))), soft_wrap=True)
+
+
+@contextmanager
+def progress_display(*, quiet: bool = False) -> Iterator[ProgressDisplay]:
+    console = Console(stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False)
+    display = ProgressDisplay(console)
+    if display.bar.disable:
+        yield display
+        return
+    with display.bar:
+        yield display
+
+
+def duration(seconds: float) -> str:
+    """In the one unit that suits it."""
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    if seconds < 6_000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3_600:,.1f} h"

@@ -1,0 +1,94 @@
+"""Tuned parameter sets, with where they came from."""
+
+from pathlib import Path
+
+from gep_core.errors import GepError, InputError, suggestion
+from gep_core.parameter_sets import ParameterSet
+from sweeps.ledger import LedgerView, Trial, Tuned, open_ledger
+from sweeps.ledger.records import TUNED
+
+_GAP = "mean gap to the proven optimum"
+_SCORE = (
+    "mean of cost / anchor - 1 (the anchor is the proven optimum, or else the first feasible "
+    "tuning run's cost; an infeasible run scores 2 to 3, a failed one 4)"
+)
+
+
+def load_tuned(folder: Path | str) -> dict[str, ParameterSet]:
+    """The tuned set of each algorithm whose tuning has ended, by the sweep file's name for it."""
+    with open_ledger(folder) as view:
+        return dict(zip(view.tuned(), parameter_sets(view), strict=True))
+
+
+def parameter_sets(view: LedgerView) -> list[ParameterSet]:
+    return [_tuned_set(view, tuned) for tuned in view.tuned().values()]
+
+
+def choose_sets(view: LedgerView, algorithm: str | None, trial: int | None) -> list[ParameterSet]:
+    """What `gep export` writes, or an error that says why there is nothing."""
+    tunable = [one.name for one in view.sweep.tuned_algorithms]
+    if not tunable:
+        raise InputError(
+            f"The sweep in {view.folder} tunes nothing. Add a [tune] table to its file, with an "
+            "algorithm that has parameters, and run it again."
+        )
+    if algorithm is not None and algorithm not in tunable:
+        remedy = suggestion(algorithm, tunable)
+        raise InputError(f"The sweep in {view.folder} does not tune {algorithm!r}. {remedy}")
+    names = [algorithm] if algorithm else tunable
+    if trial is not None:
+        if len(names) > 1:
+            raise InputError(f"--trial needs --algorithm. Choose from: {', '.join(names)}.")
+        return [_trial_set(view, names[0], trial)]
+    tuned = view.tuned()
+    if unfinished := [name for name in names if name not in tuned]:
+        remedy = "Wait for it" if view.state == "running" else "Resume the sweep"
+        if tuned:
+            remedy += f", or pick with --algorithm one that has: {', '.join(tuned)}"
+        raise GepError(f"The tuning of {', '.join(unfinished)} has not ended. {remedy}.")
+    return [_tuned_set(view, tuned[name]) for name in names]
+
+
+def _tuned_set(view: LedgerView, tuned: Tuned) -> ParameterSet:
+    meaning = f"{_GAP if tuned.score_is_gap else _SCORE} on {tuned.final_runs} fresh runs"
+    figures = tuned.model_dump(include={"score", "default_score", "helped", "verdict"})
+    figures |= {"variant": TUNED, "score_meaning": meaning}
+    return _with_provenance(view, tuned, figures)
+
+
+def _trial_set(view: LedgerView, algorithm: str, number: int) -> ParameterSet:
+    trials = {trial.number: trial for trial in view.trials(algorithm) if trial.score is not None}
+    if number not in trials:
+        raise InputError(
+            f"--trial is {number}, but {algorithm} has no such scored trial. "
+            "`gep status` lists the front, and `gep results` every trial."
+        )
+    trial = trials[number]
+    figures = {
+        "variant": trial.label,
+        "score": trial.score,
+        "default_score": trials[0].score,
+        "cpu_seconds": trial.cpu_seconds,
+        "score_meaning": f"{_SCORE} on {trial.runs} runs of the race",
+        "verdict": "Picked by its number. Its score is the race's, and partly luck.",
+    }
+    return _with_provenance(view, trial, figures)
+
+
+def _with_provenance(
+    view: LedgerView, chosen: Tuned | Trial, figures: dict[str, object]
+) -> ParameterSet:
+    sweep = view.sweep
+    algorithm = sweep.algorithm(chosen.algorithm)
+    infeasible = {name for name, known in view.references().items() if known.status == "infeasible"}
+    provenance = {
+        "algorithm": algorithm.own_name,
+        "algorithm_version": algorithm.version,
+        "params": chosen.params,
+        "sweep": sweep.name,
+        "scenarios": [one.name for one in sweep.scenarios_in("tune") if one.name not in infeasible],
+        "tuning_runs": sweep.settings.tune.runs if sweep.settings.tune else None,
+        "budget": sweep.settings.limits,
+        "versions": sweep.versions,
+    }
+    return ParameterSet.model_validate(provenance | figures)

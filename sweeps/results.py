@@ -1,0 +1,68 @@
+"""One row for each run, as `gep results` and `results.csv` give it."""
+
+import csv
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sweeps.folder import replacing
+from sweeps.ledger import LedgerView, Run, open_ledger
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+COLUMNS = (
+    *("id", "phase", "algorithm", "variant", "trial", "scenario", "seed", "params"),
+    *("feasible", "cost", "gap", "distance_to_bound", "plan", "evaluations", "cpu_seconds"),
+    *("stopped_by", "grid_step_mw", "exact_grid", "failure", "budget", "scenario_file"),
+)
+
+
+def result_rows(view: LedgerView) -> Iterator[Row]:
+    """In an order that does not depend on when the runs ended. What is unknown is None."""
+    budget = view.sweep.settings.limits
+    files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
+    for run in view.runs(curves=False, by_place=True):
+        fields = (
+            vars(run) | _outcome(run) | {"budget": budget, "scenario_file": files[run.scenario]}
+        )
+        yield {column: fields.get(column) for column in COLUMNS}
+
+
+def _outcome(run: Run) -> Row:
+    if run.result is None:
+        return {"feasible": False, "failure": asdict(run.failure) if run.failure else None}
+    check = run.result.exact_grid
+    return vars(run.result) | {
+        "algorithm": run.algorithm,
+        "exact_grid": asdict(check) if check else None,
+    }
+
+
+def write_results_csv(view: LedgerView, path: Path) -> None:
+    """Plans are written as `gep evaluate --plan` takes them, and tables as JSON."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(COLUMNS)
+        writer.writerows(map(_cell, row.values()) for row in result_rows(view))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, tuple):
+        return "/".join(",".join(map(str, stage)) for stage in value)
+    if isinstance(value, dict):
+        return json.dumps(value)
+    # A spreadsheet would run a name that begins like a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+
+def load_results(folder: Path | str) -> "pd.DataFrame":
+    """The rows of `gep results`, also of a sweep that is running."""
+    import pandas as pd
+
+    with open_ledger(folder) as view:
+        return pd.DataFrame(result_rows(view), columns=COLUMNS)

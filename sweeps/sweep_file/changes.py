@@ -1,0 +1,74 @@
+"""What an edit changed, in the sweep file's own words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from gep_core.files.validation import brief
+from sweeps.ledger.records import SweepRecord
+
+MOST_NAMES_SHOWN = 3
+
+
+def describe_changes(old: SweepRecord, new: SweepRecord) -> list[str]:
+    """Empty if only comments, layout or the paths of files differ."""
+    algorithms = [
+        {one.name: (one.origin, one.version) for one in sweep.algorithms} for sweep in (old, new)
+    ]
+    scenarios = [{one.name: one.digest for one in sweep.scenarios} for sweep in (old, new)]
+    shared = algorithms[0].keys() & algorithms[1].keys()
+    return [
+        *_changed_keys(_keys(old, shared), _keys(new, shared)),
+        *_changed_members("algorithm", *algorithms),
+        *_changed_members("scenario", *scenarios),
+        *_moved_scenarios(old, new),
+        *_changed_keys(old.versions, new.versions),
+    ]
+
+
+def _keys(sweep: SweepRecord, algorithms: set[str]) -> dict[str, Any]:
+    keys = sweep.settings.model_dump(
+        exclude_none=True, exclude={"tune": {"scenarios"}, "compare": {"scenarios"}}
+    )
+    keys["algorithms"] = {
+        name: table | {"source": None}
+        for name, table in keys["algorithms"].items()
+        if name in algorithms
+    }
+    return keys
+
+
+def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any], path: str = "") -> Iterator[str]:
+    for key in {**old, **new}:
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            yield from _changed_keys(before, after, f"{path}{key}.")
+        elif before is None and after is not None:
+            yield f"{path}{key} was added"
+        elif after is None and before is not None:
+            yield f"{path}{key} was removed"
+        elif before != after:
+            yield f"{path}{key} changed from {brief(before)} to {brief(after)}"
+
+
+def _changed_members(
+    kind: str, old: Mapping[str, object], new: Mapping[str, object]
+) -> Iterator[str]:
+    yield from _sentence(kind, [name for name in new if name not in old], "added")
+    yield from _sentence(kind, [name for name in old if name not in new], "removed")
+    edited = [name for name in new if name in old and old[name] != new[name]]
+    yield from _sentence(kind, edited, "edited")
+
+
+def _moved_scenarios(old: SweepRecord, new: SweepRecord) -> Iterator[str]:
+    before = {scenario.name: scenario.phases for scenario in old.scenarios}
+    moved = [one.name for one in new.scenarios if before.get(one.name, one.phases) != one.phases]
+    return _sentence("scenario", moved, "given other phases")
+
+
+def _sentence(kind: str, names: list[str], verb: str) -> Iterator[str]:
+    if len(names) == 1:
+        yield f"{kind} {names[0]} was {verb}"
+    elif names:
+        hidden = len(names) - MOST_NAMES_SHOWN
+        rest = f" and {hidden:,} more" if hidden > 0 else ""
+        yield f"{kind}s {', '.join(names[:MOST_NAMES_SHOWN])}{rest} were {verb}"

@@ -1,0 +1,125 @@
+"""Reads a sweep file and all that it names."""
+
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gep_core.files.text import read_text
+from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
+from gep_core.files.validation import refusal
+from gep_core.scenario import Scenario
+from sweeps.ledger.records import AlgorithmRecord, Phase, SweepRecord
+from sweeps.sweep_file.algorithms import AlgorithmReader
+from sweeps.sweep_file.mistakes import Mistakes, sound_part
+from sweeps.sweep_file.scenarios import ScenarioReader
+from sweeps.sweep_file.settings import (
+    DEFAULT_SEEDS,
+    MOST_ALGORITHMS,
+    MOST_RUNS,
+    AlgorithmSettings,
+    PhaseSettings,
+    Settings,
+    Vary,
+)
+
+PACKAGES = ("gep-sweep", "numpy", "numba", "scipy", "optuna", "ray", "mlflow")
+PHASES: tuple[Phase, ...] = ("tune", "compare")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A sweep file with its scenarios and users' algorithms by value."""
+
+    path: Path
+    record: SweepRecord
+    scenarios: dict[str, Scenario]
+    """Those that are run, by name."""
+    sources: dict[str, Scenario]
+    """Those that the file names, before any variation, by the name or path that it gives."""
+    warnings: tuple[str, ...]
+
+
+def load_sweep(path: str | Path) -> Sweep:
+    """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names."""
+    path = Path(path)
+    file = read_text(path, MAX_DOCUMENT_MEGABYTES)
+    text = file.content
+    document = {"name": path.stem} | parse_toml(text, path)
+    if "demand" in document and "algorithms" not in document:
+        raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
+    mistakes = Mistakes()
+    settings = mistakes.check(Settings, document)
+    algorithms = _read_algorithms(document, path.parent, mistakes)
+    scenarios = _read_scenarios(document, path.parent, settings, mistakes)
+    if settings is None or mistakes.lines:
+        raise refusal(path, mistakes.lines)
+    record = SweepRecord(
+        settings=settings,
+        text=text,
+        algorithms=algorithms,
+        scenarios=scenarios.records(),
+        seeds=settings.compare.seeds if settings.compare else DEFAULT_SEEDS,
+        versions={"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+    )
+    _check_run_count(record, path)
+    doubts = [f"{path} {file.doubt} If that is wrong, save it as UTF-8."] if file.doubt else []
+    warnings = (*doubts, *scenarios.warnings, *_warnings(record, path))
+    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, warnings)
+
+
+def _read_algorithms(
+    document: dict[str, Any], folder: Path, mistakes: Mistakes
+) -> tuple[AlgorithmRecord, ...]:
+    tables = document.get("algorithms")
+    if not isinstance(tables, dict) or len(tables) > MOST_ALGORITHMS:
+        return ()
+    records = []
+    for name, table in tables.items():
+        if sound := sound_part(AlgorithmSettings, table):
+            with mistakes.under(f"algorithms.{name}"):
+                reader = AlgorithmReader(name, sound, mistakes)
+                records.append(reader.read(folder, is_tuning="tune" in document))
+    return tuple(records)
+
+
+def _read_scenarios(
+    document: dict[str, Any], folder: Path, settings: Settings | None, mistakes: Mistakes
+) -> ScenarioReader:
+    reader = ScenarioReader(folder, settings.seed if settings else 0, mistakes)
+    if settings and not (settings.tune or settings.compare):
+        mistakes.add("compare", 'is missing. Add a [compare] table with scenarios = ["park-6"].')
+    for phase in PHASES:
+        table = document.get(phase)
+        if isinstance(table, dict):
+            vary = sound_part(Vary, table.get("vary"))
+            has_values = vary and (settings or vary.model_fields_set - {"samples"})
+            parts = {"scenarios": table.get("scenarios"), "vary": vary if has_values else None}
+            if sound := sound_part(PhaseSettings, parts):
+                reader.read(phase, sound)
+    if settings and settings.tune and settings.tune.hold_out and not mistakes.lines:
+        reader.hold_out(settings.tune.hold_out)
+    return reader
+
+
+def _check_run_count(record: SweepRecord, path: Path) -> None:
+    if record.planned_runs > MOST_RUNS:
+        problem = (
+            f"asks for {record.planned_runs:,} runs, and the limit is {MOST_RUNS:,}. "
+            "Lower tune.runs or compare.seeds, or split the sweep."
+        )
+        raise refusal(path, [problem])
+    if record.planned_runs == 0:
+        problem = "asks for no runs: no algorithm has a parameter to tune. Add a [compare] table."
+        raise refusal(path, [problem])
+
+
+def _warnings(record: SweepRecord, path: Path) -> list[str]:
+    if record.settings.tune:
+        return []
+    return [
+        f"{path}: algorithms.{name}.search has no effect without a [tune] table."
+        for name, table in record.settings.algorithms.items()
+        if table.search
+    ]

@@ -1,0 +1,51 @@
+"""Gathers what is wrong with a sweep file, so that the user hears of it all at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from gep_core.errors import InputError
+from gep_core.files.validation import find_mistakes, key_name
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Mistakes:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def add(self, key: str, complaint: str) -> None:
+        self.lines.append(f"{key}: {complaint}")
+
+    @contextmanager
+    def under(self, key: str) -> Iterator[None]:
+        """Notes an InputError of the block, and carries on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.add(key, str(error).replace("\n", "\n    "))
+
+    def check(self, model: type[Model], data: object, key: str = "") -> Model | None:
+        try:
+            return model.model_validate(data)
+        except ValidationError as error:
+            for location, complaint in find_mistakes(model, data, error):
+                steps = [key] if key else []
+                steps += [key_name(location, data)] if location or not key else []
+                self.lines.append(".".join(steps) + complaint)
+            return None
+
+
+def sound_part(model: type[Model], table: object) -> Model | None:
+    """A table without its faulty keys, so that what the others name can still be checked."""
+    if not isinstance(table, dict):
+        return None
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        faulty = {detail["loc"][0] for detail in error.errors() if detail["loc"]}
+    with suppress(ValidationError):
+        return model.model_validate({key: table[key] for key in table.keys() - faulty})
+    return None

@@ -1,0 +1,110 @@
+"""From a `vary` table to named variations of a scenario: a grid, or a seeded sample."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from gep_core.errors import InputError
+from gep_core.files import validated
+from gep_core.files.names import fold
+from gep_core.files.validation import brief
+from gep_core.scenario import Scenario
+from sweeps.seeds import derive
+from sweeps.sweep_file.factors import FACTORS, FUEL_PRICE, Factor, fuel_price
+from sweeps.sweep_file.mistakes import Mistakes
+from sweeps.sweep_file.settings import Range, Vary
+
+Point = dict[Factor, float]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The values that each factor may take. Ranges occur only with `samples`."""
+
+    values: dict[Factor, Sequence[float] | Range]
+    samples: int | None
+
+    @property
+    def point_count(self) -> int:
+        return self.samples or math.prod(map(len, self._lists()))
+
+    def points(self, *seed: object) -> list[Point]:
+        """More samples add to the same first ones."""
+        if self.samples is None:
+            return [dict(zip(self.values, row, strict=True)) for row in product(*self._lists())]
+        return [
+            {
+                factor: _draw(axis, derive(*seed, factor.key, index) / 2**64)
+                for factor, axis in self.values.items()
+            }
+            for index in range(self.samples)
+        ]
+
+    def _lists(self) -> list[Sequence[float]]:
+        return [axis for axis in self.values.values() if not isinstance(axis, Range)]
+
+
+def _draw(axis: Sequence[float] | Range, share: float) -> float:
+    if not isinstance(axis, Range):
+        return axis[min(int(share * len(axis)), len(axis) - 1)]
+    # The name states the value in full, so keep only the digits that tell samples apart.
+    if axis.log:
+        value = float(f"{axis.low * (axis.high / axis.low) ** share:.3g}")
+    else:
+        width = axis.high - axis.low
+        value = round(axis.low + share * width, 2 - math.floor(math.log10(width)))
+    return min(max(value, axis.low), axis.high) + 0.0
+
+
+def read_axes(vary: Vary, key: str, mistakes: Mistakes) -> Axes:
+    entries = _entries(vary)
+    if not entries:
+        known = ", ".join(factor.key for factor in FACTORS)
+        mistakes.add(key, f"varies nothing. Give values for any of {known}.")
+    values: dict[Factor, Sequence[float] | Range] = {}
+    for factor, entry in entries:
+        with mistakes.under(f"{key}.{factor.key}"):
+            if not isinstance(entry, dict):
+                given = entry if isinstance(entry, list) and entry else [entry]
+                values[factor] = [_checked(factor, value) for value in given]
+            elif vary.samples is None:
+                raise InputError(f"is a range. Add samples = N to {key}, or give a list of values.")
+            elif span := mistakes.check(Range, entry, f"{key}.{factor.key}"):
+                _checked(factor, span.low)
+                _checked(factor, span.high)
+                values[factor] = span
+    return Axes(values, vary.samples)
+
+
+def _entries(vary: Vary) -> list[tuple[Factor, object]]:
+    entries: list[tuple[Factor, object]] = []
+    for factor in FACTORS:
+        entry = getattr(vary, factor.key)
+        is_by_fuel = isinstance(entry, dict) and not entry.keys() & Range.model_fields.keys()
+        if factor.key == FUEL_PRICE and is_by_fuel:
+            entries += [(fuel_price(fold(fuel)), entry[fuel]) for fuel in sorted(entry, key=fold)]
+        elif entry is not None:
+            entries.append((factor, entry))
+    return entries
+
+
+def _checked(factor: Factor, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{brief(value)} is not a number. Give a list such as [0.9, 1.1].")
+    if not factor.low <= value <= factor.high:
+        span = f"from {factor.low:g} to {factor.high:g}"
+        raise InputError(f"{brief(value)} must be {span}. {factor.hint}".strip())
+    return float(value) + 0.0
+
+
+def vary_scenario(base: Scenario, point: Point) -> Scenario:
+    """The variation, named by its values, as in `park-14+growth=0.01+discount=0.06`."""
+    if not point:
+        return base
+    document = base.model_dump(exclude_none=True)
+    words = (f"{factor.word}={value:.15g}" for factor, value in point.items())
+    document["name"] = "+".join([base.name, *words])
+    for factor, value in point.items():
+        factor.apply(document, value)
+    return validated(Scenario, document, document["name"])

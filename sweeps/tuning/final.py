@@ -1,0 +1,74 @@
+"""The final: the race's leaders and the defaults run again on fresh seeds, and the best wins."""
+
+from collections.abc import Generator, Sequence
+from statistics import fmean
+
+from scipy.stats import wilcoxon
+
+from sweeps.ledger.records import Trial, Tuned
+from sweeps.seeds import Stream
+from sweeps.tuning.course import Course, Runner
+from sweeps.tuning.scoring import MOST_PLAIN_SCORE
+
+LEVEL = 0.05
+
+
+def final_size(runs: int) -> tuple[int, int]:
+    """How many sets enter the final, and the runs of each: about a fifth of the budget in all."""
+    entrants = min(max(2, runs // 40), 4)
+    return entrants, max(1, runs // (5 * entrants))
+
+
+def leaders(trials: Sequence[Trial], count: int) -> list[Trial]:
+    """The defaults, then the best rivals. One that ran the whole distance is the surer bet."""
+    rivals = sorted(trials[1:], key=lambda trial: (trial.state != "complete", trial.score))
+    return [trials[0], *rivals[: count - 1]]
+
+
+def run_final(
+    course: Course, entrants: Sequence[Trial], runs_each: int
+) -> Generator[None, None, list[Runner]]:
+    runners = [Runner(trial.number, trial.params, Stream.FINAL) for trial in entrants]
+    orders = [course.order(runner, runs_each) for runner in runners]
+    for runner, its_orders in zip(runners, orders, strict=True):
+        yield from course.collect(runner, its_orders)
+    return runners
+
+
+def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool) -> Tuned:
+    """The first runner is the defaults, which win a tie."""
+    defaults = runners[0]
+    winner = min(runners, key=lambda runner: fmean(runner.scores))
+    p_value = None
+    if winner is not defaults:
+        test = wilcoxon(winner.scores, defaults.scores, alternative="less")
+        # The winner is the best of several, so Bonferroni's correction applies.
+        p_value = min(1.0, float(test.pvalue) * (len(runners) - 1))
+    is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_PLAIN_SCORE
+    return Tuned(
+        algorithm=algorithm,
+        trial=winner.number,
+        params=winner.params,
+        score=fmean(winner.scores),
+        default_score=fmean(defaults.scores),
+        score_is_gap=is_gap,
+        final_runs=len(winner.scores),
+        p_value=p_value,
+        helped=p_value is not None and p_value <= LEVEL,
+        verdict=_verdict(winner, defaults, p_value, is_gap),
+    )
+
+
+def _verdict(winner: Runner, defaults: Runner, p_value: float | None, is_gap: bool) -> str:
+    count = len(winner.scores)
+    runs = f"{count:,} fresh {'run' if count == 1 else 'runs'}"
+    if p_value is None:
+        return f"Tuning did not help: nothing beat the defaults on {runs}, so they are kept."
+    measure, style = ("gap", ".3%") if is_gap else ("score", ".4g")
+    figures = (
+        f"a mean {measure} of {fmean(winner.scores):{style}} against the defaults' "
+        f"{fmean(defaults.scores):{style}} on {runs} (p = {p_value:.2g})"
+    )
+    if p_value <= LEVEL:
+        return f"Tuning helped: {figures}."
+    return f"Tuning did not help beyond what chance explains: {figures}."
