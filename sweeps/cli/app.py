@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -52,9 +51,8 @@ def build_app() -> typer.Typer:
     )
     for group, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"sweeps.cli.{name}"):
-                module = import_module(f"sweeps.cli.{name}")
-                app.command(name, rich_help_panel=group)(module.command)
+            module = import_module(f"sweeps.cli.{name}")
+            app.command(name, rich_help_panel=group)(module.command)
     return app
 
 

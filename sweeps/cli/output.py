@@ -2,10 +2,11 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.text import Text
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
@@ -26,6 +27,12 @@ def _finite(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_view(parts: Iterable[RenderableType]) -> None:
+    """Lines are left whole, so that a path or a sentence can be copied or searched for."""
+    for part in parts:
+        stdout.print(part, soft_wrap=isinstance(part, Text))
 
 
 def print_warning(message: object) -> None:

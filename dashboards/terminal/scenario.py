@@ -1,0 +1,117 @@
+"""A scenario, and how its files were read."""
+
+import math
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from dashboards.terminal.layout import megawatts, stage_table, titled_table
+from dashboards.wording import counted, listed, printable
+from gep_core.model.grid import Grid
+from gep_core.scenario import Scenario
+from gep_core.scenario.reading import Reading, TableReading
+
+
+def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
+    """The nameplate capacity in service in each stage."""
+    by_fuel: dict[str, list[float]] = {}
+    for plant in scenario.existing:
+        stages_mw = by_fuel.setdefault(plant.fuel, [0.0] * scenario.stage_count)
+        for index in range(plant.first_stage - 1, plant.last_stage):
+            stages_mw[index] += plant.units * plant.capacity_mw
+    return by_fuel
+
+
+def scenario_view(reading: Reading, grid: Grid) -> Iterator[RenderableType]:
+    scenario = reading.scenario
+    for line in (*_summary(scenario, grid), "", f"Scenario file: {reading.encoding}"):
+        yield Text(printable(line))
+    for table in reading.tables:
+        yield from (Text(printable(line)) for line in _table_lines(table))
+    by_fuel = existing_mw_by_fuel(scenario)
+    rows = [
+        [megawatts(mw) for mw in (peak_mw, sum(fuels_mw), *fuels_mw)]
+        for peak_mw, *fuels_mw in zip(scenario.demand.peak_mw, *by_fuel.values(), strict=True)
+    ]
+    yield stage_table("Peak and existing capacity by fuel, MW", ["Peak", "All", *by_fuel], rows)
+    if scenario.candidate:
+        yield _candidates(scenario)
+
+
+def _summary(scenario: Scenario, grid: Grid) -> Iterator[str]:
+    horizon, costs = scenario.horizon, scenario.costs
+    yield f"{scenario.name} is a valid scenario."
+    if scenario.description:
+        yield scenario.description
+    yield (
+        f"Horizon: {counted(scenario.stage_count, 'stage')} of "
+        f"{counted(horizon.stage_years, 'year')} from year {horizon.lead_years:g}, "
+        f"discounted at {100 * horizon.discount_rate:g}% a year"
+    )
+    yield f"Load: {_load_shape(scenario)}"
+    yield (
+        f"Plants: {counted(sum(plant.units for plant in scenario.existing), 'existing unit')}, "
+        f"{counted(len(scenario.candidate), 'candidate type')}"
+    )
+    yield f"Limits: {'; '.join(_limits(scenario))}"
+    yield f"Cost: {costs.objective}, with {costs.salvage} salvage"
+    kind = "exact" if scenario.simulation.grid_step_mw is None else "set by grid_step_mw"
+    yield f"Grid: {grid.points:,} points, {grid.step_mw:g} MW apart ({kind})"
+
+
+def _load_shape(scenario: Scenario) -> str:
+    demand = scenario.demand
+    if demand.hourly:
+        values = demand.hourly.values
+        return f"{len(values):,} hours, load factor {sum(values) / len(values) / max(values):.1%}"
+    if demand.duration_curve:
+        return f"a duration curve of {len(demand.duration_curve):,} points"
+    return f"a straight duration curve down to {100 * (demand.base_load_fraction or 0):g}% of peak"
+
+
+def _limits(scenario: Scenario) -> Iterator[str]:
+    def span(low: float, high: float) -> str:
+        return f"at least {100 * low:g}%" if math.isinf(high) else f"{100 * low:g}-{100 * high:g}%"
+
+    limits = scenario.limits
+    yield f"reserve {span(*limits.reserve_margin)}"
+    if limits.max_lolp is not None:
+        yield f"LOLP at most {limits.max_lolp:g}"
+    yield from (f"{fuel} {span(*shares)}" for fuel, shares in limits.fuel_mix.items())
+
+
+def _table_lines(table: TableReading) -> Iterator[str]:
+    yield f"{table.role[0].upper()}{table.role[1:]}: {table.file}"
+    facts = [
+        table.sheet and f"sheet {table.sheet!r}",
+        table.encoding,
+        table.separator and f"{table.separator}-separated",
+        table.decimal and f"decimal {'point' if table.decimal == '.' else 'comma'}",
+        f"header in row {table.header_row}",
+        counted(table.rows, "row"),
+    ]
+    yield f"  {', '.join(filter(None, facts))}"
+    if table.rows_not_selected:
+        yield f"  `where` leaves out {counted(table.rows_not_selected, 'row')}"
+    if table.unused_columns:
+        yield f"  columns not used: {listed(table.unused_columns, most=6)}"
+
+
+def _candidates(scenario: Scenario) -> RenderableType:
+    def span(values: tuple[float, ...]) -> str:
+        return "-".join(f"{value:,g}" for value in sorted({min(values), max(values)}))
+
+    rows = [
+        [
+            plant.name,
+            plant.fuel,
+            megawatts(plant.capacity_mw),
+            span(plant.max_per_stage),
+            span(plant.capital_cost_per_kw),
+            "profile" if plant.profile else f"{plant.variable_cost_per_mwh:g}",
+        ]
+        for plant in scenario.candidate
+    ]
+    headings = ["Name", "Fuel", "MW", "Most a stage", "$/kW", "$/MWh"]
+    return titled_table("Candidates, in the order of a plan", headings, rows, text_columns=2)

@@ -1,0 +1,77 @@
+"""From --algorithm, --params and --param to an algorithm and its checked parameters."""
+
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from sys import stderr
+
+from gep_core.errors import InputError
+from gep_core.parameter_sets import load_params
+from gep_core.search.algorithm import Algorithm
+from gep_core.search.catalog import find_algorithm
+from gep_core.search.parameters import Choice, Params, Value
+from sweeps.cli.output import print_warning
+
+DEFAULT_ALGORITHM = "hbmo-memetic"
+
+
+def choose_algorithm(
+    name: str | None, params_file: Path | None, assignments: list[str]
+) -> tuple[Algorithm, Params]:
+    if params_file is None:
+        algorithm, from_file = _find(name or DEFAULT_ALGORITHM), {}
+    else:
+        algorithm, from_file = _from_file(name, params_file)
+    return algorithm, algorithm.resolve(from_file | _parse(assignments, algorithm))
+
+
+def _find(name: str) -> Algorithm:
+    with redirect_stdout(stderr):
+        return find_algorithm(name)
+
+
+def _from_file(name: str | None, path: Path) -> tuple[Algorithm, Params]:
+    if name is None:
+        chosen = load_params(path)
+        algorithm = _named_by_file(chosen.algorithm, path)
+    else:
+        algorithm = _find(name)
+        chosen = load_params(path, algorithm.name)
+    if chosen.algorithm_version not in (None, algorithm.version):
+        print_warning(
+            f"{path} was tuned on version {chosen.algorithm_version} of {algorithm.name}, and "
+            f"this is {algorithm.version}. A seed may give another plan than it did."
+        )
+    try:
+        return algorithm, algorithm.resolve(chosen.params)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _named_by_file(name: str, path: Path) -> Algorithm:
+    if name.endswith(".py") or ":" in name:
+        raise InputError(
+            f"{path}: algorithm = {name!r} names code, which a parameter file may not load. "
+            "If you trust it, name it with --algorithm."
+        )
+    try:
+        return find_algorithm(name)
+    except InputError as error:
+        raise InputError(f"{path}: {error} Use --algorithm for that.") from None
+
+
+def _parse(assignments: list[str], algorithm: Algorithm) -> Params:
+    choices = {each.name for each in algorithm.parameters if isinstance(each, Choice)}
+    values: Params = {}
+    for assignment in assignments:
+        name, has_equals, text = (part.strip() for part in assignment.partition("="))
+        if not has_equals:
+            raise InputError(f"--param {assignment!r}: write NAME=VALUE, as in population=50.")
+        values[name] = text if name in choices else _number_if_possible(text)
+    return values
+
+
+def _number_if_possible(text: str) -> Value:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
