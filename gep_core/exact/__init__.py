@@ -1,15 +1,24 @@
-"""Proofs about a scenario: its optimum, a lower bound, or why no plan is feasible."""
+"""Proofs about a scenario: its optimum, a lower bound, or why no plan is feasible.
 
-from __future__ import annotations
+Numba and SciPy are imported only once a proof needs them.
+"""
 
-from typing import TYPE_CHECKING
+import math
 
 from gep_core.errors import InputError
+from gep_core.exact.obstacles import find_obstacle
 from gep_core.exact.reference import Reference
+from gep_core.model.priced_plan import PricedPlan
+from gep_core.scenario import Scenario
 
-if TYPE_CHECKING:
-    from gep_core.model.priced_plan import PricedPlan
-    from gep_core.scenario import Scenario
+__all__ = [
+    "Reference",
+    "TooLargeError",
+    "explain_infeasibility",
+    "find_optimum",
+    "find_reference",
+    "lower_bound",
+]
 
 
 class TooLargeError(InputError):
@@ -17,20 +26,53 @@ class TooLargeError(InputError):
 
 
 def find_optimum(scenario: Scenario) -> PricedPlan | None:
-    """Return the cheapest feasible plan, or None if there is provably none."""
-    raise TooLargeError(f"{scenario.name}: the exact solver is not available yet.")
+    """The cheapest feasible plan, or None if there is provably none."""
+    from gep_core.model.pricing import evaluate
+
+    reference = _settle(scenario, quick=False)
+    if reference.status == "unknown":
+        raise TooLargeError(
+            f"{scenario.name}: {reference.explanation} Search it with hbmo-memetic, or use fewer "
+            "candidates, stages or units."
+        )
+    return None if reference.plan is None else evaluate(scenario, reference.plan)
 
 
 def lower_bound(scenario: Scenario) -> float | None:
-    """Return a cost that no feasible plan undercuts, or None if none was found."""
-    return None
+    """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
+    from gep_core.exact.proofs import relaxed_bound
+    from gep_core.exact.space import build_space
+
+    bound = relaxed_bound(build_space(scenario))
+    return bound if math.isfinite(bound) else None
 
 
-def explain_infeasibility(scenario: Scenario) -> str | None:
-    """Say why no plan can be feasible, or return None if no obstacle is found."""
-    return None
+def find_reference(scenario: Scenario, *, quick: bool = False) -> Reference:
+    """The most that can be proven about a scenario, whatever its size.
+
+    With `quick`, the solver gets about a second's work, and no bound is sought.
+    """
+    from gep_core.exact.proofs import add_bound
+
+    reference = _settle(scenario, quick)
+    if reference.status == "unknown" and not quick:
+        return add_bound(scenario, reference)
+    return reference
 
 
-def find_reference(scenario: Scenario) -> Reference:
-    """Return the most that can be proven about a scenario, whatever its size."""
-    return Reference(status="unknown", explanation="The exact solver is not available yet.")
+def explain_infeasibility(scenario: Scenario, *, quick: bool = False) -> str | None:
+    """Where and why no plan can be feasible, or None if that is not proven.
+
+    With `quick`, only arithmetic on one limit and one stage at a time is tried.
+    """
+    if quick:
+        return find_obstacle(scenario)
+    reference = find_reference(scenario)
+    return reference.explanation if reference.status == "infeasible" else None
+
+
+def _settle(scenario: Scenario, quick: bool) -> Reference:
+    from gep_core.exact.proofs import settle
+    from gep_core.exact.solver import FULL, QUICK
+
+    return settle(scenario, QUICK if quick else FULL)

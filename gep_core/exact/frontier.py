@@ -1,0 +1,156 @@
+"""Compiled steps on a sorted list of states, each with the least cost of reaching it.
+
+A state's key has its unit counts as digits. Building happens along the lowest digit, where states
+that differ in nothing else are neighbours; that digit then moves to the top. After one such turn
+for each candidate the digits are back in place, and every predecessor has been considered at the
+price of one pass for each candidate.
+"""
+
+import math
+from typing import NamedTuple
+
+from gep_core.model.compiling import Floats, Ints, compiled, inlined
+from gep_core.model.stage_pricing import Pricer, simulate_stage
+from gep_core.model.system import System
+
+OVERFLOW = -1
+
+
+class Frontier(NamedTuple):
+    keys: Ints
+    costs: Floats
+
+    def take(self, which: object) -> "Frontier":
+        return Frontier(self.keys[which], self.costs[which])  # type: ignore[call-overload]
+
+
+class Turn(NamedTuple):
+    """The building of one candidate in one stage. Arrays by digit start with that candidate."""
+
+    radices: Ints
+    unit_mw: Floats
+    """By digit and limit."""
+    excess_mw: Floats
+    """By limit, less the most that the candidates still to come can relieve."""
+    max_builds: int
+    unit_cost: float
+    base_cost: float
+    ceiling: float
+
+
+@compiled
+def build_units(
+    before: Frontier, turn: Turn, after: Frontier, queue: Ints, excess_mw: Floats
+) -> int:
+    """Lists each state that the turn reaches within the ceiling; returns how many, or OVERFLOW."""
+    keys, costs, radix = before.keys, before.costs, turn.radices[0]
+    count = start = 0
+    while start < len(keys):
+        line = keys[start] // radix
+        end = start
+        while end < len(keys) and keys[end] < (line + 1) * radix:
+            end += 1
+        fewest, most = _allowed_units(turn, line, excess_mw)
+        first = max(line * radix + fewest, keys[start])
+        last = min(line * radix + most, keys[end - 1] + turn.max_builds)
+        # A sliding minimum: the queue holds the predecessors that can still be the cheapest.
+        head = tail = 0
+        for key in range(first, last + 1):
+            while start < end and keys[start] <= key:
+                while head < tail and costs[start] <= _cost_to(
+                    before, queue[tail - 1], keys[start], turn.unit_cost
+                ):
+                    tail -= 1
+                queue[tail] = start
+                tail, start = tail + 1, start + 1
+            while head < tail and keys[queue[head]] < key - turn.max_builds:
+                head += 1
+            if head == tail:
+                continue
+            cost = _cost_to(before, queue[head], key, turn.unit_cost) + turn.base_cost
+            if cost <= turn.ceiling:
+                if count == len(after.keys):
+                    return OVERFLOW
+                after.keys[count], after.costs[count] = key, cost
+                count += 1
+        start = end
+    return count
+
+
+@inlined
+def _cost_to(before: Frontier, index: int, key: int, unit_cost: float) -> float:
+    cost: float = before.costs[index] + (key - before.keys[index]) * unit_cost
+    return cost
+
+
+@inlined
+def _allowed_units(turn: Turn, line: int, excess_mw: Floats) -> tuple[int, int]:
+    """The range of the lowest digit in which the limits can still be kept."""
+    for limit in range(len(excess_mw)):
+        excess_mw[limit] = turn.excess_mw[limit]
+    for digit in range(1, len(turn.radices)):
+        units = line % turn.radices[digit]
+        line //= turn.radices[digit]
+        for limit in range(len(excess_mw)):
+            excess_mw[limit] += units * turn.unit_mw[digit, limit]
+    fewest, most = 0.0, turn.radices[0] - 1.0
+    for limit in range(len(excess_mw)):
+        unit_mw = turn.unit_mw[0, limit]
+        if unit_mw > 0:
+            most = min(most, -excess_mw[limit] / unit_mw)
+        elif unit_mw < 0:
+            fewest = max(fewest, -excess_mw[limit] / unit_mw)
+        elif excess_mw[limit] > 0:
+            return 0, -1
+    return (math.ceil(fewest), math.floor(most)) if fewest <= most else (0, -1)
+
+
+@compiled
+def rotate_digits(before: Frontier, after: Frontier, starts: Ints, top_place: int) -> None:
+    """Moves the lowest digit to the top by a counting sort; `starts` has a zero for each value."""
+    radix = len(starts)
+    for key in before.keys:
+        starts[key % radix] += 1
+    position = 0
+    for digit in range(radix):
+        starts[digit], position = position, position + starts[digit]
+    for index in range(len(before.keys)):
+        digit = before.keys[index] % radix
+        after.keys[starts[digit]] = digit * top_place + before.keys[index] // radix
+        after.costs[starts[digit]] = before.costs[index]
+        starts[digit] += 1
+
+
+class Digits(NamedTuple):
+    """Lowest first."""
+
+    candidates: Ints
+    radices: Ints
+
+
+@compiled
+def price_states(
+    system: System,
+    pricer: Pricer,
+    stage: int,
+    frontier: Frontier,
+    digits: Digits,
+    rebates: Floats,
+    units: Ints,
+) -> float:
+    """Adds each state's running cost, less a rebate for each unit; returns the lowest LOLP.
+
+    A state that breaks the LOLP limit gets an infinite cost.
+    """
+    lowest_lolp = math.inf
+    for index in range(len(frontier.keys)):
+        key, rebate = frontier.keys[index], 0.0
+        for digit in range(len(units)):
+            candidate = digits.candidates[digit]
+            units[candidate] = key % digits.radices[digit]
+            key //= digits.radices[digit]
+            rebate += units[candidate] * rebates[candidate]
+        cost, lolp = simulate_stage(system, pricer, stage, units)
+        frontier.costs[index] += cost - rebate if lolp <= system.max_lolp else math.inf
+        lowest_lolp = min(lowest_lolp, lolp)
+    return lowest_lolp

@@ -1,0 +1,179 @@
+"""Dynamic programming over unit counts, one stage after another.
+
+A state's cost here is a lower bound on every plan that reaches it by the best way. It starts at
+the planes' least cost, and rises by what each build and each stage's simulation add to the planes'
+estimate. As it never falls, a state above the cost of a known plan can be dropped for good, and
+mostly before it is simulated. After the last stage it is the plan's true cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.exact import frontier as kernels
+from gep_core.exact.frontier import Digits, Frontier, Turn
+from gep_core.exact.planes import Planes, build_costs, least_cost
+from gep_core.exact.space import Space, excess_looking_ahead
+from gep_core.model.compiling import Ints
+from gep_core.model.stage_pricing import new_pricer
+from gep_core.model.system import System
+
+MOST_LIVE_STATES = 8_000_000
+"""In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
+
+_BEAM_GROWTH = 16
+"""A beam lets this many times its width through to the simulation."""
+
+_WORK_TO_BUILD = 15
+
+
+class OutOfRoomError(Exception):
+    """The states that are left take more memory or more work than was granted."""
+
+
+class DeadEnd(NamedTuple):
+    """The first stage that no plan gets through."""
+
+    stage: int
+    lowest_lolp: float
+    """Infinite if no state there keeps the reserve and mix limits."""
+
+
+class Pass(NamedTuple):
+    builds: Ints | None
+    cost: float
+    dead_end: DeadEnd | None
+    is_complete: bool
+    """No state within the ceiling was dropped, so that the outcome is a proof."""
+
+
+class Programme:
+    """Passes over one scenario, which share their memory and one allowance of work."""
+
+    def __init__(self, space: Space, planes: Planes, work: float) -> None:
+        self.space, self.planes, self.work_left = space, planes, work
+        self.simulated = 0
+        self._digits = _choose_digits(space)
+        self._build_costs = build_costs(space, planes)
+        self._excess_mw = excess_looking_ahead(space)
+        self._pricer = new_pricer(space.system)
+        self._built, self._rotated = _empty_frontier(), _empty_frontier()
+        self._is_complete = True
+
+    @property
+    def cost_scale(self) -> float:
+        """No sum in a pass is much larger, so this is what rounding errors are relative to."""
+        builds = np.abs(self._build_costs) * self.space.max_builds
+        fixed = self.space.system.stages["fixed_cost"]
+        return float(builds.sum() + fixed.sum() + np.abs(self.planes.heights).sum())
+
+    def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> Pass:
+        """The cheapest plan within the ceiling, going on from `width` states in each stage."""
+        self._is_complete = True
+        start = np.array([least_cost(self.space, self.planes)])
+        history = [Frontier(np.zeros(1, np.int64), start)]
+        for stage in range(len(self._excess_mw)):
+            states = history[-1]
+            for digit in range(len(self._digits.radices)):
+                states = self._build(states, self._turn(stage, digit, ceiling))
+                states = self._narrow(states, _BEAM_GROWTH * width)
+            states = (
+                states if len(self._digits.radices) else self._without_candidates(states, stage)
+            )
+            lowest_lolp = self._simulate(states, stage)
+            states = states.take(states.costs <= min(ceiling, np.finfo(float).max))
+            if len(states.keys) == 0:
+                return Pass(None, math.inf, DeadEnd(stage, lowest_lolp), self._is_complete)
+            history.append(self._narrow(states, width))
+            if sum(len(kept.keys) for kept in history) > MOST_LIVE_STATES:
+                raise OutOfRoomError
+        cost = float(history[-1].costs.min())
+        return Pass(self._trace_back(history[1:]), cost, None, self._is_complete)
+
+    def _turn(self, stage: int, digit: int, ceiling: float) -> Turn:
+        space, order = self.space, np.roll(self._digits.candidates, -digit)
+        candidate, to_come = order[0], self._digits.candidates[digit + 1 :]
+        relief_mw = space.max_builds[stage, to_come] @ np.minimum(space.unit_mw[to_come], 0)
+        max_builds = int(space.max_builds[stage, candidate])
+        unit_cost = float(self._build_costs[stage, candidate])
+        return Turn(
+            radices=np.roll(self._digits.radices, -digit),
+            unit_mw=space.unit_mw[order],
+            excess_mw=self._excess_mw[stage] + relief_mw * (1 + 1e-12),
+            max_builds=max_builds,
+            unit_cost=unit_cost,
+            base_cost=-min(unit_cost, 0.0) * max_builds,
+            ceiling=ceiling,
+        )
+
+    def _build(self, states: Frontier, turn: Turn) -> Frontier:
+        radix = turn.radices[0]
+        queue, excess_mw = np.empty(radix, np.int64), np.empty_like(turn.excess_mw)
+        count = kernels.build_units(states, turn, self._built, queue, excess_mw)
+        if count == kernels.OVERFLOW:
+            raise OutOfRoomError
+        self._spend(count * _WORK_TO_BUILD)
+        built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
+        kernels.rotate_digits(built, rotated, np.zeros(radix, np.int64), turn.radices[1:].prod())
+        return rotated
+
+    def _without_candidates(self, states: Frontier, stage: int) -> Frontier:
+        return states.take(np.array([(self._excess_mw[stage] <= 0).all()]))
+
+    def _simulate(self, states: Frontier, stage: int) -> float:
+        system, digits = self.space.system, self._digits
+        profiles = states.keys // digits.radices[: system.fleet.new_plants.shape[1]].prod()
+        loads = np.count_nonzero(np.diff(profiles)) + 1
+        self._spend(work_to_simulate(system, stage, len(states.keys), loads))
+        self.simulated += len(states.keys)
+        states.costs[:] -= self.planes.heights[stage]
+        rebates, units = self.planes.slopes[stage], np.zeros_like(digits.radices)
+        return kernels.price_states(system, self._pricer, stage, states, digits, rebates, units)
+
+    def _narrow(self, states: Frontier, width: int) -> Frontier:
+        if len(states.keys) <= width:
+            return states
+        self._is_complete = False
+        return states.take(np.sort(np.argpartition(states.costs, width)[:width]))
+
+    def _spend(self, work: float) -> None:
+        self.work_left -= work
+        if self.work_left < 0:
+            raise OutOfRoomError
+
+    def _trace_back(self, history: list[Frontier]) -> Ints:
+        """The builds that lead to the cheapest last state."""
+        digits = self._digits
+        places = np.cumprod(digits.radices) // digits.radices
+        units = np.zeros_like(self.space.max_builds)
+        for stage in reversed(range(len(history))):
+            keys, costs = history[stage]
+            if stage + 1 < len(history):
+                for candidate, radix, place in zip(*digits, places, strict=True):
+                    built = units[stage + 1, candidate] - keys // place % radix
+                    costs = costs + built * self._build_costs[stage + 1, candidate]
+                    allowed = (built >= 0) & (built <= self.space.max_builds[stage + 1, candidate])
+                    keys, costs = keys[allowed], costs[allowed]
+            units[stage, digits.candidates] = keys[costs.argmin()] // places % digits.radices
+        return np.diff(units, axis=0, prepend=0)
+
+
+def work_to_simulate(system: System, stage: int, states: float, loads: float) -> float:
+    """In steps of about a nanosecond. Each new set of profile plants gives another load."""
+    dispatched, plants = system.fleet.new_plants.shape[1], system.fleet.merit_order.shape[1]
+    sizes = system.stages[stage]
+    per_load = 3 * system.load.levels_mw.shape[1] + 2 * plants * sizes["fine_points"]
+    return float(loads * per_load + states * (dispatched + 2) * (15 + sizes["points"] / 25))
+
+
+def _choose_digits(space: Space) -> Digits:
+    """Against the merit order, so that neighbouring states share their convolutions."""
+    system = space.system
+    dispatched = system.fleet.new_plants[-1]["candidate"]
+    candidates = np.concatenate([dispatched[::-1], system.load.profile_columns])
+    return Digits(candidates, space.most_units[-1, candidates] + 1)
+
+
+def _empty_frontier() -> Frontier:
+    return Frontier(np.empty(MOST_LIVE_STATES, np.int64), np.empty(MOST_LIVE_STATES))

@@ -1,0 +1,123 @@
+"""A linear relaxation of the whole problem, tightened by cutting planes and solved by HiGHS."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from gep_core.exact.cuts import Cut
+from gep_core.exact.fleets import Resolution
+from gep_core.exact.planes import Planes
+from gep_core.exact.space import Space
+from gep_core.exact.stage_relaxation import relax_stage
+from gep_core.model.compiling import Floats
+
+_LIMIT = -1
+_INFEASIBLE = 2
+_SMALLEST_GAIN = 1e-7
+_SOLVER_TOLERANCE = 1e-6
+
+
+class _Row(NamedTuple):
+    """Says that a term is at least the cut; or, for _LIMIT, that the cut is not positive."""
+
+    stage: int
+    term: int
+    cut: Cut
+
+
+class Relaxation:
+    """Its variables are the units standing, by stage and candidate, and then each term's cost."""
+
+    def __init__(self, space: Space, resolution: Resolution) -> None:
+        self.space = space
+        stages = [relax_stage(space, stage, resolution) for stage in range(len(space.excess_mw))]
+        self._terms = [(t, term) for t, relaxed in enumerate(stages) for term in relaxed.terms]
+        self._rows: list[_Row] = []
+        for stage, excess_mw in enumerate(space.excess_mw):
+            limits = [*map(Cut, excess_mw, space.unit_mw.T), *stages[stage].reliability]
+            self._rows += [_Row(stage, _LIMIT, cut) for cut in limits]
+        for index, (stage, term) in enumerate(self._terms):
+            self._rows += [_Row(stage, index, cut) for cut in term.first_cuts()]
+        # HiGHS works to absolute tolerances, so money is counted in typical unit costs.
+        self._money = float(np.abs(space.system.unit_cost).mean()) or 1e6
+
+    def tighten(self, rounds: int) -> Planes | None:
+        """Cuts off the optimum up to `rounds` times. None if HiGHS finds no optimum."""
+        for rounds_left in range(rounds, -1, -1):
+            matrix, limits = self._constraints()
+            options = {"presolve": False}
+            solution = linprog(
+                self._objective(), matrix, limits, bounds=(None, None), options=options
+            )
+            if solution.status != 0:
+                return None
+            if rounds_left == 0 or not self._add_cuts(solution.x, abs(solution.fun)):
+                break
+        return self._planes(-solution.ineqlin.marginals[: len(self._rows)])
+
+    def integer_bound(self, nodes: int) -> float:
+        """What branch and bound proves with whole units: from minus infinity up to infeasible."""
+        matrix, limits = self._constraints()
+        most_units, unbounded = self.space.most_units.ravel(), np.full(len(self._terms), np.inf)
+        highest = np.concatenate([most_units, unbounded])
+        solution = milp(
+            self._objective(),
+            integrality=np.isfinite(highest),
+            bounds=Bounds(np.concatenate([0 * most_units, -unbounded]), highest),
+            constraints=LinearConstraint(matrix, ub=limits),
+            options={"node_limit": nodes},
+        )
+        if solution.status == _INFEASIBLE:
+            return np.inf
+        if solution.mip_dual_bound is None:
+            return -np.inf
+        bound = solution.mip_dual_bound * self._money + self.space.system.stages["fixed_cost"].sum()
+        return float(bound - _SOLVER_TOLERANCE * abs(bound))
+
+    def _objective(self) -> Floats:
+        unit_cost = self.space.system.unit_cost.ravel() / self._money
+        return np.concatenate([unit_cost, np.ones(len(self._terms))])
+
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        stages, terms, cuts = zip(*self._rows, strict=True) if self._rows else ((), (), ())
+        slopes = np.array([cut.slopes for cut in cuts]).reshape(len(cuts), len(self.space.firm_mw))
+        terms = np.array(terms, int)
+        scales = np.where(terms == _LIMIT, np.abs(slopes).max(axis=1, initial=1.0), self._money)
+        return np.array(stages, int), terms, np.array([cut.height for cut in cuts]), slopes, scales
+
+    def _constraints(self) -> tuple[sparse.csr_array, Floats]:
+        stages, terms, heights, slopes, scales = self._arrays()
+        max_builds = self.space.max_builds
+        counts, width = max_builds.size, max_builds.shape[1]
+        rows, columns = np.nonzero(slopes)
+        cost_rows = np.flatnonzero(terms != _LIMIT)
+        entries = np.concatenate([slopes[rows, columns] / scales[rows], -np.ones(len(cost_rows))])
+        columns = np.concatenate([stages[rows] * width + columns, counts + terms[cost_rows]])
+        shape = len(stages), counts + len(self._terms)
+        cuts = sparse.csr_array((entries, (np.concatenate([rows, cost_rows]), columns)), shape)
+        builds = sparse.eye_array(counts, shape[1]) - sparse.eye_array(counts, shape[1], k=-width)
+        limits = np.concatenate([-heights / scales, max_builds.ravel(), np.zeros(counts)])
+        return sparse.vstack([cuts, builds, -builds], format="csr"), limits
+
+    def _add_cuts(self, solution: Floats, objective: float) -> bool:
+        units, costs = np.split(solution, [self.space.max_builds.size])
+        units = units.reshape(self.space.max_builds.shape)
+        before = len(self._rows)
+        for index, (stage, term) in enumerate(self._terms):
+            cut = term.cut_at(units[stage])
+            if cut.at(units[stage]) / self._money - costs[index] > _SMALLEST_GAIN * objective:
+                self._rows.append(_Row(stage, index, cut))
+        return len(self._rows) > before
+
+    def _planes(self, duals: Floats) -> Planes:
+        """Valid for any weights that are not negative and add up to 1 in each term."""
+        stages, terms, heights, slopes, scales = self._arrays()
+        weights = duals.clip(0) * self._money / scales
+        is_cost = terms != _LIMIT
+        weights[is_cost] /= np.bincount(terms[is_cost], weights[is_cost])[terms[is_cost]]
+        planes = Planes(np.zeros(len(self.space.max_builds)), np.zeros(self.space.max_builds.shape))
+        np.add.at(planes.heights, stages, weights * heights)
+        np.add.at(planes.slopes, stages, weights[:, None] * slopes)
+        return planes

@@ -1,0 +1,89 @@
+"""The states of a scenario: the unit counts that may stand in each stage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.model.compiling import Floats, Ints
+from gep_core.model.fleet import existing_units
+from gep_core.model.system import System, system_of
+from gep_core.scenario import Scenario
+
+_ROUNDING = 1e-9
+_CAPACITY_BINS = 512
+
+
+class Space(NamedTuple):
+    """A state keeps the reserve and mix limits if `excess_mw[stage] + units @ unit_mw <= 0`."""
+
+    system: System
+    unit_mw: Floats
+    """By candidate and limit."""
+    excess_mw: Floats
+    """By stage and limit."""
+    firm_mw: Floats
+    """By candidate: what one unit counts toward the reserve margin."""
+    needed_mw: Floats
+    """By stage: the least firm capacity of new units."""
+    allowed_mw: Floats
+    """By stage: the most, given that units stay until the end. May be infinite."""
+    most_units: Ints
+    """By stage and candidate: the most that can stand."""
+    max_builds: Ints
+    """By stage and candidate: the most that can be built."""
+
+
+def build_space(scenario: Scenario) -> Space:
+    system = system_of(scenario)
+    firm_mw = np.array([plant.capacity_mw * plant.capacity_credit for plant in scenario.candidate])
+    lowest, highest = scenario.limits.reserve_margin
+    # The first limit is the reserve floor, and the ceiling lies a fixed share of the peak above.
+    needed_mw = system.limits.excess_mw[:, 0]
+    allowed_mw = needed_mw + (highest - lowest + 3 * _ROUNDING) * system.stages["peak_mw"]
+    allowed_mw = np.minimum.accumulate(allowed_mw[::-1])[::-1].clip(0)
+
+    most_units = system.max_builds.cumsum(axis=0)
+    counts = firm_mw > 0
+    most_units[:, counts] = np.minimum(most_units[:, counts], allowed_mw[:, None] / firm_mw[counts])
+    max_builds = np.minimum(system.max_builds, most_units)
+    unit_mw, excess_mw = linear_limits(scenario, system)
+    return Space(system, unit_mw, excess_mw, firm_mw, needed_mw, allowed_mw, most_units, max_builds)
+
+
+def linear_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
+    """`unit_mw` and `excess_mw`, without the limits that every state keeps."""
+    excess_mw, unit_mw = system.limits
+    if any(least > 0 for least, _ in scenario.limits.fuel_mix.values()):
+        # An empty fleet has no share of any fuel, though no inequality in MW says so.
+        is_empty = existing_units(scenario).sum(axis=1) == 0
+        excess_mw = np.column_stack([excess_mw, is_empty])
+        unit_mw = np.column_stack([unit_mw, -np.ones(len(unit_mw))])
+    binds = (unit_mw > 0).any(axis=0) | (excess_mw > 0).any(axis=0)
+    return np.ascontiguousarray(unit_mw[:, binds]), np.ascontiguousarray(excess_mw[:, binds])
+
+
+def excess_looking_ahead(space: Space) -> Floats:
+    """`excess_mw`, raised where a later stage could no longer make up for a state."""
+    relief_mw = space.max_builds @ np.minimum(space.unit_mw, 0)
+    margin_mw = _ROUNDING * 1e-3 * np.abs(relief_mw)
+    excess_mw = space.excess_mw.copy()
+    for later in range(len(excess_mw) - 1, 0, -1):
+        left_mw = excess_mw[later] + relief_mw[later] - margin_mw[later]
+        excess_mw[later - 1] = np.maximum(excess_mw[later - 1], left_mw)
+    return excess_mw
+
+
+def count_states(space: Space) -> float:
+    """About how many states, over all stages, keep the build limits and the reserve margin."""
+    return sum(_count_stage(space, stage) for stage in range(len(space.most_units)))
+
+
+def _count_stage(space: Space, stage: int) -> float:
+    most_units = space.most_units[stage]
+    highest_mw = min(space.allowed_mw[stage], most_units @ space.firm_mw)
+    bin_mw = max(highest_mw, 1.0) / _CAPACITY_BINS
+    fleets = np.ones(1)
+    for most, firm_mw in zip(most_units, space.firm_mw, strict=True):
+        one_type = np.bincount(np.rint(np.arange(most + 1) * firm_mw / bin_mw).astype(np.int64))
+        fleets = np.convolve(fleets, one_type)[: _CAPACITY_BINS + len(most_units)]
+    return float(fleets[max(0, int(space.needed_mw[stage] / bin_mw)) :].sum())

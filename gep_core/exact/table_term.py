@@ -1,0 +1,99 @@
+"""Cuts from a table of least means. Each is checked against all entries, so none is too high."""
+
+import numpy as np
+
+from gep_core.exact.cuts import Cut, highest_under, hull_slopes
+from gep_core.exact.fleets import AMPLE_LOLP, Fleets
+from gep_core.model.compiling import Floats
+
+_FIRST_CUTS = 6
+_LOLP_CUTS = 12
+_RISK_PRICES = (0.0, 0.6, 1.0, 1.5)
+"""Tried as multiples of the table's own slope, which is best only where the table is convex."""
+
+
+class TableTerm:
+    """The expectation of one curve, over the fleets whose mean is at least `lowest_mw`."""
+
+    def __init__(
+        self, fleets: Fleets, table: Floats, lowest_mw: Floats, floor: float = -np.inf
+    ) -> None:
+        # A mean between two knots needs both of them.
+        means_mw, reach_mw = fleets.means_mw, fleets.cell_mw
+        is_possible = (means_mw >= lowest_mw[:, None] - reach_mw) & np.isfinite(table)
+        is_possible &= means_mw <= fleets.highest_mw[:, None] + reach_mw
+        rows, columns = is_possible.any(axis=1), is_possible.any(axis=0)
+        self._fleets, self._floor = fleets, floor
+        self._totals, self._means_mw = fleets.totals[rows], means_mw[columns]
+        self._table = table[rows][:, columns]
+        self._possible = np.where(is_possible[rows][:, columns], self._table, np.inf)
+        self._ample_error = 2 * AMPLE_LOLP * np.abs(table[0]).max()
+
+    def first_cuts(self) -> list[Cut]:
+        if self._possible.size == 0:
+            return [self._cut(0.0, 0.0, 0.0)]
+        values = self._possible.min(axis=0)
+        slopes = hull_slopes(self._means_mw, values)
+        cuts = [
+            self._cut(highest_under(self._means_mw, values, slope), slope, 0.0)
+            for slope in np.unique([0.0, *np.linspace(slopes[0], slopes[-1], _FIRST_CUTS)])
+        ]
+        return [*cuts, self._cut(self._floor, 0.0, 0.0)] if np.isfinite(self._floor) else cuts
+
+    def cut_at(self, units: Floats) -> Cut:
+        if self._possible.size == 0:
+            return self._cut(0.0, 0.0, 0.0)
+        cell = max(0, int(np.searchsorted(self._means_mw, self._fleets.mean_mw @ units)) - 1)
+        own_price = self._risk_price(self._fleets.points @ units, cell)
+        cuts = []
+        for price in {own_price * multiple for multiple in _RISK_PRICES}:
+            values = (self._possible - price * self._totals[:, None]).min(axis=0)
+            slopes = hull_slopes(self._means_mw, values)
+            slope = slopes[min(cell, len(slopes) - 1)]
+            cuts.append(self._cut(highest_under(self._means_mw, values, slope), slope, price))
+        return max(cuts, key=lambda cut: cut.at(units))
+
+    def _risk_price(self, total: float, cell: int) -> float:
+        """The table's slope along the points, over a stretch long enough to smooth its steps."""
+        row, reach = int(np.searchsorted(self._totals, total)), 1 + len(self._totals) // 16
+        low, high = max(0, row - reach), min(row + reach, len(self._totals) - 1)
+        if low >= high:
+            return 0.0
+        rise = self._table[high, cell] - self._table[low, cell]
+        return float(rise / (self._totals[high] - self._totals[low]))
+
+    def _cut(self, height: float, per_mw: float, per_point: float) -> Cut:
+        slopes = per_mw * self._fleets.mean_mw + per_point * self._fleets.points
+        if not self._fleets.is_open_ended:
+            return Cut(height, slopes)
+        # A larger fleet holds an ample one, at which both the cut and the curve are about zero.
+        return Cut(height - self._ample_error, np.minimum(slopes, 0))
+
+
+def lowest_reliable_mw(fleets: Fleets, lolp: Floats, max_lolp: float) -> Floats:
+    """By total of points: the mean capacity below which the table of LOLP is over the limit."""
+    lowest_mw = np.full(len(lolp), np.inf)
+    for total, row in enumerate(lolp):
+        cell = int((row <= max_lolp).argmax())
+        if row[cell] <= max_lolp:
+            spare = (max_lolp - row[cell]) / (row[cell - 1] - row[cell]) if cell else 0.0
+            lowest_mw[total] = (cell - spare) * fleets.cell_mw
+    return lowest_mw
+
+
+def reliability_cuts(fleets: Fleets, lowest_mw: Floats) -> list[Cut]:
+    """Cuts, in MW, that are not positive at any fleet whose mean reaches `lowest_mw`."""
+    is_possible = lowest_mw <= fleets.highest_mw + 1e-6
+    totals, lowest_mw = fleets.totals[is_possible], lowest_mw[is_possible]
+    if len(totals) == 0:
+        return [Cut(1.0, np.zeros_like(fleets.mean_mw))]
+    prices = np.unique(hull_slopes(totals, lowest_mw))
+    prices = np.unique([0.0, *np.quantile(prices, np.linspace(0, 1, _LOLP_CUTS), method="lower")])
+    highest_slope = 0 if fleets.is_open_ended else np.inf
+    return [
+        Cut(
+            highest_under(totals, lowest_mw, price) - 1e-6,
+            np.minimum(price * fleets.points - fleets.mean_mw, highest_slope),
+        )
+        for price in prices
+    ]
