@@ -1,0 +1,71 @@
+#!/bin/bash
+# Runs a sweep on a Ray cluster made of this job's nodes. Near the time limit it stops the sweep
+# and requeues itself, and the sweep resumes.
+#
+#   sbatch sweep.sbatch sweep.toml --out results [other options of gep sweep]
+#
+# Activate gep-sweep's environment first; every node must have it at the same path.
+#
+#SBATCH --job-name=gep-sweep
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=16
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+most_requeues=20
+
+# The token reaches the nodes in the environment, never on a command line or in a file.
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=${RAY_USAGE_STATS_ENABLED:-0}
+
+# This script runs on the first node. Ports and folders are the job's own, as nodes may be shared.
+head=$SLURMD_NODENAME
+head_ip=$(getent ahostsv4 "$head" | awk 'NR == 1 { print $1 }')
+port=$((20000 + SLURM_JOB_ID % 10000))
+node_options=(
+    --block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=200000000
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
+)
+step=(srun --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --output=/dev/null)
+
+"${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" \
+    ray start --head --node-ip-address="$head_ip" --port="$port" --include-dashboard=false \
+    --ray-client-server-port=0 --temp-dir="/tmp/ray-$SLURM_JOB_ID" "${node_options[@]}" &
+head_step=$!
+
+until (: <"/dev/tcp/$head_ip/$port") 2>/dev/null; do
+    kill -0 "$head_step" 2>/dev/null || { echo "Ray's head did not start." >&2; exit 1; }
+    sleep 1
+done
+
+# The sweep takes these nodes up as they join, and goes on if one is lost.
+others=$((SLURM_JOB_NUM_NODES - 1))
+if ((others > 0)); then
+    "${step[@]}" --nodes="$others" --ntasks="$others" --exclude="$head" --kill-on-bad-exit=0 \
+        ray start --address="$head_ip:$port" "${node_options[@]}" &
+fi
+
+gep sweep "$@" --address="$head_ip:$port" &
+sweep=$!
+
+out_of_time=false
+trap 'out_of_time=true; kill -TERM "$sweep"' USR1
+# On scancel or preemption Slurm signals the sweep itself; this shell only waits for it.
+trap : TERM
+
+status=0
+wait "$sweep" || status=$?
+while kill -0 "$sweep" 2>/dev/null; do
+    status=0
+    wait "$sweep" || status=$?
+done
+
+if $out_of_time && ((status != 0 && ${SLURM_RESTART_COUNT:-0} < most_requeues)); then
+    echo "Requeueing job $SLURM_JOB_ID to resume the sweep."
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

@@ -1,0 +1,71 @@
+"""The job that `gep fetch` starts on the head: it offers a sweep's folder as one zip file."""
+
+import signal
+import sqlite3
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from cluster.jobs import leave_job_folder, served_folder
+from gep_core.errors import GepError
+from sweeps.detached.request import take_request
+from sweeps.ledger.schema import LEDGER_FILE
+
+READY = "The archive is ready."
+SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
+
+_OFFER_SECONDS = 6 * 3600
+"""The job is stopped once the archive is copied; this bounds it if the copying side vanishes."""
+
+
+def write_archive(folder: Path, archive: Path) -> None:
+    """Sound even while the sweep runs: what is derived from the ledger is copied before it."""
+    if not (folder / LEDGER_FILE).is_file():
+        raise GepError(f"{folder} on the cluster holds no sweep. `gep jobs` lists the folders.")
+    files = [
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and not path.name.endswith((".lock", *SQLITE_SIDE_FILES))
+    ]
+    files.sort(key=lambda path: (path.suffix == ".db", path.name == LEDGER_FILE))
+    with ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as zipped:
+        for path in files:
+            if path.suffix == ".db":
+                _add_database(zipped, path, path.relative_to(folder))
+            else:
+                with suppress(FileNotFoundError):
+                    zipped.write(path, path.relative_to(folder))
+
+
+def _add_database(zipped: ZipFile, path: Path, name: Path) -> None:
+    with TemporaryDirectory() as temporary:
+        copy = Path(temporary) / "copy.db"
+        with (
+            closing(sqlite3.connect(path, timeout=60)) as source,
+            closing(sqlite3.connect(copy)) as target,
+        ):
+            source.backup(target)
+        zipped.write(copy, name)
+
+
+def main() -> None:
+    request = take_request(Path.cwd())
+    leave_job_folder()
+    archive = served_folder() / request.archive_name
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        write_archive(Path(request.folder).expanduser(), archive)
+        print(READY, flush=True)
+        time.sleep(_OFFER_SECONDS)
+    finally:
+        archive.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (GepError, OSError, sqlite3.Error) as error:
+        sys.exit(str(error))

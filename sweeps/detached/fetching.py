@@ -1,0 +1,78 @@
+"""Copies a sweep's folder from a cluster, through Ray's job server alone."""
+
+import secrets
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import BadZipFile, ZipFile
+
+from cluster.jobs import JobServer
+from gep_core.errors import GepError, InputError
+from sweeps.detached.archive_job import READY, SQLITE_SIDE_FILES
+from sweeps.detached.request import Request
+from sweeps.ledger import open_ledger
+from sweeps.ledger.lock import hold_folder
+from sweeps.ledger.schema import LEDGER_FILE
+
+
+def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
+    """`out` may be new, empty, or an earlier copy of the same sweep."""
+    if out.exists() and not (out / LEDGER_FILE).exists() and (out.is_file() or any(out.iterdir())):
+        raise InputError(f"{out} holds other files. Give a new or empty folder with --out.")
+    parent = out.absolute().parent
+    parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".gep-fetch-", dir=parent) as temporary:
+        archive, copy = Path(temporary) / "sweep.zip", Path(temporary) / "sweep"
+        _download(server, remote, archive)
+        try:
+            with ZipFile(archive) as zipped:
+                zipped.extractall(copy)
+        except BadZipFile:
+            raise GepError("The copy broke off part way. Run the same command again.") from None
+        move_into_place(copy, out)
+
+
+def move_into_place(copy: Path, out: Path) -> None:
+    """Files of the user's own in `out` stay where they are."""
+    out.mkdir(exist_ok=True)
+    with hold_folder(out):
+        if (out / LEDGER_FILE).exists():
+            _refuse_to_lose_runs(copy, out)
+        files = [path for path in copy.rglob("*") if path.is_file()]
+        # The ledger goes first: a copy that is cut short is then still known for what it is.
+        for path in sorted(files, key=lambda path: path.name != LEDGER_FILE):
+            if path.name.endswith(SQLITE_SIDE_FILES):
+                continue
+            target = out / path.relative_to(copy)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for ending in SQLITE_SIDE_FILES:
+                target.with_name(target.name + ending).unlink(missing_ok=True)
+            path.replace(target)
+
+
+def _refuse_to_lose_runs(copy: Path, out: Path) -> None:
+    with open_ledger(copy) as theirs, open_ledger(out) as ours:
+        if ours.sweep_id != theirs.sweep_id:
+            raise InputError(f"{out} holds a different sweep. Give another folder with --out.")
+        if only_here := ours.run_ids() - theirs.run_ids():
+            raise InputError(
+                f"{out} holds {len(only_here):,} runs that the sweep on the cluster does not. "
+                "Give another folder with --out."
+            )
+
+
+def _download(server: JobServer, remote: str, archive: Path) -> None:
+    request = Request(job_id=f"gep-fetch-{secrets.token_hex(6)}", folder=remote)
+    with TemporaryDirectory() as bundle:
+        request.write(Path(bundle))
+        server.submit(request.job_id, "sweeps.detached.archive_job", Path(bundle), {})
+    try:
+        log = ""
+        for piece in server.follow(request.job_id):
+            log += piece
+            if READY in log:
+                server.download(server.refresh(request.job_id), request.archive_name, archive)
+                return
+        reason = log.strip().rpartition("\n")[2] or server.refresh(request.job_id).message
+        raise GepError(f"Could not fetch the folder: {reason}")
+    finally:
+        server.forget(request.job_id)

@@ -1,0 +1,45 @@
+"""What a job is asked to do. It travels as a file, so Ray's job record holds no secret."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from gep_core.errors import GepError
+
+SWEEP_LABEL = "gep.sweep"
+FOLDER_LABEL = "gep.folder"
+
+_FILE = "request.json"
+_FORMAT = 1
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: int = _FORMAT
+    job_id: str
+    folder: str
+    """The sweep's folder on the head, absolute or below the home folder."""
+    sweep_file: str | None = None
+    workers: int | None = None
+    environment: dict[str, str] = {}
+
+    @property
+    def archive_name(self) -> str:
+        return f"{self.job_id}.zip"
+
+    def write(self, bundle: Path) -> None:
+        (bundle / _FILE).write_text(self.model_dump_json(), encoding="utf-8")
+
+
+def take_request(bundle: Path) -> Request:
+    """Reads the request and deletes it, since it may hold credentials."""
+    text = (bundle / _FILE).read_bytes()
+    (bundle / _FILE).unlink()
+    try:
+        request = Request.model_validate_json(text)
+    except ValidationError:
+        request = None
+    if request is None or request.format > _FORMAT:
+        raise GepError("A newer gep-sweep sent this job. Install the same version on the cluster.")
+    return request

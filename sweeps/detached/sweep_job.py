@@ -1,0 +1,32 @@
+"""The job that `gep submit` starts on the head: `gep sweep`, on the files that came with it."""
+
+import os
+import sys
+from pathlib import Path
+
+from cluster.jobs import leave_job_folder
+from gep_core.errors import GepError
+from sweeps.cli import main as gep
+from sweeps.detached.request import take_request
+
+
+def main() -> None:
+    bundle = Path.cwd()
+    request = take_request(bundle)
+    leave_job_folder()
+    os.environ.update(request.environment)
+    sys.argv[1:] = [
+        "sweep",
+        f"{bundle}/{request.sweep_file}",
+        f"--out={Path(request.folder).expanduser().absolute()}",
+        f"--address={os.environ.get('RAY_ADDRESS', 'auto')}",
+        *([f"--workers={request.workers}"] if request.workers else []),
+    ]
+    gep()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except GepError as error:
+        sys.exit(f"Error: {error}")
