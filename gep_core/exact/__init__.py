@@ -41,9 +41,8 @@ def find_optimum(scenario: Scenario) -> PricedPlan | None:
 def lower_bound(scenario: Scenario) -> float | None:
     """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
     from gep_core.exact.proofs import relaxed_bound
-    from gep_core.exact.space import build_space
 
-    bound = relaxed_bound(build_space(scenario))
+    bound = relaxed_bound(scenario)
     return bound if math.isfinite(bound) else None
 
 

@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gep_core.exact.obstacles import margin_mw, percent
 from gep_core.model.compiling import Floats, Ints
-from gep_core.model.limits import build_limits
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
 
@@ -29,10 +28,8 @@ class _Rule(NamedTuple):
 
 def find_conflict(scenario: Scenario) -> str | None:
     """Names the earliest limits that no plan keeps together, and none that is not to blame."""
-    if not scenario.candidate:
-        return None
     max_builds = system_of(scenario).max_builds
-    rules = sorted(_rules(scenario), key=lambda rule: rule.stage)
+    rules = list(_rules(scenario))
     if not _conflict(rules, max_builds):
         return None
     for rule in reversed(rules):
@@ -48,28 +45,23 @@ def find_conflict(scenario: Scenario) -> str | None:
 
 
 def _rules(scenario: Scenario) -> Iterator[_Rule]:
-    def rules(wordings: list[str], row: int, **only: object) -> Iterator[_Rule]:
-        """The model's own row for a scenario that has no other limit beside a reserve floor."""
-        unlimited = {"reserve_margin": (-1.0, math.inf), "fuel_mix": {}}
-        limits = scenario.limits.model_copy(update=unlimited | only)
-        excess_mw, unit_mw = build_limits(scenario.model_copy(update={"limits": limits}))
-        for stage, wording in enumerate(wordings):
-            yield _Rule(stage, wording, excess_mw[stage, row], unit_mw[:, row])
+    excess_mw, unit_mw = system_of(scenario).limits
+    for stage, peak_mw in enumerate(scenario.demand.peak_mw):
+        for row, wording in enumerate(_wordings(scenario, peak_mw)):
+            if math.isfinite(excess_mw[stage, row]):
+                yield _Rule(stage, wording, excess_mw[stage, row], unit_mw[:, row])
 
-    peaks_mw, stages = scenario.demand.peak_mw, scenario.stage_count
-    lowest, highest = margins = scenario.limits.reserve_margin
-    floors = [f"needs {margin_mw(peak_mw, lowest)}" for peak_mw in peaks_mw]
-    yield from rules(floors, 0, reserve_margin=margins)
-    if math.isfinite(highest):
-        ceilings = [f"allows at most {margin_mw(peak_mw, highest)}" for peak_mw in peaks_mw]
-        yield from rules(ceilings, 1, reserve_margin=margins)
+
+def _wordings(scenario: Scenario, peak_mw: float) -> Iterator[str]:
+    """In the order of the model's rows."""
+    lowest, highest = scenario.limits.reserve_margin
+    yield f"needs {margin_mw(peak_mw, lowest)}"
+    yield f"allows at most {margin_mw(peak_mw, highest)}"
     for fuel, (least, most) in scenario.limits.fuel_mix.items():
         if least > 0:
-            wording = f"needs at least {percent(least)} of its capacity in {fuel}"
-            yield from rules([wording] * stages, 1, fuel_mix={fuel: (least, 1.0)})
+            yield f"needs at least {percent(least)} of its capacity in {fuel}"
         if most < 1:
-            wording = f"allows at most {percent(most)} of its capacity in {fuel}"
-            yield from rules([wording] * stages, 1, fuel_mix={fuel: (0.0, most)})
+            yield f"allows at most {percent(most)} of its capacity in {fuel}"
 
 
 def _conflict(rules: list[_Rule], max_builds: Ints) -> bool:

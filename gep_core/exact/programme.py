@@ -78,9 +78,6 @@ class Programme:
             for digit in range(len(self._digits.radices)):
                 states = self._build(states, self._turn(stage, digit, ceiling))
                 states = self._narrow(states, _BEAM_GROWTH * width)
-            states = (
-                states if len(self._digits.radices) else self._without_candidates(states, stage)
-            )
             lowest_lolp = self._simulate(states, stage)
             states = states.take(states.costs <= min(ceiling, np.finfo(float).max))
             if len(states.keys) == 0:
@@ -117,9 +114,6 @@ class Programme:
         built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
         kernels.rotate_digits(built, rotated, np.zeros(radix, np.int64), turn.radices[1:].prod())
         return rotated
-
-    def _without_candidates(self, states: Frontier, stage: int) -> Frontier:
-        return states.take(np.array([(self._excess_mw[stage] <= 0).all()]))
 
     def _simulate(self, states: Frontier, stage: int) -> float:
         system, digits = self.space.system, self._digits

@@ -8,7 +8,8 @@ from gep_core.exact.planes import least_cost
 from gep_core.exact.programme import DeadEnd
 from gep_core.exact.reference import Reference
 from gep_core.exact.solver import BeyondReachError, Effort, prove
-from gep_core.exact.space import Space, build_space
+from gep_core.exact.space import build_space
+from gep_core.model.priced_plan import PricedPlan
 from gep_core.model.pricing import evaluate
 from gep_core.scenario import Scenario
 
@@ -23,6 +24,8 @@ def settle(scenario: Scenario, effort: Effort) -> Reference:
     """Optimal, infeasible, or unknown with the size and the limit as its explanation."""
     if obstacle := find_obstacle(scenario) or _unreachable_lolp(scenario):
         return Reference(status="infeasible", explanation=obstacle)
+    if not scenario.candidate:
+        return _only_plan(evaluate(scenario))
     try:
         proof = prove(build_space(scenario), effort)
     except BeyondReachError as size:
@@ -34,9 +37,17 @@ def settle(scenario: Scenario, effort: Effort) -> Reference:
     return Reference(status="optimal", optimum=optimum.cost, plan=optimum.plan)
 
 
+def _only_plan(priced: PricedPlan) -> Reference:
+    if priced.feasible:
+        return Reference(status="optimal", optimum=priced.cost, plan=priced.plan)
+    broken = priced.violations[0]
+    explanation = f"Stage {broken.stage} breaks {broken.constraint}, and there are no candidates."
+    return Reference(status="infeasible", explanation=explanation)
+
+
 def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     """What the relaxation proves about a scenario that is beyond the solver."""
-    bound = relaxed_bound(build_space(scenario))
+    bound = relaxed_bound(scenario)
     if bound == math.inf:
         explanation = _conflict(scenario) or (
             "No plan within the build limits keeps the reserve margin, the fuel mix and the LOLP "
@@ -48,13 +59,16 @@ def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     return Reference(status="bounded", lower_bound=bound, explanation=unknown.explanation)
 
 
-def relaxed_bound(space: Space) -> float:
+def relaxed_bound(scenario: Scenario) -> float:
     """Infinite if no plan is feasible, and minus infinity if nothing is proven."""
     from gep_core.exact.relaxation import Relaxation
 
-    stages, candidates = space.max_builds.shape
-    if stages * candidates**2 > _MOST_RELAXED:
+    if not scenario.candidate:
+        priced = evaluate(scenario)
+        return priced.cost if priced.feasible else math.inf
+    if scenario.stage_count * len(scenario.candidate) ** 2 > _MOST_RELAXED:
         return -math.inf
+    space = build_space(scenario)
     relaxation = Relaxation(space, Resolution(cells=768, points=192))
     planes = relaxation.tighten(_ROUNDS)
     linear = -math.inf if planes is None else least_cost(space, planes) * (1 - 1e-9)

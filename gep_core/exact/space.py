@@ -6,10 +6,11 @@ import numpy as np
 
 from gep_core.model.compiling import Floats, Ints
 from gep_core.model.fleet import existing_units
+from gep_core.model.limits import RESERVE_CEILING, RESERVE_FLOOR
 from gep_core.model.system import System, system_of
 from gep_core.scenario import Scenario
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-12
 _CAPACITY_BINS = 512
 
 
@@ -36,21 +37,19 @@ class Space(NamedTuple):
 def build_space(scenario: Scenario) -> Space:
     system = system_of(scenario)
     firm_mw = np.array([plant.capacity_mw * plant.capacity_credit for plant in scenario.candidate])
-    lowest, highest = scenario.limits.reserve_margin
-    # The first limit is the reserve floor, and the ceiling lies a fixed share of the peak above.
-    needed_mw = system.limits.excess_mw[:, 0]
-    allowed_mw = needed_mw + (highest - lowest + 3 * _ROUNDING) * system.stages["peak_mw"]
+    needed_mw = system.limits.excess_mw[:, RESERVE_FLOOR]
+    allowed_mw = -system.limits.excess_mw[:, RESERVE_CEILING] * (1 + _ROUNDING)
     allowed_mw = np.minimum.accumulate(allowed_mw[::-1])[::-1].clip(0)
 
     most_units = system.max_builds.cumsum(axis=0)
     counts = firm_mw > 0
     most_units[:, counts] = np.minimum(most_units[:, counts], allowed_mw[:, None] / firm_mw[counts])
     max_builds = np.minimum(system.max_builds, most_units)
-    unit_mw, excess_mw = linear_limits(scenario, system)
+    unit_mw, excess_mw = _binding_limits(scenario, system)
     return Space(system, unit_mw, excess_mw, firm_mw, needed_mw, allowed_mw, most_units, max_builds)
 
 
-def linear_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
+def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
     """`unit_mw` and `excess_mw`, without the limits that every state keeps."""
     excess_mw, unit_mw = system.limits
     if any(least > 0 for least, _ in scenario.limits.fuel_mix.values()):
@@ -59,13 +58,14 @@ def linear_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
         excess_mw = np.column_stack([excess_mw, is_empty])
         unit_mw = np.column_stack([unit_mw, -np.ones(len(unit_mw))])
     binds = (unit_mw > 0).any(axis=0) | (excess_mw > 0).any(axis=0)
+    binds &= np.isfinite(excess_mw[0])
     return np.ascontiguousarray(unit_mw[:, binds]), np.ascontiguousarray(excess_mw[:, binds])
 
 
 def excess_looking_ahead(space: Space) -> Floats:
     """`excess_mw`, raised where a later stage could no longer make up for a state."""
     relief_mw = space.max_builds @ np.minimum(space.unit_mw, 0)
-    margin_mw = _ROUNDING * 1e-3 * np.abs(relief_mw)
+    margin_mw = _ROUNDING * np.abs(relief_mw)
     excess_mw = space.excess_mw.copy()
     for later in range(len(excess_mw) - 1, 0, -1):
         left_mw = excess_mw[later] + relief_mw[later] - margin_mw[later]
