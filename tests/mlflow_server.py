@@ -12,6 +12,8 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psutil
+
 from tests.conftest import skip_unless
 
 HOST = "127.0.0.1"
@@ -39,33 +41,37 @@ def is_listening(port):
 class Postgres:
     def __init__(self, folder):
         # Debian keeps the server's programs off the PATH.
-        debian = max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None)
-        self._pg_ctl = shutil.which("pg_ctl") or debian
-        skip_unless(self._pg_ctl, "needs the PostgreSQL server's programs")
+        debian = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+        initdb = debian or shutil.which("initdb")
+        skip_unless(initdb, "needs the PostgreSQL server's programs")
+        self._program = Path(initdb).with_name("postgres")
         self._folder, self._port, self.password = folder, free_port(), secrets.token_hex(8)
+        self._process = None
         # PostgreSQL refuses to run as root.
-        self._user = "postgres" if os.geteuid() == 0 else None
+        self._options = {"cwd": folder, "user": "postgres" if os.geteuid() == 0 else None}
         folder.mkdir()
         (folder / "password").write_text(self.password)
-        if self._user:
-            shutil.chown(folder, self._user)
-        options = "--no-sync --auth=password --username=gep --pwfile=password --encoding=UTF8"
-        self._control("init", "--options", options)
+        if self._options["user"]:
+            shutil.chown(folder, self._options["user"])
+        command = [initdb, "--pgdata=data", "--no-sync", "--encoding=UTF8", "--no-locale"]
+        command += ["--auth=password", "--username=gep", "--pwfile=password"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._options)
 
     def uri(self, password=None):
         return f"postgresql+psycopg2://gep:{password or self.password}@{HOST}:{self._port}/postgres"
 
     def start(self):
-        options = f"-h {HOST} -p {self._port} -k '' -c fsync=off"
-        self._control("start", "--log=log", "--options", options)
+        command = [self._program, "-D", "data", "-h", HOST, "-p", str(self._port), "-k", ""]
+        log = self._folder / "log"
+        with log.open("wb") as stream:
+            self._process = subprocess.Popen(command, stderr=stream, **self._options)
+        wait_until(lambda: "ready to accept" in log.read_text() or self._process.poll())
+        assert self._process.poll() is None, log.read_text()
 
     def stop(self):
-        if (self._folder / "data" / "postmaster.pid").exists():
-            self._control("stop", "--mode=fast")
-
-    def _control(self, *arguments):
-        command = [self._pg_ctl, *arguments, "--silent", "--pgdata=data"]
-        subprocess.run(command, cwd=self._folder, user=self._user, check=True)
+        if self._process:
+            self._process.send_signal(signal.SIGINT)
+            self._process.wait()
 
 
 class MlflowServer:
@@ -92,13 +98,12 @@ class MlflowServer:
             variables |= self._configure_authentication()
         log = self._folder / "server.log"
         with log.open("wb") as stream:
-            self._process = subprocess.Popen(
+            self._process = psutil.Popen(
                 command,
                 cwd=self._folder,
                 env=os.environ | variables,
                 stdout=stream,
                 stderr=stream,
-                start_new_session=True,
             )
         wait_until(
             lambda: (
@@ -113,8 +118,9 @@ class MlflowServer:
 
     def stop(self):
         if self._process:
-            with suppress(ProcessLookupError):
-                os.killpg(self._process.pid, signal.SIGKILL)
+            with suppress(psutil.NoSuchProcess):
+                for process in (*self._process.children(recursive=True), self._process):
+                    process.kill()
             self._process.wait()
             self._process = None
 

@@ -71,16 +71,25 @@ class Experiment:
             _retried(partial(self._client.set_terminated, run.run_id, "KILLED"))
         _retried(partial(self._client.delete_run, run.run_id))
 
-    def attach(self, run_id: str, folder: Path, outdated: Collection[str]) -> None:
-        """Removes what the run has under the `outdated` names, and gives it a folder's files."""
-        attached = {file.path for file in _retried(partial(self._client.list_artifacts, run_id))}
-        for name in attached.intersection(outdated):
-            # The client cannot delete a file; this is how `mlflow gc` does it.
-            uri = _retried(partial(self._client.get_run, run_id)).info.artifact_uri
-            files = get_artifact_repository(uri, tracking_uri=self._store.escaped_uri)
-            with suppress(MlflowException):
-                files.delete_artifacts(name)
-        _retried(partial(self._client.log_artifacts, run_id, str(folder)))
+    def attach(self, run_id: str, folder: Path, our_names: Collection[str]) -> None:
+        """Gives the run a folder's files, and removes those of ours that have no successor."""
+        for path in self._attached(run_id, None):
+            if path.split("/")[0] in our_names and not (folder / path).exists():
+                self._detach(run_id, path)
+        for file in filter(Path.is_file, sorted(folder.rglob("*"))):
+            within = None if file.parent == folder else file.parent.relative_to(folder).as_posix()
+            _retried(partial(self._client.log_artifact, run_id, str(file), within))
+
+    def _attached(self, run_id: str, within: str | None) -> Iterator[str]:
+        for file in _retried(partial(self._client.list_artifacts, run_id, within)):
+            yield from self._attached(run_id, file.path) if file.is_dir else [file.path]
+
+    def _detach(self, run_id: str, path: str) -> None:
+        """The client has no call for it, so this does as `mlflow gc` does, if it is allowed."""
+        uri = _retried(partial(self._client.get_run, run_id)).info.artifact_uri
+        files = get_artifact_repository(uri, tracking_uri=self._store.escaped_uri)
+        with suppress(MlflowException, OSError):
+            files.delete_artifacts(path)  # type: ignore[no-untyped-call]
 
     def _find_or_create(self, name: str) -> str:
         location = self._store.artifact_location

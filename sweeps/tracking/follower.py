@@ -35,15 +35,16 @@ class Follower:
         """Whether the store ended up equal to the ledger."""
         pause_seconds = FIRST_PAUSE_SECONDS
         deadline = None
+        furthest = 0
         while not self._orders.stop.is_set():
-            sequence = self._progress.sequence
             try:
                 return self._project()
             except Exception as error:
                 problem = explain(error, self._store)
             self._report(problem=str(problem))
             print(time.strftime("%Y-%m-%d %H:%M:%S"), problem, flush=True)
-            if self._progress.sequence > sequence:
+            if self._progress.sequence > furthest:
+                furthest = self._progress.sequence
                 pause_seconds, deadline = FIRST_PAUSE_SECONDS, None
             if problem.is_lasting:
                 return False
@@ -64,7 +65,8 @@ class Follower:
             self._orders.is_busy = True
             projection = Projection(self._store.folder, writers)
             self._report(experiment_id=experiment_id)
-            for _ in self._steps(projection):
+            for sequence in self._sequences(projection):
+                self._report(sequence=sequence, problem=None)
                 if self._orders.stop.is_set():
                     projection.close()
                     return False
@@ -73,26 +75,19 @@ class Follower:
         self._report(settled_on=projection.settled_on, problem=None)
         return True
 
-    def _steps(self, projection: Projection) -> Iterator[None]:
+    def _sequences(self, projection: Projection) -> Iterator[int]:
         """Yields often enough for an order to stop to be heeded within a moment."""
-        while True:
-            is_last_round = self._orders.finish.is_set()
-            for sequence in projection.catch_up():
-                yield self._advance(sequence)
-            if is_last_round:
-                break
-            if self._progress.problem:
-                self._report(problem=None)
-            yield self._orders.pause(POLL_SECONDS)
-        for sequence in projection.settle():
-            yield self._advance(sequence)
-
-    def _advance(self, sequence: int) -> None:
-        if sequence != self._progress.sequence:
-            self._report(sequence=sequence, problem=None)
+        while not self._orders.finish.is_set():
+            yield from projection.catch_up()
+            self._orders.pause(POLL_SECONDS)
+            yield projection.sequence
+        yield from projection.catch_up()
+        yield from projection.settle()
 
     def _report(self, **changes: object) -> None:
-        self._progress = self._progress.model_copy(update=changes)
+        before, self._progress = self._progress, self._progress.model_copy(update=changes)
+        if self._progress == before:
+            return
         # On a full disk a server can still be written to.
         with suppress(OSError):
             self._files.write_progress(self._progress)

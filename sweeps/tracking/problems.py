@@ -71,7 +71,9 @@ def _http_status(error: BaseException) -> int | None:
         return int(in_message[1])
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return int(error.response.status_code)
-    return int(error.get_http_status_code()) if isinstance(error, MlflowException) else None
+    if isinstance(error, MlflowException):
+        return int(error.get_http_status_code())  # type: ignore[no-untyped-call]
+    return None
 
 
 def _has_cause(error: BaseException, kind: type[BaseException]) -> bool:

@@ -32,7 +32,7 @@ class Projection:
         self._writers = writers
         self._mirror = Mirror(writers)
         self._places = _Places()
-        self._sequence = 0
+        self.sequence = 0
         self.settled_on: str | None = None
         with open_ledger(folder) as view:
             self._sweep_id = view.sweep_id
@@ -50,8 +50,8 @@ class Projection:
                     if not self._mirror.is_whole(group)
                 )
                 self._mirror.put(self._replica(run) for run in batch if self._places.take(run))
-                self._sequence = batch[-1].sequence
-                yield self._sequence
+                self.sequence = batch[-1].sequence
+                yield self.sequence
 
     def settle(self) -> Iterator[int]:
         """Adds what is known only at the end, and mends what has changed behind `catch_up`.
@@ -62,12 +62,12 @@ class Projection:
             groups = summarised_groups(view, self._mirror.run_id(self._sweep_id))
             for batch in self._batches(groups):
                 self._mirror.put(batch)
-                yield self._sequence
+                yield self.sequence
             places = _Places()
             for runs in self._batches(view.runs()):
                 self._mirror.put(self._replica(run) for run in runs if places.take(run))
-                self._sequence = max(self._sequence, runs[-1].sequence)
-                yield self._sequence
+                self.sequence = max(self.sequence, runs[-1].sequence)
+                yield self.sequence
             self._mirror.keep_only({self._sweep_id, *places.ids, *(group.id for group in groups)})
             self._attach_files(view)
             self.settled_on = ledger_stamp(view)
@@ -80,7 +80,7 @@ class Projection:
 
     def _read_ahead(self) -> list[Run]:
         with open_ledger(self._folder) as view:
-            return list(islice(view.runs(after=self._sequence), READ_AHEAD_RUNS))
+            return list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
 
     def _batches(self, items: Iterable[T]) -> Iterator[list[T]]:
         remaining = iter(items)

@@ -38,7 +38,8 @@ class Writers:
     def call(
         self, method: Callable[Concatenate[Experiment, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        return self._pool.submit(_call, self._address, method, *args, **kwargs).result()
+        call = partial(_call, self._address, method, *args, **kwargs)
+        return self._pool.submit(call).result()
 
     def write_all(self, entries: Sequence[Entry], run_ids: Sequence[str | None]) -> list[HeldRun]:
         write = partial(_call, self._address, Experiment.write)
