@@ -6,7 +6,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from dashboards.terminal.layout import megawatts, stage_table, titled_table
-from dashboards.wording import counted, millions, significant
+from dashboards.wording import counted, significant
 from gep_core.model.priced_plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
 
@@ -77,7 +77,8 @@ def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
         "Salvage": -priced.salvage,
         "Total cost" if is_total else "Cost (investment alone)": priced.cost,
     }
-    rows = [[name, millions(amount)] for name, amount in parts.items()]
+    decimals = 2 if abs(priced.cost) >= 1e8 else 4
+    rows = [[name, f"{amount / 1e6:z,.{decimals}f}"] for name, amount in parts.items()]
     return titled_table("Cost, discounted to year 0", ["Part", "$ million"], rows)
 
 

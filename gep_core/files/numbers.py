@@ -26,6 +26,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     )
 
 
+# The commonest form, and much the quickest to read. It leaves out the ambiguous 1.200.
+_PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+", re.ASCII)
 _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -33,6 +35,8 @@ def readings(text: str) -> dict[DecimalMark, float]:
     """The number that `text` means under each decimal mark with which it makes sense."""
     if len(text) > _MAX_LENGTH:
         return {}
+    if _PLAIN_DECIMAL.fullmatch(text):
+        return {".": float(text)}
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     text = text.strip(_CURRENCY_SIGNS).removeprefix("'")

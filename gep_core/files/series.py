@@ -22,6 +22,7 @@ class Series(NamedTuple):
 def read_series(table: Table, heading: str) -> Series:
     """Raises an InputError with one line for each kind of mistake."""
     column = table.column(heading)
+    table.drop_units_row()
     _drop_totals(table)
     if len(table.rows) > 2 * max(YEAR_LENGTHS):
         raise InputError(_wrong_length(table))

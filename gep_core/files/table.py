@@ -16,7 +16,7 @@ from gep_core.files.worksheet_survey import UNSAVED_FORMULA
 
 _TOTAL = re.compile(
     r"(grand[ _]|sub[ -]?)?(total[es]?|sum|summe|gesamt|insgesamt|somme|suma|razem|totaal"
-    r"|итого|всего|合计|合計|总计|합계)\b:?",  # noqa: RUF001
+    r"|итого|всего|合计|合計|总计|합계)\b:?",
     re.IGNORECASE,
 )
 
@@ -38,7 +38,7 @@ class Table:
         self.headings = list(map(cell_text, self.header.cells))
         self.keys = list(map(heading_key, self.headings))
         self.decimal = self._stated_decimal = decimal
-        self._drop_units_and_notes()
+        self._drop_notes()
         self._check_widths()
         self.unselected_count = 0
         if not self.rows:
@@ -111,9 +111,12 @@ class Table:
             raise ValueError("was never calculated. Open the workbook and save it again.")
         return parse_number(cell, self.decimal)
 
-    def _drop_units_and_notes(self) -> None:
+    def drop_units_row(self) -> None:
+        """For tables in which every row has a number."""
         if len(self.rows) > 1 and _is_all_words(self.rows[0]) and not _is_all_words(self.rows[1]):
             self.leave_out(self.rows.pop(0), "a row of units")
+
+    def _drop_notes(self) -> None:
         while len(self.header.filled) > 1 and self.rows and _is_note(self.rows[-1]):
             self.leave_out(self.rows.pop(), "a note")
 

@@ -13,6 +13,7 @@ NO_YEAR = 4
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
+_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::00)?Z?")
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :_]?([0-2]\d)(\d\d)?(?:\d\d)?)?Z?"
 )
@@ -47,6 +48,8 @@ def read_stamp(text: str, day_first: bool) -> Stamp:
     """Raises ValueError or OverflowError for what is not a date, a time of day or an hour."""
     if len(text) > 80:
         raise ValueError(text)
+    if plain := _PLAIN_ISO.fullmatch(text):
+        return Stamp(_read_day(plain[1], False), int(plain[2]) + int(plain[3]) / 60)
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}".format(*compact.groups("00"))
     elif values := readings(text):
@@ -97,4 +100,4 @@ def _read_day(text: str, day_first: bool) -> int:
     day_first = day_first and not re.match(r"\d{4}", text)
     default = datetime(NO_YEAR, 1, 1)
     text = re.sub(r"^(\d\d?)\.(\d\d?)$", r"\1/\2", text)
-    return parser.parse(text, default, dayfirst=day_first, ignoretz=True).toordinal()
+    return parser.parse(text, default=default, dayfirst=day_first, ignoretz=True).toordinal()

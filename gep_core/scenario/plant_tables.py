@@ -1,6 +1,5 @@
 """Plants from the rows of a CSV file or a worksheet."""
 
-import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -99,6 +98,7 @@ class PlantTable:
 
     def plants(self) -> Iterator[TablePlant]:
         table = self.table
+        table.drop_units_row()
         table.rows = [row for row in table.rows if not self._is_total(row)]
         numeric = {key: c for key, c in self.columns.items() if key not in _TEXT_KEYS}
         table.settle_decimal_mark(
@@ -158,12 +158,12 @@ class PlantTable:
         return int(number) if number.is_integer() and 0 < abs(number) < 1e15 else number or 0
 
 
-def _stage_list(key: str, cell: Cell) -> list[str]:
+def _stage_list(key: str, cell: Cell) -> list[Cell]:
     """The items of `[0, 2, 2]` or `0; 2; 2`, or none if the cell is not such a list."""
     if key not in _PER_STAGE_KEYS or not isinstance(cell, str):
         return []
     inner = cell.removeprefix("[").removesuffix("]")
     for separator in (";", ", ", ","):
         if separator in inner and (separator != "," or inner != cell):
-            return [part.strip() for part in re.split(separator, inner)]
+            return [part.strip() for part in inner.split(separator)]
     return [inner] if inner != cell else []

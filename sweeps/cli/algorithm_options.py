@@ -1,8 +1,8 @@
 """From --algorithm, --params and --param to an algorithm and its checked parameters."""
 
+import sys
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from sys import stderr
 
 from gep_core.errors import InputError
 from gep_core.parameter_sets import load_params
@@ -17,15 +17,16 @@ DEFAULT_ALGORITHM = "hbmo-memetic"
 def choose_algorithm(
     name: str | None, params_file: Path | None, assignments: list[str]
 ) -> tuple[Algorithm, Params]:
+    from_file: Params = {}
     if params_file is None:
-        algorithm, from_file = _find(name or DEFAULT_ALGORITHM), {}
+        algorithm = _find(name or DEFAULT_ALGORITHM)
     else:
         algorithm, from_file = _from_file(name, params_file)
     return algorithm, algorithm.resolve(from_file | _parse(assignments, algorithm))
 
 
 def _find(name: str) -> Algorithm:
-    with redirect_stdout(stderr):
+    with redirect_stdout(sys.stderr):
         return find_algorithm(name)
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dashboards.wording import counted, millions
 from gep_core.errors import InputError
 from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, stdout
 
@@ -56,10 +57,10 @@ def parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
     stages = [stage.split(",") if stage.strip() else [] for stage in text.split("/")]
     mistakes = []
     if len(stages) != scenario.stage_count:
-        mistakes.append(f"it has {len(stages)} stages")
+        mistakes.append(f"it has {counted(len(stages), 'stage')}")
     for number, counts in enumerate(stages, start=1):
         if len(counts) != len(names):
-            mistakes.append(f"stage {number} has {len(counts)} numbers")
+            mistakes.append(f"stage {number} has {counted(len(counts), 'number')}")
         mistakes += [
             f"{count.strip()!r} in stage {number} is not a whole number of units"
             for count in counts
@@ -78,7 +79,6 @@ def parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
 
 def print_plan(scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None") -> None:
     from dashboards.terminal.plan import plan_view
-    from dashboards.wording import millions
 
     print_view(plan_view(scenario, priced))
     if priced.grid_step_mw is not None:

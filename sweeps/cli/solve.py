@@ -1,11 +1,15 @@
 """`gep solve`: one run of one algorithm."""
 
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gep_core.search.budget import DEFAULT_EVALUATIONS
+from dashboards.wording import counted, percent, settings, significant
+from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from sweeps.cli.evaluate import ScenarioArgument, print_plan, warn_of_grid
 from sweeps.cli.output import JsonOption, print_json, stdout
 
@@ -62,27 +66,21 @@ def command(
     With the scenario, parameters, seed and budget of a row of `gep results`, it repeats that run.
     """
     from gep_core.scenario import load_scenario
-    from gep_core.search.budget import Budget
     from sweeps.cli.algorithm_options import choose_algorithm
 
     scenario = load_scenario(name_or_path)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     chosen, values = choose_algorithm(algorithm, params, param or [])
 
-    from contextlib import redirect_stdout
-    from sys import stderr
-
     from gep_core.search.harness import run_replica
 
     # A user's algorithm may print, and standard output must hold the result alone.
-    with redirect_stdout(stderr):
+    with redirect_stdout(sys.stderr):
         result = run_replica(scenario, chosen, values, seed, budget)
     _show(scenario, result, _gap(scenario, chosen, result), as_json)
 
 
 def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bool) -> None:
-    from dataclasses import asdict
-
     from gep_core.exact import explain_infeasibility
     from gep_core.model.pricing import evaluate
 
@@ -109,8 +107,6 @@ def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> floa
 
 
 def _print_run(scenario: "Scenario", result: "Result") -> None:
-    from dashboards.wording import counted, settings, significant
-
     stdout.print(f"{result.algorithm} on {scenario.name}, seed {result.seed}", style="bold")
     if result.params:
         stdout.print(settings(result.params))
@@ -124,7 +120,6 @@ def _conclusion(
     scenario: "Scenario", result: "Result", gap: float | None, obstacle: str | None
 ) -> list[str]:
     from dashboards.terminal.plan import plan_text
-    from dashboards.wording import percent
 
     lines = [f"Plan: {plan_text(result.plan)}"] if scenario.candidate else []
     if obstacle:

@@ -1,0 +1,142 @@
+"""The commands that need no sweep: init, list, check, evaluate and solve."""
+
+import json
+import re
+
+import pytest
+
+from gep_core import load_scenario, solve
+from gep_core.parameter_sets import ParameterSet, write_parameter_sets
+from gep_core.scenario.loading import BUILTIN_FOLDER
+from tests.commands import gep, gep_json
+from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write
+
+PAPERS_PLAN = "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0"
+
+
+def changed_park(folder, old, new):
+    text = (BUILTIN_FOLDER / "park-6.toml").read_text()
+    assert old in text
+    return write(folder / "park.toml", text.replace(old, new))
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["list"], ["check", "park-6"]])
+def test_quick_commands_import_nothing_heavy(arguments):
+    timings = gep(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    imported = set(re.findall(r"\| +(\w+)", timings))
+    assert "typer" in imported
+    assert not imported & {"ray", "mlflow", "optuna", "pandas", "matplotlib"}
+    assert arguments == ["list"] or "numba" not in imported
+
+
+def test_init_writes_files_that_pass_and_never_overwrites(tmp_path):
+    for name in ("sweeps", "cluster"):
+        (tmp_path / name).mkdir()
+        write(tmp_path / name / "__init__.py", "raise SystemExit('the wrong package')")
+    gep("init", cwd=tmp_path)
+    assert gep_json("check", "sweep.toml", cwd=tmp_path)["runs"] > 0
+    assert gep_json("solve", "my-system.toml", cwd=tmp_path)["feasible"]
+    write(tmp_path / "sweep.toml", "# mine")
+    assert "already there" in gep("init", tmp_path, expect=2).stderr
+    assert (tmp_path / "sweep.toml").read_text() == "# mine"
+
+
+def test_list_gives_scenarios_and_parameters():
+    listing = gep_json("list")
+    assert {"hejrati-6", "park-24", "wide-30"} <= {each["name"] for each in listing["scenarios"]}
+    hbmo = next(each for each in listing["algorithms"] if each["name"] == "hbmo")
+    assert {"name": "drones", "default": 70}.items() <= hbmo["parameters"][0].items()
+
+
+def test_check_shows_what_it_read(tmp_path):
+    rows = [HEADER, *FLEET, ["[bold]:smile:", "[/x]", 1, 10, 0.1, 0.05]]
+    path = fleet_file(tmp_path, as_csv(rows, ";").replace(".", ",").encode("utf-16"))
+    shown = gep("check", path)
+    assert "utf-16, semicolon-separated, decimal comma, header in row 1, 4 rows" in shown.stdout
+    assert re.search(r"natural_gas +coal +\[/x\]\n.*\n1 .* 1,053.4 +1,200 +10\n", shown.stdout)
+    assert "row 5, column 'variable_cost_per_mwh' = 0.05 looks like $/kWh" in shown.stderr
+
+
+def test_check_and_solve_say_why_no_plan_is_feasible(tmp_path):
+    path = changed_park(tmp_path, "[7000, 9000, 10000]", "[7000, 30000, 31000]")
+    assert re.search(r"No plan can be feasible.*tage 2.*36,000 MW", gep("check", path).stdout)
+    result = gep_json("solve", path, "--evaluations", 100)
+    assert (result["feasible"], result["cost"], result["gap"]) == (False, None, None)
+    assert "36,000 MW" in result["infeasibility"]
+
+
+def test_evaluate_gives_the_reference_figures(shared):
+    expected = json.loads((shared / "reference/expected.json").read_text())["hejrati-6"]["plans"][0]
+    priced = gep_json("evaluate", "hejrati-6", "--plan", PAPERS_PLAN)
+    assert priced.keys() >= expected.keys()
+    assert priced["stages"][0].keys() >= expected["stages"][0].keys()
+    assert priced["plan"] == expected["plan"]
+    assert priced["cost"] == pytest.approx(expected["cost"], rel=1e-9)
+
+
+def test_plan_is_shown_as_a_planner_reads_it():
+    shown = gep("evaluate", "park-6", "--plan", PAPERS_PLAN.replace("1,4", "6,4")).stdout
+    for part in ("4 (1,800)", "Investment", "Salvage", "LOLP", "nuclear"):
+        assert part in shown
+    assert "Stage 1: build limit: 6 units of Oil is above the maximum of 5." in shown
+    assert "Stage 1: fuel mix: nuclear at 21.2% is below the minimum of 30%." in shown
+
+
+def test_coarse_grid_is_stated_and_a_limit_that_it_hides_is_warned_of(tmp_path):
+    plants = (
+        '[[existing]]\nname = "A"\nfuel = "gas"\nunits = 4\ncapacity_mw = 412.7\n'
+        "forced_outage_rate = 0.05\n"
+    )
+
+    def system(limits, step):
+        text = f"{FRAME}base_load_fraction = 0.5\n{plants}[limits]\n{limits}\n[simulation]\n{step}"
+        return write(tmp_path / "system.toml", text.replace("[1000, 1200]", "[850]"))
+
+    exact = gep_json("evaluate", system("", ""))["stages"][0]["lolp"]
+    coarse = gep_json("evaluate", system("", "grid_step_mw = 425"))["stages"][0]["lolp"]
+    assert coarse < exact
+    shown = gep("solve", system(f"max_lolp = {(exact + coarse) / 2}", "grid_step_mw = 425"))
+    assert "grid step of 425 MW" in shown.stdout
+    assert "breaks the LOLP limit on the exact grid" in shown.stderr
+
+
+def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path, shared):
+    tuned = ParameterSet(algorithm="ga", params={"population": 20, "crossover": "stages"})
+    write_parameter_sets([tuned], tmp_path / "ga.yaml")
+    options = ["--params", tmp_path / "ga.yaml", "--param", "population=30", "--generations", 4]
+    shown = gep_json("solve", "park-6", "--seed", 7, *options)
+    params = tuned.params | {"population": 30}
+    result = solve(load_scenario("park-6"), "ga", seed=7, params=params, generations=4)
+    assert shown["plan"] == list(map(list, result.plan))
+    assert (shown["params"], shown["evaluations"]) == (result.params, result.evaluations)
+    optimum = json.loads((shared / "reference/expected.json").read_text())["park-6"]["optimum"]
+    assert shown["gap"] == pytest.approx(result.cost / optimum["cost"] - 1, abs=1e-9)
+
+
+def test_gap_is_null_beyond_the_exact_solver():
+    result = gep_json("solve", "wide-30", "--evaluations", 3000)
+    assert (result["feasible"], result["gap"]) == (True, None)
+
+
+def test_parameter_file_never_loads_code(tmp_path):
+    write(tmp_path / "mine.py", "open('ran', 'w')")
+    write(tmp_path / "set.toml", 'algorithm = "mine.py"\n[params]')
+    refusal = gep("solve", "park-6", "--params", "set.toml", cwd=tmp_path, expect=2)
+    assert "--algorithm" in refusal.stderr
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("evaluate park-6 --plan 1,2/-3", "needs 3 stages with / between them, each with 5"),
+        ("solve park-6 --algorithm hmbo", "Did you mean 'hbmo'?"),
+        ("solve park-6 --algorithm ga --param populaton=9", "Did you mean 'population'?"),
+        ("solve park-6 --evaluations 0", "evaluations is 0"),
+        ("check nowhere.toml", "nowhere.toml: no such file"),
+    ],
+)
+def test_bad_input_is_one_message_and_exit_2(arguments, expected):
+    refusal = gep(*arguments.split(), "--json", expect=2)
+    assert expected in refusal.stderr
+    assert (refusal.stdout, refusal.stderr.count("\n")) == ("", 1)
