@@ -9,6 +9,8 @@ NO_PLAN = "no plan"
 
 def printable(name: str) -> str:
     """A user's text without the control characters that terminals, XML and TeX act on."""
+    if name.isprintable():
+        return name
     return "".join(letter if letter.isprintable() else " " for letter in name)
 
 

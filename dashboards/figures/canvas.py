@@ -40,6 +40,8 @@ STYLE = {
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
 }
@@ -79,7 +81,7 @@ def fitted(name: str, width: int = 44, lines: int = 3) -> str:
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
     """Below the panels, in room that is added for it."""
     names = [fitted(name, 90, 2) for name in names]
-    columns = max(1, min(len(names), 6, 112 // (min(90, max(map(len, names))) + 9)))
+    columns = max(1, min(len(names), 6, 124 // (min(90, max(map(len, names))) + 10)))
     lines = math.ceil(len(names) / columns) + sum(name.count("\n") for name in names)
     figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
     figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=2.8)
@@ -104,9 +106,9 @@ def scale_as_budget(axes: Axes) -> None:
     axes.set_xscale("log")
     axes.autoscale(axis="x")
     low, high = axes.get_xlim()
-    if high < 4 * low:
-        axes.set_xlim(low / 2, high * 2)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    widening = math.sqrt(max(1, 5 * low / high))
+    axes.set_xlim(low / widening, high * widening)
+    axes.xaxis.set_major_locator(LogLocator(subs=_steps(low, high)))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
 
@@ -118,12 +120,11 @@ def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
     low = min(finite) / 1.5 if min(finite) > 2 * LINEAR_BELOW else -0.25 * LINEAR_BELOW
     low = min(low, 1.5 * min(finite)) if min(finite) < 0 else low
     high = max(high, 5 * low)
-    steps = (1, 2, 5) if high < 60 * low else (1,)
     decades = 10.0 ** np.arange(-4, math.ceil(math.log10(max(high, -low))) + 1)
     name = "x" if axis is axes.xaxis else "y"
     getattr(axes, f"set_{name}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.7)
     axes.set(**{f"{name}lim": (low, high)})
-    ticks = [*-decades[::-1], 0.0, *np.outer(decades, steps).ravel()]
+    ticks = [*-decades[::-1], 0.0, *np.outer(decades, _steps(low, high)).ravel()]
     axis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda share, _: _plain(100 * share)))
@@ -138,6 +139,11 @@ def excess_title(yardsticks: pd.Series) -> str:
     if kinds == {"best found"}:
         return "Above the best found (%)"
     return "Above optimum or best found (%)"
+
+
+def _steps(low: float, high: float) -> tuple[int, ...]:
+    """Where to put ticks in each decade, so that an axis has a handful."""
+    return (1, 2, 5) if high < 60 * low else (1, 3) if high < 1000 * low else (1,)
 
 
 def _plain(value: float) -> str:

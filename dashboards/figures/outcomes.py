@@ -54,35 +54,24 @@ def median_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
     return figure
 
 
-def cost_against_cpu(runs: pd.DataFrame, looks: Looks) -> Figure:
+def cost_against_cpu(quartiles: pd.DataFrame, looks: Looks) -> Figure:
     """For each `panel`, each variant's median with bars between its quartiles."""
-    by_panel = runs.groupby("panel", sort=False)
+    by_panel = quartiles.groupby("panel", sort=False)
     figure, all_axes = canvas.panels(by_panel.ngroups, 3.2 if by_panel.ngroups <= 2 else 2.7)
     for axes, (panel, rows) in zip(all_axes, by_panel, strict=True):
-        drawn: list[float] = []
-        for label, group in rows.groupby("label", sort=False):
-            excesses, seconds = _quartiles(group["final_excess"]), _quartiles(group["cpu_seconds"])
-            if np.isfinite(excesses[1]):
-                look = looks[label]
-                upper = excesses[2] if np.isfinite(excesses[2]) else 1e9
-                axes.plot([seconds[1]] * 2, [excesses[0], upper], color=look.colour, lw=1)
-                axes.plot(seconds[::2], [excesses[1]] * 2, color=look.colour, lw=1)
-                axes.plot(seconds[1], excesses[1], look.marker, color=look.colour, ms=8, mec="w")
-                drawn += excesses
-        canvas.scale_as_excess(axes, axes.yaxis, drawn)
+        top = canvas.scale_as_excess(
+            axes, axes.yaxis, [*rows["excess_low"], *rows["excess"], *rows["excess_high"]]
+        )
+        for row in rows.itertuples():
+            look = looks[row.label]
+            axes.vlines(row.seconds, row.excess_low, min(row.excess_high, top), look.colour, lw=1)
+            axes.hlines(row.excess, row.seconds_low, row.seconds_high, look.colour, lw=1)
+            axes.plot(row.seconds, row.excess, look.marker, color=look.colour, ms=8, zorder=3)
         canvas.scale_as_budget(axes)
         axes.set(xlabel="CPU time of a run (s)", ylabel=canvas.excess_title(rows["yardstick"]))
         axes.set_title(canvas.fitted(panel))
     canvas.add_variant_legend(figure, looks, lines=False)
     return figure
-
-
-def _quartiles(values: pd.Series) -> list[float]:
-    ordered = np.sort(values.dropna().to_numpy())
-    if len(ordered) == 0:
-        return [np.nan] * 3
-    quarter = (len(ordered) - 1) // 4
-    return [ordered[quarter], float(np.median(ordered)), ordered[-1 - quarter]]
 
 
 def _scale_with_no_plan(axes: Axes, excesses: pd.Series) -> float:

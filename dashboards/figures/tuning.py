@@ -16,7 +16,7 @@ PALE = "#9a9a9a"
 SCORE_TITLE = "Score (%, lower is better)"
 KINDS: dict[str, dict[str, Any]] = {
     "Dropped early": {"marker": "x", "color": PALE, "markersize": 4},
-    "Ran the whole race": {"marker": "o", "color": INK, "markersize": 4},
+    "Full race": {"marker": "o", "color": INK, "markersize": 4},
     "Defaults": {"marker": "s", "color": INK, "markerfacecolor": "none", "markersize": 10},
     "Chosen": {"marker": "o", "color": INK, "markerfacecolor": "none", "markersize": 14},
 }
@@ -61,7 +61,7 @@ def front(trials: pd.DataFrame) -> Figure:
         canvas.scale_as_budget(axes)
         axes.set_xlabel("CPU time of a run (s)")
         axes.set_title(canvas.fitted(algorithm))
-    _add_legend(figure, "Front, with trial numbers")
+    _add_legend(figure, "Front")
     return figure
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dashboards.report.document import Cell, Table
+from dashboards.report.document import Cell, Column, Table
 from dashboards.wording import printable
 
 MOST_ROWS_ON_A_PAGE = 20
@@ -26,7 +26,7 @@ def as_latex(table: Table) -> str:
     rows = table.rows
     is_long = len(rows) > MOST_ROWS_ON_A_PAGE
     environment = "longtable" if is_long else "tabular"
-    alignment = "".join("r" if column.numeric else "l" for column in table.columns)
+    alignment = "".join(map(_alignment, table.columns))
     lines = [
         f"% {printable(table.title)}. {printable(table.note)}",
         *([r"% Needs \usepackage{longtable}."] if is_long else []),
@@ -39,6 +39,13 @@ def as_latex(table: Table) -> str:
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _alignment(column: Column) -> str:
+    if column.numeric:
+        return "r"
+    is_prose = any(len(cell.text) > 60 and " " in cell.text for cell in column.cells)
+    return r"p{0.6\linewidth}" if is_prose else "l"
 
 
 def _escaped(text: str) -> str:

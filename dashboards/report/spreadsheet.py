@@ -9,12 +9,12 @@ def as_csv(table: pd.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark, without which Excel garbles accented names."""
     guarded = table.rename(columns=_as_text)
     for name, column in guarded.select_dtypes(exclude=["number", "bool"]).items():
-        guarded[name] = column.map(_as_text)
+        changes = {text: _as_text(text) for text in column.unique() if isinstance(text, str)}
+        if any(text != safe for text, safe in changes.items()):
+            guarded[name] = [changes.get(value, value) for value in column]
     return str(guarded.to_csv(index=False)).encode("utf-8-sig")
 
 
-def _as_text(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
+def _as_text(name: str) -> str:
+    text = printable(name)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -45,10 +45,13 @@ def failures(table: pd.DataFrame) -> Table:
 
 
 def tuning(table: pd.DataFrame) -> Table:
+    groups = zip(table["scenarios"], table["used_in_tuning"], strict=True)
     columns = [
         text("Algorithm", table["algorithm"]),
-        text("Used in tuning", map(_yes_or_no, table["used_in_tuning"])),
-        numbers("Scenarios", table["scenarios"]),
+        text(
+            "Scenarios",
+            [f"{count} {'seen' if seen else 'not seen'} in tuning" for count, seen in groups],
+        ),
         numbers("Defaults", table["default_excess"], percent),
         numbers("Tuned", table["tuned_excess"], percent),
     ]

@@ -22,6 +22,12 @@ def command(
     """
     from dataclasses import asdict
 
+    from sweeps.ledger import open_ledger
+
+    # A wrong folder is refused before the libraries that draw have loaded.
+    with open_ledger(folder):
+        pass
+
     from sweeps.reporting.files import write_files
     from sweeps.reporting.terminal import print_answer
 

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterator
 
-import pandas as pd
-
 from dashboards.report.document import Answer
-from dashboards.wording import counted, listed, p_clause, percent, settings, whole_percent
+from dashboards.wording import counted, percent, settings
+from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.reporting.cautions import unfinished_notice, warnings
+from sweeps.reporting.evidence import evidence
 from sweeps.reporting.findings import Findings
+from sweeps.reporting.runs import label_of
 from sweeps.statistics.comparison import Comparison
 from sweeps.statistics.overall import Verdict
-
-MOST_RIVALS_DESCRIBED = 3
 
 
 def find_answer(findings: Findings) -> Answer:
@@ -21,7 +20,7 @@ def find_answer(findings: Findings) -> Answer:
         headline = _headline(findings, comparison.verdict)
         headline = f"So far: {headline}" if unfinished else headline
         sentences = [
-            *_evidence(comparison.verdict),
+            *evidence(findings, comparison),
             *_achievement(comparison),
             *_recommendation(findings, comparison.verdict),
         ]
@@ -33,18 +32,43 @@ def find_answer(findings: Findings) -> Answer:
             f"Parameters to take for {name}: {settings(tuned.params)}."
             for name, tuned in findings.tuned.items()
         ]
-    sentences += [tuned.verdict for tuned in findings.tuned.values()]
+    sentences += tuning_verdicts(findings)
     return Answer(headline, sentences, list(warnings(findings)), unfinished)
+
+
+def tuning_verdicts(findings: Findings) -> Iterator[str]:
+    """Tuning's own last check of each algorithm, and the comparison's view where that differs."""
+    for algorithm, tuned in findings.tuned.items():
+        sentence = f"{algorithm}: {tuned.verdict}"
+        is_better = _is_tuned_better(findings, algorithm)
+        if is_better and not tuned.helped:
+            sentence += " The comparison, on further seeds, does show a gain."
+        elif is_better is False:
+            sentence += " In the comparison the tuned set is worse than the defaults."
+        elif is_better is None and tuned.helped and findings.progress.compare_runs:
+            sentence += " The comparison does not confirm it."
+        yield sentence
+
+
+def _is_tuned_better(findings: Findings, algorithm: str) -> bool | None:
+    if findings.comparison is None:
+        return None
+    overall = findings.comparison.overall
+    pair = {label_of(algorithm, DEFAULT), label_of(algorithm, TUNED)}
+    for row in overall[overall["label"].isin(pair) & overall["rival"].isin(pair)].itertuples():
+        if row.verdict in ("better", "worse"):
+            return bool((row.verdict == "better") == (row.label == label_of(algorithm, TUNED)))
+    return None
 
 
 def _headline(findings: Findings, verdict: Verdict) -> str:
     leader = verdict.leader
     algorithm = findings.variants[leader].algorithm
-    unbeaten = _rivals(verdict, "tie", "undecided")["rival"]
+    unbeaten = verdict.against("tie", "undecided")["rival"]
     are_siblings = all(findings.variants[rival].algorithm == algorithm for rival in unbeaten)
     has_beaten_another = any(
         findings.variants[rival].algorithm != algorithm
-        for rival in _rivals(verdict, "better")["rival"]
+        for rival in verdict.against("better")["rival"]
     )
     if verdict.outcome == "open" and are_siblings and has_beaten_another:
         return f"{algorithm} is the best algorithm, with no clear winner among its variants."
@@ -55,72 +79,9 @@ def _headline(findings: Findings, verdict: Verdict) -> str:
         "all tie": "No winner: the variants reached the same cost on every seed.",
         "too few seeds": f"No winner can be named from {counted(verdict.seeds, 'seed')}.",
         "depends": "No single winner: it depends on the scenario.",
-        "open": f"No clear winner: {leader} ranks first, but is not ahead of all the others.",
+        "open": f"No clear winner: {leader} ranks first, but its lead may be chance.",
         "winner": f"{leader} wins.",
     }[verdict.outcome]
-
-
-def _evidence(verdict: Verdict) -> Iterator[str]:
-    if verdict.outcome == "too few seeds":
-        yield (
-            f"{verdict.leader} ranks first, which may be luck. The tests need at least"
-            f" {verdict.seeds_needed} seeds to tell this many variants apart."
-        )
-    if verdict.outcome not in ("winner", "open", "depends"):
-        return
-    if ties := list(_rivals(verdict, "tie")["rival"]):
-        yield f"{verdict.leader} ties with {listed(ties)}: the same cost on every seed."
-    for kinds, describe, rest in (
-        (("mixed", "worse"), _split, "It is also worse somewhere than"),
-        (("undecided",), _undecided, "Nor can it be told apart from"),
-        (("better",), _win, "It also beats"),
-    ):
-        rows = list(_rivals(verdict, *kinds).itertuples(index=False))
-        few = len(verdict.rivals) <= MOST_RIVALS_DESCRIBED
-        described, others = (rows, []) if few else (rows[:1], rows[1:])
-        sentences = [describe(pd.Series(row._asdict())) for row in described]
-        if others:
-            sentences[-1] += f" {rest} {listed([row.rival for row in others])}."
-        yield from sentences
-
-
-def _win(pair: pd.Series) -> str:
-    where = ""
-    if pair.scenarios > 1 and pair.better_on:
-        where = f" It is clearly better on {pair.better_on} of {pair.scenarios} scenarios"
-        where += " and worse on none." if pair.better_on < pair.scenarios else "."
-    elif pair.scenarios > 1:
-        where = " The lead shows over the scenarios together, and on none alone."
-    return f"{pair.label} beats {pair.rival} ({_certainty(pair)}): {_margin(pair)}.{where}"
-
-
-def _undecided(pair: pd.Series) -> str:
-    return (
-        f"{pair.label} cannot be told apart from {pair.rival} ({_certainty(pair)}):"
-        f" {_margin(pair)}. That does not prove them equal; more seeds may part them."
-    )
-
-
-def _split(pair: pd.Series) -> str:
-    return (
-        f"{pair.label} ranks first, but against {pair.rival} it is clearly better on"
-        f" {pair.better_on} and clearly worse on {pair.worse_on} of"
-        f" {counted(pair.scenarios, 'scenario')} ({_certainty(pair)})."
-    )
-
-
-def _certainty(pair: pd.Series) -> str:
-    return f"corrected {p_clause(pair.p_overall)}"
-
-
-def _margin(pair: pd.Series) -> str:
-    odds = f"it wins {whole_percent(pair.a_measure)} of run-to-run matches, ties counting half"
-    if not math.isfinite(pair.saving):
-        return f"they differ in finding a feasible plan at all, and {odds}"
-    if pair.saving == 0:
-        return f"the median difference in cost is zero, and {odds}"
-    side = "less" if pair.saving > 0 else "more"
-    return f"its plans cost a median {percent(abs(pair.saving), 2)} {side}, and {odds}"
 
 
 def _achievement(comparison: Comparison) -> Iterator[str]:
@@ -152,7 +113,3 @@ def _recommendation(findings: Findings, verdict: Verdict) -> Iterator[str]:
         yield f"Its parameters: {settings(params) or 'none'}."
     else:
         yield f"If you must choose now, take {verdict.leader}: {values}."
-
-
-def _rivals(verdict: Verdict, *kinds: str) -> pd.DataFrame:
-    return verdict.rivals[verdict.rivals["verdict"].isin(kinds)]

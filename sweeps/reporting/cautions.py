@@ -74,7 +74,7 @@ def _coarse_grids(findings: Findings) -> Iterator[str]:
     for step in dict.fromkeys(filter(None, steps.values())):
         names = [name for name in steps if steps[name] == step]
         yield (
-            f"Costs, gaps and optima of {listed(names)} are approximate: they were simulated on a"
+            f"Costs, optima and feasibility for {listed(names)} are approximate: they come from a"
             f" grid with a step of {step:g} MW."
         )
     coarse = [best for best in findings.best_plans if best.run and steps.get(best.scenario.name)]

@@ -11,11 +11,11 @@ from dashboards.report.latex import as_latex
 from dashboards.report.page import as_html
 from dashboards.report.spreadsheet import as_csv
 from gep_core.errors import GepError, InputError, suggestion
+from sweeps.folder import REPORT_FILE
 from sweeps.reporting.findings import read_findings
 from sweeps.reporting.sections import compose
 from sweeps.reporting.tables import all_tables
 
-REPORT_FILE = "report.html"
 EXPORT_FOLDER = "report"
 LIST_FILE = ".written"
 FIGURE_FORMATS = ("svg", "pdf", "png")

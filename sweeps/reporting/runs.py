@@ -11,7 +11,7 @@ from sweeps.ledger import LedgerView, Run, Variant
 
 def label_variants(variants: Iterable[Variant]) -> dict[str, Variant]:
     """By the name that a variant has in every table and figure, such as "hbmo tuned"."""
-    return {_label(variant.algorithm, variant.label): variant for variant in variants}
+    return {label_of(variant.algorithm, variant.label): variant for variant in variants}
 
 
 def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
@@ -33,7 +33,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> pd.DataFrame:
         _row(run)
         for run in view.runs("compare")
         if run.scenario in place_of_scenario
-        and _label(run.algorithm, run.variant) in place_of_label
+        and label_of(run.algorithm, run.variant) in place_of_label
     )
     if runs.empty:
         return runs
@@ -48,7 +48,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> pd.DataFrame:
     return runs
 
 
-def _label(algorithm: str, variant: str) -> str:
+def label_of(algorithm: str, variant: str) -> str:
     return f"{algorithm} {variant}"
 
 
@@ -56,7 +56,7 @@ def _row(run: Run) -> dict[str, object]:
     result = run.result
     return {
         "scenario": run.scenario,
-        "label": _label(run.algorithm, run.variant),
+        "label": label_of(run.algorithm, run.variant),
         "seed": run.seed,
         "cost": result.cost if result and result.cost is not None else math.inf,
         "failed": result is None,

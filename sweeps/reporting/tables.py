@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.reporting.findings import Findings
+from sweeps.reporting.runs import label_of
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import Comparison
 from sweeps.statistics.summary import summarise, summarise_variants
@@ -33,7 +35,7 @@ def all_tables(findings: Findings) -> dict[str, pd.DataFrame]:
 
 
 def standing(comparison: Comparison) -> pd.DataFrame:
-    return summarise_variants(comparison.progress, comparison.ranks)
+    return summarise_variants(comparison.progress, comparison.ranks, comparison.standing)
 
 
 def _ranks(comparison: Comparison) -> pd.DataFrame:
@@ -45,7 +47,9 @@ COMPARED: dict[str, Callable[[Comparison], pd.DataFrame]] = {
     "overall": lambda comparison: comparison.overall,
     "pairs": lambda comparison: comparison.pairs,
     "ranks": _ranks,
-    "convergence": lambda comparison: anytime.convergence(comparison.progress, "scenario"),
+    "convergence": lambda comparison: anytime.convergence(
+        comparison.progress, "scenario", points=20
+    ),
     "targets": lambda comparison: anytime.targets_reached(comparison.progress),
     "running_times": lambda comparison: anytime.running_times(comparison.progress),
 }
@@ -111,7 +115,7 @@ def tuning(findings: Findings) -> pd.DataFrame:
     seen = {record.name for record in findings.sweep.scenarios_in("tune")}
     rows = []
     for algorithm in findings.tuned:
-        labels = [f"{algorithm} {variant}" for variant in ("default", "tuned")]
+        labels = [label_of(algorithm, variant) for variant in (DEFAULT, TUNED)]
         for was_seen, runs in progress.groupby(progress["scenario"].isin(seen), sort=False):
             before, after = (
                 runs.loc[runs["label"] == findings.twins.get(label, label), "final_excess"]

@@ -1,5 +1,6 @@
 """What a sweep prints when it ends."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,11 @@ from dashboards.report.document import Answer
 from dashboards.terminal.comparison import cost_table, standing_table
 from dashboards.terminal.curves import draw_curves
 from dashboards.wording import counted, millions, printable
+from sweeps.folder import REPORT_FILE
 from sweeps.reporting import tables
 from sweeps.reporting.answer import find_answer
-from sweeps.reporting.commands import gep
 from sweeps.reporting.findings import Findings
-from sweeps.reporting.panels import MOST_PANELS, in_panels
+from sweeps.reporting.panels import MOST_PANELS, in_panels, without_opening
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import Comparison
 
@@ -38,13 +39,14 @@ def print_findings(findings: Findings) -> None:
 def print_answer(console: Console, answer: Answer) -> None:
     _print_heading(console, answer.headline)
     for sentence in answer.sentences:
-        console.print(printable(sentence))
+        console.print(printable(sentence), soft_wrap=not console.is_terminal)
     for warning in filter(None, [answer.unfinished, *answer.warnings]):
-        console.print(Text.assemble(("Note: ", "yellow"), printable(warning)))
+        note = Text.assemble(("Note: ", "yellow"), printable(warning))
+        console.print(note, soft_wrap=not console.is_terminal)
 
 
 def _print_heading(console: Console, heading: str, detail: str = "") -> None:
-    console.print(Text.assemble("\n", (printable(heading), "bold"), detail))
+    console.print(Text.assemble("\n", (printable(heading), "bold"), detail), soft_wrap=True)
 
 
 def _print_scenarios(console: Console, findings: Findings, comparison: Comparison) -> None:
@@ -67,30 +69,32 @@ def _print_standing(console: Console, comparison: Comparison) -> None:
 
 def _print_convergence(console: Console, findings: Findings, comparison: Comparison) -> None:
     curves = anytime.convergence(in_panels(findings, comparison, most=1), "panel")
-    curves = curves[curves["clock"] == "evaluations"]
+    curves = without_opening(curves[curves["clock"] == "evaluations"], span=100)
     if np.isfinite(curves["median"]).any():
         detail = f": median cost above {_yardstick(comparison)}, by evaluations"
-        _print_heading(console, "Convergence", detail)
+        count = comparison.progress["scenario"].nunique()
+        _print_heading(console, f"Convergence on {counted(count, 'scenario')}", detail)
         width, is_ascii = min(console.width, CHART_WIDTH), console.options.ascii_only
         console.print(draw_curves(curves, findings.looks, width, ascii_only=is_ascii))
 
 
 def _yardstick(comparison: Comparison) -> str:
-    return "the " + " or ".join(sorted(set(comparison.progress["yardstick"]), reverse=True))
+    return f"the {anytime.yardstick_of(comparison.progress)}"
 
 
 def _print_next_commands(console: Console, findings: Findings) -> None:
     folder = findings.folder
     if folder.is_absolute() and folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
+    quoted = shlex.quote(printable(str(folder)))
     commands = {
-        gep("ui", folder): "every run and its curve, in MLflow",
-        gep("results", folder): "one row for each run",
+        f"gep ui {quoted}": "every run and its curve, in MLflow",
+        f"gep results {quoted}": "one row for each run",
     }
     if findings.tuned:
-        commands[gep("export", folder, "--out", "tuned.toml")] = "the tuned parameters"
+        commands[f"gep export {quoted} --out tuned.toml"] = "the tuned parameters"
     _print_heading(console, "Next")
-    report = printable(str(folder / "report.html"))
+    report = printable(str(folder / REPORT_FILE))
     console.print(f"Open {report} in a browser, or type:", soft_wrap=True)
     width = max(map(len, commands))
     for command, purpose in commands.items():

@@ -36,25 +36,27 @@ def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def convergence(progress: pd.DataFrame, by: str) -> pd.DataFrame:
+def convergence(progress: pd.DataFrame, by: str, points: int = GRID_POINTS) -> pd.DataFrame:
     """Quartiles of the excess against budget, for each variant and each value in the column `by`.
 
     A run's excess is infinite until it has a feasible plan.
     """
-    tables = []
-    for clock in CLOCKS:
-        start = _first_moment(progress, clock)
-        for (group, label), runs in progress.groupby([by, "label"], sort=False):
-            grid = _grid(start, runs[clock].max(), clock)
+    starts = {clock: _first_moment(progress, clock) for clock in CLOCKS}
+    rows = []
+    for key, runs in progress.groupby([by, "label"], sort=False):
+        yardstick = yardstick_of(runs)
+        curves = runs["curve"].tolist()
+        levels = [np.append(np.inf, excesses) for excesses in runs["excess"].tolist()]
+        for clock in CLOCKS:
+            grid = _grid(starts[clock], runs[clock].max(), clock, points)
             sampled = [
-                np.append(np.inf, excesses)[np.searchsorted(getattr(curve, clock), grid, "right")]
-                for curve, excesses in zip(runs["curve"], runs["excess"], strict=True)
+                level[np.searchsorted(getattr(curve, clock), grid, "right")]
+                for curve, level in zip(curves, levels, strict=True)
             ]
-            yardstick = " or ".join(sorted(set(runs["yardstick"]), reverse=True))
-            keys = {by: group, "label": label, "yardstick": yardstick}
-            columns = {**keys, "clock": clock, "budget": grid, **_quartiles(np.array(sampled))}
-            tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+            figures = np.column_stack([grid, *_quartiles(np.array(sampled))]).tolist()
+            rows += [(*key, yardstick, clock, *point) for point in figures]
+    measures = ["budget", "lower_quartile", "median", "upper_quartile"]
+    return pd.DataFrame(rows, columns=[by, "label", "yardstick", "clock", *measures])
 
 
 def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
@@ -91,6 +93,27 @@ def running_times(progress: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*columns, *(f"expected_{clock}" for clock in CLOCKS)])
 
 
+def trade_offs(progress: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Quartiles of the final excess and of CPU time, for each variant and value of `by`."""
+    rows = [
+        (
+            *key,
+            yardstick_of(runs),
+            *_quartiles(runs["final_excess"].to_numpy()),
+            *_quartiles(runs["cpu_seconds"].dropna().to_numpy()),
+        )
+        for key, runs in progress.groupby([by, "label"], sort=False)
+        if np.isfinite(np.median(runs["final_excess"]))
+    ]
+    measures = [f"{name}{end}" for name in ("excess", "seconds") for end in ("_low", "", "_high")]
+    return pd.DataFrame(rows, columns=[by, "label", "yardstick", *measures])
+
+
+def yardstick_of(progress: pd.DataFrame) -> str:
+    """As in "optimum", "best found" or "optimum or best found"."""
+    return " or ".join(sorted(set(progress["yardstick"].tolist()), reverse=True))
+
+
 def _hitting_times(runs: pd.DataFrame, clock: Clock, targets: Floats) -> Floats:
     """When each run (rows) first reached each target (columns); infinite if it never did."""
     return np.array(
@@ -106,18 +129,14 @@ def _first_moment(progress: pd.DataFrame, clock: Clock) -> float:
     return max(float(first), SHORTEST_SECONDS)
 
 
-def _grid(start: float, end: float, clock: Clock) -> Floats:
-    grid = np.geomspace(start, np.fmax(start, end), GRID_POINTS)
+def _grid(start: float, end: float, clock: Clock, points: int = GRID_POINTS) -> Floats:
+    grid = np.geomspace(start, np.fmax(start, end), points)
     return np.unique(np.round(grid) if clock == "evaluations" else grid)
 
 
-def _quartiles(samples: Floats) -> dict[str, Floats]:
-    """By order statistics, since interpolation makes NaN of infinite values."""
+def _quartiles(samples: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of each column, by order statistics, since interpolation makes NaN of infinite values."""
     ordered = np.sort(samples, axis=0)
-    count = len(ordered)
-    quarter = (count - 1) // 4
-    return {
-        "lower_quartile": ordered[quarter],
-        "median": (ordered[(count - 1) // 2] + ordered[count // 2]) / 2,
-        "upper_quartile": ordered[count - 1 - quarter],
-    }
+    last = len(ordered) - 1
+    median = (ordered[last // 2] + ordered[last - last // 2]) / 2
+    return ordered[last // 4], median, ordered[last - last // 4]

@@ -22,7 +22,7 @@ Outcome = Literal[
 
 COLUMNS = (
     *("label", "rival", "scenarios", "better_on", "tie_on", "worse_on"),
-    *("saving", "a_measure", "p_overall", "verdict"),
+    *("saving", "least_saving", "most_saving", "a_measure", "p_overall", "verdict"),
 )
 
 
@@ -34,6 +34,9 @@ class Verdict:
     """The leader's rows of the overall table, nearest rival first."""
     seeds: int
     seeds_needed: int
+
+    def against(self, *verdicts: str) -> pd.DataFrame:
+        return self.rivals[self.rivals["verdict"].isin(verdicts)]
 
 
 def compare_overall(pairs: pd.DataFrame, standing: list[str]) -> pd.DataFrame:
@@ -109,6 +112,7 @@ def _row(group: pd.DataFrame, p_overall: float, leaning: float) -> tuple[object,
     better_on, tie_on, worse_on = (
         int((group["verdict"] == verdict).sum()) for verdict in ("better", "tie", "worse")
     )
+    savings = group["saving"].to_numpy()
     if tie_on == len(group):
         verdict = "tie"
     elif p_overall > LEVEL:
@@ -121,5 +125,6 @@ def _row(group: pd.DataFrame, p_overall: float, leaning: float) -> tuple[object,
         verdict = "mixed"
     return (
         *(group["label"].iat[0], group["rival"].iat[0], len(group), better_on, tie_on, worse_on),
-        *(median(group["saving"].to_numpy()).value, group["a_measure"].mean(), p_overall, verdict),
+        *(median(savings).value, savings.min(), savings.max()),
+        *(group["a_measure"].mean(), p_overall, verdict),
     )

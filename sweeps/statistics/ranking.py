@@ -36,21 +36,25 @@ def scenario_ranks(runs: pd.DataFrame) -> pd.DataFrame:
 
     A scenario's runs are ranked together, and variants by the mean rank of their runs.
     """
+    return _mean_run_ranks(runs).dropna().rank(axis="columns")
+
+
+def standing(runs: pd.DataFrame) -> list[str]:
+    """The variants by mean rank. Ties go to the better ranks of runs, and then to the quicker."""
+    run_ranks = _mean_run_ranks(runs)
+    keys = pd.DataFrame(index=run_ranks.columns).assign(
+        mean_rank=run_ranks.dropna().rank(axis="columns").mean(),
+        mean_run_rank=run_ranks.mean(),
+        cpu_seconds=runs.groupby("label")["cpu_seconds"].mean(),
+    )
+    return list(keys.sort_values(list(keys), kind="stable").index)
+
+
+def _mean_run_ranks(runs: pd.DataFrame) -> pd.DataFrame:
     labels = runs["label"].unique()
     runs = solvable(runs)
     by_scenario = runs.groupby("scenario", sort=False)["cost"]
     costs = by_scenario.transform(lambda cost: merge_ties(cost.to_numpy()))
     ranked = runs.assign(rank=costs.groupby(runs["scenario"]).rank())
     mean_ranks = ranked.groupby(["scenario", "label"])["rank"].mean().unstack()
-    mean_ranks = mean_ranks.reindex(index=runs["scenario"].unique(), columns=labels)
-    return mean_ranks.dropna().rank(axis="columns")
-
-
-def standing(runs: pd.DataFrame) -> list[str]:
-    """The variants from the best mean rank to the worst; the quicker of two equals comes first."""
-    labels = runs["label"].unique()
-    keys = pd.DataFrame(index=labels).assign(
-        mean_rank=scenario_ranks(runs).mean(),
-        cpu_seconds=runs.groupby("label")["cpu_seconds"].mean(),
-    )
-    return list(keys.sort_values(["mean_rank", "cpu_seconds"], kind="stable").index)
+    return mean_ranks.reindex(index=runs["scenario"].unique(), columns=labels)

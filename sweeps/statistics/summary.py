@@ -44,7 +44,9 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def summarise_variants(progress: pd.DataFrame, ranks: pd.DataFrame) -> pd.DataFrame:
+def summarise_variants(
+    progress: pd.DataFrame, ranks: pd.DataFrame, order: list[str]
+) -> pd.DataFrame:
     """One row for each variant over all scenarios, with costs as excess over the yardstick."""
     is_feasible = np.isfinite(progress["cost"])
     marked = progress.assign(
@@ -59,4 +61,4 @@ def summarise_variants(progress: pd.DataFrame, ranks: pd.DataFrame) -> pd.DataFr
         mean_cpu_seconds=("cpu_seconds", "mean"),
     )
     table.insert(0, "mean_rank", ranks.mean())
-    return table.sort_values(["mean_rank", "mean_cpu_seconds"], kind="stable").reset_index()
+    return table.loc[[label for label in order if label in table.index]].reset_index()

@@ -33,10 +33,10 @@ def _design(findings: Findings) -> str:
             f"{counted(variants, 'variant')} on {counted(len(scenarios), 'scenario')}, with"
             f" {counted(sweep.seeds, 'seed')} each."
         )
+    runs = counted(progress.done_runs, "run")
+    runs += f" ({progress.tune_runs:,} in tuning)" if progress.tune_runs else ""
     sentences.append(
-        f"{counted(progress.compare_runs, 'comparison run')} and"
-        f" {counted(progress.tune_runs, 'tuning run')} of at most"
-        f" {counted(sweep.settings.evaluations, 'evaluation')} took"
+        f"{runs} of at most {counted(sweep.settings.evaluations, 'evaluation')} took"
         f" {significant(progress.cpu_seconds)} s of CPU time."
     )
     return " ".join(sentences)

@@ -10,7 +10,7 @@ from dashboards.report import comparison_tables, study_tables
 from dashboards.report.document import Block, Chart, Section
 from dashboards.wording import p_clause
 from sweeps.reporting.findings import Findings
-from sweeps.reporting.panels import MOST_PANELS
+from sweeps.reporting.panels import MOST_PANELS, MOST_ROWS_DRAWN
 from sweeps.statistics.comparison import Comparison
 from sweeps.statistics.intervals import LEVEL
 from sweeps.statistics.pairs import MOST_FOR_ALL_PAIRS
@@ -29,10 +29,10 @@ def _blocks(
     findings: Findings, comparison: Comparison, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Block]:
     yield " ".join(_ground_rules(findings, comparison))
-    if not comparison.progress.empty:
-        yield _final_costs(findings, comparison)
     if comparison.progress["scenario"].nunique() > 1:
         yield comparison_tables.standing(tables["standing"])
+    if not comparison.progress.empty:
+        yield _final_costs(findings, comparison)
     yield comparison_tables.costs(tables["summary"])
     yield comparison_tables.gaps(tables["summary"])
     if not tables["failures"].empty:
@@ -55,6 +55,12 @@ def _ground_rules(findings: Findings, comparison: Comparison) -> Iterator[str]:
     count = len(comparison.standing)
     if count > len(findings.looks):
         yield f"Figures show the {len(findings.looks)} leading variants of {count:,}."
+    verdict = comparison.verdict
+    if count > 1 and verdict.seeds < verdict.seeds_needed:
+        yield (
+            f"No test on a single scenario can be significant yet: for {count:,} variants that"
+            f" takes at least {verdict.seeds_needed} seeds."
+        )
     if count > MOST_FOR_ALL_PAIRS:
         yield (
             "Only the leader is tested against the others, with Bonferroni's correction for all"
@@ -64,7 +70,8 @@ def _ground_rules(findings: Findings, comparison: Comparison) -> Iterator[str]:
 
 def _final_costs(findings: Findings, comparison: Comparison) -> Chart:
     runs = findings.drawn(comparison.progress)
-    if runs["scenario"].nunique() <= MOST_PANELS:
+    scenarios = runs["scenario"].unique()
+    if len(scenarios) <= MOST_PANELS:
         draw = outcomes.final_costs
         note = (
             f"A mark is a run (at most {outcomes.MOST_DOTS}, evenly spaced in rank), and the black"
@@ -72,6 +79,9 @@ def _final_costs(findings: Findings, comparison: Comparison) -> Chart:
         )
     else:
         draw, note = outcomes.median_costs, "A mark is the median of a variant's runs."
+    if len(scenarios) > MOST_ROWS_DRAWN:
+        runs = runs[runs["scenario"].isin(scenarios[:MOST_ROWS_DRAWN])]
+        note += f" These are the first {MOST_ROWS_DRAWN} scenarios."
     note += " Further left is better. The scale is logarithmic above 0.01%."
     return Chart("final_costs", "Where the runs ended", note, partial(draw, runs, findings.looks))
 

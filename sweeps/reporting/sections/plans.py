@@ -10,12 +10,11 @@ from dashboards.report import study_tables
 from dashboards.report.document import Block, Chart, Section
 from dashboards.wording import counted, listed, millions
 from sweeps.reporting.findings import Findings
-from sweeps.reporting.panels import MOST_PANELS
+from sweeps.reporting.panels import MOST_PANELS, MOST_ROWS_DRAWN
 from sweeps.reporting.plans import BestPlan
 
 PLAN_TITLE = "The best plan"
 SHIFT_TITLE = "How the plan shifts"
-MOST_BARS = 100
 
 
 def plan_sections(findings: Findings, tables: dict[str, pd.DataFrame]) -> list[Section]:
@@ -63,8 +62,10 @@ def _describe(best: BestPlan) -> str:
     sentence = f"{best.scenario.name}: the plan costs {millions(best.cost)} M$"
     if best.label is None:
         return f"{sentence}. It is the proven optimum, which no run of the comparison reached."
-    status = "the proven optimum" if best.is_optimal else "the best found, and not proven optimal"
-    sentence += f". It is {status}; {best.label} found it."
+    if best.is_optimal:
+        sentence += ". It is the proven optimum."
+    else:
+        sentence += f". It is the best found, by {best.label}, and is not proven optimal."
     if best.run and best.run.grid_step_mw:
         sentence += f" That is on a grid with a step of {best.run.grid_step_mw:g} MW."
     if best.run and (exact := best.run.exact_grid):
@@ -77,15 +78,15 @@ def _shifts(
     families: dict[str, list[BestPlan]], capacity: pd.DataFrame, fuels: list[str]
 ) -> Iterator[Block]:
     if not families:
-        yield "No scenario has plans for two variations. A [compare.vary] table makes variations."
+        yield "There are no variations to set side by side. A [compare.vary] table makes them."
         return
     for base, plans in list(families.items())[:MOST_PANELS]:
         yield _describe_shift(base, plans, _of(plans, capacity))
     varied = [best for plans in families.values() for best in plans]
     note = "Each bar is the best plan known for one variation."
-    if len(varied) > MOST_BARS:
-        note += f" These are the first {MOST_BARS}; report/capacity.csv holds all {len(varied)}."
-    built = _of(varied[:MOST_BARS], capacity)
+    if len(varied) > MOST_ROWS_DRAWN:
+        note += f" These are the first {MOST_ROWS_DRAWN}; report/capacity.csv holds them all."
+    built = _of(varied[:MOST_ROWS_DRAWN], capacity)
     if built["built_mw"].any():
         title = "New capacity by fuel in each variation"
         yield Chart("plan_shifts", title, note, partial(figures.plan_shifts, built, fuels))

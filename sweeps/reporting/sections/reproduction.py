@@ -6,7 +6,7 @@ import pandas as pd
 
 from dashboards.report import study_tables
 from dashboards.report.document import Block, Listing, Section
-from sweeps.reporting.commands import gep
+from sweeps.folder import INPUTS_FOLDER
 from sweeps.reporting.findings import Findings
 
 
@@ -28,9 +28,13 @@ def _blocks(findings: Findings, tables: dict[str, pd.DataFrame]) -> Iterator[Blo
     yield Listing("Versions", "\n".join(f"{name} {version}" for name, version in versions.items()))
 
 
-def _commands(findings: Findings) -> Iterator[str]:
-    yield f"{gep('sweep', 'sweep.toml', '--out', '../again')}    # the whole sweep, afresh"
-    yield f"{gep('results', '.', '--json')}    # every run's seed, parameters and plan"
+def _commands(findings: Findings) -> list[str]:
+    commands = {
+        f"gep sweep {INPUTS_FOLDER}/sweep.toml --out ../again": "the whole sweep, afresh",
+        "gep results . --json": "every run's seed, parameters and plan",
+        "gep report . --figures pdf": "this report, with figures for print",
+    }
     if findings.tuned:
-        yield f"{gep('export', '.', '--out', 'tuned.json')}    # the tuned parameters, unrounded"
-    yield f"{gep('report', '.', '--figures', 'pdf')}    # this report, with figures for print"
+        commands["gep export . --out tuned.json"] = "the tuned parameters, unrounded"
+    width = max(map(len, commands))
+    return [f"{command:{width}}  # {purpose}" for command, purpose in commands.items()]

@@ -30,7 +30,6 @@ def _blocks(
         " early. The leaders then run again on fresh seeds, so the chosen trial need not be the one"
         " that looked best."
     )
-    yield from (tuned.verdict for tuned in findings.tuned.values())
     if not tables["tuning"].empty:
         yield study_tables.tuning(tables["tuning"])
     trials = tables["trials"]

@@ -1,0 +1,150 @@
+import re
+
+import pytest
+
+from sweeps.ledger import open_ledger
+from sweeps.reporting import load_tables, print_summary, write_report
+from sweeps.reporting.answer import find_answer
+from sweeps.reporting.findings import read_findings
+from tests.sweeps.reporting.ledgers import TUNED_SWEEP, swept
+
+DEAF_TO_ITS_PARAMETER = """
+from gep_core import Algorithm, Number
+
+def search(problem, params):
+    problem.evaluate(problem.random_plan())
+
+ALGORITHM = Algorithm("deaf", search, (Number("knob", 0.5, (0, 1), (0, 1), "Has no effect"),))
+"""
+
+# The true LOLP is 0.9, but on the grid the 140 MW unit counts as 200 MW for 40% of the time.
+RELIABLE_ONLY_WHEN_ROUNDED = """
+horizon = { stage_years = 1, lead_years = 0, discount_rate = 0.05 }
+demand = { peak_mw = [150], base_load_fraction = 0.99 }
+limits = { max_lolp = 0.7 }
+simulation = { grid_step_mw = 100 }
+existing = [
+    { name = "large", fuel = "coal", capacity_mw = 140, forced_outage_rate = 0 },
+    { name = "small", fuel = "oil", capacity_mw = 20, forced_outage_rate = 0.9 },
+]
+
+[[candidate]]
+name = "new"
+fuel = "gas"
+capacity_mw = 20
+forced_outage_rate = 0
+max_per_stage = 1
+capital_cost_per_kw = 500
+lifetime_years = 20
+"""
+
+
+def comparing(algorithms, *, scenario="park-6", seeds=10, evaluations=400):
+    tables = "".join(f"algorithms.{name} = {{}}\n" for name in algorithms)
+    compare = f'compare = {{ scenarios = ["{scenario}"], seeds = {seeds} }}'
+    return f"evaluations = {evaluations}\n{tables}{compare}\n"
+
+
+def answer_of(folder):
+    return find_answer(read_findings(folder))
+
+
+def told(folder, capsys):
+    """The words of the page and of the closing summary, neither of which may show a NaN."""
+    page = re.sub(r"<style>.*</style>|<[^>]*>", " ", write_report(folder).read_text(), flags=re.S)
+    print_summary(folder)
+    texts = [" ".join(text.split()) for text in (page, capsys.readouterr().out)]
+    assert not re.search(r"\b(nan|inf|None)\b", " ".join(texts))
+    return texts
+
+
+def test_the_answer_gives_winner_margin_certainty_and_parameters(tmp_path):
+    answer = answer_of(swept(tmp_path, comparing(["random", "ga"], evaluations=3000)))
+
+    assert answer.headline == "ga default wins."
+    pair = load_tables(tmp_path)["pairs"].iloc[0]
+    stated = re.search(
+        r"p = ([\d.]+)\): on the median seed it costs ([\d.]+)% less", answer.sentences[0]
+    )
+    assert float(stated[1]) == pytest.approx(pair.p_holm, rel=0.05)
+    assert float(stated[2]) == pytest.approx(100 * pair.saving, rel=0.05)
+    assert answer.sentences[-1].startswith("Take ga default: population = ")
+
+
+@pytest.mark.parametrize(
+    ("text", "headline"),
+    [
+        (comparing(["ga", "random"], seeds=1), "No winner can be named from 1 seed."),
+        (comparing(["ga"]), "Only ga default has runs, so there is nothing to compare it with."),
+        (
+            comparing(["exact"], seeds=6) + 'algorithms.again.source = "exact"',
+            "No winner: the variants reached the same cost on every seed.",
+        ),
+        (
+            'evaluations = 200\nalgorithms.ga = {}\ntune = { scenarios = ["park-6"], runs = 8 }',
+            "This sweep only tunes, so it names no winner.",
+        ),
+    ],
+    ids=["one seed", "one algorithm", "all ties", "no comparison"],
+)
+def test_a_degenerate_sweep_gets_a_plain_sentence(tmp_path, capsys, text, headline):
+    assert all(headline in words for words in told(swept(tmp_path, text), capsys))
+
+
+def test_a_scenario_without_a_feasible_plan_is_named_and_has_no_winner(tmp_path, capsys):
+    (tmp_path / "huge.toml").write_text(RELIABLE_ONLY_WHEN_ROUNDED.replace("[150]", "[900]"))
+
+    for words in told(swept(tmp_path, comparing(["ga", "random"], scenario="huge.toml")), capsys):
+        assert "No winner: no run found a feasible plan." in words
+        assert "as no plan is feasible: huge" in words
+
+
+@pytest.mark.parametrize("most_tasks", [1, 60])
+def test_an_unfinished_sweep_says_so(tmp_path, capsys, most_tasks):
+    swept(tmp_path, TUNED_SWEEP, most_tasks=most_tasks)
+
+    with open_ledger(tmp_path) as view:
+        notice = f"This sweep is unfinished: it was stopped, with {view.run_count()} of 360 runs"
+    assert all(notice in words for words in told(tmp_path, capsys))
+
+
+def test_failed_runs_are_counted_with_their_cause(hostile):
+    with open_ledger(hostile) as view:
+        failed = view.progress().failed_runs
+
+    tables = load_tables(hostile)
+
+    assert 0 < failed == tables["summary"]["failed_runs"].sum() == tables["failures"]["runs"].sum()
+    assert answer_of(hostile).warnings[0].startswith(f"{failed} runs failed")
+    assert "RuntimeError: <b>lost</b>" in answer_of(hostile).warnings[0]
+
+
+def test_defaults_that_tuning_kept_are_not_their_own_rival(tmp_path):
+    (tmp_path / "deaf.py").write_text(DEAF_TO_ITS_PARAMETER)
+    tuning = 'algorithms.deaf.source = "deaf.py"\ntune = { scenarios = ["park-6"], runs = 20 }'
+    findings = read_findings(swept(tmp_path, comparing(["random"]) + tuning))
+
+    assert findings.comparison.standing == ["random default", "deaf default"]
+    assert any("deaf: Tuning did not help" in one for one in find_answer(findings).sentences)
+    assert "deaf tuned" in set(load_tables(tmp_path)["summary"]["label"])
+
+
+def test_a_bound_is_shown_under_its_own_name_and_never_as_a_gap(tmp_path, capsys):
+    swept(tmp_path, comparing(["hbmo", "ga"], scenario="wide-30", seeds=2))
+
+    page, summary = told(tmp_path, capsys)
+
+    assert "Median distance to bound" in page
+    assert "Median gap" not in page
+    assert "gap" not in summary
+    assert not any("Gap" in path.read_text() for path in (tmp_path / "report").glob("*.svg"))
+    assert load_tables(tmp_path)["summary"]["median_gap"].isna().all()
+
+
+def test_a_coarse_grid_is_stated_with_the_limits_that_it_hides(tmp_path, capsys):
+    (tmp_path / "coarse.toml").write_text(RELIABLE_ONLY_WHEN_ROUNDED)
+    swept(tmp_path, comparing(["exact"], scenario="coarse.toml", seeds=1))
+
+    for words in told(tmp_path, capsys):
+        assert "a step of 100 MW" in words
+        assert "The best plan of coarse breaks a limit when priced on the exact grid." in words
