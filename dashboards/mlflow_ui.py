@@ -11,7 +11,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from urllib.parse import quote, urlencode
 
 from gep_core.errors import GepError, InputError
 
@@ -24,6 +23,9 @@ _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     # Jobs serve MLflow's language-model features, and cost nine processes.
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    # Its pages for language models would fetch a list of them from the internet.
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    "MLFLOW_MODEL_CATALOG_URI": "",
 }
 
 
@@ -34,12 +36,11 @@ class MlflowUi:
     process: subprocess.Popen[bytes]
     port: int
 
-    def runs_url(self, experiment_id: str, search: str = "", *, charts: bool = False) -> str:
-        """An experiment's runs, filtered by an MLflow search, as a table or as charts."""
-        options = {"searchFilter": search, "compareRunsMode": "CHART" if charts else ""}
-        query = urlencode({key: value for key, value in options.items() if value}, quote_via=quote)
-        url = f"http://{HOST}:{self.port}/#/experiments/{experiment_id}/runs"
-        return f"{url}?{query}" if query else url
+    def view_url(self, experiment_id: str, saved_view: str, *, charts: bool = False) -> str:
+        """One of an experiment's saved views, as a table or as charts."""
+        query = f"workflowType=machine_learning&viewStateShareKey={saved_view}"
+        query += "&compareRunsMode=CHART" if charts else ""
+        return f"http://{HOST}:{self.port}/#/experiments/{experiment_id}/runs?{query}"
 
 
 def choose_port(port: int | None) -> int:

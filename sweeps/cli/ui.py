@@ -28,6 +28,7 @@ def command(
     It works while the sweep runs, and on a sweep that was tracked on a server.
     """
     from dashboards.mlflow_ui import choose_port, serve_mlflow_ui
+    from sweeps.tracking import views
     from sweeps.tracking.store import embedded_store
     from sweeps.tracking.sync import needs_sync, wait_for_experiment
 
@@ -39,9 +40,13 @@ def command(
     experiment_id = wait_for_experiment(store)
     stderr.print("Starting the MLflow UI...")
     with serve_mlflow_ui(store.escaped_uri, store.artifact_location or "", port) as ui:
-        runs_url = ui.runs_url(experiment_id)
-        curves_url = ui.runs_url(experiment_id, "tags.gep.kind = 'variant'", charts=True)
-        stdout.print(f"Runs:          {runs_url}\nMedian curves: {curves_url}", soft_wrap=True)
+        runs_url = ui.view_url(experiment_id, views.REPLICAS)
+        stdout.print(
+            f"Runs:          {runs_url}\n"
+            f"Median curves: {ui.view_url(experiment_id, views.VARIANTS, charts=True)}\n"
+            f"Trials:        {ui.view_url(experiment_id, views.TRIALS)}",
+            soft_wrap=True,
+        )
         stderr.print("Press Ctrl-C to stop.")
         if _has_desktop():
             webbrowser.open(runs_url)

@@ -16,13 +16,12 @@ from sweeps.tracking import sqlite_store
 from sweeps.tracking.entry import ID, SUMMARY, SWEEP, Entry, HeldRun, fingerprint, is_ours
 from sweeps.tracking.problems import is_transient
 from sweeps.tracking.store import Store
+from sweeps.tracking.views import experiment_tags
 
 T = TypeVar("T")
 
 PAGE_RUNS = 2_000
 RETRY_PAUSES_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
-RUNS_VIEW = {"mlflow.experimentKind": "custom_model_development"}
-"""Without this tag the UI may open on its view for language models, which shows no runs."""
 
 
 class Experiment:
@@ -95,7 +94,8 @@ class Experiment:
         location = self._store.artifact_location
         found = self._client.get_experiment_by_name(name)
         if found is None:
-            return self._client.create_experiment(name, location, RUNS_VIEW)
+            tags = experiment_tags(now_ms=round(time.time() * 1000))
+            return self._client.create_experiment(name, location, tags)
         if found.lifecycle_stage == "deleted":
             self._client.restore_experiment(found.experiment_id)
         file = self._store.sqlite_file

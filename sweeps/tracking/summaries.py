@@ -2,33 +2,37 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
+from dashboards.palette import COLOURS
 from sweeps.ledger import LedgerView, Run, Trial
 from sweeps.tracking.entry import SUMMARY, Entry, Point, digest
 from sweeps.tracking.layout import as_key, group_entry, group_id
 
 MEDIAN_CURVE_POINTS = 40
+SKIPPED_SHARE = 0.02
+"""The costs of the first random plans would flatten the rest of the chart."""
 
 
 class _Replicas:
     """One variant on one scenario. A failed or infeasible run counts as infinitely costly."""
 
-    def __init__(self, steps: list[int]) -> None:
-        self._steps = steps
+    def __init__(self, longest_run: int) -> None:
+        first_step = max(1, longest_run * SKIPPED_SHARE)
+        steps = np.geomspace(first_step, longest_run, MEDIAN_CURVE_POINTS)
+        self._steps = sorted({round(step) for step in steps})
         self._curves: list[np.ndarray] = []
         self._figures: dict[str, list[float]] = defaultdict(list)
-        self._longest_run = 0
 
     def add(self, run: Run) -> None:
         costs = np.full(len(self._steps), math.inf)
         if result := run.result:
             improvements = np.searchsorted(result.curve.evaluations, self._steps, side="right")
             costs = np.array((math.inf, *result.curve.cost))[improvements]
-            self._longest_run = max(self._longest_run, result.evaluations)
             self._figures["cpu_seconds"].append(result.cpu_seconds)
         self._curves.append(costs)
         for name, value in (("gap", run.gap), ("distance_to_bound", run.distance_to_bound)):
@@ -39,40 +43,59 @@ class _Replicas:
         key = as_key(scenario)
         for step, cost in zip(self._steps, np.median(self._curves, axis=0), strict=True):
             if math.isfinite(cost):
-                yield Point(f"median_best_cost/{key}", float(cost), min(step, self._longest_run))
-            if step >= self._longest_run:
-                break
+                yield Point(f"{key}/median_best_cost", float(cost), step)
         for name, values in self._figures.items():
             if math.isfinite(median := float(np.median(values))):
-                yield Point(f"median_{name}/{key}", median)
+                yield Point(f"{key}/median_{name}", median)
 
 
 def summarised_groups(view: LedgerView, parent_run_id: str) -> list[Entry]:
     """Every trial and variant that has a run, with its metrics."""
-    budget = view.sweep.settings.evaluations
-    steps = sorted({round(step) for step in np.geomspace(1, budget, MEDIAN_CURVE_POINTS)})
-    trials = {(trial.algorithm, trial.number): trial for trial in view.trials()}
-    groups: dict[str, Entry] = {}
-    compared: dict[tuple[str, str], _Replicas] = defaultdict(lambda: _Replicas(steps))
-    for run in view.runs("tune", curves=False):
-        if group_id(run) not in groups:
-            trial = None if run.trial is None else trials.get((run.algorithm, run.trial))
-            groups[group_id(run)] = _with_trial(
-                group_entry(run, view.sweep_id, parent_run_id), trial
-            )
+    groups = (*_trials(view, parent_run_id), *_variants(view, parent_run_id))
+    return [_sealed(entry) for entry in groups]
+
+
+def _trials(view: LedgerView, parent_run_id: str) -> Iterator[Entry]:
+    trials = {(trial.algorithm, trial.label): trial for trial in view.trials()}
+    for run in _first_of_each_group(view.runs("tune", curves=False)):
+        entry = group_entry(run, view.sweep_id, parent_run_id)
+        trial = trials.get((run.algorithm, run.variant))
+        yield _with_trial(entry, trial) if trial else entry
+
+
+def _variants(view: LedgerView, parent_run_id: str) -> Iterator[Entry]:
+    replicas = {key: _Replicas(longest_run) for key, longest_run in _longest_runs(view).items()}
     for run in view.runs("compare"):
-        if (group := group_id(run)) not in groups:
-            groups[group] = group_entry(run, view.sweep_id, parent_run_id)
-        compared[group, run.scenario].add(run)
-    for (group, scenario), replicas in sorted(compared.items()):
-        entry = groups[group]
-        groups[group] = replace(entry, points=(*entry.points, *replicas.points(scenario)))
-    return [_sealed(entry) for entry in groups.values()]
+        replicas[group_id(run), run.scenario].add(run)
+    points: dict[str, list[Point]] = defaultdict(list)
+    for group, scenario in sorted(replicas):
+        points[group] += replicas[group, scenario].points(scenario)
+    # Left to itself, the UI may give two variants the same colour.
+    labels = ((variant.algorithm, variant.label) for variant in view.variants())
+    colours = dict(zip(labels, cycle(COLOURS)))
+    for run in _first_of_each_group(view.runs("compare", curves=False)):
+        entry = group_entry(run, view.sweep_id, parent_run_id)
+        colour = {"mlflow.runColor": colours.get((run.algorithm, run.variant), COLOURS[-1])}
+        yield replace(entry, points=tuple(points[entry.id]), tags=entry.tags | colour)
 
 
-def _with_trial(entry: Entry, trial: Trial | None) -> Entry:
-    if trial is None:
-        return entry
+def _first_of_each_group(runs: Iterable[Run]) -> Iterable[Run]:
+    firsts: dict[str, Run] = {}
+    for run in runs:
+        firsts.setdefault(group_id(run), run)
+    return firsts.values()
+
+
+def _longest_runs(view: LedgerView) -> dict[tuple[str, str], int]:
+    """By variant and scenario, in evaluations. Other limits may end runs short of the budget."""
+    longest: dict[tuple[str, str], int] = {}
+    for run in view.runs("compare", curves=False):
+        key = (group_id(run), run.scenario)
+        longest[key] = max(longest.get(key, 1), run.result.evaluations if run.result else 1)
+    return longest
+
+
+def _with_trial(entry: Entry, trial: Trial) -> Entry:
     figures = {
         "score": trial.score,
         "final_score": trial.final_score,

@@ -80,10 +80,10 @@ def test_variant_curve_is_the_median_of_its_replicas(finished_sweep, ledger_runs
             if f"{run.algorithm} {run.variant}" == variant.info.run_name
             and run.scenario == "park-14"
         ]
-        history = client.get_metric_history(variant.info.run_id, "median_best_cost/park-14")
+        history = client.get_metric_history(variant.info.run_id, "park-14/median_best_cost")
 
         assert len(history) > 3
-        assert variant.data.metrics["median_best_cost/park-14"] == median(r.cost for r in results)
+        assert variant.data.metrics["park-14/median_best_cost"] == median(r.cost for r in results)
         for point in history:
             assert point.value == median(best_by(result.curve, point.step) for result in results)
 
@@ -119,5 +119,5 @@ def test_thinned_curve_keeps_its_ends_and_invents_nothing(length):
 @given(st.lists(st.text(min_size=1) | st.text("./_ &", min_size=1), unique=True, max_size=8))
 def test_any_scenario_name_makes_a_metric_of_its_own(names):
     for name in names:
-        _validate_metric_name(f"median_gap/{as_key(name)}")
+        _validate_metric_name(f"{as_key(name)}/median_gap")
     assert len(set(map(as_key, names))) == len(names)
