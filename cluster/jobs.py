@@ -1,5 +1,6 @@
 """Ray Jobs, as seen from a machine that reaches nothing of the cluster but its HTTP address."""
 
+import logging
 import os
 import re
 import time
@@ -18,6 +19,7 @@ DEFAULT_ADDRESS = "http://127.0.0.1:8265"
 _ADDRESS = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/[\w./~-]*)?")
 _POLL_SECONDS = 0.5
 _STOP_SECONDS = 20
+_COPY_SECONDS = 3600
 
 # Ray runs a job through a shell, whose PATH may not lead to the Python that runs Ray. The job's
 # supervisor does run on that Python, with the job's folder on its path, and passes this on.
@@ -103,11 +105,13 @@ class JobServer:
 
     def download(self, job: Job, name: str, into: Path) -> None:
         """Copies a file from the log folder of the job's node: the one folder that Ray serves."""
-        from ray.util.state import get_log
-
-        chunks: Any = get_log(self.address, job.node_id, filename=name, tail=-1, encoding=None)
-        with into.open("wb") as file:
-            file.writelines(chunks)
+        # Ray's own get_log wants the head's internal port as well, so its endpoint is asked.
+        wanted = {"node_id": job.node_id, "filename": name, "lines": -1, "timeout": _COPY_SECONDS}
+        response = self._client._do_request("GET", "/api/v0/logs/file", params=wanted, stream=True)
+        with response, into.open("wb") as file:
+            if not response.ok:
+                raise GepError(f"Ray at {self.address} did not send the file: {response.text}")
+            file.writelines(response.iter_content(2**20))
 
 
 @contextmanager
@@ -115,16 +119,12 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
     """Inside the block, whatever goes wrong with the server becomes one clear message."""
     address = _checked(address or _address_from_environment())
 
-    import logging
-
     from ray.exceptions import AuthenticationError
     from ray.job_submission import JobSubmissionClient
-    from ray.util.state.exception import RayStateApiException
     from requests import RequestException
 
-    logging.getLogger("ray.dashboard").setLevel(logging.ERROR)
-    logging.getLogger("ray.dashboard.modules.dashboard_sdk").disabled = True
-    logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
+    for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
+        logging.getLogger(name).setLevel(logging.ERROR)
     try:
         # Ray lets this variable overrule the address that it is given.
         with patch.dict(os.environ, RAY_API_SERVER_ADDRESS=address):
@@ -140,7 +140,7 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
         ) from None
     except GepError:
         raise
-    except (RuntimeError, RayStateApiException) as error:
+    except RuntimeError as error:
         last_line = str(error).strip().rpartition("\n")[2]
         raise GepError(f"Ray at {address} refused the request: {last_line}") from None
 

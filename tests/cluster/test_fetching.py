@@ -1,0 +1,63 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from zipfile import ZipFile
+
+import pytest
+
+from cluster.jobs import open_job_server
+from gep_core import InputError
+from sweeps.detached.archive_job import write_archive
+from sweeps.detached.fetching import move_into_place
+from sweeps.ledger import open_ledger
+
+
+@pytest.fixture
+def folders(unbroken, tmp_path):
+    """A fetched copy, and an earlier one that it is to replace."""
+    write_archive(unbroken.folder, tmp_path / "sweep.zip")
+    with ZipFile(tmp_path / "sweep.zip") as archive:
+        archive.extractall(tmp_path / "copy")
+    return tmp_path / "copy", shutil.copytree(unbroken.folder, tmp_path / "earlier")
+
+
+def alter(folder, statement):
+    with closing(sqlite3.connect(folder / "ledger.db")) as ledger, ledger:
+        ledger.execute(statement)
+
+
+def test_refreshing_a_copy_brings_new_runs_and_keeps_the_users_own_files(folders, unbroken):
+    copy, earlier = folders
+    alter(earlier, "DELETE FROM runs WHERE phase = 'compare'")
+    (earlier / "notes.txt").write_text("mine")
+
+    move_into_place(copy, earlier)
+
+    with open_ledger(earlier) as ledger:
+        assert ledger.run_count() == len(unbroken.rows)
+    assert (earlier / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("UPDATE sweep SET id = 'another'", "holds a different sweep"),
+        ("DELETE FROM runs WHERE phase = 'compare'", "runs that the sweep on the cluster does not"),
+    ],
+)
+def test_copy_never_replaces_runs_that_it_lacks(folders, statement, message):
+    copy, earlier = folders
+    alter(copy, statement)
+    before = (earlier / "ledger.db").read_bytes()
+
+    with pytest.raises(InputError, match=message):
+        move_into_place(copy, earlier)
+
+    assert (earlier / "ledger.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("address", ["head:6379", "ray://head:10001", "http://me:sesame@head"])
+def test_address_that_is_not_a_job_servers_is_refused_without_its_password(address):
+    with pytest.raises(InputError, match="http://head:8265") as refusal, open_job_server(address):
+        pass
+    assert "sesame" not in str(refusal.value)

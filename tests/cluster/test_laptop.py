@@ -1,0 +1,155 @@
+"""A sweep without --address, on a host that has an outward address and no route out."""
+
+import os
+import re
+import signal
+import sys
+from ipaddress import ip_address
+
+import pytest
+
+from sweeps.ledger import open_ledger
+from tests.cluster.hosts import need_hosts
+from tests.cluster.study import HOLD, RAISE, ROOT, RUNS, results
+from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
+
+_ADDRESS = re.compile(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
+
+
+def is_loopback(text):
+    address = ip_address(text.strip("[]"))
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def assert_nothing_is_left(host, *names):
+    assert host.processes() == []
+    assert sorted(path.name for path in host.path().iterdir()) == sorted(["tmp", *names])
+    assert list(host.path("tmp").iterdir()) == []
+
+
+def test_sweep_keeps_to_loopback_and_leaves_nothing_behind(laptop, study, unbroken, tmp_path):
+    need_hosts("strace", "ss")
+    for name in ("cluster", "sweeps"):
+        laptop.path(name).mkdir()
+        laptop.path(f"{name}/__init__.py").write_text("raise SystemExit('the wrong package')")
+    study.pace(HOLD)
+    calls = tmp_path / "calls"
+    strace = ["strace", "-fqq", "--seccomp-bpf", "-e", "trace=connect,sendto,sendmsg,sendmmsg"]
+
+    sweep = laptop.start(*strace, "-o", calls, "gep", "sweep", study.write(tmp_path), "--out=out")
+    sweep.wait_for(study.marks)
+    sockets = laptop.run("ss", "--listening", "--tcp", "--udp", "--numeric", "--no-header").stdout
+    study.pace(0)
+
+    assert sweep.wait() == 0, sweep.output
+    listening = {line.split()[4].rpartition(":")[0] for line in sockets.splitlines()}
+    contacted = set(_ADDRESS.findall(calls.read_text()))
+    assert listening
+    assert contacted
+    assert [address for address in listening | contacted if not is_loopback(address)] == []
+    assert_nothing_is_left(laptop, "cluster", "sweeps", "out")
+    assert results(laptop, "out") == unbroken.rows
+
+
+def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes(
+    laptop, study, unbroken, tmp_path
+):
+    command = ["gep", "sweep", study.write(tmp_path), "--out", tmp_path / "out"]
+    study.pace(0.2)
+
+    def press_ctrl_c(sweep):
+        os.killpg(sweep.process.pid, signal.SIGINT)
+
+    def reach_the_time_limit(_):
+        for process in laptop.processes():
+            process.terminate()
+
+    def ray_is_starting():
+        return any(process.name() == "gcs_server" for process in laptop.processes())
+
+    def runs_are_under_way():
+        return len(study.marks()) >= 10
+
+    for moment, stop in [
+        (ray_is_starting, press_ctrl_c),
+        (runs_are_under_way, press_ctrl_c),
+        (runs_are_under_way, reach_the_time_limit),
+    ]:
+        study.forget_marks()
+        sweep = laptop.start(*command)
+        sweep.wait_for(moment)
+        stop(sweep)
+        assert sweep.wait(seconds=30) == 130, sweep.output
+        assert "resume" in sweep.output
+        assert "Traceback" not in sweep.output
+        assert_nothing_is_left(laptop)
+
+    study.pace(0)
+    laptop.run(*command)
+    assert results(laptop, tmp_path / "out") == unbroken.rows
+    assert_each_run_is_in_mlflow_once(tmp_path / "out")
+
+
+def test_failed_replica_is_recorded_and_a_resume_retries_it(laptop, study, unbroken, tmp_path):
+    out = tmp_path / "out"
+    command = ["gep", "sweep", study.write(tmp_path), "--out", out]
+    study.spoil("all", RAISE)
+    assert "no such luck" in laptop.run(*command, status=1).stderr
+    assert len({mark[2:] for mark in study.marks()}) < RUNS / 2
+
+    study.mend()
+    seed = next(row["seed"] for row in unbroken.rows if row["phase"] == "compare")
+    study.spoil(seed, RAISE)
+    laptop.run(*command, status=None)
+    with open_ledger(out) as ledger:
+        failed = {(run.seed, run.failure.cause) for run in ledger.runs() if run.failure}
+        assert ledger.run_count() == RUNS
+    assert failed == {(seed, "ValueError: no such luck")}
+
+    study.reset()
+    laptop.run(*command)
+    assert {mark.seed for mark in study.marks()} == {seed}
+    assert results(laptop, out) == unbroken.rows
+    assert_each_run_is_in_mlflow_once(out)
+
+
+def test_cold_cache_read_only_install_long_tmpdir_and_uv_just_work(
+    laptop, study, unbroken, tmp_path
+):
+    need_hosts("uv")
+    for folder in (ROOT, sys.prefix):
+        laptop.run("mount", "--bind", "--read-only", folder, folder)
+    long = tmp_path / ("a-very-long-path-" * 10)
+    long.mkdir()
+    laptop.path("pyproject.toml").write_text('[project]\nname = "mine"\nversion = "1"\n')
+    uv = ["uv", "run", "--offline", "--active", "--no-sync"]
+    study.pace(0.1)
+
+    laptop.run(
+        *[*uv, "gep", "sweep", study.write(tmp_path), "--out=out", "--workers=4"],
+        VIRTUAL_ENV=sys.prefix,
+        TMPDIR=str(long),
+        NUMBA_CACHE_DIR=str(tmp_path / "cache"),
+    )
+
+    assert list((tmp_path / "cache").rglob("*.nbc"))
+    assert len({mark.pid for mark in study.marks()}) == 4
+    assert results(laptop, "out") == unbroken.rows
+
+
+@pytest.mark.parametrize("address", ["laptop:6379", "auto"])
+def test_address_where_no_ray_answers_gives_one_clear_message(laptop, study, tmp_path, address):
+    done = laptop.run(
+        "gep", "sweep", study.write(tmp_path), "--out=out", f"--address={address}", status=1
+    )
+    assert f"at {address}" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_slurm_cpu_limit_sets_the_number_of_actors(laptop, study, tmp_path):
+    study.pace(0.2)
+    sweep = laptop.start(
+        "gep", "sweep", study.write(tmp_path), "--out=out", SLURM_CPUS_PER_TASK="1"
+    )
+    sweep.wait_for(lambda: len(study.marks()) >= 10)
+    assert len({mark.pid for mark in study.marks()}) == 1

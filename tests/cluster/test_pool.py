@@ -1,0 +1,135 @@
+"""The pool on its own local Ray, which contacts no other host: see test_laptop.py."""
+
+import os
+import signal
+from collections import Counter
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from cluster.pool import open_pool
+from cluster.tasks import Failure, ReferenceTask, Replica
+from gep_core import GepError, InputError, Result, Scenario, load_scenario, solve
+from gep_core.search.budget import Budget
+from gep_core.search.catalog import find_algorithm
+from tests.cluster.hosts import wait_until
+from tests.cluster.study import CRASH, EXIT, HANG, HANG_HOLDING_THE_GIL, HOLD, RAISE
+
+PARK = load_scenario("park-6")
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with open_pool(workers=2, timeout_seconds=2) as opened:
+        yield opened
+
+
+@pytest.fixture
+def climb(study, tmp_path):
+    return find_algorithm("climb.py", study.write(tmp_path).parent)
+
+
+def replica(algorithm, seed, scenario=PARK):
+    params = algorithm.resolve()
+    return Replica(scenario, algorithm.origin, algorithm.version, params, seed, Budget(30))
+
+
+def finish(pool, tasks):
+    for task in tasks:
+        pool.submit(task)
+    outcomes = []
+    wait_until(lambda: outcomes.extend(pool.collect(1)) or not pool.pending_count)
+    assert Counter(outcome.task_id for outcome in outcomes) == Counter({t.id for t in tasks})
+    values = {outcome.task_id: outcome.value for outcome in outcomes}
+    return [values[task.id] for task in tasks]
+
+
+def test_actors_give_the_runs_that_this_process_gives_and_are_reused(pool, study, climb):
+    found = finish(pool, [replica(climb, seed) for seed in [*range(40), 0, 1]])
+
+    assert len(study.marks()) == 40
+    assert len({mark.pid for mark in study.marks()}) <= 2
+    for seed, result in enumerate(found[:40]):
+        here = solve(PARK, climb, seed=seed, evaluations=30)
+        assert (result.plan, result.curve.cost) == (here.plan, here.curve.cost)
+
+
+def test_reference_task_gives_an_optimum_that_no_run_beats(pool, climb):
+    reference, run = finish(pool, [ReferenceTask(PARK), replica(climb, 1)])
+    assert reference.status == "optimal"
+    assert reference.optimum <= run.cost
+
+
+def test_scenario_with_a_year_of_hourly_load_reaches_the_actors(pool, climb):
+    document = PARK.model_dump()
+    hourly = {"values": [0.5 + hour % 997 / 2000 for hour in range(8760)]}
+    document["demand"] = {"peak_mw": PARK.demand.peak_mw, "hourly": hourly}
+    scenario = Scenario.model_validate(document)
+
+    (result,) = finish(pool, [replica(climb, 1, scenario)])
+
+    assert result.cost == solve(scenario, climb, evaluations=30).cost
+
+
+def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool, study, climb):
+    faults = {3: RAISE, 6: EXIT, 9: CRASH, 12: HANG, 15: HANG_HOLDING_THE_GIL}
+    for seed, code in faults.items():
+        study.spoil(seed, code)
+
+    found = finish(pool, [replica(climb, seed) for seed in range(30)])
+
+    failures = {seed: one for seed, one in enumerate(found) if isinstance(one, Failure)}
+    assert {seed: (one.kind, one.attempts) for seed, one in failures.items()} == {
+        3: ("raised", 3),
+        6: ("raised", 3),
+        9: ("crashed", 3),
+        12: ("hung", 2),
+        15: ("hung", 2),
+    }
+    assert failures[3].cause == "ValueError: no such luck"
+    assert "climb.py" in failures[3].details
+    assert "replica_timeout_seconds" in failures[12].cause
+
+
+def test_slow_replica_that_keeps_evaluating_is_not_taken_for_hung(pool, study, climb):
+    study.spoil(1, "for _ in range(25): problem.evaluate(problem.random_plan()); time.sleep(0.2)")
+    (result,) = finish(pool, [replica(climb, 1)])
+    assert isinstance(result, Result)
+    assert len(study.marks()) == 1
+
+
+def test_replica_of_a_killed_actor_runs_elsewhere(pool, study, climb):
+    study.pace(HOLD)
+    pool.submit(replica(climb, 1))
+    (first,) = wait_until(study.marks)
+    os.kill(first.pid, signal.SIGKILL)
+    study.pace(0)
+
+    (result,) = finish(pool, [replica(climb, 1)])
+
+    assert study.marks()[1].pid != first.pid
+    assert result.plan == solve(PARK, climb, evaluations=30).plan
+
+
+def test_other_version_of_an_algorithm_is_not_run(pool, study, climb):
+    (failure,) = finish(pool, [replace(replica(climb, 1), version="older")])
+    assert "the sweep has version older" in failure.cause
+    assert study.marks() == []
+
+
+def test_death_of_the_local_ray_is_an_error_and_not_a_hang(study, climb):
+    study.pace(HOLD)
+    with open_pool(workers=1) as pool:
+        pool.submit(replica(climb, 1))
+        (mark,) = wait_until(study.marks)
+        psutil.Process(mark.pid).parent().kill()
+
+        with pytest.raises(GepError, match="local Ray"):
+            finish(pool, [replica(climb, 1)])
+
+
+@pytest.mark.parametrize("address", ["", "head", "head:99999", "http://head:8265", "local"])
+def test_malformed_address_is_refused_before_anything_starts(address):
+    with pytest.raises(InputError, match="HOST:PORT"), open_pool(address):
+        pass
