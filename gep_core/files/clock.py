@@ -52,6 +52,8 @@ def read_clocks(table: Table, value_column: int) -> Iterator[Clock]:
 
 def _holds_dates(table: Table, column: int) -> bool:
     texts = [row.text(column) for row in table.rows[:_SAMPLE_ROWS]]
+    if texts[0] == table.rows[len(table.rows) // 2].text(column):
+        return False
     if any(map(looks_like_a_date, texts)):
         return True
     if not _DATE_HEADING.fullmatch(table.keys[column]):

@@ -89,7 +89,11 @@ def _without_calendar_quirks(
     for index in leap_days:
         if (day := day_of(clock, index)) and day.year != NO_YEAR:
             table.warn(f"leaves out 29 February after row {table.rows[index].number}.")
-    rest = [index for index in breaks if index not in leap_days]
+    seams = [index for index in breaks[:12] if _changes_only_the_year(clock, index, steps[index])]
+    if seams:
+        table.warn("joins months of different years, and is taken as a typical year.")
+    excused = {*leap_days, *seams}
+    rest = [index for index in breaks if index not in excused]
     if (
         len(rest) == 2
         and {steps[index] for index in rest} == {0, 2 * _HOUR}
@@ -112,6 +116,14 @@ def day_of(clock: Clock, index: int) -> date | None:
 def _skips_leap_day(clock: Clock, index: int) -> bool:
     before, after = day_of(clock, index), day_of(clock, index + 1)
     return bool(before and after and (before.month, after.month, after.day) == (2, 3, 1))
+
+
+def _changes_only_the_year(clock: Clock, index: int, minutes: Step) -> bool:
+    before, after = day_of(clock, index), day_of(clock, index + 1)
+    if not (before and after and minutes) or before.year == after.year:
+        return False
+    days_on = (after.replace(year=NO_YEAR) - before.replace(year=NO_YEAR)).days
+    return minutes % _DAY == _HOUR and after.day == 1 and 0 <= days_on <= 1 + (after.month == 3)
 
 
 def _may_change_clocks(day: date | None) -> bool:

@@ -18,6 +18,12 @@ SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
+def check_size(text: str, path: Path) -> None:
+    line_count = text.count("\n")
+    if line_count > MAX_ROWS or line_count + max(map(text.count, SEPARATORS)) > MAX_CELLS:
+        raise too_many_cells(path)
+
+
 def find_separator(text: str, wanted: frozenset[str]) -> str:
     """The one that Excel's `sep=` line names, else the one that brings out the wanted headings."""
     if declared := _SEPARATOR_LINE.match(text):
@@ -40,9 +46,6 @@ def _fitness(head: str, separator: str, wanted: frozenset[str]) -> tuple[int, in
 
 def read_delimited(text: Text, separator: str, path: Path) -> Sheet:
     content = text.content
-    line_count = content.count("\n")
-    if line_count > MAX_ROWS or line_count + content.count(separator) > MAX_CELLS:
-        raise too_many_cells(path)
     if declared := _SEPARATOR_LINE.match(content):
         content = content[declared.end() :]
     content = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', content, flags=re.MULTILINE)

@@ -8,6 +8,7 @@ from gep_core.files.numbers import is_number
 from gep_core.files.sheet import Cell, Row, cell_text
 
 HEADER_SEARCH_ROWS = 100
+_MAX_HEADER_LINES = 10
 _MAX_HEADING_LENGTH = 500
 
 
@@ -29,6 +30,6 @@ def find_header(rows: Sequence[Row], wanted: frozenset[str]) -> int:
         merit = (heading_count(row, wanted), word_count)
         if merit > best_merit and (word_count or index == 0):
             best_index, best_merit = index, merit
-        if best_merit[0] == len(wanted) and not word_count:
+        if best_merit[0] >= min(len(wanted), 3) and index > best_index + _MAX_HEADER_LINES:
             break
     return best_index

@@ -23,7 +23,9 @@ _TRUTH = {"true": True, "false": False}
 def format_csv(document: dict[str, Any]) -> str:
     shared = {key: value for key, value in document.items() if key != "sets"}
     sets = [dict(_flatten(shared | each)) for each in document.get("sets", [{}])]
-    keys = dict.fromkeys(key for each in sets for key in each)
+    keys = list(dict.fromkeys(key for each in sets for key in each))
+    groups = [key.partition(".")[0] for key in keys]
+    keys.sort(key=lambda key: groups.index(key.partition(".")[0]))
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["key", *(f"value_{n}" if n > 1 else "value" for n in range(1, len(sets) + 1))])

@@ -4,6 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 from gep_core.errors import InputError
+from gep_core.files.clock import Clock
 from gep_core.files.continuity import check_continuity, day_of
 from gep_core.files.table import Table, total_label
 from gep_core.files.validation import brief
@@ -19,7 +20,11 @@ class Series(NamedTuple):
     first_day: date | None
 
 
-def read_series(table: Table, heading: str) -> Series:
+Clocks = dict[tuple[str, tuple[int, ...]], Clock | None]
+"""The times that passed their check, by table and rows, so that a table's series share one."""
+
+
+def read_series(table: Table, heading: str, clocks: Clocks) -> Series:
     """Raises an InputError with one line for each kind of mistake."""
     column = table.column(heading)
     table.drop_units_row()
@@ -27,8 +32,9 @@ def read_series(table: Table, heading: str) -> Series:
     if len(table.rows) > 2 * max(YEAR_LENGTHS):
         raise InputError(_wrong_length(table))
     mistakes, first_day = [], None
+    rows = (table.label, tuple(row.number for row in table.rows))
     try:
-        clock = check_continuity(table, column)
+        clock = clocks[rows] = clocks[rows] if rows in clocks else check_continuity(table, column)
     except InputError as error:
         mistakes.append(str(error))
     else:
@@ -61,7 +67,7 @@ def _wrong_length(table: Table) -> str:
                 f"{factor} years or regions, pick one with `where`."
             )
     if count - 1 in YEAR_LENGTHS:
-        return f"{message} If row {table.rows[-1].number}, the last, is a total, delete it."
+        return f"{message} If row {table.rows[-1].number}, the last, is a total or next year's, delete it."
     if count < max(YEAR_LENGTHS):
         return f"{message} Fill in the missing hours."
     return f"{message} Keep one year, or pick it with `where`."

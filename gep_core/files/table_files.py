@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.delimited import find_separator, read_delimited
+from gep_core.files.delimited import check_size, find_separator, read_delimited
 from gep_core.files.header import find_header, heading_count, heading_key
 from gep_core.files.names import fold
 from gep_core.files.numbers import DecimalMark
@@ -40,6 +40,7 @@ class TableSource(BaseModel):
 
 class TableFiles:
     def __init__(self, folder: Path) -> None:
+        self.doubts: list[str] = []
         self._folder = folder
         self._files: dict[tuple[Path, str | None], Text | Workbook] = {}
         self._sheets: dict[tuple[Path, str, str], Sheet] = {}
@@ -67,8 +68,6 @@ class TableFiles:
                 else _named_sheet(file, source.sheet, path)
             )
         table = Table(path, sheet, wanted, source.decimal)
-        if isinstance(file, Text) and file.doubt:
-            table.warn(f'{file.doubt} If that is wrong, set encoding = "cp1250" or the like.')
         table.select(source.where)
         return table
 
@@ -77,7 +76,10 @@ class TableFiles:
 
     def _read(self, path: Path, encoding: str | None) -> "Text | Workbook":
         if (path, encoding) not in self._files:
-            self._files[path, encoding] = _read_by_content(path, encoding)
+            file = self._files[path, encoding] = _read_by_content(path, encoding)
+            if isinstance(file, Text) and file.doubt:
+                remedy = 'If that is wrong, set encoding = "cp1250" or the like beside `file`.'
+                self.doubts.append(f"{path} {file.doubt} {remedy}")
         return self._files[path, encoding]
 
     def _split(self, text: Text, path: Path, wanted: frozenset[str]) -> Sheet:
@@ -95,7 +97,9 @@ def _read_by_content(path: Path, encoding: str | None) -> "Text | Workbook":
             f"{path} is an old .xls workbook or has a password. Save it as plain .xlsx or CSV."
         )
     if not data.startswith(_ZIP_SIGNATURE):
-        return decode(data, path, encoding)
+        text = decode(data, path, encoding)
+        check_size(text.content, path)
+        return text
 
     from gep_core.files.workbook import Workbook
 

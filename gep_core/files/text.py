@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +43,8 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
     """A file's bytes. Never reads past the limit, so that an endless file is refused too."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_megabytes * MEGABYTE + 1)
+            chunks = iter(partial(file.read, MEGABYTE), b"")
+            data = b"".join(islice(chunks, max_megabytes + 1))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: no such file. {_remedy_for_missing(path)}") from None
     except IsADirectoryError:

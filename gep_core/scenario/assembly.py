@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from gep_core.errors import InputError
-from gep_core.files.series import Series, read_series
+from gep_core.files.series import Clocks, Series, read_series
 from gep_core.files.sheet import Row
 from gep_core.files.table import Table
 from gep_core.files.table_files import TableFiles, TableSource
@@ -49,8 +49,9 @@ class Assembly:
         self.warnings: list[str] = []
         self.tables: list[TableReading] = []
         self.first_days: dict[str, date] = {}
-        self._files = TableFiles(folder)
+        self.files = TableFiles(folder)
         self._series: dict[str, Series | None] = {}
+        self._clocks: Clocks = {}
         self._reported: set[Location] = set()
         self._origins: dict[Location, _RowOrigin] = {}
         self._profile_count = 0
@@ -120,7 +121,7 @@ class Assembly:
     ) -> PlantTable:
         headings = {k: source.columns.get(k, k) for k in column_keys(kind) if k not in given}
         required = [headings[name] for name in required_keys(kind) if name in headings]
-        table = self._files.open(source, required, headings.values(), likely_sheet=key)
+        table = self.files.open(source, required, headings.values(), likely_sheet=key)
         if len(table.rows) > room:
             raise InputError(
                 f"{table.label} has {len(table.rows):,} rows, and the limit is "
@@ -148,8 +149,8 @@ class Assembly:
 
     def _read_series(self, source: SeriesSource, role: str) -> Series | None:
         def read() -> Series:
-            table = self._files.open(source, [source.column])
-            series = read_series(table, source.column)
+            table = self.files.open(source, [source.column])
+            series = read_series(table, source.column, self._clocks)
             self._record(f"{role} {source.column!r}", table, [])
             if series.first_day:
                 self.first_days[table.label] = series.first_day

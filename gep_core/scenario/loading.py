@@ -49,13 +49,13 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     assembly = Assembly({"name": path.stem} | document, path.parent)
     scenario = _validate(assembly, path)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
-    notes += [*assembly.warnings, *_misaligned_series(assembly)]
+    notes += [*assembly.files.doubts, *assembly.warnings, *_misaligned_series(assembly)]
     notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, assembly)]
     return Reading(scenario, text.encoding, tuple(assembly.tables), tuple(dict.fromkeys(notes)))
 
 
 def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
-    if name_or_path in builtin_names():
+    if str(name_or_path) in builtin_names():
         return BUILTIN_FOLDER / f"{name_or_path}.toml"
     path = (folder or Path()) / name_or_path
     if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
@@ -80,9 +80,9 @@ def _validate(assembly: Assembly, path: Path) -> Scenario:
         mistakes += [
             assembly.name_of(at) + text for at, text in found if not assembly.is_reported(at)
         ]
-        raise refusal(path, mistakes) from None
     if mistakes:
-        raise refusal(path, mistakes)
+        # A wrong guess at a code page garbles names, and may be the cause of the mistakes.
+        raise InputError("\n".join([str(refusal(path, mistakes)), *assembly.files.doubts]))
     return scenario
 
 

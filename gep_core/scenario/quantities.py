@@ -49,10 +49,10 @@ def _whole_if_possible(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _check_printable(name: str) -> str:
+def _tidy_name(name: str) -> str:
     if any(character < " " or "\x7f" <= character <= "\x9f" for character in name):
         raise ValueError("must be one line of text, without control characters.")
-    return unicodedata.normalize("NFC", name)
+    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def _check_pair(value: object) -> object:
@@ -116,7 +116,7 @@ Stage = Annotated[int, Field(strict=True), WHOLE, AfterValidator(_check_stage)]
 Name = Annotated[
     str,
     StringConstraints(strict=True, strip_whitespace=True, min_length=1, max_length=200),
-    AfterValidator(_check_printable),
+    AfterValidator(_tidy_name),
 ]
 Fuel = Annotated[Name, AfterValidator(fold)]
 

@@ -1,5 +1,6 @@
 """Gathers the subcommands and turns errors into messages and exit statuses."""
 
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -63,6 +64,9 @@ def _show_warning(message: Warning | str, *details: object, **more_details: obje
 def main() -> None:
     """Typer itself exits with 2 for a wrong option and with 130 on Ctrl-C."""
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="gep")
     except InputError as error:

@@ -38,6 +38,7 @@ SPELLINGS = {
     "hour of the year": ("hour", lambda t: (t - datetime(2021, 1, 1)) // HOUR + 1),
     "date and hour": ("Date;HE", lambda t: f"{t:%d/%m/%Y};{t.hour + 1}"),
     "date and time": ("date;time", lambda t: f"{t:%Y-%m-%d};{t:%H:%M}"),
+    "after a fixed date": ("saved;time", lambda t: f"2024-05-06;{t}"),
     "parts": ("Year;Month;Day;Period", lambda t: f"{t.year};{t.month};{t.day};{t.hour + 1}"),
 }
 
@@ -87,9 +88,10 @@ def test_where_picks_one_of_several_series(tmp_path):
         (lambda: table(hours()) + "Total;9636190\n", "row 8762 is left out as a total"),
         (lambda: table([t + summer_hours(t) * HOUR for t in hours()]), "daylight saving"),
         (lambda: table([t for t in hours(8784, 2020) if (t.month, t.day) != (2, 29)]), "29 Feb"),
+        (lambda: table([t.replace(year=2005 + t.month * 5 % 7) for t in hours()]), "typical year"),
         (lambda: table(hours(), spell=lambda t: f"week {t:%W %a}"), "gaps were not looked for"),
     ],
-    ids=["total", "daylight saving", "no leap day", "unknown spelling"],
+    ids=["total", "daylight saving", "no leap day", "typical year", "unknown spelling"],
 )
 def test_quirk_of_a_year_is_handled_and_named(tmp_path, content, warning):
     path = load_file(tmp_path, content())

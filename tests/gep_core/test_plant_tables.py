@@ -72,6 +72,11 @@ def test_stated_encoding_replaces_the_guess(tmp_path):
     assert (fleet_of(path), warnings_of(path)) == (FLEET, "")
 
 
+def test_refusal_mentions_a_guess_that_may_have_caused_it(tmp_path):
+    path = fleet_file(tmp_path, CLEAN_CSV.encode("cp850"), 'where = { name = "Château" }')
+    assert "set encoding =" in refusal_of(path)
+
+
 @pytest.mark.parametrize(("cell", "thousands_by"), [("1,200", "."), ("1.200", ",")])
 def test_lone_ambiguous_number_is_refused_until_the_mark_is_set(tmp_path, cell, thousands_by):
     content = f"{SHORT_HEADER}Big;coal;{cell};7%\n"

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +13,7 @@ from gep_core.scenario.loading import BUILTIN_FOLDER
 from tests.commands import gep, gep_json
 from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write
 
+EXAMPLE = Path(__file__).parents[2] / "examples/real-system"
 PAPERS_PLAN = "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0"
 
 
@@ -55,6 +58,21 @@ def test_check_shows_what_it_read(tmp_path):
     assert "utf-16, semicolon-separated, decimal comma, header in row 1, 4 rows" in shown.stdout
     assert re.search(r"natural_gas +coal +\[/x\]\n.*\n1 .* 1,053.4 +1,200 +10\n", shown.stdout)
     assert "row 5, column 'variable_cost_per_mwh' = 0.05 looks like $/kWh" in shown.stderr
+
+
+def test_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    path = fleet_file(tmp_path, as_csv([HEADER, ["A", "уголь", 1, 900, 0.1, 20]]))
+    assert "\\u0443" in gep("check", path, env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_worked_example_reads_the_public_files(tmp_path, shared):
+    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
+    for name in ("gen.csv", "DAY_AHEAD_regional_Load.csv"):
+        shutil.copy(shared / "data/rts_gmlc" / name, tmp_path)
+    system = gep_json("check", "system.toml", cwd=tmp_path)
+    assert sum(stages_mw[0] for stages_mw in system["existing_mw"].values()) == 8076
+    assert (system["warnings"], system["infeasibility"]) == ([], None)
+    assert gep_json("check", "sweep.toml", cwd=tmp_path)["runs"] == 480
 
 
 def test_check_and_solve_say_why_no_plan_is_feasible(tmp_path):
