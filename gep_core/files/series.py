@@ -67,7 +67,8 @@ def _wrong_length(table: Table) -> str:
                 f"{factor} years or regions, pick one with `where`."
             )
     if count - 1 in YEAR_LENGTHS:
-        return f"{message} If row {table.rows[-1].number}, the last, is a total or next year's, delete it."
+        last = table.rows[-1].number
+        return f"{message} If row {last}, the last, is a total or next year's, delete it."
     if count < max(YEAR_LENGTHS):
         return f"{message} Fill in the missing hours."
     return f"{message} Keep one year, or pick it with `where`."

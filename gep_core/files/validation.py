@@ -20,6 +20,8 @@ _MAX_SUGGESTIONS = 1_000
 
 _REMEDIES = {
     "float_type": "must be a number, without quotes or a unit.",
+    "float_parsing": "must be a number.",
+    "int_parsing": "must be a whole number.",
     "finite_number": "must be a finite number.",
     "int_type": "must be a whole number.",
     "int_from_float": "must be a whole number.",

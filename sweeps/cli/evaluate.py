@@ -7,7 +7,7 @@ import typer
 
 from dashboards.wording import counted, millions
 from gep_core.errors import InputError
-from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, stdout
+from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, spinner, stdout
 
 if TYPE_CHECKING:
     from gep_core.model.priced_plan import PricedPlan
@@ -42,8 +42,9 @@ def command(
     from gep_core.model.pricing import evaluate
     from gep_core.search.harness import _on_exact_grid as on_exact_grid
 
-    priced = evaluate(scenario, units)
-    exact = on_exact_grid(scenario, priced)
+    with spinner("Pricing"):
+        priced = evaluate(scenario, units)
+        exact = on_exact_grid(scenario, priced)
     if as_json:
         print_json(asdict(priced) | {"exact_grid": exact and asdict(exact)})
     else:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 from rich.console import Console, RenderableType
+from rich.status import Status
 from rich.text import Text
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
@@ -33,6 +34,11 @@ def print_view(parts: Iterable[RenderableType]) -> None:
     """Lines are left whole, so that a path or a sentence can be copied or searched for."""
     for part in parts:
         stdout.print(part, soft_wrap=isinstance(part, Text))
+
+
+def spinner(activity: str) -> Status:
+    """Shows on a terminal only."""
+    return stderr.status(f"{activity} (the first use after installing also compiles)")
 
 
 def print_warning(message: object) -> None:

@@ -11,7 +11,7 @@ import typer
 from dashboards.wording import counted, percent, settings, significant
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from sweeps.cli.evaluate import ScenarioArgument, print_plan, warn_of_grid
-from sweeps.cli.output import JsonOption, print_json, stdout
+from sweeps.cli.output import JsonOption, print_json, spinner, stdout
 
 if TYPE_CHECKING:
     from gep_core.scenario import Scenario
@@ -75,9 +75,10 @@ def command(
     from gep_core.search.harness import run_replica
 
     # A user's algorithm may print, and standard output must hold the result alone.
-    with redirect_stdout(sys.stderr):
+    with spinner("Searching"), redirect_stdout(sys.stderr):
         result = run_replica(scenario, chosen, values, seed, budget)
-    _show(scenario, result, _gap(scenario, chosen, result), as_json)
+        gap = _gap(scenario, chosen, result)
+    _show(scenario, result, gap, as_json)
 
 
 def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bool) -> None:

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from gep_core import load_scenario, solve
 from gep_core.parameter_sets import ParameterSet, write_parameter_sets
 from gep_core.scenario.loading import BUILTIN_FOLDER
-from tests.commands import gep, gep_json
+from tests.commands import gep, gep_json, start_gep
 from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write
 
 EXAMPLE = Path(__file__).parents[2] / "examples/real-system"
@@ -134,6 +135,27 @@ def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path, shared):
 def test_gap_is_null_beyond_the_exact_solver():
     result = gep_json("solve", "wide-30", "--evaluations", 3000)
     assert (result["feasible"], result["gap"]) == (True, None)
+
+
+def test_own_algorithm_prints_beside_the_json_and_ctrl_c_ends_it(tmp_path):
+    code = """if True:
+    from gep_core import Algorithm
+    def search(problem, params):
+        print("searching", flush=True)
+        while True:
+            problem.evaluate(problem.random_plan())
+    ALGORITHM = Algorithm("chatty", search)
+    """
+    solving = ["solve", "park-6", "--algorithm", write(tmp_path / "chatty.py", code)]
+    assert gep_json(*solving, "--evaluations", 5)["algorithm"] == "chatty"
+    with start_gep(*solving, "--evaluations", 10**11) as process:
+        try:
+            assert process.stderr.readline() == "searching\n"
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=60) == 130
+            assert "Traceback" not in process.stderr.read()
+        finally:
+            process.kill()
 
 
 def test_parameter_file_never_loads_code(tmp_path):
