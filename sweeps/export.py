@@ -1,5 +1,6 @@
 """Tuned parameter sets, with where they came from."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from gep_core.errors import GepError, InputError, suggestion
@@ -76,7 +77,7 @@ def _trial_set(view: LedgerView, algorithm: str, number: int) -> ParameterSet:
 
 
 def _with_provenance(
-    view: LedgerView, chosen: Tuned | Trial, figures: dict[str, object]
+    view: LedgerView, chosen: Tuned | Trial, figures: Mapping[str, object]
 ) -> ParameterSet:
     sweep = view.sweep
     algorithm = sweep.algorithm(chosen.algorithm)
@@ -91,4 +92,4 @@ def _with_provenance(
         "budget": sweep.settings.limits,
         "versions": sweep.versions,
     }
-    return ParameterSet.model_validate(provenance | figures)
+    return ParameterSet.model_validate({**provenance, **figures})

@@ -19,12 +19,6 @@ def final_size(runs: int) -> tuple[int, int]:
     return entrants, max(1, runs // (5 * entrants))
 
 
-def leaders(trials: Sequence[Trial], count: int) -> list[Trial]:
-    """The defaults, then the best rivals. One that ran the whole distance is the surer bet."""
-    rivals = sorted(trials[1:], key=lambda trial: (trial.state != "complete", trial.score))
-    return [trials[0], *rivals[: count - 1]]
-
-
 def run_final(
     course: Course, entrants: Sequence[Trial], runs_each: int
 ) -> Generator[None, None, list[Runner]]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
+from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
 from gep_core.search.parameters import Params
@@ -31,10 +32,16 @@ class Proposer:
         self._running: dict[int, int] = {}
         self._proposed: set[int] = set()
 
-    def ask(self, number: int) -> Params | None:
-        """The defaults first, then sets not tried before; None once there seem to be no more."""
+    def ask(self, number: int, wish: Params | None = None) -> Params | None:
+        """The defaults first, then sets not tried before, `wish` before the sampler's own.
+
+        None once there seem to be no more.
+        """
         if number == 0:
             return self._propose_defaults()
+        if wish and self._is_new(params := self._completed(wish)):
+            self._add_running(number, params)
+            return params
         with quiet_optuna():
             trial = self._study.ask(self._distributions)
         params = self._completed(trial.params)
@@ -101,7 +108,7 @@ class Proposer:
         self._running = {number: positions[old] for number, old in self._running.items()}
 
     def _new_study(self, sampler: BaseSampler) -> optuna.Study:
-        directions = ["minimize"] * self._objective_count
+        directions = [StudyDirection.MINIMIZE] * self._objective_count
         with quiet_optuna():
             return optuna.create_study(study_name="race", sampler=sampler, directions=directions)
 
@@ -111,4 +118,5 @@ def _sampler(settings: TuneSettings, seed: int) -> BaseSampler:
         return RandomSampler(seed)
     if settings.sampler == "cma-es":
         return CmaEsSampler(seed=seed, warn_independent_sampling=False)
-    return TPESampler(seed=seed, multivariate=True)
+    # Scores from a few noisy runs reveal each parameter's own effect, and seldom joint ones.
+    return TPESampler(seed=seed, multivariate=False)

@@ -11,11 +11,13 @@ from collections.abc import Generator
 from statistics import fmean
 from typing import Literal
 
+from gep_core.search.parameters import Params
 from sweeps.driver.desk import Order
 from sweeps.ledger.records import AlgorithmRecord, Trial
 from sweeps.ledger.writer import Ledger
 from sweeps.seeds import Stream
 from sweeps.sweep_file.settings import TuneSettings
+from sweeps.tuning.centre import find_centre, is_turn_of_centre
 from sweeps.tuning.course import Course, Runner
 from sweeps.tuning.proposer import Proposer
 from sweeps.tuning.pruning import has_lost
@@ -43,6 +45,7 @@ class Race:
         self._budget = 0
         self._leader: Runner | None = None
         self._has_new_sets = True
+        self._centre_number = 0
         self.spent_runs = 0
         self.trials: list[Trial] = []
 
@@ -55,6 +58,15 @@ class Race:
             self._judge(runner)
             self._keep_leader_in_front()
             self._admit_trials()
+
+    def finalists(self, count: int) -> list[Trial]:
+        """The defaults, the leader, the latest centre, and then the best of the others."""
+        favoured = [0]
+        if self._leader and not self._settings.seeks_front:
+            favoured += [self._leader.number, self._centre_number]
+        ranked = sorted(self.trials, key=lambda trial: (trial.state != "complete", trial.score))
+        numbers = dict.fromkeys([*favoured, *(trial.number for trial in ranked)])
+        return [self.trials[number] for number in numbers if number < len(self.trials)][:count]
 
     @property
     def _distance(self) -> int:
@@ -70,7 +82,7 @@ class Race:
             and self.spent_runs < self._budget
         ):
             number = len(self.trials)
-            params = self._proposer.ask(number)
+            params = self._proposer.ask(number, self._centre_if_due(number))
             if params is None:
                 self._has_new_sets = False
                 return
@@ -80,6 +92,12 @@ class Race:
             self._send(
                 Runner(number, params, Stream.RACE), self._distance if runs_it_all else STEP_RUNS
             )
+
+    def _centre_if_due(self, number: int) -> Params | None:
+        if self._settings.seeks_front or not is_turn_of_centre(number):
+            return None
+        self._centre_number = number
+        return find_centre(self._algorithm.space, self.trials)
 
     def _send(self, runner: Runner, count: int) -> bool:
         count = min(count, self._budget - self.spent_runs)

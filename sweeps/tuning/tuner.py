@@ -7,7 +7,7 @@ from sweeps.driver.desk import Desk
 from sweeps.ledger.records import AlgorithmRecord, Tuned
 from sweeps.sweep_file.loading import Sweep
 from sweeps.tuning.course import Course
-from sweeps.tuning.final import final_size, leaders, pick_winner, run_final
+from sweeps.tuning.final import final_size, pick_winner, run_final
 from sweeps.tuning.front import find_front
 from sweeps.tuning.proposer import Proposer
 from sweeps.tuning.race import Race
@@ -30,7 +30,7 @@ def tune(sweep: Sweep, algorithm: AlgorithmRecord, desk: Desk) -> Generator[None
         trials[trial.number] = trial.model_copy(update={"on_front": True})
         desk.ledger.save_trial(trials[trial.number])
 
-    entrants = leaders(trials, entrant_count)
+    entrants = race.finalists(entrant_count)
     runs_each = (settings.runs - race.spent_runs) // len(entrants)
     runners = yield from run_final(course, entrants, runs_each)
     for trial, runner in zip(entrants, runners, strict=True):
