@@ -84,7 +84,8 @@ class Table:
     def _check_values_occur(self, column: int, values: Sequence[str]) -> None:
         texts = dict.fromkeys(row.text(column) for row in self.rows)
         present = {_value_key(text): text for text in texts if text}
-        others = [text for key, text in present.items() if key not in map(_value_key, values)][:200]
+        listed = set(map(_value_key, values))
+        others = [text for key, text in present.items() if key not in listed][:200]
         absent = [value for value in values if value and _value_key(value) not in present]
         for value in absent:
             message = f"has no row with {value!r} in column {self.headings[column]!r}."

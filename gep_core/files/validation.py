@@ -105,8 +105,7 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
     if kind == "extra_forbidden":
         if not suggests:
             return " is not a known key."
-        known = _keys_at(model, detail["loc"][:-1])
-        return f" is not a known key. {suggestion(str(detail['loc'][-1]), known)}"
+        return f" is not a known key. {_remedy_for_unknown_key(model, detail['loc'])}"
     if kind == "literal_error" and isinstance(value, str):
         choices = re.findall(r"'(.*?)'", detail["ctx"]["expected"])
         return f" = {brief(value)}: is unknown. {suggestion(value, choices)}"
@@ -121,6 +120,14 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
     if isinstance(value, Mapping | BaseModel) or detail["loc"][-1:] == ("[key]",):
         return f": {remedy}"
     return f" = {brief(value)}: {remedy}"
+
+
+def _remedy_for_unknown_key(model: type[BaseModel], location: Location) -> str:
+    key = str(location[-1])
+    remedy = suggestion(key, _keys_at(model, location[:-1]))
+    if key in _fields(model) and not remedy.startswith("Did you mean"):
+        return f"{remedy} If it is the top-level key, move it above the first table."
+    return remedy
 
 
 def _within(data: object, detail: ErrorDetails) -> Location:

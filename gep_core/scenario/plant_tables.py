@@ -117,6 +117,8 @@ class PlantTable:
         # "Total Gas 1" with a fuel is a plant; so is one whose owner, in another column, is Total.
         names = [row.text(self.columns[key]) for key in ("name", "fuel") if key in self.columns]
         if all(names) and label[0] not in names:
+            if names and names[0].startswith(label[0]):
+                self.table.warn(f"row {row.number}, {names[0]!r}, counts as a plant, not a total.")
             return False
         self.table.leave_out(row, "a total")
         return True

@@ -109,7 +109,9 @@ def test_whatever_is_left_out_is_named(tmp_path, content, warning):
 
 
 def test_plant_whose_name_begins_with_total_is_kept(tmp_path):
-    assert fleet_of(fleet_file(tmp_path, CLEAN_CSV.replace("Big", "Total 2")))[1][0] == "Total 2"
+    path = fleet_file(tmp_path, CLEAN_CSV.replace("Big", "Total 2"))
+    assert fleet_of(path)[1][0] == "Total 2"
+    assert "counts as a plant" in warnings_of(path)
 
 
 def test_empty_cost_takes_its_default_with_a_warning(tmp_path):

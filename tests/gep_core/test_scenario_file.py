@@ -127,6 +127,7 @@ MORE_MISTAKES = {
     ("COAL =", "coall ="): ["Did you mean 'coal'?"],
     ("COAL =", "coal = [0, 1], COAL ="): ["names a fuel twice"],
     ("[limits]", '[costs]\nsalvage = "flatt"\n[limits]'): ["Did you mean 'flat'?"],
+    ("[limits]", '[limits]\nname = "Mine"'): ["limits.name is not", "above the first table"],
     ("[limits]", "[limit]"): ["Did you mean 'limits'?"],
     ("base_load_fraction = 0.5", ""): ["exactly one of"],
     ("base_load_fraction = 0.5", "duration_curve = [[0, 0.5], [1, 1]]"): ["load falls"],
