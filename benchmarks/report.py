@@ -9,19 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sweeps.reporting import print_summary, write_report
-from tests.sweeps.reporting.ledgers import swept
+from tests.sweeps.reporting.ledgers import swept, ten_variants
 
-SWEEP = """
-evaluations = 300
-algorithms.random = {{}}
-algorithms.hbmo = {{}}
-algorithms.ga.grid = {{ population = [10, 20, 40, 80], elites = [1, 4] }}
-
-[compare]
-scenarios = ["hejrati-6"]
-seeds = {seeds}
-vary = {{ samples = {scenarios}, discount_rate = {{ low = 0.02, high = 0.2 }} }}
-"""
 VARIANTS = 10
 SIZES = ((2, 100), (2, 1_000), (50, 4), (50, 40))
 """Scenarios and seeds."""
@@ -39,7 +28,7 @@ def main(root: Path) -> None:
     folders = [root / f"{scenarios}-by-{seeds}" for scenarios, seeds in SIZES]
     for folder, (scenarios, seeds) in zip(folders, SIZES, strict=True):
         if not folder.exists():
-            swept(folder, SWEEP.format(scenarios=scenarios, seeds=seeds))
+            swept(folder, ten_variants(scenarios=scenarios, seeds=seeds, evaluations=300))
     print(f"First report, with imports: {cpu_seconds(write_report, folders[0]):.1f} s")
     print("scenarios    runs  report s  summary s  page MB")
     for folder, (scenarios, seeds) in zip(folders, SIZES, strict=True):

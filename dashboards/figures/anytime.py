@@ -45,9 +45,8 @@ def _extent(rows: pd.DataFrame) -> list[float]:
 
 
 def _draw_bands(axes: Axes, curves: pd.DataFrame, looks: Looks, top: float) -> None:
-    for label, rows in curves.groupby("label", sort=False):
-        median = rows["median"].replace(np.inf, np.nan)
-        canvas.draw_steps(axes, rows["budget"], median, looks[label])
+    for label, rows in curves[np.isfinite(curves["median"])].groupby("label", sort=False):
+        canvas.draw_steps(axes, rows["budget"], rows["median"], looks[label])
         axes.fill_between(
             rows["budget"],
             rows["lower_quartile"].clip(upper=top),

@@ -2,7 +2,7 @@
 
 import io
 import math
-import textwrap
+import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from dashboards.palette import Look, Looks
 from dashboards.wording import printable
@@ -75,7 +75,23 @@ def fitted(name: str, width: int = 44, lines: int = 3) -> str:
     name, room = printable(name), width * lines
     if len(name) > room:
         name = f"{name[: room // 2 - 1]}…{name[-(room // 2) :]}"
-    return textwrap.fill(name, width)
+    wrapped = [""]
+    for word in re.findall(rf".{{1,{width}}}?(?:[ ,+]|$)|.{{{width}}}", name):
+        if len(wrapped[-1] + word.rstrip()) > width:
+            wrapped.append("")
+        wrapped[-1] += word
+    return "\n".join(filter(None, map(str.rstrip, wrapped)))
+
+
+def row_inches(names: Iterable[str], least: float) -> float:
+    """The height of rows that have room for these names."""
+    return max(least, 0.05 + 0.16 * max(name.count("\n") + 1 for name in names))
+
+
+def name_rows(axes: Axes, names: Sequence[str], size: float | None = None) -> None:
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0, labelsize=size or STYLE["font.size"])
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
@@ -102,14 +118,15 @@ def draw_steps(axes: Axes, x: pd.Series, y: pd.Series, look: Look) -> None:
 
 
 def scale_as_budget(axes: Axes) -> None:
-    """Make the x axis logarithmic, with plain numbers. Call it once the data are drawn."""
-    axes.set_xscale("log")
+    """Make a wide x axis logarithmic, and give it plain numbers. Call it once data are drawn."""
+    low, high = axes.dataLim.intervalx
+    if high > 5 * low > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=_steps(low, high)))
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.autoscale(axis="x")
-    low, high = axes.get_xlim()
-    widening = math.sqrt(max(1, 5 * low / high))
-    axes.set_xlim(low / widening, high * widening)
-    axes.xaxis.set_major_locator(LogLocator(subs=_steps(low, high)))
-    axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
 
 
@@ -118,13 +135,12 @@ def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
     finite = [share for share in shares if math.isfinite(share)] or [0.0]
     high = max(1.5 * max(finite), 10 * LINEAR_BELOW)
     low = min(finite) / 1.5 if min(finite) > 2 * LINEAR_BELOW else -0.25 * LINEAR_BELOW
-    low = min(low, 1.5 * min(finite)) if min(finite) < 0 else low
     high = max(high, 5 * low)
-    decades = 10.0 ** np.arange(-4, math.ceil(math.log10(max(high, -low))) + 1)
+    decades = 10.0 ** np.arange(-4, math.ceil(math.log10(high)) + 1)
     name = "x" if axis is axes.xaxis else "y"
     getattr(axes, f"set_{name}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.7)
     axes.set(**{f"{name}lim": (low, high)})
-    ticks = [*-decades[::-1], 0.0, *np.outer(decades, _steps(low, high)).ravel()]
+    ticks = [0.0, *np.outer(decades, _steps(low, high)).ravel()]
     axis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda share, _: _plain(100 * share)))

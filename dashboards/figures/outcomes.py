@@ -15,8 +15,8 @@ MOST_DOTS = 100
 def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
     """A panel for each scenario, with a dot for each run's `final_excess`."""
     by_scenario = runs.groupby("scenario", sort=False)
-    names = [canvas.fitted(label, 26, 2) for label in looks]
-    row_inches = 0.3 + 0.15 * max(name.count("\n") for name in names)
+    names = [canvas.fitted(label, 30, 3) for label in looks]
+    row_inches = canvas.row_inches(names, least=0.3)
     figure, all_axes = canvas.panels(by_scenario.ngroups, 1.0 + row_inches * len(looks))
     for position, (axes, (scenario, rows)) in enumerate(zip(all_axes, by_scenario, strict=True)):
         no_plan = _scale_with_no_plan(axes, rows["final_excess"])
@@ -27,9 +27,9 @@ def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
             shown = np.linspace(0, len(excesses) - 1, min(len(excesses), MOST_DOTS)).round()
             dots = np.minimum(excesses[shown.astype(int)], no_plan)
             heights = row + 0.5 * ((np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5)
-            axes.plot(dots, heights, look.marker, color=look.colour, ms=4.5, alpha=0.65, mew=0)
+            axes.plot(dots, heights, look.marker, color=look.colour, ms=5.5, alpha=0.75, mew=0)
             axes.plot(min(np.median(excesses), no_plan), row, "k|", markersize=17, mew=1.6)
-        _name_rows(axes, names if position % 2 == 0 else [""] * len(names))
+        canvas.name_rows(axes, names if position % 2 == 0 else [""] * len(names))
         axes.set_xlabel(canvas.excess_title(rows["yardstick"]))
         axes.set_title(canvas.fitted(scenario, 34))
     return figure
@@ -40,14 +40,14 @@ def median_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
     scenarios = runs["scenario"].unique()
     medians = runs.groupby(["scenario", "label"])["final_excess"].median().unstack()
     medians = medians.reindex(index=scenarios, columns=list(looks))
-    figure, [axes] = canvas.panels(1, 1.0 + 0.21 * len(scenarios))
+    names = [canvas.fitted(scenario, 52, 3) for scenario in scenarios]
+    figure, [axes] = canvas.panels(1, 1.0 + canvas.row_inches(names, least=0.21) * len(names))
     no_plan = _scale_with_no_plan(axes, medians.stack())
     offsets = np.linspace(-0.22, 0.22, len(looks) + 2)[1:-1]
     for offset, (label, look) in zip(offsets, looks.items(), strict=True):
         rows = np.arange(len(scenarios)) + offset
         axes.plot(medians[label].clip(upper=no_plan), rows, look.marker, color=look.colour, ms=4.5)
-    _name_rows(axes, [canvas.fitted(scenario, 64, 1) for scenario in scenarios])
-    axes.tick_params(axis="y", labelsize=8)
+    canvas.name_rows(axes, names, size=8)
     axes.tick_params(axis="x", labeltop=True)
     axes.set_xlabel(canvas.excess_title(runs["yardstick"]))
     canvas.add_variant_legend(figure, looks, lines=False)
@@ -86,9 +86,3 @@ def _scale_with_no_plan(axes: Axes, excesses: pd.Series) -> float:
     axes.axvspan(end, end * stretch**2, color="#f0f0f0", zorder=0)
     axes.set_xlim(right=end * stretch**2)
     return float(end * stretch)
-
-
-def _name_rows(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)

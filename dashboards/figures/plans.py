@@ -47,13 +47,13 @@ def plan_shifts(capacity: pd.DataFrame, fuels: Sequence[str]) -> Figure:
     scenarios = capacity["scenario"].unique()
     built = capacity.groupby(["scenario", "fuel"])["built_mw"].sum().unstack().reindex(scenarios)
     built = built.loc[:, built.sum() > 0]
-    figure, [axes] = canvas.panels(1, 1.1 + 0.21 * len(scenarios))
+    names = [canvas.fitted(scenario, 52, 3) for scenario in scenarios]
+    figure, [axes] = canvas.panels(1, 0.9 + canvas.row_inches(names, least=0.21) * len(names))
     _stack(axes, built.reset_index(drop=True), fuels, upright=False)
-    axes.set_yticks(range(len(scenarios)), [canvas.fitted(name, 64, 1) for name in scenarios])
-    axes.set(xlabel="Capacity built over the horizon (MW)", ylim=(len(scenarios) - 0.4, -0.6))
-    axes.set_xlim(left=0)
+    canvas.name_rows(axes, names, size=8)
+    axes.set(xlabel="Capacity built over the horizon (MW)", xlim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.xaxis.set_major_formatter("{x:,g}")
-    axes.tick_params(axis="y", length=0, labelsize=8)
     axes.grid(visible=False, axis="y")
     _add_fuel_legend(figure, fuels, set(built.columns), {})
     return figure

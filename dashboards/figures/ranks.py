@@ -21,7 +21,8 @@ def critical_difference(
     bars = [bar for bar in bars if len(bar) > 1]
     first_row = 1.4 + 0.45 * len(bars)
     rows = [first_row + position for position in range(len(shown))]
-    figure, [axes] = canvas.panels(1, 0.9 + 0.32 * (rows[-1] + 1))
+    names = [f"{canvas.fitted(label, 44, 2)} ({rank:.2f})" for label, rank in shown.items()]
+    figure, [axes] = canvas.panels(1, 0.9 + canvas.row_inches(names, least=0.32) * (rows[-1] + 1))
     axes.errorbar(1 + difference / 2, -0.1, xerr=difference / 2, color="black", capsize=4, lw=1)
     axes.text(1, -0.35, f" Critical difference: {difference:.2f}", va="bottom")
     for position, bar in enumerate(bars):
@@ -31,7 +32,6 @@ def critical_difference(
         look = looks[label]
         axes.plot([rank, rank], [0.35, row], color=look.colour, lw=1.2)
         axes.plot(rank, row, look.marker, color=look.colour, markersize=8)
-    names = [f"{canvas.fitted(label, 44, 2)} ({rank:.2f})" for label, rank in shown.items()]
     axes.set_yticks(rows, names)
     last = max(*shown.values(), len(shown), 1 + difference)
     axes.set(xlim=(1 - 0.02 * last, 1.02 * last), ylim=(rows[-1] + 0.6, -1.1))

@@ -36,9 +36,9 @@ def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
         left.step(rows["trial"], complete.replace(np.inf, np.nan), where="post", color=INK, lw=1)
         left.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         left.set(xlabel="Trial number")
-        left.set_title(f"{canvas.fitted(algorithm, 30)}: trials")
+        left.set_title(f"{canvas.fitted(algorithm, 30, 1)}: trials")
         _draw_importance(right, importance[importance["algorithm"] == algorithm])
-        right.set_title(f"{canvas.fitted(algorithm, 22)}: parameters")
+        right.set_title(f"{canvas.fitted(algorithm, 20, 1)}: parameters")
     _add_legend(figure, "Best so far")
     return figure
 
@@ -50,14 +50,6 @@ def front(trials: pd.DataFrame) -> Figure:
         _draw_trials(axes, rows, "cpu_seconds")
         best = rows[rows["on_front"]].sort_values("cpu_seconds")
         axes.step(best["cpu_seconds"], best["score"], where="post", color=INK, lw=1)
-        for place, trial in enumerate(best.itertuples()):
-            axes.annotate(
-                str(trial.trial),
-                (trial.cpu_seconds, trial.score),
-                xytext=(-8, -11) if place % 2 else (-14, 0),
-                textcoords="offset points",
-                fontsize=8,
-            )
         canvas.scale_as_budget(axes)
         axes.set_xlabel("CPU time of a run (s)")
         axes.set_title(canvas.fitted(algorithm))
@@ -70,9 +62,23 @@ def _draw_trials(axes: Axes, trials: pd.DataFrame, x: str) -> None:
     masks = (~is_complete, is_complete, trials["trial"] == 0, trials["chosen"])
     for mask, style in zip(masks, KINDS.values(), strict=True):
         axes.add_line(Line2D(trials.loc[mask, x], trials.loc[mask, "score"], ls="none", **style))
-    canvas.scale_as_excess(axes, axes.yaxis, trials["score"])
+    _scale_as_score(axes, trials["score"])
     axes.autoscale(axis="x")
     axes.set_ylabel(SCORE_TITLE)
+
+
+def _scale_as_score(axes: Axes, scores: pd.Series) -> None:
+    """Without a proven optimum, scores lie on both sides of 0, which is then nothing special."""
+    if scores.min() >= -canvas.LINEAR_BELOW / 10:
+        canvas.scale_as_excess(axes, axes.yaxis, scores)
+        return
+    linear_end = min(scores.max(), -4 * scores.min())
+    decades = [10.0**power for power in range(-3, 1) if 10.0**power > 2 * abs(linear_end)]
+    axes.set_yscale("symlog", linthresh=-4 * scores.min(), linscale=2)
+    axes.set_yticks([*MaxNLocator(5).tick_values(scores.min(), linear_end), *decades])
+    axes.yaxis.set_major_formatter(lambda score, _: f"{100 * score:.3g}")
+    axes.margins(y=0.1)
+    axes.autoscale(axis="y")
 
 
 def _draw_importance(axes: Axes, importance: pd.DataFrame) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dashboards.report.columns import numbers, text
 from dashboards.report.document import Table
-from dashboards.wording import UNKNOWN, millions, percent, settings
+from dashboards.wording import UNKNOWN, millions, percent, settings, significant
 
 STATUSES = {
     "optimal": "the optimum",
@@ -60,6 +60,17 @@ def tuning(table: pd.DataFrame) -> Table:
         " comparison's runs. Scenarios that tuning never saw show whether a gain carries over."
     )
     return Table("tuning", "tuning", "What tuning gained on fresh seeds", note, columns)
+
+
+def front(trials: pd.DataFrame) -> Table:
+    columns = [
+        text("Algorithm", trials["algorithm"]),
+        numbers("Trial", trials["trial"]),
+        numbers("Score", trials["score"], percent),
+        numbers("CPU time (s)", trials["cpu_seconds"], significant),
+    ]
+    note = "Export one with: gep export DIR --algorithm NAME --trial NUMBER --out FILE."
+    return Table("front", "trials", "The trials on the front", note, columns)
 
 
 def plans(table: pd.DataFrame) -> Table:

@@ -5,7 +5,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from dashboards.wording import millions, percent, printable, significant, whole_percent
+from dashboards.wording import counted, millions, percent, printable, significant, whole_percent
 
 
 def cost_table(summary: pd.DataFrame) -> Table:
@@ -24,8 +24,8 @@ def cost_table(summary: pd.DataFrame) -> Table:
     if (summary["feasible_runs"] < summary["runs"]).any():
         figures["Feasible"] = summary["feasible_share"].map(whole_percent)
         caption = "The average is that of the feasible runs."
-    if summary["failed_runs"].any():
-        figures["Failed"] = summary["failed_runs"].map(str)
+    if failed := summary["failed_runs"].sum():
+        caption = f"{caption} {counted(failed, 'run')} failed."
     return _table(summary["label"], figures, caption)
 
 
@@ -55,9 +55,8 @@ def _table(labels: pd.Series, figures: dict[str, pd.Series], caption: str | None
         caption_justify="left",
     )
     table.add_column("Variant", overflow="fold")
-    for heading, cells in figures.items():
-        widest = max(map(len, [*cells, *heading.split()]))
-        table.add_column(heading, justify="right", min_width=widest, overflow="fold")
+    for heading in figures:
+        table.add_column(heading, justify="right", no_wrap=True)
     for label, *cells in zip(labels, *figures.values(), strict=True):
         table.add_row(Text(printable(label)), *cells)
     return table

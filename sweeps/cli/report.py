@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sweeps.cli.output import JsonOption, print_json, stdout
+from sweeps.cli.output import JsonOption, print_json, print_warning, stdout
 
 
 def command(
@@ -30,12 +30,14 @@ def command(
 
     from sweeps.reporting.files import write_files
     from sweeps.reporting.terminal import print_answer
+    from sweeps.tracking.sync import attach_report
 
     report = write_files(folder, figures or ())
     if as_json:
         print_json({"report": str(report.path), **asdict(report.answer)})
-        return
-    print_answer(stdout, report.answer)
-    stdout.print(
-        f"\nWrote {report.path}, with tables and figures in {report.exports}.", soft_wrap=True
-    )
+    else:
+        print_answer(stdout, report.answer)
+        written = f"Wrote {report.path}, with tables and figures in {report.exports}."
+        stdout.print(f"\n{written}", soft_wrap=True)
+    if note := attach_report(folder):
+        print_warning(note)

@@ -37,7 +37,8 @@ def _failures(findings: Findings) -> Iterator[str]:
     sentence = f"{counted(total, 'run')} failed"
     if compared:
         cause = findings.runs["cause"].mode().iat[0].rstrip(".")
-        sentence += f", {compared:,} of them in the comparison, where they rank last. The most"
+        sentence += f", {compared:,} of them in the comparison" if compared < total else ""
+        sentence += ". They rank last. The most"
         sentence += f" common cause: {cause}"
     else:
         sentence += ", in tuning alone"

@@ -75,6 +75,8 @@ def _figures(pair: pd.Series, comparison: Comparison) -> str:
 
 
 def _margin(pair: pd.Series, pairs: pd.DataFrame) -> str:
+    if math.isnan(pair.least_saving):
+        return "the margin cannot be put as a percentage"
     if not (math.isfinite(pair.least_saving) and math.isfinite(pair.most_saving)):
         return "on most seeds of a scenario only one of them finds a feasible plan"
     if pair.scenarios > 1 and pair.least_saving != pair.most_saving:

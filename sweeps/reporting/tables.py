@@ -15,14 +15,11 @@ from sweeps.statistics.summary import summarise, summarise_variants
 
 def all_tables(findings: Findings) -> dict[str, pd.DataFrame]:
     comparison = findings.comparison
-    is_solved = comparison is not None and not comparison.progress.empty
-    compared = {
-        name: make(comparison) if comparison and is_solved else pd.DataFrame()
-        for name, make in COMPARED.items()
-    }
+    with_progress = comparison if comparison and not comparison.progress.empty else None
     return {
         "summary": summary(findings),
-        **compared,
+        **_made_from(comparison, TESTS),
+        **_made_from(with_progress, PROGRESS),
         "scenarios": scenarios(findings),
         "parameters": parameters(findings),
         "failures": failures(findings),
@@ -42,17 +39,27 @@ def _ranks(comparison: Comparison) -> pd.DataFrame:
     return comparison.ranks.rename_axis(index="scenario", columns=None).reset_index()
 
 
-COMPARED: dict[str, Callable[[Comparison], pd.DataFrame]] = {
-    "standing": standing,
+Makers = dict[str, Callable[[Comparison], pd.DataFrame]]
+
+TESTS: Makers = {
     "overall": lambda comparison: comparison.overall,
     "pairs": lambda comparison: comparison.pairs,
     "ranks": _ranks,
+}
+PROGRESS: Makers = {
+    "standing": standing,
     "convergence": lambda comparison: anytime.convergence(
         comparison.progress, "scenario", points=20
     ),
     "targets": lambda comparison: anytime.targets_reached(comparison.progress),
     "running_times": lambda comparison: anytime.running_times(comparison.progress),
 }
+
+
+def _made_from(comparison: Comparison | None, makers: Makers) -> dict[str, pd.DataFrame]:
+    return {
+        name: make(comparison) if comparison else pd.DataFrame() for name, make in makers.items()
+    }
 
 
 def summary(findings: Findings) -> pd.DataFrame:

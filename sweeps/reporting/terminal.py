@@ -21,10 +21,14 @@ from sweeps.statistics.comparison import Comparison
 
 MOST_ROWS = 20
 CHART_WIDTH = 80
+LOG_WIDTH = 200
+"""In a log, a long name should not be folded to fit a screen that is not there."""
 
 
 def print_findings(findings: Findings) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = LOG_WIDTH
     if comparison := findings.comparison:
         if comparison.runs["scenario"].nunique() <= MOST_PANELS:
             _print_scenarios(console, findings, comparison)
@@ -54,6 +58,8 @@ def _print_scenarios(console: Console, findings: Findings, comparison: Compariso
         detail = f": costs in M$ over {counted(rows['runs'].max(), 'seed')}"
         if np.isfinite(optimum := rows["optimum"].iat[0]):
             detail += f"; the proven optimum is {millions(optimum)}"
+        elif np.isfinite(bound := rows["lower_bound"].iat[0]):
+            detail += f"; no optimum is proven, and the lower bound is {millions(bound)}"
         _print_heading(console, scenario, detail)
         if len(rows) > MOST_ROWS:
             console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")

@@ -22,9 +22,10 @@ SHORTEST_SECONDS = 1e-6
 
 def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of solvable scenarios, with their `yardstick`, the `excess` at each improvement
-    and the `final_excess`."""
+    and the `final_excess`. A scenario whose best plan costs nothing has no such measure."""
     runs = solvable(runs)
     yardsticks = runs["optimum"].fillna(runs.groupby("scenario")["cost"].transform("min"))
+    runs, yardsticks = runs[yardsticks != 0], yardsticks[yardsticks != 0]
     progress = [
         excess(np.array(curve.cost), yardstick)
         for curve, yardstick in zip(runs["curve"], yardsticks, strict=True)

@@ -23,15 +23,17 @@ class Estimate(NamedTuple):
         return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
-def mean(sample: Floats) -> Estimate:
-    """Student's t interval."""
+def mean(sample: Floats, floor: float = math.nan) -> Estimate:
+    """Student's t interval, cut off at a `floor` that no value can lie below."""
     if len(sample) == 0:
         return Estimate()
     value = float(sample.mean())
     if len(sample) == 1:
         return Estimate(value)
     half_width = _t_quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
-    return Estimate(value, value - half_width, value + half_width)
+    return Estimate(
+        value, float(np.fmax(value - half_width, min(floor, value))), value + half_width
+    )
 
 
 def median(sample: Floats) -> Estimate:

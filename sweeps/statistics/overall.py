@@ -125,6 +125,6 @@ def _row(group: pd.DataFrame, p_overall: float, leaning: float) -> tuple[object,
         verdict = "mixed"
     return (
         *(group["label"].iat[0], group["rival"].iat[0], len(group), better_on, tie_on, worse_on),
-        *(median(savings).value, savings.min(), savings.max()),
+        *(median(savings[~np.isnan(savings)]).value, savings.min(), savings.max()),
         *(group["a_measure"].mean(), p_overall, verdict),
     )

@@ -66,10 +66,11 @@ def _describe(meeting: Meeting) -> tuple[object, ...]:
     wins, losses = int((costs < rival_costs).sum()), int((costs > rival_costs).sum())
     only_rival_lacks_plan = np.isinf(rival_costs) & np.isfinite(costs)
     savings = np.where(only_rival_lacks_plan, np.inf, 0.0 - excess(costs, rival_costs))
+    is_relative_to_nothing = ((rival_costs == 0) & (costs != 0)).any()
     return (
         *(meeting.scenario, meeting.label, meeting.rival),
         *(len(costs), wins, len(costs) - wins - losses, losses),
-        *intervals.median(savings),
+        *(intervals.Estimate() if is_relative_to_nothing else intervals.median(savings)),
         vargha_delaney(costs, rival_costs),
     )
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import Estimate
-from sweeps.statistics.ranking import excess
+from sweeps.statistics.ranking import Floats, excess
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
@@ -31,17 +31,21 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
         "feasible_runs": len(feasible),
         "failed_runs": int(runs["failed"].sum()),
         "best_cost": costs.min(),
-        **intervals.mean(feasible).columns("mean_cost"),
+        **intervals.mean(feasible, optimum).columns("mean_cost"),
         **intervals.median(costs).columns("median_cost"),
         "worst_cost": costs.max(),
         "optimum": optimum,
-        **intervals.median(gaps).columns("median_gap"),
+        **_median_excess(costs, optimum).columns("median_gap"),
         "lower_bound": lower_bound,
-        **intervals.median(excess(costs, lower_bound)).columns("median_distance_to_bound"),
+        **_median_excess(costs, lower_bound).columns("median_distance_to_bound"),
         **intervals.share(len(feasible), len(costs)).columns("feasible_share"),
         **optimal.columns("optimal_share"),
-        **intervals.mean(cpu_seconds[np.isfinite(cpu_seconds)]).columns("mean_cpu_seconds"),
+        **intervals.mean(cpu_seconds[np.isfinite(cpu_seconds)], 0).columns("mean_cpu_seconds"),
     }
+
+
+def _median_excess(costs: Floats, yardstick: float) -> Estimate:
+    return intervals.median(excess(costs, yardstick)) if yardstick != 0 else Estimate()
 
 
 def summarise_variants(

@@ -50,6 +50,8 @@ def _ground_rules(findings: Findings, comparison: Comparison) -> Iterator[str]:
         "All variants have the same budget and the same seeds, none of which tuning used. A run"
         " that failed or found no feasible plan ranks last."
     )
+    if any(algorithm.origin.source == "exact" for algorithm in findings.sweep.algorithms):
+        yield "The exact solver is not held to the budget, so judge it by CPU time."
     for twin, original in list(findings.twins.items())[:MOST_TWINS_NAMED]:
         yield f"{twin} has the parameters of {original}, so tests and figures show that one alone."
     count = len(comparison.standing)

@@ -19,7 +19,7 @@ MOST_ROWS_OF_CURVES = 4
 def speed_sections(findings: Findings, tables: dict[str, pd.DataFrame]) -> list[Section]:
     comparison, looks = findings.comparison, findings.looks
     if comparison is None or comparison.progress.empty:
-        nothing = ["No comparison run has a feasible plan."]
+        nothing = ["There is no feasible plan with a cost to measure progress by."]
         return [Section("Convergence", nothing), Section("Cost against CPU time", nothing)]
     curves = anytime.convergence(in_panels(findings, comparison, MOST_ROWS_OF_CURVES), "panel")
     blocks: list[Block] = [

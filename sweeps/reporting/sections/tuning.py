@@ -52,3 +52,5 @@ def _blocks(
             "No trial is both cheaper and quicker than one on the front.",
             partial(figures.front, scored),
         )
+        on_front = scored[scored["on_front"]].sort_values(["algorithm", "cpu_seconds"])
+        yield study_tables.front(on_front)

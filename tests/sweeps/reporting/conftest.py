@@ -3,7 +3,7 @@ import pytest
 from gep_core import load_scenario
 from gep_core.scenario import Scenario, write_scenario
 from sweeps.reporting import write_report
-from tests.sweeps.reporting.ledgers import HOSTILE_NAMES, TUNED_SWEEP, swept
+from tests.sweeps.reporting.ledgers import HOSTILE_NAMES, TUNED_SWEEP, swept, ten_variants
 
 UNRELIABLE = """
 from gep_core import Algorithm
@@ -48,17 +48,7 @@ def hostile(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def crowded(tmp_path_factory):
-    """50 scenarios by 10 variants."""
-    text = """
-        evaluations = 100
-        algorithms.ga.grid = { population = [10, 20, 40, 80], elites = [1, 4] }
-        algorithms.random = {}
-        algorithms.hbmo = {}
-        [compare]
-        scenarios = ["hejrati-6"]
-        seeds = 2
-        vary = { samples = 50, discount_rate = { low = 0.02, high = 0.2 } }
-    """
+    text = ten_variants(scenarios=50, seeds=2, evaluations=100)
     folder = swept(tmp_path_factory.mktemp("crowded"), text)
     write_report(folder)
     return folder

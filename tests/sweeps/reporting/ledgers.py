@@ -25,6 +25,17 @@ vary = { demand_growth = [-0.02, 0.0, 0.01] }
 """
 
 
+def ten_variants(*, scenarios, seeds, evaluations):
+    rates = [(20 + number) / 1000 for number in range(scenarios)]
+    return f"""
+        evaluations = {evaluations}
+        algorithms.random = {{}}
+        algorithms.hbmo = {{}}
+        algorithms.ga.grid = {{ population = [10, 20, 40, 80], elites = [1, 4] }}
+        compare = {{ scenarios = ["hejrati-6"], seeds = {seeds}, vary.discount_rate = {rates} }}
+    """
+
+
 def swept(folder, text, *, most_tasks=math.inf):
     """Runs this sweep file's text in `folder`, stopping it unfinished after `most_tasks`."""
     folder.mkdir(parents=True, exist_ok=True)

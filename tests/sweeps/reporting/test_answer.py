@@ -99,6 +99,16 @@ def test_a_scenario_without_a_feasible_plan_is_named_and_has_no_winner(tmp_path,
         assert "as no plan is feasible: huge" in words
 
 
+def test_a_best_plan_that_costs_nothing_makes_no_dearer_one_look_infeasible(tmp_path, capsys):
+    free = RELIABLE_ONLY_WHEN_ROUNDED.replace("simulation = { grid_step_mw = 100 }", "")
+    free = 'costs.objective = "investment"' + free.replace("max_lolp = 0.7", "max_lolp = 0.95")
+    (tmp_path / "free.toml").write_text(free)
+    swept(tmp_path, comparing(["ga", "random"], scenario="free.toml", evaluations=1))
+
+    assert load_tables(tmp_path)["summary"]["worst_cost"].max() > 0
+    assert not any("no plan" in words for words in told(tmp_path, capsys))
+
+
 @pytest.mark.parametrize("most_tasks", [1, 60])
 def test_an_unfinished_sweep_says_so(tmp_path, capsys, most_tasks):
     swept(tmp_path, TUNED_SWEEP, most_tasks=most_tasks)

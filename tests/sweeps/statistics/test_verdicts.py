@@ -126,4 +126,5 @@ def test_a_distance_to_a_bound_is_never_a_gap():
 def test_an_optimum_of_zero_is_reached_and_not_divided_by():
     row = Comparison(runs_of({"x": {"a": [0, 0, 5]}}, optimum=0)).summary.iloc[0]
 
-    assert (row.median_gap, row.optimal_share) == pytest.approx((0, 2 / 3))
+    assert row.optimal_share == pytest.approx(2 / 3)
+    assert math.isnan(row.median_gap)
