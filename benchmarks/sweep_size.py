@@ -20,7 +20,8 @@ def seconds_of(*arguments: object) -> float:
 
 def measure(folder: Path, runs: int) -> dict[str, float]:
     timing = time_sweep(folder, 0, tune_runs=runs // 2, compare_runs=runs // 2)
-    print(f"{timing.runs:,} distinct runs; {spell(timing.cpu_ms_per_run)}", flush=True)
+    print(f"{timing.runs:,} distinct runs in {timing.seconds:.0f} s", end="; ")
+    print(f"{timing.driver_peak_mb:.0f} MB; {spell(timing.cpu_ms_per_run)}", flush=True)
     out = folder / "out"
     return {
         "ms a run": 1000 * timing.seconds / timing.runs,

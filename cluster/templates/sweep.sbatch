@@ -25,16 +25,17 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=${RAY_USAGE_ST
 # This script runs on the first node. Ports and folders are the job's own, as nodes may be shared.
 head=$SLURMD_NODENAME
 head_ip=$(getent ahostsv4 "$head" | awk 'NR == 1 { print $1 }')
-port=$((20000 + SLURM_JOB_ID % 10000))
+port=$((20000 + SLURM_JOB_ID % 5000))
 node_options=(
     --block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=200000000
     --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 )
-step=(srun --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --output=/dev/null)
+step=(srun --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK")
 
 "${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" \
     ray start --head --node-ip-address="$head_ip" --port="$port" --include-dashboard=false \
-    --ray-client-server-port=0 --temp-dir="/tmp/ray-$SLURM_JOB_ID" "${node_options[@]}" &
+    --ray-client-server-port=$((port + 5000)) --temp-dir="/tmp/ray-$SLURM_JOB_ID" \
+    "${node_options[@]}" >/dev/null &
 head_step=$!
 
 until (: <"/dev/tcp/$head_ip/$port") 2>/dev/null; do
@@ -46,16 +47,17 @@ done
 others=$((SLURM_JOB_NUM_NODES - 1))
 if ((others > 0)); then
     "${step[@]}" --nodes="$others" --ntasks="$others" --exclude="$head" --kill-on-bad-exit=0 \
-        ray start --address="$head_ip:$port" "${node_options[@]}" &
+        ray start --address="$head_ip:$port" "${node_options[@]}" >/dev/null &
 fi
 
-gep sweep "$@" --address="$head_ip:$port" &
+# The head's port opens before its node is ready, so the sweep is given time to wait for it.
+RAY_gcs_server_request_timeout_seconds=150 gep sweep "$@" --address="$head_ip:$port" &
 sweep=$!
 
 out_of_time=false
-trap 'out_of_time=true; kill -TERM "$sweep"' USR1
-# On scancel or preemption Slurm signals the sweep itself; this shell only waits for it.
-trap : TERM
+trap 'out_of_time=true; kill -TERM "$sweep" || true' USR1
+# SIGTERM means scancel, which must not requeue, or preemption, after which Slurm does it.
+trap 'kill -TERM "$sweep" || true' TERM
 
 status=0
 wait "$sweep" || status=$?
