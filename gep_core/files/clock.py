@@ -8,12 +8,21 @@ from itertools import groupby
 from typing import NamedTuple
 
 from gep_core.files.table import Table
-from gep_core.files.timestamps import NO_YEAR, Stamp, looks_like_a_date, read_stamp
+from gep_core.files.timestamps import (
+    DATE_ORDERS,
+    NO_YEAR,
+    DateOrder,
+    Stamp,
+    looks_like_a_date,
+    read_stamp,
+)
 
 _DATE_HEADING = re.compile(r"(\w+_)?(date|datetime|timestamp|time|datum|zeit|fecha|utc)(_\w+)?")
 _HOUR_HEADING = re.compile(
     r"(hour|hr|he|time|period|stunde|uhrzeit|zeit|heure|hora)(_(of|end|begin|start|utc|loc)\w*)?|h|t"
 )
+_LABELLED_HOUR = re.compile(r"(?:HE? ?)?(\d\d?)(?: ?- ?\d\d?)?", re.IGNORECASE)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SAMPLE_ROWS = 3
 _LONGEST_DAY_HOURS = 25
 
@@ -27,7 +36,7 @@ class Clock(NamedTuple):
 
 
 def read_clocks(table: Table, value_column: int) -> Iterator[Clock]:
-    """Month first, then day first, since only the whole year shows which is meant."""
+    """One for each order of day and month, since only the whole year shows which is meant."""
     others = [column for column in range(len(table.keys)) if column != value_column]
     dated = next((column for column in others if _holds_dates(table, column)), None)
     hour = next((c for c in others if c != dated and _HOUR_HEADING.fullmatch(table.keys[c])), None)
@@ -36,8 +45,8 @@ def read_clocks(table: Table, value_column: int) -> Iterator[Clock]:
     if hours and max(filter(None, hours), default=0) > _LONGEST_DAY_HOURS:
         yield Clock(hour_columns, hours, has_dates=False)
     if dated is not None:
-        for day_first in (False, True):
-            stamps = [_stamp(row.text(dated), day_first) for row in table.rows]
+        for order in DATE_ORDERS:
+            stamps = [_stamp(row.text(dated), order) for row in table.rows]
             if len({stamp.hour for stamp in stamps if stamp and stamp.hour}) > 1:
                 yield _dated_clock([dated], stamps, [s.hour or 0 if s else None for s in stamps])
             else:
@@ -58,26 +67,38 @@ def _holds_dates(table: Table, column: int) -> bool:
         return True
     if not _DATE_HEADING.fullmatch(table.keys[column]):
         return False
-    stamps = [_stamp(text, day_first=False) for text in texts]
+    stamps = [_stamp(text, "mdy") for text in texts]
     return not any(stamp and stamp.day is None for stamp in stamps)
 
 
-def _stamp(text: str, day_first: bool) -> Stamp | None:
+def _stamp(text: str, order: DateOrder) -> Stamp | None:
     with suppress(ValueError, OverflowError):
-        return read_stamp(text, day_first)
+        return read_stamp(text, order)
     return None
 
 
 def _hours_in(table: Table, column: int) -> list[float | None]:
     texts = [row.text(column) for row in table.rows]
-    stamps = {text: _stamp(text, day_first=False) for text in set(texts)}
-    return [stamp.hour if (stamp := stamps[text]) else None for text in texts]
+    spellings = set(texts)
+    is_hhmm = "2300" in spellings and "2299" not in spellings
+    hours = {text: _hour(text, is_hhmm) for text in spellings}
+    return [hours[text] for text in texts]
+
+
+def _hour(text: str, is_hhmm: bool) -> float | None:
+    if is_hhmm and text.isdecimal() and len(text) <= 4:
+        text = f"{int(text) // 100}:{int(text) % 100:02}"
+    elif labelled := _LABELLED_HOUR.fullmatch(text):
+        text = labelled[1]
+    stamp = _stamp(text, "mdy")
+    return stamp.hour if stamp else None
 
 
 def _calendar_day(parts: list[str]) -> Stamp | None:
     with suppress(ValueError, OverflowError):
-        year, month, day = [NO_YEAR, *map(int, parts)][-3:]
-        return Stamp(date(year, month, day).toordinal(), None)
+        year, month, day = [str(NO_YEAR), *parts][-3:]
+        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3].lower()) + 1
+        return Stamp(date(int(year), number, int(day)).toordinal(), None)
     return None
 
 

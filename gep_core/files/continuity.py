@@ -13,6 +13,7 @@ _HOUR = 60
 _DAY = 24 * _HOUR
 _LAST_ORDINAL = date.max.toordinal()
 _MAX_BREAKS_SHOWN = 5
+_MAX_TRUE_BREAKS = 300
 _MIN_HOURS_BETWEEN_CLOCK_CHANGES = 2_800
 
 Step = int | None
@@ -26,11 +27,7 @@ def check_continuity(table: Table, value_column: int) -> Clock | None:
         return None
     steps = _steps(clock)
     usual, count = Counter(steps).most_common(1)[0]
-    if (
-        usual is None
-        or 2 * count < len(steps)
-        or (usual != _HOUR and not _is_telling(usual, clock))
-    ):
+    if usual is None or not _is_understood(usual, count, len(steps), clock):
         headings = ", ".join(repr(table.headings[column]) for column in clock.columns)
         table.warn(f"has times in {headings} that cannot be read, so gaps were not looked for.")
         return None
@@ -38,8 +35,8 @@ def check_continuity(table: Table, value_column: int) -> Clock | None:
         raise InputError(f"{table.label} {_wrong_step(usual)}")
     breaks = [index for index, step in enumerate(steps) if step != _HOUR]
     if breaks := _without_calendar_quirks(breaks, steps, clock, table):
-        shown = [_describe(index, steps[index], clock, table) for index in breaks]
-        more = f"; and {len(breaks) - _MAX_BREAKS_SHOWN:,} more" * (len(breaks) > _MAX_BREAKS_SHOWN)
+        shown = [*dict.fromkeys(_describe(i, steps[i], clock, table) for i in breaks)]
+        more = f"; and {len(shown) - _MAX_BREAKS_SHOWN:,} more" * (len(shown) > _MAX_BREAKS_SHOWN)
         raise InputError(
             f"{table.label} {'; '.join(shown[:_MAX_BREAKS_SHOWN])}{more}. "
             "Give one row for every hour, in order."
@@ -66,9 +63,11 @@ def _steps(clock: Clock) -> list[Step]:
     ]
 
 
-def _is_telling(minutes: int, clock: Clock) -> bool:
-    """Whether an odd step is the data's own, and not a column of something other than time."""
-    return minutes in (-_HOUR, 5, 10, 15, 30) or clock.has_dates
+def _is_understood(usual: int, count: int, step_count: int, clock: Clock) -> bool:
+    """Whether odd steps are the data's own, and not the result of misreading the columns."""
+    if usual == _HOUR:
+        return 2 * count >= step_count and step_count - count <= _MAX_TRUE_BREAKS
+    return 2 * count >= step_count and (usual in (-_HOUR, 5, 10, 15, 30) or clock.has_dates)
 
 
 def _wrong_step(minutes: int) -> str:

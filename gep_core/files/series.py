@@ -1,11 +1,13 @@
 """A year of hourly values from one column of a table."""
 
+import re
 from datetime import date
 from typing import NamedTuple
 
 from gep_core.errors import InputError
 from gep_core.files.clock import Clock
 from gep_core.files.continuity import check_continuity, day_of
+from gep_core.files.numbers import DecimalMark
 from gep_core.files.table import Table, total_label
 from gep_core.files.validation import brief
 
@@ -13,6 +15,8 @@ YEAR_LENGTHS = (8_736, 8_760, 8_784)
 
 _SHORTER_STEPS = {2: "half-hourly", 4: "quarter-hourly", 6: "ten-minute", 12: "five-minute"}
 _MAX_CELLS_SHOWN = 5
+_MIN_TELLING_CELLS = 50
+_OTHER_MARK: dict[str, DecimalMark] = {",": ".", ".": ","}
 
 
 class Series(NamedTuple):
@@ -24,7 +28,7 @@ Clocks = dict[tuple[str, tuple[int, ...]], Clock | None]
 """The times that passed their check, by table and rows, so that a table's series share one."""
 
 
-def read_series(table: Table, heading: str, clocks: Clocks) -> Series:
+def read_series(table: Table, heading: str, clocks: Clocks, is_scale_free: bool) -> Series:
     """Raises an InputError with one line for each kind of mistake."""
     column = table.column(heading)
     table.drop_units_row()
@@ -43,6 +47,7 @@ def read_series(table: Table, heading: str, clocks: Clocks) -> Series:
             mistakes.append(_wrong_length(table))
         elif clock is None and not table.unselected_count:
             _warn_of_empty_rows(table)
+    _settle_decimal_mark(table, column, is_scale_free)
     values = _read_values(table, column, mistakes)
     if mistakes:
         raise InputError("\n".join(mistakes))
@@ -81,11 +86,29 @@ def _warn_of_empty_rows(table: Table) -> None:
         table.warn(f"has {empty_count} empty rows among its hours. If they are a gap, fill it.")
 
 
+def _settle_decimal_mark(table: Table, column: int, is_scale_free: bool) -> None:
+    """A whole year can show what a lone 1,200 does not."""
+    table.settle_decimal_mark(cells := [row.cell(column) for row in table.rows])
+    if table.decimal:
+        return
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    below_1000 = {text for text in texts if text.isdecimal() and len(text) <= 3}
+    for sign, other_mark in _OTHER_MARK.items():
+        grouped = {text for text in texts if re.fullmatch(rf"[1-9]\d?\d?[{sign}]\d{{3}}", text)}
+        if len(grouped) < _MIN_TELLING_CELLS or grouped | below_1000 != texts:
+            continue
+        if below_1000:
+            # Decimals would be written either in every cell or in varying numbers.
+            table.decimal = other_mark
+        elif is_scale_free and len(texts) == len(set(cells)):
+            # The two readings differ by a factor of 1,000 throughout, which scaling removes.
+            table.decimal = "," if table.sheet.separator == ";" else "."
+
+
 def _read_values(table: Table, column: int, mistakes: list[str]) -> tuple[float, ...]:
-    cells = [row.cell(column) for row in table.rows]
-    table.settle_decimal_mark(cells)
     values, faults = [], []
-    for row, cell in zip(table.rows, cells, strict=True):
+    for row in table.rows:
+        cell = row.cell(column)
         try:
             values.append(_non_negative(table.number(cell)))
         except ValueError as error:

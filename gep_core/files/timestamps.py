@@ -3,9 +3,12 @@
 import re
 from datetime import date, datetime
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gep_core.files.numbers import readings
+
+DateOrder = Literal["mdy", "dmy", "ymd"]
+DATE_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 
 # A leap year, so that a date without a year can be 29 February.
 NO_YEAR = 4
@@ -44,12 +47,12 @@ def looks_like_a_date(text: str) -> bool:
     return len(text) < 80 and bool(_DATE.search(text))
 
 
-def read_stamp(text: str, day_first: bool) -> Stamp:
+def read_stamp(text: str, order: DateOrder) -> Stamp:
     """Raises ValueError or OverflowError for what is not a date, a time of day or an hour."""
     if len(text) > 80:
         raise ValueError(text)
     if plain := _PLAIN_ISO.fullmatch(text):
-        return Stamp(_read_day(plain[1], False), int(plain[2]) + int(plain[3]) / 60)
+        return Stamp(_read_day(plain[1], "ymd"), int(plain[2]) + int(plain[3]) / 60)
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}".format(*compact.groups("00"))
     elif values := readings(text):
@@ -60,12 +63,12 @@ def read_stamp(text: str, day_first: bool) -> Stamp:
     text = re.split(r"(?<=:\d\d) [-\u2013] |(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)", text)[0]
     time = _TIME_OF_DAY.search(text)
     if time is None:
-        return Stamp(_read_day(text, day_first), None)
+        return Stamp(_read_day(text, order), None)
     before, after = text[: time.start()].rstrip("T_, "), text[time.end() :]
     day_text = (
         f"{before} {after}" if re.search(r"\d{4}", after) and not _has_year(before) else before
     )
-    return Stamp(_read_day(day_text, day_first) if day_text else None, _hour_of_day(time))
+    return Stamp(_read_day(day_text, order) if day_text else None, _hour_of_day(time))
 
 
 def _has_year(text: str) -> bool:
@@ -91,13 +94,16 @@ def _hour_of_day(time: re.Match[str]) -> float:
 
 
 @lru_cache(maxsize=2_048)
-def _read_day(text: str, day_first: bool) -> int:
+def _read_day(text: str, order: DateOrder) -> int:
     from dateutil import parser
 
     text = re.sub(r"[年月년월] ?", "-", text).rstrip("日일 .")
     if not re.search(r"\d", text):
         raise ValueError(text)
-    day_first = day_first and not re.match(r"\d{4}", text)
+    day_first = order == "dmy" and not re.match(r"\d{4}", text)
     default = datetime(NO_YEAR, 1, 1)
     text = re.sub(r"^(\d\d?)\.(\d\d?)$", r"\1/\2", text)
-    return parser.parse(text, default=default, dayfirst=day_first, ignoretz=True).toordinal()
+    day = parser.parse(
+        text, default=default, dayfirst=day_first, yearfirst=order == "ymd", ignoretz=True
+    )
+    return day.toordinal()

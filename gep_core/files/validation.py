@@ -2,7 +2,9 @@
 
 import re
 import reprlib
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
@@ -16,6 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
 
 MAX_MISTAKES_SHOWN = 30
+_MAX_CELLS_SHOWN = 5
 _MAX_SUGGESTIONS = 1_000
 
 _REMEDIES = {
@@ -66,10 +69,20 @@ def refusal(source: str | Path, mistakes: Sequence[str]) -> InputError:
     lines = list(dict.fromkeys(mistakes))
     if len(lines) == 1:
         return InputError(f"{source}: {lines[0]}")
-    shown = lines[:MAX_MISTAKES_SHOWN]
+    shown = list(islice(_a_few_of_each_column(lines), MAX_MISTAKES_SHOWN))
     if hidden := len(lines) - len(shown):
         shown.append(f"and {hidden:,} more.")
     return InputError("\n  - ".join([f"{source} has {len(lines):,} mistakes:", *shown]))
+
+
+def _a_few_of_each_column(lines: list[str]) -> Iterator[str]:
+    """So that a column that is wrong in every row does not crowd out the other mistakes."""
+    counts: Counter[str] = Counter()
+    for line in lines:
+        column = re.sub(r" row \d+(, column '.*?').*", r"\1", line)
+        counts[column] += 1
+        if counts[column] <= _MAX_CELLS_SHOWN:
+            yield line
 
 
 def brief(value: object) -> str:

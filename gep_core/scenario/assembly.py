@@ -150,13 +150,13 @@ class Assembly:
     def _read_series(self, source: SeriesSource, role: str) -> Series | None:
         def read() -> Series:
             table = self.files.open(source, [source.column])
-            series = read_series(table, source.column, self._clocks)
+            series = read_series(table, source.column, self._clocks, is_scale_free=role == "load")
             self._record(f"{role} {source.column!r}", table, [])
             if series.first_day:
                 self.first_days[table.label] = series.first_day
             return series
 
-        key = source.model_dump_json(exclude={"rated_mw"})
+        key = role + source.model_dump_json(exclude={"rated_mw"})
         if key not in self._series:
             self._series[key] = self._attempt(read)
         return self._series[key]

@@ -38,6 +38,9 @@ SPELLINGS = {
     "hour of the year": ("hour", lambda t: (t - datetime(2021, 1, 1)) // HOUR + 1),
     "date and hour": ("Date;HE", lambda t: f"{t:%d/%m/%Y};{t.hour + 1}"),
     "date and time": ("date;time", lambda t: f"{t:%Y-%m-%d};{t:%H:%M}"),
+    "year first": ("time", lambda t: f"{t:%y-%m-%d %H:%M}"),
+    "military": ("date;time", lambda t: f"{t:%Y%m%d};{t:%H%M}"),
+    "labelled parts": ("Month;Day;Hour", lambda t: f"{t:%b};{t.day};HE{t.hour + 1:02}"),
     "after a fixed date": ("saved;time", lambda t: f"2024-05-06;{t}"),
     "parts": ("Year;Month;Day;Period", lambda t: f"{t.year};{t.month};{t.day};{t.hour + 1}"),
 }
@@ -71,6 +74,13 @@ def test_lone_column_of_decimal_commas_stays_one_column(tmp_path):
     assert values_of(load_file(tmp_path, content)) == loads()
 
 
+@pytest.mark.parametrize("lowest", [900, 4000])
+def test_year_of_whole_numbers_with_thousands_commas_is_not_ambiguous(tmp_path, lowest):
+    whole = [lowest + step % 401 for step in range(8760)]
+    content = as_csv([["hour", "load"], *((n, f'"{mw:,}"') for n, mw in enumerate(whole))])
+    assert values_of(load_file(tmp_path, content)) == whole
+
+
 def test_title_that_equals_the_heading_is_not_the_header(tmp_path):
     assert values_of(load_file(tmp_path, "Load\n\n" + table(hours()))) == loads()
 
@@ -90,8 +100,16 @@ def test_where_picks_one_of_several_series(tmp_path):
         (lambda: table([t for t in hours(8784, 2020) if (t.month, t.day) != (2, 29)]), "29 Feb"),
         (lambda: table([t.replace(year=2005 + t.month * 5 % 7) for t in hours()]), "typical year"),
         (lambda: table(hours(), spell=lambda t: f"week {t:%W %a}"), "gaps were not looked for"),
+        (lambda: table(hours(), spell=lambda t: t.ctime().replace("May", "Mai")), "not looked for"),
     ],
-    ids=["total", "daylight saving", "no leap day", "typical year", "unknown spelling"],
+    ids=[
+        "total",
+        "daylight saving",
+        "no leap day",
+        "typical year",
+        "unknown spelling",
+        "partly unknown",
+    ],
 )
 def test_quirk_of_a_year_is_handled_and_named(tmp_path, content, warning):
     path = load_file(tmp_path, content())

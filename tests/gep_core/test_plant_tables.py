@@ -156,6 +156,13 @@ def test_mistakes_of_the_table_and_the_scenario_come_together(tmp_path):
     assert all(part in message for part in ("row 2", "row 4", "discount_rate", "x.csv: no such"))
 
 
+def test_column_that_is_wrong_throughout_hides_no_other_mistake(tmp_path):
+    rows = [["A", "coal", 1, 100, 7, 20]] * 50 + [["B", "coal", 1, -100, 0.07, 20]]
+    message = refusal_of(fleet_file(tmp_path, as_csv([HEADER, *rows])))
+    assert "row 52, column 'capacity_mw'" in message
+    assert message.endswith("and 45 more.")
+
+
 def test_tables_mix_with_plants_and_keys_apply_to_every_row(tmp_path):
     write(tmp_path / "fleet.csv", CLEAN_CSV)
     entries = """
