@@ -40,9 +40,9 @@ def find_optimum(scenario: Scenario) -> PricedPlan | None:
 
 def lower_bound(scenario: Scenario) -> float | None:
     """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
-    from gep_core.exact.proofs import relaxed_bound
+    from gep_core.exact.bound import find_bounds
 
-    bound = relaxed_bound(scenario)
+    bound = find_bounds(scenario).searched
     return bound if math.isfinite(bound) else None
 
 

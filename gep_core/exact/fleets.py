@@ -13,90 +13,125 @@ from gep_core.model.grid import WATTS_PER_MW
 AMPLE_LOLP = 1e-10
 """A fleet is ample if its chance of falling short of the peak is provably below this."""
 
+_ROUNDING = 1e-6
+
 
 class Resolution(NamedTuple):
+    """The most that a table has."""
+
     cells: int
     points: int
 
 
+class Plants(NamedTuple):
+    """The first few candidates in a stage's merit order. Arrays are zero for the others."""
+
+    size_mw: Floats
+    outage_rate: Floats
+    is_rounded: bool
+    """Some size is not a multiple of the grid step."""
+
+    @property
+    def mean_mw(self) -> Floats:
+        return self.size_mw * (1 - self.outage_rate)
+
+
+def first_plants(space: Space, stage: int, count: int) -> Plants:
+    plants = space.system.fleet.new_plants[stage, :count]
+    size_mw, outage_rate = np.zeros((2, len(space.firm_mw)))
+    size_mw[plants["candidate"]] = plants["size_w"] / WATTS_PER_MW
+    outage_rate[plants["candidate"]] = plants["outage_rate"]
+    return Plants(size_mw, outage_rate, bool((plants["size_w"] % space.system.grid.step_w).any()))
+
+
 class Fleets:
-    """Of the first `count` candidates in merit order. Arrays by candidate are zero for the rest.
+    """The axes of a table for those plants, and which of its entries a fleet can reach.
 
     Where the limits allow more than an ample fleet, only the fleets up to one unit beyond that
     are covered, and `is_open_ended` is set.
     """
 
     def __init__(self, space: Space, stage: int, count: int, resolution: Resolution) -> None:
-        system = space.system
-        plants = system.fleet.new_plants[stage, :count]
-        self._size_mw, self._outage_rate = np.zeros((2, len(space.firm_mw)))
-        self._size_mw[plants["candidate"]] = plants["size_w"] / WATTS_PER_MW
-        self._outage_rate[plants["candidate"]] = plants["outage_rate"]
-        self.mean_mw = self._size_mw * (1 - self._outage_rate)
-        self._units = space.most_units[stage] * (self.mean_mw > 0)
-        self._step_mw = system.grid.step_mw * system.grid.stride
-        self._is_rounded = bool((plants["size_w"] % system.grid.step_w).any())
+        self._plants = plants = first_plants(space, stage, count)
+        self._step_mw = space.system.grid.step_mw * space.system.grid.stride
+        self._reserve_ceiling = space.firm_mw, space.allowed_mw[stage]
+        self.mean_mw = plants.mean_mw
+        rounding_mw = count * self._step_mw * plants.is_rounded
+        self._cover(space.most_units[stage], space.system.stages[stage]["peak_mw"] + rounding_mw)
+        self._lay_out_points(resolution.points)
+        self._lay_out_cells(self._most_mw + rounding_mw, resolution.cells)
 
-        rounding_mw = count * self._step_mw * self._is_rounded
-        allowed = space.firm_mw, space.allowed_mw[stage]
-        most_mw = float(most_gain(self._size_mw, self._units, *allowed))
-        ample_mw = self._ample_mw(system.stages[stage]["peak_mw"] + rounding_mw)
-        self.is_open_ended = most_mw > ample_mw
-        most_mw = min(most_mw, ample_mw)
-        lowest_availability = 1 - self._outage_rate[self._units > 0].max(initial=0)
-        self.ample_mean_mw = (ample_mw - self._size_mw.max(initial=0)) * lowest_availability
-        self._units = np.minimum(self._units, most_mw / self._size_mw.clip(1e-9) + 1e-6).astype(int)
+    def _cover(self, most_units: Ints, peak_mw: float) -> None:
+        size_mw, is_used = self._plants.size_mw, (most_units > 0) & (self.mean_mw > 0)
+        allowed_mw = most_gain(size_mw, most_units * is_used, *self._reserve_ceiling)
+        ample_mw = _ample_mw(size_mw[is_used], self._plants.outage_rate[is_used], peak_mw)
+        self._most_mw = min(float(allowed_mw), ample_mw + size_mw.max())
+        self._units = np.zeros_like(most_units)
+        fitting = self._most_mw / size_mw[is_used] + _ROUNDING
+        self._units[is_used] = np.minimum(most_units[is_used], fitting)
+        self.is_open_ended = bool(allowed_mw > self._most_mw)
+        self.ample_mean_mw = ample_mw * (1 - self._plants.outage_rate[is_used].max(initial=0))
 
-        def most(gains: Floats) -> float:
-            by_size = most_gain(gains, self._units, self._size_mw, most_mw)
-            return float(min(by_size, most_gain(gains, self._units, *allowed)))
+    def _lay_out_points(self, most_points: int) -> None:
+        mean_mw, units = self.mean_mw, self._units
+        variance = self._plants.size_mw * mean_mw * self._plants.outage_rate * (units > 0)
+        self.points = _risk_points(variance, self._most(variance), most_points)
+        self.totals: Floats = np.arange(int(self._most(self.points) + _ROUNDING) + 1, dtype=float)
+        # By total of points: the range of the mean capacity.
+        points_left_out = self.points @ units - self.totals
+        self.lowest_mw = mean_mw @ units - most_gain(mean_mw, units, self.points, points_left_out)
+        highest_mw = most_gain(mean_mw, units, self.points, self.totals)
+        self.highest_mw = highest_mw.clip(max=self._most(mean_mw))
 
-        variance = self._size_mw * self.mean_mw * self._outage_rate * (self._units > 0)
-        self.points = _risk_points(variance, most(variance), resolution.points)
-        self.totals = np.arange(int(most(self.points) + 1e-6) + 1.0)
-        steps = math.ceil((most_mw + rounding_mw) / self._step_mw) + 1
-        self._every = math.ceil(steps / resolution.cells)
-        self.cell_mw = self._every * self._step_mw
-        self.means_mw = self.cell_mw * np.arange(math.ceil(steps / self._every) + 1)
+    def _lay_out_cells(self, range_mw: float, most_cells: int) -> None:
+        steps = math.ceil(range_mw / self._step_mw) + 1
+        self._steps_in_cell = math.ceil(steps / most_cells)
+        self.cell_mw = self._steps_in_cell * self._step_mw
+        knots = math.ceil(steps / self._steps_in_cell) + 1
+        self.means_mw: Floats = self.cell_mw * np.arange(knots, dtype=float)
 
-        all_mw, all_points = self.mean_mw @ self._units, self.points @ self._units
-        spared_mw = most_gain(self.mean_mw, self._units, self.points, all_points - self.totals)
-        self.lowest_mw = all_mw - spared_mw
-        """By total of points: the lowest mean capacity."""
-        self.highest_mw = most_gain(self.mean_mw, self._units, self.points, self.totals)
-        self.highest_mw = self.highest_mw.clip(max=most(self.mean_mw))
+    def _most(self, gains: Floats) -> float:
+        by_size = most_gain(gains, self._units, self._plants.size_mw, self._most_mw)
+        return float(min(by_size, most_gain(gains, self._units, *self._reserve_ceiling)))
 
     def least_means(self, curve: Floats, is_convex: bool) -> Floats:
         """By total of points and mean capacity: a lower bound on the curve's expectation."""
-        fine = np.zeros((len(self.means_mw) - 1) * self._every + 1)
+        fine = np.zeros((len(self.means_mw) - 1) * self._steps_in_cell + 1)
         fine[: len(curve)] = curve[: len(fine)]
         # Noise only raises the mean of a convex curve (Jensen), so any of it may be left out.
         is_noisy = self.points > 0 if is_convex else self._units > 0
-        rounding = self._is_rounded / self._every * (not is_convex)
         noises = [
-            Noise(int(units), int(points), size_mw / self.cell_mw, outage_rate, rounding)
-            for units, points, size_mw, outage_rate in np.column_stack(
-                [self._units, self.points, self._size_mw, self._outage_rate]
-            )[is_noisy]
+            Noise(
+                most_units=int(self._units[candidate]),
+                points=int(self.points[candidate]),
+                size=self._plants.size_mw[candidate] / self.cell_mw,
+                outage_rate=self._plants.outage_rate[candidate],
+                rounding=(self._plants.is_rounded and not is_convex) / self._steps_in_cell,
+            )
+            for candidate in np.flatnonzero(is_noisy)
         ]
-        return least_means(coarsen(fine, self._every), noises, len(self.totals) - 1)
+        return least_means(coarsen(fine, self._steps_in_cell), noises, len(self.totals) - 1)
 
-    def _ample_mw(self, peak_mw: float) -> float:
-        """Chernoff's bound on the capacity that is ample whatever it consists of, plus a unit."""
-        size_mw, down = self._size_mw[self._units > 0], self._outage_rate[self._units > 0]
-        if len(size_mw) == 0:
-            return math.inf
-        tilts = np.geomspace(0.1, 30, 24)[:, None] / size_mw.max()
-        decay = (-np.log(down + (1 - down) * np.exp(-tilts * size_mw)) / size_mw).min(axis=1)
-        return float(((tilts[:, 0] * peak_mw - math.log(AMPLE_LOLP)) / decay).min() + size_mw.max())
+
+_TILTS = np.geomspace(0.1, 30, 24)[:, None]
+
+
+def _ample_mw(size_mw: Floats, outage_rate: Floats, peak_mw: float) -> float:
+    """The capacity that is ample whatever it consists of, by Chernoff's bound."""
+    if len(size_mw) == 0:
+        return math.inf
+    tilts = _TILTS / size_mw.max()
+    decay = -np.log(outage_rate + (1 - outage_rate) * np.exp(-tilts * size_mw)) / size_mw
+    return float(((tilts[:, 0] * peak_mw - math.log(AMPLE_LOLP)) / decay.min(axis=1)).min())
 
 
 def _risk_points(variance: Floats, most_variance: float, most_points: int) -> Floats:
     """Rounded down, since the adversary would pick the units that were rounded up."""
     if most_variance == 0:
         return np.zeros_like(variance)
-    riskiest = variance.max()
-    return np.floor(variance / riskiest * int(most_points * riskiest / most_variance) + 1e-9)
+    of_riskiest = int(most_points * variance.max() / most_variance)
+    points: Floats = np.floor(variance / variance.max() * of_riskiest + _ROUNDING)
+    return points
 
 
 def most_gain(gains: Floats, units: Ints, weights: Floats, capacity: Floats | float) -> Floats:

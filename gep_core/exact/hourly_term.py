@@ -4,6 +4,7 @@ import numpy as np
 
 from gep_core.exact.curves import stage_curves
 from gep_core.exact.cuts import Cut
+from gep_core.exact.fleets import first_plants
 from gep_core.exact.space import Space
 from gep_core.model.compiling import Floats
 from gep_core.model.grid import WATTS_PER_MW
@@ -19,15 +20,12 @@ class HourlyTerm:
 
     def __init__(self, space: Space, stage: int, count: int, hour_cost: Floats) -> None:
         system = space.system
-        plants = system.fleet.new_plants[stage, :count]
-        self._mean_mw = np.zeros(len(space.firm_mw))
-        self._mean_mw[plants["candidate"]] = plants["size_w"] * (1 - plants["outage_rate"])
-        self._mean_mw /= WATTS_PER_MW
+        self._mean_mw = first_plants(space, stage, count).mean_mw
         self._load, self._step_mw = system.load, system.grid.step_mw
         self._most_units = space.most_units[stage]
         # The model rounds net load to a watt, and a watt less can only cost less.
         self._headroom_mw = _top_mw(system, stage) - system.load.levels_mw[stage] + 1 / WATTS_PER_MW
-        self._hour_cost, self._rises = hour_cost, np.diff(hour_cost, append=0.0)
+        self._hour_cost = hour_cost
 
     def first_cuts(self) -> list[Cut]:
         cuts = [self.cut_at(share * self._most_units) for share in (0.0, 0.1, 0.25, 0.5)]
@@ -37,8 +35,8 @@ class HourlyTerm:
         load = self._load
         output_mw = np.einsum("p,ph->h", units[load.profile_columns], load.profiles_mw)
         steps = (self._headroom_mw + output_mw + self._mean_mw @ units) / self._step_mw
-        cells = steps.clip(0, len(self._rises) - 1).astype(np.int64)
-        rises = self._rises[cells]
+        cells = steps.clip(0, len(self._hour_cost) - 2).astype(np.int64)
+        rises = self._hour_cost[cells + 1] - self._hour_cost[cells]
         cost = (self._hour_cost[cells] + rises * (steps - cells)).sum()
         slopes = self._mean_mw * rises.sum() / self._step_mw
         slopes[load.profile_columns] = np.einsum("ph,h->p", load.profiles_mw, rises) / self._step_mw

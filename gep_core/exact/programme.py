@@ -19,8 +19,10 @@ from gep_core.model.compiling import Ints
 from gep_core.model.stage_pricing import new_pricer
 from gep_core.model.system import System
 
-MOST_LIVE_STATES = 8_000_000
+MOST_LIVE_STATES = 6_000_000
 """In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
+
+MOST_KEYS = 2**62
 
 _BEAM_GROWTH = 16
 """A beam lets this many times its width through to the simulation."""
@@ -118,7 +120,7 @@ class Programme:
     def _simulate(self, states: Frontier, stage: int) -> float:
         system, digits = self.space.system, self._digits
         profiles = states.keys // digits.radices[: system.fleet.new_plants.shape[1]].prod()
-        loads = np.count_nonzero(np.diff(profiles)) + 1
+        loads = int(np.count_nonzero(np.diff(profiles))) + 1
         self._spend(work_to_simulate(system, stage, len(states.keys), loads))
         self.simulated += len(states.keys)
         states.costs[:] -= self.planes.heights[stage]
@@ -158,7 +160,12 @@ def work_to_simulate(system: System, stage: int, states: float, loads: float) ->
     dispatched, plants = system.fleet.new_plants.shape[1], system.fleet.merit_order.shape[1]
     sizes = system.stages[stage]
     per_load = 3 * system.load.levels_mw.shape[1] + 2 * plants * sizes["fine_points"]
-    return float(loads * per_load + states * (dispatched + 2) * (15 + sizes["points"] / 25))
+    per_state = (3 + dispatched**2 / 10) * (25 + sizes["points"] / 16)
+    return float(loads * per_load + states * per_state)
+
+
+def count_keys(space: Space) -> int:
+    return math.prod(int(most) + 1 for most in space.most_units[-1])
 
 
 def _choose_digits(space: Space) -> Digits:

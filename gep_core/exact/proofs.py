@@ -2,22 +2,15 @@
 
 import math
 
-from gep_core.exact.fleets import Resolution
 from gep_core.exact.obstacles import find_obstacle
-from gep_core.exact.planes import least_cost
 from gep_core.exact.programme import DeadEnd
 from gep_core.exact.reference import Reference
 from gep_core.exact.solver import BeyondReachError, Effort, prove
 from gep_core.exact.space import build_space
 from gep_core.model.priced_plan import PricedPlan
 from gep_core.model.pricing import evaluate
+from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
-
-_MOST_RELAXED = 30_000
-"""Stages times the square of the candidates, in step with which the relaxation's tables grow."""
-
-_ROUNDS = 12
-_NODES = 1
 
 
 def settle(scenario: Scenario, effort: Effort) -> Reference:
@@ -47,7 +40,9 @@ def _only_plan(priced: PricedPlan) -> Reference:
 
 def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     """What the relaxation proves about a scenario that is beyond the solver."""
-    bound = relaxed_bound(scenario)
+    from gep_core.exact.bound import find_bounds
+
+    bound = find_bounds(scenario).searched
     if bound == math.inf:
         explanation = _conflict(scenario) or (
             "No plan within the build limits keeps the reserve margin, the fuel mix and the LOLP "
@@ -57,22 +52,6 @@ def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     if bound == -math.inf:
         return unknown
     return Reference(status="bounded", lower_bound=bound, explanation=unknown.explanation)
-
-
-def relaxed_bound(scenario: Scenario) -> float:
-    """Infinite if no plan is feasible, and minus infinity if nothing is proven."""
-    from gep_core.exact.relaxation import Relaxation
-
-    if not scenario.candidate:
-        priced = evaluate(scenario)
-        return priced.cost if priced.feasible else math.inf
-    if scenario.stage_count * len(scenario.candidate) ** 2 > _MOST_RELAXED:
-        return -math.inf
-    space = build_space(scenario)
-    relaxation = Relaxation(space, Resolution(cells=768, points=192))
-    planes = relaxation.tighten(_ROUNDS)
-    linear = -math.inf if planes is None else least_cost(space, planes) * (1 - 1e-9)
-    return max(linear, relaxation.integer_bound(_NODES))
 
 
 def _conflict(scenario: Scenario) -> str | None:
@@ -85,14 +64,10 @@ def _unreachable_lolp(scenario: Scenario) -> str | None:
     """No unit raises the LOLP, so building everything gives the lowest."""
     if scenario.limits.max_lolp is None:
         return None
-    everything = [
-        [p.max_per_stage[t] for p in scenario.candidate] for t in range(scenario.stage_count)
-    ]
+    everything = system_of(scenario).max_builds
     for violation in evaluate(scenario, everything).violations:
         if violation.constraint == "lolp":
-            built = (
-                " even if all that the build limits allow is built" if scenario.candidate else ""
-            )
+            built = " even with every allowed unit built" if scenario.candidate else ""
             remedy = "Raise max_per_stage" if scenario.candidate else "Add candidates"
             return (
                 f"Stage {violation.stage} allows an LOLP of {violation.limit:g}, and has "
@@ -104,7 +79,7 @@ def _unreachable_lolp(scenario: Scenario) -> str | None:
 def _describe(scenario: Scenario, dead_end: DeadEnd) -> str:
     stage, max_lolp = dead_end.stage + 1, scenario.limits.max_lolp
     remedy = "Raise max_lolp, or widen reserve_margin or fuel_mix."
-    if max_lolp is None:
+    if max_lolp is None or dead_end == DeadEnd(0, math.inf):
         return (
             f"From stage {stage} on, no whole numbers of units within the build limits keep the "
             "reserve margin and the fuel mix. Widen one of them, or allow more or smaller units."

@@ -1,5 +1,6 @@
 """A linear relaxation of the whole problem, tightened by cutting planes and solved by HiGHS."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,33 @@ from gep_core.exact.fleets import Resolution
 from gep_core.exact.planes import Planes
 from gep_core.exact.space import Space
 from gep_core.exact.stage_relaxation import relax_stage
-from gep_core.model.compiling import Floats
+from gep_core.model.compiling import Floats, Ints
 
+_MOST_VALUES = 30_000_000
+_MOST_COEFFICIENTS = 20_000
 _LIMIT = -1
 _INFEASIBLE = 2
 _SMALLEST_GAIN = 1e-7
 _SOLVER_TOLERANCE = 1e-6
+
+_ROOT_BOUND_ONLY = {
+    "node_limit": 1,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+"""Branching adds little, and the heuristics, which only look for plans, take most of the time."""
+
+
+def can_relax(space: Space) -> bool:
+    """Whether the relaxation fits in a few hundred megabytes and is solved within a minute."""
+    system, (stages, candidates) = space.system, space.max_builds.shape
+    hourly_values = (system.stages["fine_points"] + system.load.levels_mw.shape[1]).sum()
+    if len(system.load.profile_columns) and (candidates + 1) * hourly_values > _MOST_VALUES:
+        return False
+    return bool(stages * candidates**2 <= _MOST_COEFFICIENTS)
 
 
 class _Row(NamedTuple):
@@ -32,6 +54,9 @@ class Relaxation:
 
     def __init__(self, space: Space, resolution: Resolution) -> None:
         self.space = space
+        tables = space.max_builds.size + len(space.max_builds)
+        most_points = _MOST_VALUES // (tables * resolution.cells)
+        resolution = resolution._replace(points=min(resolution.points, most_points))
         stages = [relax_stage(space, stage, resolution) for stage in range(len(space.excess_mw))]
         self._terms = [(t, term) for t, relaxed in enumerate(stages) for term in relaxed.terms]
         self._rows: list[_Row] = []
@@ -57,35 +82,39 @@ class Relaxation:
                 break
         return self._planes(-solution.ineqlin.marginals[: len(self._rows)])
 
-    def integer_bound(self, nodes: int) -> float:
-        """What branch and bound proves with whole units: from minus infinity up to infeasible."""
+    def integer_bound(self) -> float:
+        """What HiGHS's own cuts prove about whole units: from minus infinity up to infeasible."""
         matrix, limits = self._constraints()
         most_units, unbounded = self.space.most_units.ravel(), np.full(len(self._terms), np.inf)
         highest = np.concatenate([most_units, unbounded])
-        solution = milp(
-            self._objective(),
-            integrality=np.isfinite(highest),
-            bounds=Bounds(np.concatenate([0 * most_units, -unbounded]), highest),
-            constraints=LinearConstraint(matrix, ub=limits),
-            options={"node_limit": nodes},
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy passes them on.
+            solution = milp(
+                self._objective(),
+                integrality=np.isfinite(highest),
+                bounds=Bounds(np.concatenate([0 * most_units, -unbounded]), highest),
+                constraints=LinearConstraint(matrix, ub=limits),
+                options=dict(_ROOT_BOUND_ONLY),
+            )
         if solution.status == _INFEASIBLE:
             return np.inf
         if solution.mip_dual_bound is None:
             return -np.inf
         bound = solution.mip_dual_bound * self._money + self.space.system.stages["fixed_cost"].sum()
-        return float(bound - _SOLVER_TOLERANCE * abs(bound))
+        return float(bound - _SOLVER_TOLERANCE * (abs(bound) + self._money))
 
     def _objective(self) -> Floats:
         unit_cost = self.space.system.unit_cost.ravel() / self._money
         return np.concatenate([unit_cost, np.ones(len(self._terms))])
 
-    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        stages, terms, cuts = zip(*self._rows, strict=True) if self._rows else ((), (), ())
-        slopes = np.array([cut.slopes for cut in cuts]).reshape(len(cuts), len(self.space.firm_mw))
-        terms = np.array(terms, int)
+    def _arrays(self) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+        """By row: its stage, term, height and slopes, and what HiGHS's copy is divided by."""
+        stages = np.array([row.stage for row in self._rows], np.int64)
+        terms = np.array([row.term for row in self._rows], np.int64)
+        heights = np.array([row.cut.height for row in self._rows])
+        slopes = np.reshape([row.cut.slopes for row in self._rows], (-1, len(self.space.firm_mw)))
         scales = np.where(terms == _LIMIT, np.abs(slopes).max(axis=1, initial=1.0), self._money)
-        return np.array(stages, int), terms, np.array([cut.height for cut in cuts]), slopes, scales
+        return stages, terms, heights, slopes, scales
 
     def _constraints(self) -> tuple[sparse.csr_array, Floats]:
         stages, terms, heights, slopes, scales = self._arrays()
@@ -98,7 +127,7 @@ class Relaxation:
         shape = len(stages), counts + len(self._terms)
         cuts = sparse.csr_array((entries, (np.concatenate([rows, cost_rows]), columns)), shape)
         builds = sparse.eye_array(counts, shape[1]) - sparse.eye_array(counts, shape[1], k=-width)
-        limits = np.concatenate([-heights / scales, max_builds.ravel(), np.zeros(counts)])
+        limits: Floats = np.concatenate([-heights / scales, max_builds.ravel(), np.zeros(counts)])
         return sparse.vstack([cuts, builds, -builds], format="csr"), limits
 
     def _add_cuts(self, solution: Floats, objective: float) -> bool:

@@ -1,4 +1,4 @@
-"""The exact solver: a plain pass where states are few, and else a beam and then a pruned pass."""
+"""The exact solver: a plain pass where states are few; otherwise beams, then a pruned pass."""
 
 import math
 from typing import NamedTuple
@@ -6,10 +6,12 @@ from typing import NamedTuple
 from gep_core.exact.fleets import Resolution
 from gep_core.exact.planes import Planes, flat_planes
 from gep_core.exact.programme import (
+    MOST_KEYS,
     MOST_LIVE_STATES,
     OutOfRoomError,
     Pass,
     Programme,
+    count_keys,
     work_to_simulate,
 )
 from gep_core.exact.space import Space, count_states
@@ -23,13 +25,14 @@ class Effort(NamedTuple):
     """In steps of about a nanosecond."""
 
 
-FULL = Effort(states=1e12, work=1e10)
+FULL = Effort(states=1e14, work=6e9)
 QUICK = Effort(states=1e10, work=1e9)
 
 _LITTLE_WORK = 3e8
+_RESOLUTION = Resolution(cells=256, points=32)
+_ROUNDS = 2
 _BEAM_WIDTHS = (100, 3_000)
 _ROUNDING = 1e-10
-_LARGEST_KEY = 2**62
 
 
 class BeyondReachError(Exception):
@@ -63,19 +66,19 @@ def run_pruned(programme: Programme, widths: tuple[int, ...] = _BEAM_WIDTHS) -> 
 
 def relaxed_planes(space: Space) -> Planes:
     """Rough ones: a tighter relaxation would take longer than it saves."""
-    from gep_core.exact.relaxation import Relaxation
+    from gep_core.exact.relaxation import Relaxation, can_relax
 
-    return Relaxation(space, Resolution(cells=256, points=32)).tighten(rounds=2) or flat_planes(
-        space
-    )
+    if not can_relax(space):
+        return flat_planes(space)
+    return Relaxation(space, _RESOLUTION).tighten(_ROUNDS) or flat_planes(space)
 
 
 def _checked_size(space: Space, effort: Effort) -> float:
-    keys = math.prod(int(most) + 1 for most in space.most_units[-1])
-    if keys > _LARGEST_KEY:
+    keys = count_keys(space)
+    if keys > MOST_KEYS:
         raise BeyondReachError(
             f"its last stage alone has about 1e+{math.log10(keys):.0f} combinations of unit "
-            f"counts, and the limit is {_LARGEST_KEY:.0e}"
+            f"counts, and the limit is {MOST_KEYS:.0e}"
         )
     states = count_states(space)
     if states > effort.states:
@@ -90,6 +93,5 @@ def _plain_work(space: Space, states: float) -> float:
     """At most, without pruning."""
     system = space.system
     loads = (space.most_units[:, system.load.profile_columns] + 1.0).prod(axis=1).sum()
-    return work_to_simulate(
-        system, int(system.stages["points"].argmax()), states, min(loads, states)
-    )
+    largest = int(system.stages["points"].argmax())
+    return work_to_simulate(system, largest, states, min(loads, states))

@@ -25,8 +25,7 @@ class TableTerm:
         rows, columns = is_possible.any(axis=1), is_possible.any(axis=0)
         self._fleets, self._floor = fleets, floor
         self._totals, self._means_mw = fleets.totals[rows], means_mw[columns]
-        self._table = table[rows][:, columns]
-        self._possible = np.where(is_possible[rows][:, columns], self._table, np.inf)
+        self._possible = np.where(is_possible, table, np.inf)[rows][:, columns]
         self._ample_error = 2 * AMPLE_LOLP * np.abs(table[0]).max()
 
     def first_cuts(self) -> list[Cut]:
@@ -44,7 +43,7 @@ class TableTerm:
         if self._possible.size == 0:
             return self._cut(0.0, 0.0, 0.0)
         cell = max(0, int(np.searchsorted(self._means_mw, self._fleets.mean_mw @ units)) - 1)
-        own_price = self._risk_price(self._fleets.points @ units, cell)
+        own_price = self._risk_price(float(self._fleets.points @ units), cell)
         cuts = []
         for price in {own_price * multiple for multiple in _RISK_PRICES}:
             values = (self._possible - price * self._totals[:, None]).min(axis=0)
@@ -55,12 +54,11 @@ class TableTerm:
 
     def _risk_price(self, total: float, cell: int) -> float:
         """The table's slope along the points, over a stretch long enough to smooth its steps."""
-        row, reach = int(np.searchsorted(self._totals, total)), 1 + len(self._totals) // 16
-        low, high = max(0, row - reach), min(row + reach, len(self._totals) - 1)
-        if low >= high:
-            return 0.0
-        rise = self._table[high, cell] - self._table[low, cell]
-        return float(rise / (self._totals[high] - self._totals[low]))
+        is_possible = np.isfinite(self._possible[:, cell])
+        totals, values = self._totals[is_possible], self._possible[is_possible, cell]
+        row, reach = min(int(totals.searchsorted(total)), len(totals) - 1), 1 + len(totals) // 16
+        low, high = max(0, row - reach), min(row + reach, len(totals) - 1)
+        return float((values[high] - values[low]) / (totals[high] - totals[low] or 1))
 
     def _cut(self, height: float, per_mw: float, per_point: float) -> Cut:
         slopes = per_mw * self._fleets.mean_mw + per_point * self._fleets.points

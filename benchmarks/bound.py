@@ -1,0 +1,44 @@
+"""How far each step of the lower bound lies under the optimum, or under a good plan."""
+
+import math
+import sys
+import time
+
+from gep_core import evaluate, load_scenario
+from gep_core.exact import TooLargeError, find_optimum
+from gep_core.exact.bound import find_bounds
+from gep_core.exact.programme import Programme
+from gep_core.exact.solver import relaxed_planes
+from gep_core.exact.space import build_space
+
+SCENARIOS = ("hejrati-6", "park-6", "park-14", "park-24", "wide-30")
+BEAM_WIDTH = 5_000
+
+
+def best_cost(scenario):
+    """The optimum where it can be proven, and otherwise the cost of a plan from a wide beam."""
+    started = time.process_time()
+    try:
+        return find_optimum(scenario).cost, "optimum"
+    except TooLargeError:
+        source = f"beam (exact refused in {time.process_time() - started:.2f} s)"
+    space = build_space(scenario)
+    beam = Programme(space, relaxed_planes(space), math.inf).run(width=BEAM_WIDTH)
+    return evaluate(scenario, beam.builds).cost, source
+
+
+def main(names):
+    find_bounds(load_scenario(SCENARIOS[0]))
+    print("scenario          linear   whole searched  CPU s          bound      best cost")
+    for scenario in map(load_scenario, names):
+        started = time.process_time()
+        bounds = find_bounds(scenario)
+        seconds = time.process_time() - started
+        cost, source = best_cost(scenario)
+        under = " ".join(f"{1 - bound / cost:7.3%}" for bound in bounds)
+        costs = f"{bounds.searched:14,.0f} {cost:14,.0f}"
+        print(f"{scenario.name:16} {under} {seconds:7.2f} {costs} {source}")
+
+
+if __name__ == "__main__":
+    main([*SCENARIOS, *sys.argv[1:]])

@@ -1,0 +1,149 @@
+"""Seeded random scenarios that use every part of the model, and a few plain ones."""
+
+import math
+import random
+
+from gep_core.scenario import Scenario
+
+FUELS = ("coal", "gas", "oil")
+HOURS = 12
+
+
+def random_scenario(seed, *, stages=None, types=None, most_builds=2):
+    """Round figures on purpose: they give ties, and states that lie exactly on a limit."""
+    draw = random.Random(seed)
+    stages = draw.randint(1, 3) if stages is None else stages
+    types = draw.choice([0, 1, 2, 2, 2, 3, 3]) if types is None else types
+    is_hourly = draw.random() < 0.35
+    existing = [
+        _existing(draw, index, stages, is_hourly) for index in range(draw.randint(types == 0, 4))
+    ]
+    candidates = [_candidate(draw, index, stages, is_hourly, most_builds) for index in range(types)]
+    if len(candidates) > 1 and draw.random() < 0.4:
+        candidates[1] = candidates[0] | {"name": "twin"}
+    fuels = sorted({plant["fuel"] for plant in existing + candidates})
+    peaks_mw = [_peak_mw(draw, existing, candidates, stage) for stage in range(1, stages + 1)]
+    return Scenario.model_validate(
+        {
+            "name": f"random-{seed}",
+            "horizon": {
+                "stage_years": draw.randint(1, 3),
+                "lead_years": draw.randint(0, 2),
+                "discount_rate": draw.choice([0, 0.05, 0.12]),
+            },
+            "demand": {"peak_mw": peaks_mw, **_load_shape(draw, is_hourly)},
+            "limits": _limits(draw, fuels),
+            "costs": {
+                "objective": draw.choice(["total", "total", "total", "investment"]),
+                "salvage": draw.choice(["straight_line", "compound", "flat"]),
+                "unserved_energy_per_mwh": draw.choice([0, 0, 35, 500, 5000]),
+                "carbon_price_per_t": _by_stage(draw, stages, [0, 30, 120]),
+                "fuel_price_factor": {fuels[0]: _by_stage(draw, stages, [0.3, 1, 3])},
+            },
+            "simulation": draw.choice([{}, {}, {"grid_step_mw": draw.choice([15, 25, 70])}]),
+            "existing": existing,
+            "candidate": candidates,
+        }
+    )
+
+
+def _by_stage(draw, stages, values):
+    return draw.choices(values, k=stages)
+
+
+def _plant(draw, name, is_hourly):
+    plant = {
+        "name": name,
+        "fuel": draw.choice(FUELS),
+        "capacity_mw": draw.choice([10, 20, 30, 50, 100, 37.5]),
+        "fixed_cost_per_kw_month": draw.choice([0, 1, 4]),
+    }
+    if draw.random() < 0.25:
+        plant["capacity_credit"] = draw.choice([0, 0.3, 0.5])
+    if is_hourly and draw.random() < 0.35:
+        return plant | {"profile": {"values": draw.choices([0, 0.2, 0.55, 1], k=HOURS)}}
+    return plant | {
+        "forced_outage_rate": draw.choice([0, 0.02, 0.05, 0.05, 0.1, 0.1, 0.2, 0.6, 1]),
+        "variable_cost_per_mwh": draw.choice([0, 10, 30, 30, 80]),
+        "co2_t_per_mwh": draw.choice([0, 0.4, 1]),
+    }
+
+
+def _existing(draw, index, stages, is_hourly):
+    first, last = sorted(_by_stage(draw, 2, range(1, stages + 1)))
+    service = draw.choice([{}, {"last_stage": last}, {"first_stage": first, "last_stage": last}])
+    return _plant(draw, f"old {index}", is_hourly) | {"units": draw.randint(1, 4), **service}
+
+
+def _candidate(draw, index, stages, is_hourly, most_builds):
+    return _plant(draw, f"new {index}", is_hourly) | {
+        "max_per_stage": _by_stage(draw, stages, [0, 1, most_builds, most_builds]),
+        "capital_cost_per_kw": _by_stage(draw, stages, [300, 1000, 1000, 2500]),
+        "lifetime_years": draw.choice([3, 25]),
+        "salvage_factor": draw.choice([0, 0.2, 0.9]),
+    }
+
+
+def _peak_mw(draw, existing, candidates, stage):
+    """Near what a middling plan can serve, so that the limits bite."""
+    old_mw = sum(
+        plant["capacity_mw"] * plant["units"]
+        for plant in existing
+        if plant.get("first_stage", 1) <= stage <= plant.get("last_stage", stage)
+    )
+    new_mw = sum(plant["capacity_mw"] * sum(plant["max_per_stage"][:stage]) for plant in candidates)
+    share = draw.choice([0.05, 0.3, 0.5, 0.5])
+    return max(5, 5 * round((old_mw + share * new_mw) / draw.uniform(1.3, 2.2) / 5))
+
+
+def _load_shape(draw, is_hourly):
+    if is_hourly:
+        return {"hourly": {"values": [1, *draw.choices([0.3, 0.5, 0.62, 0.9], k=HOURS - 1)]}}
+    stepped = [[0, 1], [0.1, 0.8], [0.4, 0.8], [0.4, 0.6], [1, 0.3]]
+    return draw.choice(
+        [{"base_load_fraction": draw.choice([0, 0.5, 1])}, {"duration_curve": stepped}]
+    )
+
+
+def _limits(draw, fuels):
+    limits = {
+        "reserve_margin": [
+            draw.choice([-1, 0, 0.1, 0.2]),
+            draw.choice([0.8, 1.5, 3, math.inf, math.inf]),
+        ]
+    }
+    if draw.random() < 0.6:
+        limits["max_lolp"] = draw.choice([0.01, 0.05, 0.2, 0.4])
+    if draw.random() < 0.4:
+        shares = draw.choice([[0.2, 1], [0, 0.5], [0.25, 0.75], [0, 0.9]])
+        limits["fuel_mix"] = {draw.choice(fuels): shares}
+    return limits
+
+
+def plain_scenario(peaks_mw, *, existing_mw=100, candidate=None, **limits):
+    """Reliable coal, and gas units of 50 MW that may be built twice in a stage."""
+    coal = {"name": "Old", "fuel": "coal", "capacity_mw": existing_mw, "forced_outage_rate": 0}
+    gas = {
+        "name": "New",
+        "fuel": "gas",
+        "capacity_mw": 50,
+        "forced_outage_rate": 0.1,
+        "max_per_stage": 2,
+        "capital_cost_per_kw": 1000,
+        "lifetime_years": 20,
+    }
+    return Scenario.model_validate(
+        {
+            "name": "plain",
+            "horizon": {"stage_years": 1, "lead_years": 0, "discount_rate": 0.05},
+            "demand": {"peak_mw": peaks_mw, "base_load_fraction": 1},
+            "limits": limits,
+            "existing": [coal],
+            "candidate": [gas | (candidate or {})],
+        }
+    )
+
+
+def changed(scenario, table, **values):
+    content = scenario.model_dump(exclude_none=True)
+    return Scenario.model_validate(content | {table: content[table] | values})
