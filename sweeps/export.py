@@ -81,13 +81,12 @@ def _with_provenance(
 ) -> ParameterSet:
     sweep = view.sweep
     algorithm = sweep.algorithm(chosen.algorithm)
-    infeasible = {name for name, known in view.references().items() if known.status == "infeasible"}
     provenance = {
         "algorithm": algorithm.own_name,
         "algorithm_version": algorithm.version,
         "params": chosen.params,
         "sweep": sweep.name,
-        "scenarios": [one.name for one in sweep.scenarios_in("tune") if one.name not in infeasible],
+        "scenarios": view.tuned_on(algorithm.name),
         "tuning_runs": sweep.settings.tune.runs if sweep.settings.tune else None,
         "budget": sweep.settings.limits,
         "versions": sweep.versions,

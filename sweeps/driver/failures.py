@@ -25,8 +25,9 @@ def without_secrets(outcome: Outcome, redact: Callable[[str], str]) -> Outcome:
 def stop_if_hopeless(desk: Desk, sweep: SweepRecord) -> None:
     """Raises once every algorithm has failed, and no run has ever done otherwise."""
     failed = desk.failed_runs
-    if failed == desk.listed.total() >= min(FAILURES_BEFORE_GIVING_UP, sweep.planned_runs) and len(
-        desk.first_failures
-    ) == len(sweep.algorithms):
+    if not failed == desk.listed.total() >= min(FAILURES_BEFORE_GIVING_UP, sweep.planned_runs):
+        return
+    algorithms = sweep.algorithms if sweep.scenarios_in("compare") else sweep.tuned_algorithms
+    if len(desk.first_failures) == len(algorithms):
         causes = "".join(f"\n  {name}: {why.cause}" for name, why in desk.first_failures.items())
         raise GepError(f"All {failed:,} runs so far have failed, so the sweep stopped.{causes}")

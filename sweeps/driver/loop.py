@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from cluster.pool import Pool
@@ -47,6 +48,8 @@ class Loop:
             Chore(self._warn_of_tracking, 5),
             Chore(self._refresh_study, 60),
         ]
+        if self._submit(pool) and self.schedule.is_tuning:
+            import_module("sweeps.tuning.tuner")  # Optuna and SciPy load while Ray starts.
         while self._submit(pool):
             interruption.check()
             outcomes = pool.collect(POLL_SECONDS)

@@ -104,7 +104,11 @@ class _Driver:
             remove_outputs(self.folder)
             self.display.say("\n  - ".join(["The sweep has changed since it last ran:", *changes]))
         write_copy(self.sweep, self.folder / INPUTS_FOLDER)
+        if before:
+            self.display.say("Replaying the ledger.")
         schedule = Schedule(self.sweep, self.ledger)
+        if schedule.retried_runs:
+            remove_outputs(self.folder)
         planned = counted(record.planned_runs, "run")
         if before is None:
             self.display.say(f"Starting {record.name}: {planned}, in {self.folder}.")

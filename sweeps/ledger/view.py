@@ -121,6 +121,12 @@ class LedgerView:
         )
         return [Trial.model_validate_json(row["record"]) for row in rows]
 
+    def tuned_on(self, algorithm: str) -> list[str]:
+        """The scenarios that its tuning runs have reached, in the sweep file's order."""
+        query = "SELECT DISTINCT scenario FROM runs WHERE phase = 'tune' AND algorithm = ?"
+        reached = {name for (name,) in self._connection.execute(query, (algorithm,))}
+        return [scenario.name for scenario in self.sweep.scenarios if scenario.name in reached]
+
     def tuned(self) -> dict[str, Tuned]:
         """By algorithm, in the sweep file's order, for those whose tuning has ended."""
         records = dict(self._connection.execute("SELECT algorithm, record FROM tuned").fetchall())

@@ -49,9 +49,7 @@ class ScenarioReader:
         for source in table.scenarios:
             with self._mistakes.under(f"{phase}.scenarios"):
                 base = self._load(source)
-                with self._mistakes.under(f"{phase}.vary, for {base.name}"):
-                    for point in axes.points(self._seed, phase, base.name):
-                        self._add(base, point, phase)
+                self._add_variations(base, axes, phase)
 
     def hold_out(self, share: float) -> None:
         """Moves a seeded share of the tuning scenarios, one at least, to the comparison."""
@@ -91,6 +89,17 @@ class ScenarioReader:
             self.sources[source] = reading.scenario
             self.warnings += reading.warnings
         return self.sources[source]
+
+    def _add_variations(self, base: Scenario, axes: Axes, phase: Phase) -> None:
+        points = axes.points(self._seed, phase, base.name)
+        if len(points) < axes.point_count:
+            self.warnings.append(
+                f"{phase}.vary.samples is {axes.samples}, but its values give only {len(points)} "
+                f"different variations of {base.name}."
+            )
+        with self._mistakes.under(f"{phase}.vary, for {base.name}"):
+            for point in points:
+                self._add(base, point, phase)
 
     def _add(self, base: Scenario, point: Point, phase: Phase) -> None:
         scenario = vary_scenario(base, point)

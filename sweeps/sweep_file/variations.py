@@ -17,6 +17,8 @@ from sweeps.sweep_file.settings import Range, Vary
 
 Point = dict[Factor, float]
 
+MOST_DRAWS_FOR_A_SAMPLE = 20
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -30,16 +32,16 @@ class Axes:
         return self.samples or math.prod(map(len, self._lists()))
 
     def points(self, *seed: object) -> list[Point]:
-        """More samples add to the same first ones."""
+        """Samples are distinct, so there may be fewer than asked. More add to the same ones."""
         if self.samples is None:
             return [dict(zip(self.values, row, strict=True)) for row in product(*self._lists())]
-        return [
-            {
-                factor: _draw(axis, derive(*seed, factor.key, index) / 2**64)
-                for factor, axis in self.values.items()
-            }
-            for index in range(self.samples)
-        ]
+        distinct: dict[tuple[float, ...], None] = {}
+        for index in range(MOST_DRAWS_FOR_A_SAMPLE * self.samples):
+            shares = (derive(*seed, factor.key, index) / 2**64 for factor in self.values)
+            distinct[tuple(map(_draw, self.values.values(), shares))] = None
+            if len(distinct) == self.samples:
+                break
+        return [dict(zip(self.values, row, strict=True)) for row in distinct]
 
     def _lists(self) -> list[Sequence[float]]:
         return [axis for axis in self.values.values() if not isinstance(axis, Range)]

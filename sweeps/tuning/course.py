@@ -56,7 +56,9 @@ class Course:
 
     def _request(self, runner: Runner, pair: int) -> Request:
         lap, position = divmod(pair, len(self.scenarios))
-        name, algorithm = self.scenarios[position], self._algorithm
+        # The final starts from the far end, which a race among many scenarios never reaches.
+        name = self.scenarios[-1 - position if runner.stream == Stream.FINAL else position]
+        algorithm = self._algorithm
         replica = Replica(
             self._sweep.scenarios[name],
             algorithm.origin,

@@ -8,7 +8,7 @@ from scipy.stats import wilcoxon
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
 from sweeps.tuning.course import Course, Runner
-from sweeps.tuning.scoring import MOST_PLAIN_SCORE
+from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE
 
 LEVEL = 0.05
 
@@ -38,6 +38,7 @@ def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool)
         test = wilcoxon(winner.scores, defaults.scores, alternative="less")
         # The winner is the best of several, so Bonferroni's correction applies.
         p_value = min(1.0, float(test.pvalue) * (len(runners) - 1))
+    has_plans = min(winner.scores) < INFEASIBLE_SCORE
     is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_PLAIN_SCORE
     return Tuned(
         algorithm=algorithm,
@@ -48,7 +49,7 @@ def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool)
         score_is_gap=is_gap,
         final_runs=len(winner.scores),
         p_value=p_value,
-        helped=p_value is not None and p_value <= LEVEL,
+        helped=has_plans and p_value is not None and p_value <= LEVEL,
         verdict=_verdict(winner, defaults, p_value, is_gap),
     )
 
@@ -56,6 +57,8 @@ def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool)
 def _verdict(winner: Runner, defaults: Runner, p_value: float | None, is_gap: bool) -> str:
     count = len(winner.scores)
     runs = f"{count:,} fresh {'run' if count == 1 else 'runs'}"
+    if min(winner.scores) >= INFEASIBLE_SCORE:
+        return f"Tuning did not help: no parameter set found a feasible plan in {runs}."
     if p_value is None:
         return f"Tuning did not help: nothing beat the defaults on {runs}, so they are kept."
     measure, style = ("gap", ".3%") if is_gap else ("score", ".4g")

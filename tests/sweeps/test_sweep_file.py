@@ -90,6 +90,13 @@ def test_more_samples_add_to_the_same_ones_and_another_seed_draws_others(load):
     assert not set(load(f"seed = 2\n{SAMPLED}").scenarios) & set(eight)
 
 
+def test_samples_are_distinct_and_a_shortage_is_named(load):
+    spread = load(f"{COMPARE}vary = {{ samples = 50, max_lolp = {{ low = 0.02, high = 0.2 }} }}")
+    assert (len(spread.scenarios), spread.warnings) == (50, ())
+    short = load(f"{COMPARE}vary = {{ samples = 5, max_lolp = [0.01, 0.02] }}")
+    assert "only 2 different variations" in short.warnings[0]
+
+
 def test_held_out_variations_are_compared_on_and_never_tuned_on(load):
     record = load(SAMPLED).record
     assert [one.held_out for one in record.scenarios_in("tune")] == [False] * 6
