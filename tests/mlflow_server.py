@@ -33,6 +33,10 @@ def wait_until(condition, seconds=120):
     return value
 
 
+def have_ended(processes):
+    return not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes)
+
+
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
@@ -140,14 +144,16 @@ class MlflowServer:
 
 
 @contextmanager
-def mlflow_on_postgres(password=None, workers=1):
-    """Yields the server, started. It and its `postgres` can each be stopped and started again."""
+def mlflow_on_postgres(password=None, workers=1, started=True):
+    """Yields the server. It and its `postgres` can each be stopped and started again."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         folder.chmod(0o755)
         postgres = Postgres(folder / "postgres")
         server = MlflowServer(folder, postgres, password, workers)
-        for service in (postgres, server):
-            stack.callback(service.stop)
-            service.start()
+        stack.callback(postgres.stop)
+        stack.callback(server.stop)
+        postgres.start()
+        if started:
+            server.start()
         yield server

@@ -14,7 +14,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 
 from sweeps.tracking import sqlite_store
 from sweeps.tracking.entry import ID, SUMMARY, SWEEP, Entry, HeldRun, fingerprint, is_ours
-from sweeps.tracking.problems import is_transient
+from sweeps.tracking.problems import StoreError, is_transient
 from sweeps.tracking.store import Store
 from sweeps.tracking.views import experiment_tags
 
@@ -38,6 +38,13 @@ class Experiment:
     def id(self) -> str:
         return self._id
 
+    def check_still_there(self) -> None:
+        """Writes to an SQLite file go on succeeding after it has been deleted."""
+        experiment = _retried(partial(self._client.get_experiment, self._id))
+        file = self._store.sqlite_file
+        if experiment.lifecycle_stage == "deleted" or (file and not file.exists()):
+            raise StoreError("the experiment was deleted while it was being written to")
+
     def held_runs(self) -> list[HeldRun]:
         """Every run of the sweep, deleted ones too."""
         return [_held(run) for run in self._search(ViewType.ALL)]
@@ -53,14 +60,14 @@ class Experiment:
         short leaves a RUNNING run that the next tracker recognises and completes.
         """
         if run_id is None:
-            run_id = self._create(entry)
+            run_id, status = self._create(entry), "RUNNING"
         else:
-            _retried(partial(self._reopen, entry, run_id))
+            status = _retried(partial(self._reopen, entry, run_id))
         metrics = [Metric(name, value, entry.end_ms, step) for name, value, step in entry.points]
         params = [Param(name, value) for name, value in entry.params.items()]
         _retried(partial(self._client.log_batch, run_id, metrics, params))
         is_running = entry.status == "RUNNING"
-        if not is_running:
+        if status != entry.status and not is_running:
             _retried(partial(self._client.set_terminated, run_id, entry.status, entry.end_ms))
         summary = entry.tags.get(SUMMARY)
         return HeldRun(run_id, entry.id, entry.fingerprint, summary, is_running, is_deleted=False)
@@ -118,7 +125,8 @@ class Experiment:
 
         return str(_retried(find_or_create).info.run_id)
 
-    def _reopen(self, entry: Entry, run_id: str) -> None:
+    def _reopen(self, entry: Entry, run_id: str) -> str:
+        """Mends the run's tags, and returns the status that it had."""
         run = self._client.get_run(run_id)
         if run.info.lifecycle_stage == "deleted":
             self._client.restore_run(run_id)
@@ -128,6 +136,7 @@ class Experiment:
             self._client.delete_tag(run_id, tag)
         changed = entry.tags.items() - run.data.tags.items()
         self._client.log_batch(run_id, tags=[RunTag(tag, value) for tag, value in changed])
+        return str(run.info.status)
 
     def _search(self, view: int, *conditions: str) -> Iterator[Run]:
         search = partial(

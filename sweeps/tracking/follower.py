@@ -13,7 +13,7 @@ from sweeps.tracking.problems import explain
 from sweeps.tracking.progress import Progress, TrackerFiles
 from sweeps.tracking.projection import Projection
 from sweeps.tracking.store import Store
-from sweeps.tracking.writers import open_writers
+from sweeps.tracking.writers import StoppedError, open_writers
 
 POLL_SECONDS = 0.25
 FIRST_PAUSE_SECONDS = 0.5
@@ -60,25 +60,34 @@ class Follower:
     def _project(self) -> bool:
         with open_ledger(self._store.folder) as view:
             address = (self._store, printable(view.sweep.name), view.sweep_id)
-        with open_writers(address, self._writer_count) as writers:
+        with open_writers(address, self._writer_count, self._orders.stop) as writers:
             experiment_id = writers.call(Experiment.id)
             self._orders.is_busy = True
             projection = Projection(self._store.folder, writers)
             self._report(experiment_id=experiment_id)
-            for sequence in self._sequences(projection):
-                self._report(sequence=sequence, problem=None)
-                if self._orders.stop.is_set():
-                    projection.close()
-                    return False
+            if not self._follow(projection):
+                projection.close()
+                return False
         if file := self._store.sqlite_file:
             sqlite_store.checkpoint(file)
         self._report(settled_on=projection.settled_on, problem=None)
         return True
 
+    def _follow(self, projection: Projection) -> bool:
+        """False if it was ordered to stop."""
+        with suppress(StoppedError):
+            for sequence in self._sequences(projection):
+                self._report(sequence=sequence, problem=None)
+                if self._orders.stop.is_set():
+                    return False
+            return True
+        return False
+
     def _sequences(self, projection: Projection) -> Iterator[int]:
         """Yields often enough for an order to stop to be heeded within a moment."""
         while not self._orders.finish.is_set():
             yield from projection.catch_up()
+            yield from projection.use_idle_moment()
             self._orders.pause(POLL_SECONDS)
             yield projection.sequence
         yield from projection.catch_up()

@@ -36,15 +36,15 @@ class Mirror:
     def keep_only(self, entry_ids: Collection[str]) -> None:
         """Moves all other runs of the sweep to MLflow's deleted runs, whence they can return."""
         stale = [run for run in self._held.values() if run.id not in entry_ids]
-        known = {run.run_id for run in (*self._held.values(), *self._surplus)}
-        # A creation that a slow server carried out after it had been given up on.
-        late = [
-            run for run in self._writers.call(Experiment.running_runs) if run.run_id not in known
-        ]
-        unwanted = (*stale, *self._surplus, *late)
-        self._writers.delete_all([run for run in unwanted if not run.is_deleted])
+        self._writers.delete_all([run for run in (*stale, *self._surplus) if not run.is_deleted])
         self._held.update({run.id: run._replace(is_deleted=True) for run in stale})
         self._surplus.clear()
+
+    def remove_strays(self) -> None:
+        """A slow server may carry out a creation long after it has been given up on."""
+        known = {run.run_id for run in self._held.values()}
+        running = self._writers.call(Experiment.running_runs)
+        self._writers.delete_all([run for run in running if run.run_id not in known])
 
     def _differs(self, entry: Entry) -> bool:
         run = self._held.get(entry.id)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
+from sweeps.folder import REPORT_FILE
 from sweeps.ledger import LedgerView, open_ledger
 from sweeps.tracking.store import DATABASE_NAME, Store, embedded_store
 
@@ -19,7 +20,7 @@ class Progress(BaseModel):
     """The store holds the ledger's runs up to this one."""
     experiment_id: str | None = None
     settled_on: str | None = None
-    """The `ledger_stamp` at which the last pass was completed."""
+    """The `folder_stamp` at which the last pass was completed."""
     problem: str | None = None
 
 
@@ -94,5 +95,17 @@ def lag_of(files: TrackerFiles) -> TrackingLag | None:
 
 
 def ledger_stamp(view: LedgerView) -> str:
-    """Changes whenever there is something new for MLflow."""
+    """Changes whenever runs join or leave the sweep, or it ends."""
     return f"{view.sweep_id} {view.revision} {view.progress()}"
+
+
+def report_stamp(folder: Path) -> int | None:
+    try:
+        return (folder / REPORT_FILE).stat().st_mtime_ns
+    except FileNotFoundError:
+        return None
+
+
+def folder_stamp(view: LedgerView) -> str:
+    """Changes whenever there is something new for MLflow."""
+    return f"{ledger_stamp(view)} {report_stamp(view.folder)}"

@@ -14,7 +14,7 @@ from sweeps.tracking.entry import Entry, Status
 from sweeps.tracking.experiment import Experiment
 from sweeps.tracking.layout import group_entry, group_id, replica_entry, sweep_entry
 from sweeps.tracking.mirror import Mirror
-from sweeps.tracking.progress import ledger_stamp
+from sweeps.tracking.progress import folder_stamp, ledger_stamp, report_stamp
 from sweeps.tracking.summaries import summarised_groups
 from sweeps.tracking.writers import Writers
 
@@ -32,6 +32,8 @@ class Projection:
         self._writers = writers
         self._mirror = Mirror(writers)
         self._places = _Places()
+        self._reconciled: str | None = None
+        self._attached_report = report_stamp(folder)
         self.sequence = 0
         self.settled_on: str | None = None
         with open_ledger(folder) as view:
@@ -53,30 +55,48 @@ class Projection:
                 self.sequence = batch[-1].sequence
                 yield self.sequence
 
-    def settle(self) -> Iterator[int]:
-        """Adds what is known only at the end, and mends what has changed behind `catch_up`.
-
-        A retried failure keeps its sequence number, and an edit moves or drops runs.
-        """
+    def use_idle_moment(self) -> Iterator[int]:
+        """Gets ahead while the driver writes its report, and attaches one from `gep report`."""
         with open_ledger(self._folder) as view:
-            groups = summarised_groups(view, self._mirror.run_id(self._sweep_id))
-            for batch in self._batches(groups):
-                self._mirror.put(batch)
-                yield self.sequence
-            places = _Places()
-            for runs in self._batches(view.runs()):
-                self._mirror.put(self._replica(run) for run in runs if places.take(run))
-                self.sequence = max(self.sequence, runs[-1].sequence)
-                yield self.sequence
-            self._mirror.keep_only({self._sweep_id, *places.ids, *(group.id for group in groups)})
+            if view.state == "finished":
+                yield from self._reconcile(view)
+            elif (written := report_stamp(self._folder)) != self._attached_report:
+                self._attach_files(view)
+                self._attached_report = written
+
+    def settle(self) -> Iterator[int]:
+        """The last pass."""
+        with open_ledger(self._folder) as view:
+            self._writers.call(Experiment.check_still_there)
+            yield from self._reconcile(view)
+            self._mirror.remove_strays()
+            self.settled_on = folder_stamp(view)
             self._attach_files(view)
-            self.settled_on = ledger_stamp(view)
         self.close()
 
     def close(self) -> None:
         """KILLED is MLflow's word for a run that was stopped before its end."""
         with open_ledger(self._folder) as view:
             self._mark_sweep(view, "FINISHED" if view.state == "finished" else "KILLED")
+
+    def _reconcile(self, view: LedgerView) -> Iterator[int]:
+        """Adds what is known only at the end, and mends what has changed behind `catch_up`.
+
+        A retried failure keeps its sequence number, and an edit moves or drops runs.
+        """
+        if ledger_stamp(view) == self._reconciled:
+            return
+        groups = summarised_groups(view, self._mirror.run_id(self._sweep_id))
+        for batch in self._batches(groups):
+            self._mirror.put(batch)
+            yield self.sequence
+        places = _Places()
+        for runs in self._batches(view.runs()):
+            self._mirror.put(self._replica(run) for run in runs if places.take(run))
+            self.sequence = max(self.sequence, runs[-1].sequence)
+            yield self.sequence
+        self._mirror.keep_only({self._sweep_id, *places.ids, *(group.id for group in groups)})
+        self._reconciled = ledger_stamp(view)
 
     def _read_ahead(self) -> list[Run]:
         with open_ledger(self._folder) as view:

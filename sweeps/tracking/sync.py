@@ -1,18 +1,22 @@
 """Brings a store up to date from a sweep's folder."""
 
+import shlex
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from gep_core.errors import GepError
 from sweeps.ledger import open_ledger
-from sweeps.tracking.progress import TrackerFiles, TrackingLag, lag_of, ledger_stamp
-from sweeps.tracking.store import Store
+from sweeps.tracking.progress import TrackerFiles, TrackingLag, folder_stamp, lag_of, tracking_lag
+from sweeps.tracking.store import Store, choose_store
 from sweeps.tracking.tracker import Tracker
 
 
-def sync_store(store: Store, on_progress: Callable[[TrackingLag], None]) -> TrackingLag:
+def sync_store(
+    store: Store, on_progress: Callable[[TrackingLag], None] | None = None
+) -> TrackingLag:
     """Returns at once, with the lag, if a running sweep is feeding this store itself."""
     files = TrackerFiles.of(store)
     with open_ledger(store.folder) as view:
@@ -30,13 +34,33 @@ def sync_store(store: Store, on_progress: Callable[[TrackingLag], None]) -> Trac
     return lag
 
 
+def attach_report(folder: Path) -> str | None:
+    """Gives the sweep's run the folder's present report, or else says how to do that.
+
+    A server is contacted only if the environment names it: a folder may come from anyone, and
+    must not decide where the user's credentials go.
+    """
+    lag = tracking_lag(folder)
+    if lag is None:
+        return None
+    with open_ledger(folder) as view:
+        if view.state == "running":
+            return None  # Its own tracker notices the new file.
+    store = choose_store(folder, None)
+    if store.label != lag.store:
+        command = shlex.join(["gep", "sync", str(folder), "--tracking-uri", lag.store])
+        return f"To attach this report to the sweep's run in MLflow, run `{command}`."
+    with Tracker(store) as tracker:
+        return tracker.finish()
+
+
 def needs_sync(store: Store) -> bool:
     """False if the embedded store is known to be whole, and to point at this very folder."""
     with open_ledger(store.folder) as view:
         progress = TrackerFiles.of(store).read_progress()
         return not (
             progress
-            and progress.settled_on == ledger_stamp(view)
+            and progress.settled_on == folder_stamp(view)
             and progress.store == store.label
             and store.sqlite_file
             and store.sqlite_file.exists()

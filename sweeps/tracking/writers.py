@@ -27,10 +27,17 @@ Address = tuple[Store, str, str]
 """The store, the experiment's name and the sweep's id."""
 
 
+class StoppedError(Exception):
+    """Some entries were left unwritten, on an order to stop."""
+
+
 class Writers:
     """Calls `Experiment`'s methods in other processes. Every failure is a `StoreError`."""
 
-    def __init__(self, pool: ProcessPoolExecutor, address: Address, count: int) -> None:
+    def __init__(
+        self, pool: ProcessPoolExecutor, address: Address, count: int, stop: threading.Event
+    ) -> None:
+        self._stop = stop
         self.count = count
         self._pool = pool
         self._address = address
@@ -42,20 +49,26 @@ class Writers:
         return self._pool.submit(call).result()
 
     def write_all(self, entries: Sequence[Entry], run_ids: Sequence[str | None]) -> list[HeldRun]:
-        write = partial(_call, self._address, Experiment.write)
-        return list(self._pool.map(write, entries, run_ids))
+        """On an order to stop, completes the runs in hand and raises `StoppedError`."""
+        write = partial(self._pool.submit, _call, self._address, Experiment.write)
+        writes = list(map(write, entries, run_ids))
+        for done in writes:
+            done.result()
+            if self._stop.is_set() and sum(waiting.cancel() for waiting in writes):
+                raise StoppedError
+        return [done.result() for done in writes]
 
     def delete_all(self, runs: Sequence[HeldRun]) -> None:
         list(self._pool.map(partial(_call, self._address, Experiment.delete), runs))
 
 
 @contextmanager
-def open_writers(address: Address, count: int) -> Iterator[Writers]:
+def open_writers(address: Address, count: int, stop: threading.Event) -> Iterator[Writers]:
     # A fork shares MLflow's modules, which take seconds to import. Only Linux forks safely.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(count, context, initializer=_become_writer)
     try:
-        yield Writers(pool, address, count)
+        yield Writers(pool, address, count, stop)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -11,10 +11,11 @@ import psutil
 from mlflow.entities import ViewType
 
 from sweeps.ledger import open_ledger
-from sweeps.tracking import tracking_lag
+from sweeps.tracking import start_tracker, tracking_lag
+from sweeps.tracking.sync import attach_report
 from tests.commands import gep, gep_json
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
-from tests.mlflow_server import wait_until
+from tests.mlflow_server import have_ended, wait_until
 from tests.sweeps.tracking.conftest import SWEEP
 
 DRIVER = """
@@ -36,10 +37,6 @@ def replica_statuses(folder):
     with closing(sqlite3.connect(folder / "mlflow.db")) as database:
         query = "SELECT status FROM runs JOIN tags USING (run_uuid) WHERE value = 'replica'"
         return [status for (status,) in database.execute(query)]
-
-
-def have_ended(processes):
-    return not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes)
 
 
 def kill_in_mid_write(folder, after_runs):
@@ -94,35 +91,40 @@ def test_tracker_of_a_killed_driver_closes_its_runs_and_ends(folder):
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(folder)}
 
 
-def test_deleted_store_is_rebuilt_from_a_folder_with_a_users_own_sweeps(finished_sweep, tmp_path):
-    folder = shutil.copytree(finished_sweep, tmp_path / "out")
-    (folder / "mlflow.db").unlink()
-    shutil.rmtree(folder / "mlartifacts")
-    (tmp_path / "sweeps").mkdir()
-    (tmp_path / "sweeps" / "__init__.py").write_text("raise SystemExit('the wrong sweeps')")
-    assert tracking_lag(folder).tracked_runs == 0
+def test_store_deleted_under_the_tracker_is_rebuilt(folder, monkeypatch):
+    (folder.parent / "sweeps").mkdir()
+    (folder.parent / "sweeps" / "__init__.py").write_text("raise SystemExit('the wrong sweeps')")
+    monkeypatch.chdir(folder.parent)
 
-    gep("sync", "out", cwd=tmp_path)
+    with start_tracker(Path("out")) as tracker:
+        wait_until(lambda: tracking_lag(folder).waiting_runs == 0)
+        (folder / "mlflow.db").unlink()
+        assert tracking_lag(folder).tracked_runs == 0
+        assert tracker.finish() is None
 
     assert_each_run_is_in_mlflow_once(folder)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "sweeps"]
+    assert sorted(path.name for path in folder.parent.iterdir()) == ["out", "sweeps"]
 
 
-def test_moved_folder_keeps_its_runs_notes_and_artifacts(finished_sweep, tmp_path):
+def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_report(
+    finished_sweep, tmp_path
+):
     folder = shutil.copytree(finished_sweep, tmp_path / "50% of é? #1 %41" / "out")
     client = client_for(folder)
     run_ids = {run.info.run_id for run in mlflow_runs(folder)}
     replica = mlflow_runs(folder, kind="replica")[0]
     client.set_tag(replica.info.run_id, "note", "mine")
     client.delete_experiment(replica.info.experiment_id)
+    (folder / "report.html").write_text("newer")
 
-    gep("sync", folder)
+    assert attach_report(folder) is None
 
     (sweep,) = mlflow_runs(folder, kind="sweep")
     assert {run.info.run_id for run in mlflow_runs(folder)} == run_ids
     assert client.get_run(replica.info.run_id).data.tags["note"] == "mine"
     assert sweep.info.artifact_uri.startswith(folder.as_uri())
-    assert (folder / "mlartifacts" / sweep.info.run_id / "artifacts" / "report.html").is_file()
+    attached = folder / "mlartifacts" / sweep.info.run_id / "artifacts"
+    assert (attached / "report.html").read_text() == "newer"
 
 
 FLAKY = """
@@ -141,6 +143,8 @@ ALGORITHM = Algorithm("flaky", search, ())
 def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
     folder = shutil.copytree(finished_sweep, tmp_path / "out")
     before = {run.data.tags["gep.id"]: run.info.run_id for run in mlflow_runs(folder)}
+    (attached_report,) = folder.glob("mlartifacts/*/artifacts/report")
+    (attached_report / "outdated.svg").touch()
     flag = tmp_path / "fail"
     flag.touch()
     (tmp_path / "flaky.py").write_text(FLAKY.format(flag=str(flag)))
@@ -157,6 +161,7 @@ def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
     assert failures
     assert all("not today" in cause for cause in failures)
     assert {run.data.tags["gep.algorithm"] for run in replicas} == {"hbmo", "flaky"}
+    assert not (attached_report / "outdated.svg").exists()
     assert_bound_is_not_shown_as_gap(folder, replicas)
 
     flag.unlink()

@@ -10,6 +10,7 @@ import pytest
 from mlflow.entities import ViewType
 
 from sweeps.tracking import start_tracker, tracking_lag
+from sweeps.tracking.sync import attach_report
 from tests.commands import gep, gep_json
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import ADMIN, mlflow_on_postgres, wait_until
@@ -22,19 +23,30 @@ WRONG_PASSWORD = "the-wrong-password"
 
 @pytest.fixture(scope="module")
 def shared_server():
-    with mlflow_on_postgres(PASSWORD) as server:
+    with mlflow_on_postgres(PASSWORD, started=False) as server:
         yield server
+
+
+@pytest.fixture
+def stopped_server(shared_server):
+    shared_server.stop()
+    return shared_server
 
 
 @pytest.fixture
 def server(shared_server, folder, monkeypatch):
     """Every test starts without the sweep's experiment."""
-    monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", ADMIN)
-    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", PASSWORD)
+    shared_server.start()
+    log_in(monkeypatch)
     client = client_for(folder, shared_server.uri)
     if experiment := client.get_experiment_by_name("tracked"):
         client.rename_experiment(experiment.experiment_id, f"used-{experiment.experiment_id}")
     return shared_server
+
+
+def log_in(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", ADMIN)
+    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", PASSWORD)
 
 
 def assert_no_file_holds(folder, *secrets):
@@ -43,20 +55,20 @@ def assert_no_file_holds(folder, *secrets):
             assert secret.encode() not in file.read_bytes(), file
 
 
-def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(server, tmp_path):
-    folder = tmp_path / "fresh"
+def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(
+    stopped_server, tmp_path, monkeypatch
+):
+    server, folder = stopped_server, tmp_path / "fresh"
     (tmp_path / "sweep.toml").write_text(SWEEP)
     uri = server.uri.replace("://", f"://{ADMIN}:{PASSWORD}@")
-    server.stop()
-    try:
-        done = gep("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
-        with start_tracker(folder, uri) as tracker:
-            lag = tracking_lag(folder)
-            server.start()
-            assert tracker.finish() is None
-    finally:
-        server.start()
 
+    done = gep("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
+    with start_tracker(folder, uri) as tracker:
+        lag = tracking_lag(folder)
+        server.start()
+        assert tracker.finish() is None
+
+    log_in(monkeypatch)
     assert f"gep sync {folder} --tracking-uri {server.uri}" in done.stderr
     assert (lag.tracked_runs, lag.waiting_runs) == (0, len(gep_json("results", folder)))
     assert_each_run_is_in_mlflow_once(folder, server.uri)
@@ -67,6 +79,7 @@ def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(serv
     assert not (folder / "mlflow.db").exists()
     assert PASSWORD not in done.stdout + done.stderr + repr(mlflow_runs(folder, server.uri))
     assert_no_file_holds(tmp_path, PASSWORD)
+    assert f"--tracking-uri {server.uri}" in attach_report(folder)
 
 
 def test_tracking_catches_up_after_postgres_was_down(server, folder):

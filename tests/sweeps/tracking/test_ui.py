@@ -1,0 +1,111 @@
+"""`gep ui` in Chromium, on a folder that was moved after its sweep."""
+
+import shutil
+import socket
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.commands import gep, start_gep
+from tests.conftest import skip_unless
+from tests.mlflow_checks import mlflow_runs
+from tests.mlflow_server import HOST, have_ended, wait_until
+
+PATIENCE_MS = 90_000
+
+
+@contextmanager
+def running_ui(folder):
+    """Yields the command's links, and ends it as roughly as can be."""
+    with start_gep("ui", folder.name, cwd=folder.parent) as ui:
+        try:
+            lines = [ui.stdout.readline() for _ in range(3)]
+            assert all(lines), ui.communicate()
+            processes = psutil.Process(ui.pid).children(recursive=True)
+            yield {name: url.strip() for name, url in (x.split(":", 1) for x in lines)}, processes
+        finally:
+            ui.kill()
+    wait_until(lambda: have_ended(processes), seconds=20)
+    assert [path.name for path in folder.parent.iterdir()] == [folder.name]
+
+
+@pytest.fixture(scope="module")
+def moved(finished_sweep, tmp_path_factory):
+    folder = shutil.copytree(finished_sweep, tmp_path_factory.mktemp("moved") / "my sweep é")
+    (folder / "report.html").write_text("<h1>The report of the moved folder</h1>")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def ui(moved):
+    with running_ui(moved) as links_and_processes:
+        yield links_and_processes
+
+
+@pytest.fixture(scope="module")
+def page(ui):
+    skip_unless(shutil.which("chromium"), "needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page, hosts = browser.new_page(viewport={"width": 1600, "height": 900}), set()
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+        yield page
+    assert hosts - {None} == {HOST}
+
+
+def test_ui_is_lean_and_listens_on_loopback_alone(ui):
+    _, processes = ui
+    sockets = [connection for process in processes for connection in process.net_connections()]
+
+    assert len(processes) == 2
+    assert {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN} == {HOST}
+
+
+def test_ui_opens_on_the_runs_and_a_replicas_page_draws_its_curve(ui, page, moved):
+    links, _ = ui
+    page.goto(links["Runs"])
+    search = page.get_by_placeholder("metrics.rmse")
+    expect(search).to_have_value("tags.gep.kind = 'replica'", timeout=PATIENCE_MS)
+    page.get_by_role("columnheader", name="gap").first.wait_for()
+    search.fill(
+        "tags.gep.algorithm = 'hbmo' and tags.gep.variant = 'default' "
+        "and tags.gep.scenario = 'park-14'"
+    )
+    search.press("Enter")
+    page.get_by_text("3 matching runs", exact=True).wait_for()
+
+    page.get_by_role("link", name="hbmo default, park-14").first.click()
+    page.get_by_role("tab", name="Model metrics").click()
+
+    curve = page.locator(".scatterlayer path.js-line")
+    expect(curve).to_have_count(1, timeout=PATIENCE_MS)
+    assert curve.get_attribute("d").count("L") >= 3
+
+
+def test_ui_overlays_the_variants_median_curves(ui, page):
+    links, _ = ui
+    page.goto(links["Median curves"])
+    first_chart = page.locator(".scatterlayer:has(path.js-line)").first
+    first_chart.wait_for()
+    lines = first_chart.locator("path.js-line")
+    assert len(set(lines.evaluate_all("lines => lines.map(line => line.style.stroke)"))) == 4
+
+
+def test_ui_finds_the_report_in_the_moved_folder(ui, page, moved):
+    links, _ = ui
+    (sweep,) = mlflow_runs(moved, kind="sweep")
+    page.goto(f"{links['Runs'].partition('?')[0]}/{sweep.info.run_id}/artifacts/report.html")
+    report = page.frame_locator("iframe")
+    expect(report.get_by_role("heading")).to_contain_text("moved folder", timeout=PATIENCE_MS)
+
+
+def test_taken_port_and_wrong_folder_are_refused(finished_sweep, tmp_path):
+    with socket.create_server((HOST, 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"--port is {port}" in gep("ui", finished_sweep, "--port", port, expect=2).stderr
+    assert "holds no sweep" in gep("ui", tmp_path, expect=2).stderr
+    assert list(tmp_path.iterdir()) == []
