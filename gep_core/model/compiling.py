@@ -1,4 +1,4 @@
-"""How the project calls Numba: three decorators and a disk cache that is safe to share.
+"""How the project calls Numba: four decorators and a disk cache that is safe to share.
 
 No compiled function allocates, so all are built without reference counting, whose atomic
 operations would otherwise cost more than the arithmetic.
@@ -59,6 +59,11 @@ def inlined(function: _Function) -> _Function:
     """Like `inner`, for a function so short or so hot that a call would show in a profile."""
     options = {"no_cpython_wrapper": True, "forceinline": True}
     return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def view(function: _Function) -> _Function:
+    """Like `inlined`, for a function that returns part of an array, which no real call may."""
+    return cast(_Function, numba.njit(**_OPTIONS, inline="always")(function))
 
 
 def compiled(function: _Function) -> _Function:

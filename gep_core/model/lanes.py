@@ -33,9 +33,13 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    first = builder.gep(array.data, [args[1]])
+    return builder.gep(array.data, [args[1]])
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+    first = _element(context, builder, signature, args)
     return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 
@@ -100,6 +104,20 @@ def positive_part(typing: Any, lanes: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], zero), args[0], zero)
 
     return lanes(lanes), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Asks the processor to start fetching an element that will be read soon."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_element(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, into_all_caches, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
+        builder.call(function, [address, for_reading, into_all_caches, as_data])
+
+    return types.void(array, types.intp), generate
 
 
 def _define(operation: Any, instruction: str) -> None:

@@ -145,3 +145,16 @@ def expectation(values: Floats, distribution: Table, curves: Floats, curve: Tabl
         mean = mean + likelihood * load_block(curves, curve.origin + point)
     result: float = total(mean)
     return result
+
+
+@inlined
+def expectations(
+    values: Floats, distribution: Table, one: Table, other: Table
+) -> tuple[float, float]:
+    """The means of two curves of one length, in one pass, so that their reads overlap."""
+    one_mean = other_mean = block_of(0.0)
+    for point in range(distribution.low, min(distribution.high, one.high), BLOCK):
+        likelihood = load_block(values, distribution.origin + point)
+        one_mean = one_mean + likelihood * load_block(values, one.origin + point)
+        other_mean = other_mean + likelihood * load_block(values, other.origin + point)
+    return total(one_mean), total(other_mean)

@@ -8,7 +8,7 @@ from gep_core.model.compiling import Floats, Records, inlined, record
 from gep_core.model.lanes import BLOCK, OCTET
 from gep_core.model.outages import Table
 
-ENTRY = record(key=np.uint64, origin=np.int64, low=np.int32, high=np.int32)
+ENTRY = record(key=np.uint64, origin=np.int64, low=np.int32, high=np.int32, cost=np.float64)
 USAGE = record(values=np.int64, entries=np.int64)
 
 _EMPTY = np.uint64(0)
@@ -50,10 +50,15 @@ def make_room(shelf: Shelf, values: int, entries: int) -> None:
 
 
 @inlined
+def home_slot(shelf: Shelf, key: np.uint64) -> np.uint64:
+    return (key >> np.uint64(32)) & np.uint64(len(shelf.entries) - 1)
+
+
+@inlined
 def find(shelf: Shelf, key: np.uint64) -> Records:
     """The entry with this key, or else the empty one that would take it."""
     mask = np.uint64(len(shelf.entries) - 1)
-    slot = (key >> np.uint64(32)) & mask
+    slot = home_slot(shelf, key)
     while shelf.entries[slot].key != key and shelf.entries[slot].key != _EMPTY:
         slot = (slot + np.uint64(1)) & mask
     return shelf.entries[slot]
@@ -68,8 +73,13 @@ def free_start(shelf: Shelf) -> int:
 @inlined
 def keep(shelf: Shelf, entry: Records, key: np.uint64, last: Table, table: Table) -> None:
     """Files `table` under the key; `last` is the last of the tables just written."""
-    entry.key, entry.origin, entry.low, entry.high = key, table.origin, table.low, table.high
     shelf.usage[0].values = last.origin + last.high + BLOCK
+    file_table(shelf, entry, key, table)
+
+
+@inlined
+def file_table(shelf: Shelf, entry: Records, key: np.uint64, table: Table) -> None:
+    entry.key, entry.origin, entry.low, entry.high = key, table.origin, table.low, table.high
     shelf.usage[0].entries += 1
 
 

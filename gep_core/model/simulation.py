@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Floats, Ints, Records, compiled, inlined, inner
 from gep_core.model.fleet import EXISTING
 from gep_core.model.lanes import BLOCK
@@ -46,6 +47,7 @@ def simulate(system: System, units: Ints) -> Simulation:
 
 @compiled
 def _simulate(system: System, units: Ints, work: Workspace, simulation: Simulation) -> None:
+    system, work = by_address(system), by_address(work)
     for stage in range(len(units)):
         curve = start_curves(system, stage, units[stage], work)
         simulation.unserved_mwh[stage, 0] = work.unserved_mwh[0]

@@ -10,22 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Ints, inlined, inner
-from gep_core.model.lanes import BLOCK, load_block, store
+from gep_core.model.compiling import Floats, Ints, Records, inlined, inner, view
+from gep_core.model.lanes import BLOCK, load_block, prefetch, store
 from gep_core.model.outages import (
     NEGLIGIBLE,
     Table,
     add_to_curve,
     add_to_distribution,
     expectation,
+    expectations,
     no_capacity,
     outage_states,
 )
 from gep_core.model.shelf import (
     Shelf,
     extend_key,
+    file_table,
     find,
     free_start,
+    home_slot,
     keep,
     make_room,
     new_shelf,
@@ -72,53 +75,102 @@ def new_pricer(system: System) -> Pricer:
 @inlined
 def simulate_stage(system: System, pricer: Pricer, stage: int, units: Ints) -> tuple[float, float]:
     """The discounted running cost and the LOLP of a stage with `units` standing."""
-    plants = system.fleet.new_plants[stage]
-    early = max(0, len(plants) - _LATE_CANDIDATES)
-    shelf, all_curves = pricer.convolved, pricer.stage_curves.values
-    make_room(shelf, pricer.room, len(plants) + 2)
-    step_w = system.grid.step_w * system.grid.stride
-    states = pricer.work.states
-
-    key, curves = _stage_curves(system, pricer, stage, units)
-    late = _last_curves(shelf, key, all_curves, nth_curve(curves, len(plants)))
-    for rank in range(len(plants) - 1, early - 1, -1):
-        count = units[plants[rank].candidate]
-        key = extend_key(key, count)
-        entry = find(shelf, key)
-        if entry.key != key:
-            listed = states[: outage_states(plants[rank], count, step_w, NEGLIGIBLE, states)]
-            table = _step_back(shelf, late, listed, all_curves, nth_curve(curves, rank))
-            keep(shelf, entry, key, nth_curve(table, 1), table)
-        late = table_of(entry)
-
-    key, cost = _DISTRIBUTIONS, 0.0
-    distribution = _empty_fleet(shelf)
-    for rank in range(early):
-        cost += expectation(shelf.values, distribution, all_curves, nth_curve(curves, rank))
-        count = units[plants[rank].candidate]
-        if count == 0:
-            continue
-        key = extend_key(key, count * len(units) + plants[rank].candidate)
-        entry = find(shelf, key)
-        if entry.key != key:
-            listed = states[: outage_states(plants[rank], count, step_w, NEGLIGIBLE, states)]
-            start = free_start(shelf)
-            table = add_to_distribution(shelf.values, distribution, listed, start, pricer.points)
-            keep(shelf, entry, key, table, table)
-        distribution = table_of(entry)
-
-    cost += expectation(shelf.values, distribution, shelf.values, late)
-    return cost, expectation(shelf.values, distribution, shelf.values, nth_curve(late, 1))
+    shelf = pricer.convolved
+    make_room(shelf, pricer.room, len(units) + 3)
+    early_key, late_key = _half_keys(system, stage, units)
+    if find(shelf, late_key).key != late_key:
+        _shelve_late_curves(system, pricer, stage, units)
+    early = find(shelf, early_key)
+    if early.key != early_key:
+        distribution, cost = _early_distribution(system, pricer, stage, units)
+        early = find(shelf, early_key)  # The empty entry may have been taken meanwhile.
+        file_table(shelf, early, early_key, distribution)
+        early.cost = cost
+    late = table_of(find(shelf, late_key))
+    cost, lolp = expectations(shelf.values, table_of(early), late, nth_curve(late, 1))
+    return early.cost + cost, lolp
 
 
 @inlined
-def _stage_curves(
-    system: System, pricer: Pricer, stage: int, units: Ints
-) -> tuple[np.uint64, Table]:
-    shelf = pricer.stage_curves
+def expect_stage(system: System, pricer: Pricer, stage: int, units: Ints) -> None:
+    """Starts to fetch what `simulate_stage` looks up first, which is seldom in a near cache."""
+    for key in _half_keys(system, stage, units):
+        prefetch(pricer.convolved.entries, home_slot(pricer.convolved, key))
+
+
+@inlined
+def _half_keys(system: System, stage: int, units: Ints) -> tuple[np.uint64, np.uint64]:
+    plants = system.fleet.new_plants[stage]
+    late_key = _stage_key(system, stage, units)
+    early_key = ~late_key
+    for rank in range(_early_count(plants)):
+        early_key = extend_key(early_key, units[plants[rank].candidate])
+    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+        late_key = extend_key(late_key, units[plants[rank].candidate])
+    return early_key, late_key
+
+
+@inlined
+def _early_count(plants: Records) -> int:
+    return max(0, len(plants) - _LATE_CANDIDATES)
+
+
+@inlined
+def _stage_key(system: System, stage: int, units: Ints) -> np.uint64:
     key = extend_key(_CURVES, stage)
     for column in system.load.profile_columns:
         key = extend_key(key, units[column])
+    return key
+
+
+@view
+def _states(system: System, pricer: Pricer, plant: Records, units: Ints) -> Records:
+    step_w, states = system.grid.step_w * system.grid.stride, pricer.work.states
+    return states[: outage_states(plant, units[plant.candidate], step_w, NEGLIGIBLE, states)]
+
+
+@inner
+def _early_distribution(
+    system: System, pricer: Pricer, stage: int, units: Ints
+) -> tuple[Table, float]:
+    """The early candidates' capacity, and the part of the cost that is settled before the last."""
+    plants, shelf = system.fleet.new_plants[stage], pricer.convolved
+    all_curves, curves = pricer.stage_curves.values, _stage_curves(system, pricer, stage, units)
+    key, cost = _DISTRIBUTIONS, 0.0
+    distribution = _empty_fleet(shelf)
+    for rank, plant in enumerate(plants[: _early_count(plants)]):
+        cost += expectation(shelf.values, distribution, all_curves, nth_curve(curves, rank))
+        if units[plant.candidate] == 0:
+            continue
+        key = extend_key(key, units[plant.candidate] * len(units) + plant.candidate)
+        entry = find(shelf, key)
+        if entry.key != key:
+            states, start = _states(system, pricer, plant, units), free_start(shelf)
+            table = add_to_distribution(shelf.values, distribution, states, start, pricer.points)
+            keep(shelf, entry, key, table, table)
+        distribution = table_of(entry)
+    return distribution, cost
+
+
+@inner
+def _shelve_late_curves(system: System, pricer: Pricer, stage: int, units: Ints) -> None:
+    plants, shelf = system.fleet.new_plants[stage], pricer.convolved
+    all_curves, curves = pricer.stage_curves.values, _stage_curves(system, pricer, stage, units)
+    key = _stage_key(system, stage, units)
+    late = _last_curves(shelf, key, all_curves, nth_curve(curves, len(plants)))
+    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+        key = extend_key(key, units[plants[rank].candidate])
+        entry = find(shelf, key)
+        if entry.key != key:
+            states = _states(system, pricer, plants[rank], units)
+            table = _step_back(shelf, late, states, all_curves, nth_curve(curves, rank))
+            keep(shelf, entry, key, nth_curve(table, 1), table)
+        late = table_of(entry)
+
+
+@inner
+def _stage_curves(system: System, pricer: Pricer, stage: int, units: Ints) -> Table:
+    shelf, key = pricer.stage_curves, _stage_key(system, stage, units)
     entry = find(shelf, key)
     if entry.key != key:
         make_room(shelf, curves_size(system, stage), 1)
@@ -126,7 +178,7 @@ def _stage_curves(
         start = free_start(shelf)
         first = write_stage_curves(system, stage, units, pricer.work, shelf.values, start)
         keep(shelf, entry, key, nth_curve(first, system.fleet.new_plants.shape[1] + 1), first)
-    return key, table_of(entry)
+    return table_of(entry)
 
 
 @inlined
@@ -152,7 +204,9 @@ def _empty_fleet(shelf: Shelf) -> Table:
 
 
 @inner
-def _step_back(shelf: Shelf, late: Table, states: Ints, all_curves: Floats, cost: Table) -> Table:
+def _step_back(
+    shelf: Shelf, late: Table, states: Records, all_curves: Floats, cost: Table
+) -> Table:
     """The pair of curves for one candidate earlier in the merit order."""
     values = shelf.values
     table = Table(free_start(shelf), 0, late.high)

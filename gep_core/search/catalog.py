@@ -11,6 +11,7 @@ _BUILT_IN = {
     "hbmo": "hbmo",
     "ga": "ga",
     "random": "random_search",
+    "hbmo-memetic": "memetic.colony",
     "exact": "exact_search",
 }
 _FROM_PYMOO = ("pymoo-ga", "pymoo-de", "pymoo-pso")
@@ -18,6 +19,11 @@ _FROM_PYMOO = ("pymoo-ga", "pymoo-de", "pymoo-pso")
 
 def builtin_algorithms() -> tuple[Algorithm, ...]:
     return tuple(map(find_algorithm, _BUILT_IN))
+
+
+def is_provided(name: str) -> bool:
+    """Whether the name is one of the project's, and not a user's own code."""
+    return name in _BUILT_IN or name in _FROM_PYMOO
 
 
 def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:

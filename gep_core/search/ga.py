@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Ints, compiled, inlined, inner
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.chance import Chance, below, uniform
@@ -22,9 +23,7 @@ from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
 from gep_core.search.tally import end_generation, is_running
 from gep_core.search.variation import (
-    change_element,
-    move_unit,
-    mutation_count,
+    mutate,
     stage_crossover,
     uniform_crossover,
     window_crossover,
@@ -66,6 +65,7 @@ def search(problem: Problem, params: Params) -> None:
 
 @compiled
 def _evolve(run: Run, parents: Members, children: Members, settings: Settings) -> None:
+    run, parents, children = by_address(run), by_address(parents), by_address(children)
     for parent in range(len(parents.plans)):
         draw_plan(run, parents.plans[parent])
         set_score(parents, parent, price_plan(run, parents.plans[parent]))
@@ -90,14 +90,10 @@ def _conceive(run: Run, parents: Members, child: Ints, settings: Settings) -> No
     if uniform(chance) < settings.crossover_probability:
         father = parents.plans[tournament(chance, parents, settings.tournament)]
         _cross(chance, child, father, settings.crossover)
-    mutations = mutation_count(chance, settings.mutations)
-    if mutations == 0 and is_same_plan(child, mother):
-        mutations = 1  # A clone would waste an evaluation.
-    for _ in range(mutations):
-        if uniform(chance) < settings.move_share:
-            move_unit(chance, child)
-        else:
-            change_element(chance, run.system.max_builds, child)
+    mutations = settings.mutations
+    if mutations < 1 and is_same_plan(child, mother):
+        mutations = 1.0  # A clone would waste an evaluation.
+    mutate(chance, run.system.max_builds, child, mutations, settings.move_share)
     repair(run, child)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from numbers import Integral
 
 import numpy as np
@@ -16,7 +17,7 @@ from gep_core.model.system import system_of
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
-from gep_core.search.catalog import builtin_algorithms, find_algorithm
+from gep_core.search.catalog import builtin_algorithms, find_algorithm, is_provided
 from gep_core.search.problem import Problem, RunOver
 from gep_core.search.result import Curve, ExactGridCheck, Result
 from gep_core.search.run import new_run
@@ -25,7 +26,7 @@ from gep_core.search.tally import STOP_REASONS
 
 def solve(
     scenario: Scenario,
-    algorithm: str | Algorithm = "hbmo",
+    algorithm: str | Algorithm = "hbmo-memetic",
     *,
     seed: int = 1,
     evaluations: int = DEFAULT_EVALUATIONS,
@@ -52,6 +53,7 @@ def run_replica(
 ) -> Result:
     seed = _checked_seed(seed)
     resolved = algorithm.resolve(params)
+    _rehearse(algorithm.origin.source if is_provided(algorithm.origin.source) else None)
     run = new_run(system_of(scenario), seed, budget)
     problem = Problem(scenario, run, seed)
     with suppress(RunOver):
@@ -81,15 +83,32 @@ def run_replica(
         stopped_by=STOP_REASONS[account["stop_reason"]],
         curve=_curve(points, scenario.stage_count, best.cost) if best.feasible else Curve(),
         grid_step_mw=best.grid_step_mw,
-        exact_grid=_on_exact_grid(scenario, best),
+        exact_grid=on_exact_grid(scenario, best),
     )
 
 
 def warm_up() -> None:
     """Fills the disk cache of compiled code, which otherwise fills on first use."""
-    scenario = load_scenario("park-6")
     for algorithm in builtin_algorithms():
-        solve(scenario, algorithm, evaluations=1)
+        _rehearse(algorithm.name)
+    _rehearse(None)
+
+
+@cache
+def _rehearse(name: str | None) -> None:
+    """An untimed run, so that a process's first replica is charged no imports or first calls.
+
+    A user's algorithm is not run for this; None rehearses the calls that it can make.
+    """
+    scenario = load_scenario("park-6")
+    problem = Problem(scenario, new_run(system_of(scenario), 0, Budget(evaluations=150)), 0)
+    with suppress(RunOver):
+        if name is None:
+            problem.evaluate(problem.repair(problem.random_plan()))
+            problem.end_generation()
+        else:
+            algorithm = find_algorithm(name)
+            algorithm.search(problem, algorithm.resolve())
 
 
 def _checked_seed(seed: object) -> int:
@@ -108,7 +127,8 @@ def _curve(points: Records, stages: int, final_cost: float) -> Curve:
     )
 
 
-def _on_exact_grid(scenario: Scenario, best: PricedPlan) -> ExactGridCheck | None:
+def on_exact_grid(scenario: Scenario, best: PricedPlan) -> ExactGridCheck | None:
+    """The plan priced again without the scenario's grid step, if it has one and that fits."""
     if best.grid_step_mw is None:
         return None
     simulation = scenario.simulation.model_copy(update={"grid_step_mw": None})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Floats, Ints, compiled, inlined, inner
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.chance import Chance, below, uniform
@@ -32,12 +33,12 @@ from gep_core.search.problem import Problem
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
 from gep_core.search.tally import end_generation, is_running
-from gep_core.search.variation import change_element, mutation_count, shift_column, window_crossover
+from gep_core.search.variation import mutate, shift_column, window_crossover
 
 PARAMETERS = (
     Number("drones", 70, (1, 10_000), (2, 150), "Fresh drones in each generation", log=True),
     Number("workers", 10, (0, 10_000), (2, 300), "Worker applications in a generation", log=True),
-    Number("queens", 1, (1, 100), (1, 5), "Queens in the colony"),
+    Number("queens", 1, (1, 100), (1, 20), "Queens in the colony", log=True),
     Number("crossover_probability", 0.93, (0, 1), (0.5, 1), "Chance that an egg is fertilised"),
     Number("speed_decay", 0.96, (0.01, 1), (0.7, 1), "Speed kept after each transition (alpha)"),
     Number("energy_drop", 0.06, (0.001, 1), (0.01, 0.3), "Energy lost in a transition", log=True),
@@ -45,6 +46,8 @@ PARAMETERS = (
     Number("broods", 20, (1, 10_000), (2, 100), "Broods in each generation", log=True),
     Number("queen_feeding", 0.5, (0, 1), (0, 1), "Share of the workers that feed a queen"),
     Number("changed_elements", 2.0, (1, 1_000), (1, 6), "Mean elements that worker 1 changes"),
+    Number("move_share", 0.0, (0, 1), (0, 1), "Share of those changes that move a unit"),
+    Number("queens_sons", 0.0, (0, 1), (0, 1), "Share of the drones that hatch from a queen"),
 )
 
 CHANGE_ELEMENTS, SHIFT_COLUMNS, REMOVE_VIOLATION = range(3)
@@ -59,6 +62,8 @@ class Settings(NamedTuple):
     crossover_probability: float
     queen_feeding: float
     changed_elements: float
+    move_share: float
+    queens_sons: float
 
 
 class Colony(NamedTuple):
@@ -93,11 +98,15 @@ def search(problem: Problem, params: Params) -> None:
 
 @compiled
 def _live(run: Run, colony: Colony, flight: Flight, settings: Settings) -> None:
+    run, colony = by_address(run), by_address(colony)
     queens, drones = colony.queens, colony.drones
     is_first_generation = True
     while is_running(run.tally):  # Step 7
         for drone in range(len(drones.plans)):  # Step 1
-            draw_plan(run, drones.plans[drone])
+            if is_first_generation or uniform(run.chance) >= settings.queens_sons:
+                draw_plan(run, drones.plans[drone])
+            else:
+                _hatch_son(run, queens, drones.plans[drone], settings)
             set_score(drones, drone, price_plan(run, drones.plans[drone]))
         if is_first_generation:  # Step 2
             _crown_first_queens(drones, queens)
@@ -112,6 +121,14 @@ def _live(run: Run, colony: Colony, flight: Flight, settings: Settings) -> None:
             _feed(run, colony, settings)
         _replace_queens(colony.broods, queens)  # Step 6
         end_generation(run.tally)
+
+
+@inlined
+def _hatch_son(run: Run, queens: Members, drone: Ints, settings: Settings) -> None:
+    """Section 3's drone, who has his mother's genome except through mutation."""
+    copy_plan(queens.plans[below(run.chance, len(queens.plans))], drone)
+    mutate(run.chance, run.system.max_builds, drone, settings.changed_elements, settings.move_share)
+    repair(run, drone)
 
 
 @inner
@@ -149,8 +166,7 @@ def _feed(run: Run, colony: Colony, settings: Settings) -> None:
     copy_plan(bees.plans[bee], plan)
     worker = choose_worker(chance, colony.worker_fitness)
     if worker == CHANGE_ELEMENTS:
-        for _ in range(mutation_count(chance, settings.changed_elements)):
-            change_element(chance, run.system.max_builds, plan)
+        mutate(chance, run.system.max_builds, plan, settings.changed_elements, settings.move_share)
     elif worker == SHIFT_COLUMNS:
         shift_column(chance, plan)
     elif before.broken_stage >= 0:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gep_core.errors import InputError
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Floats, Ints, compiled
 from gep_core.model.plans import PlanLike, plan_array
 from gep_core.scenario import Scenario
@@ -108,16 +109,17 @@ class Problem:
 
 @compiled
 def _draw(run: Run, plan: Ints) -> None:
-    draw_plan(run, plan)
+    draw_plan(by_address(run), plan)
 
 
 @compiled
 def _repair(run: Run, plan: Ints) -> None:
-    repair(run, plan)
+    repair(by_address(run), plan)
 
 
 @compiled
 def _price_plans(run: Run, plans: Ints, scores: Floats) -> bool:
+    run = by_address(run)
     for index in range(len(plans)):
         scores[index, 0], scores[index, 1], _ = price_plan(run, plans[index])
     return is_running(run.tally)

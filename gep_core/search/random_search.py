@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Ints, compiled
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameters import Params
@@ -20,6 +21,7 @@ def search(problem: Problem, params: Params) -> None:
 
 @compiled
 def _sample(run: Run, plan: Ints) -> None:
+    run = by_address(run)
     while is_running(run.tally):
         for _ in range(_GENERATION):
             draw_plan(run, plan)

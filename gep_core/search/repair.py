@@ -4,18 +4,16 @@ Both use only the limits that are free to check: reserve margin, fuel mix and bu
 """
 
 import math
-from typing import NamedTuple
 
-from gep_core.model.compiling import Floats, Ints, inlined, inner
+from gep_core.model.compiling import Ints, inlined, inner
 from gep_core.model.limits import (
     RESERVE_CEILING,
     RESERVE_FLOOR,
-    Limits,
     broken_after,
     measure_excess,
     shift_excess,
 )
-from gep_core.search.chance import Chance, below, uniform
+from gep_core.search.chance import below, uniform
 from gep_core.search.run import Run
 
 _PROGRESS_MW = 1e-7
@@ -25,154 +23,134 @@ _USUAL_SPARE_MARGIN = 0.25
 """The mean reserve above the floor of a random plan, where there is no ceiling."""
 
 
-class Rules(NamedTuple):
-    """The part of a run that repairing needs; far cheaper to pass than the whole."""
-
-    limits: Limits
-    max_builds: Ints
-    chance: Chance
-    units: Ints
-    excess_mw: Floats
-
-
-@inlined
-def _rules(run: Run) -> Rules:
-    return Rules(run.system.limits, run.system.max_builds, run.chance, run.units, run.excess_mw)
-
-
-@inlined
+@inner
 def repair(run: Run, plan: Ints) -> None:
     """Changes a plan, stage by stage and a unit at a time, until no change breaks less."""
-    _repair(_rules(run), plan)
-
-
-@inlined
-def draw_plan(run: Run, plan: Ints) -> None:
-    """Fills each stage with random units up to a random reserve margin, and repairs it."""
-    _draw_plan(_rules(run), run.system.stages, plan)
-
-
-@inner
-def _repair(rules: Rules, plan: Ints) -> None:
-    units = rules.units
+    units = run.units
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
         for column in range(len(units)):
-            plan[stage, column] = max(0, min(plan[stage, column], rules.max_builds[stage, column]))
+            plan[stage, column] = max(
+                0, min(plan[stage, column], run.system.max_builds[stage, column])
+            )
             units[column] += plan[stage, column]
-        broken_mw = measure_excess(rules.limits, stage, units, rules.excess_mw[stage])
+        broken_mw = measure_excess(run.system.limits, stage, units, run.excess_mw[stage])
         if broken_mw > 0:
-            _repair_stage(rules, plan, stage, broken_mw)
+            _repair_stage(run, plan, stage, broken_mw)
 
 
 @inner
-def _draw_plan(rules: Rules, stages: Floats, plan: Ints) -> None:
-    units, unit_mw = rules.units, rules.limits.unit_mw
+def draw_plan(run: Run, plan: Ints) -> None:
+    """Fills each stage with random units up to a random reserve margin, and repairs it."""
+    units, unit_mw = run.units, run.system.limits.unit_mw
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
-        excess_mw = rules.excess_mw[stage]
-        measure_excess(rules.limits, stage, units, excess_mw)
-        wanted_mw = excess_mw[RESERVE_FLOOR] + _spare_mw(rules, stage, stages[stage].peak_mw)
+        excess_mw = run.excess_mw[stage]
+        measure_excess(run.system.limits, stage, units, excess_mw)
+        wanted_mw = excess_mw[RESERVE_FLOOR] + _spare_mw(run, stage)
         for column in range(len(units)):
             plan[stage, column] = 0
         for _ in range(2 * len(units)):
             if wanted_mw <= 0:
                 break
-            column = below(rules.chance, len(units))
+            column = below(run.chance, len(units))
             firm_mw = -unit_mw[column, RESERVE_FLOOR]
-            room = rules.max_builds[stage, column] - plan[stage, column]
+            room = run.system.max_builds[stage, column] - plan[stage, column]
             most = int(min(room, wanted_mw / firm_mw + 0.5))
-            count = min(most, 1 + below(rules.chance, most))
+            count = min(most, 1 + below(run.chance, most))
             plan[stage, column] += count
             units[column] += count
             wanted_mw -= count * firm_mw
-        broken_mw = measure_excess(rules.limits, stage, units, excess_mw)
+        broken_mw = measure_excess(run.system.limits, stage, units, excess_mw)
         if broken_mw > 0:
-            _repair_stage(rules, plan, stage, broken_mw)
+            _repair_stage(run, plan, stage, broken_mw)
 
 
 @inlined
-def _spare_mw(rules: Rules, stage: int, peak_mw: float) -> float:
+def _spare_mw(run: Run, stage: int) -> float:
     """A random amount of firm capacity above the reserve floor."""
-    existing_mw = rules.limits.excess_mw[stage]
+    existing_mw = run.system.limits.excess_mw[stage]
     band_mw: float = -existing_mw[RESERVE_CEILING] - existing_mw[RESERVE_FLOOR]
     if band_mw < math.inf:
-        return band_mw * uniform(rules.chance)
-    return -math.log(1.0 - uniform(rules.chance)) * _USUAL_SPARE_MARGIN * peak_mw
+        return band_mw * uniform(run.chance)
+    peak_mw: float = run.system.stages[stage].peak_mw
+    return -math.log(1.0 - uniform(run.chance)) * _USUAL_SPARE_MARGIN * peak_mw
 
 
 @inner
-def _repair_stage(rules: Rules, plan: Ints, stage: int, broken_mw: float) -> None:
+def _repair_stage(run: Run, plan: Ints, stage: int, broken_mw: float) -> None:
     while broken_mw > 0:
         goal_mw = max(0.0, broken_mw - _PROGRESS_MW)
         if not (
-            _add_or_drop(rules, plan, stage, goal_mw)
-            or _swap(rules, plan, stage, goal_mw)
-            or _change_earlier(rules, plan, stage, goal_mw)
+            _add_or_drop(run, plan, stage, goal_mw)
+            or _swap(run, plan, stage, goal_mw)
+            or _change_earlier(run, plan, stage, goal_mw)
         ):
             return
-        broken_mw = measure_excess(rules.limits, stage, rules.units, rules.excess_mw[stage])
+        broken_mw = measure_excess(run.system.limits, stage, run.units, run.excess_mw[stage])
 
 
 @inlined
-def _can_change(rules: Rules, plan: Ints, stage: int, column: int, change: int) -> bool:
-    can: bool = 0 <= plan[stage, column] + change <= rules.max_builds[stage, column]
+def _can_change(run: Run, plan: Ints, stage: int, column: int, change: int) -> bool:
+    can: bool = 0 <= plan[stage, column] + change <= run.system.max_builds[stage, column]
     return can
 
 
 @inlined
-def _change(rules: Rules, plan: Ints, stage: int, column: int, change: int) -> None:
+def _change(run: Run, plan: Ints, stage: int, column: int, change: int) -> None:
     plan[stage, column] += change
-    rules.units[column] += change
+    run.units[column] += change
 
 
 @inlined
-def _add_or_drop(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
-    columns = len(rules.units)
-    column = below(rules.chance, columns)
+def _add_or_drop(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
+    columns = len(run.units)
+    column = below(run.chance, columns)
     for _ in range(columns):
         column = column + 1 if column + 1 < columns else 0
         for change in (-1, 1):
-            helps = broken_after(rules.limits, rules.excess_mw[stage], column, change) <= goal_mw
-            if helps and _can_change(rules, plan, stage, column, change):
-                _change(rules, plan, stage, column, change)
+            helps = broken_after(run.system.limits, run.excess_mw[stage], column, change) <= goal_mw
+            if helps and _can_change(run, plan, stage, column, change):
+                _change(run, plan, stage, column, change)
                 return True
     return False
 
 
 @inner
-def _swap(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
+def _swap(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     """Builds a unit of one type in place of a unit of another."""
-    excess_mw = rules.excess_mw[stage]
-    for dropped in range(len(rules.units)):
+    excess_mw = run.excess_mw[stage]
+    for dropped in range(len(run.units)):
         if plan[stage, dropped] == 0:
             continue
-        shift_excess(rules.limits, excess_mw, dropped, -1)
-        for added in range(len(rules.units)):
-            helps = added != dropped and broken_after(rules.limits, excess_mw, added, 1) <= goal_mw
-            if helps and _can_change(rules, plan, stage, added, 1):
-                _change(rules, plan, stage, dropped, -1)
-                _change(rules, plan, stage, added, 1)
+        shift_excess(run.system.limits, excess_mw, dropped, -1)
+        for added in range(len(run.units)):
+            helps = (
+                added != dropped and broken_after(run.system.limits, excess_mw, added, 1) <= goal_mw
+            )
+            if helps and _can_change(run, plan, stage, added, 1):
+                _change(run, plan, stage, dropped, -1)
+                _change(run, plan, stage, added, 1)
                 return True
-        shift_excess(rules.limits, excess_mw, dropped, 1)
+        shift_excess(run.system.limits, excess_mw, dropped, 1)
     return False
 
 
 @inner
-def _change_earlier(rules: Rules, plan: Ints, stage: int, goal_mw: float) -> bool:
+def _change_earlier(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     """Adds or drops a unit in an earlier stage, if every stage since then keeps its limits."""
-    limits, excess_mw = rules.limits, rules.excess_mw
-    for column in range(len(rules.units)):
+    limits, excess_mw = run.system.limits, run.excess_mw
+    for column in range(len(run.units)):
         for change in (-1, 1):
             if broken_after(limits, excess_mw[stage], column, change) > goal_mw:
                 continue
             for earlier in range(stage - 1, -1, -1):
                 if broken_after(limits, excess_mw[earlier], column, change) > 0:
                     break
-                if _can_change(rules, plan, earlier, column, change):
-                    _change(rules, plan, earlier, column, change)
+                if _can_change(run, plan, earlier, column, change):
+                    _change(run, plan, earlier, column, change)
                     for between in range(earlier, stage):
                         shift_excess(limits, excess_mw[between], column, change)
                     return True

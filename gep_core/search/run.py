@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gep_core.model.compiling import Floats, Ints, Records, inlined, inner, record
+from gep_core.model.lanes import prefetch
 from gep_core.model.limits import measure_excess
-from gep_core.model.stage_pricing import Pricer, new_pricer, simulate_stage
+from gep_core.model.stage_pricing import Pricer, expect_stage, new_pricer, simulate_stage
 from gep_core.model.system import System
 from gep_core.search.budget import Budget
 from gep_core.search.chance import Chance, new_chance
@@ -17,8 +18,8 @@ from gep_core.search.tally import Tally, charge, new_tally, note_plan
 
 PRICE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
 
-_PRICE_BITS = 15
-"""A megabyte of prices: a larger cache is slower to read than its further hits are worth."""
+_PRICE_BITS = 14
+"""A larger cache is slower to read than its further hits are worth."""
 
 
 class Run(NamedTuple):
@@ -32,6 +33,9 @@ class Run(NamedTuple):
     """Random words, one for each candidate and then one for each stage, that hash a fleet."""
     units: Ints
     """Scratch: new units standing."""
+    standing: Ints
+    """Scratch: the same for every stage of a plan."""
+    standing_keys: NDArray[np.uint64]
     excess_mw: Floats
     """Scratch, by stage: see `Limits`."""
 
@@ -46,6 +50,8 @@ def new_run(system: System, seed: int, budget: Budget) -> Run:
         prices=np.zeros(1 << _PRICE_BITS, PRICE),
         keys=np.random.PCG64(0).random_raw(candidates + stages) | np.uint64(1),
         units=np.zeros(candidates, np.int64),
+        standing=np.zeros((stages, candidates), np.int64),
+        standing_keys=np.zeros(stages, np.uint64),
         excess_mw=np.zeros_like(system.limits.excess_mw),
     )
 
@@ -62,15 +68,11 @@ def price_plan(run: Run, plan: Ints) -> Score:
     """One evaluation. Once the run is over, every plan gets the worst score."""
     if not charge(run.tally, len(plan)):
         return Score(math.inf, math.inf, -1)
-    units = run.units
-    for column in range(len(units)):
-        units[column] = 0
+    _look_ahead(run, plan)
     cost = violation = 0.0
     broken_stage = -1
     for stage in range(len(plan)):
-        for column in range(len(units)):
-            units[column] += plan[stage, column]
-        price = _cached_price(run, stage, units)
+        price = _cached_price(run, stage, run.standing[stage], run.standing_keys[stage])
         cost += price.cost
         violation += price.violation
         if broken_stage < 0 and violation > 0:
@@ -80,12 +82,32 @@ def price_plan(run: Run, plan: Ints) -> Score:
     return score
 
 
+@inlined
+def _look_ahead(run: Run, plan: Ints) -> None:
+    """Sums up each stage's fleet and starts all its memory reads, so that their waits overlap."""
+    standing, keys, prices = run.standing, run.standing_keys, run.prices
+    for stage in range(len(plan)):
+        for column in range(plan.shape[1]):
+            before = standing[stage - 1, column] if stage > 0 else 0
+            standing[stage, column] = before + plan[stage, column]
+        keys[stage] = fleet_key(run, stage, standing[stage])
+        prefetch(prices, _slot(keys[stage]))
+    for stage in range(len(plan)):
+        if prices[_slot(keys[stage])].key != keys[stage]:
+            expect_stage(run.system, run.pricer, stage, standing[stage])
+
+
+@inlined
+def _slot(key: np.uint64) -> np.uint64:
+    return key >> np.uint64(64 - _PRICE_BITS)
+
+
 @inner
 def price_stage(run: Run, stage: int, units: Ints) -> StagePrice:
     """1/T of an evaluation: one stage with these new units standing."""
     if not charge(run.tally, 1):
         return StagePrice(math.inf, math.inf, 1.0)
-    return _cached_price(run, stage, units)
+    return _cached_price(run, stage, units, fleet_key(run, stage, units))
 
 
 @inlined
@@ -97,16 +119,21 @@ def fleet_key(run: Run, stage: int, units: Ints) -> np.uint64:
 
 
 @inlined
-def _cached_price(run: Run, stage: int, units: Ints) -> StagePrice:
-    key = fleet_key(run, stage, units)
-    kept = run.prices[key >> np.uint64(64 - _PRICE_BITS)]
+def _cached_price(run: Run, stage: int, units: Ints, key: np.uint64) -> StagePrice:
+    kept = run.prices[_slot(key)]
     if kept.key != key:
-        system = run.system
-        cost, lolp = simulate_stage(system, run.pricer, stage, units)
-        for column in range(len(units)):
-            cost += system.unit_cost[stage, column] * units[column]
-        broken_mw = measure_excess(system.limits, stage, units, run.excess_mw[stage])
-        kept.key, kept.lolp = key, lolp
-        kept.cost = cost + system.stages[stage].fixed_cost
-        kept.violation = broken_mw / system.stages[stage].peak_mw + max(0.0, lolp - system.max_lolp)
+        _price_afresh(run, stage, units, kept)
+        kept.key = key
     return StagePrice(kept.cost, kept.violation, kept.lolp)
+
+
+@inner
+def _price_afresh(run: Run, stage: int, units: Ints, price: Records) -> None:
+    system = run.system
+    cost, lolp = simulate_stage(system, run.pricer, stage, units)
+    for column in range(len(units)):
+        cost += system.unit_cost[stage, column] * units[column]
+    broken_mw = measure_excess(system.limits, stage, units, run.excess_mw[stage])
+    price.lolp = lolp
+    price.cost = cost + system.stages[stage].fixed_cost
+    price.violation = broken_mw / system.stages[stage].peak_mw + max(0.0, lolp - system.max_lolp)

@@ -38,10 +38,14 @@ def uniform_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
         child.flat[gene] += below(chance, 2) * (donor.flat[gene] - child.flat[gene])
 
 
-@inlined
-def mutation_count(chance: Chance, mean: float) -> int:
-    """`mean` rounded up or down at random."""
-    return int(mean + uniform(chance))
+@inner
+def mutate(chance: Chance, max_builds: Ints, plan: Ints, mean: float, move_share: float) -> None:
+    """Makes `mean` changes, rounded up or down at random."""
+    for _ in range(int(mean + uniform(chance))):
+        if uniform(chance) < move_share:
+            move_unit(chance, plan)
+        else:
+            change_element(chance, max_builds, plan)
 
 
 @inner

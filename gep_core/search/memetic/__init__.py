@@ -1,0 +1,1 @@
+"""`hbmo-memetic`: HBMO whose workers run dynamic programming in corridors around a plan."""

@@ -1,0 +1,176 @@
+"""A corridor: in every stage, a box of fleets around a plan's own.
+
+A few candidates are the box's axes, and the others stay as the plan has them. Every stage's box
+has the same shape, so what depends only on a cell's place in it is worked out once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gep_core.model.compiling import Floats, Ints, Records, inlined, inner, record, view
+from gep_core.model.lanes import OCTET, load_octet, octet_of, positive_part, store, total
+from gep_core.model.limits import RESERVE_FLOOR, Limits
+from gep_core.model.system import System
+from gep_core.search.chance import Chance, below, uniform
+
+MOST_AXES = 6
+
+AXIS = record(column=np.int64, width=np.int64, stride=np.int64, appetite=np.float64)
+SHAPE = record(axes=np.int64, cells=np.int64)
+
+
+class Corridor(NamedTuple):
+    shape: Records
+    axes: Records
+    corners: Ints
+    """By stage and candidate: the units standing in the box's lowest cell."""
+    own_cells: Ints
+    """By stage: the cell of the plan itself."""
+    places: NDArray[np.int32]
+    """By axis and cell: units above the corner."""
+    keys: NDArray[np.uint64]
+    """By cell: what those units add to a fleet's key."""
+    excess_mw: Floats
+    """By cell: what they add to each row of the limits."""
+
+
+def new_corridor(system: System, most_cells: int) -> Corridor:
+    return Corridor(
+        shape=np.zeros(1, SHAPE),
+        axes=np.zeros(MOST_AXES, AXIS),
+        corners=np.zeros_like(system.max_builds),
+        own_cells=np.zeros(len(system.max_builds), np.int64),
+        places=np.empty((MOST_AXES, most_cells), np.int32),
+        keys=np.empty(most_cells, np.uint64),
+        excess_mw=np.empty((most_cells, system.limits.unit_mw.shape[1])),
+    )
+
+
+@view
+def axes_of(corridor: Corridor) -> Records:
+    return corridor.axes[: corridor.shape[0].axes]
+
+
+@inlined
+def cell_count(corridor: Corridor) -> int:
+    cells: int = corridor.shape[0].cells
+    return cells
+
+
+@inner
+def draw_axes(chance: Chance, corridor: Corridor, plan: Ints, count: int) -> None:
+    """Picks `count` different candidates, with a leaning to those that the plan builds."""
+    axes = corridor.axes
+    chosen = 0
+    while chosen < count:
+        column = below(chance, plan.shape[1])
+        is_wanted = below(chance, 3) == 0
+        for stage in range(len(plan)):
+            is_wanted |= plan[stage, column] > 0
+        for axis in axes[:chosen]:
+            is_wanted &= axis.column != column
+        if is_wanted:
+            axes[chosen].column = column
+            chosen += 1
+    corridor.shape[0].axes = count
+
+
+@inner
+def draw_widths(
+    chance: Chance, corridor: Corridor, limits: Limits, max_builds: Ints, most_cells: int
+) -> None:
+    """Widens the axes in turn, small units sooner than large, while the box has room."""
+    axes = axes_of(corridor)
+    largest_mw = 1e-9
+    for axis in axes:
+        largest_mw = max(largest_mw, -limits.unit_mw[axis.column, RESERVE_FLOOR])
+    for axis in axes:
+        size = max(-limits.unit_mw[axis.column, RESERVE_FLOOR] / largest_mw, 0.1)
+        axis.width, axis.appetite = 1, (1.0 + uniform(chance)) / math.sqrt(size)
+    cells = 1
+    while True:
+        next_axis = axes[0]
+        for axis in axes:
+            if axis.appetite / axis.width**2 > next_axis.appetite / next_axis.width**2:
+                next_axis = axis
+        if next_axis.appetite == 0:
+            break
+        buildable = 0
+        for stage in range(len(max_builds)):
+            buildable += max_builds[stage, next_axis.column]
+        wider = cells // next_axis.width * (next_axis.width + 1)
+        if wider > most_cells or next_axis.width > buildable:
+            next_axis.appetite = 0.0
+        else:
+            next_axis.width, cells = next_axis.width + 1, wider
+    corridor.shape[0].cells = cells
+
+
+@inner
+def lay_around(
+    chance: Chance, corridor: Corridor, plan: Ints, limits: Limits, keys: NDArray[np.uint64]
+) -> None:
+    corners = corridor.corners
+    for stage in range(len(plan)):
+        corridor.own_cells[stage] = 0
+        for column in range(plan.shape[1]):
+            corners[stage, column] = plan[stage, column] + (
+                corners[stage - 1, column] if stage else 0
+            )
+    stride = 1
+    corridor.keys[0] = 0
+    for row in range(corridor.excess_mw.shape[1]):
+        corridor.excess_mw[0, row] = 0.0
+    for index, axis in enumerate(axes_of(corridor)):
+        axis.stride = stride
+        reach_down = (axis.width - below(chance, 2)) // 2
+        for stage in range(len(plan)):
+            own_place = min(reach_down, corners[stage, axis.column])
+            corners[stage, axis.column] -= own_place
+            corridor.own_cells[stage] += own_place * stride
+        _extend_along(corridor, index, limits, keys[axis.column])
+        stride *= axis.width
+
+
+@inlined
+def _extend_along(corridor: Corridor, index: int, limits: Limits, key: np.uint64) -> None:
+    """Repeats the cells of the earlier axes at each place on this one."""
+    axis, places, excess_mw = corridor.axes[index], corridor.places, corridor.excess_mw
+    rows = excess_mw.shape[1]
+    for cell in range(axis.stride):
+        places[index, cell] = 0
+    for cell in range(axis.stride, axis.stride * axis.width):
+        beneath = cell - axis.stride
+        for earlier in range(index):
+            places[earlier, cell] = places[earlier, beneath]
+        places[index, cell] = places[index, beneath] + 1
+        corridor.keys[cell] = corridor.keys[beneath] + key
+        for row in range(0, rows, OCTET):
+            unit_mw = load_octet(limits.unit_mw, axis.column * rows + row)
+            store(
+                excess_mw, cell * rows + row, load_octet(excess_mw, beneath * rows + row) + unit_mw
+            )
+
+
+@inlined
+def keeps_limits(corridor: Corridor, corner_excess_mw: Floats, cell: int) -> bool:
+    rows = len(corner_excess_mw)
+    broken = octet_of(0.0)
+    for row in range(0, rows, OCTET):
+        excess = load_octet(corner_excess_mw, row) + load_octet(
+            corridor.excess_mw, cell * rows + row
+        )
+        broken = broken + positive_part(excess)
+    keeps: bool = total(broken) == 0
+    return keeps
+
+
+@inlined
+def units_in(corridor: Corridor, stage: int, cell: int, units: Ints) -> None:
+    for column in range(len(units)):
+        units[column] = corridor.corners[stage, column]
+    for index, axis in enumerate(axes_of(corridor)):
+        units[axis.column] += corridor.places[index, cell]

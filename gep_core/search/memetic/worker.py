@@ -1,0 +1,223 @@
+"""The worker: finds the cheapest plan in a corridor while pricing few of its fleets."""
+
+import math
+from typing import NamedTuple
+
+from gep_core.model.compiling import Ints, Records, inlined, inner
+from gep_core.model.limits import RESERVE_FLOOR, measure_excess
+from gep_core.model.system import System
+from gep_core.search.chance import below
+from gep_core.search.memetic.corridor import (
+    Corridor,
+    cell_count,
+    draw_axes,
+    draw_widths,
+    lay_around,
+    new_corridor,
+    units_in,
+)
+from gep_core.search.memetic.estimate import (
+    COST,
+    RISK,
+    Fit,
+    estimate,
+    new_fit,
+    observe,
+    solve_fit,
+    start_fit,
+    term_count,
+    write_terms,
+)
+from gep_core.search.memetic.paths import (
+    Paths,
+    cheapest_end,
+    new_paths,
+    sweep_backward,
+    sweep_forward,
+    trace_back,
+)
+from gep_core.search.memetic.survey import (
+    Survey,
+    buy_price,
+    list_fleets,
+    new_survey,
+    priced_fleets,
+    risk_of,
+    unpriced_fleets,
+)
+from gep_core.search.parameters import Params
+from gep_core.search.run import Run
+
+_SAMPLES_PER_TERM = 1.5
+_BROKEN_STAGE_PENALTY = 1e3
+"""As a multiple of the plan's cost and of one unit of each type: any path that mends a stage is then the cheaper."""
+
+
+class Worker(NamedTuple):
+    corridor: Corridor
+    survey: Survey
+    fit: Fit
+    paths: Paths
+    rounds: int
+    batch: int
+    optimism: float
+    least_penalty: float
+
+
+def new_worker(system: System, most_cells: int, evaluations: int, params: Params) -> Worker:
+    stages = len(system.stages)
+    return Worker(
+        corridor=new_corridor(system, most_cells),
+        survey=new_survey(stages, most_cells, evaluations),
+        fit=new_fit(most_cells),
+        paths=new_paths(stages, most_cells),
+        rounds=int(params["rounds"]),
+        batch=min(int(params["batch"]), most_cells),
+        optimism=float(params["optimism"]),
+        least_penalty=1.0 + _BROKEN_STAGE_PENALTY * float(abs(system.unit_cost).sum()),
+    )
+
+
+@inner
+def improve(run: Run, worker: Worker, plan: Ints, axes: int, cells: int) -> bool:
+    """Rewrites the plan if a random corridor of this size around it holds a better one."""
+    corridor, paths, max_builds = worker.corridor, worker.paths, run.system.max_builds
+    draw_axes(run.chance, corridor, plan, axes)
+    draw_widths(run.chance, corridor, run.system.limits, max_builds, cells)
+    lay_around(run.chance, corridor, plan, run.system.limits, run.keys)
+    penalty = worker.least_penalty
+    for stage in range(len(plan)):
+        if not list_fleets(run, corridor, worker.survey, stage):
+            return False
+        penalty += _BROKEN_STAGE_PENALTY * abs(worker.survey.fleets[stage, 0].cost)
+    write_terms(corridor, worker.fit)
+    for stage in range(len(plan)):
+        _sample(run, worker, stage)
+    for _ in range(worker.rounds):
+        for stage in range(len(plan)):
+            _write_known_costs(run, worker, stage, penalty)
+            _write_hoped_costs(worker, stage, risk_of(run.system.max_lolp))
+        sweep_forward(corridor, max_builds, paths)
+        if paths.cost_so_far[len(plan) - 1, cheapest_end(corridor, paths)] >= 0:
+            return False
+        sweep_backward(corridor, max_builds, paths)
+        bought = 0
+        for stage in range(len(plan)):
+            bought += _buy_most_promising(run, worker, stage)
+        if bought == 0:
+            break
+    for stage in range(len(plan)):
+        _write_known_costs(run, worker, stage, penalty)
+    sweep_forward(corridor, max_builds, paths)
+    end = cheapest_end(corridor, paths)
+    if paths.cost_so_far[len(plan) - 1, end] >= 0:
+        return False
+    trace_back(corridor, max_builds, paths, end, plan)
+    return True
+
+
+@inlined
+def _weight(fleet: Records, own: Records) -> float:
+    """Fleets far more or less reliable than the plan's say little about the ones that matter."""
+    weight: float = 1.0 / (1.0 + (fleet.risk - own.risk) ** 2) ** 2
+    return weight
+
+
+@inner
+def _sample(run: Run, worker: Worker, stage: int) -> None:
+    """Prices random fleets of about the plan's firm capacity until there are enough to fit."""
+    corridor, survey = worker.corridor, worker.survey
+    counts, fleets = survey.stages[stage], survey.fleets[stage]
+    firm_mw = corridor.excess_mw[:, RESERVE_FLOOR]
+    own_mw = firm_mw[fleets[0].cell]
+    wanted = int(_SAMPLES_PER_TERM * term_count(corridor))
+    while counts.priced < min(wanted, counts.usable):
+        pick, least_mw = 0, math.inf
+        for _ in range(3):
+            index = counts.priced + below(run.chance, counts.usable - counts.priced)
+            apart_mw = abs(firm_mw[fleets[index].cell] - own_mw)
+            if apart_mw < least_mw:
+                pick, least_mw = index, apart_mw
+        if not buy_price(run, corridor, survey, stage, pick):
+            return
+
+
+@inner
+def _write_known_costs(run: Run, worker: Worker, stage: int, penalty: float) -> None:
+    """Costs count from the plan's own, penalty included, so that a better path sums below 0."""
+    corridor, costs = worker.corridor, worker.paths.cost[stage]
+    fleets = priced_fleets(worker.survey, stage)
+    own, most_risk = fleets[0], risk_of(run.system.max_lolp)
+    units_in(corridor, stage, own.cell, run.units)
+    broken_mw = measure_excess(run.system.limits, stage, run.units, run.excess_mw[stage])
+    relief = penalty if broken_mw > 0 or own.risk > most_risk else 0.0
+    for cell in range(cell_count(corridor)):
+        costs[cell] = math.inf
+    for fleet in fleets:
+        if fleet.risk <= most_risk:
+            costs[fleet.cell] = fleet.cost - own.cost - relief
+    costs[own.cell] = 0.0
+    worker.survey.stages[stage].relief = relief
+
+
+@inner
+def _write_hoped_costs(worker: Worker, stage: int, most_risk: float) -> None:
+    """For the unpriced fleets: the estimates, less some of their error."""
+    fit, count = worker.fit, term_count(worker.corridor)
+    priced, unpriced = priced_fleets(worker.survey, stage), unpriced_fleets(worker.survey, stage)
+    if len(unpriced) == 0:
+        return
+    own = priced[0]
+    start_fit(fit)
+    for fleet in priced:
+        observe(
+            fit,
+            count,
+            fleet.cell,
+            _weight(fleet, own),
+            fleet.cost - own.cost,
+            fleet.risk - own.risk,
+        )
+    solve_fit(fit, count)
+    cost_squares = risk_squares = weights = 0.0
+    for fleet in priced:
+        weight = _weight(fleet, own)
+        cost_squares += weight * (estimate(fit, fleet.cell, COST) - fleet.cost + own.cost) ** 2
+        risk_squares += weight * (estimate(fit, fleet.cell, RISK) - fleet.risk + own.risk) ** 2
+        weights += weight
+    freedom = weights * max(len(priced) - count, 1) / len(priced)
+    discount = (
+        worker.optimism * math.sqrt(cost_squares / freedom) + worker.survey.stages[stage].relief
+    )
+    hoped_risk = most_risk - own.risk + 2 * worker.optimism * math.sqrt(risk_squares / freedom)
+    costs = worker.paths.cost[stage]
+    for fleet in unpriced:
+        hoped = estimate(fit, fleet.cell, COST) - discount
+        costs[fleet.cell] = hoped if estimate(fit, fleet.cell, RISK) <= hoped_risk else math.inf
+
+
+@inner
+def _buy_most_promising(run: Run, worker: Worker, stage: int) -> int:
+    """Prices the fleets on the cheapest hoped-for paths that beat the plan; returns how many."""
+    survey = worker.survey
+    so_far, to_come = worker.paths.cost_so_far[stage], worker.paths.cost_to_come[stage]
+    shortlist, listed = worker.paths.scratch[0, : worker.batch], 0
+    bar = 0.0
+    for fleet in unpriced_fleets(survey, stage):
+        through = so_far[fleet.cell] + to_come[fleet.cell]
+        if through < bar:
+            place = min(listed, len(shortlist) - 1)
+            while place > 0 and shortlist[place - 1] > through:
+                shortlist[place] = shortlist[place - 1]
+                place -= 1
+            shortlist[place], listed = through, min(listed + 1, len(shortlist))
+            if listed == len(shortlist):
+                bar = shortlist[listed - 1]
+    bought = 0
+    for index in range(survey.stages[stage].priced, survey.stages[stage].usable):
+        cell = survey.fleets[stage, index].cell
+        if bought < listed and so_far[cell] + to_come[cell] <= shortlist[listed - 1]:
+            if not buy_price(run, worker.corridor, survey, stage, index):
+                break
+            bought += 1
+    return bought
