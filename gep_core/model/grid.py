@@ -32,7 +32,7 @@ def watts(mw: float) -> int:
 
 
 def choose_grid(scenario: Scenario) -> Grid:
-    """The greatest common divisor of the unit sizes, unless the scenario asks for a coarser step."""
+    """The greatest common divisor of the unit sizes, unless a coarser step is asked for."""
     existing_w = [watts(plant.capacity_mw) for plant in scenario.existing if plant.profile is None]
     new_w = [watts(plant.capacity_mw) for plant in scenario.candidate if plant.profile is None]
     peak_mw = max(scenario.demand.peak_mw)

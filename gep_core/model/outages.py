@@ -82,7 +82,7 @@ def _append(states: Records, count: int, steps: int, probability: float) -> int:
 
 @inner
 def add_to_curve(values: Floats, curve: Table, states: Records, origin: int) -> None:
-    """Writes at `origin` the shortfall that is left once these units help; may overwrite `curve`."""
+    """Writes at `origin` the shortfall left once these units help; may overwrite `curve`."""
     useful = len(states)
     for point in range(0, curve.high, BLOCK):
         while useful > 0 and point + states[useful - 1].steps >= curve.high:

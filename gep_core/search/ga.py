@@ -93,7 +93,7 @@ def _conceive(run: Run, parents: Members, child: Ints, settings: Settings) -> No
     mutations = settings.mutations
     if mutations < 1 and is_same_plan(child, mother):
         mutations = 1.0  # A clone would waste an evaluation.
-    mutate(chance, run.system.max_builds, child, mutations, settings.move_share)
+    mutate(chance, run.system, child, mutations, settings.move_share)
     repair(run, child)
 
 

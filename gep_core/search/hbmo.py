@@ -47,7 +47,6 @@ PARAMETERS = (
     Number("queen_feeding", 0.5, (0, 1), (0, 1), "Share of the workers that feed a queen"),
     Number("changed_elements", 2.0, (1, 1_000), (1, 6), "Mean elements that worker 1 changes"),
     Number("move_share", 0.0, (0, 1), (0, 1), "Share of those changes that move a unit"),
-    Number("queens_sons", 0.0, (0, 1), (0, 1), "Share of the drones that hatch from a queen"),
 )
 
 CHANGE_ELEMENTS, SHIFT_COLUMNS, REMOVE_VIOLATION = range(3)
@@ -63,7 +62,6 @@ class Settings(NamedTuple):
     queen_feeding: float
     changed_elements: float
     move_share: float
-    queens_sons: float
 
 
 class Colony(NamedTuple):
@@ -103,10 +101,7 @@ def _live(run: Run, colony: Colony, flight: Flight, settings: Settings) -> None:
     is_first_generation = True
     while is_running(run.tally):  # Step 7
         for drone in range(len(drones.plans)):  # Step 1
-            if is_first_generation or uniform(run.chance) >= settings.queens_sons:
-                draw_plan(run, drones.plans[drone])
-            else:
-                _hatch_son(run, queens, drones.plans[drone], settings)
+            draw_plan(run, drones.plans[drone])
             set_score(drones, drone, price_plan(run, drones.plans[drone]))
         if is_first_generation:  # Step 2
             _crown_first_queens(drones, queens)
@@ -121,14 +116,6 @@ def _live(run: Run, colony: Colony, flight: Flight, settings: Settings) -> None:
             _feed(run, colony, settings)
         _replace_queens(colony.broods, queens)  # Step 6
         end_generation(run.tally)
-
-
-@inlined
-def _hatch_son(run: Run, queens: Members, drone: Ints, settings: Settings) -> None:
-    """Section 3's drone, who has his mother's genome except through mutation."""
-    copy_plan(queens.plans[below(run.chance, len(queens.plans))], drone)
-    mutate(run.chance, run.system.max_builds, drone, settings.changed_elements, settings.move_share)
-    repair(run, drone)
 
 
 @inner
@@ -158,7 +145,7 @@ def _breed(run: Run, colony: Colony, brood: int, crossover_probability: float) -
 
 @inlined
 def _feed(run: Run, colony: Colony, settings: Settings) -> None:
-    """One worker tries its heuristic on a queen or a brood, who keeps the result if it is better."""
+    """One worker tries its heuristic on a queen or a brood, who keeps a better result."""
     chance, plan = run.chance, colony.fed_plan
     bees = colony.queens if uniform(chance) < settings.queen_feeding else colony.broods
     bee = tournament(chance, bees, 2)
@@ -166,7 +153,7 @@ def _feed(run: Run, colony: Colony, settings: Settings) -> None:
     copy_plan(bees.plans[bee], plan)
     worker = choose_worker(chance, colony.worker_fitness)
     if worker == CHANGE_ELEMENTS:
-        mutate(chance, run.system.max_builds, plan, settings.changed_elements, settings.move_share)
+        mutate(chance, run.system, plan, settings.changed_elements, settings.move_share)
     elif worker == SHIFT_COLUMNS:
         shift_column(chance, plan)
     elif before.broken_stage >= 0:

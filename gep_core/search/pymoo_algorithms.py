@@ -81,9 +81,7 @@ _OFFERED = (
         "pymoo-ga",
         _ga,
         "pymoo's genetic algorithm",
-        Number(
-            "crossover_probability", 0.9, (0, 1), (0.3, 1), "Chance of simulated binary crossover"
-        ),
+        Number("crossover_probability", 0.9, (0, 1), (0.3, 1), "Chance of a crossover (SBX)"),
         Number("crossover_eta", 3.0, (0, 100), (1, 30), "How near children stay", log=True),
         Number("mutation_eta", 3.0, (0, 100), (1, 30), "How small mutations are", log=True),
     ),

@@ -1,6 +1,8 @@
 """Crossovers and mutations of plans. They may break limits, so a repair follows them."""
 
 from gep_core.model.compiling import Ints, inlined, inner
+from gep_core.model.limits import RESERVE_CEILING, Limits
+from gep_core.model.system import System
 from gep_core.search.chance import Chance, below, either_way, uniform
 
 
@@ -39,13 +41,13 @@ def uniform_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
 
 
 @inner
-def mutate(chance: Chance, max_builds: Ints, plan: Ints, mean: float, move_share: float) -> None:
+def mutate(chance: Chance, system: System, plan: Ints, mean: float, move_share: float) -> None:
     """Makes `mean` changes, rounded up or down at random."""
     for _ in range(int(mean + uniform(chance))):
         if uniform(chance) < move_share:
-            move_unit(chance, plan)
+            move_unit(chance, system.limits, plan)
         else:
-            change_element(chance, max_builds, plan)
+            change_element(chance, system.max_builds, plan)
 
 
 @inner
@@ -74,17 +76,45 @@ def shift_column(chance: Chance, plan: Ints) -> None:
 
 
 @inner
-def move_unit(chance: Chance, plan: Ints) -> None:
-    """Builds one of the plan's units a stage earlier or later, or as another type."""
+def move_unit(chance: Chance, limits: Limits, plan: Ints) -> None:
+    """Builds one of the plan's units in another stage or as another type, or trades two units.
+
+    A trade keeps each stage's firm capacity about as it is, and later stages' fleets exactly.
+    """
     stages, columns = plan.shape
+    stage, column = _built_place(chance, plan)
+    other_stage, other = _built_place(chance, plan)
+    kind = below(chance, 3)
+    if kind == 0:
+        plan[stage, column] -= 1
+        plan[max(0, min(stage + either_way(chance), stages - 1)), column] += 1
+    elif kind == 1 or other == column or other_stage == stage:
+        other = below(chance, columns)
+        plan[stage, column] -= 1
+        plan[stage, other] += _units_worth(chance, limits, column, other)
+    else:
+        count = min(_units_worth(chance, limits, column, other), plan[other_stage, other])
+        plan[stage, column] -= 1
+        plan[other_stage, column] += 1
+        plan[other_stage, other] -= count
+        plan[stage, other] += count
+
+
+@inner
+def _built_place(chance: Chance, plan: Ints) -> tuple[int, int]:
+    """A random stage and candidate in which the plan builds, if it builds anywhere."""
     gene = below(chance, plan.size)
     for _ in range(plan.size):
         if plan.flat[gene] > 0:
             break
-        gene = gene + 1 if gene + 1 < plan.size else 0
-    stage, column = divmod(gene, columns)
-    plan[stage, column] -= 1
-    if below(chance, 2) == 0:
-        plan[max(0, min(stage + either_way(chance), stages - 1)), column] += 1
-    else:
-        plan[stage, below(chance, columns)] += 1
+        gene = below(chance, plan.size)
+    return divmod(gene, plan.shape[1])
+
+
+@inlined
+def _units_worth(chance: Chance, limits: Limits, column: int, other: int) -> int:
+    """Units of `other` with the firm capacity of one of `column`, rounded at random."""
+    firm_mw = limits.unit_mw[:, RESERVE_CEILING]
+    if firm_mw[column] == 0 or firm_mw[other] == 0:
+        return 1
+    return int(firm_mw[column] / firm_mw[other] + uniform(chance))

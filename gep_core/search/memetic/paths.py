@@ -89,7 +89,7 @@ def _carry(
 
 @inner
 def _lower(target: Floats, source: Floats, places: NDArray[np.int32], low: int, high: int) -> None:
-    """One flat pass, which the compiler vectorises; `places` masks what would wrap round an axis."""
+    """One flat pass, so that it vectorises; `places` masks what would wrap round an axis."""
     for cell in range(len(target)):
         offer, kept = source[cell], target[cell]
         is_lower = (places[cell] >= low) & (places[cell] < high) & (offer < kept)

@@ -50,7 +50,7 @@ from gep_core.search.run import Run
 
 _SAMPLES_PER_TERM = 1.5
 _BROKEN_STAGE_PENALTY = 1e3
-"""As a multiple of the plan's cost and of one unit of each type: any path that mends a stage is then the cheaper."""
+"""Times the cost of the plan and of a unit of each type: a path that mends a stage always wins."""
 
 
 class Worker(NamedTuple):
