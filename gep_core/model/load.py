@@ -52,7 +52,8 @@ def hourly_load_mw(scenario: Scenario) -> Floats:
 def output_mw(plant: Existing | Candidate) -> Floats:
     """One unit of a profile plant, by hour."""
     assert plant.profile is not None
-    return plant.capacity_mw * np.array(plant.profile.values) / plant.profile.rated_mw
+    output: Floats = plant.capacity_mw * np.array(plant.profile.values) / plant.profile.rated_mw
+    return output
 
 
 @inner

@@ -43,12 +43,16 @@ class Number:
     def checked(self, value: object) -> int | float:
         """The value in this parameter's type, so that 1 and 1.0 name the same run."""
         low, high = self.valid
-        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf:
-            number = float(value) if abs(value) < 1e300 else math.nan
-            if low <= number <= high and (number.is_integer() or not self.is_whole):
-                return int(number) if self.is_whole else number
+        number = _as_float(value)
+        if low <= number <= high and math.isfinite(number):
+            if not self.is_whole:
+                return number
+            if number.is_integer():
+                return int(number)
         kind = "whole number" if self.is_whole else "number"
-        raise InputError(f"{self.name} is {value!r}. Give a {kind} from {low:g} to {high:g}.")
+        raise InputError(
+            f"{self.name} is {value!r}. Give a {kind} from {low:,.12g} to {high:,.12g}."
+        )
 
 
 @dataclass(frozen=True)
@@ -70,3 +74,11 @@ class Choice:
 
 
 Parameter = Number | Choice
+
+
+def _as_float(value: object) -> float:
+    """NaN for whatever is not a number that a float can hold."""
+    try:
+        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan

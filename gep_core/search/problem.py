@@ -76,7 +76,7 @@ class Problem:
 
     def evaluate(self, plan: PlanLike) -> Evaluation:
         """Costs one evaluation. The plan must keep to `max_builds`."""
-        return Evaluation(*self.evaluate_many([plan])[0].tolist())
+        return Evaluation(*self.evaluate_many(np.asarray(plan)[np.newaxis])[0].tolist())
 
     def evaluate_many(self, plans: ArrayLike) -> Floats:
         """A row of violation and cost for each plan; quicker than evaluating them one by one."""

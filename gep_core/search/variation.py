@@ -54,7 +54,7 @@ def mutate(chance: Chance, system: System, plan: Ints, mean: float, move_share: 
 def change_element(chance: Chance, max_builds: Ints, plan: Ints) -> None:
     """Mostly one unit more or fewer in one place; now and then any count that is allowed."""
     gene = below(chance, plan.size)
-    most = max_builds.flat[gene]
+    most = int(max_builds.flat[gene])
     if below(chance, 4) == 0:
         plan.flat[gene] = below(chance, most + 1)
     else:
@@ -108,7 +108,7 @@ def _built_place(chance: Chance, plan: Ints) -> tuple[int, int]:
         if plan.flat[gene] > 0:
             break
         gene = below(chance, plan.size)
-    return divmod(gene, plan.shape[1])
+    return divmod(gene, int(plan.shape[1]))
 
 
 @inlined

@@ -26,7 +26,8 @@ class Paths(NamedTuple):
 
 
 def new_paths(stages: int, most_cells: int) -> Paths:
-    return Paths(*np.empty((3, stages, most_cells)), np.empty((2, most_cells)))
+    cost, cost_so_far, cost_to_come = np.empty((3, stages, most_cells))
+    return Paths(cost, cost_so_far, cost_to_come, np.empty((2, most_cells)))
 
 
 @inner

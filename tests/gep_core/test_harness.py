@@ -1,0 +1,145 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from gep_core import Algorithm, Choice, GepError, InputError, Number, evaluate, load_scenario, solve
+from gep_core.search.problem import RunOver
+from gep_core.testing import check_algorithm
+from tests.gep_core.random_scenarios import edited
+
+PARK = load_scenario("park-6")
+OPTIMUM = [[0, 2, 2, 1, 1], [1, 3, 1, 0, 0], [1, 2, 0, 0, 0]]
+NOTHING = [[0] * 5] * 3
+
+
+def offering(*plans):
+    return Algorithm("offers", lambda problem, params: problem.evaluate_many(plans))
+
+
+@pytest.mark.parametrize("name", ["hbmo", "ga", "random"])
+def test_run_spends_its_whole_budget(name):
+    result = solve(PARK, name, evaluations=1234)
+    assert (result.evaluations, result.stopped_by) == (1234, "evaluations")
+
+
+@pytest.mark.parametrize("name", ["hbmo", "ga", "random", "hbmo-memetic", "pymoo-ga"])
+def test_generation_limit_ends_a_run(name):
+    result = solve(PARK, name, generations=3)
+    assert (result.generations, result.stopped_by) == (3, "generations")
+
+
+def test_stall_limit_counts_from_the_last_improvement():
+    result = solve(PARK, "ga", stall_evaluations=500)
+    assert result.stopped_by == "stall_evaluations"
+    assert result.evaluations == result.curve.evaluations[-1] + 500
+
+
+@pytest.mark.parametrize("name", ["hbmo", "hbmo-memetic"])
+def test_cpu_limit_ends_a_run(name):
+    result = solve(load_scenario("wide-30"), name, evaluations=10**12, cpu_seconds=0.05)
+    assert result.stopped_by == "cpu_seconds"
+    assert result.cpu_seconds >= 0.05
+
+
+def test_pricing_stages_alone_is_charged():
+    """The memetic search evaluates only its drones, its broods and what the workers improve."""
+    params = {"drones": 1, "broods": 0}
+    result = solve(load_scenario("park-24"), "hbmo-memetic", params=params, generations=1)
+    assert result.evaluations > 10 * len(result.curve.cost)
+
+
+def test_ctrl_c_interrupts_compiled_code():
+    solve(PARK, "ga", evaluations=1)
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        solve(PARK, "ga", evaluations=10**12, cpu_seconds=60)
+
+
+def test_feasible_plan_beats_a_cheaper_infeasible_one():
+    assert evaluate(PARK, NOTHING).cost < evaluate(PARK, OPTIMUM).cost
+    result = solve(PARK, offering(NOTHING, OPTIMUM, NOTHING))
+    assert (result.cost, result.curve.evaluations) == (evaluate(PARK, OPTIMUM).cost, (2,))
+
+
+def test_infeasible_plans_rank_by_violation_and_have_no_cost():
+    nearly = [[0, 2, 2, 1, 1], [1, 3, 1, 0, 0], [0, 2, 0, 0, 0]]
+    result = solve(PARK, offering(NOTHING, nearly, NOTHING))
+    assert (result.feasible, result.cost, result.curve.cost) == (False, None, ())
+    assert np.array_equal(result.plan, nearly)
+
+
+def test_algorithm_that_ignores_the_end_gains_nothing():
+    def stubborn(problem, params):
+        for plan in [NOTHING] * 10 + [OPTIMUM]:
+            with suppress(RunOver):
+                problem.evaluate(plan)
+        return 1.0
+
+    result = solve(PARK, Algorithm("stubborn", stubborn), evaluations=5)
+    assert (result.evaluations, result.cost) == (5, None)
+
+
+def test_plan_beyond_the_build_limits_is_refused():
+    with pytest.raises(InputError, match="9 units of 'Oil' in stage 1"):
+        solve(PARK, offering([[9, 0, 0, 0, 0], *NOTHING[1:]]))
+
+
+def test_algorithm_that_evaluates_nothing_is_an_error():
+    with pytest.raises(GepError, match="evaluated no plan"):
+        solve(PARK, Algorithm("idle", lambda problem, params: None))
+
+
+def test_scenario_without_candidates_is_assessed_once():
+    result = solve(edited(PARK, candidate=[]), "hbmo")
+    assert (result.plan, result.evaluations) == (((), (), ()), 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"algorithm": "hmbo"}, "Did you mean 'hbmo'"),
+        ({"algorithm": "hbmo", "params": {"drone": 5}}, "Did you mean 'drones'"),
+        ({"algorithm": "hbmo", "params": {"drones": 0, "queens": 1.5}}, "(?s)drones is 0.*1.5"),
+        ({"algorithm": "hbmo", "params": {"drones": 10**400}}, "whole number"),
+        ({"algorithm": "ga", "params": {"mutations": float("nan")}}, "mutations is nan"),
+        ({"algorithm": "ga", "params": {"elites": True}}, "elites is True"),
+        ({"algorithm": "ga", "params": {"crossover": "windows"}}, "Did you mean 'window'"),
+        ({"evaluations": 0}, "evaluations is 0"),
+        ({"cpu_seconds": float("nan")}, "cpu_seconds is nan"),
+        ({"seed": -1}, "seed is -1"),
+    ],
+)
+def test_bad_argument_is_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        solve(PARK, **arguments)
+
+
+def test_declaration_checks_itself():
+    with pytest.raises(InputError, match="must hold the default"):
+        Number("heat", 0.5, (0, 1), (0.6, 0.9), "")
+    with pytest.raises(InputError, match="kind is 'c'"):
+        Choice("kind", "c", ("a", "b"), "")
+
+
+def test_contract_catches_randomness_from_elsewhere():
+    def careless(problem, params):
+        while True:
+            problem.evaluate(np.random.default_rng().integers(0, problem.max_builds + 1))
+
+    with pytest.raises(AssertionError, match="two different runs from one seed"):
+        check_algorithm(Algorithm("careless", careless))
+
+
+def test_core_imports_none_of_the_sweep_libraries():
+    program = """
+import sys
+from gep_core import load_scenario, solve
+solve(load_scenario("park-6"), "ga", evaluations=10)
+print({"ray", "optuna", "mlflow"} & set(sys.modules))"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"

@@ -1,0 +1,79 @@
+"""The search's quick pricing and its repair, against the full simulation."""
+
+import numpy as np
+import pytest
+
+from gep_core import Problem, evaluate, load_scenario
+from gep_core.model.shelf import new_shelf
+from gep_core.model.system import system_of
+from gep_core.search.budget import Budget
+from gep_core.search.run import new_run
+from tests.gep_core.random_scenarios import edited, random_builds, random_scenario
+
+
+def problem_of(scenario, *, cramped=False):
+    run = new_run(system_of(scenario), 1, Budget(10**6))
+    if cramped:
+        pricer = run.pricer
+        shelves = {
+            "convolved": new_shelf(pricer.room, 6),
+            "stage_curves": new_shelf(pricer.room, 2),
+        }
+        run = run._replace(pricer=pricer._replace(**shelves))
+    return Problem(scenario, run, 1)
+
+
+def assert_prices_agree(scenario, plans):
+    for plan, (violation, cost) in zip(
+        plans, problem_of(scenario).evaluate_many(plans), strict=True
+    ):
+        priced = evaluate(scenario, plan)
+        assert cost == pytest.approx(priced.cost, rel=1e-11, abs=1e-3)
+        assert (violation == 0) == priced.feasible
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_search_prices_random_systems_as_the_full_simulation_does(seed):
+    coarse = {"simulation": {"grid_step_mw": 7}} if seed % 4 == 1 else {}
+    scenario = random_scenario(seed, **coarse)
+    assert_prices_agree(scenario, [random_builds(scenario, draw) for draw in range(12)])
+
+
+@pytest.mark.parametrize("name", ["park-24", "wide-30"])
+def test_search_prices_long_horizons_as_the_full_simulation_does(name):
+    scenario = load_scenario(name)
+    problem = problem_of(scenario)
+    drawn = [problem.random_plan() for _ in range(40)]
+    assert_prices_agree(scenario, drawn + [random_builds(scenario, draw) for draw in range(10)])
+
+
+def test_price_does_not_depend_on_what_was_priced_before():
+    scenario = load_scenario("wide-30")
+    problem = problem_of(scenario)
+    plans = np.array([problem.random_plan() for _ in range(300)])
+    backwards = problem_of(scenario, cramped=True).evaluate_many(plans[::-1])
+    assert (problem.evaluate_many(plans) == backwards[::-1]).all()
+
+
+@pytest.mark.parametrize("name", ["park-6", "park-24", "wide-30"])
+def test_repair_brings_nearly_every_wild_plan_within_the_free_limits(name):
+    scenario = edited(load_scenario(name), limits={"max_lolp": None})
+    problem = problem_of(scenario)
+    wild = [random_builds(scenario, draw) * 2 - 1 for draw in range(200)]
+    violations, _ = problem.evaluate_many([problem.repair(plan) for plan in wild]).T
+    assert (violations == 0).mean() >= 0.95
+
+
+def test_repair_is_free_and_leaves_a_sound_plan_alone():
+    problem = problem_of(load_scenario("park-6"))
+    plan = [[0, 2, 2, 1, 1], [1, 3, 1, 0, 0], [1, 2, 0, 0, 0]]
+    assert problem.repair(plan).tolist() == plan
+    assert problem.evaluations == 0
+
+
+def test_repair_builds_early_when_a_stage_cannot_build_enough():
+    park = load_scenario("hejrati-6")
+    frozen = [plant.model_dump() | {"max_per_stage": [3, 0, 0]} for plant in park.candidate]
+    limits = {"reserve_margin": [0.2, 1.0], "max_lolp": None}
+    scenario = edited(park, candidate=frozen, limits=limits)
+    assert evaluate(scenario, problem_of(scenario).repair(np.zeros((3, 5)))).feasible
