@@ -43,6 +43,6 @@ class GepWorker:
 
 
 def remote_class() -> Any:
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # type: ignore[no-untyped-call]
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
     options: dict[str, Any] = {"concurrency_groups": {"watch": 1}, "enable_task_events": False}
     return ray.remote(num_cpus=1, **options)(GepWorker)

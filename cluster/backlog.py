@@ -23,6 +23,7 @@ class Assignment:
     may_be_long: bool
     failures: int = 0
     is_retry: bool = False
+    raised_on: str | None = None
 
 
 class Backlog:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cluster.actor import remote_class
-from cluster.backlog import Backlog
+from cluster.backlog import Assignment, Backlog
 from cluster.build import describe_build
 from cluster.messages import Notice, Report
 from cluster.tasks import Failure
@@ -40,12 +40,7 @@ class Crew:
 
     def feed(self) -> None:
         waiting = self.backlog.waiting
-        while waiting:
-            can_wait_in_line = not (waiting[0].is_retry or waiting[0].may_be_long)
-            takers = self._idle or (self._with_room if can_wait_in_line else None)
-            if not takers:
-                return
-            worker = next(iter(takers))
+        while waiting and (worker := self._taker(waiting[0])):
             worker.give(waiting.popleft())
             self.review(worker)
 
@@ -97,6 +92,15 @@ class Crew:
         self._failed_starts += 1
         if self._failed_starts > _MOST_FAILED_STARTS_EACH * self._size and not self.count("up"):
             raise GepError(f"Ray's actors fail as they start. The last said:\n{failure.details}")
+
+    def _taker(self, assignment: Assignment) -> Worker | None:
+        # A broken node fails at once and so is always idle. A retry waits for another, if any.
+        if assignment.raised_on and self._idle:
+            elsewhere = [w for w in self.workers if w.name != assignment.raised_on]
+            if any(worker.state == "up" for worker in elsewhere):
+                return next((worker for worker in elsewhere if worker in self._idle), None)
+        can_wait_in_line = not (assignment.is_retry or assignment.may_be_long)
+        return next(iter(self._idle or (self._with_room if can_wait_in_line else ())), None)
 
     def _hire(self) -> None:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self.refusals)})"}

@@ -155,7 +155,7 @@ def served_folder() -> Path:
     """Inside a job: the folder from which `JobServer.download` copies."""
     import ray
 
-    context: Any = ray.init("auto", logging_level="ERROR", log_to_driver=False)
+    context: Any = ray.init("auto", logging_level=logging.ERROR, log_to_driver=False)
     return Path(context.address_info["session_dir"]) / "logs"
 
 

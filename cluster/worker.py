@@ -120,6 +120,7 @@ class Worker:
 
     def _on_answer(self, assignment: Assignment, value: bytes | Failure) -> None:
         self.assignments.remove(assignment)
+        assignment.raised_on = self.name if isinstance(value, Failure) else None
         self._last_was_short = time.monotonic() - self._began < _SHORT_TASK_SECONDS
         self._begin()
         self._foreman.backlog.settle(assignment, value)

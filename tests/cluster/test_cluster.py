@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from tests.cluster.hosts import need_hosts, wait_until
-from tests.cluster.study import HOLD, RUNS, assert_tracked_once, results
+from tests.cluster.study import HOLD, RAISE, RUNS, assert_tracked_once, results
 from tests.cluster.testbed import JOBS, MLFLOW, RAY, open_cluster, postgres_programs
 from tests.conftest import skip_unless
 
@@ -78,6 +78,18 @@ def test_node_with_another_version_is_refused_by_name(cluster, study, tmp_path):
     outdated.power_off()
 
     assert study.hosts() <= {worker.name for worker in cluster.workers}
+
+
+def test_replica_that_fails_on_one_node_is_retried_on_another(cluster, study, unbroken):
+    broken = cluster.workers[0].name
+    study.spoil("all", f"if socket.gethostname() == {broken!r}: {RAISE}")
+    study.pace(HOLD)
+    sweep = cluster.head.start(*sweep_command(cluster, study, "broken"))
+    sweep.wait_for(lambda: len(study.hosts()) == 2)
+    study.pace(0)
+
+    assert sweep.wait() == 0, sweep.output
+    assert results(cluster.head, "broken/out") == unbroken.rows
 
 
 def test_wrong_token_gives_a_clear_message(cluster, study):
