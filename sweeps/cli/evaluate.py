@@ -40,7 +40,7 @@ def command(
     units = None if plan is None else parse_plan(plan, scenario)
 
     from gep_core.model.pricing import evaluate
-    from gep_core.search.harness import on_exact_grid as on_exact_grid
+    from gep_core.search.harness import on_exact_grid
 
     with spinner("Pricing"):
         priced = evaluate(scenario, units)

@@ -110,7 +110,7 @@ def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> floa
 def _print_run(scenario: "Scenario", result: "Result") -> None:
     stdout.print(f"{result.algorithm} on {scenario.name}, seed {result.seed}", style="bold")
     if result.params:
-        stdout.print(settings(result.params))
+        stdout.print(settings(result.params), soft_wrap=True)
     stdout.print(
         f"{counted(result.evaluations, 'evaluation')} in {significant(result.cpu_seconds)} s of "
         f"CPU time; {_STOP_REASONS[result.stopped_by]}."
@@ -123,12 +123,13 @@ def _conclusion(
     from dashboards.terminal.plan import plan_text
 
     lines = [f"Plan: {plan_text(result.plan)}"] if scenario.candidate else []
+    optimum = "the proven optimum" + " on this grid" * (result.grid_step_mw is not None)
     if obstacle:
         lines.append(f"No plan can be feasible. {obstacle}")
     elif not result.feasible:
         lines.append("The run found no feasible plan; this is its nearest. Try more --evaluations.")
-    elif gap is not None and gap < 1e-12:
-        lines.append("This is the proven optimum.")
-    elif gap is not None:
-        lines.append(f"Gap: {percent(gap)} above the proven optimum.")
+    elif gap is not None and scenario.candidate:
+        lines.append(
+            f"Gap: {percent(gap)} above {optimum}." if gap > 1e-12 else f"This is {optimum}."
+        )
     return lines

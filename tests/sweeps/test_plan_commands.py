@@ -102,20 +102,14 @@ def test_plan_is_shown_as_a_planner_reads_it():
 
 
 def test_coarse_grid_is_stated_and_a_limit_that_it_hides_is_warned_of(tmp_path):
-    plants = (
-        '[[existing]]\nname = "A"\nfuel = "gas"\nunits = 4\ncapacity_mw = 412.7\n'
+    """Two units of 412.7 MW fall short of a flat 830 MW, but two steps of 415 MW meet it."""
+    system = FRAME.replace("[1000, 1200]", "[830]") + (
+        "base_load_fraction = 1\n[limits]\nmax_lolp = 0.05\n[simulation]\ngrid_step_mw = 415\n"
+        '[[existing]]\nname = "A"\nfuel = "gas"\nunits = 3\ncapacity_mw = 412.7\n'
         "forced_outage_rate = 0.05\n"
     )
-
-    def system(limits, step):
-        text = f"{FRAME}base_load_fraction = 0.5\n{plants}[limits]\n{limits}\n[simulation]\n{step}"
-        return write(tmp_path / "system.toml", text.replace("[1000, 1200]", "[850]"))
-
-    exact = gep_json("evaluate", system("", ""))["stages"][0]["lolp"]
-    coarse = gep_json("evaluate", system("", "grid_step_mw = 425"))["stages"][0]["lolp"]
-    assert coarse < exact
-    shown = gep("solve", system(f"max_lolp = {(exact + coarse) / 2}", "grid_step_mw = 425"))
-    assert "grid step of 425 MW" in shown.stdout
+    shown = gep("solve", write(tmp_path / "system.toml", system))
+    assert "grid step of 415 MW" in shown.stdout
     assert "breaks the LOLP limit on the exact grid" in shown.stderr
 
 
