@@ -71,9 +71,7 @@ def compare_load_shapes():
         curve = microseconds(park_with(), algorithm, 9)
         hourly = microseconds(park_with(hourly_load), algorithm, 9)
         windy = microseconds(park_with(hourly_load, wind_candidate), algorithm, 9)
-        print(
-            f"{algorithm:5} hourly {hourly / curve:.2f}x; with a wind candidate {windy / curve:.2f}x"
-        )
+        print(f"{algorithm:5} hourly {hourly / curve:.2f}x; with new wind {windy / curve:.2f}x")
 
 
 if __name__ == "__main__":

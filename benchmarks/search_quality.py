@@ -64,14 +64,14 @@ def shifted_copies():
     print(f"{MEMETIC} on 25 shifted copies, 4 seeds each: runs at the optimum, and the worst gap")
     for name in PARK:
         gaps = []
-        for scenario in (shifted(name, copy) for copy in range(1000, 1025)):
+        for scenario in (shifted(name, copy) for copy in range(2000, 2025)):
             if best := find_optimum(scenario):
                 gaps.extend(costs(scenario, MEMETIC, 4)[0] / best.cost - 1)
         print(f"{name:8} {hits(np.add(gaps, 1), 1)} of {len(gaps)} {max(gaps):.4%}", flush=True)
 
 
 def ablation():
-    copies = [shifted("park-24", copy) for copy in range(1000, 1020)]
+    copies = [shifted("park-24", copy) for copy in range(2000, 2020)]
     proven = [(copy, best.cost) for copy in copies if (best := find_optimum(copy))]
     wide = load_scenario("wide-30")
     bound = lower_bound(wide)
