@@ -20,7 +20,7 @@ demo: install
 	$(BIN)/gep demo
 
 test: install
-	$(BIN)/pytest $(PYTEST_ARGS)
+	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest $(PYTEST_ARGS)
 
 # A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
 test-cluster: install

@@ -11,6 +11,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from sqlalchemy import NullPool, create_engine
 
 from sweeps.tracking import sqlite_store
 from sweeps.tracking.entry import ID, SUMMARY, SWEEP, Entry, HeldRun, fingerprint, is_ours
@@ -32,6 +33,8 @@ class Experiment:
         self._sweep_id = sweep_id
         if file := store.sqlite_file:
             sqlite_store.create_if_missing(file)
+        if store.is_database:
+            _try_connection(store.escaped_uri)
         self._client = MlflowClient(store.escaped_uri)
         self._id = _retried(partial(self._find_or_create, name))
 
@@ -150,6 +153,11 @@ class Experiment:
 
     def _within_sweep(self, *conditions: str) -> str:
         return " and ".join((f"tags.`{SWEEP}` = '{self._sweep_id}'", *conditions))
+
+
+def _try_connection(database_uri: str) -> None:
+    """MLflow would try for 100 s before it reported even a wrong password."""
+    create_engine(database_uri, poolclass=NullPool).connect().close()
 
 
 def _held(run: Run) -> HeldRun:

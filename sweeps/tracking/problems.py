@@ -11,6 +11,7 @@ from sweeps.tracking.store import Store
 
 _MOST_CHARACTERS = 240
 _STATUS_IN_MESSAGE = re.compile(r"(?:error code|too many) (\d{3})")
+_DAMAGE = re.compile("file is not a database|disk image is malformed")
 _CREDENTIALS = "MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN"
 
 
@@ -50,6 +51,11 @@ def explain(error: BaseException, store: Store) -> StoreError:
         )
     if "password authentication failed" in text and status is None:
         return StoreError("the database refused the user or password in the URI", is_lasting=True)
+    if store.sqlite_file and _DAMAGE.search(text):
+        return StoreError("the file is damaged; delete it, to have it rebuilt", is_lasting=True)
+    if "out-of-date database schema" in text:
+        upgrade = f"`mlflow db upgrade {store.label}`"
+        return StoreError(f"another release of MLflow made it; run {upgrade}", is_lasting=True)
     if isinstance(error, ImportError):
         return StoreError(f"its database driver is not installed ({text})", is_lasting=True)
     if _has_cause(error, requests.exceptions.SSLError):

@@ -31,6 +31,10 @@ class Store:
         return Path(self.uri.removeprefix(_SQLITE)) if self.uri.startswith(_SQLITE) else None
 
     @property
+    def is_database(self) -> bool:
+        return self.uri.startswith((_SQLITE, *_DATABASE_SCHEMES))
+
+    @property
     def is_embedded(self) -> bool:
         """Whether this is the store inside the sweep's folder."""
         return self.sqlite_file == self.folder / DATABASE_NAME
@@ -40,7 +44,7 @@ class Store:
         """None where a server decides. Left to itself, a database would use ./mlruns."""
         if self.sqlite_file:
             return self.sqlite_file.with_name(ARTIFACTS_NAME)
-        return self.folder / ARTIFACTS_NAME if self.uri.startswith(_DATABASE_SCHEMES) else None
+        return self.folder / ARTIFACTS_NAME if self.is_database else None
 
     @property
     def artifact_location(self) -> str | None:

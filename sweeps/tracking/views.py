@@ -30,15 +30,12 @@ def experiment_tags(now_ms: int) -> dict[str, str]:
 
 
 def _state(kind: str, order: str, metrics: tuple[str, ...]) -> str:
-    columns = [f"metrics.`{name}`" for name in metrics]
     return json.dumps(
         {
             "searchFilter": f"tags.gep.kind = '{kind}'",
             "orderByKey": order,
             "orderByAsc": True,
-            "selectedColumns": columns,
-            # At the usual width a cost loses its last digits, and so its magnitude.
-            "columnWidths": {"attributes.`Run Name`": 320, **dict.fromkeys(columns, 170)},
+            "selectedColumns": [f"metrics.`{name}`" for name in metrics],
             "runsHiddenMode": "SHOW_ALL" if kind == "variant" else "FIRST_10_RUNS",
         }
     )

@@ -79,14 +79,20 @@ def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder):
         assert len(steps) == len(set(steps))
 
 
-def test_tracker_of_a_killed_driver_closes_its_runs_and_ends(folder):
+def test_tracker_sends_no_usage_data_and_ends_in_good_order_with_a_killed_driver(
+    folder, monkeypatch
+):
+    monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY", raising=False)
     driver = start_driver(folder)
     wait_until(lambda: replica_statuses(folder))
     tracker_and_writers = driver.children(recursive=True)
+    settings = [
+        process.environ().get("MLFLOW_DISABLE_TELEMETRY") for process in tracker_and_writers
+    ]
     driver.kill()
     driver.communicate()
 
-    assert len(tracker_and_writers) == 3
+    assert settings == ["true"] * 3
     wait_until(lambda: have_ended(tracker_and_writers), seconds=20)
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(folder)}
 
@@ -125,6 +131,13 @@ def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_rep
     assert sweep.info.artifact_uri.startswith(folder.as_uri())
     attached = folder / "mlartifacts" / sweep.info.run_id / "artifacts"
     assert (attached / "report.html").read_text() == "newer"
+
+
+def test_damaged_store_is_named_and_left_as_it_is(folder):
+    (folder / "mlflow.db").write_text("Not a database, but long enough to be taken for one.")
+
+    assert "the file is damaged; delete it" in gep("sync", folder, expect=1).stderr
+    assert (folder / "mlflow.db").read_text().startswith("Not a database")
 
 
 FLAKY = """
