@@ -6,6 +6,11 @@ from hypothesis import settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+# A developer's own tracking server must never receive the tests' runs.
+for variable in [name for name in os.environ if name.startswith("MLFLOW_TRACKING_")]:
+    del os.environ[variable]
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
