@@ -43,6 +43,7 @@ def draw_curves(curves: pd.DataFrame, looks: Looks, width: int, *, ascii_only: b
         chart.append("\n")
     chart.append(f"{'':{MARGIN}}{corner}{floor * len(budgets)}\n")
     chart.append(f"{'':{MARGIN + 1}}{_budget_scale(budgets)}\n")
+    chart.append(f"{'':{MARGIN + 1}}{'evaluations':^{len(budgets)}}".rstrip() + "\n")
     entries = [Text.assemble(mark, " ", printable(label)) for label, mark in marks.items()]
     fits = sum(len(entry) + 3 for entry in entries) <= len(budgets)
     indent = " " * (MARGIN + 1)

@@ -80,13 +80,23 @@ def _margin(pair: pd.Series, pairs: pd.DataFrame) -> str:
     if not (math.isfinite(pair.least_saving) and math.isfinite(pair.most_saving)):
         return "on most seeds of a scenario only one of them finds a feasible plan"
     if pair.scenarios > 1 and pair.least_saving != pair.most_saving:
-        ends = f"{_saving(pair.least_saving)} to {_saving(pair.most_saving)}"
-        return f"on the median seed it costs from {ends}, depending on the scenario"
+        ends = _span(pair.least_saving, pair.most_saving)
+        return f"on the median seed it costs {ends}, depending on the scenario"
     margin = f"on the median seed it costs {_saving(pair.saving)}"
     only = pairs[(pairs["label"] == pair.label) & (pairs["rival"] == pair.rival)].iloc[0]
     if pair.scenarios == 1 and math.isfinite(only.saving_high - only.saving_low):
-        margin += f" (95% interval: {_saving(only.saving_low)} to {_saving(only.saving_high)})"
+        margin += f" (95% interval: {_span(only.saving_low, only.saving_high)})"
     return margin
+
+
+def _span(least: float, most: float) -> str:
+    if least == most:
+        return _saving(most)
+    if least == 0 or most == 0:
+        return f"up to {_saving(least + most)}"
+    if least > 0:
+        return f"{percent(least, 2)} to {_saving(most)}"
+    return f"between {_saving(least)} and {_saving(most)}"
 
 
 def _saving(share: float) -> str:

@@ -69,23 +69,24 @@ def _print_scenarios(console: Console, findings: Findings, comparison: Compariso
 
 def _print_standing(console: Console, comparison: Comparison) -> None:
     count = comparison.progress["scenario"].nunique()
-    _print_heading(console, counted(count, "scenario"), f": cost above {_yardstick(comparison)}")
+    detail = f": cost above the {anytime.yardstick_of(comparison.progress)}"
+    _print_heading(console, counted(count, "scenario"), detail)
     console.print(standing_table(tables.standing(comparison).head(MOST_ROWS)))
 
 
 def _print_convergence(console: Console, findings: Findings, comparison: Comparison) -> None:
-    curves = anytime.convergence(in_panels(findings, comparison, most=1), "panel")
+    """Of few scenarios the hardest, on which the curves part most; of many, all together."""
+    progress = in_panels(findings, comparison)
+    medians = progress.groupby("panel", sort=False)["final_excess"].median()
+    hardest = medians.replace(np.inf, -1).idxmax()
+    progress = progress[progress["panel"] == hardest]
+    curves = anytime.convergence(progress, "panel")
     curves = without_opening(curves[curves["clock"] == "evaluations"], span=100)
     if np.isfinite(curves["median"]).any():
-        detail = f": median cost above {_yardstick(comparison)}, by evaluations"
-        count = comparison.progress["scenario"].nunique()
-        _print_heading(console, f"Convergence on {counted(count, 'scenario')}", detail)
+        detail = f": convergence, as median cost above the {anytime.yardstick_of(progress)}"
+        _print_heading(console, hardest, detail)
         width, is_ascii = min(console.width, CHART_WIDTH), console.options.ascii_only
         console.print(draw_curves(curves, findings.looks, width, ascii_only=is_ascii))
-
-
-def _yardstick(comparison: Comparison) -> str:
-    return f"the {anytime.yardstick_of(comparison.progress)}"
 
 
 def _print_next_commands(console: Console, findings: Findings) -> None:
