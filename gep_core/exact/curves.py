@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Floats, Ints, compiled
 from gep_core.model.lanes import BLOCK
 from gep_core.model.simulation import Workspace, new_workspace
@@ -20,4 +21,4 @@ def stage_curves(system: System, stage: int, units: Ints) -> Floats:
 
 @compiled
 def _write_curves(system: System, stage: int, units: Ints, work: Workspace, values: Floats) -> None:
-    write_stage_curves(system, stage, units, work, values, 0)
+    write_stage_curves(by_address(system), stage, units, by_address(work), values, 0)

@@ -9,6 +9,7 @@ price of one pass for each candidate.
 import math
 from typing import NamedTuple
 
+from gep_core.model.addresses import by_address
 from gep_core.model.compiling import Floats, Ints, compiled, inlined
 from gep_core.model.stage_pricing import Pricer, simulate_stage
 from gep_core.model.system import System
@@ -142,6 +143,7 @@ def price_states(
 
     A state that breaks the LOLP limit gets an infinite cost.
     """
+    system, pricer = by_address(system), by_address(pricer)
     lowest_lolp = math.inf
     for index in range(len(frontier.keys)):
         key, rebate = frontier.keys[index], 0.0

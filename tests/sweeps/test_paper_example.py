@@ -1,0 +1,31 @@
+import subprocess
+import sys
+
+from gep_core import load_scenario
+from tests.commands import gep, gep_json
+
+
+def test_the_investment_scenario_differs_from_the_papers_system_in_its_objective_alone(
+    pytestconfig,
+):
+    investment = load_scenario(pytestconfig.rootpath / "examples/paper/hejrati-6-investment.toml")
+    total = load_scenario("hejrati-6")
+    differences = {"name": True, "description": True, "costs": {"objective"}}
+    assert investment.costs.objective == "investment"
+    assert investment.model_dump(exclude=differences) == total.model_dump(exclude=differences)
+
+
+def test_every_run_of_the_papers_experiment_ends_at_the_optimum(pytestconfig, tmp_path):
+    example, folder, figure = (
+        pytestconfig.rootpath / "examples/paper",
+        tmp_path / "runs",
+        tmp_path / "a.png",
+    )
+    gep("sweep", example / "sweep.toml", "--out", folder)
+    runs = gep_json("results", folder)
+    assert len(runs) == 2 * 2 * 20
+    assert {run["stopped_by"] for run in runs} == {"generations"}
+    assert max(abs(run["gap"]) for run in runs) < 1e-9
+
+    subprocess.run([sys.executable, example / "figure.py", folder, figure], check=True)
+    assert figure.read_bytes().startswith(b"\x89PNG")
