@@ -41,7 +41,7 @@ def _lines(sweep: SweepRecord, cpu_seconds: float) -> Iterator[str]:
     yield f"{sweep.name} is a valid sweep of {counted(sweep.planned_runs, 'run')}."
     yield f"Each run: {settings(sweep.settings.limits)}."
     yield (
-        f"CPU time: roughly {duration(cpu_seconds)} for searches like the built-in ones, "
+        f"CPU time: roughly {duration(cpu_seconds)} at the speed of hbmo or ga, "
         "before start-up and tracking."
     )
     if tune := sweep.settings.tune:

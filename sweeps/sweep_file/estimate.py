@@ -7,12 +7,15 @@ from gep_core.scenario import Scenario
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.settings import Settings
 
-SECONDS_PER_PLAN_ENTRY = 5e-8
-SECONDS_PER_GRID_POINT = 5e-10
+# One evaluation's time for each entry of a plan, fitted to hbmo and ga on six scenarios. Larger
+# plans cost more for each entry, since fewer of their stages have been priced before.
+BASE_SECONDS = 4e-8
+SECONDS_PER_ENTRY = 1e-9
+SECONDS_PER_GRID_POINT = 3e-11
 
 
 def estimate_cpu_seconds(sweep: Sweep) -> float:
-    """For searches like the built-in ones. One written in plain Python takes far longer."""
+    """For `hbmo` or `ga`. Other searches, above all in plain Python, may take far longer."""
     record = sweep.record
     total = 0.0
     for scenarios, runs in (
@@ -27,6 +30,7 @@ def estimate_cpu_seconds(sweep: Sweep) -> float:
 
 def _run_seconds(scenario: Scenario, settings: Settings) -> float:
     entries = scenario.stage_count * max(len(scenario.candidate), 1)
-    entry_seconds = SECONDS_PER_PLAN_ENTRY + SECONDS_PER_GRID_POINT * choose_grid(scenario).points
+    points = choose_grid(scenario).points
+    entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * entries + SECONDS_PER_GRID_POINT * points
     seconds = settings.evaluations * entries * entry_seconds
     return min(seconds, settings.cpu_seconds or seconds)

@@ -1,8 +1,10 @@
 """The main job, through the real command, Ray, Optuna and MLflow."""
 
 import csv
+import re
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -189,3 +191,16 @@ def test_folder_copied_elsewhere_and_edited_resumes_from_its_own_inputs(out, row
     run_in_process(tmp_path / "afresh", file.read_text())
     afresh = findings(tmp_path / "afresh")["rows"]
     assert [(r["id"], r["cost"]) for r in now] == [(r["id"], r["cost"]) for r in afresh]
+
+
+def test_example_algorithm_is_tuned_tracked_and_exported_on_real_actors(tmp_path):
+    example = Path(__file__).parents[2] / "examples" / "own-algorithm"
+    file = shutil.copytree(example, tmp_path / "example") / "sweep.toml"
+    file.write_text(re.sub(r"(?m)^(runs|seeds) = \d+", r"\1 = 4", file.read_text()))
+    status = gep_json("sweep", file, "--out", tmp_path / "out")
+    assert (status["done_runs"], status["failed_runs"]) == (2 * 4 + 4 * 2 * 4, 0)
+    assert_each_run_is_in_mlflow_once(tmp_path / "out")
+    assert load_params(tmp_path / "out" / "tuned.toml", "anneal").params.keys() == {
+        "heat",
+        "changes",
+    }
