@@ -12,7 +12,7 @@ from sweeps.reporting import print_summary, write_report
 from tests.sweeps.reporting.ledgers import swept, ten_variants
 
 VARIANTS = 10
-SIZES = ((2, 100), (2, 1_000), (50, 4), (50, 40))
+SIZES = ((2, 100), (50, 4), (50, 40))
 """Scenarios and seeds."""
 
 
