@@ -11,7 +11,7 @@ import psutil
 
 from gep_core import Algorithm, Problem, load_scenario, solve
 from gep_core.errors import InputError
-from sweeps.ledger import open_ledger
+from sweeps.ledger import Run, open_ledger
 from sweeps.tracking import tracking_lag
 
 GEP = Path(sys.executable).with_name("gep")
@@ -49,7 +49,10 @@ class Timing:
     start_up_seconds: float
     seconds: float
     """From the start of the first replica until MLflow holds the last."""
-    replica_cpu_seconds: float
+    share_in_replicas: float
+    """Of the cores' time over those seconds."""
+    steady_share_in_replicas: float
+    """The same from when MLflow holds its first run: until then the tracker is starting up."""
     driver_peak_mb: float
     cpu_ms_per_run: dict[str, float]
 
@@ -95,7 +98,10 @@ def time_sweep(
     while not (folder / "first-start").exists() and driver.poll() is None:
         time.sleep(0.05)
     meter.start()
+    tracking_since = None
     while driver.poll() is None:
+        if tracking_since is None and (lag := tracking_lag(folder / "out")) and lag.tracked_runs:
+            tracking_since = time.time()
         state, waiting_runs = _standing(folder / "out")
         meter.read(with_driver=state != "finished")
         if state == "finished" and not waiting_runs:
@@ -106,16 +112,25 @@ def time_sweep(
         raise subprocess.SubprocessError((folder / "log").read_text())
     began = (folder / "first-start").stat().st_mtime
     with open_ledger(folder / "out") as ledger:
-        results = {run.id: run.result for run in ledger.runs()}
-    assert all(result and len(result.curve.cost) == 30 for result in results.values())
+        runs = list({run.id: run for run in ledger.runs()}.values())
+    assert all(run.result and len(run.result.curve.cost) == 30 for run in runs)
     return Timing(
-        runs=len(results),
+        runs=len(runs),
         start_up_seconds=began - launched,
         seconds=ended - began,
-        replica_cpu_seconds=sum(result.cpu_seconds for result in results.values() if result),
+        share_in_replicas=_share(runs, began, ended),
+        steady_share_in_replicas=_share(runs, tracking_since or began, ended),
         driver_peak_mb=meter.driver_peak_mb,
-        cpu_ms_per_run=meter.cpu_ms_per_run(len(results)),
+        cpu_ms_per_run=meter.cpu_ms_per_run(len(runs)),
     )
+
+
+def _share(runs: list[Run], began: float, ended: float) -> float:
+    """A run under way at `began` counts for no more than the time that it had left."""
+    inside = sum(
+        min(run.result.cpu_seconds, max(0.0, run.finished_at - began)) for run in runs if run.result
+    )
+    return inside / (CORES * (ended - began))
 
 
 def _standing(out: Path) -> tuple[str, int]:
@@ -159,7 +174,11 @@ class Meter:
     def _part(self, process: psutil.Process) -> str | None:
         if process == self._driver:
             return "driver"
-        signs = {"cluster.dispatcher": "dispatcher", "ray::GepWorker": "actors"}
+        signs = {
+            "cluster.dispatcher": "dispatcher",
+            "ray::GepWorker": "actors",
+            "ray::Sleeper": "actors",
+        }
         signs |= {"sweeps.tracking": "tracker", "multiprocessing": "tracker"}
         words = " ".join(process.cmdline())
         return next((part for sign, part in signs.items() if sign in words), None)

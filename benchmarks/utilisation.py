@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.timed_sweep import CORES, spell, time_sweep
+from benchmarks.timed_sweep import spell, time_sweep
 
 REPLICA_SECONDS = 0.5
 
@@ -15,8 +15,9 @@ REPLICA_SECONDS = 0.5
 def main(root: Path, runs: int) -> None:
     for phase in ("tune", "compare"):
         timing = time_sweep(root / phase, REPLICA_SECONDS, **{f"{phase}_runs": runs})
-        share = timing.replica_cpu_seconds / (CORES * timing.seconds)
-        print(f"{phase}: {share:.1%} over {timing.runs} runs; {spell(timing.cpu_ms_per_run)}")
+        print(f"{phase}, {timing.runs} runs: {timing.steady_share_in_replicas:.1%}", end="; ")
+        print(f"with the tracker's start-up {timing.share_in_replicas:.1%}")
+        print(f"  {spell(timing.cpu_ms_per_run)}", flush=True)
 
 
 if __name__ == "__main__":

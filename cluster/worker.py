@@ -16,6 +16,8 @@ from cluster.tasks import Failure
 
 _SHORT_TASK_SECONDS = 0.25
 """Below this a round trip is a noticeable share of a task, so the next one is sent ahead."""
+_PROBE_SECONDS = 5
+"""A probe costs the dispatcher as much as a task does, so short tasks get none."""
 
 
 class Foreman(Protocol):
@@ -68,13 +70,14 @@ class Worker:
         if not self.assignments:
             return
         self._quiet_seconds += elapsed_seconds
+        probe_after = min(_PROBE_SECONDS, timeout_seconds / 4)
         if self._quiet_seconds > max(timeout_seconds, elapsed_seconds):
             cause = (
                 f"No evaluation for {timeout_seconds:g} s on {self.name}. If the algorithm is "
                 "only slow, raise replica_timeout_seconds in the sweep file."
             )
             self._lose(Failure("hung", cause))
-        elif not self._is_being_probed:
+        elif self._quiet_seconds >= probe_after and not self._is_being_probed:
             self._is_being_probed = True
             self._expect(self._actor.progress.remote(), self._on_progress)
 
