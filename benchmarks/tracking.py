@@ -15,6 +15,9 @@ from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+import psutil
+
 from sweeps import run_sweep
 from sweeps.ledger import open_ledger
 from sweeps.tracking import start_tracker
@@ -22,6 +25,9 @@ from sweeps.tracking.entry import PARENT, Entry
 from sweeps.tracking.layout import replica_entry
 from sweeps.tracking.progress import TrackerFiles
 from sweeps.tracking.tracker import WRITERS_VARIABLE
+
+Seconds = np.ndarray
+"""On the clock, and of the writing processes' CPU."""
 
 SWEEP = """
 name = "tracking"
@@ -44,6 +50,8 @@ def one_call_for_each_value(uri: str, entries: list[Entry]) -> None:
             mlflow.log_params(entry.params)
             for name, value, step in entry.points:
                 mlflow.log_metric(name, value, step)
+    # It would send the trackers here too.
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
 def one_batch_for_each_run(uri: str, entries: list[Entry]) -> None:
@@ -59,14 +67,20 @@ def one_batch_for_each_run(uri: str, entries: list[Entry]) -> None:
         client.set_terminated(run_id)
 
 
-def time_peer(write: Callable[[str, list[Entry]], None], uri: str, entries: list[Entry]) -> float:
+def time_peer(write: Callable[[str, list[Entry]], None], uri: str, entries: list[Entry]) -> Seconds:
     write(uri, entries[:1])
-    started = time.perf_counter()
+    started = np.array([time.perf_counter(), time.process_time()])
     write(uri, entries[1:])
-    return (time.perf_counter() - started) / (len(entries) - 1)
+    return ([time.perf_counter(), time.process_time()] - started) / (len(entries) - 1)
 
 
-def time_tracker(sweep: Path, uri: str | None, writers: int) -> tuple[float, float]:
+def tracker_cpu_seconds() -> float:
+    children = psutil.Process().children()
+    (tracker,) = (child for child in children if "sweeps.tracking" in child.cmdline())
+    return sum(sum(process.cpu_times()[:2]) for process in (tracker, *tracker.children()))
+
+
+def time_tracker(sweep: Path, uri: str | None, writers: int) -> tuple[Seconds, float]:
     """Seconds for a run, and seconds for everything else."""
     os.environ[WRITERS_VARIABLE] = str(writers)
     ignored = shutil.ignore_patterns("mlflow.db*", "mlartifacts", "tracking")
@@ -74,35 +88,37 @@ def time_tracker(sweep: Path, uri: str | None, writers: int) -> tuple[float, flo
     files = TrackerFiles(Path(folder), embedded=uri is None)
     with open_ledger(folder) as view:
         run_count = view.run_count()
-    reached: dict[int, float] = {}
+    reached: dict[int, Seconds] = {}
     started = time.perf_counter()
     with start_tracker(Path(folder), uri) as tracker:
         while run_count not in reached:
             time.sleep(0.02)
             if (progress := files.read_progress()) and progress.problem:
                 raise SystemExit(progress.problem)
-            if progress and progress.sequence:
-                reached.setdefault(progress.sequence, time.perf_counter())
+            if progress and progress.sequence and progress.sequence not in reached:
+                reached[progress.sequence] = np.array([time.perf_counter(), tracker_cpu_seconds()])
         if warning := tracker.finish():
             raise SystemExit(warning)
     first = min(reached)
     seconds = (reached[run_count] - reached[first]) / (run_count - first)
-    return seconds, time.perf_counter() - started - seconds * run_count
+    return seconds, time.perf_counter() - started - seconds[0] * run_count
 
 
 def compare(sweep: Path, peer_uri: str, uri: str | None, writer_counts: tuple[int, ...]) -> None:
     from mlflow import MlflowClient
 
     with open_ledger(sweep) as view:
-        entries = [replica_entry(run, "peer", "none") for run in islice(view.runs(), 150)]
+        entries = [replica_entry(run, "peer", "none") for run in islice(view.runs(), 100)]
     points = sum(len(entry.points) for entry in entries) / len(entries)
     print(f"A run has {points:.0f} metric values and {len(entries[0].params)} parameters.")
     batched = time_peer(one_batch_for_each_run, peer_uri, entries)
 
-    def show(way: str, seconds: float, note: str = "") -> None:
-        print(f"{way:28}{seconds * 1000:7.1f} ms a run {batched / seconds:6.2f}x  {note}")
+    def show(way: str, seconds: Seconds, note: str = "") -> None:
+        (clock, cpu), (clock_gain, cpu_gain) = seconds * 1000, batched / seconds
+        figures = f"clock {clock:6.1f} ms {clock_gain:5.2f}x   CPU {cpu:6.1f} ms {cpu_gain:5.2f}x"
+        print(f"{way:26}{figures}  {note}")
 
-    show("One call for each value", time_peer(one_call_for_each_value, peer_uri, entries[:20]))
+    show("One call for each value", time_peer(one_call_for_each_value, peer_uri, entries[:10]))
     show("One batch for each run", batched)
     for writers in writer_counts:
         seconds, rest = time_tracker(sweep, uri, writers)
