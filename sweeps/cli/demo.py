@@ -18,6 +18,6 @@ def command(
 ) -> None:
     """Tune and compare HBMO and a GA on the paper's power system and a longer horizon.
 
-    It takes a minute on two cores, more while it first compiles, and ends by saying what to open next.
+    It takes a minute on two cores, more if it must compile, and ends by saying what to open next.
     """
     sweep.command(DEMO_FILE, out, workers, address, tracking_uri, as_json)
