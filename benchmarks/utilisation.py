@@ -22,4 +22,4 @@ def main(root: Path, runs: int) -> None:
 
 if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
-        main(Path(temporary), int(sys.argv[1]) if sys.argv[1:] else 120)
+        main(Path(temporary), int(sys.argv[1]) if sys.argv[1:] else 240)
