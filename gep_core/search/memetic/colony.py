@@ -38,7 +38,7 @@ PARAMETERS = (
     Number("rounds", 3, (0, 100), (1, 6), "Times that a corridor's estimates are fitted"),
     Number("batch", 12, (1, 100_000), (2, 64), "Fleets priced a stage after each fit", log=True),
     Number("optimism", 1.0, (0, 1e6), (0, 3), "Standard errors by which estimates are lowered"),
-    Number("barren_generations", 10, (1, 10**9), None, "The run ends after this many without gain"),
+    Number("barren_generations", 30, (1, 10**9), None, "The run ends after this many without gain"),
 )
 
 QUEEN, BROOD = 0, 1
