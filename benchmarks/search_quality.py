@@ -80,9 +80,8 @@ def ablation():
         reached = sum(
             hits(costs(copy, MEMETIC, 1, params=params)[0], best) for copy, best in proven
         )
-        found, runs = costs(wide, MEMETIC, 8, params=params)
-        above, seconds = found.mean() / bound - 1, np.mean([run.cpu_seconds for run in runs])
-        print(f"{label:32} {reached:3} {above:8.3%} {seconds:5.1f} s", flush=True)
+        above = costs(wide, MEMETIC, 8, params=params)[0].mean() / bound - 1
+        print(f"{label:32} {reached:3} {above:8.3%}", flush=True)
 
 
 def wide():
