@@ -5,6 +5,7 @@ on the equivalent energy function, and the costs and limits are vectorised over 
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from gep_core.model.fleet import all_plants, existing_units
 class NumpyModel:
     """For scenarios with a straight duration curve, whole-MW units and the total objective."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, remember_stages: bool = False) -> None:
+        if remember_stages:
+            self._simulate = cache(self._simulate)
         plants = all_plants(scenario)
         self.limits = scenario.limits
         self.peaks_mw = np.array(scenario.demand.peak_mw)
@@ -45,7 +48,7 @@ class NumpyModel:
         existing = np.broadcast_to(self.existing, (len(plans), *self.existing.shape))
         units = np.concatenate([existing, plans.cumsum(axis=1)], axis=2)
         simulated = [
-            [self._simulate(stage, fleet) for stage, fleet in enumerate(fleets)]
+            [self._simulate(stage, tuple(fleet)) for stage, fleet in enumerate(fleets)]
             for fleets in units.tolist()
         ]
         running, lolp = np.moveaxis(np.array(simulated), 2, 0)
@@ -59,7 +62,7 @@ class NumpyModel:
             violation += _beyond(plant_mw @ self.fuels[fuel] / capacity_mw, *bounds)
         return violation.sum(axis=1), cost
 
-    def _simulate(self, stage: int, fleet: list[int]) -> tuple[float, float]:
+    def _simulate(self, stage: int, fleet: tuple[int, ...]) -> tuple[float, float]:
         curves = self.curves[stage].copy()
         cost = 0.0
         for plant in self.merit_orders[stage]:

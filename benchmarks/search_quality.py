@@ -33,7 +33,7 @@ def hits(found, optimum):
 
 
 def shifted(name, seed):
-    """Every peak and every cost moved by its own amount of up to 15%; peaks stay in order."""
+    """Each cost moves by up to 15%; the peaks by up to 12% together and 3% more each."""
     rng = np.random.default_rng(seed)
     content = load_scenario(name).model_dump()
     peaks = np.array(content["demand"]["peak_mw"])
@@ -61,6 +61,7 @@ def optimum():
 
 
 def shifted_copies():
+    """No default was chosen on these copies; the ablation has others."""
     print(f"{MEMETIC} on 25 shifted copies, 4 seeds each: runs at the optimum, and the worst gap")
     for name in PARK:
         gaps = []
@@ -71,7 +72,7 @@ def shifted_copies():
 
 
 def ablation():
-    copies = [shifted("park-24", copy) for copy in range(2000, 2020)]
+    copies = [shifted("park-24", copy) for copy in range(1000, 1020)]
     proven = [(copy, best.cost) for copy in copies if (best := find_optimum(copy))]
     wide = load_scenario("wide-30")
     bound = lower_bound(wide)

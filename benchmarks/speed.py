@@ -13,7 +13,7 @@ SCENARIOS = ("park-6", "park-14", "park-24")
 ROUNDS = 3
 RUNS_A_ROUND = 5
 NUMPY_EVALUATIONS = 2_100
-"""A tenth of a run: the NumPy model has no cache, so its pace does not depend on the length."""
+"""A tenth of a run: the plain NumPy model has no cache, so its pace does not depend on the length."""
 
 
 def pymoo_on_our_evaluator(problem, params):
@@ -23,13 +23,13 @@ def pymoo_on_our_evaluator(problem, params):
     run_pymoo_ga(price, problem.max_builds, problem.budget, int(problem.rng.integers(2**31)))
 
 
-def numpy_microseconds(scenario, seed):
-    model = NumpyModel(scenario)
+def numpy_microseconds(scenario, seed, evaluations, remember_stages=False):
+    model = NumpyModel(scenario, remember_stages)
     most = np.array([plant.max_per_stage for plant in scenario.candidate]).T
     plan = np.random.default_rng(seed).integers(0, most + 1)
     np.testing.assert_allclose(model.price(plan[None])[1], evaluate(scenario, plan).cost, 1e-9)
     started = time.thread_time()
-    evaluations = run_pymoo_ga(model.price, most, NUMPY_EVALUATIONS, seed)
+    evaluations = run_pymoo_ga(model.price, most, evaluations, seed)
     return 1e6 * (time.thread_time() - started) / evaluations
 
 
@@ -42,7 +42,7 @@ def one_round(scenario, index):
     """All four side by side, so that a slow spell of the machine meets them alike."""
     seeds = range(index * RUNS_A_ROUND, (index + 1) * RUNS_A_ROUND)
     return (
-        numpy_microseconds(scenario, index),
+        numpy_microseconds(scenario, index, NUMPY_EVALUATIONS),
         microseconds(scenario, "hbmo", seeds),
         microseconds(scenario, "ga", seeds),
         microseconds(scenario, Algorithm("peer", pymoo_on_our_evaluator), [index]),
@@ -59,7 +59,8 @@ def main():
             print(
                 f"   {label} {ours:5.2f}: {on_numpy / ours:5.0f}x / {on_ours / ours:4.0f}x", end=""
             )
-        print(flush=True)
+        cached = numpy_microseconds(load_scenario(name), 0, 21_000, remember_stages=True)
+        print(f"   pymoo on NumPy with a stage cache {cached:.0f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,9 @@ SLACK = 1e-9
 RESERVE_FLOOR, RESERVE_CEILING = 0, 1
 """The first two rows. Without a ceiling its excess is minus infinity."""
 
+_TRACE = 1e-18
+"""Lost in rounding beside any capacity, but it makes an empty fleet break a fuel's floor."""
+
 
 class Limits(NamedTuple):
     """A stage keeps its limits if `excess_mw[stage] + units @ unit_mw` has no positive entry.
@@ -38,7 +41,7 @@ def build_limits(scenario: Scenario) -> Limits:
     for fuel, (least, most) in scenario.limits.fuel_mix.items():
         fuel_mw = nameplate_mw * [plant.fuel == fuel for plant in plants]
         if least > 0:
-            rows.append(((least - SLACK) * nameplate_mw - fuel_mw, 0.0))
+            rows.append(((least - SLACK) * nameplate_mw - fuel_mw, _TRACE))
         if most < 1:
             rows.append((fuel_mw - (most + SLACK) * nameplate_mw, 0.0))
     rows += [(np.zeros(len(plants)), 0.0)] * (-len(rows) % OCTET)

@@ -16,6 +16,9 @@ MOST_UNITS = 2_000_000
 MOST_STATES = 120_000
 """Even among MOST_UNITS units, no more states than this have a probability above 1e-300."""
 
+_BEYOND_ANY_GRID = 2**32
+"""A larger unit counts as this many steps, so that many of them cannot overflow."""
+
 STATE = record(steps=np.int64, probability=np.float64)
 
 
@@ -52,12 +55,14 @@ def outage_states(plant: Records, units: int, step_w: int, cut: float, states: R
         if lower < cut:
             break
         term, running = lower, running - 1
+    whole_steps, rest_w = divmod(plant.size_w, step_w)
     count, mass = 0, 0.0
     while running <= mode or term >= cut:
-        steps, rest_w = divmod(running * plant.size_w, step_w)
-        upper_share = rest_w / step_w
+        spare_steps = running * (rest_w / step_w)
+        steps = running * min(whole_steps, _BEYOND_ANY_GRID) + int(spare_steps)
+        upper_share = spare_steps - int(spare_steps)
         count = _append(states, count, steps, term * (1.0 - upper_share))
-        if rest_w > 0:
+        if upper_share > 0:
             count = _append(states, count, steps + 1, term * upper_share)
         mass += term
         if running == units:

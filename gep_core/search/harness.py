@@ -100,7 +100,7 @@ def _rehearse(name: str | None) -> None:
 
     A user's algorithm is not run for this; None rehearses the calls that it can make.
     """
-    scenario = load_scenario("park-6")
+    scenario = load_scenario("park-14")  # Large enough that `exact` prunes.
     problem = Problem(scenario, new_run(system_of(scenario), 0, Budget(evaluations=150)), 0)
     with suppress(RunOver):
         if name is None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gep_core import Problem, evaluate, load_scenario
+from gep_core import Problem, evaluate, load_scenario, solve
 from gep_core.model.shelf import new_shelf
 from gep_core.model.system import system_of
 from gep_core.search.budget import Budget
@@ -77,3 +77,10 @@ def test_repair_builds_early_when_a_stage_cannot_build_enough():
     limits = {"reserve_margin": [0.2, 1.0], "max_lolp": None}
     scenario = edited(park, candidate=frozen, limits=limits)
     assert evaluate(scenario, problem_of(scenario).repair(np.zeros((3, 5)))).feasible
+
+
+def test_empty_fleet_breaks_a_fuel_floor():
+    limits = {"reserve_margin": [-1, 9], "max_lolp": None, "fuel_mix": {"coal": [0.2, 1]}}
+    scenario = edited(load_scenario("park-6"), existing=[], limits=limits)
+    assert problem_of(scenario).evaluate(np.zeros((3, 5))).violation > 0
+    assert solve(scenario, "ga", evaluations=500).feasible

@@ -186,3 +186,11 @@ def test_grid_that_is_too_fine_is_refused_and_a_step_mends_it():
         evaluate(fine)
     result = solve(edited(fine, simulation={"grid_step_mw": 1}))
     assert (result.feasible, result.grid_step_mw, result.exact_grid) == (True, 1, None)
+
+
+def test_largest_fleet_does_not_overflow_the_grid():
+    giants = {"name": "B", "fuel": "gas", "capacity_mw": 1e8, "forced_outage_rate": 0.5}
+    scenario = one_plant(10, capacity_mw=1)
+    terms = {"max_per_stage": 10_000, "capital_cost_per_kw": 1, "lifetime_years": 9}
+    (stage,) = evaluate(edited(scenario, candidate=[giants | terms]), [[1_000_000]]).stages
+    assert (stage.lolp, stage.eens_mwh) == (0, 0)
