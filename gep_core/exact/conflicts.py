@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gep_core.exact.obstacles import margin_mw, percent
+from gep_core.exact.relaxation import proves_infeasible
 from gep_core.model.compiling import Floats, Ints
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
 
-_INFEASIBLE = 2
 _NODES = 2_000
 
 
@@ -77,4 +77,4 @@ def _conflict(rules: list[_Rule], max_builds: Ints) -> bool:
         constraints=LinearConstraint(matrix, ub=[-rule.excess_mw for rule in rules]),
         options={"node_limit": _NODES},
     )
-    return bool(solution.status == _INFEASIBLE)
+    return proves_infeasible(solution)

@@ -42,10 +42,13 @@ class Turn(NamedTuple):
 @compiled
 def build_units(
     before: Frontier, turn: Turn, after: Frontier, queue: Ints, excess_mw: Floats
-) -> int:
-    """Lists each state that the turn reaches within the ceiling; returns how many, or OVERFLOW."""
+) -> tuple[int, int]:
+    """Lists each state that the turn reaches within the ceiling.
+
+    Returns how many, or OVERFLOW, and how many more it looked at in vain.
+    """
     keys, costs, radix = before.keys, before.costs, turn.radices[0]
-    count = start = 0
+    count = start = seen = 0
     while start < len(keys):
         line = keys[start] // radix
         end = start
@@ -56,6 +59,7 @@ def build_units(
         last = min(line * radix + most, keys[end - 1] + turn.max_builds)
         # A sliding minimum: the queue holds the predecessors that can still be the cheapest.
         head = tail = 0
+        seen += max(0, last + 1 - first)
         for key in range(first, last + 1):
             while start < end and keys[start] <= key:
                 while head < tail and costs[start] <= _cost_to(
@@ -71,11 +75,11 @@ def build_units(
             cost = _cost_to(before, queue[head], key, turn.unit_cost) + turn.base_cost
             if cost <= turn.ceiling:
                 if count == len(after.keys):
-                    return OVERFLOW
+                    return OVERFLOW, 0
                 after.keys[count], after.costs[count] = key, cost
                 count += 1
         start = end
-    return count
+    return count, seen - count
 
 
 @inlined

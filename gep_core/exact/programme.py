@@ -109,10 +109,10 @@ class Programme:
     def _build(self, states: Frontier, turn: Turn) -> Frontier:
         radix = turn.radices[0]
         queue, excess_mw = np.empty(radix, np.int64), np.empty_like(turn.excess_mw)
-        count = kernels.build_units(states, turn, self._built, queue, excess_mw)
+        count, in_vain = kernels.build_units(states, turn, self._built, queue, excess_mw)
         if count == kernels.OVERFLOW:
             raise OutOfRoomError
-        self._spend(count * _WORK_TO_BUILD)
+        self._spend(count * _WORK_TO_BUILD + in_vain)
         built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
         kernels.rotate_digits(built, rotated, np.zeros(radix, np.int64), turn.radices[1:].prod())
         return rotated

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
 from gep_core.exact.cuts import Cut
 from gep_core.exact.fleets import Resolution
@@ -17,7 +17,6 @@ from gep_core.model.compiling import Floats, Ints
 _MOST_VALUES = 30_000_000
 _MOST_COEFFICIENTS = 20_000
 _LIMIT = -1
-_INFEASIBLE = 2
 _SMALLEST_GAIN = 1e-7
 _SOLVER_TOLERANCE = 1e-6
 
@@ -96,7 +95,7 @@ class Relaxation:
                 constraints=LinearConstraint(matrix, ub=limits),
                 options=dict(_ROOT_BOUND_ONLY),
             )
-        if solution.status == _INFEASIBLE:
+        if proves_infeasible(solution):
             return np.inf
         if solution.mip_dual_bound is None:
             return -np.inf
@@ -150,3 +149,8 @@ class Relaxation:
         np.add.at(planes.heights, stages, weights * heights)
         np.add.at(planes.slopes, stages, weights[:, None] * slopes)
         return planes
+
+
+def proves_infeasible(solution: OptimizeResult) -> bool:
+    """By the message, since SciPy gives the same status to a model that HiGHS could not read."""
+    return str(solution.message).startswith("The problem is infeasible")

@@ -55,13 +55,14 @@ def prove(space: Space, effort: Effort = FULL) -> Pass:
 
 def run_pruned(programme: Programme, widths: tuple[int, ...] = _BEAM_WIDTHS) -> Pass:
     """Beams look for a good plan, whose cost is the ceiling of every pass after them."""
-    ceiling = math.inf
-    for width in widths:
-        beam = programme.run(ceiling, width)
-        if beam.is_complete:
-            return beam
-        ceiling = min(ceiling, beam.cost + _ROUNDING * (beam.cost + programme.cost_scale))
-    return programme.run(ceiling)
+    best = programme.run(math.inf, widths[0])
+    for width in (*widths[1:], MOST_LIVE_STATES):
+        if best.is_complete:
+            break
+        latest = programme.run(best.cost + _ROUNDING * (best.cost + programme.cost_scale), width)
+        # A dead end under a ceiling shows that nothing is cheaper, not that nothing is feasible.
+        best = latest if latest.cost <= best.cost else best._replace(is_complete=latest.is_complete)
+    return best
 
 
 def relaxed_planes(space: Space) -> Planes:

@@ -100,7 +100,8 @@ def _rehearse(name: str | None) -> None:
 
     A user's algorithm is not run for this; None rehearses the calls that it can make.
     """
-    scenario = load_scenario("park-14")  # Large enough that `exact` prunes.
+    # `exact` imports and compiles more for a scenario that is large enough to prune.
+    scenario = load_scenario("park-24" if name == "exact" else "park-6")
     problem = Problem(scenario, new_run(system_of(scenario), 0, Budget(evaluations=150)), 0)
     with suppress(RunOver):
         if name is None:
