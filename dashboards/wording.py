@@ -73,3 +73,9 @@ def settings(params: Mapping[str, object]) -> str:
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in params.items()
     )
+
+
+def cell_text(name: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    text = printable(name)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dashboards.wording import cell_text
 from sweeps.folder import replacing
 from sweeps.ledger import LedgerView, Run, open_ledger
 
@@ -56,8 +57,7 @@ def _cell(value: object) -> object:
         return "/".join(",".join(map(str, stage)) for stage in value)
     if isinstance(value, dict):
         return json.dumps(value)
-    # A spreadsheet would run a name that begins like a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    return cell_text(value) if isinstance(value, str) else value
 
 
 def load_results(folder: Path | str) -> "pd.DataFrame":
