@@ -13,7 +13,7 @@ SCENARIOS = ("park-6", "park-14", "park-24")
 ROUNDS = 3
 RUNS_A_ROUND = 5
 NUMPY_EVALUATIONS = 2_100
-"""A tenth of a run: the plain NumPy model has no cache, so its pace does not depend on the length."""
+"""A tenth of a run: the plain NumPy model has no cache, so its pace stays the same."""
 
 
 def pymoo_on_our_evaluator(problem, params):
