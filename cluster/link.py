@@ -14,6 +14,7 @@ from cluster.scratch import clear_away, make_folder
 
 _MOST_START_SECONDS = 180
 _MOST_SILENT_SECONDS = 30
+_MOST_LEAVING_SECONDS = 3
 
 
 class Link:
@@ -35,6 +36,10 @@ class Link:
             self._connection.send(message)
 
     def close(self) -> None:
+        """The dispatcher clears up by itself, out of Ctrl-C's reach; the rest is a backstop."""
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+        self._reader.join(_MOST_LEAVING_SECONDS)
         self._hang_up()
         clear_away(self._process.pid, self._folder)
         self._process.wait()

@@ -34,7 +34,8 @@ def start_local(cores: int, folder: Path) -> None:
             object_store_memory=_OBJECT_STORE_BYTES,
             include_dashboard=False,
             log_to_driver=False,
-            _temp_dir=str(folder),
+            # Ray opens its folder to all users, and ours is on the import path.
+            _temp_dir=str(folder / "r"),
         )
 
 

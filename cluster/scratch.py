@@ -11,8 +11,8 @@ import psutil
 
 from gep_core.errors import GepError
 
-_LONGEST_PARENT_BYTES = 24
-"""A socket's path holds 103 bytes on macOS; we add 13 to the parent's, and Ray up to 65."""
+_LONGEST_PARENT_BYTES = 22
+"""A socket's path holds 103 bytes on macOS; we add 15 to the parent's, and Ray up to 65."""
 _MOST_WAIT_SECONDS = 5
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import psutil
 import pytest
@@ -53,6 +54,12 @@ def test_actors_give_the_runs_that_this_process_gives_and_are_reused(pool, study
     for seed, result in enumerate(found[:40]):
         here = solve(PARK, climb, seed=seed, evaluations=30)
         assert (result.plan, result.curve.cost) == (here.plan, here.curve.cost)
+
+
+def test_other_users_cannot_write_to_the_folder_that_actors_work_in(pool, study, climb):
+    finish(pool, [replica(climb, 1)])
+    folder = psutil.Process(study.marks()[0].pid).cwd()
+    assert Path(folder).stat().st_mode & 0o777 == 0o700
 
 
 def test_reference_task_gives_an_optimum_that_no_run_beats(pool, climb):
