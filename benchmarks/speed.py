@@ -10,7 +10,7 @@ from benchmarks.plain_pymoo import run_pymoo_ga
 from gep_core import Algorithm, evaluate, load_scenario, solve
 
 SCENARIOS = ("park-6", "park-14", "park-24")
-ROUNDS = 3
+ROUNDS = 5
 RUNS_A_ROUND = 5
 NUMPY_EVALUATIONS = 2_100
 """A tenth of a run: the plain NumPy model has no cache, so its pace stays the same."""

@@ -51,6 +51,8 @@ class Pricer(NamedTuple):
     stage_curves: Shelf
     convolved: Shelf
     work: Workspace
+    early_strides: Ints
+    """By stage: the early candidates add up to every n-th point, so only those are kept."""
     points: int
     """The most that any stage needs."""
     room: int
@@ -67,9 +69,17 @@ def new_pricer(system: System) -> Pricer:
         stage_curves=new_shelf(max(one_stage, _MOST_CURVE_VALUES), entry_bits=12),
         convolved=new_shelf(max(2 * room, _SHELF_VALUES), entry_bits=15),
         work=new_workspace(system),
+        early_strides=_early_strides(system),
         points=points,
         room=room,
     )
+
+
+def _early_strides(system: System) -> Ints:
+    step_w = system.grid.step_w * system.grid.stride
+    sizes_w = system.fleet.new_plants["size_w"][:, :-_LATE_CANDIDATES]
+    strides, off_grid_w = np.divmod(np.gcd.reduce(sizes_w, axis=1), step_w)
+    return np.where(off_grid_w == 0, np.maximum(strides, 1), 1)
 
 
 @inlined
@@ -124,8 +134,8 @@ def _stage_key(system: System, stage: int, units: Ints) -> np.uint64:
 
 
 @view
-def _states(system: System, pricer: Pricer, plant: Records, units: Ints) -> Records:
-    step_w, states = system.grid.step_w * system.grid.stride, pricer.work.states
+def _states(system: System, pricer: Pricer, plant: Records, units: Ints, stride: int) -> Records:
+    step_w, states = system.grid.step_w * system.grid.stride * stride, pricer.work.states
     return states[: outage_states(plant, units[plant.candidate], step_w, NEGLIGIBLE, states)]
 
 
@@ -136,7 +146,8 @@ def _early_distribution(
     """The early candidates' capacity, and the part of the cost that is settled before the last."""
     plants, shelf = system.fleet.new_plants[stage], pricer.convolved
     all_curves, curves = pricer.stage_curves.values, _stage_curves(system, pricer, stage, units)
-    key, cost = _DISTRIBUTIONS, 0.0
+    stride = pricer.early_strides[stage]
+    key, cost = extend_key(_DISTRIBUTIONS, stride), 0.0
     distribution = _empty_fleet(shelf)
     for rank, plant in enumerate(plants[: _early_count(plants)]):
         cost += expectation(shelf.values, distribution, all_curves, nth_curve(curves, rank))
@@ -145,7 +156,7 @@ def _early_distribution(
         key = extend_key(key, units[plant.candidate] * len(units) + plant.candidate)
         entry = find(shelf, key)
         if entry.key != key:
-            states, start = _states(system, pricer, plant, units), free_start(shelf)
+            states, start = _states(system, pricer, plant, units, stride), free_start(shelf)
             table = add_to_distribution(shelf.values, distribution, states, start, pricer.points)
             keep(shelf, entry, key, table, table)
         distribution = table_of(entry)
@@ -162,8 +173,11 @@ def _shelve_late_curves(system: System, pricer: Pricer, stage: int, units: Ints)
         key = extend_key(key, units[plants[rank].candidate])
         entry = find(shelf, key)
         if entry.key != key:
-            states = _states(system, pricer, plants[rank], units)
+            states = _states(system, pricer, plants[rank], units, 1)
             table = _step_back(shelf, late, states, all_curves, nth_curve(curves, rank))
+            if rank == _early_count(plants):
+                for row in range(2):
+                    _thin(shelf.values, nth_curve(table, row), pricer.early_strides[stage])
             keep(shelf, entry, key, nth_curve(table, 1), table)
         late = table_of(entry)
 
@@ -177,6 +191,8 @@ def _stage_curves(system: System, pricer: Pricer, stage: int, units: Ints) -> Ta
         entry = find(shelf, key)
         start = free_start(shelf)
         first = write_stage_curves(system, stage, units, pricer.work, shelf.values, start)
+        for rank in range(_early_count(system.fleet.new_plants[stage])):
+            _thin(shelf.values, nth_curve(first, rank), pricer.early_strides[stage])
         keep(shelf, entry, key, nth_curve(first, system.fleet.new_plants.shape[1] + 1), first)
     return table_of(entry)
 
@@ -216,3 +232,12 @@ def _step_back(
         later = load_block(values, table.origin + point)
         store(values, table.origin + point, later + load_block(all_curves, cost.origin + point))
     return table
+
+
+@inner
+def _thin(values: Floats, curve: Table, stride: int) -> None:
+    """Keeps every `stride`-th point of a curve, in place."""
+    if stride > 1:
+        row = values[curve.origin : curve.origin + curve.high]
+        for point in range(len(row)):
+            row[point] = row[point * stride] if point * stride < len(row) else 0.0
