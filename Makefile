@@ -20,7 +20,7 @@ demo: install
 	$(BIN)/gep demo
 
 test: install
-	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest $(PYTEST_ARGS)
+	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup $(PYTEST_ARGS)
 
 # A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
 test-cluster: install

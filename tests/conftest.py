@@ -15,6 +15,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process takes the cluster's tests, which mostly wait, and the other takes the rest."""
+    for item in items:
+        is_cluster = item.nodeid.startswith("tests/cluster/")
+        item.add_marker(pytest.mark.xdist_group("cluster" if is_cluster else "rest"))
+
+
 def skip_unless(condition, reason):
     """Skips a test that cannot run here, except in CI, where everything must run."""
     if condition:
