@@ -3,17 +3,16 @@
     python -m venv smac-env && smac-env/bin/pip install smac
     python -m benchmarks.tuners --smac smac-env/bin/python --keep tuners.jsonl
 
-It measures gaps and not time, so replicas run in this process. With --keep it can be stopped and
+It measures gaps and not time, so replicas run without Ray. With --keep it can be stopped and
 started again.
 """
 
 import argparse
 import json
-import math
 import subprocess
-import time
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -147,6 +146,7 @@ def smac(python: str, repeat: Repeat) -> dict[int, Params]:
 
 
 def measure(name: str, tuner: Tuner, seed: int) -> dict:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
     with TemporaryDirectory() as folder:
         repeat = Repeat(seed, Path(folder))
         chosen = {runs: json.dumps(params) for runs, params in tuner(repeat).items()}
@@ -177,9 +177,7 @@ def main() -> None:
     parser.add_argument("--smac", metavar="PYTHON", help="of an environment that has SMAC3")
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--keep", type=Path, help="a file that keeps finished measurements")
-    parser.add_argument("--seconds", type=float, default=math.inf, help="start none after this")
     options = parser.parse_args()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
     tuners: dict[str, Tuner] = {
         "defaults": defaults,
         "ours": ours,
@@ -189,17 +187,18 @@ def main() -> None:
     kept = options.keep.read_text() if options.keep and options.keep.exists() else ""
     lines = [json.loads(line) for line in kept.splitlines()]
     done = {(line["seed"], line["tuner"]) for line in lines}
-    deadline = time.monotonic() + options.seconds
-    for seed, name in product(range(1, options.repeats + 1), tuners):
-        if (seed, name) in done:
-            continue
-        if time.monotonic() > deadline:
-            return
-        lines.append(measure(name, tuners[name], seed))
-        print(lines[-1], flush=True)
-        if options.keep:
-            with options.keep.open("a") as file:
-                print(json.dumps(lines[-1]), file=file)
+    with ProcessPoolExecutor() as pool:
+        measurements = [
+            pool.submit(measure, name, tuners[name], seed)
+            for seed, name in product(range(1, options.repeats + 1), tuners)
+            if (seed, name) not in done
+        ]
+        for measurement in as_completed(measurements):
+            lines.append(measurement.result())
+            print(lines[-1], flush=True)
+            if options.keep:
+                with options.keep.open("a") as file:
+                    print(json.dumps(lines[-1]), file=file)
     print_table(lines)
 
 
