@@ -44,7 +44,7 @@ ALGORITHM = Algorithm("climb", search, (Number("rate", 0.9, (0, 1), (0.05, 1), "
 _SWEEP = """
 name = "{name}"
 evaluations = 30
-replica_timeout_seconds = 600
+replica_timeout_seconds = {timeout_seconds}
 
 [algorithms.climb]
 source = "climb.py"
@@ -82,12 +82,14 @@ class Study:
         self.forget_marks()
         self.pace(0)
 
-    def write(self, folder, name="study"):
+    def write(self, folder, name="study", timeout_seconds=600):
         folder.mkdir(exist_ok=True)
         (folder / "climb.py").write_text(_ALGORITHM.format(control=str(self.control)))
         write_scenario(load_scenario("park-6"), self.control / "system.toml")
         (folder / "system.toml").write_text((self.control / "system.toml").read_text())
-        (folder / "sweep.toml").write_text(_SWEEP.format(name=name))
+        (folder / "sweep.toml").write_text(
+            _SWEEP.format(name=name, timeout_seconds=timeout_seconds)
+        )
         return folder / "sweep.toml"
 
     def pace(self, seconds):

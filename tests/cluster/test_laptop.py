@@ -4,13 +4,15 @@ import os
 import re
 import signal
 import sys
+from contextlib import suppress
 from ipaddress import ip_address
 
+import psutil
 import pytest
 
 from sweeps.ledger import open_ledger
 from tests.cluster.hosts import need_hosts
-from tests.cluster.study import HOLD, RAISE, ROOT, RUNS, results
+from tests.cluster.study import CRASH, HANG, HOLD, RAISE, ROOT, RUNS, results
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 
 _ADDRESS = re.compile(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
@@ -51,7 +53,7 @@ def test_sweep_keeps_to_loopback_and_leaves_nothing_behind(laptop, study, unbrok
     assert results(laptop, "out") == unbroken.rows
 
 
-def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes(
+def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_actor(
     laptop, study, unbroken, tmp_path
 ):
     command = ["gep", "sweep", study.write(tmp_path), "--out", tmp_path / "out"]
@@ -62,7 +64,9 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes(
 
     def reach_the_time_limit(_):
         for process in laptop.processes():
-            process.terminate()
+            # The first signals make the sweep end its other processes.
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
 
     def ray_is_starting():
         return any(process.name() == "gcs_server" for process in laptop.processes())
@@ -84,31 +88,42 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes(
         assert "Traceback" not in sweep.output
         assert_nothing_is_left(laptop)
 
+    study.forget_marks()
+    study.pace(HOLD)
+    sweep = laptop.start(*command)
+    sweep.wait_for(study.marks)
+    laptop.run("sh", "-c", f"kill -KILL {study.marks()[0].pid}")
     study.pace(0)
-    laptop.run(*command)
+    assert sweep.wait() == 0, sweep.output
+    assert "was lost; starting another" in sweep.output
     assert results(laptop, tmp_path / "out") == unbroken.rows
     assert_each_run_is_in_mlflow_once(tmp_path / "out")
 
 
-def test_failed_replica_is_recorded_and_a_resume_retries_it(laptop, study, unbroken, tmp_path):
+def test_failed_replicas_are_recorded_and_a_resume_retries_them(laptop, study, unbroken, tmp_path):
     out = tmp_path / "out"
-    command = ["gep", "sweep", study.write(tmp_path), "--out", out]
+    command = ["gep", "sweep", study.write(tmp_path, timeout_seconds=2), "--out", out]
     study.spoil("all", RAISE)
     assert "no such luck" in laptop.run(*command, status=1).stderr
     assert len({mark[2:] for mark in study.marks()}) < RUNS / 2
 
     study.mend()
-    seed = next(row["seed"] for row in unbroken.rows if row["phase"] == "compare")
-    study.spoil(seed, RAISE)
-    laptop.run(*command, status=None)
+    seeds = sorted({row["seed"] for row in unbroken.rows if row["phase"] == "compare"})[:3]
+    for seed, code in zip(seeds, (RAISE, CRASH, HANG), strict=True):
+        # Of the two variants that run each seed, the default alone fails.
+        study.spoil(seed, f"if params['rate'] == 0.9: {code}")
+    laptop.run(*command)
     with open_ledger(out) as ledger:
-        failed = {(run.seed, run.failure.cause) for run in ledger.runs() if run.failure}
+        failed = {run.seed: run.failure for run in ledger.runs() if run.failure}
         assert ledger.run_count() == RUNS
-    assert failed == {(seed, "ValueError: no such luck")}
+    assert sorted(failed) == seeds
+    assert [failed[seed].kind for seed in seeds] == ["raised", "crashed", "hung"]
+    assert failed[seeds[0]].cause == "ValueError: no such luck"
+    assert_each_run_is_in_mlflow_once(out)
 
     study.reset()
     laptop.run(*command)
-    assert {mark.seed for mark in study.marks()} == {seed}
+    assert {mark.seed for mark in study.marks()} == set(seeds)
     assert results(laptop, out) == unbroken.rows
     assert_each_run_is_in_mlflow_once(out)
 
