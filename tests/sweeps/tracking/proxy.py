@@ -9,16 +9,24 @@ from tests.mlflow_server import HOST
 
 
 @contextmanager
-def proxy_to(port, meddle):
-    """`meddle(path, forward)` returns a status and a body; `forward()` gives the server's."""
+def proxy_to(port, meddle=lambda _, forward: forward(), logins=None):
+    """`meddle(path, forward)` returns a status and a body; `forward()` gives the server's.
+
+    `logins` maps each Authorization header that is let in to the one that the server gets.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def relay(self):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
 
             def forward():
+                headers = dict(self.headers)
+                if logins:
+                    if headers.get("Authorization") not in logins:
+                        return 401, f"Unknown: {headers.get('Authorization')}".encode()
+                    headers["Authorization"] = logins[headers["Authorization"]]
                 with closing(HTTPConnection(HOST, port)) as connection:
-                    connection.request(self.command, self.path, body, dict(self.headers))
+                    connection.request(self.command, self.path, body, headers)
                     response = connection.getresponse()
                     return response.status, response.read()
 

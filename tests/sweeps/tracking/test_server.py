@@ -3,6 +3,7 @@
 import random
 import threading
 import time
+from base64 import b64encode
 from collections import Counter
 from pathlib import Path
 
@@ -165,6 +166,29 @@ def test_wrong_password_gets_a_clear_message(server, folder, monkeypatch):
     assert "Traceback" not in message
     assert WRONG_PASSWORD not in message
     assert_no_file_holds(folder, WRONG_PASSWORD)
+
+
+def test_token_logs_in_and_a_wrong_one_gets_a_clear_message(server, folder):
+    """MLflow's server knows no tokens; a gateway in front of it does."""
+    right, wrong = "the-right-token", "the-wrong-token"
+    logins = {f"Bearer {right}": f"Basic {b64encode(f'{ADMIN}:{PASSWORD}'.encode()).decode()}"}
+
+    with proxy_to(server.port, logins=logins) as uri:
+
+        def sync(token, expect):
+            no_password = {"MLFLOW_TRACKING_USERNAME": "", "MLFLOW_TRACKING_PASSWORD": ""}
+            variables = no_password | {"MLFLOW_TRACKING_TOKEN": token}
+            return gep("sync", folder, "--tracking-uri", uri, env=variables, expect=expect).stderr
+
+        refusal = sync(wrong, expect=1)
+        sync(right, expect=0)
+
+    assert "refused the credentials" in refusal
+    assert "MLFLOW_TRACKING_TOKEN" in refusal
+    assert wrong not in refusal
+    assert_each_run_is_in_mlflow_once(folder, server.uri)
+    assert right not in repr(mlflow_runs(folder, server.uri))
+    assert_no_file_holds(folder, right, wrong)
 
 
 def test_wrong_database_password_gets_a_clear_message(server, folder):
