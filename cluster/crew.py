@@ -11,6 +11,7 @@ from cluster.worker import Worker
 from gep_core.errors import GepError
 
 _MOST_FAILED_STARTS_EACH = 3
+_HARMLESS_WAIT_SECONDS = 0.25
 
 
 class Crew:
@@ -99,8 +100,14 @@ class Crew:
             elsewhere = [w for w in self.workers if w.name != assignment.raised_on]
             if any(worker.state == "up" for worker in elsewhere):
                 return next((worker for worker in elsewhere if worker in self._idle), None)
-        can_wait_in_line = not (assignment.is_retry or assignment.may_be_long)
-        return next(iter(self._idle or (self._with_room if can_wait_in_line else ())), None)
+        if self._idle or assignment.is_retry or assignment.may_be_long:
+            return next(iter(self._idle), None)
+        worker = next(iter(self._with_room), None)
+        # The last few tasks go to whichever actor is free first, lest one wait while a core idles.
+        is_plenty = len(self.backlog.waiting) > len(self.workers)
+        if worker and (is_plenty or worker.last_task_seconds < _HARMLESS_WAIT_SECONDS):
+            return worker
+        return None
 
     def _hire(self) -> None:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self.refusals)})"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -14,8 +15,8 @@ import ray
 from cluster.backlog import Assignment, Backlog
 from cluster.tasks import Failure
 
-_SHORT_TASK_SECONDS = 0.25
-"""Below this a round trip is a noticeable share of a task, so the next one is sent ahead."""
+_SHORT_TASK_SECONDS = 2.0
+"""Below this a round trip is a noticeable share of a task, so the next one may be sent ahead."""
 _PROBE_SECONDS = 5
 """A probe costs the dispatcher as much as a task does, so short tasks get none."""
 
@@ -37,11 +38,11 @@ class Worker:
         self.name = "a node"
         self.assignments: deque[Assignment] = deque()
         self.is_retiring = False
+        self.last_task_seconds = math.inf
         self._actor = actor
         self._foreman = foreman
         self._is_being_checked = False
         self._began = 0.0
-        self._last_was_short = False
         self._quiet_seconds = 0.0
         self._is_being_probed = False
         self._progress: float | None = None
@@ -50,7 +51,7 @@ class Worker:
     @property
     def can_queue_another(self) -> bool:
         """A retry runs alone, so that a second crash is blamed on the right task."""
-        if len(self.assignments) != 1 or not self._last_was_short:
+        if len(self.assignments) != 1 or self.last_task_seconds > _SHORT_TASK_SECONDS:
             return False
         return not (self.assignments[0].is_retry or self.assignments[0].may_be_long)
 
@@ -124,7 +125,7 @@ class Worker:
     def _on_answer(self, assignment: Assignment, value: bytes | Failure) -> None:
         self.assignments.remove(assignment)
         assignment.raised_on = self.name if isinstance(value, Failure) else None
-        self._last_was_short = time.monotonic() - self._began < _SHORT_TASK_SECONDS
+        self.last_task_seconds = time.monotonic() - self._began
         self._begin()
         self._foreman.backlog.settle(assignment, value)
         self._foreman.review(self)
