@@ -79,7 +79,8 @@ class _Driver:
         with start_tracker(self.folder, tracking_uri) as tracker:
             with open_pool(address, workers, timeout_seconds=timeout, notify=say) as pool:
                 loop.run(pool, self.interruption)
-            self.ledger.finish()
+                self.ledger.finish()
+                tracker.wake()
             done = schedule.desk.listed.total()
             self.display.update("Writing the report", done, done)
             write_outputs(self.folder)

@@ -6,8 +6,9 @@ import os
 import sys
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
+from sweeps.ledger.lock import is_held
 from sweeps.tracking.orders import Orders
 from sweeps.tracking.progress import TrackerFiles
 from sweeps.tracking.store import URI_VARIABLE, Store
@@ -16,9 +17,13 @@ YOUNG_OBJECTS = 50_000
 """SQLAlchemy makes many short-lived objects; collecting them less often saves a tenth."""
 
 
-def main(folder: Path, writer_count: int) -> int:
+def main(folder: Path, writer_count: int, *, is_guest: bool) -> int:
     orders = Orders()
     store = Store(folder, os.environ.pop(URI_VARIABLE))
+    lock = FileLock(TrackerFiles.of(store).lock)
+    while not _acquire(lock):
+        if is_guest and is_held(folder):
+            return 0
     # MLflow's log quotes URIs, passwords and all.
     logging.disable()
     gc.set_threshold(YOUNG_OBJECTS)
@@ -27,11 +32,21 @@ def main(folder: Path, writer_count: int) -> int:
 
     if store.sqlite_file:
         sqlite_store.prepare_process()
-    with FileLock(TrackerFiles.of(store).lock):
+    try:
         return 0 if Follower(store, writer_count, orders).run() else 1
+    finally:
+        lock.release()
+
+
+def _acquire(lock: FileLock) -> bool:
+    try:
+        lock.acquire(timeout=0.5)
+    except Timeout:
+        return False
+    return True
 
 
 if __name__ == "__main__":
-    status = main(Path(sys.argv[1]), int(sys.argv[2]))
+    status = main(Path(sys.argv[1]), int(sys.argv[2]), is_guest=sys.argv[3] == "guest")
     # Unloading MLflow's modules in good order would keep the user waiting for nothing.
     os._exit(status)

@@ -15,7 +15,8 @@ from sweeps.tracking.projection import Projection
 from sweeps.tracking.store import Store
 from sweeps.tracking.writers import StoppedError, open_writers
 
-POLL_SECONDS = 0.25
+POLL_SECONDS = 2.0
+"""Runs that are written one by one, between replicas, cost a third more CPU than in a batch."""
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 15.0
 PATIENCE_SECONDS = 10.0

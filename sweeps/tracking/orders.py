@@ -1,4 +1,4 @@
-"""How the driver directs the tracker: one byte on its standard input to finish, or none to stop.
+"""How the driver directs the tracker: by bytes on its standard input, and by closing it to stop.
 
 The pipe closes however the driver ends, so that no tracker outlives a driver that was killed.
 """
@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 
+WAKE = b"!"
 FINISH = b"."
 GRACE_SECONDS = 3.0
 """Time to complete the runs in hand after the order to stop."""
@@ -33,8 +34,9 @@ class Orders:
             self._changed.clear()
 
     def _listen(self) -> None:
-        while os.read(0, 1):
-            self.finish.set()
+        while order := os.read(0, 1):
+            if order == FINISH:
+                self.finish.set()
             self._changed.set()
         self.stop.set()
         self._changed.set()

@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 
 from gep_core.errors import GepError
 from sweeps.ledger import open_ledger
+from sweeps.ledger.lock import is_held
 from sweeps.tracking.progress import TrackerFiles, TrackingLag, folder_stamp, lag_of, tracking_lag
 from sweeps.tracking.store import Store, choose_store
 from sweeps.tracking.tracker import Tracker
@@ -19,10 +20,11 @@ def sync_store(
 ) -> TrackingLag:
     """Returns at once, with the lag, if a running sweep is feeding this store itself."""
     files = TrackerFiles.of(store)
-    with open_ledger(store.folder) as view:
-        is_fed = view.state == "running" and _is_locked(files)
+    with open_ledger(store.folder):
+        # A sweep whose runs have all ended may still be catching up, for minutes.
+        is_fed = is_held(store.folder) and _is_locked(files)
     if not is_fed:
-        with Tracker(store) as tracker:
+        with Tracker(store, is_guest=True) as tracker:
             if warning := tracker.finish(on_progress):
                 raise GepError(warning)
     lag = lag_of(files)
@@ -43,14 +45,13 @@ def attach_report(folder: Path) -> str | None:
     lag = tracking_lag(folder)
     if lag is None:
         return None
-    with open_ledger(folder) as view:
-        if view.state == "running":
-            return None  # Its own tracker notices the new file.
+    if is_held(folder):
+        return None  # The sweep's own tracker notices the new file.
     store = choose_store(folder, None)
     if store.label != lag.store:
         command = shlex.join(["gep", "sync", str(folder), "--tracking-uri", lag.store])
         return f"To attach this report to the sweep's run in MLflow, run `{command}`."
-    with Tracker(store) as tracker:
+    with Tracker(store, is_guest=True) as tracker:
         return tracker.finish()
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from gep_core.errors import InputError
-from sweeps.tracking.orders import FINISH, GRACE_SECONDS
+from sweeps.tracking.orders import FINISH, GRACE_SECONDS, WAKE
 from sweeps.tracking.progress import Progress, TrackerFiles, TrackingLag, lag_of
 from sweeps.tracking.store import URI_VARIABLE, Store, choose_store
 
@@ -39,12 +39,13 @@ _FIXED_ENVIRONMENT = {
 class Tracker:
     """A running tracker. Leaving its `with` block ends the process within seconds."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, is_guest: bool = False) -> None:
+        """A guest leaves the work to a running sweep's own tracker, should that get in first."""
         self._store = store
         self._files = TrackerFiles.of(store)
         # -P keeps a user's own folder called `sweeps` off the import path.
         command = [sys.executable, "-P", "-m", "sweeps.tracking"]
-        command += [str(store.folder), str(_writer_count(store))]
+        command += [str(store.folder), str(_writer_count(store)), "guest" if is_guest else "own"]
         self._files.log.parent.mkdir(exist_ok=True)
         self._forget_other_store()
         with self._files.log.open("ab") as log:
@@ -74,18 +75,25 @@ class Tracker:
             self._process.kill()
             self._process.wait()
 
+    def wake(self) -> None:
+        """Has it look at the ledger now."""
+        self._order(WAKE)
+
     def finish(self, on_progress: Callable[[TrackingLag], None] | None = None) -> str | None:
         """Waits until MLflow holds the whole ledger and the sweep's files.
 
         Returns None, or a message for the user if the store could not be brought up to date.
         """
-        with suppress(BrokenPipeError):
-            if self._process.stdin:
-                self._process.stdin.write(FINISH)
+        self._order(FINISH)
         while not self._has_ended(0.25):
             if on_progress and (lag := lag_of(self._files)):
                 on_progress(lag)
         return self._warning() if self._process.returncode else None
+
+    def _order(self, order: bytes) -> None:
+        with suppress(BrokenPipeError):
+            if self._process.stdin:
+                self._process.stdin.write(order)
 
     def _has_ended(self, within_seconds: float) -> bool:
         with suppress(subprocess.TimeoutExpired):

@@ -5,8 +5,10 @@ import re
 import shutil
 import signal
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
+import requests
 
 import sweeps
 from gep_core import load_scenario, solve
@@ -116,6 +118,18 @@ def test_status_counts_the_runs_and_gives_tunings_verdict(out):
     assert "0 are waiting" in text
 
 
+def experiment_in_ui(folder, name):
+    with start_gep("ui", folder) as ui, requests.Session() as session:
+        session.trust_env = False
+        try:
+            link = ui.stdout.readline()
+            assert link, ui.communicate()
+            url = urljoin(link.split()[1], "/api/2.0/mlflow/experiments/get-by-name")
+            return session.get(url, params={"experiment_name": name}).json()["experiment"]
+        finally:
+            ui.terminate()
+
+
 def test_one_worker_gives_the_same_and_meanwhile_only_readers_are_let_in(study, out, tmp_path):
     command = ("sweep", study / "sweep.toml", "--out", tmp_path, "--workers", 1, "--json")
     with start_gep(*command) as driver:
@@ -126,6 +140,7 @@ def test_one_worker_gives_the_same_and_meanwhile_only_readers_are_let_in(study, 
             assert gep_json("status", tmp_path)["state"] == "running"
             assert 5 <= len(gep_json("results", tmp_path)) < 72
             gep("report", tmp_path)
+            assert experiment_in_ui(tmp_path, "small")["lifecycle_stage"] == "active"
         finally:
             driver.send_signal(signal.SIGCONT)
         stdout, stderr = driver.communicate(timeout=240)

@@ -11,7 +11,9 @@ import psutil
 from mlflow.entities import ViewType
 
 from sweeps.ledger import open_ledger
-from sweeps.tracking import start_tracker, tracking_lag
+from sweeps.ledger.lock import hold_folder
+from sweeps.tracking import Tracker, start_tracker, tracking_lag
+from sweeps.tracking.store import embedded_store
 from sweeps.tracking.sync import attach_report
 from tests.commands import gep, gep_json
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
@@ -131,6 +133,17 @@ def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_rep
     assert sweep.info.artifact_uri.startswith(folder.as_uri())
     attached = folder / "mlartifacts" / sweep.info.run_id / "artifacts"
     assert (attached / "report.html").read_text() == "newer"
+
+
+def test_nobody_waits_for_the_tracker_of_a_sweep_that_is_still_catching_up(folder):
+    with hold_folder(folder), start_tracker(folder):
+        wait_until(lambda: replica_statuses(folder))
+
+        gep("sync", folder, timeout=60)
+        assert attach_report(folder) is None
+        # As when `gep ui` looks just before the sweep's tracker takes its lock.
+        with Tracker(embedded_store(folder), is_guest=True) as guest:
+            assert guest.finish() is None
 
 
 def test_damaged_store_is_named_and_left_as_it_is(folder):
