@@ -6,6 +6,7 @@ from functools import partial
 from queue import Empty
 from typing import NoReturn
 
+import psutil
 import ray
 
 from cluster.crew import Crew
@@ -20,7 +21,7 @@ def dispatch(settings: Settings, report: Callable[[Report], None], events: Event
     is_local = settings.address is None
     crew = Crew(report, events.put, checks_builds=not is_local)
     actor_count = (
-        partial(_while_ray_lives, settings.workers or 1)
+        partial(_while_ray_lives, settings.workers or 1, _local_servers())
         if is_local
         else Demand(crew, settings.workers, report).actor_count
     )
@@ -34,8 +35,15 @@ def dispatch(settings: Settings, report: Callable[[Report], None], events: Event
             worker.watch(_ROUND_SECONDS, settings.timeout_seconds)
 
 
-def _while_ray_lives(cores: int) -> int:
-    if not any(node["Alive"] for node in ray.nodes()):
+def _local_servers() -> list[psutil.Process]:
+    children = psutil.Process().children()
+    return [child for child in children if child.name() in ("gcs_server", "raylet")]
+
+
+def _while_ray_lives(cores: int, servers: list[psutil.Process]) -> int:
+    """Ray's own health checks take 20 s to notice that one of its processes has ended."""
+    has_ended = any(not one.is_running() or one.status() == psutil.STATUS_ZOMBIE for one in servers)
+    if has_ended or not any(node["Alive"] for node in ray.nodes()):
         raise GepError("The local Ray has stopped.")
     return cores
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -131,9 +132,11 @@ def test_death_of_the_local_ray_is_an_error_and_not_a_hang(study, climb):
         pool.submit(replica(climb, 1))
         (mark,) = wait_until(study.marks)
         psutil.Process(mark.pid).parent().kill()
+        killed_at = time.monotonic()
 
         with pytest.raises(GepError, match="local Ray"):
             finish(pool, [replica(climb, 1)])
+        assert time.monotonic() - killed_at < 10
 
 
 @pytest.mark.parametrize("address", ["", "head", "head:99999", "http://head:8265", "local"])
