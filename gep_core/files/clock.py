@@ -7,6 +7,7 @@ from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
+from gep_core.files.months import month_number
 from gep_core.files.table import Table
 from gep_core.files.timestamps import (
     DATE_ORDERS,
@@ -19,10 +20,15 @@ from gep_core.files.timestamps import (
 
 _DATE_HEADING = re.compile(r"(\w+_)?(date|datetime|timestamp|time|datum|zeit|fecha|utc)(_\w+)?")
 _HOUR_HEADING = re.compile(
-    r"(hour|hr|he|time|period|stunde|uhrzeit|zeit|heure|hora)(_(of|end|begin|start|utc|loc)\w*)?|h|t"
+    r"(hour|hr|he|time|period|stunde|uhrzeit|zeit|heure|hora|ora)"
+    r"(_(of|end|begin|start|utc|loc)\w*)?|h|t|时|時"
 )
 _LABELLED_HOUR = re.compile(r"(?:HE? ?)?(\d\d?)(?: ?- ?\d\d?)?", re.IGNORECASE)
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_CALENDAR_HEADINGS = (
+    ("year", "yr", "jahr", "année", "annee", "año", "ano", "anno", "年"),
+    ("month", "monat", "mois", "mes", "mês", "mese", "月"),
+    ("day", "tag", "jour", "día", "dia", "giorno", "日"),
+)
 _SAMPLE_ROWS = 3
 _LONGEST_DAY_HOURS = 25
 
@@ -51,12 +57,20 @@ def read_clocks(table: Table, value_column: int) -> Iterator[Clock]:
                 yield _dated_clock([dated], stamps, [s.hour or 0 if s else None for s in stamps])
             else:
                 yield _dated_clock([dated, *hour_columns], stamps, hours)
-    elif table.has("month") and table.has("day"):
-        columns = [table.keys.index(key) for key in ("year", "month", "day") if key in table.keys]
+    elif columns := _calendar_columns(table):
         stamps = [_calendar_day([row.text(column) for column in columns]) for row in table.rows]
         yield _dated_clock(columns + hour_columns, stamps, hours)
     elif hours and max(filter(None, hours), default=0) <= _LONGEST_DAY_HOURS:
         yield Clock(hour_columns, _unwrapped(hours), has_dates=False)
+
+
+def _calendar_columns(table: Table) -> list[int]:
+    """Those of year, month and day, or of month and day, or else none."""
+    year, month, day = (
+        [column for column, key in enumerate(table.keys) if key in headings][:1]
+        for headings in _CALENDAR_HEADINGS
+    )
+    return year + month + day if month and day else []
 
 
 def _holds_dates(table: Table, column: int) -> bool:
@@ -97,7 +111,7 @@ def _hour(text: str, is_hhmm: bool) -> float | None:
 def _calendar_day(parts: list[str]) -> Stamp | None:
     with suppress(ValueError, OverflowError):
         year, month, day = [str(NO_YEAR), *parts][-3:]
-        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3].lower()) + 1
+        number = int(month) if month.isdecimal() else month_number(month) or 0
         return Stamp(date(int(year), number, int(day)).toordinal(), None)
     return None
 

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from gep_core.files.months import month_number
 from gep_core.files.numbers import readings
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
@@ -21,7 +22,7 @@ _COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :_]?([0-2]\d)(\d\d)?(?:\d\d)?)?Z?"
 )
 _TIME_OF_DAY = re.compile(
-    r"(?:^|(?<=[\sT_,]))(?P<hour>\d{1,2})"
+    r"(?:^|(?<=[\sT_,])|(?<=[a-z]\d{4}:))(?P<hour>\d{1,2})"
     r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?|(?=\s*[ap]\.?m\b)|h\b)"
     r"\s*(?:(?P<half>[ap])\.?m\b\.?)?"
     r"(?:\s*(?:UTC|GMT)?(?P<sign>[+-])(?P<zone>[01]\d):?(?P<zone_minute>\d\d)?$)?",
@@ -30,10 +31,9 @@ _TIME_OF_DAY = re.compile(
 _DATE_THEN_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ T_](\d{1,2})(?:\.(\d\d)(?:\.\d\d)?)?")
 _DATE = re.compile(
     r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}|\d{1,2}[-/.]\d{1,2}\.?\s+\d{1,2}:|\d{4}[年년]"
-    r"|\d[-. ]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. ]+\d",
-    re.IGNORECASE,
 )
+_WORD = re.compile(r"[^\W\d_]+")
+_ENGLISH_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
 class Stamp(NamedTuple):
@@ -44,7 +44,9 @@ class Stamp(NamedTuple):
 
 
 def looks_like_a_date(text: str) -> bool:
-    return len(text) < 80 and bool(_DATE.search(text))
+    if len(text) >= 80 or not re.search(r"\d", text):
+        return False
+    return bool(_DATE.search(text) or any(map(month_number, _WORD.findall(text))))
 
 
 def read_stamp(text: str, order: DateOrder) -> Stamp:
@@ -64,7 +66,8 @@ def read_stamp(text: str, order: DateOrder) -> Stamp:
     time = _TIME_OF_DAY.search(text)
     if time is None:
         return Stamp(_read_day(text, order), None)
-    before, after = text[: time.start()].rstrip("T_, "), text[time.end() :]
+    before = re.sub(r"(?<![A-Z])T$", "", text[: time.start()].rstrip("_,: ")).rstrip()
+    after = text[time.end() :]
     day_text = (
         f"{before} {after}" if re.search(r"\d{4}", after) and not _has_year(before) else before
     )
@@ -97,7 +100,7 @@ def _hour_of_day(time: re.Match[str]) -> float:
 def _read_day(text: str, order: DateOrder) -> int:
     from dateutil import parser
 
-    text = re.sub(r"[年月년월] ?", "-", text).rstrip("日일 .")
+    text = _in_english(re.sub(r"[年月년월] ?", "-", text).rstrip("日일 ."))
     if not re.search(r"\d", text):
         raise ValueError(text)
     day_first = order == "dmy" and not re.match(r"\d{4}", text)
@@ -107,3 +110,14 @@ def _read_day(text: str, order: DateOrder) -> int:
         text, default=default, dayfirst=day_first, yearfirst=order == "ymd", ignoretz=True
     )
     return day.toordinal()
+
+
+def _in_english(text: str) -> str:
+    """A date that names its month, without its other words: dateutil knows only English."""
+    # The last, since a weekday may come before it, and "mar." is also Tuesday.
+    for word in reversed(_WORD.findall(text)):
+        if number := month_number(word):
+            before, _, after = text.rpartition(word)
+            month = _ENGLISH_MONTHS.split()[number - 1]
+            return " ".join([*re.findall(r"\d+", before), month, *re.findall(r"\d+", after)])
+    return text
