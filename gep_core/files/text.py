@@ -98,8 +98,10 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 def _guess_code_page(data: bytes, path: Path) -> str:
     as_utf8 = data[:MEGABYTE].decode("utf-8", "replace")
-    damaged = as_utf8.count("\ufffd")
-    intact = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - damaged
+    # Only whole words tell: in the East Asian code pages many pairs of bytes pass for UTF-8.
+    words = re.findall(r"[^\x00-\x7f]+", as_utf8)
+    damaged = sum(word.count("\ufffd") for word in words)
+    intact = sum(len(word) for word in words if "\ufffd" not in word)
     if 0 < damaged < intact:
         line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
         raise InputError(
