@@ -4,21 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.header import find_header, heading_key
+from gep_core.files.header import find_header, heading_count, heading_key
 from gep_core.files.names import fold
 from gep_core.files.numbers import DecimalMark, is_number, marks_shown, parse_number, readings
 from gep_core.files.sheet import Cell, Row, Sheet, cell_text
 from gep_core.files.validation import brief
 from gep_core.files.worksheet_survey import UNSAVED_FORMULA
 
-_TOTAL = re.compile(
+_TOTAL_WORD = (
     r"(grand[ _]|sub[ -]?)?(total[es]?|sum|summe|gesamt|insgesamt|somme|suma|razem|totaal"
-    r"|итого|всего|合计|合計|总计|합계)\b:?",
-    re.IGNORECASE,
+    r"|итого|всего|合计|合計|总计|합계)\b:?"
 )
+_TOTAL = re.compile(rf"^{_TOTAL_WORD}|(?<= ){_TOTAL_WORD}$", re.IGNORECASE)
 
 
 class Table:
@@ -38,6 +39,7 @@ class Table:
         self.headings = list(map(cell_text, self.header.cells))
         self.keys = list(map(heading_key, self.headings))
         self.decimal = self._stated_decimal = decimal
+        self._name_table_above(sheet.rows[:start], wanted)
         self._drop_notes()
         self._check_widths()
         self.unselected_count = 0
@@ -117,6 +119,15 @@ class Table:
         if len(self.rows) > 1 and _is_all_words(self.rows[0]) and not _is_all_words(self.rows[1]):
             self.leave_out(self.rows.pop(0), "a row of units")
 
+    def _name_table_above(self, above: list[Row], wanted: frozenset[str]) -> None:
+        for row, following in pairwise(above):
+            if heading_count(row, wanted) > 1 and not _is_all_words(following):
+                self.warn(
+                    f"rows {row.number} to {above[-1].number} are left out, as another table above "
+                    f"the header in row {self.header.number}. Give each its own file or sheet."
+                )
+                return
+
     def _drop_notes(self) -> None:
         while len(self.header.filled) > 1 and self.rows and _is_note(self.rows[-1]):
             self.leave_out(self.rows.pop(), "a note")
@@ -138,8 +149,8 @@ class Table:
 
 
 def total_label(row: Row) -> re.Match[str] | None:
-    """The word for a total with which one of the row's cells begins, if there is one."""
-    matches = (_TOTAL.match(cell.strip()) for cell in row.cells if isinstance(cell, str))
+    """The word for a total with which one of the row's cells begins or ends, if there is one."""
+    matches = (_TOTAL.search(cell.strip()) for cell in row.cells if isinstance(cell, str))
     return next(filter(None, matches), None)
 
 

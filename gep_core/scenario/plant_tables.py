@@ -1,5 +1,6 @@
 """Plants from the rows of a CSV file or a worksheet."""
 
+import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ _TEXT_KEYS = ("name", "fuel", "profile_file", "profile_column", "profile_sheet")
 _FRACTION_KEYS = ("forced_outage_rate", "capacity_credit", "salvage_factor")
 _PER_STAGE_KEYS = ("max_per_stage", "capital_cost_per_kw")
 _USUALLY_FILLED_KEYS = ("units", "variable_cost_per_mwh", "fixed_cost_per_kw_month")
+_COUNT = re.compile(r"(unit_)?count|quantity|qty|anzahl|(n|no|num|number|#)_?(of_)?units")
 
 
 class PlantSource(TableSource):
@@ -91,6 +93,11 @@ class PlantTable:
                     f"{table.label} column {heading!r} is not a known key. Did you mean "
                     f"{nearest[0]!r}? Rename the column, or name it in `columns`.",
                 )
+            elif has_numbers and "units" in absent and _COUNT.fullmatch(table.keys[column]):
+                table.warn(
+                    f"has columns that are not used: {[heading]}, so each row is one unit. "
+                    f"If that is their number, add units = {heading!r} to `columns`."
+                )
             elif has_numbers:
                 numeric.append(heading)
         if numeric and not is_mapped:
@@ -117,7 +124,7 @@ class PlantTable:
         # "Total Gas 1" with a fuel is a plant; so is one whose owner, in another column, is Total.
         names = [row.text(self.columns[key]) for key in ("name", "fuel") if key in self.columns]
         if all(names) and label[0] not in names:
-            if names and names[0].startswith(label[0]):
+            if names and label.string.split() == names[0].split():
                 self.table.warn(f"row {row.number}, {names[0]!r}, counts as a plant, not a total.")
             return False
         self.table.leave_out(row, "a total")

@@ -43,8 +43,10 @@ _SYSTEM_VALUES = {
     ("costs", "unserved_energy_per_mwh"): _Usual(50, math.inf, _PER_KWH),
 }
 _MAX_PEAK_TO_CAPACITY = 30
+_MAX_PEAK_TO_USUAL_PEAK = 1.5
 _MAX_PROFILE_TO_RATING = 1.1
 _MIN_PROFILE_TO_RATING = 0.02
+_MIN_LETTERS_FOR_A_SLIP = 4
 
 
 def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
@@ -54,9 +56,12 @@ def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
     if low >= 1 or 5 <= high < math.inf:
         yield Doubt(("limits", "reserve_margin"), [low, high], _PERCENT)
     yield from _peak_doubts(scenario)
+    if scenario.demand.hourly:
+        yield from _load_doubts(scenario.demand.hourly.values)
     for kind, plants in (("existing", scenario.existing), ("candidate", scenario.candidate)):
         for index, plant in enumerate(plants):
             yield from _plant_doubts((kind, index), plant)
+    yield from _fuel_doubts(scenario)
     seen: Counter[str] = Counter()
     for index, plant in enumerate(scenario.existing):
         seen[plant.name] += 1
@@ -83,6 +88,41 @@ def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
                 f"does not suit a column that peaks at {highest:g}. "
                 "Give the capacity of the plant whose output the column holds.",
             )
+
+
+def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:
+    """Any word is a fuel, so a misspelt one would escape its fuel's limit and price."""
+    named = {*scenario.limits.fuel_mix, *scenario.costs.fuel_price_factor}
+    by_slip = {slip: fuel for fuel in sorted(named) for slip in _slips(fuel)}
+    for kind, plants in (("existing", scenario.existing), ("candidate", scenario.candidate)):
+        for index, plant in enumerate(plants):
+            if plant.fuel not in named and (alike := _slips(plant.fuel) & by_slip.keys()):
+                meant = by_slip[min(alike)]
+                reason = f"does not get the limit or price of {meant!r}. Did you mean that fuel?"
+                yield Doubt((kind, index, "fuel"), plant.fuel, reason)
+
+
+def _slips(fuel: str) -> set[str]:
+    """Two names share one of these if they differ by punctuation, or by one letter or a swap."""
+    plain = "".join(filter(str.isalnum, fuel))
+    if len(plain) < _MIN_LETTERS_FOR_A_SLIP:
+        return {plain}
+    return {plain, *(plain[:i] + plain[i + 1 :] for i, c in enumerate(plain) if not c.isdigit())}
+
+
+def _load_doubts(values: tuple[float, ...]) -> Iterator[Doubt]:
+    """The year is scaled by its maximum, so one wrong value would shrink every other hour."""
+    at, highest = ("demand", "hourly"), max(values)
+    usual_peak = sorted(values)[-1 - len(values) // 1_000]
+    if highest > _MAX_PEAK_TO_USUAL_PEAK * usual_peak:
+        reason = (
+            f"in hour {values.index(highest) + 1:,} is far above the other peaks, near "
+            f"{usual_peak:g}, and sets the scale of the year. If it is a total or a slip, mend it."
+        )
+        yield Doubt(at, highest, reason)
+    if empty_count := values.count(0):
+        reason = f"in {empty_count:,} of its hours, from hour {values.index(0) + 1:,}."
+        yield Doubt(at, 0, f"{reason} If those are gaps, fill them.")
 
 
 def _peak_doubts(scenario: Scenario) -> Iterator[Doubt]:

@@ -20,6 +20,14 @@ def summer_hours(time):
     return int(datetime(2021, 3, 28, 2) <= time < datetime(2021, 10, 31, 2))
 
 
+def named_month(names, pattern):
+    return lambda time: f"{time:{pattern}}".replace("MONTH", names.split()[time.month - 1])
+
+
+GERMAN = "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez"
+FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
+ITALIAN = "gen feb mar apr mag giu lug ago set ott nov dic"
+
 SPELLINGS = {
     "ISO": ("time", lambda t: f"{t:%Y-%m-%dT%H:%M:%S}Z"),
     "zones": ("when", lambda t: f"{t + summer_hours(t) * HOUR}+0{1 + summer_hours(t)}:00"),
@@ -27,6 +35,12 @@ SPELLINGS = {
     "day first, slashes": ("", lambda t: f"{t:%d/%m/%y %H:%M}"),
     "American": ("Time", lambda t: f"{t.month}/{t.day}/{t.year} {t:%I:%M %p}"),
     "month names": ("time", lambda t: f"{t:%d-%b-%Y %H:%M}"),
+    "German": ("Zeit", named_month(GERMAN, "%d. MONTH %y %H:%M Uhr")),
+    "French": ("Date", named_month(FRENCH, "le %d MONTH %Y à %Hh%M")),
+    "Italian": ("Data", named_month(ITALIAN, "%d-MONTH-%Y %H:%M")),
+    "German parts": ("Monat;Tag;Stunde", named_month(GERMAN, "MONTH;%d;%H")),
+    "SAS": ("time", lambda t: f"{t:%d%b%Y:%H:%M:%S}".upper()),
+    "capitals, no year": ("time", lambda t: f"{t:%d-%b %H:%M}".upper()),
     "words": ("time", lambda t: f"{t:%A, %B %d, %Y %I %p}"),
     "no year": ("time", lambda t: f"{t:%m/%d %H:%M:%S}"),
     "periods": ("MTU", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M}"),
@@ -100,7 +114,7 @@ def test_where_picks_one_of_several_series(tmp_path):
         (lambda: table([t for t in hours(8784, 2020) if (t.month, t.day) != (2, 29)]), "29 Feb"),
         (lambda: table([t.replace(year=2005 + t.month * 5 % 7) for t in hours()]), "typical year"),
         (lambda: table(hours(), spell=lambda t: f"week {t:%W %a}"), "gaps were not looked for"),
-        (lambda: table(hours(), spell=lambda t: t.ctime().replace("May", "Mai")), "not looked for"),
+        (lambda: table(hours(), spell=lambda t: t.ctime().replace("May", "Tou")), "not looked for"),
     ],
     ids=[
         "total",
@@ -115,6 +129,16 @@ def test_quirk_of_a_year_is_handled_and_named(tmp_path, content, warning):
     path = load_file(tmp_path, content())
     assert values_of(path) == loads()
     assert warning in warnings_of(path)
+
+
+@pytest.mark.parametrize(
+    ("last", "warning"),
+    [(9636190, "in hour 8,760 is far above"), (0, "in 1 of its hours, from hour 8,760")],
+)
+def test_hour_that_looks_like_a_total_or_a_gap_is_named(tmp_path, last, warning):
+    assert warning in warnings_of(
+        load_file(tmp_path, as_csv([["load"], *zip(loads(8759)), [last]]))
+    )
 
 
 REFUSALS = {

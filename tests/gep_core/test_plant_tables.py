@@ -56,6 +56,15 @@ def test_table_reads_like_the_clean_one(tmp_path, content):
         ("cp1251", ["Сургутская", "Рефтинская", "Костромская"]),
         ("cp1253", ["Αμύνταιο", "Μεγαλόπολη", "Πτολεμαΐδα"]),
         ("gbk", ["大唐托克托发电厂", "三峡水电站", "北仑发电厂"]),
+        ("gbk", ["三峡", "大亚湾", "秦山"]),
+        ("gbk", ["姐毒笔绰姐毒", "B", "C"]),
+        ("cp950", ["台中", "興達", "林口"]),
+        ("cp932", ["富津", "鹿島", "川越"]),
+        ("cp949", ["한빛", "월성", "보령"]),
+        ("cp1250", ["Łódź", "B", "C"]),
+        ("cp1255", ["חדרה", "אשקלון", "רוטנברג"]),
+        ("cp1256", ["الشعيبة", "ينبع", "الرياض"]),
+        ("cp874", ["แม่เมาะ", "บางปะกง", "ราชบุรี"]),
         ("cp932", ["柏崎刈羽発電所", "ひたちなか火力", "富津火力発電所"]),
         ("cp949", ["태안화력발전소", "당진화력", "고리원자력"]),
     ],
@@ -65,6 +74,22 @@ def test_code_page_is_recognised_and_named(tmp_path, encoding, names):
     path = fleet_file(tmp_path, as_csv([HEADER, *rows]).encode(encoding))
     assert fleet_of(path) == rows
     assert f"read as {encoding}" in warnings_of(path)
+
+
+def test_utf8_with_one_letter_in_a_code_page_is_refused(tmp_path):
+    content = CLEAN_CSV.replace("Big", "Größe").encode().replace(b"Small", b"Caf\xe9")
+    assert "UTF-8 but for line 4" in refusal_of(fleet_file(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    ("fuel", "is_doubted"),
+    [("naturl gas", True), ("natural-gas", True), ("cola", True), ("coke", False), ("gas", False)],
+)
+def test_fuel_that_escapes_its_limit_by_a_slip_is_named(tmp_path, fuel, is_doubted):
+    path = fleet_file(tmp_path, CLEAN_CSV.replace("Small,natural_gas", f"Small,{fuel}"))
+    assert warnings_of(path) == ""
+    write(path, path.read_text() + "[limits]\nfuel_mix = { natural_gas = [0, 1], coal = [0, 1] }")
+    assert ("row 4, column 'fuel'" in warnings_of(path)) == is_doubted
 
 
 def test_stated_encoding_replaces_the_guess(tmp_path):
@@ -97,6 +122,8 @@ def test_mixed_decimal_marks_settle_nothing(tmp_path):
         (CLEAN_CSV + "TOTAL,,6,2253.4,,\n", "row 5 is left out as a total"),
         (CLEAN_CSV + "Total,all,6,2253.4,0.07,40\n", "row 5 is left out as a total"),
         (CLEAN_CSV.replace("Big", "Subtotal gas,,2,825.4,,\nBig"), "row 3 is left out as a total"),
+        (CLEAN_CSV + ",coal Total,1,1200,,\n", "row 5 is left out as a total"),
+        (as_csv([HEADER[:4], FLEET[0][:4], HEADER, *FLEET]), "rows 1 to 2 are left out"),
         (CLEAN_CSV + "\nSource: annual report\n", "row 6 is left out as a note"),
         (CLEAN_CSV.replace("\n", "\n,,,MW,-,$/MWh\n", 1), "row 2 is left out as a row of units"),
         (as_csv([[*HEADER, "count"], *([*row, 2] for row in FLEET)]), "not used: ['count']"),
@@ -108,10 +135,17 @@ def test_whatever_is_left_out_is_named(tmp_path, content, warning):
     assert warning in warnings_of(path)
 
 
-def test_plant_whose_name_begins_with_total_is_kept(tmp_path):
-    path = fleet_file(tmp_path, CLEAN_CSV.replace("Big", "Total 2"))
-    assert fleet_of(path)[1][0] == "Total 2"
+@pytest.mark.parametrize("name", ["Total 2", "Coal Total"])
+def test_plant_whose_name_looks_like_a_total_is_kept_and_named(tmp_path, name):
+    path = fleet_file(tmp_path, CLEAN_CSV.replace("Big", name))
+    assert fleet_of(path)[1][0] == name
     assert "counts as a plant" in warnings_of(path)
+
+
+def test_unused_count_of_units_is_named_although_columns_are_mapped(tmp_path):
+    content = CLEAN_CSV.replace("units", "No. of units").replace("name", "Plant")
+    path = fleet_file(tmp_path, content, 'columns = { name = "Plant" }')
+    assert "add units = 'No. of units' to `columns`" in warnings_of(path)
 
 
 def test_empty_cost_takes_its_default_with_a_warning(tmp_path):
