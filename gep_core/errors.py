@@ -1,4 +1,4 @@
-"""The two kinds of error that users see as a message and never as a traceback."""
+"""What users see as a message and never as a traceback: two kinds of error, and a warning."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class GepError(RuntimeError):
     """The input is sound but the work failed, for a reason that the message gives."""
+
+
+class InputWarning(UserWarning):
+    """A file was read, but something in it was left out, guessed or looks wrong."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

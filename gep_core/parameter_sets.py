@@ -62,6 +62,9 @@ def write_parameter_sets(sets: Sequence[ParameterSet], path: str | Path) -> None
 def load_parameter_sets(path: str | Path) -> tuple[ParameterSet, ...]:
     """Every set in an exported file."""
     document = read_document(Path(path))
+    if document.keys() & {"demand", "algorithms"} and "params" not in document:
+        kind = "scenario" if "demand" in document else "sweep file"
+        raise InputError(f"{path} is a {kind}. Name a parameter file, which `gep export` writes.")
     _check_version(document.pop("format_version", FORMAT_VERSION), path)
     if "sets" in document:
         return validated(_Several, document, path).sets
@@ -87,6 +90,11 @@ def load_params(path: str | Path, algorithm: str | None = None) -> ParameterSet:
         remedy = suggestion(str(algorithm), names)
         raise InputError(f"{path} has no parameters for the algorithm {algorithm!r}. {remedy}")
     if len(chosen) > 1:
-        remedy = "Keep one for each algorithm." if algorithm else "Pick one with --algorithm."
+        are_alike = len({each.algorithm for each in chosen}) == 1
+        remedy = (
+            "Export one alone, with `gep export --algorithm` and its name in the sweep file."
+            if are_alike
+            else "Pick one with --algorithm."
+        )
         raise InputError(f"{path} holds parameter sets for {', '.join(names)}. {remedy}")
     return chosen[0]

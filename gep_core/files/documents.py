@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import tomli_w
 import yaml
 
-from gep_core.errors import InputError
+from gep_core.errors import InputError, InputWarning
 from gep_core.files.key_value_csv import format_csv, read_csv
 from gep_core.files.text import read_text
 from gep_core.files.toml import check_nesting, parse_toml, too_deep
@@ -52,7 +53,11 @@ def document_format(path: Path) -> str:
 
 def read_document(path: Path) -> dict[str, Any]:
     kind = document_format(path)
-    text = read_text(path, MAX_PARAMETER_FILE_MEGABYTES).content
+    file = read_text(path, MAX_PARAMETER_FILE_MEGABYTES)
+    if file.doubt:
+        doubt = f"{path} {file.doubt} If that is wrong, save it as UTF-8."
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    text = file.content
     if kind == "toml":
         return parse_toml(text, path)
     if kind == "csv":

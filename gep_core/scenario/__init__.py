@@ -1,6 +1,7 @@
 """A power system and its future: the records, and their files."""
 
-from gep_core.scenario.loading import InputWarning, builtin_names, load_scenario, read_scenario
+from gep_core.errors import InputWarning
+from gep_core.scenario.loading import builtin_names, load_scenario, read_scenario
 from gep_core.scenario.plants import Candidate, Existing, Plant, Profile
 from gep_core.scenario.schema import Scenario
 from gep_core.scenario.writing import write_scenario

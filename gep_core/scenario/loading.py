@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gep_core.errors import InputError, suggestion
+from gep_core.errors import InputError, InputWarning, suggestion
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
@@ -16,10 +16,6 @@ from gep_core.scenario.reading import Reading
 from gep_core.scenario.schema import Scenario
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
-
-
-class InputWarning(UserWarning):
-    """A file was read, but something in it was left out, guessed or looks wrong."""
 
 
 def builtin_names() -> list[str]:
@@ -46,6 +42,8 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     document = parse_toml(text.content, path)
     if "algorithms" in document:
         raise InputError(f"{path} is a sweep file. Name a scenario, or run it with `gep sweep`.")
+    if "demand" not in document and document.keys() & {"params", "sets"}:
+        raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
     assembly = Assembly({"name": path.stem} | document, path.parent)
     scenario = _validate(assembly, path)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gep_core.errors import InputWarning
 from gep_core.parameter_sets import (
     ParameterSet,
     load_parameter_sets,
@@ -49,11 +50,23 @@ def test_any_number_reads_back_to_the_last_bit(tmp_path_factory, value):
         assert repr(load_params(path).params["x"]) == repr(value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_file_survives_a_windows_editor(path, encoding):
     write_parameter_sets([GA], path)
     write(path, path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
     assert load_params(path) == GA
+
+
+def test_guess_at_a_code_page_is_named(path):
+    write_parameter_sets([GA], path)
+    write(path, path.read_text("utf-8").replace("\n", "\r\n").encode("cp1252"))
+    with pytest.warns(InputWarning, match="read as cp1252, which gives 'Étude"):
+        assert load_params(path) == GA
+
+
+def test_parameter_file_is_not_taken_for_a_scenario(tmp_path):
+    write_parameter_sets([GA, HBMO], tmp_path / "tuned.toml")
+    assert "is a parameter file" in refusal_of(tmp_path / "tuned.toml")
 
 
 def test_csv_survives_a_spreadsheet_with_decimal_commas(tmp_path):
@@ -74,6 +87,11 @@ def test_one_of_several_sets_must_be_picked(path):
     assert "Did you mean 'hbmo'?" in refusal_of(path, lambda file: load_params(file, "hmbo"))
 
 
+def test_sets_of_one_algorithm_must_be_exported_apart(tmp_path):
+    write_parameter_sets([GA, GA], tmp_path / "both.toml")
+    assert "Export one alone" in refusal_of(tmp_path / "both.toml", load_params)
+
+
 def test_newer_format_is_refused_before_its_keys_are_judged(tmp_path):
     path = write(tmp_path / "new.toml", "format_version = 2\nnovelty = true")
     assert "Upgrade gep-sweep" in refusal_of(path, load_params)
@@ -84,6 +102,8 @@ def test_newer_format_is_refused_before_its_keys_are_judged(tmp_path):
     [
         ("a.toml", 'algorithm = "ga"\n[parms]', "Did you mean 'params'?"),
         ("a.json", '{"algorithm": "ga", "params": {"a": 1, "a": 2}}', "'a' is given 2 times"),
+        ("a.toml", "[demand]", "is a scenario"),
+        ("a.toml", "[algorithms.ga]", "is a sweep file"),
         ("a.json", "[1]", "no table of keys"),
         ("a.yaml", "algorithm: &a ga\nsweep: *a", "alias"),
         ("a.yaml", "algorithm: !!python/name:os.getcwd", "not valid YAML"),

@@ -159,6 +159,7 @@ def test_damaged_series_is_read_or_refused(folder, damage):
     assert_read_or_refused(read_scenario, load_file(folder, damaged(SERIES, damage)))
 
 
+@pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")
 @given(damages)
 def test_damaged_scenario_or_parameter_file_is_read_or_refused(folder, damage):
     content = damaged((BUILTIN_FOLDER / "park-6.toml").read_bytes(), damage)
