@@ -1,17 +1,20 @@
 """From --algorithm, --params and --param to an algorithm and its checked parameters."""
 
 import sys
-from contextlib import redirect_stdout, suppress
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
-from gep_core.errors import InputError
+from gep_core.errors import GepError, InputError
 from gep_core.parameter_sets import load_params
 from gep_core.search.algorithm import Algorithm
-from gep_core.search.catalog import find_algorithm
+from gep_core.search.catalog import find_algorithm, is_provided
 from gep_core.search.parameters import Choice, Params, Value
 from sweeps.cli.output import print_warning
 
 DEFAULT_ALGORITHM = "hbmo-memetic"
+_MOST_LINES_SHOWN = 8
 
 
 def choose_algorithm(
@@ -23,6 +26,22 @@ def choose_algorithm(
     else:
         algorithm, from_file = _from_file(name, params_file)
     return algorithm, algorithm.resolve(from_file | _parse(assignments, algorithm))
+
+
+@contextmanager
+def reporting_faults(algorithm: Algorithm) -> Iterator[None]:
+    """Turns whatever a user's search raises into one message, with the lines of their own code."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        origin = algorithm.origin
+        home = getattr(getattr(algorithm.search, "__code__", None), "co_filename", origin.source)
+        own = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == home]
+        if is_provided(origin.source) or not own:
+            raise
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        places = [f"  {home}, line {each.lineno}: {each.line}" for each in own[-_MOST_LINES_SHOWN:]]
+        raise GepError("\n".join([f"{algorithm.name} failed: {cause}", *places])) from error
 
 
 def _find(name: str) -> Algorithm:

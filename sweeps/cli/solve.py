@@ -66,7 +66,7 @@ def command(
     With the scenario, parameters, seed and budget of a row of `gep results`, it repeats that run.
     """
     from gep_core.scenario import load_scenario
-    from sweeps.cli.algorithm_options import choose_algorithm
+    from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
 
     scenario = load_scenario(name_or_path)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
@@ -76,7 +76,8 @@ def command(
 
     # A user's algorithm may print, and standard output must hold the result alone.
     with spinner("Searching"), redirect_stdout(sys.stderr):
-        result = run_replica(scenario, chosen, values, seed, budget)
+        with reporting_faults(chosen):
+            result = run_replica(scenario, chosen, values, seed, budget)
         gap = _gap(scenario, chosen, result)
     _show(scenario, result, gap, as_json)
 

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from gep_core import load_scenario, solve
+from gep_core import GepError, load_scenario, solve
 from gep_core.parameter_sets import ParameterSet, write_parameter_sets
 from gep_core.scenario.loading import BUILTIN_FOLDER
+from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
 from tests.commands import gep, gep_json, start_gep
 from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write
 
@@ -150,6 +151,17 @@ def test_own_algorithm_prints_beside_the_json_and_ctrl_c_ends_it(tmp_path):
             assert "Traceback" not in process.stderr.read()
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("1 / 0", "ZeroDivisionError"), ("exit(0)", "SystemExit"), ("problem.evaluate([1])", "shape")],
+)
+def test_fault_in_an_own_algorithm_is_one_message_with_its_line(tmp_path, fault, cause):
+    code = f"from gep_core import *\nA = Algorithm('mine', lambda problem, params: {fault})"
+    algorithm, params = choose_algorithm(str(write(tmp_path / "mine.py", code)), None, [])
+    with pytest.raises(GepError, match=rf"mine failed: .*{cause}.*\n  mine.py, line 2: A = "):
+        reporting_faults(algorithm)(solve)(load_scenario("park-6"), algorithm, params=params)
 
 
 def test_parameter_file_never_loads_code(tmp_path):
