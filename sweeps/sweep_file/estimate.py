@@ -7,11 +7,14 @@ from gep_core.scenario import Scenario
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.settings import Settings
 
-# One evaluation's time for each entry of a plan, fitted to hbmo and ga on six scenarios. Larger
-# plans cost more for each entry, since fewer of their stages have been priced before.
-BASE_SECONDS = 4e-8
-SECONDS_PER_ENTRY = 1e-9
-SECONDS_PER_GRID_POINT = 3e-11
+# One evaluation's time for each entry of a plan, fitted to hbmo and ga on eight scenarios. Larger
+# plans cost more for each entry, since fewer of their stages have been priced before, and finer
+# grids more for each point, since fewer of their tables can be kept.
+BASE_SECONDS = 3e-8
+SECONDS_PER_ENTRY = 4.6e-10
+GRID_SECONDS, GRID_EXPONENT = 7e-13, 1.5
+START_EVALUATIONS = 2_000
+"""A run's first evaluations find nothing priced yet, which costs as much as this many more."""
 
 
 def estimate_cpu_seconds(sweep: Sweep) -> float:
@@ -30,7 +33,7 @@ def estimate_cpu_seconds(sweep: Sweep) -> float:
 
 def _run_seconds(scenario: Scenario, settings: Settings) -> float:
     entries = scenario.stage_count * max(len(scenario.candidate), 1)
-    points = choose_grid(scenario).points
-    entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * entries + SECONDS_PER_GRID_POINT * points
-    seconds = settings.evaluations * entries * entry_seconds
+    grid_seconds: float = GRID_SECONDS * choose_grid(scenario).points ** GRID_EXPONENT
+    entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * entries + grid_seconds
+    seconds = (settings.evaluations + START_EVALUATIONS) * entries * entry_seconds
     return min(seconds, settings.cpu_seconds or seconds)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from gep_core.errors import InputError, suggestion
+from gep_core.scenario import Scenario
 
 Document = dict[str, Any]
 """A scenario as `Scenario.model_dump` gives it, with a value for each stage."""
 
 FUEL_PRICE = "fuel_price_factor"
+CARBON_PRICE = "carbon_price_per_t"
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def fuel_price(fuel: str | None = None) -> Factor:
         fuels = sorted({plant["fuel"] for plant in plants})
         if fuel and fuel not in fuels:
             raise InputError(f"no plant has the fuel {fuel!r}. {suggestion(fuel, fuels)}")
+        if factor == 1:
+            return  # The variation then equals its scenario, which the report looks for.
         prices = scenario["costs"][FUEL_PRICE]
         unchanged = [1.0] * len(scenario["demand"]["peak_mw"])
         for name in [fuel] if fuel else fuels:
@@ -77,13 +81,24 @@ def fuel_price(fuel: str | None = None) -> Factor:
     return Factor(key, f"fuel_{fuel}" if fuel else "fuel", 0, 50, scale, _MULTIPLE)
 
 
+def why_idle(factor: Factor, scenario: Scenario) -> str | None:
+    """Why no value of this factor would change the scenario's costs, if that is so."""
+    is_running_cost = factor.key.startswith((FUEL_PRICE, CARBON_PRICE))
+    if is_running_cost and scenario.costs.objective == "investment":
+        return 'its objective is "investment"'
+    plants = (*scenario.existing, *scenario.candidate)
+    if factor.key == CARBON_PRICE and not any(plant.co2_t_per_mwh for plant in plants):
+        return "none of its plants has co2_t_per_mwh"
+    return None
+
+
 _MULTIPLE = "It multiplies the scenario's own: 1.2 for 20% more."
 
 FACTORS = (
     Factor("demand_growth", "growth", -0.25, 0.25, _add_demand_growth),
     Factor("discount_rate", "discount", 0, 1, _set_discount_rate),
     fuel_price(),
-    Factor("carbon_price_per_t", "carbon", 0, 1e9, _set_carbon_price, ""),
+    Factor(CARBON_PRICE, "carbon", 0, 1e9, _set_carbon_price, ""),
     Factor("capital_cost_factor", "capital", 0, 50, _scale_capital_costs, _MULTIPLE),
     Factor("max_lolp", "lolp", 0, 1, _set_max_lolp),
     Factor("reserve_margin", "reserve", -1, 4, _set_reserve_floor),

@@ -10,6 +10,7 @@ from gep_core.scenario import Scenario, read_scenario
 from sweeps.folder import INPUTS_FOLDER
 from sweeps.ledger.records import Phase, ScenarioRecord
 from sweeps.seeds import derive
+from sweeps.sweep_file.factors import why_idle
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
 from sweeps.sweep_file.variations import Axes, Point, read_axes, vary_scenario
@@ -97,6 +98,11 @@ class ScenarioReader:
                 f"{phase}.vary.samples is {axes.samples}, but its values give only {len(points)} "
                 f"different variations of {base.name}."
             )
+        self.warnings += [
+            f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
+            for factor in axes.values
+            if (reason := why_idle(factor, base))
+        ]
         with self._mistakes.under(f"{phase}.vary, for {base.name}"):
             for point in points:
                 self._add(base, point, phase)

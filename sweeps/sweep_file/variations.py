@@ -18,6 +18,8 @@ from sweeps.sweep_file.settings import Range, Vary
 Point = dict[Factor, float]
 
 MOST_DRAWS_FOR_A_SAMPLE = 20
+DIGITS = range(3, 10)
+"""A name states its values in full, so a draw keeps the fewest digits that make it a new one."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,20 @@ class Axes:
         return self.samples or math.prod(map(len, self._lists()))
 
     def points(self, *seed: object) -> list[Point]:
-        """Samples are distinct, so there may be fewer than asked. More add to the same ones."""
+        """Samples are distinct, so lists alone may give too few. More add to the same ones."""
         if self.samples is None:
             return [dict(zip(self.values, row, strict=True)) for row in product(*self._lists())]
         distinct: dict[tuple[float, ...], None] = {}
         for index in range(MOST_DRAWS_FOR_A_SAMPLE * self.samples):
-            shares = (derive(*seed, factor.key, index) / 2**64 for factor in self.values)
-            distinct[tuple(map(_draw, self.values.values(), shares))] = None
+            draws = [
+                (axis, derive(*seed, factor.key, index) / 2**64)
+                for factor, axis in self.values.items()
+            ]
+            for digits in DIGITS:
+                row = tuple(_draw(axis, share, digits) for axis, share in draws)
+                if row not in distinct:
+                    distinct[row] = None
+                    break
             if len(distinct) == self.samples:
                 break
         return [dict(zip(self.values, row, strict=True)) for row in distinct]
@@ -47,15 +56,14 @@ class Axes:
         return [axis for axis in self.values.values() if not isinstance(axis, Range)]
 
 
-def _draw(axis: Sequence[float] | Range, share: float) -> float:
+def _draw(axis: Sequence[float] | Range, share: float, digits: int) -> float:
     if not isinstance(axis, Range):
         return axis[min(int(share * len(axis)), len(axis) - 1)]
-    # The name states the value in full, so keep only the digits that tell samples apart.
     if axis.log:
-        value = float(f"{axis.low * (axis.high / axis.low) ** share:.3g}")
+        value = float(f"{axis.low * (axis.high / axis.low) ** share:.{digits}g}")
     else:
         width = axis.high - axis.low
-        value = round(axis.low + share * width, 2 - math.floor(math.log10(width)))
+        value = round(axis.low + share * width, digits - 1 - math.floor(math.log10(width)))
     return min(max(value, axis.low), axis.high) + 0.0
 
 

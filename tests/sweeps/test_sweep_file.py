@@ -10,6 +10,7 @@ from gep_core import load_scenario
 from gep_core.errors import InputError
 from gep_core.scenario import write_scenario
 from sweeps.sweep_file.changes import describe_changes
+from sweeps.sweep_file.estimate import estimate_cpu_seconds
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import pack_sweep, write_copy
 from tests.commands import SMALL_SWEEP
@@ -43,6 +44,17 @@ def test_run_count_covers_tuning_defaults_tuned_sets_and_grid_points(load):
         "population=20,crossover=mixed",
     ]
     assert (record.planned_tune_runs, record.planned_compare_runs) == (60, (2 + 6) * 2 * 3)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "evaluations", "seconds"),
+    [("park-6", 300, 0.0014), ("park-14", 21_000, 0.036), ("park-24", 21_000, 0.082)],
+)
+def test_cpu_estimate_is_near_the_recorded_mean_of_hbmo_and_ga(
+    load, scenario, evaluations, seconds
+):
+    text = f"evaluations = {evaluations}\n{COMPARE}seeds = 1".replace("park-6", scenario)
+    assert estimate_cpu_seconds(load(text)) == pytest.approx(seconds, rel=0.25)
 
 
 def test_grid_without_tuning_gives_its_combinations_alone(load):
@@ -95,6 +107,21 @@ def test_samples_are_distinct_and_a_shortage_is_named(load):
     assert (len(spread.scenarios), spread.warnings) == (50, ())
     short = load(f"{COMPARE}vary = {{ samples = 5, max_lolp = [0.01, 0.02] }}")
     assert "only 2 different variations" in short.warnings[0]
+
+
+@pytest.mark.parametrize("span", ["low = 1, high = 1.2, log = true", "low = 1, high = 2"])
+def test_a_range_gives_as_many_samples_as_asked_however_narrow(load, span):
+    text = f"{COMPARE}vary = {{ samples = 120, capital_cost_factor = {{ {span} }} }}"
+    many = list(load(text).scenarios)
+    assert len(many) == 120
+    assert list(load(text.replace("120", "40")).scenarios) == many[:40]
+
+
+def test_a_factor_that_can_change_no_cost_is_warned_of(load):
+    text = f"{COMPARE}vary.carbon_price_per_t = [0, 50]"
+    (warning,) = load(text).warnings
+    assert "carbon_price_per_t changes no cost of park-6" in warning
+    assert load(text.replace("park-6", "wide-30")).warnings == ()
 
 
 def test_held_out_variations_are_compared_on_and_never_tuned_on(load):
