@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 
 UNKNOWN = "n/a"
 NO_PLAN = "no plan"
+LOOSER_THAN_THE_TEST = (
+    "The interval excludes zero, but it only counts the seeds won. The test decides: it also weighs"
+    " how large the losses are, and allows for every pair compared."
+)
 
 
 def printable(name: str) -> str:

@@ -125,7 +125,7 @@ def scale_as_budget(axes: Axes) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=_steps(low, high)))
         axes.xaxis.set_minor_locator(NullLocator())
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.autoscale(axis="x")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
 

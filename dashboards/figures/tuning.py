@@ -34,12 +34,14 @@ def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
         _draw_trials(left, rows, "trial")
         complete = rows["score"].where(rows["state"] == "complete", np.inf).cummin()
         left.step(rows["trial"], complete.replace(np.inf, np.nan), where="post", color=INK, lw=1)
-        left.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        left.xaxis.set_major_locator(
+            MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
         left.set(xlabel="Trial number")
         left.set_title(f"{canvas.fitted(algorithm, 30, 1)}: trials")
         _draw_importance(right, importance[importance["algorithm"] == algorithm])
         right.set_title(f"{canvas.fitted(algorithm, 20, 1)}: parameters")
-    _add_legend(figure, "Best so far")
+    _add_legend(figure, trials, "Best so far")
     return figure
 
 
@@ -53,14 +55,20 @@ def front(trials: pd.DataFrame) -> Figure:
         canvas.scale_as_budget(axes)
         axes.set_xlabel("CPU time of a run (s)")
         axes.set_title(canvas.fitted(algorithm))
-    _add_legend(figure, "Front")
+    _add_legend(figure, trials, "Front")
     return figure
 
 
-def _draw_trials(axes: Axes, trials: pd.DataFrame, x: str) -> None:
+def _kinds(trials: pd.DataFrame) -> dict[str, pd.Series]:
+    """Those of `KINDS` that occur, and which trials are of each."""
     is_complete = trials["state"] == "complete"
     masks = (~is_complete, is_complete, trials["trial"] == 0, trials["chosen"])
-    for mask, style in zip(masks, KINDS.values(), strict=True):
+    return {kind: mask for kind, mask in zip(KINDS, masks, strict=True) if mask.any()}
+
+
+def _draw_trials(axes: Axes, trials: pd.DataFrame, x: str) -> None:
+    for kind, mask in _kinds(trials).items():
+        style = KINDS[kind]
         axes.add_line(Line2D(trials.loc[mask, x], trials.loc[mask, "score"], ls="none", **style))
     _scale_as_score(axes, trials["score"])
     axes.autoscale(axis="x")
@@ -96,6 +104,7 @@ def _draw_importance(axes: Axes, importance: pd.DataFrame) -> None:
     axes.grid(visible=False, axis="y")
 
 
-def _add_legend(figure: Figure, line_name: str) -> None:
-    handles = [Line2D([], [], ls="none", **style) for style in KINDS.values()]
-    canvas.add_legend(figure, [*handles, Line2D([], [], color=INK, lw=1)], [*KINDS, line_name])
+def _add_legend(figure: Figure, trials: pd.DataFrame, line_name: str) -> None:
+    kinds = _kinds(trials)
+    handles = [Line2D([], [], ls="none", **KINDS[kind]) for kind in kinds]
+    canvas.add_legend(figure, [*handles, Line2D([], [], color=INK, lw=1)], [*kinds, line_name])

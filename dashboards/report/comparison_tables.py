@@ -7,6 +7,7 @@ import pandas as pd
 from dashboards.report.columns import estimates, numbers, text
 from dashboards.report.document import Table
 from dashboards.wording import (
+    LOOSER_THAN_THE_TEST,
     UNKNOWN,
     millions,
     p_value,
@@ -31,7 +32,7 @@ def standing(table: pd.DataFrame) -> Table:
     ]
     note = (
         "Cost above each scenario's proven optimum or, without one, the best found. The mean is"
-        " that of the feasible runs. Rank 1 is best."
+        " that of the feasible runs, and the median that of the scenarios' medians. Rank 1 is best."
     )
     return Table("standing", "standing", "All scenarios at a glance", note, columns)
 
@@ -46,7 +47,11 @@ def costs(summary: pd.DataFrame) -> Table:
         numbers("Worst (M$)", summary["worst_cost"], millions),
         estimates("CPU time (s)", summary, "mean_cpu_seconds", significant),
     ]
-    note = "Small figures are 95% confidence intervals. CPU time is the mean for one run."
+    note = (
+        "Small figures are 95% confidence intervals. Best and worst have none, as they move outward"
+        " with more seeds; they are an interval themselves, which a further run leaves at most 2"
+        " times in n + 1 after n runs. CPU time is the mean for one run."
+    )
     if (summary["feasible_runs"] < summary["runs"]).any():
         shares = zip(summary["feasible_runs"], summary["runs"], strict=True)
         columns.insert(2, numbers("Feasible", [f"{count} of {runs}" for count, runs in shares]))
@@ -99,6 +104,8 @@ def overall(table: pd.DataFrame) -> Table:
 
 def pairs(table: pd.DataFrame) -> Table:
     records = zip(table["wins"], table["ties"], table["losses"], strict=True)
+    excludes_zero = (table["saving_low"] > 0) | (table["saving_high"] < 0)
+    is_starred = excludes_zero & (table["verdict"] == "undecided")
     columns = [
         text("Scenario", table["scenario"]),
         text("Variant", table["label"]),
@@ -107,13 +114,15 @@ def pairs(table: pd.DataFrame) -> Table:
         estimates("Saving", table, "saving", _saving),
         numbers("A", table["a_measure"], "{:.2f}".format),
         numbers("p, Holm", table["p_holm"], p_value),
-        text("Verdict", table["verdict"]),
+        text("Verdict", table["verdict"].mask(is_starred, "undecided*")),
     ]
     note = (
         "Wilcoxon's two-sided signed-rank test on runs that share a seed, with Holm's correction"
         " over the pairs of each scenario, at the 5% level. The saving is the median share of the"
         f" rival's cost, with its uncorrected 95% interval. Vargha and Delaney's {A_MEASURE}"
     )
+    if is_starred.any():
+        note += f" *{LOOSER_THAN_THE_TEST}"
     return Table("pairs", "pairs", "Each pair on each scenario", note, columns)
 
 

@@ -56,8 +56,9 @@ def tuning(table: pd.DataFrame) -> Table:
         numbers("Tuned", table["tuned_excess"], percent),
     ]
     note = (
-        "The median cost above the proven optimum or, without one, the best found, in the"
-        " comparison's runs. Scenarios that tuning never saw show whether a gain carries over."
+        "Cost above the proven optimum or, without one, the best found, in the comparison's runs:"
+        " the median of the scenarios' medians. Scenarios that tuning never saw show whether a gain"
+        " carries over."
     )
     return Table("tuning", "tuning", "What tuning gained on fresh seeds", note, columns)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dashboards.report.document import Answer
-from dashboards.wording import counted, percent, settings
+from dashboards.wording import counted, listed, percent, settings
 from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.reporting.cautions import unfinished_notice, warnings
 from sweeps.reporting.evidence import evidence
@@ -12,6 +12,7 @@ from sweeps.reporting.findings import Findings
 from sweeps.reporting.runs import label_of
 from sweeps.statistics.comparison import Comparison
 from sweeps.statistics.overall import Verdict
+from sweeps.statistics.summary import typical_excess
 
 
 def find_answer(findings: Findings) -> Answer:
@@ -20,7 +21,7 @@ def find_answer(findings: Findings) -> Answer:
         headline = _headline(findings, comparison.verdict)
         headline = f"So far: {headline}" if unfinished else headline
         sentences = [
-            *evidence(findings, comparison),
+            *evidence(findings.variants, comparison),
             *_achievement(comparison),
             *_recommendation(findings, comparison.verdict),
         ]
@@ -72,6 +73,8 @@ def _headline(findings: Findings, verdict: Verdict) -> str:
     )
     if verdict.outcome == "open" and are_siblings and has_beaten_another:
         return f"{algorithm} is the best algorithm, with no clear winner among its variants."
+    if verdict.is_shared:
+        return f"No single winner: {listed([leader, *unbeaten])} share first place."
     return {
         "no plan": "No winner: no run found a feasible plan.",
         "one variant": f"Only {leader} has runs, so there is nothing to compare it with.",
@@ -95,8 +98,9 @@ def _achievement(comparison: Comparison) -> Iterator[str]:
     )
     if proven["scenario"].nunique() < progress["scenario"].nunique():
         sentence += " on the scenarios that have one"
-    if 0 < gaps.median() < math.inf:
-        sentence += f"; its median gap is {percent(gaps.median(), 2)}"
+    if 0 < (gap := typical_excess(proven)[leader]) < math.inf:
+        sentence += f"; its median gap is {percent(gap, 2)}"
+        sentence += " over the scenarios" if proven["scenario"].nunique() > 1 else ""
     yield f"{sentence}."
 
 
@@ -109,6 +113,8 @@ def _recommendation(findings: Findings, verdict: Verdict) -> Iterator[str]:
         yield f"Take {verdict.leader}: {values}."
     elif verdict.outcome == "all tie":
         yield f"Any will do. {verdict.leader} took the least CPU time: {values}."
+    elif verdict.is_shared:
+        yield f"Of those that tie, {verdict.leader} took the least CPU time: {values}."
     elif verdict.outcome == "one variant":
         yield f"Its parameters: {settings(params) or 'none'}."
     else:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dashboards.wording import counted, listed
-from gep_core.search.result import Result
 from sweeps.reporting.findings import Findings
+from sweeps.reporting.runs import breaks_exact_grid
 
 
 def unfinished_notice(findings: Findings) -> str | None:
@@ -70,26 +70,24 @@ def _missing_plans(findings: Findings) -> Iterator[str]:
 
 
 def _coarse_grids(findings: Findings) -> Iterator[str]:
-    results = findings.runs[["scenario", "result"]].dropna()
-    steps = {name: result.grid_step_mw for name, result in results.itertuples(index=False)}
-    for step in dict.fromkeys(filter(None, steps.values())):
+    steps = findings.runs.groupby("scenario", sort=False)["grid_step_mw"].max().dropna().to_dict()
+    for step in dict.fromkeys(steps.values()):
         names = [name for name in steps if steps[name] == step]
         yield (
             f"Costs, optima and feasibility for {listed(names)} are approximate: they come from a"
             f" grid with a step of {step:g} MW."
         )
-    coarse = [best for best in findings.best_plans if best.run and steps.get(best.scenario.name)]
-    unchecked = [best.scenario.name for best in coarse if best.run and not best.run.exact_grid]
-    if unchecked:
+    coarse = {
+        best.scenario.name: best.run
+        for best in findings.best_plans
+        if best.run and best.run.grid_step_mw
+    }
+    if unchecked := [name for name, run in coarse.items() if not run.exact_grid]:
         yield f"The exact grid of {listed(unchecked)} is too fine to check the best plan on it."
-    if broken := [best.scenario.name for best in coarse if _breaks_a_limit(best.run)]:
+    if broken := [name for name, run in coarse.items() if breaks_exact_grid(run)]:
         yield (
             f"The best plan of {listed(broken)} breaks a limit when priced on the exact grid."
             " Use a finer grid_step_mw."
         )
-    if count := sum(map(_breaks_a_limit, results["result"])):
+    if count := int(findings.runs["breaks_exact_grid"].sum()):
         yield f"The plans of {counted(count, 'run')} keep the limits on the coarse grid alone."
-
-
-def _breaks_a_limit(run: Result | None) -> bool:
-    return bool(run and run.feasible and run.exact_grid and not run.exact_grid.feasible)

@@ -1,16 +1,25 @@
 """The leader against its rivals, in sentences: the margin and the certainty."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from dashboards.wording import counted, listed, p_clause, percent, whole_percent
-from sweeps.reporting.findings import Findings
+from dashboards.wording import (
+    LOOSER_THAN_THE_TEST,
+    counted,
+    listed,
+    p_clause,
+    percent,
+    whole_percent,
+)
+from sweeps.ledger import Variant
 from sweeps.statistics.comparison import Comparison
 
+MOST_SCENARIOS_NAMED = 2
 
-def evidence(findings: Findings, comparison: Comparison) -> Iterator[str]:
+
+def evidence(variants: Mapping[str, Variant], comparison: Comparison) -> Iterator[str]:
     """A paragraph for each kind of verdict, with figures for the nearest rival of that kind."""
     verdict = comparison.verdict
     if verdict.outcome == "too few seeds":
@@ -23,21 +32,21 @@ def evidence(findings: Findings, comparison: Comparison) -> Iterator[str]:
     if not (split := verdict.against("mixed", "worse")).empty:
         yield _split(split.iloc[0]) + _others("The same goes for", split)
     if not (beaten := verdict.against("better")).empty:
-        beaten = _other_algorithms_first(findings, beaten)
+        beaten = _other_algorithms_first(variants, beaten)
         yield _win(beaten.iloc[0], comparison) + _others("It also beats", beaten)
     if not (close := verdict.against("undecided")).empty:
         yield (
             _undecided(close.iloc[0], comparison)
             + _others("Nor can it be told from", close)
-            + " That does not prove them equal; more seeds may part them."
+            + " None of this proves them equal; more seeds may part them."
         )
     if ties := list(verdict.against("tie")["rival"]):
         yield f"{verdict.leader} ties with {listed(ties)}: the same cost on every seed."
 
 
-def _other_algorithms_first(findings: Findings, pairs: pd.DataFrame) -> pd.DataFrame:
-    own = findings.variants[pairs["label"].iat[0]].algorithm
-    is_sibling = pairs["rival"].map(lambda rival: findings.variants[rival].algorithm == own)
+def _other_algorithms_first(variants: Mapping[str, Variant], pairs: pd.DataFrame) -> pd.DataFrame:
+    own = variants[pairs["label"].iat[0]].algorithm
+    is_sibling = pairs["rival"].map(lambda rival: variants[rival].algorithm == own)
     return pd.concat([pairs[~is_sibling], pairs[is_sibling]])
 
 
@@ -47,16 +56,31 @@ def _others(opening: str, pairs: pd.DataFrame) -> str:
 
 
 def _win(pair: pd.Series, comparison: Comparison) -> str:
-    where = ""
-    if pair.scenarios > 1 and pair.better_on:
-        where = f" The lead is clear on {pair.better_on} of {pair.scenarios} scenarios."
-    elif pair.scenarios > 1:
-        where = " The lead shows over the scenarios together, and on none alone."
-    return f"{pair.label} beats {pair.rival} {_figures(pair, comparison)}.{where}"
+    meetings = _meetings(pair, comparison)
+    clear = list(meetings.loc[meetings["verdict"] == "better", "scenario"])
+    sentences = f"{pair.label} beats {pair.rival} {_figures(pair, meetings)}."
+    if pair.scenarios == 1:
+        return sentences
+    if not clear:
+        return f"{sentences} The lead shows over the scenarios together, and on none alone."
+    where = f"{len(clear)} of {pair.scenarios} scenarios"
+    if len(clear) <= MOST_SCENARIOS_NAMED and len(clear) < pair.scenarios:
+        where = listed(clear)
+    ties = f"; on {counted(pair.tie_on, 'scenario')} they tie on every seed" if pair.tie_on else ""
+    return f"{sentences} The lead is clear on {where}{ties}."
 
 
 def _undecided(pair: pd.Series, comparison: Comparison) -> str:
-    return f"{pair.label} cannot be told from {pair.rival} {_figures(pair, comparison)}."
+    meetings = _meetings(pair, comparison)
+    sentences = f"{pair.label} cannot be told from {pair.rival} {_figures(pair, meetings)}."
+    if (interval := _interval(meetings)) and (interval[0] > 0 or interval[1] < 0):
+        sentences += f" {LOOSER_THAN_THE_TEST}"
+    return sentences
+
+
+def _meetings(pair: pd.Series, comparison: Comparison) -> pd.DataFrame:
+    pairs = comparison.pairs
+    return pairs[(pairs["label"] == pair.label) & (pairs["rival"] == pair.rival)]
 
 
 def _split(pair: pd.Series) -> str:
@@ -67,26 +91,40 @@ def _split(pair: pd.Series) -> str:
     )
 
 
-def _figures(pair: pd.Series, comparison: Comparison) -> str:
+def _figures(pair: pd.Series, meetings: pd.DataFrame) -> str:
     return (
-        f"(corrected {p_clause(pair.p_overall)}): {_margin(pair, comparison.pairs)}. Run against"
+        f"(corrected {p_clause(pair.p_overall)}): {_margin(pair, meetings)}. Run against"
         f" run it wins {whole_percent(pair.a_measure)} of the time, a tie counting half"
     )
 
 
-def _margin(pair: pd.Series, pairs: pd.DataFrame) -> str:
+def _margin(pair: pd.Series, meetings: pd.DataFrame) -> str:
     if math.isnan(pair.least_saving):
         return "the margin cannot be put as a percentage"
     if not (math.isfinite(pair.least_saving) and math.isfinite(pair.most_saving)):
         return "on most seeds of a scenario only one of them finds a feasible plan"
-    if pair.scenarios > 1 and pair.least_saving != pair.most_saving:
+    if pair.least_saving == pair.most_saving == 0:
+        wins, ties, losses = meetings[["wins", "ties", "losses"]].sum()
+        return (
+            f"on the median seed they cost the same, but it is cheaper on {wins:,} and dearer"
+            f" on {losses:,} of {counted(wins + ties + losses, 'seed')}"
+        )
+    if pair.least_saving != pair.most_saving:
         ends = _span(pair.least_saving, pair.most_saving)
-        return f"on the median seed it costs {ends}, depending on the scenario"
+        middle = f" ({_saving(pair.saving)} on the median one)" if pair.scenarios > 2 else ""
+        return f"on the median seed it costs {ends}, depending on the scenario{middle}"
     margin = f"on the median seed it costs {_saving(pair.saving)}"
-    only = pairs[(pairs["label"] == pair.label) & (pairs["rival"] == pair.rival)].iloc[0]
-    if pair.scenarios == 1 and math.isfinite(only.saving_high - only.saving_low):
-        margin += f" (95% interval: {_span(only.saving_low, only.saving_high)})"
+    if interval := _interval(meetings):
+        margin += f" (95% interval: {_span(*interval)})"
     return margin
+
+
+def _interval(meetings: pd.DataFrame) -> tuple[float, float] | None:
+    """Of the saving, if there is a single scenario and the interval has two ends."""
+    low, high = meetings["saving_low"].iat[0], meetings["saving_high"].iat[0]
+    return (
+        (low, high) if len(meetings) == 1 and math.isfinite(low) and math.isfinite(high) else None
+    )
 
 
 def _span(least: float, most: float) -> str:
@@ -96,6 +134,8 @@ def _span(least: float, most: float) -> str:
         return f"up to {_saving(least + most)}"
     if least > 0:
         return f"{percent(least, 2)} to {_saving(most)}"
+    if most < 0:
+        return f"{percent(-most, 2)} to {_saving(least)}"
     return f"between {_saving(least)} and {_saving(most)}"
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
-from sweeps.ledger import Progress, SweepRecord, Trial, Tuned, Variant, open_ledger
+from sweeps.ledger import LedgerView, Progress, SweepRecord, Trial, Tuned, Variant, open_ledger
 from sweeps.reporting.plans import BestPlan, find_best_plans
 from sweeps.reporting.runs import find_twins, label_variants, read_runs
 from sweeps.statistics.comparison import Comparison
@@ -23,6 +23,7 @@ class Findings:
     variants: dict[str, Variant]
     runs: pd.DataFrame
     best_plans: list[BestPlan]
+    seen_in_tuning: set[str]
     trials: list[Trial]
     tuned: dict[str, Tuned]
     importance: dict[str, dict[str, float]]
@@ -50,7 +51,7 @@ class Findings:
 def read_findings(folder: Path, *, with_importance: bool = True) -> Findings:
     with open_ledger(folder) as view:
         variants = label_variants(view.variants())
-        runs = read_runs(view, variants)
+        runs, cheapest = read_runs(view, variants)
         tuned_names = [algorithm.name for algorithm in view.sweep.tuned_algorithms]
         importance = {}
         if with_importance and tuned_names:
@@ -64,8 +65,21 @@ def read_findings(folder: Path, *, with_importance: bool = True) -> Findings:
             references=view.references(),
             variants=variants,
             runs=runs,
-            best_plans=find_best_plans(view, runs),
+            best_plans=find_best_plans(view, runs["scenario"].unique(), cheapest),
+            seen_in_tuning=_seen_in_tuning(view),
             trials=[trial for name in tuned_names for trial in view.trials(name)],
             tuned=view.tuned(),
             importance=importance,
         )
+
+
+def _seen_in_tuning(view: LedgerView) -> set[str]:
+    """By content, since `park-14+growth=0` is no unseen case for a sweep tuned on `park-14`."""
+    if not view.sweep.tuned_algorithms:
+        return set()
+    contents = {
+        record.name: view.scenario(record.name).model_copy(update={"name": "nameless"}).digest
+        for record in view.sweep.scenarios
+    }
+    seen = {contents[record.name] for record in view.sweep.scenarios_in("tune")}
+    return {name for name, content in contents.items() if content in seen}

@@ -1,18 +1,16 @@
 """The best plan known for each scenario, and its capacity by fuel."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-
-import numpy as np
-import pandas as pd
 
 from gep_core.exact import Reference
 from gep_core.model.priced_plan import Plan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Result
-from sweeps.ledger import LedgerView
-from sweeps.statistics.ranking import excess, merge_ties
+from sweeps.ledger import LedgerView, Run
+from sweeps.reporting.runs import label_of
+from sweeps.statistics.ranking import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -44,29 +42,26 @@ class BestPlan:
                 yield scenario.name, stage, fuel, fleet_mw, built_mw[fuel], peak_mw
 
 
-def find_best_plans(view: LedgerView, runs: pd.DataFrame) -> list[BestPlan]:
-    if runs.empty:
-        return []
+def find_best_plans(
+    view: LedgerView, scenarios: Iterable[str], cheapest: Mapping[str, Run]
+) -> list[BestPlan]:
     references = view.references()
     plans = (
-        _best_plan(
-            view.scenario(name).model_copy(update={"name": name}), references.get(name), rows
-        )
-        for name, rows in runs.groupby("scenario", sort=False)
+        _best_plan(view.scenario(name), references.get(name), cheapest.get(name))
+        for name in scenarios
     )
     return [plan for plan in plans if plan]
 
 
 def _best_plan(
-    scenario: Scenario, reference: Reference | None, runs: pd.DataFrame
+    scenario: Scenario, reference: Reference | None, cheapest: Run | None
 ) -> BestPlan | None:
     """The proven optimum, if any. On a coarse grid the best run, which was priced again exactly."""
-    cheapest = runs.iloc[merge_ties(runs["cost"].to_numpy()).argmin()]
-    run: Result | None = cheapest["result"]
     found = None
-    if run and run.cost is not None:
-        is_optimal = bool(excess(np.array(run.cost), cheapest["optimum"]) <= 0)
-        found = BestPlan(scenario, run.plan, run.cost, is_optimal, cheapest["label"], run)
+    if cheapest and (run := cheapest.result) and run.cost is not None:
+        is_optimal = cheapest.gap is not None and cheapest.gap <= TOLERANCE
+        label = label_of(cheapest.algorithm, cheapest.variant)
+        found = BestPlan(scenario, run.plan, run.cost, is_optimal, label, run)
         if is_optimal or run.grid_step_mw is not None:
             return found
     if reference and reference.plan is not None and reference.optimum is not None:

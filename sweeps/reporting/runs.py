@@ -1,12 +1,29 @@
 """The comparison's runs, from the ledger into a DataFrame. Tuning runs are never read."""
 
 import math
-from collections.abc import Iterable
+import sys
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
-from gep_core.search.result import Curve
+from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, Run, Variant
+
+COLUMNS = (
+    *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
+    *("cause", "grid_step_mw", "breaks_exact_grid"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class PackedCurve:
+    """A `Curve` in a quarter of the memory, since a report holds that of every run."""
+
+    evaluations: Sequence[float]
+    cpu_seconds: Sequence[float]
+    cost: Sequence[float]
 
 
 def label_variants(variants: Iterable[Variant]) -> dict[str, Variant]:
@@ -25,18 +42,28 @@ def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
     return twins
 
 
-def read_runs(view: LedgerView, labels: Iterable[str]) -> pd.DataFrame:
-    """In the sweep file's order, so that nothing depends on the order in which runs ended."""
+def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, Run]]:
+    """All runs, and in full each scenario's cheapest feasible one.
+
+    Rows and ties go by the sweep file's order, so that nothing depends on when a run ended.
+    """
     place_of_label = {label: place for place, label in enumerate(labels)}
     place_of_scenario = {one.name: place for place, one in enumerate(view.sweep.scenarios)}
-    runs = pd.DataFrame(
-        _row(run)
-        for run in view.runs("compare")
-        if run.scenario in place_of_scenario
-        and label_of(run.algorithm, run.variant) in place_of_label
-    )
+    rows = []
+    cheapest: dict[str, Run] = {}
+    merits: dict[str, tuple[float, int, int]] = {}
+    for run in view.runs("compare"):
+        label = label_of(run.algorithm, run.variant)
+        if run.scenario not in place_of_scenario or label not in place_of_label:
+            continue
+        rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run)))
+        if run.result and run.result.cost is not None:
+            merit = (run.result.cost, place_of_label[label], run.seed)
+            if merit <= merits.get(run.scenario, merit):
+                cheapest[run.scenario], merits[run.scenario] = run, merit
+    runs = pd.DataFrame(rows, columns=COLUMNS)
     if runs.empty:
-        return runs
+        return runs, cheapest
     places = runs.assign(
         scenario=runs["scenario"].map(place_of_scenario), label=runs["label"].map(place_of_label)
     )
@@ -45,24 +72,25 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> pd.DataFrame:
     for column in ("optimum", "lower_bound"):
         known = {name: getattr(reference, column) for name, reference in references.items()}
         runs[column] = runs["scenario"].map(known).astype(float)
-    return runs
+    return runs, cheapest
 
 
 def label_of(algorithm: str, variant: str) -> str:
     return f"{algorithm} {variant}"
 
 
-def _row(run: Run) -> dict[str, object]:
-    result = run.result
-    return {
-        "scenario": run.scenario,
-        "label": label_of(run.algorithm, run.variant),
-        "seed": run.seed,
-        "cost": result.cost if result and result.cost is not None else math.inf,
-        "failed": result is None,
-        "evaluations": result.evaluations if result else math.nan,
-        "cpu_seconds": result.cpu_seconds if result else math.nan,
-        "curve": result.curve if result else Curve(),
-        "result": result,
-        "cause": run.failure.cause if run.failure else None,
-    }
+def breaks_exact_grid(result: Result) -> bool:
+    return bool(result.feasible and result.exact_grid and not result.exact_grid.feasible)
+
+
+def _outcome(run: Run) -> tuple[object, ...]:
+    if (result := run.result) is None:
+        cause = run.failure.cause if run.failure else None
+        return math.inf, True, math.nan, math.nan, Curve(), cause, math.nan, False
+    curve = result.curve
+    packed = (array("d", values) for values in (curve.evaluations, curve.cpu_seconds, curve.cost))
+    return (
+        *(math.inf if result.cost is None else result.cost, False),
+        *(result.evaluations, result.cpu_seconds, PackedCurve(*packed)),
+        *(None, result.grid_step_mw or math.nan, breaks_exact_grid(result)),
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
 from sweeps.ledger.records import DEFAULT, TUNED
@@ -10,7 +9,7 @@ from sweeps.reporting.findings import Findings
 from sweeps.reporting.runs import label_of
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import Comparison
-from sweeps.statistics.summary import summarise, summarise_variants
+from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
 
 
 def all_tables(findings: Findings) -> dict[str, pd.DataFrame]:
@@ -83,7 +82,7 @@ def scenarios(findings: Findings) -> pd.DataFrame:
             {
                 "scenario": record.name,
                 "base": record.base,
-                "used_in_tuning": "tune" in record.phases,
+                "used_in_tuning": record.name in findings.seen_in_tuning,
                 "status": reference.status if reference else "unknown",
                 "optimum": reference.optimum if reference else None,
                 "lower_bound": reference.lower_bound if reference else None,
@@ -119,18 +118,15 @@ def tuning(findings: Findings) -> pd.DataFrame:
     if findings.comparison is None:
         return pd.DataFrame()
     progress = findings.comparison.progress
-    seen = {record.name for record in findings.sweep.scenarios_in("tune")}
+    is_seen = progress["scenario"].isin(findings.seen_in_tuning)
     rows = []
     for algorithm in findings.tuned:
         labels = [label_of(algorithm, variant) for variant in (DEFAULT, TUNED)]
-        for was_seen, runs in progress.groupby(progress["scenario"].isin(seen), sort=False):
-            before, after = (
-                runs.loc[runs["label"] == findings.twins.get(label, label), "final_excess"]
-                for label in labels
-            )
-            if len(before) and len(after):
-                count = runs["scenario"].nunique()
-                rows.append((algorithm, was_seen, count, np.median(before), np.median(after)))
+        labels = [findings.twins.get(label, label) for label in labels]
+        for was_seen, runs in progress.groupby(is_seen, sort=False):
+            medians = typical_excess(runs)
+            if all(label in medians for label in labels):
+                rows.append((algorithm, was_seen, runs["scenario"].nunique(), *medians[labels]))
     columns = ["algorithm", "used_in_tuning", "scenarios", "default_excess", "tuned_excess"]
     return pd.DataFrame(rows, columns=columns)
 

@@ -35,6 +35,11 @@ class Verdict:
     seeds: int
     seeds_needed: int
 
+    @property
+    def is_shared(self) -> bool:
+        """The leader beats every rival but those that reach its very cost on every seed."""
+        return self.outcome == "open" and self.against("undecided").empty
+
     def against(self, *verdicts: str) -> pd.DataFrame:
         return self.rivals[self.rivals["verdict"].isin(verdicts)]
 

@@ -48,6 +48,17 @@ def _median_excess(costs: Floats, yardstick: float) -> Estimate:
     return intervals.median(excess(costs, yardstick)) if yardstick != 0 else Estimate()
 
 
+def typical_excess(progress: pd.DataFrame) -> pd.Series:
+    """For each variant, the median over the scenarios of its median on each.
+
+    The median of all runs together would fall between an easy scenario's runs and a hard one's,
+    and so tell of the luckiest run on the hard one.
+    """
+    return (
+        progress.groupby(["label", "scenario"])["final_excess"].median().groupby("label").median()
+    )
+
+
 def summarise_variants(
     progress: pd.DataFrame, ranks: pd.DataFrame, order: list[str]
 ) -> pd.DataFrame:
@@ -59,10 +70,10 @@ def summarise_variants(
     table = marked.groupby("label", sort=False).agg(
         best_excess=("final_excess", "min"),
         mean_excess=("feasible_excess", "mean"),
-        median_excess=("final_excess", "median"),
         worst_excess=("final_excess", "max"),
         feasible_share=("feasible", "mean"),
         mean_cpu_seconds=("cpu_seconds", "mean"),
     )
+    table.insert(2, "median_excess", typical_excess(progress))
     table.insert(0, "mean_rank", ranks.mean())
     return table.loc[[label for label in order if label in table.index]].reset_index()

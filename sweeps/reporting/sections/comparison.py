@@ -46,10 +46,9 @@ def _blocks(
 
 
 def _ground_rules(findings: Findings, comparison: Comparison) -> Iterator[str]:
-    yield (
-        "All variants have the same budget and the same seeds, none of which tuning used. A run"
-        " that failed or found no feasible plan ranks last."
-    )
+    fresh = ", none of which tuning used" if findings.sweep.tuned_algorithms else ""
+    yield f"All variants have the same budget and the same seeds{fresh}."
+    yield "A run that failed or found no feasible plan ranks last."
     if any(algorithm.origin.source == "exact" for algorithm in findings.sweep.algorithms):
         yield "The exact solver is not held to the budget, so judge it by CPU time."
     for twin, original in list(findings.twins.items())[:MOST_TWINS_NAMED]:

@@ -28,7 +28,13 @@ def plan_sections(findings: Findings, tables: dict[str, pd.DataFrame]) -> list[S
     for best in findings.best_plans:
         families.setdefault(base_of[best.scenario.name], []).append(best)
     shown = [_representative(base, plans) for base, plans in families.items()][:MOST_PANELS]
-    varied = {base: plans for base, plans in families.items() if len(plans) > 1}
+    # Samples are drawn in no order, in which a trend would not show.
+    values = {record.name: [*record.factors.values()] for record in findings.sweep.scenarios}
+    varied = {
+        base: sorted(plans, key=lambda best: values[best.scenario.name])
+        for base, plans in families.items()
+        if len(plans) > 1
+    }
     return [
         Section(PLAN_TITLE, list(_best_plans(shown, len(findings.best_plans), tables, fuels))),
         Section(SHIFT_TITLE, list(_shifts(varied, capacity, fuels))),
@@ -86,7 +92,8 @@ def _shifts(
     note = "Each bar is the best plan known for one variation."
     if len(varied) > MOST_ROWS_DRAWN:
         note += f" These are the first {MOST_ROWS_DRAWN}; report/capacity.csv holds them all."
-    built = _of(varied[:MOST_ROWS_DRAWN], capacity)
+    names = [best.scenario.name for best in varied[:MOST_ROWS_DRAWN]]
+    built = capacity.set_index("scenario").loc[names].reset_index()
     if built["built_mw"].any():
         title = "New capacity by fuel in each variation"
         yield Chart("plan_shifts", title, note, partial(figures.plan_shifts, built, fuels))

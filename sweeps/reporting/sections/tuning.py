@@ -24,10 +24,11 @@ def _blocks(
     findings: Findings, settings: TuneSettings, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Block]:
     scenarios = counted(len(findings.sweep.scenarios_in("tune")), "scenario")
+    dropping = "" if settings.seeks_front else ", and losers are dropped early"
     yield (
         f"Each algorithm has {settings.runs:,} tuning runs on {scenarios}, with the sampler"
-        f" {settings.sampler}. Trials race on the same scenarios and seeds, and losers are dropped"
-        " early. The leaders then run again on fresh seeds, so the chosen trial need not be the one"
+        f" {settings.sampler}. Trials race on the same scenarios and seeds{dropping}. The"
+        " most promising then run again on fresh seeds, so the chosen trial need not be the one"
         " that looked best."
     )
     if not tables["tuning"].empty:
@@ -42,7 +43,9 @@ def _blocks(
         "Trials, and the parameters that mattered",
         "A score is the mean excess cost over each scenario's proven optimum or, without one, over"
         " its first feasible tuning run; a run without a feasible plan counts as worse than any"
-        " other. Importance is Optuna's estimate from these trials, and rough when they are few.",
+        " other. A dropped trial's score is an estimate from its few runs, and the final may still"
+        " choose it. Importance is Optuna's estimate from these trials, and rough when they are"
+        " few.",
         partial(figures.history, scored, tables["importance"]),
     )
     if scored["on_front"].any():

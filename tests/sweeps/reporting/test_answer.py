@@ -2,11 +2,15 @@ import re
 
 import pytest
 
-from sweeps.ledger import open_ledger
+from dashboards.report import comparison_tables
+from sweeps.ledger import Variant, open_ledger
 from sweeps.reporting import load_tables, print_summary, write_report
 from sweeps.reporting.answer import find_answer
+from sweeps.reporting.evidence import evidence
 from sweeps.reporting.findings import read_findings
+from sweeps.statistics.comparison import Comparison
 from tests.sweeps.reporting.ledgers import TUNED_SWEEP, swept
+from tests.sweeps.statistics.samples import runs_of
 
 DEAF_TO_ITS_PARAMETER = """
 from gep_core import Algorithm, Number
@@ -158,3 +162,36 @@ def test_a_coarse_grid_is_stated_with_the_limits_that_it_hides(tmp_path, capsys)
     for words in told(tmp_path, capsys):
         assert "a step of 100 MW" in words
         assert "The best plan of coarse breaks a limit when priced on the exact grid." in words
+
+
+def sentences_on(costs):
+    """What the answer says of made-up costs of `a` and `b` on one scenario."""
+    comparison = Comparison(runs_of({"one": costs}))
+    variants = {label: Variant(algorithm=label, label="default", params={}) for label in costs}
+    return comparison, " ".join(evidence(variants, comparison))
+
+
+def test_an_interval_that_excludes_zero_beside_an_open_verdict_is_explained():
+    comparison, words = sentences_on({"a": [*range(101, 110), 200], "b": range(111, 131, 2)})
+
+    assert "a cannot be told from b" in words
+    assert "The interval excludes zero, but" in words
+    table = comparison_tables.pairs(comparison.pairs)
+    assert table.rows[0][-1].text == "undecided*"
+    assert "*The interval excludes zero, but" in table.note
+
+
+def test_a_win_on_a_minority_of_seeds_is_counted_and_not_called_the_same_cost():
+    _, words = sentences_on({"a": [100] * 20, "b": [100] * 12 + [*range(101, 109)]})
+
+    assert "a beats b" in words
+    assert "cheaper on 8 and dearer on 0 of 20 seeds" in words
+
+
+def test_leaders_that_always_tie_share_first_place_and_have_no_lead(tmp_path):
+    text = comparing(["exact", "random"], seeds=8, evaluations=20)
+    answer = answer_of(swept(tmp_path, text + 'algorithms.again.source = "exact"'))
+
+    assert re.fullmatch(r"No single winner: .* and .* share first place\.", answer.headline)
+    assert "random" not in answer.headline
+    assert "took the least CPU time" in answer.sentences[-1]

@@ -53,6 +53,13 @@ def test_the_report_opens_with_the_answer_and_has_every_section(browser, tuned, 
         ]
 
 
+def test_a_table_that_starts_open_hides_no_row(browser, tuned, tmp_path):
+    with opened(browser, tuned, tmp_path) as page:
+        page.set_viewport_size({"width": 1100, "height": 400})
+        hidden = "boxes => boxes.map(box => box.scrollHeight - box.clientHeight)"
+        assert set(page.eval_on_selector_all("details[open] .scroll", hidden)) == {0}
+
+
 def test_names_stay_text_in_the_page(browser, hostile, tmp_path):
     with opened(browser, hostile, tmp_path) as page:
         assert page.title() == page.inner_text("h1") == HOSTILE_NAMES[0]

@@ -1,5 +1,6 @@
 import csv
 import shutil
+import tracemalloc
 from statistics import fmean, median
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ from gep_core.files.names import fold
 from sweeps.ledger import open_ledger
 from sweeps.reporting import load_tables, print_summary, write_report
 from sweeps.reporting.findings import read_findings
+from sweeps.reporting.runs import label_variants, read_runs
 from tests.commands import gep, gep_json
 from tests.sweeps.reporting.ledgers import HOSTILE_NAMES, swept
 
@@ -34,6 +36,25 @@ def test_the_summary_holds_the_comparisons_runs_and_no_tuning_run(tuned):
         assert row.mean_cost == pytest.approx(fmean(costs))
         assert row.median_gap == pytest.approx(median(run.gap for run in own), abs=1e-9)
         assert row.mean_cpu_seconds == pytest.approx(fmean(run.result.cpu_seconds for run in own))
+
+
+def test_a_variation_that_equals_a_tuning_scenario_is_not_called_unseen(tuned):
+    tables = load_tables(tuned)
+
+    seen = tables["scenarios"].query("used_in_tuning")
+    assert list(seen["scenario"]) == ["park-6+growth=0"]
+    assert set(tables["tuning"].query("not used_in_tuning")["scenarios"]) == {2}
+
+
+def test_the_report_keeps_little_of_each_run(crowded):
+    with open_ledger(crowded) as view:
+        labels = label_variants(view.variants())
+        tracemalloc.start()
+        runs, _ = read_runs(view, labels)
+        kept_bytes, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+
+    assert kept_bytes / len(runs) < 1000
 
 
 def test_capacity_by_fuel_is_the_models_own(tuned):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sweeps.statistics.comparison import Comparison
+from sweeps.statistics.summary import typical_excess
 from tests.sweeps.statistics.samples import FAILED, INFEASIBLE, noisy_costs, runs_of, seeded
 
 CHEAP = 100 + np.arange(12.0)
@@ -128,3 +129,11 @@ def test_an_optimum_of_zero_is_reached_and_not_divided_by():
 
     assert row.optimal_share == pytest.approx(2 / 3)
     assert math.isnan(row.median_gap)
+
+
+def test_the_median_over_an_easy_and_a_hard_scenario_is_not_set_by_one_lucky_run():
+    costs = {"easy": {"a": [100] * 3}, "hard": {"a": [100.1, 110, 120]}}
+
+    progress = Comparison(runs_of(costs, optimum=100)).progress
+
+    assert typical_excess(progress)["a"] == pytest.approx((0 + 0.1) / 2)
