@@ -53,8 +53,7 @@ def choose_sets(view: LedgerView, algorithm: str | None, trial: int | None) -> l
 def _tuned_set(view: LedgerView, tuned: Tuned) -> ParameterSet:
     meaning = f"{_GAP if tuned.score_is_gap else _SCORE} on {tuned.final_runs} fresh runs"
     figures = tuned.model_dump(include={"score", "default_score", "helped", "verdict"})
-    figures |= {"variant": TUNED, "score_meaning": meaning}
-    return _with_provenance(view, tuned, figures)
+    return _with_provenance(view, tuned, TUNED, figures | {"score_meaning": meaning})
 
 
 def _trial_set(view: LedgerView, algorithm: str, number: int) -> ParameterSet:
@@ -66,24 +65,27 @@ def _trial_set(view: LedgerView, algorithm: str, number: int) -> ParameterSet:
         )
     trial = trials[number]
     figures = {
-        "variant": trial.label,
         "score": trial.score,
         "default_score": trials[0].score,
         "cpu_seconds": trial.cpu_seconds,
         "score_meaning": f"{_SCORE} on {trial.runs} runs of the race",
         "verdict": "Picked by its number. Its score is the race's, and partly luck.",
     }
-    return _with_provenance(view, trial, figures)
+    return _with_provenance(view, trial, trial.label, figures)
 
 
 def _with_provenance(
-    view: LedgerView, chosen: Tuned | Trial, figures: Mapping[str, object]
+    view: LedgerView, chosen: Tuned | Trial, variant: str, figures: Mapping[str, object]
 ) -> ParameterSet:
     sweep = view.sweep
     algorithm = sweep.algorithm(chosen.algorithm)
+    if algorithm.name != algorithm.own_name:
+        # A sweep may tune one algorithm under several names, whose sets must be told apart.
+        variant = f"{algorithm.name} {variant}"
     provenance = {
         "algorithm": algorithm.own_name,
         "algorithm_version": algorithm.version,
+        "variant": variant,
         "params": chosen.params,
         "sweep": sweep.name,
         "scenarios": view.tuned_on(algorithm.name),

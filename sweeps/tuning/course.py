@@ -15,7 +15,7 @@ from sweeps.tuning.scoring import Scorer
 
 @dataclass
 class Runner:
-    """A trial's way along one stream of pairs. Entry i of each list belongs to pair i."""
+    """A trial's way along one stream of pairs. Score i belongs to pair i."""
 
     number: int
     params: Params
@@ -23,6 +23,7 @@ class Runner:
     ordered_runs: int = 0
     scores: list[float] = field(default_factory=list)
     cpu_seconds: list[float] = field(default_factory=list)
+    """Of the runs that did not fail, lest a crash pass for speed."""
 
 
 class Course:
@@ -52,7 +53,8 @@ class Course:
             while (outcome := order.outcome) is None:
                 yield
             runner.scores.append(self.scorer.score(order.request.replica.scenario.name, outcome))
-            runner.cpu_seconds.append(0.0 if isinstance(outcome, Failure) else outcome.cpu_seconds)
+            if not isinstance(outcome, Failure):
+                runner.cpu_seconds.append(outcome.cpu_seconds)
 
     def _request(self, runner: Runner, pair: int) -> Request:
         lap, position = divmod(pair, len(self.scenarios))

@@ -5,6 +5,7 @@ from statistics import fmean
 
 from scipy.stats import wilcoxon
 
+from dashboards.wording import counted, p_clause, percent
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
 from sweeps.tuning.course import Course, Runner
@@ -50,22 +51,26 @@ def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool)
         final_runs=len(winner.scores),
         p_value=p_value,
         helped=has_plans and p_value is not None and p_value <= LEVEL,
-        verdict=_verdict(winner, defaults, p_value, is_gap),
+        verdict=_verdict(winner, defaults, len(runners) - 1, p_value, is_gap),
     )
 
 
-def _verdict(winner: Runner, defaults: Runner, p_value: float | None, is_gap: bool) -> str:
-    count = len(winner.scores)
-    runs = f"{count:,} fresh {'run' if count == 1 else 'runs'}"
+def _verdict(
+    winner: Runner, defaults: Runner, rivals: int, p_value: float | None, is_gap: bool
+) -> str:
+    runs = counted(len(winner.scores), "fresh run")
     if min(winner.scores) >= INFEASIBLE_SCORE:
         return f"Tuning did not help: no parameter set found a feasible plan in {runs}."
     if p_value is None:
         return f"Tuning did not help: nothing beat the defaults on {runs}, so they are kept."
-    measure, style = ("gap", ".3%") if is_gap else ("score", ".4g")
+    measure = "gap" if is_gap else "score"
     figures = (
-        f"a mean {measure} of {fmean(winner.scores):{style}} against the defaults' "
-        f"{fmean(defaults.scores):{style}} on {runs} (p = {p_value:.2g})"
+        f"a mean {measure} of {percent(fmean(winner.scores))} against the defaults' "
+        f"{percent(fmean(defaults.scores))} on {runs} ({p_clause(p_value)})"
     )
     if p_value <= LEVEL:
         return f"Tuning helped: {figures}."
-    return f"Tuning did not help beyond what chance explains: {figures}."
+    verdict = f"Tuning did not help beyond what chance explains: {figures}."
+    if rivals * 0.5 ** len(winner.scores) > LEVEL:
+        verdict += " So short a final can show no gain; raise tune.runs."
+    return verdict

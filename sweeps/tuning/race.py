@@ -128,10 +128,14 @@ class Race:
 
     def _estimate(self, runner: Runner, leader: Runner) -> float:
         """Its mean score over the leader's pairs, of which it may have run only the first."""
-        return fmean(leader.scores) + _mean_difference(runner, leader)
+        estimate = fmean(leader.scores) + _mean_difference(runner, leader)
+        if not self._course.scorer.has_all_optima:
+            return estimate
+        # At best it would reach the optimum on every pair that it has not run.
+        return max(estimate, fmean(runner.scores) * min(1, len(runner.scores) / len(leader.scores)))
 
     def _record(self, runner: Runner, state: Literal["pruned", "complete"], score: float) -> None:
-        cpu_seconds = fmean(runner.cpu_seconds)
+        cpu_seconds = fmean(runner.cpu_seconds or [0.0])
         figures = {"runs": len(runner.scores), "score": score, "cpu_seconds": cpu_seconds}
         trial = self.trials[runner.number].model_copy(update={"state": state, **figures})
         self.trials[runner.number] = trial

@@ -1,15 +1,13 @@
 """The ledger's trials as Optuna studies, for Optuna's own tools. Nothing reads them back."""
 
-from pathlib import Path
-
 import optuna
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
-from optuna.storages import BaseStorage, JournalStorage
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, create_trial
 
 from sweeps.folder import STUDY_FILE, replacing
 from sweeps.ledger import AlgorithmRecord, LedgerView, Trial
+from sweeps.tuning.journal import new_journal
 from sweeps.tuning.quiet import quiet_optuna
 from sweeps.tuning.space import distributions, within
 
@@ -18,10 +16,8 @@ LEAST_TRIALS_FOR_IMPORTANCE = 10
 
 def write_studies(view: LedgerView) -> None:
     """One study for each tuned algorithm, under its name, in a journal that is replaced whole."""
-    with replacing(view.folder / STUDY_FILE) as draft, quiet_optuna():
-        # A driver that was killed while writing has left the draft's lock behind.
-        Path(f"{draft}.lock").unlink(missing_ok=True)
-        storage = JournalStorage(JournalFileBackend(str(draft), JournalFileOpenLock(str(draft))))
+    path = view.folder / STUDY_FILE
+    with replacing(path) as draft, quiet_optuna(), new_journal(draft) as storage:
         for algorithm in view.sweep.tuned_algorithms:
             _study(view, algorithm, storage)
 

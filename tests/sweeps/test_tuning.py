@@ -2,7 +2,7 @@ import math
 import random
 from collections import Counter, defaultdict
 from dataclasses import replace
-from statistics import median
+from statistics import fmean, median
 
 import optuna
 import pytest
@@ -22,11 +22,24 @@ from sweeps.sweep_file.loading import load_sweep
 from sweeps.tuning.centre import find_centre
 from sweeps.tuning.course import Runner
 from sweeps.tuning.final import pick_winner
+from sweeps.tuning.journal import BATCH_ENTRIES, new_journal
 from sweeps.tuning.proposer import REMEMBERED_TRIALS, Proposer
 from sweeps.tuning.pruning import P_THRESHOLD, has_lost
 from sweeps.tuning.scoring import Scorer
 from sweeps.tuning.study import parameter_importance, write_studies
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
+from tests.sweeps.reporting.ledgers import swept
+
+FLAKY = """
+from gep_core import Algorithm, Number
+
+def search(problem, params):
+    if problem.rng.random() < 0.5:
+        raise RuntimeError("lost")
+    problem.evaluate(problem.random_plan())
+
+ALGORITHM = Algorithm("flaky", search, (Number("knob", 0.5, (0, 1), (0, 1), "Has no effect"),))
+"""
 
 
 def sweep_text(tune="", algorithms="ga = {}", runs=80):
@@ -104,6 +117,16 @@ def test_study_opens_in_optuna_with_parameter_importance(raced):
     shares = parameter_importance(raced, "ga")
     assert shares.keys() == searched
     assert sum(shares.values()) == pytest.approx(1)
+
+
+def test_journal_holds_every_trial_of_several_batches(tmp_path):
+    values = [float(value) for value in range(2 * BATCH_ENTRIES + 7)]
+    with new_journal(tmp_path / "optuna.log") as storage:
+        study = optuna.create_study(storage=storage, study_name="long")
+        study.add_trials(create_trial(value=value) for value in values)
+    storage = optuna.storages.JournalStorage(JournalFileBackend(str(tmp_path / "optuna.log")))
+    study = optuna.load_study(study_name="long", storage=storage)
+    assert [trial.value for trial in study.trials] == values
 
 
 @pytest.mark.parametrize("sampler", ["random", "cma-es"])
@@ -219,6 +242,39 @@ def test_set_that_finds_no_feasible_plan_has_not_helped():
     tuned = pick_winner("ga", runners, has_all_optima=True)
     assert not tuned.helped
     assert "no parameter set found a feasible plan" in tuned.verdict
+
+
+@pytest.mark.parametrize(("runs", "is_too_short"), [(4, True), (5, False)])
+def test_final_that_is_too_short_to_show_a_gain_says_so(runs, is_too_short):
+    runners = [Runner(n, {}, Stream.FINAL, scores=[0.5 - n / 20] * runs) for n in (0, 7)]
+    tuned = pick_winner("ga", runners, has_all_optima=True)
+    assert ("raise tune.runs" in tuned.verdict) == is_too_short != tuned.helped
+
+
+def test_no_trial_is_estimated_to_beat_the_proven_optimum(tmp_path):
+    run_in_process(tmp_path, "seed = 4" + sweep_text(runs=40).replace("300", "1000"))
+    assert min(trial["score"] for trial in findings(tmp_path)["trials"]) >= 0
+
+
+def test_failed_run_does_not_make_its_trial_look_quick(tmp_path):
+    (tmp_path / "flaky.py").write_text(FLAKY)
+    tune = 'objectives = ["cost", "cpu_seconds"]'
+    swept(tmp_path, sweep_text(tune, algorithms='flaky.source = "flaky.py"', runs=20))
+    with open_ledger(tmp_path) as view:
+        runs = [run for run in view.runs("tune") if run.trial == 0 and run.seed % 4 == Stream.RACE]
+        seconds = [run.result.cpu_seconds for run in runs if run.result]
+        assert 0 < len(seconds) < len(runs)
+        assert view.trials()[0].cpu_seconds == pytest.approx(fmean(seconds))
+
+
+def test_sets_of_one_algorithm_under_two_names_can_be_told_apart(tmp_path):
+    run_in_process(tmp_path, sweep_text(algorithms='ga = {}\nsmall.source = "ga"', runs=4))
+    with open_ledger(tmp_path) as view:
+        sets = choose_sets(view, None, None)
+    assert [(one.algorithm, one.variant) for one in sets] == [
+        ("ga", "tuned"),
+        ("ga", "small tuned"),
+    ]
 
 
 def test_defaults_win_a_tie():
