@@ -15,7 +15,7 @@ INK = "#222222"
 PALE = "#9a9a9a"
 SCORE_TITLE = "Score (%, lower is better)"
 KINDS: dict[str, dict[str, Any]] = {
-    "Dropped early": {"marker": "x", "color": PALE, "markersize": 4},
+    "Stopped early": {"marker": "x", "color": PALE, "markersize": 4},
     "Full race": {"marker": "o", "color": INK, "markersize": 4},
     "Defaults": {"marker": "s", "color": INK, "markerfacecolor": "none", "markersize": 10},
     "Chosen": {"marker": "o", "color": INK, "markerfacecolor": "none", "markersize": 14},

@@ -12,7 +12,6 @@ from sweeps.reporting.findings import Findings
 from sweeps.reporting.runs import label_of
 from sweeps.statistics.comparison import Comparison
 from sweeps.statistics.overall import Verdict
-from sweeps.statistics.summary import typical_excess
 
 
 def find_answer(findings: Findings) -> Answer:
@@ -98,9 +97,11 @@ def _achievement(comparison: Comparison) -> Iterator[str]:
     )
     if proven["scenario"].nunique() < progress["scenario"].nunique():
         sentence += " on the scenarios that have one"
-    if 0 < (gap := typical_excess(proven)[leader]) < math.inf:
-        sentence += f"; its median gap is {percent(gap, 2)}"
-        sentence += " over the scenarios" if proven["scenario"].nunique() > 1 else ""
+    medians = gaps.groupby(proven["scenario"]).median()
+    if 0 < medians.max() < math.inf:
+        least, most = percent(medians.min(), 2), percent(medians.max(), 2)
+        span = most if least == most else f"{least} to {most}, depending on the scenario"
+        sentence += f"; its median gap is {span}"
     yield f"{sentence}."
 
 

@@ -110,10 +110,13 @@ def _describe_shift(base: str, plans: list[BestPlan], capacity: pd.DataFrame) ->
         for fuel, low, high in spans.itertuples()
         if high > 0
     ]
-    return (
+    sentences = (
         f"The {len(plans)} variations of {base} have {counted(distinct, 'different best plan')}."
         f" They build {listed(ranges, most=10)}."
     )
+    if not all(best.is_optimal for best in plans):
+        sentences += " Not all are proven optimal, so part of the shift may be the search's luck."
+    return sentences
 
 
 def _of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:

@@ -42,10 +42,10 @@ def _blocks(
         "tuning_history",
         "Trials, and the parameters that mattered",
         "A score is the mean excess cost over each scenario's proven optimum or, without one, over"
-        " its first feasible tuning run; a run without a feasible plan counts as worse than any"
-        " other. A dropped trial's score is an estimate from its few runs, and the final may still"
-        " choose it. Importance is Optuna's estimate from these trials, and rough when they are"
-        " few.",
+        " the algorithm's first feasible run on it; a run without a feasible plan counts as worse"
+        " than any other. A trial stops early when it loses or the budget ends. Its score is then"
+        " an estimate, and the final may still choose it. Importance is Optuna's estimate from"
+        " these trials, and rough when they are few.",
         partial(figures.history, scored, tables["importance"]),
     )
     if scored["on_front"].any():

@@ -8,6 +8,8 @@ from sweeps.reporting import load_tables, print_summary, write_report
 from sweeps.reporting.answer import find_answer
 from sweeps.reporting.evidence import evidence
 from sweeps.reporting.findings import read_findings
+from sweeps.reporting.sections.plans import plan_sections
+from sweeps.reporting.tables import all_tables
 from sweeps.statistics.comparison import Comparison
 from tests.sweeps.reporting.ledgers import TUNED_SWEEP, swept
 from tests.sweeps.statistics.samples import runs_of
@@ -153,6 +155,22 @@ def test_a_bound_is_shown_under_its_own_name_and_never_as_a_gap(tmp_path, capsys
     assert "gap" not in summary
     assert not any("Gap" in path.read_text() for path in (tmp_path / "report").glob("*.svg"))
     assert load_tables(tmp_path)["summary"]["median_gap"].isna().all()
+
+
+def test_a_shift_between_unproven_plans_is_not_put_down_to_the_variation(tmp_path):
+    text = """
+        evaluations = 1
+        algorithms.random = {}
+        compare = { scenarios = ["coarse.toml"], seeds = 1, vary.discount_rate = [0.1, 0.2, 0.3] }
+    """
+    (tmp_path / "coarse.toml").write_text(
+        RELIABLE_ONLY_WHEN_ROUNDED.replace("stage = 1", "stage = 9")
+    )
+    findings = read_findings(swept(tmp_path, text))
+
+    _, shifts = plan_sections(findings, all_tables(findings))
+
+    assert "part of the shift may be the search's luck" in shifts.blocks[0]
 
 
 def test_a_coarse_grid_is_stated_with_the_limits_that_it_hides(tmp_path, capsys):
