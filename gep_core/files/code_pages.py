@@ -84,7 +84,8 @@ def _is_accented_latin(sample: bytes) -> bool:
 
 def _share_of_common_letters(sample: bytes, page: str) -> float:
     text = sample.decode(page, "replace").lower()
-    if "\ufffd" in text:
+    # Capitals of one alphabet are vowel marks in another, with which no word begins.
+    if "\ufffd" in text or any(unicodedata.combining(word[0]) for word in text.split()):
         return 0
     return sum(map(text.count, _COMMON_LETTERS[page])) / sum(byte >= 0x80 for byte in sample)
 
