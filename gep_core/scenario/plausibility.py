@@ -94,9 +94,11 @@ def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:
     """Any word is a fuel, so a misspelt one would escape its fuel's limit and price."""
     named = {*scenario.limits.fuel_mix, *scenario.costs.fuel_price_factor}
     by_slip = {slip: fuel for fuel in sorted(named) for slip in _slips(fuel)}
+    others = {plant.fuel for plant in (*scenario.existing, *scenario.candidate)} - named
+    shared_slips = {fuel: _slips(fuel) & by_slip.keys() for fuel in others}
     for kind, plants in (("existing", scenario.existing), ("candidate", scenario.candidate)):
         for index, plant in enumerate(plants):
-            if plant.fuel not in named and (alike := _slips(plant.fuel) & by_slip.keys()):
+            if alike := shared_slips.get(plant.fuel):
                 meant = by_slip[min(alike)]
                 reason = f"does not get the limit or price of {meant!r}. Did you mean that fuel?"
                 yield Doubt((kind, index, "fuel"), plant.fuel, reason)
