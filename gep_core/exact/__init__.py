@@ -10,6 +10,7 @@ from gep_core.exact.obstacles import find_obstacle
 from gep_core.exact.reference import Reference
 from gep_core.model.priced_plan import PricedPlan
 from gep_core.scenario import Scenario
+from gep_core.scenario.loading import require_scenario
 
 __all__ = [
     "Reference",
@@ -42,6 +43,7 @@ def lower_bound(scenario: Scenario) -> float | None:
     """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
     from gep_core.exact.bound import find_bounds
 
+    require_scenario(scenario)
     bound = find_bounds(scenario).searched
     return bound if math.isfinite(bound) else None
 
@@ -64,6 +66,7 @@ def explain_infeasibility(scenario: Scenario, *, quick: bool = False) -> str | N
 
     With `quick`, only arithmetic on one limit and one stage at a time is tried.
     """
+    require_scenario(scenario)
     if quick:
         return find_obstacle(scenario)
     reference = find_reference(scenario)
@@ -74,4 +77,5 @@ def _settle(scenario: Scenario, quick: bool) -> Reference:
     from gep_core.exact.proofs import settle
     from gep_core.exact.solver import FULL, QUICK
 
+    require_scenario(scenario)
     return settle(scenario, QUICK if quick else FULL)

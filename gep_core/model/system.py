@@ -13,6 +13,7 @@ from gep_core.model.lanes import BLOCK
 from gep_core.model.limits import SLACK, Limits, build_limits
 from gep_core.model.load import Load, build_load
 from gep_core.scenario import Scenario
+from gep_core.scenario.loading import require_scenario
 
 STAGE = record(
     peak_mw=np.float64,
@@ -51,6 +52,7 @@ _systems: dict[str, System] = {}
 
 def system_of(scenario: Scenario) -> System:
     """Shared between callers, who must leave it unchanged."""
+    require_scenario(scenario)
     system = _systems.get(scenario.digest)
     if system is None:
         if len(_systems) >= _KEPT_SYSTEMS:

@@ -35,6 +35,12 @@ def load_scenario(name_or_path: str | Path, folder: Path | None = None) -> Scena
     return reading.scenario
 
 
+def require_scenario(scenario: object) -> None:
+    """Commands take a scenario's name, so library callers try that too."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {scenario!r:.80}. Give what load_scenario returns.")
+
+
 def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Reading:
     """The scenario with an account of how it was read, and its warnings as text."""
     path = scenario_path(name_or_path, folder)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from gep_core.search.tally import STOP_REASONS
 
 def solve(
     scenario: Scenario,
-    algorithm: str | Algorithm = "hbmo-memetic",
+    algorithm: str | Path | Algorithm = "hbmo-memetic",
     *,
     seed: int = 1,
     evaluations: int = DEFAULT_EVALUATIONS,
@@ -39,7 +40,7 @@ def solve(
 
     `algorithm` is a built-in name, a Python file, `package.module:NAME` or an `Algorithm`.
     """
-    chosen = find_algorithm(algorithm) if isinstance(algorithm, str) else algorithm
+    chosen = algorithm if isinstance(algorithm, Algorithm) else find_algorithm(str(algorithm))
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     return run_replica(scenario, chosen, params, seed, budget)
 

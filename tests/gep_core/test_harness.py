@@ -4,11 +4,13 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gep_core import Algorithm, Choice, GepError, InputError, Number, evaluate, load_scenario, solve
+from gep_core.exact import find_optimum, lower_bound
 from gep_core.search.problem import RunOver
 from gep_core.testing import check_algorithm
 from tests.gep_core.random_scenarios import edited
@@ -113,11 +115,18 @@ def test_scenario_without_candidates_is_assessed_once():
         ({"evaluations": 0}, "evaluations is 0"),
         ({"cpu_seconds": float("nan")}, "cpu_seconds is nan"),
         ({"seed": -1}, "seed is -1"),
+        ({"algorithm": Path("missing.py")}, "missing.py"),
     ],
 )
 def test_bad_argument_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         solve(PARK, **arguments)
+
+
+@pytest.mark.parametrize("function", [solve, evaluate, find_optimum, lower_bound])
+def test_name_in_place_of_a_scenario_points_to_load_scenario(function):
+    with pytest.raises(InputError, match=r"'park-6'.*load_scenario"):
+        function("park-6")
 
 
 def test_declaration_checks_itself():
