@@ -1,5 +1,6 @@
 """Runs the real `gep sweep` on a replica of known cost, and times it until MLflow has it all."""
 
+import re
 import subprocess
 import sys
 import time
@@ -108,7 +109,10 @@ def time_sweep(
             break
         time.sleep(0.1 if state == "finished" and waiting_runs < 100 else 0.4)
     ended = time.time()
-    if driver.wait():
+    while driver.poll() is None:
+        meter.read_memory()
+        time.sleep(0.05)
+    if driver.returncode:
         raise subprocess.SubprocessError((folder / "log").read_text())
     began = (folder / "first-start").stat().st_mtime
     with open_ledger(folder / "out") as ledger:
@@ -155,15 +159,20 @@ class Meter:
         self._before = dict(self._latest)
 
     def read(self, *, with_driver: bool = True) -> None:
-        """The driver is left out once it turns to the report."""
+        """The driver's CPU time is left out once it turns to the report; its memory is not."""
+        self.read_memory()
         with suppress(psutil.Error):
-            if with_driver:
-                resident_mb = self._driver.memory_info().rss / 1e6
-                self.driver_peak_mb = max(self.driver_peak_mb, resident_mb)
             for process in [self._driver] * with_driver + self._driver.children(recursive=True):
                 with suppress(psutil.Error):
                     self._latest[process] = sum(process.cpu_times()[:2])
                     self._parts[process] = self._part(process) or self._parts.get(process, "Ray")
+
+    def read_memory(self) -> None:
+        """The kernel's high-water mark, so that no peak falls between two readings."""
+        with suppress(OSError):
+            status = Path(f"/proc/{self._driver.pid}/status").read_text()
+            if peak := re.search(r"VmHWM:\s+(\d+) kB", status):
+                self.driver_peak_mb = int(peak[1]) * 1024 / 1e6
 
     def cpu_ms_per_run(self, runs: int) -> dict[str, float]:
         totals = dict.fromkeys(["driver", "dispatcher", "actors", "Ray", "tracker"], 0.0)
