@@ -1,11 +1,12 @@
 """How near the searches come to the optimum.
 
-Name the parts to run: optimum, shifted, ablation, wide. Only `wide` depends on the clock.
+Name the parts to run: optimum, shifted, ablation, wide. Only `wide` is limited by the clock.
 """
 
 import sys
 
 import numpy as np
+from scipy.stats import sem
 
 from benchmarks.speed import pymoo_on_our_evaluator
 from gep_core import Algorithm, Scenario, load_scenario, solve
@@ -76,13 +77,21 @@ def ablation():
     proven = [(copy, best.cost) for copy in copies if (best := find_optimum(copy))]
     wide = load_scenario("wide-30")
     bound = lower_bound(wide)
-    print(f"runs at the optimum of {len(proven)} shifted park-24; wide-30 above its bound, 8 seeds")
+    print(f"{len(proven)} shifted park-24: runs at the optimum, median evaluations to it, CPU s;")
+    print("wide-30, 8 seeds: mean distance to its bound, and the standard error")
     for label, params in ABLATIONS.items():
-        reached = sum(
-            hits(costs(copy, MEMETIC, 1, params=params)[0], best) for copy, best in proven
+        runs = [(solve(copy, MEMETIC, seed=0, params=params), best) for copy, best in proven]
+        needed = [
+            run.curve.evaluations[-1] if hits(np.array(run.cost or np.inf), best) else np.inf
+            for run, best in runs
+        ]
+        seconds = np.median([run.cpu_seconds for run, _ in runs])
+        above = costs(wide, MEMETIC, 8, params=params)[0] / bound - 1
+        print(
+            f"{label:32} {np.isfinite(needed).sum():3} {np.median(needed):7.0f} {seconds:6.2f} "
+            f"{above.mean():8.3%} {sem(above):7.3%}",
+            flush=True,
         )
-        above = costs(wide, MEMETIC, 8, params=params)[0].mean() / bound - 1
-        print(f"{label:32} {reached:3} {above:8.3%}", flush=True)
 
 
 def wide():
