@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,9 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 for variable in [name for name in os.environ if name.startswith("MLFLOW_TRACKING_")]:
     del os.environ[variable]
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+
+# A shell ignores Ctrl-C in its background jobs, and the processes of the tests would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
