@@ -120,6 +120,22 @@ def test_replica_of_a_killed_actor_runs_elsewhere(pool, study, climb):
     assert result.plan == solve(PARK, climb, evaluations=30).plan
 
 
+def test_last_replicas_do_not_wait_behind_a_long_one_while_a_core_is_free(study, climb):
+    study.pace(0.3)
+    study.spoil(0, "while fault.exists(): time.sleep(0.01)")
+    with open_pool(workers=2) as pool:
+        while len({mark.pid for mark in study.marks()}) < 2:
+            finish(pool, [replica(climb, 1), replica(climb, 2)])
+
+        held, *others = [replica(climb, seed) for seed in range(3)]
+        for task in [held, *others]:
+            pool.submit(task)
+        outcomes = []
+        wait_until(lambda: outcomes.extend(pool.collect(1)) or len(outcomes) == 2, seconds=30)
+
+    assert {outcome.task_id for outcome in outcomes} == {task.id for task in others}
+
+
 def test_other_version_of_an_algorithm_is_not_run(pool, study, climb):
     (failure,) = finish(pool, [replace(replica(climb, 1), version="older")])
     assert "the sweep has version older" in failure.cause
