@@ -55,7 +55,8 @@ def _escaped(text: str) -> str:
 def _cell(cell: Cell) -> str:
     if not cell.interval:
         return _escaped(cell.text)
-    lines = rf"{_escaped(cell.text)}\\\scriptsize {_escaped(cell.interval)}"
+    # With even spacing, an interval seems to belong to the figure below it.
+    lines = rf"{_escaped(cell.text)}\\[-3pt]\scriptsize {_escaped(cell.interval)}\\[3pt]"
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
 
 
