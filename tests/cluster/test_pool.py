@@ -124,8 +124,8 @@ def test_last_replicas_do_not_wait_behind_a_long_one_while_a_core_is_free(study,
     study.pace(0.3)
     study.spoil(0, "while fault.exists(): time.sleep(0.01)")
     with open_pool(workers=2) as pool:
-        while len({mark.pid for mark in study.marks()}) < 2:
-            finish(pool, [replica(climb, 1), replica(climb, 2)])
+        warm_up = [replica(climb, 1), replica(climb, 2)]
+        wait_until(lambda: finish(pool, warm_up) and len({m.pid for m in study.marks()}) == 2)
 
         held, *others = [replica(climb, seed) for seed in range(3)]
         for task in [held, *others]:
