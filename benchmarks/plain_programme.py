@@ -89,7 +89,7 @@ def _simulate(system, stage, states, work):
         for plant in system.fleet.merit_order[stage]:
             count = plant.units if plant.candidate == EXISTING else units[plant.candidate]
             short_mwh = work.unserved_mwh[0]
-            load_plant(plant, count, system.grid.step_w, NEGLIGIBLE, curve, work)
+            load_plant(plant, count, system.discretisation.step_w, NEGLIGIBLE, curve, work)
             cost += plant.cost_per_mwh * (short_mwh - work.unserved_mwh[0])
         cost += system.unserved_cost_per_mwh * work.unserved_mwh[0]
         is_reliable = work.lolp[0] <= system.max_lolp

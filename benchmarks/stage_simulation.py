@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from gep_core import load_scenario, solve
 from gep_core.model.fleet import EXISTING
-from gep_core.model.simulation import Simulation, _simulate, new_workspace
+from gep_core.model.simulation import Production, _simulate, new_workspace
 from gep_core.model.system import system_of
 
 
@@ -28,7 +28,7 @@ def multiply_adds(system, units):
         for plant in plants:
             is_existing = plant["candidate"] == EXISTING
             standing = plant["units"] if is_existing else units[stage, plant["candidate"]]
-            shifts = np.arange(standing + 1) * plant["size_w"] // system.grid.step_w
+            shifts = np.arange(standing + 1) * plant["size_w"] // system.discretisation.step_w
             count += 2 * np.maximum(points - shifts, 0).sum() * (standing > 0)
     return int(count)
 
@@ -38,7 +38,7 @@ def measure(name, seconds_a_multiply_add):
     system = system_of(scenario)
     units = np.cumsum(solve(scenario, "ga").plan, axis=0)
     stages, plants = system.fleet.merit_order.shape
-    work, out = new_workspace(system), Simulation(np.empty((stages, plants + 1)), np.empty(stages))
+    work, out = new_workspace(system), Production(np.empty((stages, plants + 1)), np.empty(stages))
     whole = least_seconds(lambda: _simulate(system, units, work, out))
     call_alone = least_seconds(lambda: _simulate(system, units[:0], work, out))
     seconds, count = (whole - call_alone) / stages, multiply_adds(system, units) / stages

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gep_core.errors import GepError as GepError
     from gep_core.errors import InputError as InputError
-    from gep_core.model.priced_plan import PricedPlan as PricedPlan
-    from gep_core.model.pricing import evaluate as evaluate
+    from gep_core.model.evaluation import evaluate as evaluate
+    from gep_core.model.plan import PricedPlan as PricedPlan
     from gep_core.parameter_sets import load_params as load_params
     from gep_core.scenario import Scenario as Scenario
     from gep_core.scenario import load_scenario as load_scenario
@@ -28,11 +28,11 @@ _HOMES = {
     "GepError": "errors",
     "InputError": "errors",
     "Number": "search.parameters",
-    "PricedPlan": "model.priced_plan",
+    "PricedPlan": "model.plan",
     "Problem": "search.problem",
     "Result": "search.result",
     "Scenario": "scenario",
-    "evaluate": "model.pricing",
+    "evaluate": "model.evaluation",
     "load_params": "parameter_sets",
     "load_scenario": "scenario",
     "solve": "search.harness",

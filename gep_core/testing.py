@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
-from gep_core.model.pricing import evaluate
+from gep_core.model.evaluation import evaluate
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.catalog import find_algorithm

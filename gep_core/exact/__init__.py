@@ -8,7 +8,7 @@ import math
 from gep_core.errors import InputError
 from gep_core.exact.obstacles import find_obstacle
 from gep_core.exact.reference import Reference
-from gep_core.model.priced_plan import PricedPlan
+from gep_core.model.plan import PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.scenario.loading import require_scenario
 
@@ -28,7 +28,7 @@ class TooLargeError(InputError):
 
 def find_optimum(scenario: Scenario) -> PricedPlan | None:
     """The cheapest feasible plan, or None if there is provably none."""
-    from gep_core.model.pricing import evaluate
+    from gep_core.model.evaluation import evaluate
 
     reference = _settle(scenario, quick=False)
     if reference.status == "unknown":

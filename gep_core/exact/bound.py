@@ -8,7 +8,7 @@ from gep_core.exact.planes import least_cost
 from gep_core.exact.programme import MOST_KEYS, OutOfRoomError, Programme, count_keys
 from gep_core.exact.relaxation import Relaxation, can_relax
 from gep_core.exact.space import build_space
-from gep_core.model.pricing import evaluate
+from gep_core.model.evaluation import evaluate
 from gep_core.scenario import Scenario
 
 _RESOLUTION = Resolution(cells=768, points=192)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from gep_core.compiled import Floats, Ints
 from gep_core.exact.obstacles import margin_mw, percent
 from gep_core.exact.relaxation import proves_infeasible
-from gep_core.model.compiling import Floats, Ints
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
 

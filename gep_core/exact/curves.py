@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Floats, Ints, compiled
-from gep_core.model.lanes import BLOCK
+from gep_core.compiled import Floats, Ints, compiled
+from gep_core.compiled.addresses import by_address
+from gep_core.compiled.simd import BLOCK
+from gep_core.model.fixed_load import write_stage_curves
 from gep_core.model.simulation import Workspace, new_workspace
-from gep_core.model.stage_curves import write_stage_curves
 from gep_core.model.system import System
 
 

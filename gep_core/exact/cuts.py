@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gep_core.model.compiling import Floats
+from gep_core.compiled import Floats
 
 
 class Cut(NamedTuple):

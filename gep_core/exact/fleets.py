@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.compiled import Floats, Ints
 from gep_core.exact.noise import Noise, coarsen, least_means
 from gep_core.exact.space import Space
-from gep_core.model.compiling import Floats, Ints
-from gep_core.model.grid import WATTS_PER_MW
+from gep_core.model.discretisation import WATTS_PER_MW
 
 AMPLE_LOLP = 1e-10
 """A fleet is ample if its chance of falling short of the peak is provably below this."""
@@ -41,7 +41,9 @@ def first_plants(space: Space, stage: int, count: int) -> Plants:
     size_mw, outage_rate = np.zeros((2, len(space.firm_mw)))
     size_mw[plants["candidate"]] = plants["size_w"] / WATTS_PER_MW
     outage_rate[plants["candidate"]] = plants["outage_rate"]
-    return Plants(size_mw, outage_rate, bool((plants["size_w"] % space.system.grid.step_w).any()))
+    return Plants(
+        size_mw, outage_rate, bool((plants["size_w"] % space.system.discretisation.step_w).any())
+    )
 
 
 class Fleets:
@@ -53,7 +55,7 @@ class Fleets:
 
     def __init__(self, space: Space, stage: int, count: int, resolution: Resolution) -> None:
         self._plants = plants = first_plants(space, stage, count)
-        self._step_mw = space.system.grid.step_mw * space.system.grid.stride
+        self._step_mw = space.system.discretisation.step_mw * space.system.discretisation.stride
         self._reserve_ceiling = space.firm_mw, space.allowed_mw[stage]
         self.mean_mw = plants.mean_mw
         rounding_mw = count * self._step_mw * plants.is_rounded

@@ -9,9 +9,9 @@ price of one pass for each candidate.
 import math
 from typing import NamedTuple
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Floats, Ints, compiled, inlined
-from gep_core.model.stage_pricing import Pricer, simulate_stage
+from gep_core.compiled import Floats, Ints, compiled, inlined
+from gep_core.compiled.addresses import by_address
+from gep_core.model.stage_cost import StageCache, stage_cost
 from gep_core.model.system import System
 
 OVERFLOW = -1
@@ -136,7 +136,7 @@ class Digits(NamedTuple):
 @compiled
 def price_states(
     system: System,
-    pricer: Pricer,
+    cache: StageCache,
     stage: int,
     frontier: Frontier,
     digits: Digits,
@@ -147,7 +147,7 @@ def price_states(
 
     A state that breaks the LOLP limit gets an infinite cost.
     """
-    system, pricer = by_address(system), by_address(pricer)
+    system, cache = by_address(system), by_address(cache)
     lowest_lolp = math.inf
     for index in range(len(frontier.keys)):
         key, rebate = frontier.keys[index], 0.0
@@ -156,7 +156,7 @@ def price_states(
             units[candidate] = key % digits.radices[digit]
             key //= digits.radices[digit]
             rebate += units[candidate] * rebates[candidate]
-        cost, lolp = simulate_stage(system, pricer, stage, units)
-        frontier.costs[index] += cost - rebate if lolp <= system.max_lolp else math.inf
-        lowest_lolp = min(lowest_lolp, lolp)
+        priced = stage_cost(system, cache, stage, units)
+        frontier.costs[index] += priced.running_cost - rebate if priced.violation == 0 else math.inf
+        lowest_lolp = min(lowest_lolp, priced.lolp)
     return lowest_lolp

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gep_core.compiled import Floats
 from gep_core.exact.curves import stage_curves
 from gep_core.exact.cuts import Cut
 from gep_core.exact.fleets import first_plants
 from gep_core.exact.space import Space
-from gep_core.model.compiling import Floats
-from gep_core.model.grid import WATTS_PER_MW
+from gep_core.model.discretisation import WATTS_PER_MW
 from gep_core.model.system import System
 
 
@@ -21,7 +21,7 @@ class HourlyTerm:
     def __init__(self, space: Space, stage: int, count: int, hour_cost: Floats) -> None:
         system = space.system
         self._mean_mw = first_plants(space, stage, count).mean_mw
-        self._load, self._step_mw = system.load, system.grid.step_mw
+        self._load, self._step_mw = system.load, system.discretisation.step_mw
         self._most_units = space.most_units[stage]
         # The model rounds net load to a watt, and a watt less can only cost less.
         self._headroom_mw = _top_mw(system, stage) - system.load.levels_mw[stage] + 1 / WATTS_PER_MW
@@ -48,10 +48,12 @@ def hour_costs(system: System, stage: int) -> Floats:
     stages = system.stages.copy()
     stages["points"] = stages["fine_points"]
     one_hour = system.load._replace(levels_mw=np.full((len(stages), 1), _top_mw(system, stage)))
-    system = system._replace(stages=stages, load=one_hour, grid=system.grid._replace(stride=1))
+    system = system._replace(
+        stages=stages, load=one_hour, discretisation=system.discretisation._replace(stride=1)
+    )
     return stage_curves(system, stage, np.zeros_like(system.max_builds[stage]))[:-1]
 
 
 def _top_mw(system: System, stage: int) -> float:
-    step_mw = system.grid.step_mw
+    step_mw = system.discretisation.step_mw
     return float(np.ceil(system.stages[stage]["peak_mw"] / step_mw) * step_mw)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, compiled, inlined
+from gep_core.compiled import Floats, compiled, inlined
 
 
 class Noise(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.compiled import Floats
 from gep_core.exact.space import Space
-from gep_core.model.compiling import Floats
 
 
 class Planes(NamedTuple):

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.compiled import Ints
 from gep_core.exact import frontier as kernels
 from gep_core.exact.frontier import Digits, Frontier, Turn
 from gep_core.exact.planes import Planes, build_costs, least_cost
 from gep_core.exact.space import Space, excess_looking_ahead
-from gep_core.model.compiling import Ints
-from gep_core.model.stage_pricing import new_pricer
+from gep_core.model.stage_cost import new_stage_cache
 from gep_core.model.system import System
 
 MOST_LIVE_STATES = 6_000_000
@@ -59,7 +59,7 @@ class Programme:
         self._digits = _choose_digits(space)
         self._build_costs = build_costs(space, planes)
         self._excess_mw = excess_looking_ahead(space)
-        self._pricer = new_pricer(space.system)
+        self._cache = new_stage_cache(space.system)
         self._built, self._rotated = _empty_frontier(), _empty_frontier()
         self._is_complete = True
 
@@ -125,7 +125,7 @@ class Programme:
         self.simulated += len(states.keys)
         states.costs[:] -= self.planes.heights[stage]
         rebates, units = self.planes.slopes[stage], np.zeros_like(digits.radices)
-        return kernels.price_states(system, self._pricer, stage, states, digits, rebates, units)
+        return kernels.price_states(system, self._cache, stage, states, digits, rebates, units)
 
     def _narrow(self, states: Frontier, width: int) -> Frontier:
         if len(states.keys) <= width:

@@ -7,8 +7,8 @@ from gep_core.exact.programme import DeadEnd
 from gep_core.exact.reference import Reference
 from gep_core.exact.solver import BeyondReachError, Effort, prove
 from gep_core.exact.space import build_space
-from gep_core.model.priced_plan import PricedPlan
-from gep_core.model.pricing import evaluate
+from gep_core.model.evaluation import evaluate
+from gep_core.model.plan import PricedPlan
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
 

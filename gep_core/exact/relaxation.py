@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
+from gep_core.compiled import Floats, Ints
 from gep_core.exact.cuts import Cut
 from gep_core.exact.fleets import Resolution
 from gep_core.exact.planes import Planes
 from gep_core.exact.space import Space
 from gep_core.exact.stage_relaxation import relax_stage
-from gep_core.model.compiling import Floats, Ints
 
 _MOST_VALUES = 30_000_000
 _MOST_COEFFICIENTS = 20_000

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Ints
+from gep_core.compiled import Floats, Ints
 from gep_core.model.fleet import existing_units
 from gep_core.model.limits import RESERVE_CEILING, RESERVE_FLOOR
 from gep_core.model.system import System, system_of

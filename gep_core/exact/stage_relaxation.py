@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep_core.compiled import Floats
 from gep_core.exact.curves import stage_curves
 from gep_core.exact.cuts import Cut, Term
 from gep_core.exact.fleets import Fleets, Resolution, most_gain
 from gep_core.exact.hourly_term import HourlyTerm, hour_costs
 from gep_core.exact.space import Space
 from gep_core.exact.table_term import TableTerm, lowest_reliable_mw, reliability_cuts
-from gep_core.model.compiling import Floats
 
 
 class StageRelaxation(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gep_core.compiled import Floats
 from gep_core.exact.cuts import Cut, highest_under, hull_slopes
 from gep_core.exact.fleets import AMPLE_LOLP, Fleets
-from gep_core.model.compiling import Floats
 
 _FIRST_CUTS = 6
 _LOLP_CUTS = 12

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats
+from gep_core.compiled import Floats
 from gep_core.scenario import Candidate, Existing, Scenario
 
 KW_PER_MW = 1000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Ints, Records, record
+from gep_core.compiled import Ints, Records, record
+from gep_core.model.discretisation import watts
 from gep_core.model.finance import running_cost_per_mwh
-from gep_core.model.grid import watts
 from gep_core.scenario import Candidate, Existing, Scenario
 
 EXISTING = -1

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Ints, inlined
+from gep_core.compiled import Floats, Ints, inlined
+from gep_core.compiled.simd import OCTET, load_octet, octet_of, positive_part, store, total
 from gep_core.model.fleet import all_plants, existing_units
-from gep_core.model.lanes import OCTET, load_octet, octet_of, positive_part, store, total
 from gep_core.scenario import Scenario
 
 SLACK = 1e-9
@@ -19,7 +19,7 @@ _TRACE = 1e-18
 """Lost in rounding beside any capacity, but it makes an empty fleet break a fuel's floor."""
 
 
-class Limits(NamedTuple):
+class LinearLimits(NamedTuple):
     """A stage keeps its limits if `excess_mw[stage] + units @ unit_mw` has no positive entry.
 
     Rows are padded with zeros to a multiple of OCTET.
@@ -31,7 +31,7 @@ class Limits(NamedTuple):
     """By candidate and row: what one unit adds to that."""
 
 
-def build_limits(scenario: Scenario) -> Limits:
+def build_limits(scenario: Scenario) -> LinearLimits:
     plants = all_plants(scenario)
     nameplate_mw = np.array([plant.capacity_mw for plant in plants], dtype=float)
     firm_mw = nameplate_mw * [plant.capacity_credit for plant in plants]
@@ -49,11 +49,11 @@ def build_limits(scenario: Scenario) -> Limits:
     existing_mw, unit_mw = np.split(plant_mw, [len(scenario.existing)])
     excess_mw = (existing_units(scenario)[:, :, None] * existing_mw).sum(axis=1)
     excess_mw += np.outer(scenario.demand.peak_mw, [row[1] for row in rows])
-    return Limits(excess_mw, unit_mw.copy())
+    return LinearLimits(excess_mw, unit_mw.copy())
 
 
 @inlined
-def measure_excess(limits: Limits, stage: int, units: Ints, excess_mw: Floats) -> float:
+def measure_excess(limits: LinearLimits, stage: int, units: Ints, excess_mw: Floats) -> float:
     """Fills `excess_mw` for a fleet, and returns the MW by which it breaks these limits in all."""
     rows = len(excess_mw)
     broken = octet_of(0.0)
@@ -69,7 +69,7 @@ def measure_excess(limits: Limits, stage: int, units: Ints, excess_mw: Floats) -
 
 
 @inlined
-def broken_after(limits: Limits, excess_mw: Floats, column: int, change: int) -> float:
+def broken_after(limits: LinearLimits, excess_mw: Floats, column: int, change: int) -> float:
     """What `measure_excess` would return with `change` more units of one candidate."""
     rows = len(excess_mw)
     broken = octet_of(0.0)
@@ -81,7 +81,7 @@ def broken_after(limits: Limits, excess_mw: Floats, column: int, change: int) ->
 
 
 @inlined
-def shift_excess(limits: Limits, excess_mw: Floats, column: int, change: int) -> None:
+def shift_excess(limits: LinearLimits, excess_mw: Floats, column: int, change: int) -> None:
     """Brings `excess_mw` up to date with `change` more units of one candidate."""
     rows = len(excess_mw)
     for row in range(0, rows, OCTET):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Ints, inlined, inner
+from gep_core.compiled import Floats, Ints, inlined, inner
+from gep_core.model.discretisation import WATTS_PER_MW
 from gep_core.model.fleet import existing_units
-from gep_core.model.grid import WATTS_PER_MW
 from gep_core.scenario import Candidate, Existing, Scenario
 
 HOURS_PER_YEAR = 8760
@@ -30,7 +30,7 @@ def build_load(scenario: Scenario) -> Load:
     if demand.hourly is None:
         points = demand.duration_curve or ((0.0, 1.0), (1.0, demand.base_load_fraction))
         times, shares = np.array(points, dtype=float).T.copy()
-        # Rounded, so that a flat stretch that lies on a grid point is not a hair above it.
+        # Rounded, so that a flat stretch that lies on a capacity step is not a hair above it.
         levels_mw = np.outer(peaks_mw, shares).round(9)
     else:
         times, levels_mw = np.empty(0), hourly_load_mw(scenario)
@@ -60,7 +60,7 @@ def output_mw(plant: Existing | Candidate) -> Floats:
 def reduce_load(
     load: Load, stage: int, units: Ints, step_w: int, unserved_mwh: Floats, lolp: Floats
 ) -> None:
-    """Fills both curves: the shortfall with a firm capacity of each number of grid steps."""
+    """Fills both curves: the shortfall with a firm capacity of each number of steps."""
     for point in range(len(lolp)):
         unserved_mwh[point] = lolp[point] = 0.0
     if len(load.times) > 0:

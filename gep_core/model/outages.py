@@ -1,29 +1,26 @@
-"""Forced outages of a plant's units, and their convolution with a table on the grid."""
+"""Forced outages of a plant's units, and their convolution with a table over capacity."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Records, inlined, inner, record
-from gep_core.model.lanes import BLOCK, block_of, load_block, store, total
+from gep_core.compiled import Floats, Records, inlined, inner, record
+from gep_core.compiled.simd import BLOCK, block_of, load_block, store, total
 
 NEGLIGIBLE = 1e-15
 """A search drops states less likely than this, a millionth of the slack on the LOLP limit."""
 
-MOST_UNITS = 2_000_000
-"""Of one plant in one stage."""
-
 MOST_STATES = 120_000
-"""Even among MOST_UNITS units, no more states than this have a probability above 1e-300."""
+"""Even in the largest plant that a plan may hold, no more have a probability above 1e-300."""
 
-_BEYOND_ANY_GRID = 2**32
+_BEYOND_ANY_PEAK = 2**32
 """A larger unit counts as this many steps, so that many of them cannot overflow."""
 
 STATE = record(steps=np.int64, probability=np.float64)
 
 
-class Table(NamedTuple):
-    """Where a function on the grid lies in a flat array.
+class CapacityTable(NamedTuple):
+    """Where a function of capacity, in steps, lies in a flat array.
 
     Point `i` is at `origin + i`. The function is zero outside `low <= i < high`, which are
     multiples of BLOCK, and the array holds a block of those zeros on each side that gets read.
@@ -44,7 +41,7 @@ def outage_states(plant: Records, units: int, step_w: int, cut: float, states: R
     """Lists the capacities that the units can have available, rising; returns how many.
 
     States less than `cut` times as likely as the likeliest are left out. A capacity between two
-    grid points is shared between them so that its expectation stays as it is.
+    steps is shared between them so that its expectation stays as it is.
     """
     down, up = plant.outage_rate, 1.0 - plant.outage_rate
     # Binomial terms relative to the mode, which cannot underflow as up ** units can.
@@ -59,7 +56,7 @@ def outage_states(plant: Records, units: int, step_w: int, cut: float, states: R
     count, mass = 0, 0.0
     while running <= mode or term >= cut:
         spare_steps = running * (rest_w / step_w)
-        steps = running * min(whole_steps, _BEYOND_ANY_GRID) + int(spare_steps)
+        steps = running * min(whole_steps, _BEYOND_ANY_PEAK) + int(spare_steps)
         upper_share = spare_steps - int(spare_steps)
         count = _append(states, count, steps, term * (1.0 - upper_share))
         if upper_share > 0:
@@ -86,7 +83,7 @@ def _append(states: Records, count: int, steps: int, probability: float) -> int:
 
 
 @inner
-def add_to_curve(values: Floats, curve: Table, states: Records, origin: int) -> None:
+def add_to_curve(values: Floats, curve: CapacityTable, states: Records, origin: int) -> None:
     """Writes at `origin` the shortfall left once these units help; may overwrite `curve`."""
     useful = len(states)
     for point in range(0, curve.high, BLOCK):
@@ -102,8 +99,8 @@ def add_to_curve(values: Floats, curve: Table, states: Records, origin: int) -> 
 
 @inner
 def add_to_distribution(
-    values: Floats, before: Table, states: Records, start: int, points: int
-) -> Table:
+    values: Floats, before: CapacityTable, states: Records, start: int, points: int
+) -> CapacityTable:
     """Writes from `start` on the distribution of available capacity with these units added.
 
     Capacity of `points` steps or more is never short, so it is left out, as are negligible
@@ -129,20 +126,22 @@ def add_to_distribution(
             position += BLOCK
     store(values, start, block_of(0.0))
     store(values, position, block_of(0.0))
-    return Table(start + BLOCK - low, low, high)
+    return CapacityTable(start + BLOCK - low, low, high)
 
 
 @inlined
-def no_capacity(values: Floats, start: int) -> Table:
+def no_capacity(values: Floats, start: int) -> CapacityTable:
     """Writes from `start` on, in three blocks, the distribution of an empty fleet."""
     for block in range(3):
         store(values, start + block * BLOCK, block_of(0.0))
     values[start + BLOCK] = 1.0
-    return Table(start + BLOCK, 0, BLOCK)
+    return CapacityTable(start + BLOCK, 0, BLOCK)
 
 
 @inlined
-def expectation(values: Floats, distribution: Table, curves: Floats, curve: Table) -> float:
+def expectation(
+    values: Floats, distribution: CapacityTable, curves: Floats, curve: CapacityTable
+) -> float:
     """The mean of a curve, which lies in `curves`, under a distribution of capacity."""
     mean = block_of(0.0)
     for point in range(distribution.low, min(distribution.high, curve.high), BLOCK):
@@ -154,7 +153,7 @@ def expectation(values: Floats, distribution: Table, curves: Floats, curve: Tabl
 
 @inlined
 def expectations(
-    values: Floats, distribution: Table, one: Table, other: Table
+    values: Floats, distribution: CapacityTable, one: CapacityTable, other: CapacityTable
 ) -> tuple[float, float]:
     """The means of two curves of one length, in one pass, so that their reads overlap."""
     one_mean = other_mean = block_of(0.0)

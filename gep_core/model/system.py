@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, Ints, Records, record
+from gep_core.compiled import Floats, Ints, Records, record
+from gep_core.compiled.simd import BLOCK
+from gep_core.model.discretisation import Discretisation, discretise, watts
 from gep_core.model.finance import fixed_cost_per_year, present_values
 from gep_core.model.fleet import Fleet, build_fleet, existing_units
-from gep_core.model.grid import Grid, choose_grid, watts
-from gep_core.model.lanes import BLOCK
-from gep_core.model.limits import SLACK, Limits, build_limits
+from gep_core.model.limits import SLACK, LinearLimits, build_limits
 from gep_core.model.load import Load, build_load
 from gep_core.scenario import Scenario
 from gep_core.scenario.loading import require_scenario
@@ -19,8 +19,8 @@ STAGE = record(
     peak_mw=np.float64,
     fixed_cost=np.float64,  # Of the existing fleet.
     energy_weight=np.float64,  # What a yearly running cost of 1 adds to the objective.
-    fine_points=np.int64,  # Grid points below the peak, in whole blocks.
-    points=np.int64,  # The same on the candidates' coarser grid.
+    fine_points=np.int64,  # Capacity steps below the peak, in whole blocks.
+    points=np.int64,  # The same in the candidates' coarser steps.
 )
 
 
@@ -37,13 +37,13 @@ class System(NamedTuple):
     """By stage and candidate (eq. 12)."""
     unit_cost: Floats
     """By stage and candidate: fixed cost, and the capital cost of not waiting one more stage."""
-    limits: Limits
+    limits: LinearLimits
     max_lolp: float
     """Slack included; infinite without a limit."""
     unserved_cost_per_mwh: float
     fleet: Fleet
     load: Load
-    grid: Grid
+    discretisation: Discretisation
 
 
 _KEPT_SYSTEMS = 32
@@ -62,7 +62,7 @@ def system_of(scenario: Scenario) -> System:
 
 
 def _build_system(scenario: Scenario) -> System:
-    grid = choose_grid(scenario)
+    discretisation = discretise(scenario)
     finance = present_values(scenario)
     is_total = scenario.costs.objective == "total"
     yearly = finance.yearly * is_total
@@ -75,9 +75,11 @@ def _build_system(scenario: Scenario) -> System:
     stages["peak_mw"] = scenario.demand.peak_mw
     stages["fixed_cost"] = yearly * existing_cost.sum(axis=1)
     stages["energy_weight"] = yearly
-    last_points = np.array([watts(peak) // grid.step_w + 1 for peak in scenario.demand.peak_mw])
+    last_points = np.array(
+        [watts(peak) // discretisation.step_w + 1 for peak in scenario.demand.peak_mw]
+    )
     stages["fine_points"] = (last_points // BLOCK + 1) * BLOCK
-    stages["points"] = (last_points // grid.stride // BLOCK + 1) * BLOCK
+    stages["points"] = (last_points // discretisation.stride // BLOCK + 1) * BLOCK
 
     max_builds = np.array([plant.max_per_stage for plant in scenario.candidate], np.int64)
     max_lolp = scenario.limits.max_lolp
@@ -90,5 +92,5 @@ def _build_system(scenario: Scenario) -> System:
         unserved_cost_per_mwh=float(scenario.costs.unserved_energy_per_mwh),
         fleet=build_fleet(scenario),
         load=build_load(scenario),
-        grid=grid,
+        discretisation=discretisation,
     )

@@ -6,7 +6,7 @@ It inlines to a few instructions, and its sequence does not depend on NumPy's ve
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.model.compiling import inlined
+from gep_core.compiled import inlined
 
 Chance = NDArray[np.uint64]
 """The generator's state: one word."""

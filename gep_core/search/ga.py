@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Ints, compiled, inlined, inner
+from gep_core.compiled import Ints, compiled, inlined, inner
+from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.chance import Chance, below, uniform
 from gep_core.search.members import (

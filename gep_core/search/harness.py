@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gep_core.compiled import IS_COMPILED, Records, cpu_seconds
 from gep_core.errors import GepError, InputError
-from gep_core.model.compiling import Records, cpu_seconds
-from gep_core.model.grid import GridTooFineError
-from gep_core.model.priced_plan import PricedPlan
-from gep_core.model.pricing import evaluate
+from gep_core.model.discretisation import StepTooFineError
+from gep_core.model.evaluation import evaluate
+from gep_core.model.plan import PricedPlan
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm
@@ -101,6 +101,8 @@ def _rehearse(name: str | None) -> None:
 
     A user's algorithm is not run for this; None rehearses the calls that it can make.
     """
+    if not IS_COMPILED:
+        return
     # `exact` imports and compiles more for a scenario that is large enough to prune.
     scenario = load_scenario("park-24" if name == "exact" else "park-6")
     problem = Problem(scenario, new_run(system_of(scenario), 0, Budget(evaluations=150)), 0)
@@ -136,6 +138,6 @@ def on_exact_grid(scenario: Scenario, best: PricedPlan) -> ExactGridCheck | None
     simulation = scenario.simulation.model_copy(update={"grid_step_mw": None})
     try:
         exact = evaluate(scenario.model_copy(update={"simulation": simulation}), best.plan)
-    except GridTooFineError:
+    except StepTooFineError:
         return None
     return ExactGridCheck(exact.cost, exact.feasible)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Floats, Ints, compiled, inlined, inner
+from gep_core.compiled import Floats, Ints, compiled, inlined, inner
+from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.chance import Chance, below, uniform
 from gep_core.search.mating import Flight, mating_flight

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gep_core.model.compiling import Floats, Ints, inlined, inner
+from gep_core.compiled import Floats, Ints, inlined, inner
 from gep_core.search.chance import Chance, uniform
 from gep_core.search.members import Members, Score, score_of
 

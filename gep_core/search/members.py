@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Ints, Records, inlined, inner, record
+from gep_core.compiled import Ints, Records, inlined, inner, record
 from gep_core.search.chance import Chance, below
 
 SCORE = record(violation=np.float64, cost=np.float64, broken_stage=np.int64)

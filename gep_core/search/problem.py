@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gep_core.compiled import Floats, Ints, compiled
+from gep_core.compiled.addresses import by_address
 from gep_core.errors import InputError
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Floats, Ints, compiled
-from gep_core.model.plans import PlanLike, plan_array
+from gep_core.model.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan

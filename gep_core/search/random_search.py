@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Ints, compiled
+from gep_core.compiled import Ints, compiled
+from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem

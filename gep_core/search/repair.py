@@ -5,7 +5,7 @@ Both use only the limits that are free to check: reserve margin, fuel mix and bu
 
 import math
 
-from gep_core.model.compiling import Ints, inlined, inner
+from gep_core.compiled import Ints, inlined, inner
 from gep_core.model.limits import (
     RESERVE_CEILING,
     RESERVE_FLOOR,

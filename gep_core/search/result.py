@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gep_core.model.priced_plan import Plan
+from gep_core.model.plan import Plan
 from gep_core.search.parameters import Params
 
 StopReason = Literal["evaluations", "generations", "cpu_seconds", "stall_evaluations", "finished"]

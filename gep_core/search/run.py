@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.model.compiling import Floats, Ints, Records, inlined, inner, record
-from gep_core.model.lanes import prefetch
-from gep_core.model.limits import measure_excess
-from gep_core.model.stage_pricing import Pricer, expect_stage, new_pricer, simulate_stage
+from gep_core.compiled import Floats, Ints, Records, inlined, inner, record
+from gep_core.compiled.simd import prefetch
+from gep_core.model.stage_cost import StageCache, new_stage_cache, prefetch_stage, stage_cost
 from gep_core.model.system import System
 from gep_core.search.budget import Budget
 from gep_core.search.chance import Chance, new_chance
@@ -26,7 +25,7 @@ class Run(NamedTuple):
     system: System
     tally: Tally
     chance: Chance
-    pricer: Pricer
+    stage_cache: StageCache
     prices: Records
     """Stages priced in this run. A newer one takes the place of an older."""
     keys: NDArray[np.uint64]
@@ -37,7 +36,7 @@ class Run(NamedTuple):
     """Scratch: the same for every stage of a plan."""
     standing_keys: NDArray[np.uint64]
     excess_mw: Floats
-    """Scratch, by stage: see `Limits`."""
+    """Scratch, by stage: see `LinearLimits`."""
 
 
 def new_run(system: System, seed: int, budget: Budget) -> Run:
@@ -46,7 +45,7 @@ def new_run(system: System, seed: int, budget: Budget) -> Run:
         system=system,
         tally=new_tally(budget, (stages, candidates)),
         chance=new_chance(seed),
-        pricer=new_pricer(system),
+        stage_cache=new_stage_cache(system),
         prices=np.zeros(1 << _PRICE_BITS, PRICE),
         keys=np.random.PCG64(0).random_raw(candidates + stages) | np.uint64(1),
         units=np.zeros(candidates, np.int64),
@@ -94,7 +93,7 @@ def _look_ahead(run: Run, plan: Ints) -> None:
         prefetch(prices, _slot(keys[stage]))
     for stage in range(len(plan)):
         if prices[_slot(keys[stage])].key != keys[stage]:
-            expect_stage(run.system, run.pricer, stage, standing[stage])
+            prefetch_stage(run.system, run.stage_cache, stage, standing[stage])
 
 
 @inlined
@@ -129,11 +128,5 @@ def _cached_price(run: Run, stage: int, units: Ints, key: np.uint64) -> StagePri
 
 @inner
 def _price_afresh(run: Run, stage: int, units: Ints, price: Records) -> None:
-    system = run.system
-    cost, lolp = simulate_stage(system, run.pricer, stage, units)
-    for column in range(len(units)):
-        cost += system.unit_cost[stage, column] * units[column]
-    broken_mw = measure_excess(system.limits, stage, units, run.excess_mw[stage])
-    price.lolp = lolp
-    price.cost = cost + system.stages[stage].fixed_cost
-    price.violation = broken_mw / system.stages[stage].peak_mw + max(0.0, lolp - system.max_lolp)
+    fresh = stage_cost(run.system, run.stage_cache, stage, units)
+    price.cost, price.violation, price.lolp = fresh.cost, fresh.violation, fresh.lolp

@@ -8,9 +8,9 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from gep_core.model.compiling import Ints, Records, cpu_seconds, inlined, inner, record
+from gep_core.compiled import Ints, Records, cpu_seconds, inlined, inner, record
+from gep_core.compiled.clock import read_clock
 from gep_core.search.budget import Budget
-from gep_core.search.clock import read_clock
 from gep_core.search.members import Score, copy_plan, is_better
 from gep_core.search.result import StopReason
 

@@ -1,7 +1,7 @@
 """Crossovers and mutations of plans. They may break limits, so a repair follows them."""
 
-from gep_core.model.compiling import Ints, inlined, inner
-from gep_core.model.limits import RESERVE_CEILING, Limits
+from gep_core.compiled import Ints, inlined, inner
+from gep_core.model.limits import RESERVE_CEILING, LinearLimits
 from gep_core.model.system import System
 from gep_core.search.chance import Chance, below, either_way, uniform
 
@@ -76,7 +76,7 @@ def shift_column(chance: Chance, plan: Ints) -> None:
 
 
 @inner
-def move_unit(chance: Chance, limits: Limits, plan: Ints) -> None:
+def move_unit(chance: Chance, limits: LinearLimits, plan: Ints) -> None:
     """Builds one of the plan's units in another stage or as another type, or trades two units.
 
     A trade keeps each stage's firm capacity about as it is, and later stages' fleets exactly.
@@ -112,7 +112,7 @@ def _built_place(chance: Chance, plan: Ints) -> tuple[int, int]:
 
 
 @inlined
-def _units_worth(chance: Chance, limits: Limits, column: int, other: int) -> int:
+def _units_worth(chance: Chance, limits: LinearLimits, column: int, other: int) -> int:
     """Units of `other` with the firm capacity of one of `column`, rounded at random."""
     firm_mw = limits.unit_mw[:, RESERVE_CEILING]
     if firm_mw[column] == 0 or firm_mw[other] == 0:

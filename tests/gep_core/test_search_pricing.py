@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gep_core import Problem, evaluate, load_scenario, solve
-from gep_core.model.shelf import new_shelf
 from gep_core.model.system import system_of
+from gep_core.model.table_cache import new_table_cache
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
 from tests.gep_core.random_scenarios import edited, random_builds, random_scenario
@@ -14,12 +14,11 @@ from tests.gep_core.random_scenarios import edited, random_builds, random_scenar
 def problem_of(scenario, *, cramped=False):
     run = new_run(system_of(scenario), 1, Budget(10**6))
     if cramped:
-        pricer = run.pricer
-        shelves = {
-            "convolved": new_shelf(pricer.room, 6),
-            "stage_curves": new_shelf(pricer.room, 2),
-        }
-        run = run._replace(pricer=pricer._replace(**shelves))
+        curves = run.stage_cache.curves
+        curves = curves._replace(
+            convolved=new_table_cache(curves.room, 6), stage_curves=new_table_cache(curves.room, 2)
+        )
+        run = run._replace(stage_cache=run.stage_cache._replace(curves=curves))
     return Problem(scenario, run, 1)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gep_core import InputError, Scenario, evaluate, load_scenario, solve
-from gep_core.model.grid import GridTooFineError
+from gep_core.model.discretisation import StepTooFineError
 from tests.gep_core.random_scenarios import edited, random_builds, random_scenario
 
 
@@ -182,7 +182,7 @@ def test_grid_that_is_too_fine_is_refused_and_a_step_mends_it():
         for name, size_mw in (("A", 4000.0001), ("B", 3000))
     ]
     fine = edited(one_plant(5000, capacity_mw=1), existing=plants)
-    with pytest.raises(GridTooFineError, match="grid_step_mw = 1 "):
+    with pytest.raises(StepTooFineError, match="grid_step_mw = 1 "):
         evaluate(fine)
     result = solve(edited(fine, simulation={"grid_step_mw": 1}))
     assert (result.feasible, result.grid_step_mw, result.exact_grid) == (True, 1, None)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.addresses import by_address
-from gep_core.model.compiling import Ints, compiled, inlined
+from gep_core.compiled import Ints, compiled, inlined
+from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.chance import below, uniform
 from gep_core.search.mating import Flight, mating_flight

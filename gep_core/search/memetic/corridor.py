@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.model.compiling import Floats, Ints, Records, inlined, inner, record, view
-from gep_core.model.lanes import OCTET, load_octet, octet_of, positive_part, store, total
-from gep_core.model.limits import RESERVE_FLOOR, Limits
+from gep_core.compiled import Floats, Ints, Records, inlined, inner, record, view
+from gep_core.compiled.simd import OCTET, load_octet, octet_of, positive_part, store, total
+from gep_core.model.limits import RESERVE_FLOOR, LinearLimits
 from gep_core.model.system import System
 from gep_core.search.chance import Chance, below, uniform
 
@@ -80,7 +80,7 @@ def draw_axes(chance: Chance, corridor: Corridor, plan: Ints, count: int) -> Non
 
 @inner
 def draw_widths(
-    chance: Chance, corridor: Corridor, limits: Limits, max_builds: Ints, most_cells: int
+    chance: Chance, corridor: Corridor, limits: LinearLimits, max_builds: Ints, most_cells: int
 ) -> None:
     """Widens the axes in turn, small units sooner than large, while the box has room."""
     axes = axes_of(corridor)
@@ -111,7 +111,7 @@ def draw_widths(
 
 @inner
 def lay_around(
-    chance: Chance, corridor: Corridor, plan: Ints, limits: Limits, keys: NDArray[np.uint64]
+    chance: Chance, corridor: Corridor, plan: Ints, limits: LinearLimits, keys: NDArray[np.uint64]
 ) -> None:
     corners = corridor.corners
     for stage in range(len(plan)):
@@ -136,7 +136,7 @@ def lay_around(
 
 
 @inlined
-def _extend_along(corridor: Corridor, index: int, limits: Limits, key: np.uint64) -> None:
+def _extend_along(corridor: Corridor, index: int, limits: LinearLimits, key: np.uint64) -> None:
     """Repeats the cells of the earlier axes at each place on this one."""
     axis, places, excess_mw = corridor.axes[index], corridor.places, corridor.excess_mw
     rows = excess_mw.shape[1]

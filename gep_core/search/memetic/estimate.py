@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Floats, inlined, inner
-from gep_core.model.lanes import BLOCK, block_of, load_block, store, total
+from gep_core.compiled import Floats, inlined, inner
+from gep_core.compiled.simd import BLOCK, block_of, load_block, store, total
 from gep_core.search.memetic.corridor import Corridor, axes_of, cell_count
 
 COST, RISK = 0, 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.model.compiling import Floats, Ints, inlined, inner
+from gep_core.compiled import Floats, Ints, inlined, inner
 from gep_core.search.memetic.corridor import Corridor, axes_of, cell_count
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.compiling import Records, inlined, inner, record, view
+from gep_core.compiled import Records, inlined, inner, record, view
 from gep_core.model.limits import measure_excess
 from gep_core.search.memetic.corridor import Corridor, cell_count, keeps_limits, units_in
 from gep_core.search.run import Run, fleet_key, price_stage

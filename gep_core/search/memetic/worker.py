@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gep_core.model.compiling import Ints, Records, inlined, inner
+from gep_core.compiled import Ints, Records, inlined, inner
 from gep_core.model.limits import RESERVE_FLOOR, measure_excess
 from gep_core.model.system import System
 from gep_core.search.chance import below

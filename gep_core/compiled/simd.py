@@ -8,29 +8,32 @@ the same run on all the nodes of a cluster. None of them checks array bounds.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from gep_core.compiled import Floats, primitive
+
 BLOCK = 32
-"""Grid points handled at once: enough independent sums to hide the latency of an addition."""
+"""Points handled at once: enough independent sums to hide the latency of an addition."""
 
 OCTET = 8
 
 _INDEX = ir.IntType(32)
 
 
-class Lanes(types.Type):  # type: ignore[misc]
+class Vector(types.Type):  # type: ignore[misc]
     def __init__(self, count: int) -> None:
         self.count = count
-        super().__init__(f"Lanes{count}")
+        super().__init__(f"Vector{count}")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.count))
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.count))
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -38,9 +41,9 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(array.data, [args[1]])
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Lanes) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
     first = _element(context, builder, signature, args)
-    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
 
 
 def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
@@ -48,65 +51,74 @@ def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _loader(lanes: Lanes) -> Any:
+def _loader(vector: Vector) -> Any:
     def load(typing: Any, array: Any, start: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, signature, args, lanes), align=8)
+            return builder.load(_address(context, builder, signature, args, vector), align=8)
 
-        return lanes(array, types.intp), generate
+        return vector(array, types.intp), generate
 
-    return intrinsic(load)
+    return primitive(lambda array, start: array.ravel()[start : start + vector.count].copy())(load)
 
 
-def _filler(lanes: Lanes) -> Any:
+def _filler(vector: Vector) -> Any:
     def fill(typing: Any, number: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            empty = context.get_value_type(lanes)(ir.Undefined)
+            empty = context.get_value_type(vector)(ir.Undefined)
             first = builder.insert_element(empty, args[0], _INDEX(0))
-            return _shuffle(builder, first, [0] * lanes.count)
+            return _shuffle(builder, first, [0] * vector.count)
 
-        return lanes(types.float64), generate
+        return vector(types.float64), generate
 
-    return intrinsic(fill)
-
-
-load_block, block_of = _loader(Lanes(BLOCK)), _filler(Lanes(BLOCK))
-load_octet, octet_of = _loader(Lanes(OCTET)), _filler(Lanes(OCTET))
+    return primitive(lambda number: np.full(vector.count, float(number)))(fill)
 
 
-@intrinsic
-def store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+load_block, block_of = _loader(Vector(BLOCK)), _filler(Vector(BLOCK))
+load_octet, octet_of = _loader(Vector(OCTET)), _filler(Vector(OCTET))
+
+
+def _plain_store(array: Floats, start: int, vector: Floats) -> None:
+    array.ravel()[start : start + len(vector)] = vector
+
+
+@primitive(_plain_store)
+def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args, lanes), align=8)
+        builder.store(args[2], _address(context, builder, signature, args, vector), align=8)
 
-    return types.void(array, types.intp, lanes), generate
+    return types.void(array, types.intp, vector), generate
 
 
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    """The sum of the lanes, by halves."""
+def _plain_total(vector: Floats) -> Any:
+    half = len(vector) // 2
+    return _plain_total(vector[:half] + vector[half:]) if half else vector[0]
+
+
+@primitive(_plain_total)
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the elements, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, half = args[0], lanes.count // 2
+        sums, half = args[0], vector.count // 2
         while half:
-            lower = _shuffle(builder, vector, list(range(half)))
-            upper = _shuffle(builder, vector, list(range(half, 2 * half)))
-            vector, half = builder.fadd(lower, upper), half // 2
-        return builder.extract_element(vector, _INDEX(0))
+            lower = _shuffle(builder, sums, list(range(half)))
+            upper = _shuffle(builder, sums, list(range(half, 2 * half)))
+            sums, half = builder.fadd(lower, upper), half // 2
+        return builder.extract_element(sums, _INDEX(0))
 
-    return types.float64(lanes), generate
+    return types.float64(vector), generate
 
 
-@intrinsic
-def positive_part(typing: Any, lanes: Any) -> Any:
+@primitive(lambda vector: np.where(vector > 0, vector, 0.0))
+def positive_part(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         zero = cgutils.get_null_value(args[0].type)
         return builder.select(builder.fcmp_ordered(">", args[0], zero), args[0], zero)
 
-    return lanes(lanes), generate
+    return vector(vector), generate
 
 
-@intrinsic
+@primitive(lambda array, index: None)
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Asks the processor to start fetching an element that will be read soon."""
 
@@ -129,8 +141,8 @@ def _define(operation: Any, instruction: str) -> None:
         return left(left, right), generate
 
     @overload(operation, jit_options={"forceinline": True})
-    def for_lanes(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
-        if isinstance(left, Lanes) and left == right:
+    def for_vectors(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
+        if isinstance(left, Vector) and left == right:
             return lambda left, right: apply(left, right)
         return None
 

@@ -4,12 +4,11 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from gep_core.model.compiling import cpu_seconds
+from gep_core.compiled import cpu_seconds, primitive
 
 
-@intrinsic
+@primitive(cpu_seconds)
 def read_clock(typing: Any) -> Any:
     """Calls `cpu_seconds` in Python.
 

@@ -9,7 +9,9 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
+
+from gep_core.compiled import primitive
 
 
 class Address(types.Type):  # type: ignore[misc]
@@ -49,7 +51,7 @@ def _read_field(context: Any, builder: Any, address: Address, pointer: Any, name
     return field if isinstance(address.field_type(name), Address) else builder.load(field)
 
 
-@intrinsic
+@primitive(lambda named_tuple: named_tuple)
 def by_address(typing: Any, named_tuple: Any) -> Any:
     """Valid until the calling function returns, so only a `compiled` function should call it."""
 

@@ -1,7 +1,15 @@
 """How the project calls Numba: four decorators and a disk cache that is safe to share.
 
-No compiled function allocates, so all are built without reference counting, whose atomic
-operations would otherwise cost more than the arithmetic.
+The rules of compiled code:
+
+- It takes numbers, contiguous arrays and named tuples of those, and never allocates. So it is
+  built without reference counting, whose atomic operations would cost more than the arithmetic.
+- Python calls only `compiled` functions, which pass their tuples on `by_address`.
+- Nothing checks array bounds.
+- The disk cache is named for the source of this package, of `model` and of the function's own
+  package, so any edit there compiles afresh.
+- `NUMBA_DISABLE_JIT=1` runs it all as plain Python, with the same results and with bounds checked,
+  for a debugger to step through.
 """
 
 import getpass
@@ -20,12 +28,15 @@ import numba
 import numpy as np
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = Any
 """A structured array, or one of its rows. Compiled code reads the fields as attributes."""
+
+IS_COMPILED = not numba.config.DISABLE_JIT
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -46,7 +57,8 @@ def cpu_seconds() -> float:
 
 def record(**fields: type) -> np.dtype[Any]:
     """The type of a structured array's rows."""
-    return np.dtype(list(fields.items()), align=True)
+    row = np.dtype(list(fields.items()), align=True)
+    return row if IS_COMPILED else np.dtype((np.record, row))
 
 
 def inner(function: _Function) -> _Function:
@@ -68,6 +80,9 @@ def view(function: _Function) -> _Function:
 
 def compiled(function: _Function) -> _Function:
     """Compiles a function that Python calls, once for all processes of this user."""
+    if not IS_COMPILED:
+        # Hashes and random numbers overflow on purpose.
+        return np.errstate(all="ignore")(function)
     options = {"no_cpython_wrapper": False, "forceinline": False, "nogil": True}
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
@@ -79,6 +94,11 @@ def compiled(function: _Function) -> _Function:
             numba.config.CACHE_DIR = users_choice
     dispatcher.compile = _guarded(dispatcher.compile, folder)
     return cast(_Function, dispatcher)
+
+
+def primitive(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Declares an operation written in LLVM's terms, with what it does in plain Python."""
+    return lambda typed: intrinsic(typed) if IS_COMPILED else plain
 
 
 def _guarded(compile_signature: Callable[[Any], Any], folder: Path | None) -> Callable[[Any], Any]:
@@ -109,10 +129,10 @@ def _cache_folder(package: Path) -> Path | None:
 
     Numba itself would miss an edit to a function that is called from another file.
     """
-    model = Path(__file__).parent
-    trees = {model, package}
-    if model.parent in package.parents:
-        trees.add(model.parent / package.relative_to(model.parent).parts[0])
+    core = Path(__file__).parents[1]
+    trees = {core / "compiled", core / "model", package}
+    if core in package.parents:
+        trees.add(core / package.relative_to(core).parts[0])
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
     for source in sorted({source for tree in trees for source in tree.rglob("*.py")}):
         digest.update(source.read_bytes())

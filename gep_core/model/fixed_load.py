@@ -1,0 +1,309 @@
+"""A stage's running cost and LOLP in a few short dot products, for a load that recurs.
+
+Summed by parts, the running cost is the unserved energy after each plant times the step in cost
+to the next. That energy is linear in the distribution P[k] of the capacity available from the
+first k candidates in merit order. So with K candidates, the load and the whole existing fleet fold
+into curves W[0..K] and L for which
+
+    running cost = sum over k of P[k] . W[k]        LOLP = P[K] . L
+
+The candidates are then split in merit order. Those that load first are convolved into
+distributions, which all stages share; those that load last are convolved into the curves. Either
+half recurs far more often than a whole fleet does, so both are cached. A price is the same to the
+last bit whatever the caches hold.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import Floats, Ints, Records, inlined, inner, view
+from gep_core.compiled.simd import BLOCK, load_block, prefetch, store
+from gep_core.model.fleet import EXISTING
+from gep_core.model.outages import (
+    NEGLIGIBLE,
+    CapacityTable,
+    add_to_curve,
+    add_to_distribution,
+    expectation,
+    expectations,
+    no_capacity,
+    outage_states,
+)
+from gep_core.model.simulation import Workspace, load_plant, new_workspace, start_curves
+from gep_core.model.system import System
+from gep_core.model.table_cache import (
+    TableCache,
+    extend_key,
+    file_table,
+    find,
+    free_start,
+    home_slot,
+    keep,
+    make_room,
+    new_table_cache,
+    table_of,
+)
+
+_LATE_CANDIDATES = 2
+"""Curves are longer than distributions and belong to one stage, so few candidates go there."""
+
+_CACHED_VALUES = 6_000_000
+_MOST_CURVE_VALUES = 16_000_000
+_DISTRIBUTIONS, _CURVES = np.uint64(1 << 62), np.uint64(1 << 63)
+"""The first keys of the two kinds of table: too far apart for any count to bridge."""
+
+
+class CurveCache(NamedTuple):
+    stage_curves: TableCache
+    convolved: TableCache
+    work: Workspace
+    early_strides: Ints
+    """By stage: the early candidates add up to every n-th point, so only those are kept."""
+    points: int
+    """The most that any stage needs."""
+    room: int
+    """The most values that pricing one stage adds to `convolved`."""
+
+
+def new_curve_cache(system: System) -> CurveCache:
+    points = int(system.stages["points"].max())
+    candidates = system.fleet.new_plants.shape[1]
+    distributions, pairs_of_curves = candidates + 1, _LATE_CANDIDATES + 1
+    room = (distributions + 2 * pairs_of_curves) * (points + 2 * BLOCK)
+    one_stage = (candidates + 2) * (points + BLOCK)
+    return CurveCache(
+        stage_curves=new_table_cache(max(one_stage, _MOST_CURVE_VALUES), entry_bits=12),
+        convolved=new_table_cache(max(2 * room, _CACHED_VALUES), entry_bits=15),
+        work=new_workspace(system),
+        early_strides=_early_strides(system),
+        points=points,
+        room=room,
+    )
+
+
+def _early_strides(system: System) -> Ints:
+    step_w = system.discretisation.step_w * system.discretisation.stride
+    sizes_w = system.fleet.new_plants["size_w"][:, :-_LATE_CANDIDATES]
+    strides, off_step_w = np.divmod(np.gcd.reduce(sizes_w, axis=1), step_w)
+    return np.where(off_step_w == 0, np.maximum(strides, 1), 1)
+
+
+@inlined
+def running_cost_and_lolp(
+    system: System, cached: CurveCache, stage: int, units: Ints
+) -> tuple[float, float]:
+    """The discounted running cost and the LOLP of a stage with `units` standing."""
+    cache = cached.convolved
+    make_room(cache, cached.room, len(units) + 3)
+    early_key, late_key = _half_keys(system, stage, units)
+    if find(cache, late_key).key != late_key:
+        _cache_late_curves(system, cached, stage, units)
+    early = find(cache, early_key)
+    if early.key != early_key:
+        distribution, cost = _early_distribution(system, cached, stage, units)
+        early = find(cache, early_key)  # The empty entry may have been taken meanwhile.
+        file_table(cache, early, early_key, distribution)
+        early.cost = cost
+    late = table_of(find(cache, late_key))
+    cost, lolp = expectations(cache.values, table_of(early), late, nth_curve(late, 1))
+    return early.cost + cost, lolp
+
+
+@inlined
+def prefetch_tables(system: System, cached: CurveCache, stage: int, units: Ints) -> None:
+    """Starts to fetch the entries that a price looks up first, which are seldom in a near cache."""
+    for key in _half_keys(system, stage, units):
+        prefetch(cached.convolved.entries, home_slot(cached.convolved, key))
+
+
+@inlined
+def _half_keys(system: System, stage: int, units: Ints) -> tuple[np.uint64, np.uint64]:
+    plants = system.fleet.new_plants[stage]
+    late_key = _stage_key(system, stage, units)
+    early_key = ~late_key
+    for rank in range(_early_count(plants)):
+        early_key = extend_key(early_key, units[plants[rank].candidate])
+    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+        late_key = extend_key(late_key, units[plants[rank].candidate])
+    return early_key, late_key
+
+
+@inlined
+def _early_count(plants: Records) -> int:
+    return max(0, len(plants) - _LATE_CANDIDATES)
+
+
+@inlined
+def _stage_key(system: System, stage: int, units: Ints) -> np.uint64:
+    key = extend_key(_CURVES, stage)
+    for column in system.load.profile_columns:
+        key = extend_key(key, units[column])
+    return key
+
+
+@view
+def _states(
+    system: System, cached: CurveCache, plant: Records, units: Ints, stride: int
+) -> Records:
+    step_w, states = (
+        system.discretisation.step_w * system.discretisation.stride * stride,
+        cached.work.states,
+    )
+    return states[: outage_states(plant, units[plant.candidate], step_w, NEGLIGIBLE, states)]
+
+
+@inner
+def _early_distribution(
+    system: System, cached: CurveCache, stage: int, units: Ints
+) -> tuple[CapacityTable, float]:
+    """The early candidates' capacity, and the part of the cost that is settled before the last."""
+    plants, cache = system.fleet.new_plants[stage], cached.convolved
+    all_curves, curves = cached.stage_curves.values, _stage_curves(system, cached, stage, units)
+    stride = cached.early_strides[stage]
+    key, cost = extend_key(_DISTRIBUTIONS, stride), 0.0
+    distribution = _empty_fleet(cache)
+    for rank, plant in enumerate(plants[: _early_count(plants)]):
+        cost += expectation(cache.values, distribution, all_curves, nth_curve(curves, rank))
+        if units[plant.candidate] == 0:
+            continue
+        key = extend_key(key, units[plant.candidate] * len(units) + plant.candidate)
+        entry = find(cache, key)
+        if entry.key != key:
+            states, start = _states(system, cached, plant, units, stride), free_start(cache)
+            table = add_to_distribution(cache.values, distribution, states, start, cached.points)
+            keep(cache, entry, key, table, table)
+        distribution = table_of(entry)
+    return distribution, cost
+
+
+@inner
+def _cache_late_curves(system: System, cached: CurveCache, stage: int, units: Ints) -> None:
+    plants, cache = system.fleet.new_plants[stage], cached.convolved
+    all_curves, curves = cached.stage_curves.values, _stage_curves(system, cached, stage, units)
+    key = _stage_key(system, stage, units)
+    late = _last_curves(cache, key, all_curves, nth_curve(curves, len(plants)))
+    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+        key = extend_key(key, units[plants[rank].candidate])
+        entry = find(cache, key)
+        if entry.key != key:
+            states = _states(system, cached, plants[rank], units, 1)
+            table = _step_back(cache, late, states, all_curves, nth_curve(curves, rank))
+            if rank == _early_count(plants):
+                for row in range(2):
+                    _thin(cache.values, nth_curve(table, row), cached.early_strides[stage])
+            keep(cache, entry, key, nth_curve(table, 1), table)
+        late = table_of(entry)
+
+
+@inner
+def _stage_curves(system: System, cached: CurveCache, stage: int, units: Ints) -> CapacityTable:
+    cache, key = cached.stage_curves, _stage_key(system, stage, units)
+    entry = find(cache, key)
+    if entry.key != key:
+        make_room(cache, curves_size(system, stage), 1)
+        entry = find(cache, key)
+        start = free_start(cache)
+        first = write_stage_curves(system, stage, units, cached.work, cache.values, start)
+        for rank in range(_early_count(system.fleet.new_plants[stage])):
+            _thin(cache.values, nth_curve(first, rank), cached.early_strides[stage])
+        keep(cache, entry, key, nth_curve(first, system.fleet.new_plants.shape[1] + 1), first)
+    return table_of(entry)
+
+
+@inlined
+def _last_curves(
+    cache: TableCache, key: np.uint64, all_curves: Floats, last_cost: CapacityTable
+) -> CapacityTable:
+    """W[K] and L, copied to where they can be convolved."""
+    entry = find(cache, key)
+    if entry.key != key:
+        table = CapacityTable(free_start(cache), 0, last_cost.high)
+        for point in range(0, 2 * (table.high + BLOCK), BLOCK):
+            block = load_block(all_curves, last_cost.origin + point)
+            store(cache.values, table.origin + point, block)
+        keep(cache, entry, key, nth_curve(table, 1), table)
+    return table_of(entry)
+
+
+@inlined
+def _empty_fleet(cache: TableCache) -> CapacityTable:
+    entry = find(cache, _DISTRIBUTIONS)
+    if entry.key != _DISTRIBUTIONS:
+        table = no_capacity(cache.values, free_start(cache))
+        keep(cache, entry, _DISTRIBUTIONS, table, table)
+    return table_of(entry)
+
+
+@inner
+def _step_back(
+    cache: TableCache, late: CapacityTable, states: Records, all_curves: Floats, cost: CapacityTable
+) -> CapacityTable:
+    """The pair of curves for one candidate earlier in the merit order."""
+    values = cache.values
+    table = CapacityTable(free_start(cache), 0, late.high)
+    for row in range(2):
+        add_to_curve(values, nth_curve(late, row), states, nth_curve(table, row).origin)
+    for point in range(0, table.high, BLOCK):
+        later = load_block(values, table.origin + point)
+        store(values, table.origin + point, later + load_block(all_curves, cost.origin + point))
+    return table
+
+
+@inner
+def _thin(values: Floats, curve: CapacityTable, stride: int) -> None:
+    """Keeps every `stride`-th point of a curve, in place."""
+    if stride > 1:
+        row = values[curve.origin : curve.origin + curve.high]
+        for point in range(len(row)):
+            row[point] = row[point * stride] if point * stride < len(row) else 0.0
+
+
+@inlined
+def curves_size(system: System, stage: int) -> int:
+    """The values that `write_stage_curves` writes."""
+    size: int = (system.fleet.new_plants.shape[1] + 2) * (system.stages[stage].points + BLOCK)
+    return size
+
+
+@inlined
+def nth_curve(first: CapacityTable, row: int) -> CapacityTable:
+    """W[row], or L for row K + 1."""
+    return CapacityTable(first.origin + row * (first.high + BLOCK), 0, first.high)
+
+
+@inner
+def write_stage_curves(
+    system: System, stage: int, units: Ints, work: Workspace, values: Floats, start: int
+) -> CapacityTable:
+    """Writes W, discounted, and L from `start` on, and returns W[0].
+
+    Of `units`, only the counts of candidates with a profile matter.
+    """
+    for position in range(start, start + curves_size(system, stage)):
+        values[position] = 0.0
+    first = CapacityTable(start, 0, system.stages[stage].points)
+    fine = start_curves(system, stage, units, work)
+    unserved_mwh, lolp = work.unserved_mwh[: fine.high], work.lolp[: fine.high]
+    weight, stride = system.stages[stage].energy_weight, system.discretisation.stride
+    row, previous_cost = 0, 0.0
+    for plant in system.fleet.merit_order[stage]:
+        step = weight * (plant.cost_per_mwh - previous_cost)
+        _accumulate(values, nth_curve(first, row), step, unserved_mwh, stride)
+        previous_cost = plant.cost_per_mwh
+        if plant.candidate == EXISTING:
+            load_plant(plant, plant.units, system.discretisation.step_w, NEGLIGIBLE, fine, work)
+        else:
+            row += 1
+    step = weight * (system.unserved_cost_per_mwh - previous_cost)
+    _accumulate(values, nth_curve(first, row), step, unserved_mwh, stride)
+    _accumulate(values, nth_curve(first, row + 1), 1.0, lolp, stride)
+    return first
+
+
+@inner
+def _accumulate(
+    values: Floats, curve: CapacityTable, weight: float, fine: Floats, stride: int
+) -> None:
+    for point in range(min(curve.high, (len(fine) - 1) // stride + 1)):
+        values[curve.origin + point] += weight * fine[point * stride]

@@ -1,0 +1,90 @@
+"""A bounded store of tables, found by key, that starts afresh when it is full."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import Floats, Records, inlined, record
+from gep_core.compiled.simd import BLOCK, OCTET
+from gep_core.model.outages import CapacityTable
+
+ENTRY = record(key=np.uint64, origin=np.int64, low=np.int32, high=np.int32, cost=np.float64)
+USAGE = record(values=np.int64, entries=np.int64)
+
+_EMPTY = np.uint64(0)
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class TableCache(NamedTuple):
+    """Keys are 64-bit hashes and are trusted: two of a cache's keys agree once in 1e10 fillings."""
+
+    values: Floats
+    entries: Records
+    usage: Records
+
+
+def new_table_cache(values: int, entry_bits: int) -> TableCache:
+    memory = np.empty(values + OCTET)
+    to_cache_line = -memory.ctypes.data % (OCTET * memory.itemsize) // memory.itemsize
+    aligned = memory[to_cache_line : to_cache_line + values]
+    return TableCache(aligned, np.zeros(1 << entry_bits, ENTRY), np.zeros(1, USAGE))
+
+
+@inlined
+def extend_key(key: np.uint64, number: int) -> np.uint64:
+    """The key of a sequence with one more number."""
+    mixed = (key + np.uint64(number) + _SCRAMBLER) * _SCRAMBLER
+    return mixed ^ (mixed >> np.uint64(29))
+
+
+@inlined
+def make_room(cache: TableCache, values: int, entries: int) -> None:
+    """Empties the cache unless that much still fits."""
+    usage = cache.usage[0]
+    if usage.values + values > len(cache.values) or 2 * (usage.entries + entries) > len(
+        cache.entries
+    ):
+        usage.values = usage.entries = 0
+        for entry in cache.entries:
+            entry.key = _EMPTY
+
+
+@inlined
+def home_slot(cache: TableCache, key: np.uint64) -> np.uint64:
+    return (key >> np.uint64(32)) & np.uint64(len(cache.entries) - 1)
+
+
+@inlined
+def find(cache: TableCache, key: np.uint64) -> Records:
+    """The entry with this key, or else the empty one that would take it."""
+    mask = np.uint64(len(cache.entries) - 1)
+    slot = home_slot(cache, key)
+    while cache.entries[slot].key != key and cache.entries[slot].key != _EMPTY:
+        slot = (slot + np.uint64(1)) & mask
+    return cache.entries[slot]
+
+
+@inlined
+def free_start(cache: TableCache) -> int:
+    start: int = cache.usage[0].values
+    return start
+
+
+@inlined
+def keep(
+    cache: TableCache, entry: Records, key: np.uint64, last: CapacityTable, table: CapacityTable
+) -> None:
+    """Files `table` under the key; `last` is the last of the tables just written."""
+    cache.usage[0].values = last.origin + last.high + BLOCK
+    file_table(cache, entry, key, table)
+
+
+@inlined
+def file_table(cache: TableCache, entry: Records, key: np.uint64, table: CapacityTable) -> None:
+    entry.key, entry.origin, entry.low, entry.high = key, table.origin, table.low, table.high
+    cache.usage[0].entries += 1
+
+
+@inlined
+def table_of(entry: Records) -> CapacityTable:
+    return CapacityTable(entry.origin, np.int64(entry.low), np.int64(entry.high))  # type: ignore[arg-type]
