@@ -1,11 +1,10 @@
 import os
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from tests.references import shared_folder
 
 # A developer's own tracking server must never receive the tests' runs.
 for variable in [name for name in os.environ if name.startswith("MLFLOW_TRACKING_")]:
@@ -38,6 +37,5 @@ def skip_unless(condition, reason):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of reference values and public data that lies beside the checkout."""
-    skip_unless((SHARED / "reference").is_dir(), "needs the folder ../shared beside the checkout")
-    return SHARED
+    """The folder of public data beside the checkout."""
+    return shared_folder()

@@ -1,0 +1,33 @@
+"""Scenarios with values from an independent implementation, and the public data behind some."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+SHIPPED_FOLDER = Path(__file__).with_name("reference")
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+SHIPPED = tuple(sorted(path.stem for path in SHIPPED_FOLDER.glob("*.toml")))
+ON_PUBLIC_DATA = ("gmlc-expansion", "rts79")
+NAMES = (*SHIPPED, *ON_PUBLIC_DATA)
+
+
+def shared_folder():
+    """Skips the test where the whole folder is absent, in CI too. A missing file in it fails."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the public data in ../shared, which the project does not ship")
+    return SHARED
+
+
+def reference_file(name):
+    return _folder_of(name) / f"{name}.toml"
+
+
+def reference_values(name):
+    """Its priced `plans` and, where that is known, its `optimum`."""
+    return json.loads((_folder_of(name) / "expected.json").read_text())[name]
+
+
+def _folder_of(name):
+    return SHIPPED_FOLDER if name in SHIPPED else shared_folder() / "reference"
