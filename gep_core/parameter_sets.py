@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from gep_core.errors import InputError, suggestion
 from gep_core.files import validated
-from gep_core.files.documents import read_document, write_document
+from gep_core.files.parameter_files import read_document, write_document
 
 FORMAT_VERSION = 1
 

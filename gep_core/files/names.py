@@ -1,9 +1,1 @@
-"""When two spellings are the same name."""
-
-import unicodedata
-
-
-def fold(name: str) -> str:
-    """One spelling for all that differ only in letter case, spaces or underscores."""
-    plain = unicodedata.normalize("NFKC", name).casefold()
-    return "_".join(plain.replace("_", " ").split())
+from gep_core.files.text import fold as fold  # MOVED

@@ -1,14 +1,15 @@
-"""A year of hourly values from one column of a table."""
+"""A year of hourly values from one column of a table, with no gap and no repeated hour."""
 
 import re
+from collections import Counter
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 from gep_core.errors import InputError
-from gep_core.files.clock import Clock
-from gep_core.files.continuity import check_continuity, day_of
-from gep_core.files.numbers import DecimalMark
+from gep_core.files.cells import DecimalMark
 from gep_core.files.table import Table, total_label
+from gep_core.files.timestamps import NO_YEAR, TimeIndex, read_time_indexes
 from gep_core.files.validation import brief
 
 YEAR_LENGTHS = (8_736, 8_760, 8_784)
@@ -18,17 +19,26 @@ _MAX_CELLS_SHOWN = 5
 _MIN_TELLING_CELLS = 50
 _OTHER_MARK: dict[str, DecimalMark] = {",": ".", ".": ","}
 
+_HOUR = 60
+_DAY = 24 * _HOUR
+_MAX_BREAKS_SHOWN = 5
+_MAX_TRUE_BREAKS = 300
+_MIN_HOURS_BETWEEN_CLOCK_CHANGES = 2_800
+
+Step = int | None
+"""Minutes from one row to the next, or None if either time cannot be read."""
+
 
 class Series(NamedTuple):
     values: tuple[float, ...]
     first_day: date | None
 
 
-Clocks = dict[tuple[str, tuple[int, ...]], Clock | None]
+TimeIndexes = dict[tuple[str, tuple[int, ...]], TimeIndex | None]
 """The times that passed their check, by table and rows, so that a table's series share one."""
 
 
-def read_series(table: Table, heading: str, clocks: Clocks, is_scale_free: bool) -> Series:
+def read_series(table: Table, heading: str, checked: TimeIndexes, is_scale_free: bool) -> Series:
     """Raises an InputError with one line for each kind of mistake."""
     column = table.column(heading)
     table.drop_units_row()
@@ -38,14 +48,16 @@ def read_series(table: Table, heading: str, clocks: Clocks, is_scale_free: bool)
     mistakes, first_day = [], None
     rows = (table.label, tuple(row.number for row in table.rows))
     try:
-        clock = clocks[rows] = clocks[rows] if rows in clocks else check_continuity(table, column)
+        if rows not in checked:
+            checked[rows] = _check_continuity(table, column)
+        times = checked[rows]
     except InputError as error:
         mistakes.append(str(error))
     else:
-        first_day = day_of(clock, 0) if clock else None
+        first_day = times.day(0) if times else None
         if len(table.rows) not in YEAR_LENGTHS:
             mistakes.append(_wrong_length(table))
-        elif clock is None and not table.unselected_count:
+        elif times is None and not table.unselected_count:
             _warn_of_empty_rows(table)
     _settle_decimal_mark(table, column, is_scale_free)
     values = _read_values(table, column, mistakes)
@@ -110,7 +122,9 @@ def _read_values(table: Table, column: int, mistakes: list[str]) -> tuple[float,
     for row in table.rows:
         cell = row.cell(column)
         try:
-            values.append(_non_negative(table.number(cell)))
+            if (value := table.number(cell)) < 0:
+                raise ValueError("must be at least 0.")
+            values.append(abs(value))
         except ValueError as error:
             faults.append(f"{table.place(row, column)} = {brief(cell)}: {error}")
     mistakes.extend(faults[:_MAX_CELLS_SHOWN])
@@ -119,7 +133,120 @@ def _read_values(table: Table, column: int, mistakes: list[str]) -> tuple[float,
     return tuple(values)
 
 
-def _non_negative(value: float) -> float:
-    if value < 0:
-        raise ValueError("must be at least 0.")
-    return abs(value)
+def _check_continuity(table: Table, value_column: int) -> TimeIndex | None:
+    """Refuses gaps, repeats and other steps than an hour. Returns the times, if there are any."""
+    times = _best_time_index(table, value_column)
+    if times is None or len(table.rows) < 2:
+        return None
+    steps = _steps(times)
+    usual, count = Counter(steps).most_common(1)[0]
+    if usual is None or not _is_understood(usual, count, len(steps), times):
+        headings = ", ".join(repr(table.headings[column]) for column in times.columns)
+        table.warn(f"has times in {headings} that cannot be read, so gaps were not looked for.")
+        return None
+    if usual != _HOUR:
+        raise InputError(f"{table.label} {_wrong_step(usual)}")
+    breaks = [index for index, step in enumerate(steps) if step != _HOUR]
+    if breaks := _unexplained_breaks(breaks, steps, times, table):
+        shown = [*dict.fromkeys(_describe(i, steps[i], times, table) for i in breaks)]
+        more = f"; and {len(shown) - _MAX_BREAKS_SHOWN:,} more" * (len(shown) > _MAX_BREAKS_SHOWN)
+        raise InputError(
+            f"{table.label} {'; '.join(shown[:_MAX_BREAKS_SHOWN])}{more}. "
+            "Give one row for every hour, in order."
+        )
+    return times
+
+
+def _best_time_index(table: Table, value_column: int) -> TimeIndex | None:
+    best, most = None, -1
+    for times in read_time_indexes(table, value_column):
+        count = _steps(times).count(_HOUR)
+        if count == len(table.rows) - 1:
+            return times
+        if count > most:
+            best, most = times, count
+    return best
+
+
+def _steps(times: TimeIndex) -> list[Step]:
+    """To the nearest five minutes, since spreadsheets round their fractions of a day."""
+    return [
+        None if a is None or b is None or not abs(b - a) < 1e9 else round((b - a) * 12) * 5
+        for a, b in pairwise(times.hours)
+    ]
+
+
+def _is_understood(usual: int, count: int, step_count: int, times: TimeIndex) -> bool:
+    """Whether odd steps are the data's own, and not the result of misreading the columns."""
+    if usual == _HOUR:
+        return 2 * count >= step_count and step_count - count <= _MAX_TRUE_BREAKS
+    return 2 * count >= step_count and (usual in (-_HOUR, 5, 10, 15, 30) or times.has_dates)
+
+
+def _wrong_step(minutes: int) -> str:
+    if minutes < 0:
+        return "runs from the newest hour to the oldest. Sort it oldest first."
+    if minutes == 0:
+        return "has several rows for each time. Pick one series with `where`."
+    if minutes < _HOUR:
+        kind = {15: " (quarter-hourly)", 30: " (half-hourly)"}.get(minutes, "")
+        return f"has a row every {minutes} minutes{kind}. Average it to one row an hour."
+    return f"has a row every {minutes / _HOUR:g} hours. Give one row for every hour."
+
+
+def _unexplained_breaks(
+    breaks: list[int], steps: list[Step], times: TimeIndex, table: Table
+) -> list[int]:
+    leap_days = [i for i in breaks if steps[i] == _DAY + _HOUR and _skips_leap_day(times, i)]
+    for index in leap_days:
+        if (day := times.day(index)) and day.year != NO_YEAR:
+            table.warn(f"leaves out 29 February after row {table.rows[index].number}.")
+    seams = [index for index in breaks[:12] if _changes_only_the_year(times, index, steps[index])]
+    if seams:
+        table.warn("joins months of different years, and is taken as a typical year.")
+    excused = {*leap_days, *seams}
+    rest = [index for index in breaks if index not in excused]
+    if (
+        len(rest) == 2
+        and {steps[index] for index in rest} == {0, 2 * _HOUR}
+        and rest[1] - rest[0] > _MIN_HOURS_BETWEEN_CLOCK_CHANGES
+        and all(_may_change_clocks(times.day(index)) for index in rest)
+    ):
+        first, second = (table.rows[index + 1].number for index in rest)
+        table.warn(f"shifts by an hour at rows {first} and {second}, taken as daylight saving.")
+        return []
+    return rest
+
+
+def _skips_leap_day(times: TimeIndex, index: int) -> bool:
+    before, after = times.day(index), times.day(index + 1)
+    return bool(before and after and (before.month, after.month, after.day) == (2, 3, 1))
+
+
+def _changes_only_the_year(times: TimeIndex, index: int, minutes: Step) -> bool:
+    before, after = times.day(index), times.day(index + 1)
+    if not (before and after and minutes) or before.year == after.year:
+        return False
+    days_on = (after.replace(year=NO_YEAR) - before.replace(year=NO_YEAR)).days
+    return minutes % _DAY == _HOUR and after.day == 1 and 0 <= days_on <= 1 + (after.month == 3)
+
+
+def _may_change_clocks(day: date | None) -> bool:
+    return day is None or day.month in (3, 4, 9, 10, 11)
+
+
+def _describe(index: int, minutes: Step, times: TimeIndex, table: Table) -> str:
+    def shown(position: int) -> str:
+        row = table.rows[position]
+        return f"row {row.number} ({' '.join(map(row.text, times.columns))[:40]!r})"
+
+    if minutes is None:
+        return f"{shown(index if times.hours[index] is None else index + 1)} has no readable time"
+    if minutes == 0:
+        return f"{shown(index + 1)} repeats the hour before it"
+    if minutes < _HOUR:
+        return f"{shown(index + 1)} does not follow {shown(index)} by an hour"
+    return f"has a gap of {minutes / _HOUR - 1:g} h between {shown(index)} and {shown(index + 1)}"
+
+
+Clocks = TimeIndexes  # MOVED

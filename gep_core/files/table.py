@@ -8,18 +8,29 @@ from itertools import pairwise
 from pathlib import Path
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.header import find_header, heading_count, heading_key
-from gep_core.files.names import fold
-from gep_core.files.numbers import DecimalMark, is_number, marks_shown, parse_number, readings
-from gep_core.files.sheet import Cell, Row, Sheet, cell_text
+from gep_core.files.cells import (
+    Cell,
+    DecimalMark,
+    Row,
+    Sheet,
+    cell_text,
+    is_number,
+    marks_shown,
+    parse_number,
+    readings,
+)
+from gep_core.files.text import fold
 from gep_core.files.validation import brief
-from gep_core.files.worksheet_survey import UNSAVED_FORMULA
 
 _TOTAL_WORD = (
     r"(grand[ _]|sub[ -]?)?(total[es]?|sum|summe|gesamt|insgesamt|somme|suma|razem|totaal"
     r"|итого|всего|合计|合計|总计|합계)\b:?"
 )
 _TOTAL = re.compile(rf"^{_TOTAL_WORD}|(?<= ){_TOTAL_WORD}$", re.IGNORECASE)
+
+HEADER_SEARCH_ROWS = 100
+_MAX_HEADER_LINES = 10
+_MAX_HEADING_LENGTH = 500
 
 
 class Table:
@@ -110,8 +121,6 @@ class Table:
 
     def number(self, cell: Cell) -> float:
         """Raises ValueError with the remedy."""
-        if cell == UNSAVED_FORMULA:
-            raise ValueError("was never calculated. Open the workbook and save it again.")
         return parse_number(cell, self.decimal)
 
     def drop_units_row(self) -> None:
@@ -165,3 +174,26 @@ def _is_all_words(row: Row) -> bool:
 
 def _is_note(row: Row) -> bool:
     return len(row.filled) == 1 and _is_all_words(row)
+
+
+def heading_key(heading: Cell) -> str:
+    """The same for `capacity_mw`, `Capacity MW` and `Capacity (MW)`."""
+    text = cell_text(heading)[:_MAX_HEADING_LENGTH]
+    return fold(re.sub(r"[()\[\].-]", " ", text)) or fold(text)
+
+
+def heading_count(row: Row, wanted: frozenset[str]) -> int:
+    return len(wanted.intersection(map(heading_key, row.filled)))
+
+
+def find_header(rows: Sequence[Row], wanted: frozenset[str]) -> int:
+    """The index of the row with most of the wanted headings, else of the widest row of words."""
+    best_index, best_merit = 0, (-1, 0)
+    for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        word_count = sum(not is_number(cell) for cell in row.filled)
+        merit = (heading_count(row, wanted), word_count)
+        if merit > best_merit and (word_count or index == 0):
+            best_index, best_merit = index, merit
+        if best_merit[0] >= min(len(wanted), 3) and index > best_index + _MAX_HEADER_LINES:
+            break
+    return best_index

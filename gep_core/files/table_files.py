@@ -1,29 +1,40 @@
-"""Opens the tables that a file refers to, reading each from disk once."""
+"""Opens the CSV files and workbooks that a file refers to, reading each from disk once."""
 
+import csv
+import io
+import re
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.delimited import check_size, find_separator, read_delimited
-from gep_core.files.header import find_header, heading_count, heading_key
-from gep_core.files.names import fold
-from gep_core.files.numbers import DecimalMark
-from gep_core.files.sheet import MAX_TABLE_MEGABYTES, Sheet
-from gep_core.files.table import Table
-from gep_core.files.text import Text, decode, read_bytes
+from gep_core.files.cells import (
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_TABLE_MEGABYTES,
+    DecimalMark,
+    Row,
+    Sheet,
+    too_many_cells,
+)
+from gep_core.files.table import HEADER_SEARCH_ROWS, Table, find_header, heading_count, heading_key
+from gep_core.files.text import MEGABYTE, Text, decode, fold, read_bytes
 
 if TYPE_CHECKING:
     from gep_core.files.workbook import Workbook
 
+_AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
+# On a tie the earlier wins, so that a lone column of decimal commas stays one column.
+SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list) else [value]
+_SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
 class TableSource(BaseModel):
@@ -33,7 +44,7 @@ class TableSource(BaseModel):
 
     file: Annotated[str, Field(min_length=1)]
     sheet: str | None = None
-    where: dict[str, Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)]] = {}
+    where: dict[str, Annotated[list[str], Field(min_length=1), _AS_LIST]] = {}
     encoding: str | None = None
     decimal: DecimalMark | None = None
 
@@ -53,7 +64,7 @@ class TableFiles:
         likely_sheet: str | None = None,
     ) -> Table:
         """The table under the header that has these headings, with the rows that are asked for."""
-        path = self._path(source.file)
+        path = self._folder / source.file.replace("\\", "/")
         needed = frozenset(map(heading_key, [*required, *source.where]))
         wanted = needed.union(map(heading_key, optional))
         file = self._read(path, source.encoding)
@@ -71,9 +82,6 @@ class TableFiles:
         table.select(source.where)
         return table
 
-    def _path(self, name: str) -> Path:
-        return self._folder / name.replace("\\", "/")
-
     def _read(self, path: Path, encoding: str | None) -> "Text | Workbook":
         if (path, encoding) not in self._files:
             file = self._files[path, encoding] = _read_by_content(path, encoding)
@@ -83,10 +91,10 @@ class TableFiles:
         return self._files[path, encoding]
 
     def _split(self, text: Text, path: Path, wanted: frozenset[str]) -> Sheet:
-        separator = find_separator(text.content, wanted)
+        separator = _find_separator(text.content, wanted)
         key = (path, text.encoding, separator)
         if key not in self._sheets:
-            self._sheets[key] = read_delimited(text, separator, path)
+            self._sheets[key] = _read_csv(text, separator, path)
         return self._sheets[key]
 
 
@@ -98,7 +106,9 @@ def _read_by_content(path: Path, encoding: str | None) -> "Text | Workbook":
         )
     if not data.startswith(_ZIP_SIGNATURE):
         text = decode(data, path, encoding)
-        check_size(text.content, path)
+        lines = text.content.count("\n")
+        if lines > MAX_ROWS or lines + max(map(text.content.count, SEPARATORS)) > MAX_CELLS:
+            raise too_many_cells(path)
         return text
 
     from gep_core.files.workbook import Workbook
@@ -129,3 +139,46 @@ def _find_sheet(book: "Workbook", needed: frozenset[str], likely: str | None, pa
             f"Pick one, as in sheet = {complete[0]!r}."
         )
     return sheets[counts.index(max(counts))]
+
+
+def _find_separator(text: str, wanted: frozenset[str]) -> str:
+    """The one that Excel's `sep=` line names, else the one that brings out the wanted headings."""
+    if declared := _SEPARATOR_LINE.match(text):
+        return declared[1]
+    head = text[:MEGABYTE]
+    return max(SEPARATORS, key=lambda separator: _fitness(head, separator, wanted))
+
+
+def _fitness(head: str, separator: str, wanted: frozenset[str]) -> tuple[int, int]:
+    rows: list[Row] = []
+    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        for cells in islice(filter(any, reader), HEADER_SEARCH_ROWS):
+            rows.append(Row(reader.line_num, cells))
+    if not rows:
+        return 0, 0
+    header = rows[find_header(rows, wanted)]
+    return heading_count(header, wanted), len(header.cells)
+
+
+def _read_csv(text: Text, separator: str, path: Path) -> Sheet:
+    content = text.content
+    if declared := _SEPARATOR_LINE.match(content):
+        content = content[declared.end() :]
+    content = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', content, flags=re.MULTILINE)
+    # Strict, or else a quote that is never closed would swallow the rows below it.
+    reader = csv.reader(
+        io.StringIO(content), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    rows, number = [], 1
+    try:
+        for cells in reader:
+            if any(map(str.strip, cells)):
+                rows.append(Row(number, cells))
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{path} row {number} cannot be split into cells ({error}). "
+            "Look for a quote that is not closed."
+        ) from None
+    return Sheet(rows, encoding=text.encoding, separator=separator)

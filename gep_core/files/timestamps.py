@@ -1,15 +1,37 @@
-"""A cell of a time column as a count of hours, whatever its spelling."""
+"""Finds the columns that tell a series' time, and reads them, whatever the spelling.
+
+dateutil reads the day. dateparser 1.5 knows more languages, but reads neither `24:00` nor a period,
+and takes the hour 2021030513 for a time in 2034.
+"""
 
 import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime
 from functools import lru_cache
+from itertools import groupby
 from typing import Literal, NamedTuple
 
-from gep_core.files.months import month_number
-from gep_core.files.numbers import readings
+from gep_core.files.cells import readings
+from gep_core.files.table import Table
+
+_DATE_HEADING = re.compile(r"(\w+_)?(date|datetime|timestamp|time|datum|zeit|fecha|utc)(_\w+)?")
+_HOUR_HEADING = re.compile(
+    r"(hour|hr|he|time|period|stunde|uhrzeit|zeit|heure|hora|ora)"
+    r"(_(of|end|begin|start|utc|loc)\w*)?|h|t|时|時"
+)
+_LABELLED_HOUR = re.compile(r"(?:HE? ?)?(\d\d?)(?: ?- ?\d\d?)?", re.IGNORECASE)
+_CALENDAR_HEADINGS = (
+    ("year", "yr", "jahr", "année", "annee", "año", "ano", "anno", "年"),
+    ("month", "monat", "mois", "mes", "mês", "mese", "月"),
+    ("day", "tag", "jour", "día", "dia", "giorno", "日"),
+)
+_SAMPLE_ROWS = 3
+_LONGEST_DAY_HOURS = 25
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
-DATE_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+_DATE_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 
 # A leap year, so that a date without a year can be 29 February.
 NO_YEAR = 4
@@ -35,6 +57,22 @@ _DATE = re.compile(
 _WORD = re.compile(r"[^\W\d_]+")
 _ENGLISH_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "januar/jänner februar märz/mrz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart/mrt april mei juni juli augustus september oktober november december",
+    "januari februari marts april maj juni juli augusti september oktober november desember",
+    "styczeń/stycznia luty/lutego marzec/marca kwiecień/kwietnia maja czerwiec/czerwca "
+    "lipiec/lipca sierpień/sierpnia wrzesień/września października listopada grudzień/grudnia",
+    "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık",  # noqa: RUF001
+    "январь/января февраль/февраля марта апрель/апреля май/мая июнь/июня июль/июля августа "
+    "сентябрь/сентября октябрь/октября ноябрь/ноября декабрь/декабря",
+)
+
 
 class Stamp(NamedTuple):
     """Either part may be absent. `day` is an ordinal, as from `date.toordinal`."""
@@ -43,13 +81,129 @@ class Stamp(NamedTuple):
     hour: float | None
 
 
-def looks_like_a_date(text: str) -> bool:
+class TimeIndex(NamedTuple):
+    """One reading of the time columns: the hour of each row, or None where it cannot be read."""
+
+    columns: list[int]
+    hours: list[float | None]
+    has_dates: bool
+
+    def day(self, row: int) -> date | None:
+        hour = self.hours[row]
+        if hour is None or not self.has_dates or not 1 <= hour // 24 <= date.max.toordinal():
+            return None
+        return date.fromordinal(int(hour // 24))
+
+
+def read_time_indexes(table: Table, value_column: int) -> Iterator[TimeIndex]:
+    """One for each order of day and month, since only the whole year shows which is meant."""
+    others = [column for column in range(len(table.keys)) if column != value_column]
+    dated = next((column for column in others if _holds_dates(table, column)), None)
+    hour = next((c for c in others if c != dated and _HOUR_HEADING.fullmatch(table.keys[c])), None)
+    hours = None if hour is None else _hours_in(table, hour)
+    hour_columns = [] if hour is None else [hour]
+    if hours and max(filter(None, hours), default=0) > _LONGEST_DAY_HOURS:
+        yield TimeIndex(hour_columns, hours, has_dates=False)
+    if dated is not None:
+        for order in _DATE_ORDERS:
+            stamps = [_stamp(row.text(dated), order) for row in table.rows]
+            if len({stamp.hour for stamp in stamps if stamp and stamp.hour}) > 1:
+                yield _dated_index([dated], stamps, [s.hour or 0 if s else None for s in stamps])
+            else:
+                yield _dated_index([dated, *hour_columns], stamps, hours)
+    elif columns := _calendar_columns(table):
+        stamps = [_calendar_day([row.text(column) for column in columns]) for row in table.rows]
+        yield _dated_index(columns + hour_columns, stamps, hours)
+    elif hours and max(filter(None, hours), default=0) <= _LONGEST_DAY_HOURS:
+        yield TimeIndex(hour_columns, _unwrapped(hours), has_dates=False)
+
+
+def _calendar_columns(table: Table) -> list[int]:
+    """Those of year, month and day, or of month and day, or else none."""
+    year, month, day = (
+        [column for column, key in enumerate(table.keys) if key in headings][:1]
+        for headings in _CALENDAR_HEADINGS
+    )
+    return year + month + day if month and day else []
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    texts = [row.text(column) for row in table.rows[:_SAMPLE_ROWS]]
+    if texts[0] == table.rows[len(table.rows) // 2].text(column):
+        return False
+    if any(map(_looks_like_a_date, texts)):
+        return True
+    if not _DATE_HEADING.fullmatch(table.keys[column]):
+        return False
+    stamps = [_stamp(text, "mdy") for text in texts]
+    return not any(stamp and stamp.day is None for stamp in stamps)
+
+
+def _stamp(text: str, order: DateOrder) -> Stamp | None:
+    with suppress(ValueError, OverflowError):
+        return _read_stamp(text, order)
+    return None
+
+
+def _hours_in(table: Table, column: int) -> list[float | None]:
+    texts = [row.text(column) for row in table.rows]
+    spellings = set(texts)
+    is_hhmm = "2300" in spellings and "2299" not in spellings
+    hours = {text: _hour(text, is_hhmm) for text in spellings}
+    return [hours[text] for text in texts]
+
+
+def _hour(text: str, is_hhmm: bool) -> float | None:
+    if is_hhmm and text.isdecimal() and len(text) <= 4:
+        text = f"{int(text) // 100}:{int(text) % 100:02}"
+    elif labelled := _LABELLED_HOUR.fullmatch(text):
+        text = labelled[1]
+    stamp = _stamp(text, "mdy")
+    return stamp.hour if stamp else None
+
+
+def _calendar_day(parts: list[str]) -> Stamp | None:
+    with suppress(ValueError, OverflowError):
+        year, month, day = [str(NO_YEAR), *parts][-3:]
+        number = int(month) if month.isdecimal() else _month_number(month) or 0
+        return Stamp(date(int(year), number, int(day)).toordinal(), None)
+    return None
+
+
+def _dated_index(
+    columns: list[int], stamps: list[Stamp | None], hours: list[float | None] | None
+) -> TimeIndex:
+    days = [stamp.day if stamp else None for stamp in stamps]
+    if hours is None:
+        hours = [position for _, same in groupby(days) for position, _ in enumerate(same)]
+    return TimeIndex(
+        columns,
+        [
+            None if day is None or hour is None else day * 24 + hour
+            for day, hour in zip(days, hours, strict=True)
+        ],
+        has_dates=True,
+    )
+
+
+def _unwrapped(hours_of_day: list[float | None]) -> list[float | None]:
+    hours: list[float | None] = []
+    midnight, previous = 0, 0.0
+    for hour in hours_of_day:
+        if hour is not None:
+            midnight += 24 * (hour < previous)
+            previous = hour
+        hours.append(None if hour is None else midnight + hour)
+    return hours
+
+
+def _looks_like_a_date(text: str) -> bool:
     if len(text) >= 80 or not re.search(r"\d", text):
         return False
-    return bool(_DATE.search(text) or any(map(month_number, _WORD.findall(text))))
+    return bool(_DATE.search(text) or any(map(_month_number, _WORD.findall(text))))
 
 
-def read_stamp(text: str, order: DateOrder) -> Stamp:
+def _read_stamp(text: str, order: DateOrder) -> Stamp:
     """Raises ValueError or OverflowError for what is not a date, a time of day or an hour."""
     if len(text) > 80:
         raise ValueError(text)
@@ -68,14 +222,9 @@ def read_stamp(text: str, order: DateOrder) -> Stamp:
         return Stamp(_read_day(text, order), None)
     before = re.sub(r"(?<![A-Z])T$", "", text[: time.start()].rstrip("_,: ")).rstrip()
     after = text[time.end() :]
-    day_text = (
-        f"{before} {after}" if re.search(r"\d{4}", after) and not _has_year(before) else before
-    )
+    year_comes_last = re.search(r"\d{4}", after) and not re.search(r"\d{4}", before)
+    day_text = f"{before} {after}" if year_comes_last else before
     return Stamp(_read_day(day_text, order) if day_text else None, _hour_of_day(time))
-
-
-def _has_year(text: str) -> bool:
-    return bool(re.search(r"\d{4}", text))
 
 
 def _numeric_stamp(value: float) -> Stamp:
@@ -116,8 +265,26 @@ def _in_english(text: str) -> str:
     """A date that names its month, without its other words: dateutil knows only English."""
     # The last, since a weekday may come before it, and "mar." is also Tuesday.
     for word in reversed(_WORD.findall(text)):
-        if number := month_number(word):
+        if number := _month_number(word):
             before, _, after = text.rpartition(word)
             month = _ENGLISH_MONTHS.split()[number - 1]
             return " ".join([*re.findall(r"\d+", before), month, *re.findall(r"\d+", after)])
     return text
+
+
+@lru_cache(maxsize=256)
+def _month_number(word: str) -> int | None:
+    """From 1 to 12, if the word is the name of one month or its beginning."""
+    start = _plain(word).rstrip(".")
+    found = {
+        number
+        for language in _MONTH_NAMES
+        for number, spellings in enumerate(_plain(language).split(), start=1)
+        if any(name.startswith(start) for name in spellings.split("/"))
+    }
+    return found.pop() if len(found) == 1 and len(start) >= 3 else None
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.upper().lower())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

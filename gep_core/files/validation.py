@@ -1,4 +1,4 @@
-"""Pydantic's findings as one message: the file, then each key with its value and the remedy."""
+"""Pydantic's errors as one message: the file, then each key with its value and the remedy."""
 
 import re
 import reprlib

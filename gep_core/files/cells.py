@@ -1,0 +1,130 @@
+"""The cells of a CSV file or a worksheet, and numbers in them as people write them."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+from gep_core.errors import InputError
+
+MAX_TABLE_MEGABYTES = 50
+MAX_CELLS = 5_000_000
+MAX_ROWS = 1_048_576
+
+UNSAVED_FORMULA = "=(a formula with no saved value)"
+
+Cell = str | float
+DecimalMark = Literal[".", ","]
+
+_MAX_LENGTH = 60
+_CURRENCY_SIGNS = "$€£¥₹ "
+_LOOKALIKES = str.maketrans(
+    "\u2212\u00a0\u202f\u2009\u2019\uff0e\uff0c\uff05\uff0d",
+    "-   '.,%-",
+)
+
+
+class Row(NamedTuple):
+    number: int
+    """As an editor or a spreadsheet shows it."""
+    cells: Sequence[Cell]
+
+    def cell(self, column: int) -> Cell:
+        if column >= len(self.cells):
+            return ""
+        cell = self.cells[column]
+        return cell.strip() if isinstance(cell, str) else cell
+
+    def text(self, column: int) -> str:
+        return cell_text(self.cell(column))
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if not isinstance(cell, str) or cell.strip()]
+
+
+class Sheet(NamedTuple):
+    """`rows` leaves out the empty ones. A worksheet has a name; a CSV file has the rest."""
+
+    rows: list[Row]
+    name: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+
+
+def cell_text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return " ".join(cell.split())
+    return str(int(cell)) if cell.is_integer() else repr(cell)
+
+
+def too_many_cells(source: object) -> InputError:
+    return InputError(
+        f"{source} spans more than the limit of {MAX_CELLS:,} cells or {MAX_ROWS:,} rows. "
+        "Delete the rows and columns that are not needed."
+    )
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last are the Indian way: 1,20,000.
+    grouped = rf"(?!0)\d{{1,3}}(?:[{thousands} ']\d{{2,3}})*[{thousands} ']\d{{3}}"
+    return re.compile(
+        rf"(?P<sign>[+-]?)(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)"
+        rf"(?:[{decimal}](?P<part>\d*))?(?:[eE](?P<exponent>[+-]?\d{{1,3}}))? ?(?P<percent>%?)"
+    )
+
+
+# The commonest form, and much the quickest to read. It leaves out the ambiguous 1.200.
+_PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+", re.ASCII)
+_PATTERNS: dict[DecimalMark, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def readings(text: str) -> dict[DecimalMark, float]:
+    """The number that `text` means under each decimal mark with which it makes sense."""
+    if len(text) > _MAX_LENGTH:
+        return {}
+    if _PLAIN_DECIMAL.fullmatch(text):
+        return {".": float(text)}
+    if not text.isascii():
+        text = text.translate(_LOOKALIKES)
+    text = text.strip(_CURRENCY_SIGNS).removeprefix("'")
+    matches = ((mark, pattern.fullmatch(text)) for mark, pattern in _PATTERNS.items())
+    return {mark: _value(match) for mark, match in matches if match}
+
+
+def _value(match: re.Match[str]) -> float:
+    whole = match["whole"]
+    digits = whole if whole.isdecimal() else re.sub(r"\D", "", whole)
+    # Moving the exponent, unlike dividing by 100, makes 7% the very same float as 0.07.
+    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    return float(f"{match['sign']}{digits or 0}.{match['part'] or 0}e{exponent}")
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(readings(cell))
+
+
+def marks_shown(cells: Iterable[Cell]) -> set[DecimalMark]:
+    """The decimal marks of the cells that can be read in one way only, such as 0,07."""
+    found = (readings(cell) for cell in set(cells) if isinstance(cell, str))
+    return {mark for marks in found if len(marks) == 1 for mark in marks}
+
+
+def parse_number(cell: Cell, mark: DecimalMark | None) -> float:
+    """Raises ValueError with the remedy. Without a `mark`, the cell must be unambiguous."""
+    if cell == UNSAVED_FORMULA:
+        raise ValueError("was never calculated. Open the workbook and save it again.")
+    found = readings(cell) if isinstance(cell, str) else {mark or ".": cell}
+    if not found:
+        raise ValueError("is empty. Fill it in." if cell == "" else "is not a number. Write one.")
+    if mark and mark not in found:
+        raise ValueError(f'is not a number with decimal = "{mark}". Mend the cell or the setting.')
+    if not mark and len(set(found.values())) > 1:
+        raise ValueError(
+            f'is {found["."]:g} with decimal = "." and {found[","]:g} with decimal = ",". '
+            "Set one of them beside `file`."
+        )
+    value = found[mark or next(iter(found))]
+    if not math.isfinite(value):
+        raise ValueError("must be a finite number.")
+    return value
