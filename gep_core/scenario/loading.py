@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -10,12 +11,19 @@ from gep_core.errors import InputError, InputWarning, suggestion
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
-from gep_core.scenario.assembly import Assembly
-from gep_core.scenario.plausibility import Doubt, find_doubts
-from gep_core.scenario.reading import Reading
+from gep_core.scenario.input_warnings import Doubt, find_doubts
+from gep_core.scenario.references import ResolvedFile, TableReading
 from gep_core.scenario.schema import Scenario
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+
+
+@dataclass(frozen=True)
+class Reading:
+    scenario: Scenario
+    encoding: str
+    tables: tuple[TableReading, ...]
+    warnings: tuple[str, ...]
 
 
 def builtin_names() -> list[str]:
@@ -50,12 +58,12 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
         raise InputError(f"{path} is a sweep file. Name a scenario, or run it with `gep sweep`.")
     if "demand" not in document and document.keys() & {"params", "sets"}:
         raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
-    assembly = Assembly({"name": path.stem} | document, path.parent)
-    scenario = _validate(assembly, path)
+    resolved = ResolvedFile({"name": path.stem} | document, path.parent)
+    scenario = _validate(resolved, path)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
-    notes += [*assembly.files.doubts, *assembly.warnings, *_misaligned_series(assembly)]
-    notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, assembly)]
-    return Reading(scenario, text.encoding, tuple(assembly.tables), tuple(dict.fromkeys(notes)))
+    notes += [*resolved.files.doubts, *resolved.warnings, *_misaligned_series(resolved)]
+    notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, resolved)]
+    return Reading(scenario, text.encoding, tuple(resolved.tables), tuple(dict.fromkeys(notes)))
 
 
 def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
@@ -75,33 +83,33 @@ def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     return path
 
 
-def _validate(assembly: Assembly, path: Path) -> Scenario:
-    mistakes = list(assembly.mistakes)
+def _validate(resolved: ResolvedFile, path: Path) -> Scenario:
+    mistakes = list(resolved.mistakes)
     try:
-        scenario = Scenario.model_validate(assembly.document)
+        scenario = Scenario.model_validate(resolved.document)
     except ValidationError as error:
-        found = find_mistakes(Scenario, assembly.document, error)
+        found = find_mistakes(Scenario, resolved.document, error)
         mistakes += [
-            assembly.name_of(at) + text for at, text in found if not assembly.is_reported(at)
+            resolved.name_of(at) + text for at, text in found if not resolved.is_reported(at)
         ]
     if mistakes:
         # A wrong guess at a code page garbles names, and may be the cause of the mistakes.
-        raise InputError("\n".join([str(refusal(path, mistakes)), *assembly.files.doubts]))
+        raise InputError("\n".join([str(refusal(path, mistakes)), *resolved.files.doubts]))
     return scenario
 
 
-def _describe_doubts(scenario: Scenario, assembly: Assembly) -> Iterator[str]:
+def _describe_doubts(scenario: Scenario, resolved: ResolvedFile) -> Iterator[str]:
     """One line for each kind of doubt, since a wrong unit is usually wrong in every row."""
     alike: dict[tuple[object, str], list[Doubt]] = {}
     for doubt in find_doubts(scenario):
         alike.setdefault((doubt.location[-1], doubt.reason), []).append(doubt)
     for first, *others in alike.values():
         more = f" (and {len(others):,} more)" if others else ""
-        yield f"{assembly.name_of(first.location)} = {brief(first.value)}{more} {first.reason}"
+        yield f"{resolved.name_of(first.location)} = {brief(first.value)}{more} {first.reason}"
 
 
-def _misaligned_series(assembly: Assembly) -> Iterator[str]:
-    starts = list(assembly.first_days.items())
+def _misaligned_series(resolved: ResolvedFile) -> Iterator[str]:
+    starts = list(resolved.first_days.items())
     for label, day in starts[1:]:
         first_label, first_day = starts[0]
         days_apart = abs(day.timetuple().tm_yday - first_day.timetuple().tm_yday)

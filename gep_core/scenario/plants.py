@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from gep_core.scenario.outline import outline
+from gep_core.scenario.context import facts
+from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import (
     MAX_HOURS,
     Fraction,
@@ -14,7 +15,6 @@ from gep_core.scenario.quantities import (
     NonNegative,
     PerStage,
     Positive,
-    Record,
     Stage,
     UnitCount,
 )
@@ -54,12 +54,12 @@ class Plant(Record):
     def _match_the_hourly_load(cls, profile: Profile | None) -> Profile | None:
         if profile is None:
             return None
-        if outline().has_hourly_load is False:
+        if facts().has_hourly_load is False:
             raise ValueError("needs hourly load. Set demand.hourly = { file, column }.")
-        if outline().hour_count not in (None, len(profile.values)):
+        if facts().hour_count not in (None, len(profile.values)):
             raise ValueError(
                 f"has {len(profile.values):,} hours, but demand.hourly has "
-                f"{outline().hour_count:,}. Give both for the same year."
+                f"{facts().hour_count:,}. Give both for the same year."
             )
         return profile
 
@@ -99,7 +99,7 @@ class Existing(Plant):
     @classmethod
     def _default_to_the_end(cls, stage: object, info: ValidationInfo) -> object:
         if stage is None:
-            return outline().stage_count or info.data.get("first_stage", 1)
+            return facts().stage_count or info.data.get("first_stage", 1)
         return stage
 
     @field_validator("last_stage")
@@ -121,7 +121,7 @@ class Candidate(Plant):
     @field_validator("lifetime_years", "salvage_factor")
     @classmethod
     def _suit_the_salvage_rule(cls, value: float | None, info: ValidationInfo) -> float | None:
-        rule = str(outline().salvage)
+        rule = str(facts().salvage)
         if value is None and _SALVAGE_KEYS.get(rule) == info.field_name:
             raise ValueError(f"is missing. Add it: costs.salvage = {rule!r} needs it.")
         return value

@@ -6,9 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     StringConstraints,
     ValidatorFunctionWrapHandler,
@@ -17,7 +15,8 @@ from pydantic import (
 
 from gep_core.errors import suggestion
 from gep_core.files.names import fold
-from gep_core.scenario.outline import outline
+from gep_core.scenario.context import facts
+from gep_core.scenario.frozen import FrozenDict
 
 MAX_STAGES = 200
 MAX_CANDIDATE_TYPES = 200
@@ -30,12 +29,6 @@ MAX_YEARS = 200
 MAX_MAGNITUDE = 1e15
 
 Item = TypeVar("Item")
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", validate_default=True, ser_json_inf_nan="constants"
-    )
 
 
 def _check_fraction(value: float) -> float:
@@ -71,7 +64,7 @@ def _check_order(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 def _for_each_stage(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    stage_count = outline().stage_count
+    stage_count = facts().stage_count
     if not isinstance(value, list | tuple):
         return validate([value]) * min(stage_count or 1, MAX_STAGES)
     if stage_count not in (None, len(value)):
@@ -83,14 +76,14 @@ def _for_each_stage(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 
 def _check_stage(stage: int) -> int:
-    stage_count = outline().stage_count or MAX_STAGES
+    stage_count = facts().stage_count or MAX_STAGES
     if not 1 <= stage <= stage_count:
         raise ValueError(f"must be a stage from 1 to {stage_count}.")
     return stage
 
 
 def _check_fuel_is_used(fuel: str) -> str:
-    fuels = outline().fuels
+    fuels = facts().fuels
     if fuels is not None and fuel not in fuels:
         raise ValueError(f"no plant has the fuel {fuel!r}. {suggestion(fuel, fuels)}")
     return fuel
@@ -100,7 +93,7 @@ def _check_fuels_differ(table: Any, validate: ValidatorFunctionWrapHandler) -> A
     by_fuel = validate(table)
     if len(by_fuel) < len(table):
         raise ValueError(f"names a fuel twice, among {', '.join(table)}. Give each once.")
-    return by_fuel
+    return FrozenDict(by_fuel)
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, le=MAX_MAGNITUDE)]

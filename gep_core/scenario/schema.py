@@ -4,14 +4,13 @@ import hashlib
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping
-from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
 
-from gep_core.scenario.outline import outlined
+from gep_core.scenario.context import facts_of
+from gep_core.scenario.frozen import Record
 from gep_core.scenario.plants import Candidate, Existing
 from gep_core.scenario.quantities import (
     MAX_CANDIDATE_TYPES,
@@ -30,7 +29,6 @@ from gep_core.scenario.quantities import (
     Number,
     PerFuel,
     PerStage,
-    Record,
 )
 
 _MAX_RESERVE_FLOOR = 5
@@ -127,6 +125,9 @@ class Simulation(Record):
 class Scenario(Record):
     """A power system and its future. Build one with `load_scenario` or `model_validate`."""
 
+    # A slot, unlike a cached property, is neither assignable nor handed on to a changed copy.
+    __slots__ = ("_digest",)
+
     name: Name
     description: Annotated[str, Field(strict=True, max_length=2_000)] | None = None
     horizon: Horizon
@@ -140,7 +141,7 @@ class Scenario(Record):
     @model_validator(mode="wrap")
     @classmethod
     def _validate_as_a_whole(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        with outlined(data):
+        with facts_of(data):
             scenario = validate(data)
         if not scenario.existing and not scenario.candidate:
             raise ValueError("has no plants. Add [[existing]] or [[candidate]] tables.")
@@ -158,17 +159,24 @@ class Scenario(Record):
     def stage_count(self) -> int:
         return len(self.demand.peak_mw)
 
-    @cached_property
+    @property
     def digest(self) -> str:
         """A hash of everything but the description, the same on every machine."""
-        # Unset keys are left out, so that a new optional key changes no earlier digest.
-        content = self.model_dump(exclude={"description"}, exclude_none=True)
-        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+        if (digest := getattr(self, "_digest", None)) is None:
+            # Unset keys are left out, so that a new optional key changes no earlier digest.
+            content = self.model_dump(exclude={"description"}, exclude_none=True)
+            digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+            object.__setattr__(self, "_digest", digest)
+        return digest
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        # Not the digest, which tells 0.0 from -0.0 where equality does not.
+        return hash((self.name, self.horizon, self.demand.peak_mw, self.limits, self.costs))
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        copy = super().model_copy(update=update, deep=deep)
-        vars(copy).pop("digest", None)
-        return copy
+    def __getstate__(self) -> dict[Any, Any]:
+        """With the digest, so that workers need not hash the hourly series for each run."""
+        return super().__getstate__() | {"digest": self.digest}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        object.__setattr__(self, "_digest", state.get("digest"))

@@ -1,13 +1,15 @@
 """Replaces a scenario file's references to tables with their contents, gathering all mistakes."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from pydantic import ValidationError
 
 from gep_core.errors import InputError
+from gep_core.files.delimited import SEPARATORS
 from gep_core.files.series import Clocks, Series, read_series
 from gep_core.files.sheet import Row
 from gep_core.files.table import Table
@@ -16,7 +18,6 @@ from gep_core.files.validation import Location, find_mistakes, key_name
 from gep_core.scenario.plant_tables import PlantSource, PlantTable, column_keys, required_keys
 from gep_core.scenario.plants import Candidate, Existing, Plant
 from gep_core.scenario.quantities import MAX_CANDIDATE_TYPES, MAX_EXISTING_TYPES, MAX_PROFILES
-from gep_core.scenario.reading import TableReading
 
 Source = TypeVar("Source", bound=TableSource)
 
@@ -34,13 +35,45 @@ class ProfileSource(SeriesSource):
     rated_mw: Any = 1.0
 
 
+@dataclass(frozen=True)
+class TableReading:
+    """How one table was read, for `gep check` to show."""
+
+    role: str
+    file: str
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    header_row: int
+    rows: int
+    rows_not_selected: int
+    unused_columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, role: str, table: Table, unused_columns: list[str]) -> Self:
+        separator = table.sheet.separator if len(table.headings) > 1 else None
+        return cls(
+            role=role,
+            file=str(table.path),
+            sheet=table.sheet.name,
+            encoding=table.sheet.encoding,
+            separator=SEPARATORS.get(separator or "", separator),
+            decimal=table.decimal,
+            header_row=table.header.number,
+            rows=len(table.rows),
+            rows_not_selected=table.unselected_count,
+            unused_columns=tuple(unused_columns),
+        )
+
+
 class _RowOrigin(NamedTuple):
     plants: PlantTable
     row: Row
     given: set[str]
 
 
-class Assembly:
+class ResolvedFile:
     """`document` ends up as the data of a Scenario, with blanks where a reference failed."""
 
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
@@ -59,7 +92,7 @@ class Assembly:
         if isinstance(demand, dict) and "hourly" in demand:
             demand["hourly"] = self._resolve(demand["hourly"], ("demand", "hourly"), SeriesSource)
         for key in _PLANT_KINDS:
-            self._assemble_plants(key)
+            self._resolve_plants(key)
 
     def is_reported(self, location: Location) -> bool:
         """Whether a mistake there only follows from one that is already on the list."""
@@ -78,7 +111,7 @@ class Assembly:
             return f"{table.label} row {origin.row.number}, {rest}"
         return f"{location[0]} from {table.label}: {rest}"
 
-    def _assemble_plants(self, key: str) -> None:
+    def _resolve_plants(self, key: str) -> None:
         entries = self.document.get(key)
         if isinstance(entries, dict):
             entries = [entries]

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from gep_core.files.names import fold
 
 
-class Outline(NamedTuple):
+class ScenarioFacts(NamedTuple):
     """None stands for a fact that is itself wrong or missing; checks that need it are skipped."""
 
     stage_count: int | None = None
@@ -24,20 +24,20 @@ class Outline(NamedTuple):
     hour_count: int | None = None
 
 
-_current: ContextVar[Outline] = ContextVar("outline")
+_current: ContextVar[ScenarioFacts] = ContextVar("facts")
 
 
-def outline() -> Outline:
-    """The outline of the scenario that is being validated."""
-    return _current.get(Outline())
+def facts() -> ScenarioFacts:
+    """The facts of the scenario that is being validated."""
+    return _current.get(ScenarioFacts())
 
 
 @contextmanager
-def outlined(scenario: object) -> Iterator[None]:
+def facts_of(scenario: object) -> Iterator[None]:
     demand = _value(scenario, "demand")
     hourly = _value(demand, "hourly")
     token = _current.set(
-        Outline(
+        ScenarioFacts(
             stage_count=len(_items(_value(demand, "peak_mw"))) or None,
             fuels=_fuels(scenario),
             salvage=_value(_value(scenario, "costs"), "salvage") or "straight_line",

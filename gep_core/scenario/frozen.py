@@ -1,0 +1,77 @@
+"""Records that cannot change, however they were made, so that a digest stays true to them."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any, NoReturn, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class FrozenDict(dict[Key, Value]):
+    """A `dict` to all that reads it, such as `json`. Its copies are ordinary dictionaries."""
+
+    def _refuse(self, *args: object, **keywords: object) -> NoReturn:
+        raise TypeError(
+            "A scenario cannot be changed. Edit what model_dump() returns, "
+            "and give that to Scenario.model_validate."
+        )
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+    def __copy__(self) -> dict[Key, Value]:
+        return dict(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> dict[Key, Value]:
+        return deepcopy(dict(self), memo)
+
+
+def _frozen(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return FrozenDict({key: _frozen(item) for key, item in value.items()})
+    # A series of plain numbers is passed over whole: it can have a million of them.
+    if isinstance(value, list | tuple):
+        return tuple(value if set(map(type, value)) <= {float} else map(_frozen, value))
+    return value
+
+
+class Record(BaseModel):
+    """Validation freezes its lists and tables; so do Pydantic's ways around validation."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_default=True, ser_json_inf_nan="constants"
+    )
+
+    def _freeze(self) -> Self:
+        vars(self).update({key: _frozen(value) for key, value in vars(self).items()})
+        return self
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+        return super().model_construct(_fields_set, **values)._freeze()
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return super().model_copy(update=update)._freeze()
+
+    def copy(self, **options: Any) -> Self:
+        return super().copy(**options)._freeze()
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self.__copy__()
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier version lacks the newer keys, and holds plain dictionaries."""
+        stored = state["__dict__"]
+        values = {key: stored.get(key) for key in type(self).model_fields}
+        tables = {key: FrozenDict(value) for key, value in values.items() if type(value) is dict}
+        super().__setstate__(state | {"__dict__": values | tables})
