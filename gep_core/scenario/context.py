@@ -13,6 +13,11 @@ from pydantic import BaseModel
 
 from gep_core.files.names import fold
 
+CALENDAR_SEASONS = {
+    "months": ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"),
+    "weeks": tuple(f"week {number}" for number in range(1, 53)),
+}
+
 
 class ScenarioFacts(NamedTuple):
     """None stands for a fact that is itself wrong or missing; checks that need it are skipped."""
@@ -22,6 +27,9 @@ class ScenarioFacts(NamedTuple):
     salvage: object = None
     has_hourly_load: bool | None = None
     hour_count: int | None = None
+    season_count: int | None = None
+    fuel_tables: tuple[str, ...] | None = None
+    has_first_year: bool | None = None
 
 
 _current: ContextVar[ScenarioFacts] = ContextVar("facts")
@@ -33,22 +41,38 @@ def facts() -> ScenarioFacts:
 
 
 @contextmanager
-def facts_of(scenario: object) -> Iterator[None]:
-    demand = _value(scenario, "demand")
-    hourly = _value(demand, "hourly")
-    token = _current.set(
-        ScenarioFacts(
-            stage_count=len(_items(_value(demand, "peak_mw"))) or None,
-            fuels=_fuels(scenario),
-            salvage=_value(_value(scenario, "costs"), "salvage") or "straight_line",
-            has_hourly_load=None if demand is None else hourly is not None,
-            hour_count=len(_items(_value(hourly, "values"))) or None,
-        )
-    )
+def validating(scenario: object) -> Iterator[None]:
+    token = _current.set(facts_of(scenario))
     try:
         yield
     finally:
         _current.reset(token)
+
+
+def facts_of(scenario: object) -> ScenarioFacts:
+    demand, horizon = _value(scenario, "demand"), _value(scenario, "horizon")
+    fuel_tables = _value(scenario, "fuel") or {}
+    hourly = _value(demand, "hourly")
+    return ScenarioFacts(
+        stage_count=len(_items(_value(demand, "peak_mw"))) or None,
+        fuels=_fuels(scenario),
+        salvage=_value(_value(scenario, "costs"), "salvage") or "straight_line",
+        has_hourly_load=None if demand is None else hourly is not None,
+        hour_count=len(_items(_value(hourly, "values"))) or None,
+        season_count=_season_count(_value(demand, "seasons"), _value(scenario, "season")),
+        fuel_tables=(
+            tuple(fold(str(name)) for name in fuel_tables)
+            if isinstance(fuel_tables, Mapping)
+            else None
+        ),
+        has_first_year=None if horizon is None else _value(horizon, "first_year") is not None,
+    )
+
+
+def _season_count(calendar: object, tables: object) -> int | None:
+    if calendar is None:
+        return (len(_items(tables)) or None) if tables else 1
+    return None if tables else len(CALENDAR_SEASONS.get(str(calendar), ())) or None
 
 
 def _fuels(scenario: object) -> tuple[str, ...] | None:

@@ -11,13 +11,38 @@ from gep_core.files.sheet import Cell, Row
 from gep_core.files.table import Table, total_label
 from gep_core.files.table_files import TableSource
 from gep_core.files.validation import brief
+from gep_core.scenario.context import ScenarioFacts
 from gep_core.scenario.plants import Plant
 
 PROFILE_KEYS = ("profile_file", "profile_column", "profile_sheet", "profile_rated_mw")
 
 _TEXT_KEYS = ("name", "fuel", "profile_file", "profile_column", "profile_sheet")
-_FRACTION_KEYS = ("forced_outage_rate", "capacity_credit", "salvage_factor")
-_PER_STAGE_KEYS = ("max_per_stage", "capital_cost_per_kw")
+_FRACTION_KEYS = (
+    "forced_outage_rate",
+    "capacity_credit",
+    "salvage_factor",
+    "round_trip_efficiency",
+    "derated",
+)
+_LIST_KEYS = ("max_per_stage", "capital_cost_per_kw", "energy_limit_mwh", "units_in_maintenance")
+_KEYS_IN_PLACE_OF_VARIABLE_COST = ("energy_limit_mwh", "storage_hours", "heat_rate")
+# Public fleet lists have columns with names like these for other purposes, such as RTS-GMLC's
+# "Storage Roundtrip Efficiency". So a near miss gets a warning, and not a refusal.
+_OFTEN_RESEMBLED_KEYS = (
+    *_KEYS_IN_PLACE_OF_VARIABLE_COST,
+    "round_trip_efficiency",
+    "derated",
+    "maintenance_days",
+    "units_in_maintenance",
+    "renewable",
+    "first_year",
+    "last_year",
+    "max_total",
+)
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non"), False),
+}
 _USUALLY_FILLED_KEYS = ("units", "variable_cost_per_mwh", "fixed_cost_per_kw_month")
 _COUNT = re.compile(r"(unit_)?count|quantity|qty|anzahl|(n|no|num|number|#)_?(of_)?units")
 
@@ -44,19 +69,31 @@ def required_keys(kind: type[Plant]) -> list[str]:
 class PlantTable:
     """`given` are the keys that the scenario file sets for all rows, in place of a column."""
 
-    def __init__(self, table: Table, source: PlantSource, kind: type[Plant], given: set[str]):
+    def __init__(
+        self,
+        table: Table,
+        source: PlantSource,
+        kind: type[Plant],
+        given: set[str],
+        facts: ScenarioFacts,
+    ) -> None:
         self.table = table
         self.mistakes: list[str] = []
         self.columns: dict[str, int] = {}
         self.unmatched_keys: set[str] = set()
         keys = [key for key in column_keys(kind) if key not in given]
+        for key, needed in _keys_without_effect(facts).items():
+            if key in keys and key not in source.columns:
+                keys.remove(key)
+                if table.has(key):
+                    table.warn(f"column {key!r} is not used, as the scenario has no {needed}.")
         for key in keys:
             heading = source.columns.get(key, key)
             if key in source.columns or key in required_keys(kind) or table.has(heading):
                 self._match(key, heading)
         used = {*self.columns.values(), *map(table.column, source.where)}
         self.unused = [c for c, key in enumerate(table.keys) if key and c not in used]
-        self._name_unused_columns(keys, is_mapped=bool(source.columns))
+        self._name_unused_columns(keys, column_keys(kind), is_mapped=bool(source.columns))
         self._check_mapping(source, kind, given)
 
     def _match(self, key: str, heading: str) -> None:
@@ -79,7 +116,7 @@ class PlantTable:
                 remedy = suggestion(key, column_keys(kind))
                 self.mistakes.append(f"columns.{key} is not a known key. {remedy}")
 
-    def _name_unused_columns(self, keys: list[str], is_mapped: bool) -> None:
+    def _name_unused_columns(self, keys: list[str], known: list[str], is_mapped: bool) -> None:
         table = self.table
         absent = [key for key in keys if key not in {*self.columns, *self.unmatched_keys}]
         numeric = []
@@ -87,7 +124,15 @@ class PlantTable:
             heading = table.headings[column]
             has_numbers = any(is_number(row.cell(column)) for row in table.rows[:20])
             nearest = get_close_matches(table.keys[column], absent, n=1, cutoff=0.8)
-            if nearest and has_numbers:
+            if table.keys[column] in known and table.keys[column] in _OFTEN_RESEMBLED_KEYS:
+                continue
+            if nearest and nearest[0] in _OFTEN_RESEMBLED_KEYS:
+                if not is_mapped:
+                    table.warn(
+                        f"column {heading!r} is not used. "
+                        f"If it is {nearest[0]}, rename it, or name it in `columns`."
+                    )
+            elif nearest and has_numbers:
                 self.refuse_key(
                     nearest[0],
                     f"{table.label} column {heading!r} is not a known key. Did you mean "
@@ -112,7 +157,7 @@ class PlantTable:
             part
             for row in table.rows
             for key, column in numeric.items()
-            for part in _stage_list(key, row.cell(column)) or [row.cell(column)]
+            for part in _items(key, row.cell(column)) or [row.cell(column)]
         )
         self._warn_of_doubtful_cells()
         return map(self._read_row, table.rows)
@@ -137,7 +182,7 @@ class PlantTable:
             rows = [row for row in rows if not row.cell(profile)]
         for key, column in self.columns.items():
             heading = table.headings[column]
-            empty = [row.number for row in rows if row.cell(column) == ""]
+            empty = [r.number for r in rows if r.cell(column) == "" and not self._is_moot(key, r)]
             if empty and key in _USUALLY_FILLED_KEYS:
                 default = 1 if key == "units" else 0
                 table.warn(
@@ -146,6 +191,10 @@ class PlantTable:
             if "%" in heading and not any("%" in row.text(column) for row in rows):
                 table.warn(f"column {heading!r} is read as fractions: 0.5 is 50%, not 0.5%.")
 
+    def _is_moot(self, key: str, row: Row) -> bool:
+        others = (self.columns[k] for k in _KEYS_IN_PLACE_OF_VARIABLE_COST if k in self.columns)
+        return key == "variable_cost_per_mwh" and any(row.cell(column) != "" for column in others)
+
     def _read_row(self, row: Row) -> TablePlant:
         values: dict[str, Any] = {}
         faults = {}
@@ -153,24 +202,51 @@ class PlantTable:
             if (cell := row.cell(column)) == "":
                 continue
             try:
-                values[key] = row.text(column) if key in _TEXT_KEYS else self._numbers(key, cell)
+                values[key] = self._value(key, cell, row.text(column))
             except ValueError as error:
                 faults[key] = f"{self.table.place(row, column)} = {brief(cell)}: {error}"
         return TablePlant(row, values, faults)
 
-    def _numbers(self, key: str, cell: Cell) -> float | list[float]:
+    def _value(self, key: str, cell: Cell, text: str) -> object:
+        if key in _TEXT_KEYS:
+            return text
+        if key == "renewable":
+            if text.casefold() not in _TRUTH:
+                raise ValueError("must be true or false.")
+            return _TRUTH[text.casefold()]
         if "%" in str(cell) and key not in _FRACTION_KEYS:
             raise ValueError(f"{key} is not a share. Write it without %.")
-        if parts := _stage_list(key, cell):
-            return [self.table.number(part) for part in parts]
+        numbers = [self.table.number(part) for part in _items(key, cell)]
+        if key == "derated":
+            if not numbers or len(numbers) % 2:
+                raise ValueError("must be pairs of MW and chance, as in 175: 0.05; 100: 0.02.")
+            return list(zip(numbers[::2], numbers[1::2], strict=True))
+        if numbers:
+            return numbers
         number = self.table.number(cell)
         return int(number) if number.is_integer() and 0 < abs(number) < 1e15 else number or 0
 
 
-def _stage_list(key: str, cell: Cell) -> list[Cell]:
+def _keys_without_effect(facts: ScenarioFacts) -> dict[str, str]:
+    """Columns that a fleet list may well have anyway, each with what the scenario lacks for it."""
+    lacking = {} if facts.fuel_tables else {"heat_rate": "[fuel.NAME] table"}
+    if not facts.has_first_year:
+        lacking |= dict.fromkeys(("first_year", "last_year"), "horizon.first_year")
+    return lacking
+
+
+def _items(key: str, cell: Cell) -> list[Cell]:
     """The items of `[0, 2, 2]` or `0; 2; 2`, or none if the cell is not such a list."""
-    if key not in _PER_STAGE_KEYS or not isinstance(cell, str):
+    if not isinstance(cell, str):
         return []
+    if key == "derated":
+        if "[" in cell:
+            return _split(f"[{re.sub(r'[][]', '', cell)}]")
+        return [item.strip() for item in re.split(r"[:;]|, ", cell)]
+    return _split(cell) if key in _LIST_KEYS else []
+
+
+def _split(cell: str) -> list[Cell]:
     inner = cell.removeprefix("[").removesuffix("]")
     for separator in (";", ", ", ","):
         if separator in inner and (separator != "," or inner != cell):

@@ -24,7 +24,16 @@ MAX_EXISTING_TYPES = 20_000
 MAX_UNITS_OF_A_TYPE = 10_000
 MAX_PROFILES = 500
 MAX_CURVE_POINTS = 10_000
-MAX_HOURS = 8_784
+MAX_WEATHER_YEARS = 50
+MAX_HOURS = MAX_WEATHER_YEARS * 8_784
+MAX_PROFILE_VALUES = MAX_PROFILES * 8_784
+MAX_SEASONS = 100
+MAX_CONDITIONS = 100
+MAX_SIMULATED_YEARS = 1_000
+MAX_SIMULATED_SEASONS = 20_000
+MAX_DERATED_STATES = 10
+MAX_RESERVOIRS = 200
+MAX_STORE_TYPES = 20
 MAX_YEARS = 200
 MAX_MAGNITUDE = 1e15
 
@@ -75,6 +84,23 @@ def _for_each_stage(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     return validate(value)
 
 
+def _for_each_season(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    count = facts().season_count
+    if isinstance(value, list | tuple) and count not in (None, len(value)):
+        if count == 1:
+            remedy = "is one season. Divide it with demand.seasons or [[season]] tables."
+        else:
+            remedy = f"has {count} seasons. Give one for each."
+        raise ValueError(f"has {len(value)} values, but the year {remedy}")
+    return validate(value)
+
+
+def _check_year(year: int) -> int:
+    if not 1_000 <= year <= 9_999:
+        raise ValueError("must be a calendar year, such as 2030.")
+    return year
+
+
 def _check_stage(stage: int) -> int:
     stage_count = facts().stage_count or MAX_STAGES
     if not 1 <= stage <= stage_count:
@@ -100,11 +126,14 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False, le=MAX_MAGNITU
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, AfterValidator(_check_fraction)]
+PositiveFraction = Annotated[Positive, AfterValidator(_check_fraction)]
 Megawatts = Annotated[Positive, Field(ge=1e-6, le=1e8)]
+HourlyValues = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_HOURS, repr=False)]
 
 WHOLE = BeforeValidator(_whole_if_possible)
 UnitCount = Annotated[int, Field(strict=True, ge=0, le=MAX_UNITS_OF_A_TYPE), WHOLE]
 Stage = Annotated[int, Field(strict=True), WHOLE, AfterValidator(_check_stage)]
+Year = Annotated[int, Field(strict=True), WHOLE, AfterValidator(_check_year)]
 
 Name = Annotated[
     str,
@@ -115,6 +144,8 @@ Fuel = Annotated[Name, AfterValidator(fold)]
 
 PAIR = BeforeValidator(_check_pair)
 ORDERED = AfterValidator(_check_order)
+NONE_IF_EMPTY = AfterValidator(lambda value: value or None)
+PerSeason = Annotated[tuple[Item, ...], WrapValidator(_for_each_season)]
 PerStage = Annotated[tuple[Item, ...], WrapValidator(_for_each_stage)]
 PerFuel = Annotated[
     dict[Annotated[Fuel, AfterValidator(_check_fuel_is_used)], Item],

@@ -15,6 +15,7 @@ from gep_core.files.sheet import Row
 from gep_core.files.table import Table
 from gep_core.files.table_files import TableFiles, TableSource
 from gep_core.files.validation import Location, find_mistakes, key_name
+from gep_core.scenario.context import facts_of
 from gep_core.scenario.plant_tables import PlantSource, PlantTable, column_keys, required_keys
 from gep_core.scenario.plants import Candidate, Existing, Plant
 from gep_core.scenario.quantities import MAX_CANDIDATE_TYPES, MAX_EXISTING_TYPES, MAX_PROFILES
@@ -91,6 +92,7 @@ class ResolvedFile:
         demand = document.get("demand")
         if isinstance(demand, dict) and "hourly" in demand:
             demand["hourly"] = self._resolve(demand["hourly"], ("demand", "hourly"), SeriesSource)
+        self._facts = facts_of(document)
         for key in _PLANT_KINDS:
             self._resolve_plants(key)
 
@@ -160,7 +162,7 @@ class ResolvedFile:
                 f"{table.label} has {len(table.rows):,} rows, and the limit is "
                 f"{_PLANT_KINDS[key][1]:,} {key} plant types in all. Merge like plants."
             )
-        return PlantTable(table, source, kind, given)
+        return PlantTable(table, source, kind, given, self._facts)
 
     def _resolve_profile(self, reference: object, at: Location) -> object:
         self._profile_count += 1

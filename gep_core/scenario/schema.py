@@ -3,22 +3,45 @@
 import hashlib
 import json
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
-from gep_core.scenario.context import facts_of
+from gep_core.scenario.context import CALENDAR_SEASONS, validating
+from gep_core.scenario.demand import (
+    UNCERTAINTY_STEPS,
+    Condition,
+    Demand,
+    Season,
+    calendar_hours,
+    check_seasons,
+    check_sum_is_one,
+    fit_to_year,
+)
 from gep_core.scenario.frozen import Record
-from gep_core.scenario.plants import Candidate, Existing
+from gep_core.scenario.plants import Candidate, Existing, Plant
 from gep_core.scenario.quantities import (
     MAX_CANDIDATE_TYPES,
-    MAX_CURVE_POINTS,
+    MAX_CONDITIONS,
     MAX_EXISTING_TYPES,
-    MAX_HOURS,
-    MAX_STAGES,
+    MAX_RESERVOIRS,
+    MAX_SEASONS,
+    MAX_SIMULATED_SEASONS,
+    MAX_SIMULATED_YEARS,
+    MAX_STORE_TYPES,
     MAX_YEARS,
+    NONE_IF_EMPTY,
     ORDERED,
     PAIR,
     WHOLE,
@@ -29,77 +52,40 @@ from gep_core.scenario.quantities import (
     Number,
     PerFuel,
     PerStage,
+    Year,
 )
 
 _MAX_RESERVE_FLOOR = 5
 
-DurationCurve = Annotated[
-    tuple[Annotated[tuple[Fraction, Fraction], PAIR], ...],
-    Field(min_length=2, max_length=MAX_CURVE_POINTS),
-]
 MarginRange = Annotated[
     tuple[Annotated[Number, Field(ge=-1)], Annotated[float, Field(strict=True)]], PAIR, ORDERED
 ]
 ShareRange = Annotated[tuple[Fraction, Fraction], PAIR, ORDERED]
+Seasons = Annotated[tuple[Season, ...], Field(max_length=MAX_SEASONS)]
+Conditions = Annotated[tuple[Condition, ...], Field(max_length=MAX_CONDITIONS)]
 
 
 class Horizon(Record):
     stage_years: Annotated[int, Field(strict=True, ge=1, le=MAX_YEARS), WHOLE]
     lead_years: Annotated[NonNegative, Field(le=MAX_YEARS)]
     discount_rate: Fraction
+    first_year: Year | None = None
 
 
-class HourlyLoad(Record):
-    """A year of load in any unit. Each stage scales it so that its maximum is the peak."""
+class FuelProperties(Record):
+    """Of one unit of fuel, in whatever unit `heat_rate` uses."""
 
-    values: Annotated[tuple[NonNegative, ...], Field(max_length=MAX_HOURS, repr=False)]
-
-    @model_validator(mode="after")
-    def _have_a_peak(self) -> Self:
-        if not any(self.values):
-            raise ValueError("has no load in any hour. Check the column.")
-        return self
-
-
-class Demand(Record):
-    """A peak for each stage, and exactly one of the three shapes of load."""
-
-    peak_mw: Annotated[tuple[Megawatts, ...], Field(min_length=1, max_length=MAX_STAGES)]
-    base_load_fraction: Fraction | None = None
-    duration_curve: DurationCurve | None = None
-    hourly: HourlyLoad | None = None
-
-    @field_validator("duration_curve")
-    @classmethod
-    def _fall_over_the_year(cls, curve: DurationCurve | None) -> DurationCurve | None:
-        if curve is None:
-            return None
-        if curve[0][0] != 0 or curve[-1][0] != 1:
-            raise ValueError("must run from time 0 to time 1, as in [[0, 1], [1, 0.5]].")
-        for earlier, later in pairwise(curve):
-            if later[0] < earlier[0] or later[1] > earlier[1]:
-                raise ValueError(
-                    f"has {list(later)} after {list(earlier)}. Order the points "
-                    "[share of time, share of peak] so that time rises and load falls."
-                )
-        return curve
-
-    @model_validator(mode="after")
-    def _have_one_shape(self) -> Self:
-        shapes = ("base_load_fraction", "duration_curve", "hourly")
-        given = [shape for shape in shapes if getattr(self, shape) is not None]
-        if len(given) != 1:
-            raise ValueError(
-                f"has {' and '.join(given) or 'no shape of load'}. "
-                "Give exactly one of base_load_fraction, duration_curve and hourly."
-            )
-        return self
+    price: PerStage[NonNegative] = cast(Any, 0.0)
+    co2_t: NonNegative = 0.0
 
 
 class Limits(Record):
     reserve_margin: MarginRange = (0.0, math.inf)
     max_lolp: Fraction | None = None
     fuel_mix: PerFuel[ShareRange] = Field(default_factory=dict)
+    max_co2_t: PerStage[NonNegative] | None = None
+    min_renewable_share: PerStage[Fraction] | None = None
+    max_unserved_share: Fraction | None = None
 
     @field_validator("reserve_margin")
     @classmethod
@@ -112,7 +98,7 @@ class Limits(Record):
 
 class Costs(Record):
     objective: Literal["total", "investment"] = "total"
-    salvage: Literal["straight_line", "compound", "flat"] = "straight_line"
+    salvage: Literal["straight_line", "compound", "flat", "annuity"] = "straight_line"
     unserved_energy_per_mwh: NonNegative = 0.0
     carbon_price_per_t: PerStage[NonNegative] = cast(Any, 0.0)
     fuel_price_factor: PerFuel[PerStage[NonNegative]] = Field(default_factory=dict)
@@ -132,6 +118,9 @@ class Scenario(Record):
     description: Annotated[str, Field(strict=True, max_length=2_000)] | None = None
     horizon: Horizon
     demand: Demand
+    season: Annotated[Seasons | None, NONE_IF_EMPTY] = None
+    condition: Annotated[Conditions | None, NONE_IF_EMPTY] = None
+    fuel: Annotated[PerFuel[FuelProperties] | None, NONE_IF_EMPTY] = None
     limits: Limits = Field(default_factory=Limits)
     costs: Costs = Field(default_factory=Costs)
     simulation: Simulation = Field(default_factory=Simulation)
@@ -141,23 +130,84 @@ class Scenario(Record):
     @model_validator(mode="wrap")
     @classmethod
     def _validate_as_a_whole(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        with facts_of(data):
+        with validating(data):
             scenario = validate(data)
         if not scenario.existing and not scenario.candidate:
             raise ValueError("has no plants. Add [[existing]] or [[candidate]] tables.")
+        _check_sizes(scenario)
+        if mistakes := list(_maintenance_mistakes(scenario)):
+            raise ValidationError.from_exception_data(cls.__name__, mistakes)
         return scenario
 
-    @field_validator("candidate")
+    @field_validator("candidate", "season", "condition")
     @classmethod
-    def _have_distinct_names(cls, candidates: tuple[Candidate, ...]) -> tuple[Candidate, ...]:
-        for name, count in Counter(candidate.name for candidate in candidates).items():
+    def _have_distinct_names(cls, entries: Any, info: ValidationInfo) -> Any:
+        for name, count in Counter(entry.name for entry in entries or ()).items():
             if count > 1:
-                raise ValueError(f"has {count} types named {name!r}. Give each its own name.")
-        return candidates
+                noun = "types" if info.field_name == "candidate" else "entries"
+                raise ValueError(f"has {count} {noun} named {name!r}. Give each its own name.")
+        return entries
+
+    @field_validator("season")
+    @classmethod
+    def _make_the_year(cls, seasons: Seasons | None, info: ValidationInfo) -> Seasons | None:
+        if seasons and "demand" in info.data:
+            check_seasons(seasons, info.data["demand"])
+        return seasons
+
+    @field_validator("condition")
+    @classmethod
+    def _cover_every_year(cls, conditions: Conditions | None) -> Conditions | None:
+        if conditions:
+            check_sum_is_one("probabilities", [each.probability for each in conditions])
+        return conditions
 
     @property
     def stage_count(self) -> int:
         return len(self.demand.peak_mw)
+
+    @property
+    def stage_labels(self) -> tuple[str, ...]:
+        """Each stage's calendar years or, without `horizon.first_year`, its number."""
+        more_years = self.horizon.stage_years - 1
+        if self.horizon.first_year is None or not more_years:
+            return tuple(str((self.horizon.first_year or 1) + n) for n in range(self.stage_count))
+        return tuple(f"{year}\N{EN DASH}{year + more_years}" for year in self._first_years())
+
+    def stages_in_service(self, plant: Existing) -> range:
+        """Counted from 0. A plant whose years hold the first year of no stage has none."""
+        if plant.first_year is None and plant.last_year is None:
+            return range(plant.first_stage - 1, plant.last_stage)
+        years = self._first_years()
+        start = bisect_left(years, plant.first_year or 0)
+        return range(start, bisect_right(years, plant.last_year or years[-1]))
+
+    def _first_years(self) -> range:
+        first, step = self.horizon.first_year or 0, self.horizon.stage_years
+        return range(first, first + step * self.stage_count, step)
+
+    @property
+    def weather_years(self) -> tuple[int, ...]:
+        """The hours of each weather year. Hourly series hold them end to end."""
+        return self.demand.weather_years
+
+    @property
+    def season_names(self) -> tuple[str, ...]:
+        if self.demand.seasons:
+            return CALENDAR_SEASONS[self.demand.seasons]
+        return tuple(season.name for season in self.season or ()) or ("year",)
+
+    def season_hours(self, year_hours: int) -> tuple[float, ...]:
+        """The hours of each season in a weather year of that length; whole ones as integers."""
+        if self.demand.seasons:
+            return calendar_hours(self.demand.seasons, year_hours)
+        return fit_to_year([season.hours for season in self.season or ()], year_hours)
+
+    def located_plants(self) -> Iterator[tuple[tuple[str, int], Plant]]:
+        """Each plant with its table and its index there, existing plants first."""
+        for table, plants in (("existing", self.existing), ("candidate", self.candidate)):
+            for index, plant in enumerate(plants):
+                yield (table, index), plant
 
     @property
     def digest(self) -> str:
@@ -180,3 +230,40 @@ class Scenario(Record):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
         object.__setattr__(self, "_digest", state.get("digest"))
+
+
+def _check_sizes(scenario: Scenario) -> None:
+    plants = [*scenario.existing, *scenario.candidate]
+    steps = UNCERTAINTY_STEPS if scenario.demand.uncertainty else 1
+    years = (len(scenario.condition or ()) or 1) * len(scenario.weather_years) * steps
+    product = "conditions x weather years x steps of uncertainty"
+    stores = {(p.storage_hours, p.round_trip_efficiency) for p in plants if p.kind == "store"}
+    reservoirs = [plant for plant in plants if plant.kind == "reservoir"]
+    seasons = years * len(scenario.season_names)
+    for count, limit, what, remedy in (
+        (years, MAX_SIMULATED_YEARS, f"years to simulate ({product})", "Use fewer"),
+        (seasons, MAX_SIMULATED_SEASONS, f"seasons to simulate (seasons x {product})", "Use fewer"),
+        (len(reservoirs), MAX_RESERVOIRS, "reservoirs", "Merge like plants"),
+        (len(stores), MAX_STORE_TYPES, "stores of different hours or efficiency", "Round those"),
+    ):
+        if count > limit:
+            raise ValueError(f"has {count:,} {what}, and the limit is {limit:,}. {remedy}.")
+
+
+def _maintenance_mistakes(scenario: Scenario) -> Iterator[InitErrorDetails]:
+    """A unit cannot be away for more hours than a season has."""
+    year = min(scenario.weather_years)
+    most_days, where, remedy = year / 24, "the year", "Give fewer days"
+    for season, hours in zip(scenario.season or (), scenario.season_hours(year), strict=False):
+        if season.maintenance_share and (days := hours / 24 / season.maintenance_share) < most_days:
+            most_days, where = days, f"season {season.name!r}"
+            remedy = "Give fewer days, or lower that season's maintenance_share"
+    for at, plant in scenario.located_plants():
+        if (plant.maintenance_days or 0) > most_days * (1 + 1e-12):
+            error = ValueError(f"does not fit into {where}, as {most_days:.6g} would. {remedy}.")
+            yield InitErrorDetails(
+                type="value_error",
+                loc=(*at, "maintenance_days"),
+                input=plant.maintenance_days,
+                ctx={"error": error},
+            )
