@@ -1,9 +1,10 @@
-"""A year of hourly values from one column of a table, with no gap and no repeated hour."""
+"""Whole years of hourly values from one column of a table, with no gap and no repeated hour."""
 
 import re
+from bisect import bisect
 from collections import Counter
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 from gep_core.errors import InputError
@@ -13,6 +14,9 @@ from gep_core.files.timestamps import NO_YEAR, TimeIndex, read_time_indexes
 from gep_core.files.validation import brief
 
 YEAR_LENGTHS = (8_736, 8_760, 8_784)
+MAX_WEATHER_YEARS = 50
+MAX_SERIES_HOURS = MAX_WEATHER_YEARS * max(YEAR_LENGTHS)
+_COMMON_YEAR, _LEAP_YEAR = YEAR_LENGTHS[1:]
 
 _SHORTER_STEPS = {2: "half-hourly", 4: "quarter-hourly", 6: "ten-minute", 12: "five-minute"}
 _MAX_CELLS_SHOWN = 5
@@ -32,6 +36,8 @@ Step = int | None
 class Series(NamedTuple):
     values: tuple[float, ...]
     first_day: date | None
+    year_hours: tuple[int, ...]
+    """The length of each weather year in `values`, in order."""
 
 
 TimeIndexes = dict[tuple[str, tuple[int, ...]], TimeIndex | None]
@@ -43,8 +49,12 @@ def read_series(table: Table, heading: str, checked: TimeIndexes, is_scale_free:
     column = table.column(heading)
     table.drop_units_row()
     _drop_totals(table)
-    if len(table.rows) > 2 * max(YEAR_LENGTHS):
-        raise InputError(_wrong_length(table))
+    if len(table.rows) > MAX_SERIES_HOURS:
+        raise InputError(
+            f"{table.label} has {len(table.rows):,} rows, and the limit is {MAX_WEATHER_YEARS} "
+            "years of hours. Keep fewer, or pick them with `where`."
+        )
+    year_hours: tuple[int, ...] = ()
     mistakes, first_day = [], None
     rows = (table.label, tuple(row.number for row in table.rows))
     try:
@@ -55,15 +65,30 @@ def read_series(table: Table, heading: str, checked: TimeIndexes, is_scale_free:
         mistakes.append(str(error))
     else:
         first_day = times.day(0) if times else None
-        if len(table.rows) not in YEAR_LENGTHS:
-            mistakes.append(_wrong_length(table))
-        elif times is None and not table.unselected_count:
-            _warn_of_empty_rows(table)
+        year_hours = _year_hours(times, len(table.rows))
+        if sum(year_hours) != len(table.rows):
+            mistakes.append(_wrong_length(table, times, year_hours))
+        elif times is None:
+            _warn_without_times(table, len(year_hours))
     _settle_decimal_mark(table, column, is_scale_free)
     values = _read_values(table, column, mistakes)
     if mistakes:
         raise InputError("\n".join(mistakes))
-    return Series(values, first_day)
+    return Series(values, first_day, year_hours)
+
+
+def _year_hours(times: TimeIndex | None, count: int) -> tuple[int, ...]:
+    """The whole years in `count` rows, each from the first row's date to its anniversary."""
+    if count in YEAR_LENGTHS:
+        return (count,)
+    lengths: list[int] = []
+    while (start := sum(lengths)) < count:
+        # Midday, because a time zone or `24:00` moves the hours near midnight to another date.
+        middays = range(start + 11, min(start + _LEAP_YEAR, count), 24)
+        days = filter(None, map(times.day, middays)) if times else ()
+        is_leap = any((day.month, day.day) == (2, 29) for day in days)
+        lengths.append(_LEAP_YEAR if is_leap else _COMMON_YEAR)
+    return tuple(lengths if start == count else lengths[:-1])
 
 
 def _drop_totals(table: Table) -> None:
@@ -74,27 +99,36 @@ def _drop_totals(table: Table) -> None:
             table.leave_out(table.rows.pop(end), "a total")
 
 
-def _wrong_length(table: Table) -> str:
-    count = len(table.rows)
+def _wrong_length(table: Table, times: TimeIndex | None, year_hours: tuple[int, ...]) -> str:
+    count, whole = len(table.rows), sum(year_hours)
     message = f"{table.label} has {count:,} rows, and a year has 8,736, 8,760 or 8,784 hours."
-    for factor, kind in _SHORTER_STEPS.items():
-        if count / factor in YEAR_LENGTHS:
-            return (
-                f"{message} If it is {kind}, average it to one row an hour. If it holds "
-                f"{factor} years or regions, pick one with `where`."
-            )
-    if count - 1 in YEAR_LENGTHS:
+    if count - 1 in (whole, *YEAR_LENGTHS) and count > 1:
         last = table.rows[-1].number
         return f"{message} If row {last}, the last, is a total or next year's, delete it."
-    if count < max(YEAR_LENGTHS):
+    if count < _LEAP_YEAR:
         return f"{message} Fill in the missing hours."
-    return f"{message} Keep one year, or pick it with `where`."
+    message += (
+        f" The {count - whole:,} from row {table.rows[whole].number} on are only part of a year. "
+        "Complete it or delete them."
+    )
+    if times and times.has_dates:
+        return message
+    message += " Without dates, each of several years must have 8,760 hours."
+    for factor, kind in _SHORTER_STEPS.items():
+        if times is None and count / factor in YEAR_LENGTHS:
+            message += f" If it is {kind}, average it to one row an hour."
+    return message
 
 
-def _warn_of_empty_rows(table: Table) -> None:
-    first, last = table.rows[0].number, table.rows[-1].number
-    empty_count = last - first + 1 - len(table.rows)
-    if empty_count and len(table.rows) + empty_count in YEAR_LENGTHS:
+def _warn_without_times(table: Table, year_count: int) -> None:
+    if kind := _SHORTER_STEPS.get(year_count):
+        table.warn(
+            f"has no times, and is taken as {year_count} weather years. If it is one {kind} year, "
+            "average it to one row an hour; if not, add a time column."
+        )
+    spanned = table.rows[-1].number - table.rows[0].number + 1
+    empty_count = spanned - len(table.rows)
+    if empty_count and not table.unselected_count and spanned in YEAR_LENGTHS:
         table.warn(f"has {empty_count} empty rows among its hours. If they are a gap, fill it.")
 
 
@@ -201,21 +235,48 @@ def _unexplained_breaks(
     for index in leap_days:
         if (day := times.day(index)) and day.year != NO_YEAR:
             table.warn(f"leaves out 29 February after row {table.rows[index].number}.")
-    seams = [index for index in breaks[:12] if _changes_only_the_year(times, index, steps[index])]
-    if seams:
+    starts = list(accumulate(_year_hours(times, len(table.rows))))[:-1]
+    if starts:
+        seams = [i for i in breaks if i + 1 in starts and _begins_another_year(times, i, steps[i])]
+        if seams:
+            row = table.rows[seams[0] + 1].number
+            table.warn(
+                f"starts its times again in row {row}, taken as the next weather year. "
+                "If it is another region, pick one with `where`."
+                if times.hours[seams[0] + 1] == times.hours[0]
+                else f"leaves out whole years, first before row {row}."
+            )
+    elif seams := [i for i in breaks[:12] if _changes_only_the_year(times, i, steps[i])]:
         table.warn("joins months of different years, and is taken as a typical year.")
     excused = {*leap_days, *seams}
     rest = [index for index in breaks if index not in excused]
-    if (
-        len(rest) == 2
-        and {steps[index] for index in rest} == {0, 2 * _HOUR}
-        and rest[1] - rest[0] > _MIN_HOURS_BETWEEN_CLOCK_CHANGES
-        and all(_may_change_clocks(times.day(index)) for index in rest)
-    ):
-        first, second = (table.rows[index + 1].number for index in rest)
-        table.warn(f"shifts by an hour at rows {first} and {second}, taken as daylight saving.")
-        return []
-    return rest
+    by_year = [list(same) for _, same in groupby(rest, lambda index: bisect(starts, index))]
+    shifts = [i for year in by_year if _is_daylight_saving(year, steps, times) for i in year]
+    if shifts:
+        first, second = (table.rows[index + 1].number for index in shifts[:2])
+        later = " and in later years" * (len(shifts) > 2)
+        table.warn(
+            f"shifts by an hour at rows {first} and {second}{later}, taken as daylight saving."
+        )
+    return [index for index in rest if index not in shifts]
+
+
+def _is_daylight_saving(breaks: list[int], steps: list[Step], times: TimeIndex) -> bool:
+    return (
+        len(breaks) == 2
+        and {steps[index] for index in breaks} == {0, 2 * _HOUR}
+        and breaks[1] - breaks[0] > _MIN_HOURS_BETWEEN_CLOCK_CHANGES
+        and all(day is None or day.month in (3, 4, 9, 10, 11) for day in map(times.day, breaks))
+    )
+
+
+def _begins_another_year(times: TimeIndex, index: int, minutes: Step) -> bool:
+    """Weather years need not be neighbours, and times that name no year start afresh in each."""
+    first, after = times.day(0), times.day(index + 1)
+    if not (first and after) or first.year == NO_YEAR:
+        return times.hours[index + 1] == times.hours[0]
+    is_anniversary = (after.month, after.day) == (first.month, first.day)
+    return is_anniversary and minutes is not None and minutes > 0 and minutes % _DAY == _HOUR
 
 
 def _skips_leap_day(times: TimeIndex, index: int) -> bool:
@@ -229,10 +290,6 @@ def _changes_only_the_year(times: TimeIndex, index: int, minutes: Step) -> bool:
         return False
     days_on = (after.replace(year=NO_YEAR) - before.replace(year=NO_YEAR)).days
     return minutes % _DAY == _HOUR and after.day == 1 and 0 <= days_on <= 1 + (after.month == 3)
-
-
-def _may_change_clocks(day: date | None) -> bool:
-    return day is None or day.month in (3, 4, 9, 10, 11)
 
 
 def _describe(index: int, minutes: Step, times: TimeIndex, table: Table) -> str:

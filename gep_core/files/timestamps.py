@@ -40,7 +40,7 @@ NO_YEAR = 4
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
-_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::00)?Z?")
+_PLAIN_DATE_AND_TIME = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ](\d\d?):(\d\d)(?::00)?Z?")
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :_]?([0-2]\d)(\d\d)?(?:\d\d)?)?Z?"
 )
@@ -129,7 +129,8 @@ def _calendar_columns(table: Table) -> list[int]:
 
 def _holds_dates(table: Table, column: int) -> bool:
     texts = [row.text(column) for row in table.rows[:_SAMPLE_ROWS]]
-    if texts[0] == table.rows[len(table.rows) // 2].text(column):
+    # Within the first year, since a later one may repeat its times.
+    if texts[0] == table.rows[min(len(table.rows), 8_784) // 2].text(column):
         return False
     if any(map(_looks_like_a_date, texts)):
         return True
@@ -214,7 +215,7 @@ def _split_stamp(text: str) -> tuple[str | int | None, float | None] | None:
     """The day, as an ordinal or as text that is still to be read, and the hour."""
     if len(text) > 80:
         return None
-    if plain := _PLAIN_ISO.fullmatch(text):
+    if plain := _PLAIN_DATE_AND_TIME.fullmatch(text):
         return plain[1], int(plain[2]) + int(plain[3]) / 60
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}".format(*compact.groups("00"))

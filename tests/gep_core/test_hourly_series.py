@@ -142,7 +142,7 @@ def test_hour_that_looks_like_a_total_or_a_gap_is_named(tmp_path, last, warning)
 
 
 REFUSALS = {
-    "quarter-hourly, average": lambda: table(hours(4 * 8760, minutes=15)),
+    "(quarter-hourly). Average": lambda: table(hours(4 * 8760, minutes=15)),
     "every 15 minutes": lambda: table(hours(minutes=15)),
     "row 102 ('2021-01-05 03:00:00') repeats": lambda: table(hours(100) + hours()[99:-1]),
     "Sort it oldest first": lambda: table(hours()[::-1]),

@@ -1,0 +1,100 @@
+from datetime import datetime, timedelta
+
+import pytest
+
+from gep_core.errors import InputError
+from gep_core.files.series import MAX_SERIES_HOURS, read_series
+from gep_core.files.table_files import TableFiles, TableSource
+from tests.gep_core.scenario_files import as_csv, hours, loads, write
+from tests.gep_core.test_hourly_series import HOUR, SPELLINGS, table
+
+COMMON, LEAP = 8760, 8784
+
+
+def years(*numbers):
+    return [time for year in numbers for time in hours(COMMON if year % 4 else LEAP, year)]
+
+
+def on_summer_time(time):
+    return time + HOUR * (datetime(time.year, 3, 28, 2) <= time < datetime(time.year, 10, 30, 2))
+
+
+def undated(count):
+    return as_csv([["load"], *zip(loads(count))])
+
+
+def read(folder, content):
+    write(folder / "load.csv", content)
+    opened = TableFiles(folder).open(TableSource(file="load.csv"), ["load"])
+    return read_series(opened, "load", {}, is_scale_free=True), opened.warnings
+
+
+ACCEPTED = {
+    "one year": (lambda: table(hours(8736)), (8736,), None),
+    "ISO": (lambda: table(years(2019, 2020, 2021)), (COMMON, LEAP, COMMON), None),
+    "day first": (lambda: table(years(2020, 2021), *SPELLINGS["day first"]), (LEAP, COMMON), None),
+    "no year": (
+        lambda: table(years(2019, 2020), *SPELLINGS["no year"]),
+        (COMMON, LEAP),
+        "again in row 8762",
+    ),
+    "from July": (
+        lambda: table([time + timedelta(days=181) for time in years(2019, 2020)]),
+        (LEAP, COMMON),
+        None,
+    ),
+    "no leap day, hour ending": (
+        lambda: table(
+            [time for time in years(2020, 2021) if (time.month, time.day) != (2, 29)],
+            *SPELLINGS["hour ending 24:00"],
+        ),
+        (COMMON, COMMON),
+        "leaves out 29 February",
+    ),
+    "daylight saving": (
+        lambda: table(list(map(on_summer_time, years(2019, 2020)))),
+        (COMMON, LEAP),
+        "and in later years, taken as daylight saving",
+    ),
+    "years apart": (lambda: table(years(2012, 2019)), (LEAP, COMMON), "leaves out whole years"),
+    "running hour": (
+        lambda: table([*range(1, 8761)] * 2, "hour"),
+        (COMMON, COMMON),
+        "again in row 8762",
+    ),
+    "no times": (lambda: undated(3 * COMMON), (COMMON,) * 3, None),
+    "perhaps half-hourly": (lambda: undated(2 * COMMON), (COMMON,) * 2, "one half-hourly year"),
+}
+
+
+@pytest.mark.parametrize(("content", "lengths", "warning"), ACCEPTED.values(), ids=ACCEPTED)
+def test_series_is_split_into_whole_years(tmp_path, content, lengths, warning):
+    series, warnings = read(tmp_path, content())
+    assert (series.year_hours, list(series.values)) == (lengths, loads(sum(lengths)))
+    assert [warning in each for each in warnings] == [True] * bool(warning)
+
+
+REFUSED = {
+    "The 8,760 from row 8762 on are only part of a year": lambda: table(hours(2 * COMMON, 2019)),
+    "Without dates, each of several years must have 8,760": lambda: undated(COMMON + LEAP),
+    "If it is half-hourly": lambda: undated(2 * LEAP),
+    "row 17522, the last, is a total or next year's": lambda: table(hours(2 * COMMON + 1)),
+    "gap of 24 h between row 8761": lambda: table(hours(COMMON, 2020) + years(2021)),
+    "gap of 24 h between row 8761 ('2021": lambda: table(
+        years(2021) + hours(LEAP, 2022)[24:] + years(2023)[24:48]
+    ),
+    "row 8762 ('2021-01-01 00:00:00') does not follow": lambda: table(years(2021, 2021)),
+    "row 9002 ('2022-01-10 23:00:00') repeats": lambda: table(hours(9000) + years(2022)[239:-1]),
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_part_of_a_year_or_a_gap_or_a_repeat_is_refused(tmp_path, cause):
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, REFUSED[cause]())
+    assert cause in str(refusal.value)
+
+
+def test_series_past_the_limit_is_refused_before_its_cells_are_read(tmp_path):
+    with pytest.raises(InputError, match=r"439,201 rows, and the limit is 50 years[^\n]*$"):
+        read(tmp_path, "load\n" + "-1\n" * (MAX_SERIES_HOURS + 1))
