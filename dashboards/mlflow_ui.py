@@ -34,13 +34,7 @@ class MlflowUi:
     """A server that accepts connections."""
 
     process: subprocess.Popen[bytes]
-    port: int
-
-    def view_url(self, experiment_id: str, saved_view: str, *, charts: bool = False) -> str:
-        """One of an experiment's saved views, as a table or as charts."""
-        query = f"workflowType=machine_learning&viewStateShareKey={saved_view}"
-        query += "&compareRunsMode=CHART" if charts else ""
-        return f"http://{HOST}:{self.port}/#/experiments/{experiment_id}/runs?{query}"
+    url: str
 
 
 def choose_port(port: int | None) -> int:
@@ -81,7 +75,7 @@ def serve_mlflow_ui(store_uri: str, artifacts_uri: str, port: int) -> Iterator[M
                 log.seek(0)
                 last_lines = log.read().decode(errors="replace").splitlines()[-3:]
                 raise GepError("\n".join(["The MLflow UI did not start.", *last_lines]))
-            yield MlflowUi(process, port)
+            yield MlflowUi(process, f"http://{HOST}:{port}")
         finally:
             _stop_group(process)
 

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from dashboards.escaping import printable
 from dashboards.palette import Look, Looks
-from dashboards.wording import printable
 
 WIDTH_INCHES = 9.0
 LINEAR_BELOW = 1e-4

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
+from dashboards.phrases import counted
 from dashboards.terminal.layout import titled_table
-from dashboards.wording import counted
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameters import Choice, Parameter

@@ -5,7 +5,9 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from dashboards.wording import counted, millions, percent, printable, significant, whole_percent
+from dashboards.escaping import printable
+from dashboards.numbers import millions, percent, significant, whole_percent
+from dashboards.phrases import counted
 
 
 def cost_table(summary: pd.DataFrame) -> Table:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from rich.text import Text
 
+from dashboards.escaping import printable
 from dashboards.palette import Looks
-from dashboards.wording import printable
 
 HEIGHT = 12
 MARGIN = 9

@@ -32,7 +32,3 @@ def stage_table(
         name = f"{title}, continued" if start else title
         parts.append(titled_table(name, ["Stage", *headings[shown]], numbered))
     return Group(*parts)
-
-
-def megawatts(value: float) -> str:
-    return f"{value:,.3f}".rstrip("0").rstrip(".") if value < 100 else f"{round(value, 1):,.10g}"

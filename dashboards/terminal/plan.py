@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from dashboards.terminal.layout import megawatts, stage_table, titled_table
-from dashboards.wording import counted, significant
+from dashboards.numbers import significant
+from dashboards.phrases import counted
+from dashboards.terminal.layout import stage_table, titled_table
+from dashboards.terminal.wording import megawatts
 from gep_core.model.priced_plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
 

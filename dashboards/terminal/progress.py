@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
-from dashboards.wording import printable
+from dashboards.escaping import printable
+from dashboards.numbers import duration
 
 SECONDS_BETWEEN_LINES = 10.0
 SECONDS_OF_SPEED_MEMORY = 120.0
@@ -63,12 +64,3 @@ def progress_display(*, quiet: bool = False) -> Iterator[ProgressDisplay]:
         return
     with display.bar:
         yield display
-
-
-def duration(seconds: float) -> str:
-    """In the one unit that suits it."""
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    if seconds < 6_000:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3_600:,.1f} h"

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from dashboards.terminal.layout import megawatts, stage_table, titled_table
-from dashboards.wording import counted, listed, printable
+from dashboards.escaping import printable
+from dashboards.phrases import counted, listed
+from dashboards.terminal.layout import stage_table, titled_table
+from dashboards.terminal.wording import megawatts
 from gep_core.model.grid import Grid
 from gep_core.scenario import Scenario
 from gep_core.scenario.reading import Reading, TableReading

@@ -1,4 +1,4 @@
-"""The `gep` command. Each subcommand is the function `command` in the module of its name."""
+"""The `gep` command. `app` lists the subcommands; each imports what is slow only when it runs."""
 
 from sweeps.cli.app import main
 

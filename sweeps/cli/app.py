@@ -3,23 +3,47 @@
 import io
 import sys
 import warnings
-from importlib import import_module
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gep_core.errors import GepError, InputError
+from sweeps.cli import check, jobs, plans, results, start, sweep, tracking
 from sweeps.cli.output import print_error, print_warning
 
 FAILED = 1
 BAD_INPUT = 2
 
-COMMANDS = {
-    "Start": ("demo", "init", "list", "check"),
-    "One plan or run": ("evaluate", "solve"),
-    "Sweeps": ("sweep", "status", "results", "report", "export", "ui", "sync"),
-    "Detached sweeps on a cluster": ("submit", "jobs", "logs", "stop", "fetch"),
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (sweep.demo, start.init, start.list_builtins, check.check),
+    "One plan or run": (plans.evaluate, plans.solve),
+    "Sweeps": (
+        *(sweep.sweep, sweep.status, results.results, results.report, results.export),
+        *(tracking.ui, tracking.sync),
+    ),
+    "Detached sweeps on a cluster": (jobs.submit, jobs.jobs, jobs.logs, jobs.stop, jobs.fetch),
 }
+
+
+class _PlainFlags:
+    """Typer shows a flag's type, as in `--json <bool>`, as if the flag took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_PlainFlags, TyperCommand):
+    pass
+
+
+class _CommandGroup(_PlainFlags, TyperGroup):
+    pass
 
 
 def _print_version(is_asked: bool) -> None:
@@ -44,16 +68,17 @@ def _gep(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_CommandGroup,
         callback=_gep,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for group, names in COMMANDS.items():
-        for name in names:
-            module = import_module(f"sweeps.cli.{name}")
-            app.command(name, rich_help_panel=group)(module.command)
+    for group, commands in COMMANDS.items():
+        for command in commands:
+            name = command.__name__.partition("_")[0]
+            app.command(name, cls=_Command, rich_help_panel=group)(command)
     return app
 
 

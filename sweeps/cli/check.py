@@ -1,16 +1,32 @@
 """`gep check`: validate a scenario or a sweep file, and show how it was read."""
 
+from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, stdout
+from dashboards.escaping import printable
+from dashboards.numbers import duration
+from dashboards.phrases import counted, listed, settings
+from sweeps.cli.output import (
+    JsonOption,
+    print_json,
+    print_view,
+    print_warning,
+    say,
+    stdout,
+)
 
+if TYPE_CHECKING:
+    from sweeps.ledger.records import AlgorithmRecord, Dimension, SweepRecord
+
+MOST_NAMES_SHOWN = 12
 _SWEEP_KEYS = {"algorithms", "tune", "compare", "evaluations"}
 
 
-def command(
+def check(
     file: Annotated[
         str,
         typer.Argument(metavar="FILE", help="A scenario file, a sweep file or a built-in name."),
@@ -27,15 +43,12 @@ def command(
 
     keys = read_toml(scenario_path(file)).keys()
     if keys & _SWEEP_KEYS and "demand" not in keys:
-        from sweeps.cli.check_sweep import show_sweep
-
-        show_sweep(Path(file), as_json)
+        _show_sweep(Path(file), as_json)
     else:
         _show_scenario(file, as_json)
 
 
 def _show_scenario(name_or_path: str, as_json: bool) -> None:
-    from dataclasses import asdict
 
     from dashboards.terminal.scenario import existing_mw_by_fuel, scenario_view
     from gep_core.exact import explain_infeasibility
@@ -68,3 +81,78 @@ def _show_scenario(name_or_path: str, as_json: bool) -> None:
             "warnings": reading.warnings,
         }
     )
+
+
+def _show_sweep(path: Path, as_json: bool) -> None:
+    from sweeps.sweep_file.estimate import estimate_cpu_seconds
+    from sweeps.sweep_file.loading import load_sweep
+
+    sweep = load_sweep(path)
+    record, cpu_seconds = sweep.record, estimate_cpu_seconds(sweep)
+    for warning in sweep.warnings:
+        print_warning(warning)
+    if not as_json:
+        say(*map(printable, _sweep_lines(record, cpu_seconds)))
+        return
+    details = {"algorithms": {"__all__": {"origin": {"code"}}}, "text": True, "versions": True}
+    print_json(
+        {
+            "kind": "sweep",
+            "name": record.name,
+            "runs": record.planned_runs,
+            "tune_runs": record.planned_tune_runs,
+            "compare_runs": record.planned_compare_runs,
+            "estimated_cpu_seconds": cpu_seconds,
+            "warnings": sweep.warnings,
+            **record.model_dump(mode="json", exclude=details),  # type: ignore[arg-type]
+        }
+    )
+
+
+def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
+    yield f"{sweep.name} is a valid sweep of {counted(sweep.planned_runs, 'run')}."
+    yield f"Each run: {settings(sweep.settings.limits)}."
+    yield (
+        f"CPU time: roughly {duration(cpu_seconds)} at the speed of hbmo or ga, "
+        "before start-up and tracking."
+    )
+    if tune := sweep.settings.tune:
+        yield ""
+        yield (
+            f"Tuning: {counted(sweep.planned_tune_runs, 'run')}, {tune.runs:,} for each algorithm, "
+            f"by {tune.sampler} for {' and '.join(tune.objectives)}, on"
+        )
+        yield from _indented([one.name for one in sweep.scenarios_in("tune")])
+    if compared := sweep.scenarios_in("compare"):
+        yield ""
+        yield (
+            f"Comparison: {counted(sweep.planned_compare_runs, 'run')}, "
+            f"each variant with {counted(sweep.seeds, 'seed')} on"
+        )
+        yield from _indented([one.name + " (held out)" * one.held_out for one in compared])
+    for algorithm in sweep.algorithms:
+        yield ""
+        yield from _algorithm_lines(algorithm, sweep)
+
+
+def _indented(names: list[str]) -> Iterator[str]:
+    yield from (f"  {name}" for name in names[:MOST_NAMES_SHOWN])
+    if len(names) > MOST_NAMES_SHOWN:
+        yield f"  and {len(names) - MOST_NAMES_SHOWN:,} more"
+
+
+def _algorithm_lines(algorithm: "AlgorithmRecord", sweep: "SweepRecord") -> Iterator[str]:
+    labels = [variant.label for variant in algorithm.variants] + ["tuned"] * bool(algorithm.space)
+    source = algorithm.origin.source
+    origin = "" if source == algorithm.name else f" (from {source})"
+    yield f"{algorithm.name}{origin}: {counted(len(labels), 'variant')}, {listed(labels)}"
+    if fixed := sweep.settings.algorithms[algorithm.name].params:
+        yield f"  held fixed: {settings(fixed)}"
+    for name, dimension in algorithm.space.items():
+        yield f"  searches {name} {_span(dimension)}"
+
+
+def _span(dimension: "Dimension") -> str:
+    if dimension.choices:
+        return f"among {', '.join(map(str, dimension.choices))}"
+    return f"from {dimension.low:g} to {dimension.high:g}" + ", on a log scale" * dimension.log

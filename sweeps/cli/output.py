@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from rich.console import Console, RenderableType
 from rich.status import Status
 from rich.text import Text
 
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The sweep's folder.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 # Markup and emoji codes are off because names from users' files must stay text.
@@ -30,8 +32,13 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_view(parts: Iterable[RenderableType]) -> None:
+def say(*lines: str) -> None:
     """Lines are left whole, so that a path or a sentence can be copied or searched for."""
+    for line in lines:
+        stdout.print(line, soft_wrap=True)
+
+
+def print_view(parts: Iterable[RenderableType]) -> None:
     for part in parts:
         stdout.print(part, soft_wrap=isinstance(part, Text))
 

@@ -1,11 +1,22 @@
-"""`gep results`: one row for each run."""
+"""`gep results`, `gep report` and `gep export`: what a sweep has found."""
 
 import json
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
 
-from sweeps.cli.output import JsonOption, print_warning
-from sweeps.cli.status import FolderArgument
+import typer
+
+from dashboards.escaping import printable
+from sweeps.cli.output import (
+    FolderArgument,
+    JsonOption,
+    print_json,
+    print_warning,
+    say,
+    stdout,
+)
 
 TEXT_COLUMNS = ("id", "phase", "algorithm", "variant", "scenario")
 NUMBER_COLUMNS = {
@@ -19,7 +30,7 @@ NUMBER_COLUMNS = {
 }
 
 
-def command(folder: FolderArgument, as_json: JsonOption = False) -> None:
+def results(folder: FolderArgument, as_json: JsonOption = False) -> None:
     """List a sweep's runs, also while it runs.
 
     --json adds each run's parameters and plan. A finished sweep also has DIR/results.csv.
@@ -50,7 +61,6 @@ def _table(rows: Iterable[dict[str, Any]]) -> list[str]:
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-    from dashboards.wording import printable
 
     numbers = [
         "" if row[key] is None else format(row[key], style) for key, style in NUMBER_COLUMNS.items()
@@ -66,3 +76,71 @@ def _note(row: dict[str, Any]) -> str:
     if row["exact_grid"] and not row["exact_grid"]["feasible"]:
         return "breaks a limit on the exact grid"
     return ""
+
+
+def report(
+    folder: FolderArgument,
+    figures: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FORMAT", help="Write the figures as pdf or png too, beside SVG."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write DIR/report.html, one file that needs no network, and print its verdict.
+
+    Tables (CSV, LaTeX) and figures (SVG) go to DIR/report/. It works on an unfinished sweep too.
+    """
+
+    from sweeps.folder import REPORT_FILE
+    from sweeps.ledger import open_ledger
+    from sweeps.output_files import REPORT_FOLDER
+
+    # A wrong folder is refused before the libraries that draw have loaded.
+    with open_ledger(folder):
+        pass
+
+    from sweeps.report.files import write_files
+    from sweeps.report.terminal import print_verdict
+    from sweeps.tracking.tracker import attach_report
+
+    verdict = write_files(folder, figures or ())
+    if as_json:
+        print_json({"report": str(folder / REPORT_FILE), **asdict(verdict)})
+    else:
+        print_verdict(stdout, verdict)
+        say(f"\nWrote {folder / REPORT_FILE}, with tables and figures in {folder / REPORT_FOLDER}.")
+    if note := attach_report(folder):
+        print_warning(note)
+
+
+def export(
+    folder: FolderArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .toml, .json, .yaml or .csv.")],
+    algorithm: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Only this algorithm. Without it: all that were tuned."),
+    ] = None,
+    trial: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="This trial instead of the winner, such as one from the front of cost and CPU "
+            "time that `gep status` lists.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the tuned parameters, with where they came from, for `gep solve --params FILE`."""
+    from gep_core.parameter_sets import write_parameter_sets
+    from sweeps.export import choose_sets
+    from sweeps.ledger import open_ledger
+
+    with open_ledger(folder) as view:
+        sets = choose_sets(view, algorithm, trial)
+    write_parameter_sets(sets, out)
+    if as_json:
+        print_json([each.model_dump(mode="json") for each in sets])
+        return
+    for each in sets:
+        say(printable(f"{each.algorithm}: {each.verdict}"))
+    say(f"Wrote {out}. `gep solve SCENARIO --params FILE` reads it.")

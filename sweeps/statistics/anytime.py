@@ -16,7 +16,7 @@ CLOCKS: tuple[Clock, ...] = ("evaluations", "cpu_seconds")
 
 TARGETS = np.array([0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005, 0.0002, 0.0001, 0.0])
 RUNNING_TIME_TARGETS = (0.01, 0.001, 0.0)
-GRID_POINTS = 60
+CURVE_POINTS = 60
 SHORTEST_SECONDS = 1e-6
 
 
@@ -37,7 +37,7 @@ def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def convergence(progress: pd.DataFrame, by: str, points: int = GRID_POINTS) -> pd.DataFrame:
+def convergence(progress: pd.DataFrame, by: str, points: int = CURVE_POINTS) -> pd.DataFrame:
     """Quartiles of the excess against budget, for each variant and each value in the column `by`.
 
     A run's excess is infinite until it has a feasible plan.
@@ -49,12 +49,12 @@ def convergence(progress: pd.DataFrame, by: str, points: int = GRID_POINTS) -> p
         curves = runs["curve"].tolist()
         levels = [np.append(np.inf, excesses) for excesses in runs["excess"].tolist()]
         for clock in CLOCKS:
-            grid = _grid(starts[clock], runs[clock].max(), clock, points)
+            budgets = _budgets(starts[clock], runs[clock].max(), clock, points)
             sampled = [
-                level[np.searchsorted(getattr(curve, clock), grid, "right")]
+                level[np.searchsorted(getattr(curve, clock), budgets, "right")]
                 for curve, level in zip(curves, levels, strict=True)
             ]
-            figures = np.column_stack([grid, *_quartiles(np.array(sampled))]).tolist()
+            figures = np.column_stack([budgets, *_quartiles(np.array(sampled))]).tolist()
             rows += [(*key, yardstick, clock, *point) for point in figures]
     measures = ["budget", "lower_quartile", "median", "upper_quartile"]
     return pd.DataFrame(rows, columns=[by, "label", "yardstick", "clock", *measures])
@@ -66,11 +66,11 @@ def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
     for clock in CLOCKS:
         start = _first_moment(progress, clock)
         for label, runs in progress.groupby("label", sort=False):
-            grid = _grid(start, runs[clock].max(), clock)
+            budgets = _budgets(start, runs[clock].max(), clock)
             hits = np.sort(_hitting_times(runs, clock, TARGETS), axis=None)
-            share = np.searchsorted(hits, grid, side="right") / len(hits)
+            share = np.searchsorted(hits, budgets, side="right") / len(hits)
             tables.append(
-                pd.DataFrame({"label": label, "clock": clock, "budget": grid, "share": share})
+                pd.DataFrame({"label": label, "clock": clock, "budget": budgets, "share": share})
             )
     return pd.concat(tables, ignore_index=True)
 
@@ -130,9 +130,9 @@ def _first_moment(progress: pd.DataFrame, clock: Clock) -> float:
     return max(float(first), SHORTEST_SECONDS)
 
 
-def _grid(start: float, end: float, clock: Clock, points: int = GRID_POINTS) -> Floats:
-    grid = np.geomspace(start, np.fmax(start, end), points)
-    return np.unique(np.round(grid) if clock == "evaluations" else grid)
+def _budgets(start: float, end: float, clock: Clock, points: int = CURVE_POINTS) -> Floats:
+    budgets = np.geomspace(start, np.fmax(start, end), points)
+    return np.unique(np.round(budgets) if clock == "evaluations" else budgets)
 
 
 def _quartiles(samples: Floats) -> tuple[Floats, Floats, Floats]:

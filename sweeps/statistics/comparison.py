@@ -13,7 +13,7 @@ from sweeps.statistics.summary import summarise
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparisonStatistics:
     runs: pd.DataFrame
     """At least one run, with the columns that this package's docstring lists."""
 

@@ -47,7 +47,7 @@ class Verdict:
 def compare_overall(pairs: pd.DataFrame, standing: list[str]) -> pd.DataFrame:
     """One row for each pair. Seeds of different scenarios are never pooled.
 
-    There are two kinds of evidence: clear wins within scenarios, corrected for the number of
+    There are two tests: clear wins within scenarios, corrected for the number of
     scenarios by Simes' rule, and a steady lead from scenario to scenario. Where the sweep is large
     enough for both, each gets half of the level.
     """
@@ -64,13 +64,13 @@ def compare_overall(pairs: pd.DataFrame, standing: list[str]) -> pd.DataFrame:
     use_within = pairs["seeds"].max() >= needed or not use_across
     rows = []
     for group, lead, p_value in zip(groups, leads, p_across, strict=True):
-        evidence = []
+        tests = []
         if use_within:
-            evidence.append(_within_scenarios(group))
+            tests.append(_within_scenarios(group))
         if use_across:
-            evidence.append((p_value, direction(lead)))
-        p_least, leaning = min(evidence)
-        rows.append(_row(group, min(1.0, p_least * len(evidence)), leaning))
+            tests.append((p_value, direction(lead)))
+        p_least, leaning = min(tests)
+        rows.append(_row(group, min(1.0, p_least * len(tests)), leaning))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -22,7 +22,7 @@ COLUMNS = (
 )
 
 
-class Meeting(NamedTuple):
+class PairedCosts(NamedTuple):
     """The costs of two variants on the seeds that both have run."""
 
     scenario: str
@@ -34,9 +34,9 @@ class Meeting(NamedTuple):
 
 def compare_pairs(runs: pd.DataFrame, standing: Sequence[str]) -> pd.DataFrame:
     """One row for each scenario and pair, `label` being the one that stands higher overall."""
-    meetings = list(_meetings(runs, standing))
-    pairs = pd.DataFrame([_describe(meeting) for meeting in meetings], columns=COLUMNS)
-    differences = [_differences(meeting) for meeting in meetings]
+    samples = list(_paired_costs(runs, standing))
+    pairs = pd.DataFrame([_describe(paired) for paired in samples], columns=COLUMNS)
+    differences = [_differences(paired) for paired in samples]
     pairs["p_value"] = signed_rank_p_values(differences)
     pairs["p_holm"] = _corrected_by_scenario(pairs, math.comb(len(standing), 2))
     pairs["verdict"] = [
@@ -46,7 +46,7 @@ def compare_pairs(runs: pd.DataFrame, standing: Sequence[str]) -> pd.DataFrame:
     return pairs
 
 
-def _meetings(runs: pd.DataFrame, standing: Sequence[str]) -> Iterator[Meeting]:
+def _paired_costs(runs: pd.DataFrame, standing: Sequence[str]) -> Iterator[PairedCosts]:
     if len(standing) <= MOST_FOR_ALL_PAIRS:
         pairings = list(combinations(standing, 2))
     else:
@@ -58,27 +58,29 @@ def _meetings(runs: pd.DataFrame, standing: Sequence[str]) -> Iterator[Meeting]:
         for label, rival in pairings:
             shared = ~np.isnan(costs[label]) & ~np.isnan(costs[rival])
             if shared.any():
-                yield Meeting(scenario, label, rival, costs[label][shared], costs[rival][shared])
+                yield PairedCosts(
+                    scenario, label, rival, costs[label][shared], costs[rival][shared]
+                )
 
 
-def _describe(meeting: Meeting) -> tuple[object, ...]:
-    costs, rival_costs = meeting.costs, meeting.rival_costs
+def _describe(paired: PairedCosts) -> tuple[object, ...]:
+    costs, rival_costs = paired.costs, paired.rival_costs
     wins, losses = int((costs < rival_costs).sum()), int((costs > rival_costs).sum())
     only_rival_lacks_plan = np.isinf(rival_costs) & np.isfinite(costs)
     savings = np.where(only_rival_lacks_plan, np.inf, 0.0 - excess(costs, rival_costs))
     is_relative_to_nothing = ((rival_costs == 0) & (costs != 0)).any()
     return (
-        *(meeting.scenario, meeting.label, meeting.rival),
+        *(paired.scenario, paired.label, paired.rival),
         *(len(costs), wins, len(costs) - wins - losses, losses),
         *(intervals.Estimate() if is_relative_to_nothing else intervals.median(savings)),
         vargha_delaney(costs, rival_costs),
     )
 
 
-def _differences(meeting: Meeting) -> Floats:
+def _differences(paired: PairedCosts) -> Floats:
     """The rival's cost less ours. Lacking a plan outweighs any difference between two costs."""
     with np.errstate(invalid="ignore"):
-        differences = meeting.rival_costs - meeting.costs
+        differences = paired.rival_costs - paired.costs
     beyond = 2 * np.abs(differences[np.isfinite(differences)]).max(initial=1.0)
     return np.nan_to_num(differences, nan=0.0, posinf=beyond, neginf=-beyond)
 

@@ -85,5 +85,5 @@ def vargha_delaney(costs: Floats, rival_costs: Floats) -> float:
     ordered = np.sort(rival_costs)
     below = np.searchsorted(ordered, costs, side="left")
     not_above = np.searchsorted(ordered, costs, side="right")
-    twice_the_losses, meetings = int((below + not_above).sum()), len(costs) * len(rival_costs)
-    return (2 * meetings - twice_the_losses) / (2 * meetings)
+    twice_the_losses, couples = int((below + not_above).sum()), len(costs) * len(rival_costs)
+    return (2 * couples - twice_the_losses) / (2 * couples)

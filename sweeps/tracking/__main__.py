@@ -9,9 +9,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sweeps.ledger.lock import is_held
-from sweeps.tracking.orders import Orders
-from sweeps.tracking.progress import TrackerFiles
+from sweeps.tracking.lag import TrackerFiles
 from sweeps.tracking.store import URI_VARIABLE, Store
+from sweeps.tracking.tracker import Orders
 
 YOUNG_OBJECTS = 50_000
 """SQLAlchemy makes many short-lived objects; collecting them less often saves a tenth."""
@@ -27,13 +27,13 @@ def main(folder: Path, writer_count: int, *, is_guest: bool) -> int:
     # MLflow's log quotes URIs, passwords and all.
     logging.disable()
     gc.set_threshold(YOUNG_OBJECTS)
-    from sweeps.tracking import sqlite_store
-    from sweeps.tracking.follower import Follower
+    from sweeps.tracking import mlflow_internals
+    from sweeps.tracking.sync import SyncLoop
 
     if store.sqlite_file:
-        sqlite_store.prepare_process()
+        mlflow_internals.speed_up_sqlite()
     try:
-        return 0 if Follower(store, writer_count, orders).run() else 1
+        return 0 if SyncLoop(store, writer_count, orders).run() else 1
     finally:
         lock.release()
 

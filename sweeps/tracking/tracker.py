@@ -1,17 +1,32 @@
-"""The driver's handle on the tracker's process."""
+"""Starting, directing and waiting for the tracker's process: for a sweep, `gep sync`, `gep report`
+and `gep ui`.
+"""
 
 import os
 import shlex
+import signal
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from gep_core.errors import InputError
-from sweeps.tracking.orders import FINISH, GRACE_SECONDS, WAKE
-from sweeps.tracking.progress import Progress, TrackerFiles, TrackingLag, lag_of
+from filelock import FileLock, Timeout
+
+from gep_core.errors import GepError, InputError
+from sweeps.ledger import open_ledger
+from sweeps.ledger.lock import is_held
+from sweeps.tracking.lag import (
+    TrackerFiles,
+    TrackerState,
+    TrackingLag,
+    folder_stamp,
+    lag_of,
+    tracking_lag,
+)
 from sweeps.tracking.store import URI_VARIABLE, Store, choose_store
 
 WRITERS_VARIABLE = "GEP_TRACKING_WRITERS"
@@ -19,7 +34,6 @@ SQLITE_WRITERS = 2
 """SQLite takes one write at a time, and a writer holds it for about half of its work."""
 SERVER_WRITERS = 8
 MOST_WRITERS = 256
-
 _DEFAULT_ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
@@ -34,6 +48,10 @@ _FIXED_ENVIRONMENT = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "OPENBLAS_NUM_THREADS": "1",
 }
+WAKE = b"!"
+FINISH = b"."
+GRACE_SECONDS = 3.0
+"""Time to complete the runs in hand after the order to stop."""
 
 
 class Tracker:
@@ -101,13 +119,13 @@ class Tracker:
         return self._process.returncode is not None
 
     def _forget_other_store(self) -> None:
-        progress = self._files.read_progress()
-        if progress is None or (progress.store != self._store.label and not self._files.embedded):
-            self._files.write_progress(Progress(store=self._store.label))
+        state = self._files.read_state()
+        if state is None or (state.store != self._store.label and not self._files.embedded):
+            self._files.write_state(TrackerState(store=self._store.label))
 
     def _warning(self) -> str:
-        progress = self._files.read_progress()
-        problem = progress.problem if progress else None
+        state = self._files.read_state()
+        problem = state.problem if state else None
         problem = problem or f"the tracker ended early (see {self._files.log})"
         command = ["gep", "sync", str(self._store.folder)]
         if not self._store.is_embedded:
@@ -123,7 +141,7 @@ def start_tracker(folder: Path, tracking_uri: str | None = None) -> Tracker:
     """Starts to follow the ledger in `folder`, and returns at once."""
     store = choose_store(folder, tracking_uri)
     if store.is_embedded:
-        TrackerFiles(store.folder, embedded=False).progress.unlink(missing_ok=True)
+        TrackerFiles(store.folder, embedded=False).state.unlink(missing_ok=True)
     return Tracker(store)
 
 
@@ -141,3 +159,112 @@ def _writer_count(store: Store) -> int:
             f"{WRITERS_VARIABLE} is {given!r}. Give a whole number from 1 to {MOST_WRITERS}."
         )
     return int(given)
+
+
+class Orders:
+    """What the tracker is told: by bytes on its standard input, and by its closing to stop.
+
+    The pipe closes however the driver ends, so that no tracker outlives a driver that was killed.
+    """
+
+    def __init__(self) -> None:
+        self.finish = threading.Event()
+        self.stop = threading.Event()
+        self.is_busy = False
+        """Until the store has been opened there is nothing to complete."""
+        self._changed = threading.Event()
+        # Ctrl-C reaches the whole process group. The driver then closes the pipe.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_: self.stop.set())
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def pause(self, seconds: float) -> None:
+        """Sleeps, but wakes for a new order."""
+        if self._changed.wait(seconds):
+            self._changed.clear()
+
+    def _listen(self) -> None:
+        while order := os.read(0, 1):
+            if order == FINISH:
+                self.finish.set()
+            self._changed.set()
+        self.stop.set()
+        self._changed.set()
+        if self.is_busy:
+            time.sleep(GRACE_SECONDS)
+        os._exit(1)
+
+
+def sync_store(
+    store: Store, on_progress: Callable[[TrackingLag], None] | None = None
+) -> TrackingLag:
+    """Returns at once, with the lag, if a running sweep is feeding this store itself."""
+    files = TrackerFiles.of(store)
+    with open_ledger(store.folder):
+        # A sweep whose runs have all ended may still be catching up, for minutes.
+        is_fed = is_held(store.folder) and _is_locked(files)
+    if not is_fed:
+        with Tracker(store, is_guest=True) as tracker:
+            if warning := tracker.finish(on_progress):
+                raise GepError(warning)
+    lag = lag_of(files)
+    if lag is None or lag.store != store.label:
+        raise GepError(
+            f"The sweep in {store.folder} is being sent to another MLflow store. "
+            "Try again once it has ended."
+        )
+    return lag
+
+
+def attach_report(folder: Path) -> str | None:
+    """Gives the sweep's run the folder's present report, or else says how to do that.
+
+    A server is contacted only if the environment names it: a folder may come from anyone, and
+    must not decide where the user's credentials go.
+    """
+    lag = tracking_lag(folder)
+    if lag is None:
+        return None
+    if is_held(folder):
+        return None  # The sweep's own tracker notices the new file.
+    store = choose_store(folder, None)
+    if store.label != lag.store:
+        command = shlex.join(["gep", "sync", str(folder), "--tracking-uri", lag.store])
+        return f"To attach this report to the sweep's run in MLflow, run `{command}`."
+    with Tracker(store, is_guest=True) as tracker:
+        return tracker.finish()
+
+
+def needs_sync(store: Store) -> bool:
+    """False if the embedded store is known to be whole, and to point at this very folder."""
+    with open_ledger(store.folder) as view:
+        state = TrackerFiles.of(store).read_state()
+        return not (
+            state
+            and state.settled_on == folder_stamp(view)
+            and state.store == store.label
+            and store.sqlite_file
+            and store.sqlite_file.exists()
+            and store.artifact_folder
+            and store.artifact_folder.exists()
+        )
+
+
+def wait_for_experiment(store: Store) -> str:
+    """Its id. The tracker of a sweep that has only just started takes a moment to create it."""
+    files = TrackerFiles.of(store)
+    while True:
+        is_fed = _is_locked(files)
+        if (state := files.read_state()) and state.experiment_id:
+            return state.experiment_id
+        if not is_fed or (state and state.problem):
+            raise GepError(f"{store.label} cannot be written. Run `gep sync` to see why.")
+        time.sleep(0.2)
+
+
+def _is_locked(files: TrackerFiles) -> bool:
+    try:
+        with FileLock(files.lock, timeout=0):
+            return False
+    except Timeout:
+        return True

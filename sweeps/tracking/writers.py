@@ -16,9 +16,8 @@ from contextlib import contextmanager
 from functools import cache, partial
 from typing import Concatenate, ParamSpec, TypeVar
 
-from sweeps.tracking.entry import Entry, HeldRun
-from sweeps.tracking.experiment import Experiment
-from sweeps.tracking.problems import explain
+from sweeps.tracking.mlflow_client import Experiment, explain
+from sweeps.tracking.runs import MlflowRun, StoredRun
 from sweeps.tracking.store import Store
 
 P = ParamSpec("P")
@@ -28,7 +27,7 @@ Address = tuple[Store, str, str]
 
 
 class StoppedError(Exception):
-    """Some entries were left unwritten, on an order to stop."""
+    """Some runs were left unwritten, on an order to stop."""
 
 
 class Writers:
@@ -48,17 +47,19 @@ class Writers:
         call = partial(_call, self._address, method, *args, **kwargs)
         return self._pool.submit(call).result()
 
-    def write_all(self, entries: Sequence[Entry], run_ids: Sequence[str | None]) -> list[HeldRun]:
+    def write_all(
+        self, wanted_runs: Sequence[MlflowRun], run_ids: Sequence[str | None]
+    ) -> list[StoredRun]:
         """On an order to stop, completes the runs in hand and raises `StoppedError`."""
         write = partial(self._pool.submit, _call, self._address, Experiment.write)
-        writes = list(map(write, entries, run_ids))
+        writes = list(map(write, wanted_runs, run_ids))
         for done in writes:
             done.result()
             if self._stop.is_set() and sum(waiting.cancel() for waiting in writes):
                 raise StoppedError
         return [done.result() for done in writes]
 
-    def delete_all(self, runs: Sequence[HeldRun]) -> None:
+    def delete_all(self, runs: Sequence[StoredRun]) -> None:
         list(self._pool.map(partial(_call, self._address, Experiment.delete), runs))
 
 

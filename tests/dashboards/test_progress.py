@@ -3,7 +3,8 @@ import time
 
 from rich.console import Console
 
-from dashboards.terminal.progress import ProgressDisplay, duration
+from dashboards.numbers import duration
+from dashboards.terminal.progress import ProgressDisplay
 
 
 def display_on(*, terminal):

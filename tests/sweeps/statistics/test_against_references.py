@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sweeps.statistics.comparison import Comparison
+from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.friedman import friedman
 from sweeps.statistics.rank_tests import signed_rank_p_values, vargha_delaney
 from tests.sweeps.statistics.samples import noisy_costs, runs_of, seeded
@@ -28,7 +28,7 @@ def test_friedman_ranks_p_value_and_critical_difference_agree_with_autorank(deci
         name: {label: [cost] for label, cost in row.items()} for name, row in table.iterrows()
     }
 
-    ours, theirs = Comparison(runs_of(one_seed_each)).friedman, ranked_by_autorank(table)
+    ours, theirs = ComparisonStatistics(runs_of(one_seed_each)).friedman, ranked_by_autorank(table)
 
     assert ours.mean_ranks == pytest.approx(theirs.rankdf["meanrank"].to_dict())
     assert ours.p_value == pytest.approx(theirs.pvalue)
@@ -40,7 +40,7 @@ def test_friedman_ranks_p_value_and_critical_difference_agree_with_autorank(deci
 def test_a_pair_has_twice_the_one_sided_p_value_of_autorank(seeds):
     costs = noisy_costs(seeded(), {"a": 0, "b": 0.9}, scenarios=1, seeds=seeds)
 
-    [ours] = Comparison(runs_of(costs)).pairs["p_value"]
+    [ours] = ComparisonStatistics(runs_of(costs)).pairs["p_value"]
 
     assert ours == pytest.approx(2 * ranked_by_autorank(pd.DataFrame(costs["scenario-0"])).pvalue)
 
@@ -48,7 +48,7 @@ def test_a_pair_has_twice_the_one_sided_p_value_of_autorank(seeds):
 def test_holm_multiplies_a_scenarios_ordered_p_values_by_three_two_and_one():
     costs = noisy_costs(seeded(), {"a": 0, "b": 0.5, "c": 2}, scenarios=2, seeds=15)
 
-    for _, pairs in Comparison(runs_of(costs)).pairs.groupby("scenario"):
+    for _, pairs in ComparisonStatistics(runs_of(costs)).pairs.groupby("scenario"):
         ordered = pairs.sort_values("p_value")
         expected = np.maximum.accumulate(ordered["p_value"].to_numpy() * [3, 2, 1]).clip(max=1)
         assert ordered["p_holm"].to_numpy() == pytest.approx(expected)
@@ -73,7 +73,9 @@ def test_tied_differences_get_the_p_value_of_scipys_permutation_test():
 def test_friedman_counts_scenarios_and_never_seeds():
     far_apart = {"a": 0, "b": 50, "c": 100}
     few, many = (
-        Comparison(runs_of(noisy_costs(seeded(), far_apart, scenarios=2, seeds=seeds))).friedman
+        ComparisonStatistics(
+            runs_of(noisy_costs(seeded(), far_apart, scenarios=2, seeds=seeds))
+        ).friedman
         for seeds in (3, 60)
     )
 

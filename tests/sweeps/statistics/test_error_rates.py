@@ -6,7 +6,7 @@ from scipy import stats
 
 from gep_core import load_scenario, solve
 from sweeps.statistics import intervals
-from sweeps.statistics.comparison import Comparison
+from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.friedman import friedman
 from sweeps.statistics.intervals import LEVEL
 from sweeps.statistics.overall import compare_overall
@@ -73,7 +73,7 @@ def test_a_true_lead_is_found_nearly_always():
     random = seeded()
     sweeps = [noisy_costs(random, {"a": 1.5, "b": 0}, scenarios=2, seeds=20) for _ in range(20)]
 
-    verdicts = [Comparison(runs_of(costs)).verdict for costs in sweeps]
+    verdicts = [ComparisonStatistics(runs_of(costs)).verdict for costs in sweeps]
 
     assert sum((one.outcome, one.leader) == ("winner", "b") for one in verdicts) >= 18
 

@@ -14,7 +14,7 @@ from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
 from sweeps.tracking import Tracker, start_tracker, tracking_lag
 from sweeps.tracking.store import embedded_store
-from sweeps.tracking.sync import attach_report
+from sweeps.tracking.tracker import attach_report
 from tests.commands import gep, gep_json
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import have_ended, wait_until

@@ -11,7 +11,7 @@ import pytest
 from mlflow.entities import ViewType
 
 from sweeps.tracking import start_tracker, tracking_lag
-from sweeps.tracking.sync import attach_report
+from sweeps.tracking.tracker import attach_report
 from tests.commands import gep, gep_json
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import ADMIN, mlflow_on_postgres, wait_until

@@ -1,0 +1,103 @@
+"""What a report is made of. Every string is plain text; the writers escape it."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dashboards.escaping import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class ReportCell:
+    text: str
+    interval: str = ""
+
+
+@dataclass(frozen=True)
+class ReportColumn:
+    heading: str
+    cells: Sequence[ReportCell]
+    numeric: bool = True
+
+
+@dataclass(frozen=True)
+class ReportTable:
+    name: str
+    """The stem of its LaTeX file."""
+    source: str
+    """The stem of the CSV file with its unrounded figures."""
+    title: str
+    note: str
+    columns: Sequence[ReportColumn]
+
+    @property
+    def rows(self) -> list[tuple[ReportCell, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """The stem of its files."""
+    title: str
+    note: str
+    draw: Callable[[], "Figure"]
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    text: str
+    folded: bool = False
+
+
+Block = str | ReportTable | Chart | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class VerdictText:
+    headline: str
+    sentences: Sequence[str]
+    warnings: Sequence[str]
+    unfinished: str | None
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    verdict: VerdictText
+    sections: Sequence[Section]
+
+
+def text(heading: str, values: Iterable[object]) -> ReportColumn:
+    return ReportColumn(
+        heading, [ReportCell(printable(str(value))) for value in values], numeric=False
+    )
+
+
+def numbers(heading: str, values: Iterable[Any], write: Callable[[Any], str] = str) -> ReportColumn:
+    return ReportColumn(heading, [ReportCell(write(value)) for value in values])
+
+
+def estimates(
+    heading: str, table: "pd.DataFrame", name: str, write: Callable[[float], str]
+) -> ReportColumn:
+    """The column `name`, with the interval from `name_low` to `name_high` where there is one."""
+    rows = zip(table[name], table[f"{name}_low"], table[f"{name}_high"], strict=True)
+    cells = [
+        ReportCell(write(value), "" if math.isnan(low) else f"{write(low)} to {write(high)}")
+        for value, low, high in rows
+    ]
+    return ReportColumn(heading, cells)

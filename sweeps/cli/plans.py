@@ -1,0 +1,236 @@
+"""`gep evaluate` and `gep solve`: price one plan, or search for one."""
+
+import re
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dashboards.numbers import millions, percent, significant
+from dashboards.phrases import counted, settings
+from gep_core.errors import InputError
+from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
+from sweeps.cli.output import (
+    JsonOption,
+    print_json,
+    print_view,
+    print_warning,
+    say,
+    spinner,
+    stdout,
+)
+
+if TYPE_CHECKING:
+    from gep_core.model.priced_plan import PricedPlan
+    from gep_core.scenario import Scenario
+    from gep_core.search.algorithm import Algorithm
+    from gep_core.search.result import ExactGridCheck, Result
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a name from `gep list`.")
+]
+
+_STOP = "Other limits; a run ends at the first that it reaches"
+_STOP_REASONS = {
+    "evaluations": "the budget was spent",
+    "generations": "the generation limit ended it",
+    "cpu_seconds": "the CPU-time limit ended it",
+    "stall_evaluations": "the stall limit ended it",
+    "finished": "it finished",
+}
+
+
+def evaluate(
+    name_or_path: ScenarioArgument,
+    plan: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UNITS",
+            help="Units of each candidate, with / between stages, as in "
+            "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0. Without it, nothing is built.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Price a plan: its cost, its reliability and each limit that it breaks."""
+
+    from gep_core.scenario import load_scenario
+
+    scenario = load_scenario(name_or_path)
+    units = None if plan is None else _parse_plan(plan, scenario)
+
+    from gep_core.model import pricing
+    from gep_core.search.harness import on_exact_grid
+
+    with spinner("Pricing"):
+        priced = pricing.evaluate(scenario, units)
+        exact = on_exact_grid(scenario, priced)
+    if as_json:
+        print_json(asdict(priced) | {"exact_grid": exact and asdict(exact)})
+    else:
+        stdout.print(scenario.name, style="bold")
+        _print_plan(scenario, priced, exact)
+    _warn_of_capacity_step(priced, exact)
+
+
+def _parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
+    names = [plant.name for plant in scenario.candidate]
+    stages = [stage.split(",") if stage.strip() else [] for stage in text.split("/")]
+    mistakes = []
+    if len(stages) != scenario.stage_count:
+        mistakes.append(f"it has {counted(len(stages), 'stage')}")
+    for number, counts in enumerate(stages, start=1):
+        if len(counts) != len(names):
+            mistakes.append(f"stage {number} has {counted(len(counts), 'number')}")
+        mistakes += [
+            f"{count.strip()!r} in stage {number} is not a whole number of units"
+            for count in counts
+            if not re.fullmatch(r"\d{1,9}", count.strip())
+        ]
+    if not mistakes:
+        return [list(map(int, counts)) for counts in stages]
+    remedy = (
+        f"needs {scenario.stage_count} stages with / between them, each with {len(names)} "
+        f"numbers, for {', '.join(names)}."
+        if names
+        else "has no candidates. Leave --plan out."
+    )
+    raise InputError(f"--plan {text[:200]!r}: {'; '.join(mistakes[:5])}. {scenario.name} {remedy}")
+
+
+def _print_plan(scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None") -> None:
+    from dashboards.terminal.plan import plan_view
+
+    print_view(plan_view(scenario, priced))
+    if priced.grid_step_mw is not None:
+        stdout.print(f"These figures are from a grid step of {priced.grid_step_mw:g} MW.")
+    if exact:
+        verdict = "feasible" if exact.feasible else "infeasible"
+        stdout.print(f"On the exact grid: ${millions(exact.cost)} million, and {verdict}.")
+
+
+def _warn_of_capacity_step(priced: "PricedPlan", exact: "ExactGridCheck | None") -> None:
+    if priced.grid_step_mw is not None and exact is None:
+        print_warning("The exact grid has too many points, so the plan was not priced on it.")
+    elif exact and priced.feasible and not exact.feasible:
+        print_warning(
+            f"The plan breaks the LOLP limit on the exact grid, though not on the grid of "
+            f"{priced.grid_step_mw:g} MW. Lower simulation.grid_step_mw."
+        )
+
+
+def solve(
+    name_or_path: ScenarioArgument,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A name from `gep list`, your own FILE.py, or package.module:NAME. "
+            "Without it: the one in --params, or else hbmo-memetic.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same run.")] = 1,
+    evaluations: Annotated[
+        int, typer.Option(metavar="N", help="The budget: how many plans the search may price.")
+    ] = DEFAULT_EVALUATIONS,
+    params: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Parameters from `gep export`.")
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="One parameter; repeat it. Overrides --params."),
+    ] = None,
+    generations: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Stop after N generations.", rich_help_panel=_STOP),
+    ] = None,
+    cpu_seconds: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Stop after S s of CPU time.", rich_help_panel=_STOP),
+    ] = None,
+    stall_evaluations: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Stop after N evaluations that find no cheaper plan.",
+            rich_help_panel=_STOP,
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run one algorithm once, and show the best plan that it finds.
+
+    With the scenario, parameters, seed and budget of a row of `gep results`, it repeats that run.
+    """
+    from gep_core.scenario import load_scenario
+    from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
+
+    scenario = load_scenario(name_or_path)
+    budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
+    chosen, values = choose_algorithm(algorithm, params, param or [])
+
+    from gep_core.search.harness import run_replica
+
+    # A user's algorithm may print, and standard output must hold the result alone.
+    with spinner("Searching"), redirect_stdout(sys.stderr):
+        with reporting_faults(chosen):
+            result = run_replica(scenario, chosen, values, seed, budget)
+        gap = _gap(scenario, chosen, result)
+    _show(scenario, result, gap, as_json)
+
+
+def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bool) -> None:
+    from gep_core.exact import explain_infeasibility
+    from gep_core.model import pricing
+
+    priced = pricing.evaluate(scenario, result.plan)
+    obstacle = None if result.feasible else explain_infeasibility(scenario)
+    if as_json:
+        print_json(asdict(priced) | asdict(result) | {"gap": gap, "infeasibility": obstacle})
+    else:
+        _print_run(scenario, result)
+        _print_plan(scenario, priced, result.exact_grid)
+        for line in _conclusion(scenario, result, gap, obstacle):
+            say(line)
+    _warn_of_capacity_step(priced, result.exact_grid)
+
+
+def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> float | None:
+    from gep_core.exact import find_reference
+    from gep_core.search.exact_search import ALGORITHM as EXACT
+
+    if not result.feasible:
+        return None
+    # The solver's own result is the optimum, however long it took to prove.
+    return 0.0 if algorithm is EXACT else find_reference(scenario, quick=True).gap(result.cost)
+
+
+def _print_run(scenario: "Scenario", result: "Result") -> None:
+    stdout.print(f"{result.algorithm} on {scenario.name}, seed {result.seed}", style="bold")
+    if result.params:
+        say(settings(result.params))
+    stdout.print(
+        f"{counted(result.evaluations, 'evaluation')} in {significant(result.cpu_seconds)} s of "
+        f"CPU time; {_STOP_REASONS[result.stopped_by]}."
+    )
+
+
+def _conclusion(
+    scenario: "Scenario", result: "Result", gap: float | None, obstacle: str | None
+) -> list[str]:
+    from dashboards.terminal.plan import plan_text
+
+    lines = [f"Plan: {plan_text(result.plan)}"] if scenario.candidate else []
+    optimum = "the proven optimum" + " on this grid" * (result.grid_step_mw is not None)
+    if obstacle:
+        lines.append(f"No plan can be feasible. {obstacle}")
+    elif not result.feasible:
+        lines.append("The run found no feasible plan; this is its nearest. Try more --evaluations.")
+    elif gap is not None and scenario.candidate:
+        lines.append(
+            f"Gap: {percent(gap)} above {optimum}." if gap > 1e-12 else f"This is {optimum}."
+        )
+    return lines

@@ -1,0 +1,102 @@
+"""The files that a sweep derives from its ledger. Only what it wrote itself is ever replaced.
+
+A record of checksums tells them from a file that the user edited, or made under the same name.
+Such a file is moved to `kept/N/` with a warning. Names are relative to the sweep's folder.
+"""
+
+import hashlib
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from filelock import FileLock
+from pydantic import TypeAdapter, ValidationError
+
+from dashboards.phrases import listed
+from gep_core.errors import InputWarning
+from gep_core.files.atomic import write_atomically
+
+REPORT_FOLDER = "report"
+KEPT_FOLDER = "kept"
+CHECKSUMS_FILE = ".checksums.json"
+_NAMES_FILE = f"{REPORT_FOLDER}/.written"
+"""Release 0.1.0 listed its files here, without checksums."""
+_CHECKSUMS = TypeAdapter(dict[str, list[str]])
+
+
+def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
+    """Writes each file, or removes it if its content is None."""
+    # `gep report` may be run just as the sweep writes its own.
+    with FileLock(folder / ".checksums.lock"):
+        before = _read_checksums(folder)
+        new = {name: [_checksum(data)] for name, data in contents.items() if data is not None}
+        either = before | {name: before.get(name, []) + new[name] for name in new}
+        foreign = [name for name in contents if _is_foreign(folder / name, either.get(name, []))]
+        _move_aside(folder, foreign)
+        # Old and new both count as ours meanwhile, in case this is cut short.
+        write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(either))
+        (folder / _NAMES_FILE).unlink(missing_ok=True)
+        for name, data in contents.items():
+            if data is None:
+                (folder / name).unlink(missing_ok=True)
+            else:
+                (folder / name).parent.mkdir(exist_ok=True)
+                write_atomically(folder / name, data)
+        untouched = {name: sums for name, sums in before.items() if name not in contents}
+        write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(untouched | new))
+
+
+@contextmanager
+def replacing_output(folder: Path, name: str) -> Iterator[Path]:
+    """Gives a draft to write, for a writer that needs a path."""
+    with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+        yield Path(drafts, name)
+        update_outputs(folder, {name: Path(drafts, name).read_bytes()})
+
+
+def report_files(folder: Path) -> list[str]:
+    """The files in `report/` that an earlier report wrote, whether edited since or not."""
+    # Taken from the listing, so that a record from elsewhere cannot name a file outside.
+    present = (f"{REPORT_FOLDER}/{path.name}" for path in (folder / REPORT_FOLDER).glob("*"))
+    return sorted(_read_checksums(folder).keys() & present)
+
+
+def _read_checksums(folder: Path) -> dict[str, list[str]]:
+    """A record that is missing or damaged vouches for nothing."""
+    checksums: dict[str, list[str]] = {}
+    with suppress(OSError, UnicodeError):
+        names = (folder / _NAMES_FILE).read_text(encoding="utf-8").split()
+        checksums |= {f"{REPORT_FOLDER}/{name}": [] for name in names}
+    with suppress(OSError, ValidationError):
+        checksums |= _CHECKSUMS.validate_json((folder / CHECKSUMS_FILE).read_bytes())
+    return checksums
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _is_foreign(path: Path, our_checksums: list[str]) -> bool:
+    return path.is_symlink() or (
+        path.is_file() and _checksum(path.read_bytes()) not in our_checksums
+    )
+
+
+def _move_aside(folder: Path, names: list[str]) -> None:
+    if not names:
+        return
+    places = (folder / KEPT_FOLDER / str(number) for number in count(1))
+    kept = next(place for place in places if not place.exists())
+    # Said first, so that a failure part way moves nothing in silence.
+    warnings.warn(
+        f"Moving {listed(names)} to {kept}: edited, yours, or written by an earlier release. "
+        "Delete what you do not need from there.",
+        InputWarning,
+        stacklevel=2,
+    )
+    for name in names:
+        (kept / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).rename(kept / name)

@@ -1,0 +1,95 @@
+"""What a reader must know before trusting the verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dashboards.phrases import counted, listed
+from sweeps.report.data import (
+    SweepData,
+    breaks_exact_grid,
+)
+
+
+def unfinished_notice(data: SweepData) -> str | None:
+    progress = data.progress
+    if progress.state == "finished":
+        return None
+    state = "is still running" if progress.state == "running" else "was stopped"
+    return (
+        f"This sweep is unfinished: it {state}, with {progress.done_runs:,} of"
+        f" {counted(progress.planned_runs, 'run')} done. Every figure is provisional, and stopping"
+        " a sweep because a result looks significant makes its p-values too small."
+    )
+
+
+def warnings(data: SweepData) -> Iterator[str]:
+    yield from _failures(data)
+    if not data.runs.empty:
+        yield from _missing_plans(data)
+        yield from _coarse_steps(data)
+    if data.sweep.settings.cpu_seconds is not None:
+        yield "Runs had a CPU-time limit, so their results depend on the machine."
+
+
+def _failures(data: SweepData) -> Iterator[str]:
+    if not (total := data.progress.failed_runs):
+        return
+    compared = 0 if data.runs.empty else int(data.runs["failed"].sum())
+    sentence = f"{counted(total, 'run')} failed"
+    if compared:
+        cause = data.runs["cause"].mode().iat[0].rstrip(".")
+        sentence += f", {compared:,} of them in the comparison" if compared < total else ""
+        sentence += ". They rank last. The most"
+        sentence += f" common cause: {cause}"
+    else:
+        sentence += ", in tuning alone"
+    yield f"{sentence}. Running the sweep again retries them."
+
+
+def _missing_plans(data: SweepData) -> Iterator[str]:
+    runs = data.runs
+    lowest = runs.groupby("scenario", sort=False)["cost"].min()
+    unsolved = list(lowest.index[np.isinf(lowest)])
+    proofs = {name: data.references.get(name) for name in unsolved}
+    proven = {
+        name: proof for name, proof in proofs.items() if proof and proof.status == "infeasible"
+    }
+    if proven:
+        first, proof = next(iter(proven.items()))
+        reason = proof.explanation or ""
+        reason = f"For {first}: {reason}" if reason and len(proven) > 1 else reason
+        names = listed(list(proven))
+        yield f"Left out of the tests, as no plan is feasible: {names}. {reason}".strip()
+    if unproven := [name for name in unsolved if name not in proven]:
+        yield f"Left out of the tests, as no run found a feasible plan: {listed(unproven)}."
+    infeasible = np.isinf(runs["cost"]) & ~runs["failed"] & ~runs["scenario"].isin(unsolved)
+    if infeasible.any():
+        yield (
+            f"{counted(int(infeasible.sum()), 'run')} found no feasible plan where others did"
+            f" ({listed(list(runs.loc[infeasible, 'label'].unique()))}). Such runs rank last."
+        )
+
+
+def _coarse_steps(data: SweepData) -> Iterator[str]:
+    steps = data.runs.groupby("scenario", sort=False)["grid_step_mw"].max().dropna().to_dict()
+    for step in dict.fromkeys(steps.values()):
+        names = [name for name in steps if steps[name] == step]
+        yield (
+            f"Costs, optima and feasibility for {listed(names)} are approximate: they come from a"
+            f" grid with a step of {step:g} MW."
+        )
+    coarse = {
+        best.scenario.name: best.run
+        for best in data.best_plans
+        if best.run and best.run.grid_step_mw
+    }
+    if unchecked := [name for name, run in coarse.items() if not run.exact_grid]:
+        yield f"The exact grid of {listed(unchecked)} is too fine to check the best plan on it."
+    if broken := [name for name, run in coarse.items() if breaks_exact_grid(run)]:
+        yield (
+            f"The best plan of {listed(broken)} breaks a limit when priced on the exact grid."
+            " Use a finer grid_step_mw."
+        )
+    if count := int(data.runs["breaks_exact_grid"].sum()):
+        yield f"The plans of {counted(count, 'run')} keep the limits on the coarse grid alone."

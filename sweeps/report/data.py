@@ -1,0 +1,249 @@
+"""All that a report tells of, read from the ledger at one moment. Tuning runs are never read."""
+
+import math
+import sys
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
+from gep_core.exact import Reference
+from gep_core.model.priced_plan import Plan
+from gep_core.scenario import Scenario
+from gep_core.search.result import Curve, Result
+from sweeps.ledger import LedgerView, Progress, Run, SweepRecord, Trial, Tuned, Variant, open_ledger
+from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.ranking import TOLERANCE
+
+COLUMNS = (
+    *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
+    *("cause", "grid_step_mw", "breaks_exact_grid"),
+)
+MOST_PANELS = 6
+MOST_ROWS_DRAWN = 100
+
+
+@dataclass(frozen=True)
+class BestPlan:
+    scenario: Scenario
+    plan: Plan
+    cost: float
+    is_optimal: bool
+    label: str | None
+    """The variant that found it; None if only the exact solver did."""
+    run: Result | None
+
+    def capacity_rows(self) -> Iterator[tuple[str, int, str, float, float, float]]:
+        """Scenario, stage, fuel, and in MW the fleet, what the stage builds, and the peak."""
+        scenario = self.scenario
+        new_mw: dict[str, float] = defaultdict(float)
+        for stage, builds in enumerate(self.plan, start=1):
+            existing_mw: dict[str, float] = defaultdict(float)
+            built_mw: dict[str, float] = defaultdict(float)
+            for plant in scenario.existing:
+                units = plant.units if plant.first_stage <= stage <= plant.last_stage else 0
+                existing_mw[plant.fuel] += units * plant.capacity_mw
+            for candidate, units in zip(scenario.candidate, builds, strict=True):
+                built_mw[candidate.fuel] += units * candidate.capacity_mw
+            peak_mw = scenario.demand.peak_mw[stage - 1]
+            for fuel in existing_mw | built_mw:
+                new_mw[fuel] += built_mw[fuel]
+                fleet_mw = existing_mw[fuel] + new_mw[fuel]
+                yield scenario.name, stage, fuel, fleet_mw, built_mw[fuel], peak_mw
+
+
+@dataclass(frozen=True)
+class SweepData:
+    folder: Path
+    sweep: SweepRecord
+    progress: Progress
+    references: dict[str, Reference]
+    variants: dict[str, Variant]
+    runs: pd.DataFrame
+    best_plans: list[BestPlan]
+    seen_in_tuning: set[str]
+    trials: list[Trial]
+    tuned: dict[str, Tuned]
+    importance: dict[str, dict[str, float]]
+
+    @cached_property
+    def twins(self) -> dict[str, str]:
+        return find_twins(self.variants)
+
+    @cached_property
+    def comparison(self) -> ComparisonStatistics | None:
+        """Without twins: their runs are the same runs, and would count twice."""
+        distinct = self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.twins)]
+        return None if distinct.empty else ComparisonStatistics(distinct)
+
+    @cached_property
+    def looks(self) -> Looks:
+        """Of the variants that figures show: all of them, or the leaders if there are too many."""
+        leaders = self.comparison.standing[:MOST_VARIANTS_DRAWN] if self.comparison else []
+        return assign_looks([label for label in self.variants if label in leaders])
+
+    def drawn(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["label"].isin(self.looks)]
+
+    def in_panels(self, comparison: ComparisonStatistics, most: int = MOST_PANELS) -> pd.DataFrame:
+        """The runs that figures show, with a `panel` for each scenario, or one for many."""
+        progress = self.drawn(comparison.progress)
+        count = progress["scenario"].nunique()
+        pooled = f"All {count} scenarios together"
+        return progress.assign(panel=progress["scenario"] if count <= most else pooled)
+
+
+def read_sweep_data(folder: Path, *, with_importance: bool = True) -> SweepData:
+    with open_ledger(folder) as view:
+        variants = label_variants(view.variants())
+        runs, cheapest = read_runs(view, variants)
+        tuned_names = [algorithm.name for algorithm in view.sweep.tuned_algorithms]
+        importance = {}
+        if with_importance and tuned_names:
+            from sweeps.tuning.study import parameter_importance
+
+            importance = {name: parameter_importance(view, name) for name in tuned_names}
+        return SweepData(
+            folder=folder,
+            sweep=view.sweep,
+            progress=view.progress(),
+            references=view.references(),
+            variants=variants,
+            runs=runs,
+            best_plans=find_best_plans(view, runs["scenario"].unique(), cheapest),
+            seen_in_tuning=_seen_in_tuning(view),
+            trials=[trial for name in tuned_names for trial in view.trials(name)],
+            tuned=view.tuned(),
+            importance=importance,
+        )
+
+
+def _seen_in_tuning(view: LedgerView) -> set[str]:
+    """By content, since `park-14+growth=0` is no unseen case for a sweep tuned on `park-14`."""
+    if not view.sweep.tuned_algorithms:
+        return set()
+    contents = {
+        record.name: view.scenario(record.name).model_copy(update={"name": "nameless"}).digest
+        for record in view.sweep.scenarios
+    }
+    seen = {contents[record.name] for record in view.sweep.scenarios_in("tune")}
+    return {name for name, content in contents.items() if content in seen}
+
+
+@dataclass(frozen=True, slots=True)
+class PackedCurve:
+    """A `Curve` in a quarter of the memory, since a report holds that of every run."""
+
+    evaluations: Sequence[float]
+    cpu_seconds: Sequence[float]
+    cost: Sequence[float]
+
+
+def label_variants(variants: Iterable[Variant]) -> dict[str, Variant]:
+    """By the name that a variant has in every table and figure, such as "hbmo tuned"."""
+    return {label_of(variant.algorithm, variant.label): variant for variant in variants}
+
+
+def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
+    """Each variant that repeats an earlier one, as when tuning keeps the defaults, and that one."""
+    first_with: dict[object, str] = {}
+    twins = {}
+    for label, variant in variants.items():
+        content = (variant.algorithm, frozenset(variant.params.items()))
+        if (first := first_with.setdefault(content, label)) != label:
+            twins[label] = first
+    return twins
+
+
+def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, Run]]:
+    """The comparison's runs, and in full each scenario's cheapest feasible one.
+
+    Rows and ties go by the sweep file's order, so that nothing depends on when a run ended.
+    """
+    place_of_label = {label: place for place, label in enumerate(labels)}
+    place_of_scenario = {one.name: place for place, one in enumerate(view.sweep.scenarios)}
+    rows = []
+    cheapest: dict[str, Run] = {}
+    merits: dict[str, tuple[float, int, int]] = {}
+    for run in view.runs("compare"):
+        label = label_of(run.algorithm, run.variant)
+        if run.scenario not in place_of_scenario or label not in place_of_label:
+            continue
+        rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run)))
+        if run.result and run.result.cost is not None:
+            merit = (run.result.cost, place_of_label[label], run.seed)
+            if merit <= merits.get(run.scenario, merit):
+                cheapest[run.scenario], merits[run.scenario] = run, merit
+    runs = pd.DataFrame(rows, columns=COLUMNS)
+    if runs.empty:
+        return runs, cheapest
+    places = runs.assign(
+        scenario=runs["scenario"].map(place_of_scenario), label=runs["label"].map(place_of_label)
+    )
+    runs = runs.loc[places.sort_values(["scenario", "label", "seed"]).index].reset_index(drop=True)
+    references = view.references()
+    for column in ("optimum", "lower_bound"):
+        known = {name: getattr(reference, column) for name, reference in references.items()}
+        runs[column] = runs["scenario"].map(known).astype(float)
+    return runs, cheapest
+
+
+def label_of(algorithm: str, variant: str) -> str:
+    return f"{algorithm} {variant}"
+
+
+def breaks_exact_grid(result: Result) -> bool:
+    return bool(result.feasible and result.exact_grid and not result.exact_grid.feasible)
+
+
+def _outcome(run: Run) -> tuple[object, ...]:
+    if (result := run.result) is None:
+        cause = run.failure.cause if run.failure else None
+        return math.inf, True, math.nan, math.nan, Curve(), cause, math.nan, False
+    curve = result.curve
+    packed = (array("d", values) for values in (curve.evaluations, curve.cpu_seconds, curve.cost))
+    return (
+        *(math.inf if result.cost is None else result.cost, False),
+        *(result.evaluations, result.cpu_seconds, PackedCurve(*packed)),
+        *(None, result.grid_step_mw or math.nan, breaks_exact_grid(result)),
+    )
+
+
+def find_best_plans(
+    view: LedgerView, scenarios: Iterable[str], cheapest: Mapping[str, Run]
+) -> list[BestPlan]:
+    references = view.references()
+    plans = (
+        _best_plan(view.scenario(name), references.get(name), cheapest.get(name))
+        for name in scenarios
+    )
+    return [plan for plan in plans if plan]
+
+
+def _best_plan(
+    scenario: Scenario, reference: Reference | None, cheapest: Run | None
+) -> BestPlan | None:
+    """The proven optimum, if any. On a coarse grid the best run, which was priced again exactly."""
+    found = None
+    if cheapest and (run := cheapest.result) and run.cost is not None:
+        is_optimal = cheapest.gap is not None and cheapest.gap <= TOLERANCE
+        label = label_of(cheapest.algorithm, cheapest.variant)
+        found = BestPlan(scenario, run.plan, run.cost, is_optimal, label, run)
+        if is_optimal or run.grid_step_mw is not None:
+            return found
+    if reference and reference.plan is not None and reference.optimum is not None:
+        return BestPlan(scenario, reference.plan, reference.optimum, True, None, None)
+    return found
+
+
+def without_opening(curves: pd.DataFrame, span: float) -> pd.DataFrame:
+    """Drop the first evaluations, in which all searches are alike, to leave room for the rest."""
+    counted = curves[curves["clock"] == "evaluations"]
+    ends = counted.groupby(["panel", "label"])["budget"].max()
+    start = min(ends.max() / span, ends.min())
+    return curves[(curves["clock"] != "evaluations") | (curves["budget"] >= start)]

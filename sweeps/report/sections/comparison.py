@@ -1,0 +1,302 @@
+"""The section that compares the variants' final costs."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from dashboards.document import (
+    Block,
+    Chart,
+    ReportTable,
+    Section,
+    estimates,
+    numbers,
+    text,
+)
+from dashboards.figures import outcomes, ranks
+from dashboards.numbers import (
+    UNKNOWN,
+    millions,
+    p_clause,
+    p_value,
+    percent,
+    significant,
+    whole_percent,
+)
+from sweeps.report.data import (
+    MOST_PANELS,
+    MOST_ROWS_DRAWN,
+    SweepData,
+)
+from sweeps.report.verdict import LOOSER_THAN_THE_TEST
+from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.intervals import LEVEL
+from sweeps.statistics.pairs import MOST_FOR_ALL_PAIRS
+
+FEW_SCENARIOS = 5
+MOST_TWINS_NAMED = 10
+A_MEASURE = "A is the chance that its run beats a run of the rival, a tie counting half."
+STATUSES = {
+    "optimal": "the optimum",
+    "bounded": "a lower bound",
+    "infeasible": "that no plan is feasible",
+    "unknown": "nothing",
+}
+
+
+def comparison_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
+    if data.comparison is None:
+        return Section("Comparison", ["There are no comparison runs."])
+    return Section("Comparison", list(_blocks(data, data.comparison, tables)))
+
+
+def _blocks(
+    data: SweepData, comparison: ComparisonStatistics, tables: dict[str, pd.DataFrame]
+) -> Iterator[Block]:
+    yield " ".join(_ground_rules(data, comparison))
+    if comparison.progress["scenario"].nunique() > 1:
+        yield _standing_table(tables["standing"])
+    if not comparison.progress.empty:
+        yield _final_costs(data, comparison)
+    yield _costs_table(tables["summary"])
+    yield _gaps_table(tables["summary"])
+    if not tables["failures"].empty:
+        yield _failures_table(tables["failures"])
+    if not tables["pairs"].empty:
+        if comparison.pairs["scenario"].nunique() > 1:
+            yield _overall_table(tables["overall"])
+        yield pairs_table(tables["pairs"])
+        yield from _across_scenarios(data, comparison)
+    yield _scenarios_table(tables["scenarios"])
+
+
+def _ground_rules(data: SweepData, comparison: ComparisonStatistics) -> Iterator[str]:
+    fresh = ", none of which tuning used" if data.sweep.tuned_algorithms else ""
+    yield f"All variants have the same budget and the same seeds{fresh}."
+    yield "A run that failed or found no feasible plan ranks last."
+    if any(algorithm.origin.source == "exact" for algorithm in data.sweep.algorithms):
+        yield "The exact solver is not held to the budget, so judge it by CPU time."
+    for twin, original in list(data.twins.items())[:MOST_TWINS_NAMED]:
+        yield f"{twin} has the parameters of {original}, so tests and figures show that one alone."
+    count = len(comparison.standing)
+    if count > len(data.looks):
+        yield f"Figures show the {len(data.looks)} leading variants of {count:,}."
+    verdict = comparison.verdict
+    if count > 1 and verdict.seeds < verdict.seeds_needed:
+        yield (
+            f"No test on a single scenario can be significant yet: for {count:,} variants that"
+            f" takes at least {verdict.seeds_needed} seeds."
+        )
+    if count > MOST_FOR_ALL_PAIRS:
+        yield (
+            "Only the leader is tested against the others, with Bonferroni's correction for all"
+            " possible pairs in place of Holm's."
+        )
+
+
+def _final_costs(data: SweepData, comparison: ComparisonStatistics) -> Chart:
+    runs = data.drawn(comparison.progress)
+    scenarios = runs["scenario"].unique()
+    if len(scenarios) <= MOST_PANELS:
+        draw = outcomes.final_costs
+        note = (
+            f"A mark is a run (at most {outcomes.MOST_DOTS}, evenly spaced in rank), and the black"
+            " bar is the median."
+        )
+    else:
+        draw, note = outcomes.median_costs, "A mark is the median of a variant's runs."
+    if len(scenarios) > MOST_ROWS_DRAWN:
+        runs = runs[runs["scenario"].isin(scenarios[:MOST_ROWS_DRAWN])]
+        note += f" These are the first {MOST_ROWS_DRAWN} scenarios."
+    note += " Further left is better. The scale is logarithmic above 0.01%."
+    return Chart("final_costs", "Where the runs ended", note, partial(draw, runs, data.looks))
+
+
+def _across_scenarios(data: SweepData, comparison: ComparisonStatistics) -> Iterator[Block]:
+    test = comparison.friedman
+    if test is None:
+        yield (
+            "Friedman's test needs two solved scenarios that every variant has run, so these"
+            " results say nothing of other scenarios."
+        )
+        return
+    finding = "differ" if test.p_value <= LEVEL else "cannot be told apart"
+    sentences = [
+        f"With the {test.scenario_count} scenarios as the blocks of Friedman's test, the variants'"
+        f" ranks {finding} ({p_clause(test.p_value)})."
+    ]
+    if test.scenario_count <= FEW_SCENARIOS:
+        sentences.append(
+            "So few scenarios give that test little power: the verdicts above hold for these"
+            " scenarios, and may not for others."
+        )
+    bases = {record.base for record in data.sweep.scenarios_in("compare")}
+    if len(bases) < len(data.sweep.scenarios_in("compare")):
+        sentences.append("Variations of one system resemble each other, and speak for it alone.")
+    yield " ".join(sentences)
+    yield Chart(
+        "critical_difference",
+        "Ranks over the scenarios",
+        "A black bar joins variants that their mean ranks do not tell apart (Nemenyi's test at 5%)."
+        " This looks at one rank for each scenario, so it is more cautious than the pair tests.",
+        partial(
+            ranks.critical_difference,
+            test.mean_ranks,
+            test.groups(),
+            test.critical_difference,
+            data.looks,
+        ),
+    )
+
+
+def _standing_table(table: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Variant", table["label"]),
+        numbers("Mean rank", table["mean_rank"], significant),
+        numbers("Best", table["best_excess"], percent),
+        numbers("Mean", table["mean_excess"], percent),
+        numbers("Median", table["median_excess"], percent),
+        numbers("Worst", table["worst_excess"], percent),
+        numbers("Feasible", table["feasible_share"], whole_percent),
+        numbers("CPU time (s)", table["mean_cpu_seconds"], significant),
+    ]
+    note = (
+        "Cost above each scenario's proven optimum or, without one, the best found. The mean is"
+        " that of the feasible runs, and the median that of the scenarios' medians. Rank 1 is best."
+    )
+    return ReportTable("standing", "standing", "All scenarios at a glance", note, columns)
+
+
+def _costs_table(summary: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Scenario", summary["scenario"]),
+        text("Variant", summary["label"]),
+        numbers("Best (M$)", summary["best_cost"], millions),
+        estimates("Mean (M$)", summary, "mean_cost", millions),
+        estimates("Median (M$)", summary, "median_cost", millions),
+        numbers("Worst (M$)", summary["worst_cost"], millions),
+        estimates("CPU time (s)", summary, "mean_cpu_seconds", significant),
+    ]
+    note = (
+        "Small figures are 95% confidence intervals. Best and worst have none, as they move outward"
+        " with more seeds; they are an interval themselves, which a further run leaves at most 2"
+        " times in n + 1 after n runs. CPU time is the mean for one run."
+    )
+    if (summary["feasible_runs"] < summary["runs"]).any():
+        shares = zip(summary["feasible_runs"], summary["runs"], strict=True)
+        columns.insert(2, numbers("Feasible", [f"{count} of {runs}" for count, runs in shares]))
+        note += " The mean cost is that of the feasible runs; the others count every run."
+    return ReportTable("costs", "summary", "Cost and CPU time", note, columns)
+
+
+def _gaps_table(summary: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Scenario", summary["scenario"]),
+        text("Variant", summary["label"]),
+        numbers("Runs", summary["runs"]),
+        numbers("Failed", summary["failed_runs"]),
+        estimates("Feasible", summary, "feasible_share", whole_percent),
+    ]
+    note = "Small figures are 95% confidence intervals; that of a median needs six runs."
+    if summary["optimum"].notna().any():
+        columns.append(estimates("Optimal", summary, "optimal_share", whole_percent))
+        columns.append(estimates("Median gap", summary, "median_gap", percent))
+        note += " The gap is cost / proven optimum - 1."
+    if summary["lower_bound"].notna().any():
+        heading = "Median distance to bound"
+        columns.append(estimates(heading, summary, "median_distance_to_bound", percent))
+        note += (
+            " A distance to a lower bound is not a gap: the optimum is unknown there, and lies"
+            " somewhere between the bound and the best cost found."
+        )
+    return ReportTable("gaps", "summary", "How near to the optimum, and how often", note, columns)
+
+
+def _overall_table(table: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Variant", table["label"]),
+        text("Rival", table["rival"]),
+        numbers("Scenarios", table["scenarios"]),
+        numbers("Better on", table["better_on"]),
+        numbers("Worse on", table["worse_on"]),
+        numbers("Saving", table["saving"], _saving),
+        numbers("A", table["a_measure"], "{:.2f}".format),
+        numbers("p, corrected", table["p_overall"], p_value),
+        text("Verdict", table["verdict"]),
+    ]
+    note = (
+        "Better on and worse on count the scenarios with a significant difference. The saving is"
+        f" the median over the scenarios, and A the mean. {A_MEASURE} The p-value is corrected for"
+        " all pairs and all scenarios. Undecided does not mean equal."
+    )
+    return ReportTable("overall", "overall", "Each pair over the whole sweep", note, columns)
+
+
+def pairs_table(table: pd.DataFrame) -> ReportTable:
+    records = zip(table["wins"], table["ties"], table["losses"], strict=True)
+    excludes_zero = (table["saving_low"] > 0) | (table["saving_high"] < 0)
+    is_starred = excludes_zero & (table["verdict"] == "undecided")
+    columns = [
+        text("Scenario", table["scenario"]),
+        text("Variant", table["label"]),
+        text("Rival", table["rival"]),
+        numbers("Won / tied / lost", [" / ".join(map(str, record)) for record in records]),
+        estimates("Saving", table, "saving", _saving),
+        numbers("A", table["a_measure"], "{:.2f}".format),
+        numbers("p, Holm", table["p_holm"], p_value),
+        text("Verdict", table["verdict"].mask(is_starred, "undecided*")),
+    ]
+    note = (
+        "Wilcoxon's two-sided signed-rank test on runs that share a seed, with Holm's correction"
+        " over the pairs of each scenario, at the 5% level. The saving is the median share of the"
+        f" rival's cost, with its uncorrected 95% interval. Vargha and Delaney's {A_MEASURE}"
+    )
+    if is_starred.any():
+        note += f" *{LOOSER_THAN_THE_TEST}"
+    return ReportTable("pairs", "pairs", "Each pair on each scenario", note, columns)
+
+
+def _saving(share: float) -> str:
+    if math.isinf(share):
+        return "rival has no plan" if share > 0 else "has no plan"
+    return UNKNOWN if math.isnan(share) else percent(share)
+
+
+def _scenarios_table(table: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Scenario", table["scenario"]),
+        text("Used in tuning", map(_yes_or_no, table["used_in_tuning"])),
+        text("Proven", table["status"].map(STATUSES)),
+        numbers("Best known cost (M$)", table["best_cost"], millions),
+    ]
+    bounds = table["lower_bound"].where(table["optimum"].isna())
+    if bounds.notna().any():
+        columns.append(numbers("Lower bound (M$)", bounds, millions))
+    if table["grid_step_mw"].notna().any():
+        columns += [
+            numbers("Grid step (MW)", table["grid_step_mw"], _step),
+            numbers("Cost on the exact grid (M$)", table["exact_grid_cost"], millions),
+            text("Feasible on the exact grid", map(_yes_or_no, table["exact_grid_feasible"])),
+        ]
+    return ReportTable("scenarios", "scenarios", "The scenarios", "Costs are discounted.", columns)
+
+
+def _failures_table(table: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Variant", table["label"]),
+        numbers("Runs", table["runs"]),
+        text("Cause", table["cause"]),
+    ]
+    return ReportTable(
+        "failures", "failures", "Failed runs", "They rank last in every test.", columns
+    )
+
+
+def _yes_or_no(value: bool | None) -> str:
+    return UNKNOWN if value is None else "yes" if value else "no"
+
+
+def _step(step_mw: float) -> str:
+    return UNKNOWN if math.isnan(step_mw) else f"{step_mw:g}"

@@ -1,0 +1,149 @@
+"""The sections on the best plan and on how it shifts between variations."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from dashboards.document import (
+    Block,
+    Chart,
+    ReportTable,
+    Section,
+    numbers,
+    text,
+)
+from dashboards.figures import plans as figures
+from dashboards.numbers import millions
+from dashboards.phrases import counted, listed
+from sweeps.report.data import (
+    MOST_PANELS,
+    MOST_ROWS_DRAWN,
+    BestPlan,
+    SweepData,
+)
+
+PLAN_TITLE = "The best plan"
+SHIFT_TITLE = "How the plan shifts"
+
+
+def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Section]:
+    capacity = tables["capacity"]
+    if capacity.empty:
+        nothing = ["The comparison has no feasible plan to show."]
+        return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
+    fuels = list(capacity["fuel"].unique())
+    base_of = {record.name: record.base for record in data.sweep.scenarios}
+    families: dict[str, list[BestPlan]] = {}
+    for best in data.best_plans:
+        families.setdefault(base_of[best.scenario.name], []).append(best)
+    shown = [_representative(base, plans) for base, plans in families.items()][:MOST_PANELS]
+    # Samples are drawn in no order, in which a trend would not show.
+    values = {record.name: [*record.factors.values()] for record in data.sweep.scenarios}
+    varied = {
+        base: sorted(plans, key=lambda best: values[best.scenario.name])
+        for base, plans in families.items()
+        if len(plans) > 1
+    }
+    return [
+        Section(PLAN_TITLE, list(_best_plans(shown, len(data.best_plans), tables, fuels))),
+        Section(SHIFT_TITLE, list(_shifts(varied, capacity, fuels))),
+    ]
+
+
+def _representative(base: str, plans: list[BestPlan]) -> BestPlan:
+    """The unvaried scenario's plan, or else that of the variation of middling cost."""
+    middling = sorted(plans, key=lambda best: best.cost)[len(plans) // 2]
+    return next((best for best in plans if best.scenario.name == base), middling)
+
+
+def _best_plans(
+    shown: list[BestPlan], total: int, tables: dict[str, pd.DataFrame], fuels: list[str]
+) -> Iterator[Block]:
+    yield from map(_describe, shown)
+    note = "Nameplate capacity of the existing and new units in each stage."
+    if total > len(shown):
+        note += (
+            f" This shows {len(shown)} of {total} scenarios: for each system the unvaried one, or"
+            " else the variation of middling cost. report/capacity.csv holds them all."
+        )
+    capacity = _of(shown, tables["capacity"])
+    title = "Capacity by fuel against peak demand"
+    yield Chart("capacity", title, note, partial(figures.capacity_by_fuel, capacity, fuels))
+    if not (plans := _of(shown, tables["plans"])).empty:
+        yield _plans_table(plans)
+
+
+def _describe(best: BestPlan) -> str:
+    sentence = f"{best.scenario.name}: the plan costs {millions(best.cost)} M$"
+    if best.label is None:
+        return f"{sentence}. It is the proven optimum, which no run of the comparison reached."
+    if best.is_optimal:
+        sentence += ". It is the proven optimum."
+    else:
+        sentence += f". It is the best found, by {best.label}, and is not proven optimal."
+    if best.run and best.run.grid_step_mw:
+        sentence += f" That is on a grid with a step of {best.run.grid_step_mw:g} MW."
+    if best.run and (exact := best.run.exact_grid):
+        outcome = "keeps every limit" if exact.feasible else "breaks a limit"
+        sentence += f" On the exact grid it costs {millions(exact.cost)} M$ and {outcome}."
+    return sentence
+
+
+def _shifts(
+    families: dict[str, list[BestPlan]], capacity: pd.DataFrame, fuels: list[str]
+) -> Iterator[Block]:
+    if not families:
+        yield "There are no variations to set side by side. A [compare.vary] table makes them."
+        return
+    for base, plans in list(families.items())[:MOST_PANELS]:
+        yield _describe_shift(base, plans, _of(plans, capacity))
+    varied = [best for plans in families.values() for best in plans]
+    note = "Each bar is the best plan known for one variation."
+    if len(varied) > MOST_ROWS_DRAWN:
+        note += f" These are the first {MOST_ROWS_DRAWN}; report/capacity.csv holds them all."
+    names = [best.scenario.name for best in varied[:MOST_ROWS_DRAWN]]
+    built = capacity.set_index("scenario").loc[names].reset_index()
+    if built["built_mw"].any():
+        title = "New capacity by fuel in each variation"
+        yield Chart("plan_shifts", title, note, partial(figures.plan_shifts, built, fuels))
+
+
+def _describe_shift(base: str, plans: list[BestPlan], capacity: pd.DataFrame) -> str:
+    distinct = len({best.plan for best in plans})
+    if distinct == 1:
+        return f"All {len(plans)} variations of {base} have the same best plan."
+    built = capacity.groupby(["fuel", "scenario"], sort=False)["built_mw"].sum()
+    spans = built.groupby("fuel", sort=False).agg(["min", "max"])
+    ranges = [
+        f"{low:,.0f} MW of {fuel}" if low == high else f"{low:,.0f} to {high:,.0f} MW of {fuel}"
+        for fuel, low, high in spans.itertuples()
+        if high > 0
+    ]
+    sentences = (
+        f"The {len(plans)} variations of {base} have {counted(distinct, 'different best plan')}."
+        f" They build {listed(ranges, most=10)}."
+    )
+    if not all(best.is_optimal for best in plans):
+        sentences += " Not all are proven optimal, so part of the shift may be the search's luck."
+    return sentences
+
+
+def _of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["scenario"].isin([best.scenario.name for best in plans])]
+
+
+def _plans_table(table: pd.DataFrame) -> ReportTable:
+    units = table.pivot_table("units", ["scenario", "candidate"], "stage", "sum", sort=False)
+    units = units.sort_index(axis="columns")
+    columns = [
+        text("Scenario", units.index.get_level_values("scenario")),
+        text("Candidate", units.index.get_level_values("candidate")),
+        *(numbers(str(stage), units[stage], _units) for stage in units),
+    ]
+    return ReportTable("plans", "plans", "Units built", "A column is a stage.", columns)
+
+
+def _units(count: float) -> str:
+    return "" if math.isnan(count) else f"{count:.0f}"

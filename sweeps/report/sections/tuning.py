@@ -1,0 +1,98 @@
+"""The section on tuning."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from dashboards.document import (
+    Block,
+    Chart,
+    ReportTable,
+    Section,
+    numbers,
+    text,
+)
+from dashboards.figures import tuning as figures
+from dashboards.numbers import percent, significant
+from dashboards.phrases import counted
+from sweeps.report.data import (
+    SweepData,
+)
+from sweeps.sweep_file.settings import TuneSettings
+
+
+def tuning_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
+    settings = data.sweep.settings.tune
+    if settings is None or not data.sweep.tuned_algorithms:
+        return Section("Tuning", ["This sweep tunes nothing."])
+    return Section("Tuning", list(_blocks(data, settings, tables)))
+
+
+def _blocks(
+    data: SweepData, settings: TuneSettings, tables: dict[str, pd.DataFrame]
+) -> Iterator[Block]:
+    scenarios = counted(len(data.sweep.scenarios_in("tune")), "scenario")
+    dropping = "" if settings.seeks_front else ", and losers are dropped early"
+    yield (
+        f"Each algorithm has {settings.runs:,} tuning runs on {scenarios}, with the sampler"
+        f" {settings.sampler}. Trials race on the same scenarios and seeds{dropping}. The"
+        " most promising then run again on fresh seeds, so the chosen trial need not be the one"
+        " that looked best."
+    )
+    if not tables["tuning"].empty:
+        yield _tuning_table(tables["tuning"])
+    trials = tables["trials"]
+    scored = trials if trials.empty else trials.dropna(subset="score")
+    if scored.empty:
+        yield "No trial has a score yet."
+        return
+    yield Chart(
+        "tuning_history",
+        "Trials, and the parameters that mattered",
+        "A score is the mean excess cost over each scenario's proven optimum or, without one, over"
+        " the algorithm's first feasible run on it; a run without a feasible plan counts as worse"
+        " than any other. A trial stops early when it loses or the budget ends. Its score is then"
+        " an estimate, and the final may still choose it. Importance is Optuna's estimate from"
+        " these trials, and rough when they are few.",
+        partial(figures.history, scored, tables["importance"]),
+    )
+    if scored["on_front"].any():
+        yield Chart(
+            "front",
+            "The front of cost and CPU time",
+            "No trial is both cheaper and quicker than one on the front.",
+            partial(figures.front, scored),
+        )
+        on_front = scored[scored["on_front"]].sort_values(["algorithm", "cpu_seconds"])
+        yield _front_table(on_front)
+
+
+def _tuning_table(table: pd.DataFrame) -> ReportTable:
+    groups = zip(table["scenarios"], table["used_in_tuning"], strict=True)
+    columns = [
+        text("Algorithm", table["algorithm"]),
+        text(
+            "Scenarios",
+            [f"{count} {'seen' if seen else 'not seen'} in tuning" for count, seen in groups],
+        ),
+        numbers("Defaults", table["default_excess"], percent),
+        numbers("Tuned", table["tuned_excess"], percent),
+    ]
+    note = (
+        "Cost above the proven optimum or, without one, the best found, in the comparison's runs:"
+        " the median of the scenarios' medians. Scenarios that tuning never saw show whether a gain"
+        " carries over."
+    )
+    return ReportTable("tuning", "tuning", "What tuning gained on fresh seeds", note, columns)
+
+
+def _front_table(trials: pd.DataFrame) -> ReportTable:
+    columns = [
+        text("Algorithm", trials["algorithm"]),
+        numbers("Trial", trials["trial"]),
+        numbers("Score", trials["score"], percent),
+        numbers("CPU time (s)", trials["cpu_seconds"], significant),
+    ]
+    note = "Export one with: gep export DIR --algorithm NAME --trial NUMBER --out FILE."
+    return ReportTable("front", "trials", "The trials on the front", note, columns)

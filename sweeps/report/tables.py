@@ -1,0 +1,172 @@
+"""The report's tables as DataFrames. Their names and columns are public."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from sweeps.ledger.records import DEFAULT, TUNED
+from sweeps.report.data import (
+    SweepData,
+    label_of,
+)
+from sweeps.statistics import anytime
+from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
+
+
+def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
+    comparison = data.comparison
+    with_progress = comparison if comparison and not comparison.progress.empty else None
+    return {
+        "summary": summary(data),
+        **_made_from(comparison, TESTS),
+        **_made_from(with_progress, PROGRESS),
+        "scenarios": scenarios(data),
+        "parameters": parameters(data),
+        "failures": failures(data),
+        "tuning": tuning(data),
+        "trials": trials(data),
+        "importance": importance(data),
+        "plans": plans(data),
+        "capacity": capacity(data),
+    }
+
+
+def standing(comparison: ComparisonStatistics) -> pd.DataFrame:
+    return summarise_variants(comparison.progress, comparison.ranks, comparison.standing)
+
+
+def _ranks(comparison: ComparisonStatistics) -> pd.DataFrame:
+    return comparison.ranks.rename_axis(index="scenario", columns=None).reset_index()
+
+
+Makers = dict[str, Callable[[ComparisonStatistics], pd.DataFrame]]
+
+TESTS: Makers = {
+    "overall": lambda comparison: comparison.overall,
+    "pairs": lambda comparison: comparison.pairs,
+    "ranks": _ranks,
+}
+PROGRESS: Makers = {
+    "standing": standing,
+    "convergence": lambda comparison: anytime.convergence(
+        comparison.progress, "scenario", points=20
+    ),
+    "targets": lambda comparison: anytime.targets_reached(comparison.progress),
+    "running_times": lambda comparison: anytime.running_times(comparison.progress),
+}
+
+
+def _made_from(comparison: ComparisonStatistics | None, makers: Makers) -> dict[str, pd.DataFrame]:
+    return {
+        name: make(comparison) if comparison else pd.DataFrame() for name, make in makers.items()
+    }
+
+
+def summary(data: SweepData) -> pd.DataFrame:
+    if data.runs.empty:
+        return pd.DataFrame()
+    table = summarise(data.runs)
+    variants = [data.variants[label] for label in table["label"]]
+    table.insert(2, "algorithm", [variant.algorithm for variant in variants])
+    table.insert(3, "variant", [variant.label for variant in variants])
+    return table
+
+
+def scenarios(data: SweepData) -> pd.DataFrame:
+    best_plans = {best.scenario.name: best for best in data.best_plans}
+    rows = []
+    for record in data.sweep.scenarios_in("compare"):
+        reference, best = data.references.get(record.name), best_plans.get(record.name)
+        run = best.run if best else None
+        exact_grid = run.exact_grid if run else None
+        rows.append(
+            {
+                "scenario": record.name,
+                "base": record.base,
+                "used_in_tuning": record.name in data.seen_in_tuning,
+                "status": reference.status if reference else "unknown",
+                "optimum": reference.optimum if reference else None,
+                "lower_bound": reference.lower_bound if reference else None,
+                "best_cost": best.cost if best else None,
+                "grid_step_mw": run.grid_step_mw if run else None,
+                "exact_grid_cost": exact_grid.cost if exact_grid else None,
+                "exact_grid_feasible": exact_grid.feasible if exact_grid else None,
+                "file": record.file,
+            }
+        )
+    figures = ["optimum", "lower_bound", "best_cost", "grid_step_mw", "exact_grid_cost"]
+    return pd.DataFrame(rows).astype(dict.fromkeys(figures, float) if rows else {})
+
+
+def parameters(data: SweepData) -> pd.DataFrame:
+    rows = [
+        (label, name, value)
+        for label, variant in data.variants.items()
+        for name, value in variant.params.items()
+    ]
+    return pd.DataFrame(rows, columns=["label", "parameter", "value"], dtype=object)
+
+
+def failures(data: SweepData) -> pd.DataFrame:
+    if data.runs.empty:
+        return pd.DataFrame()
+    failed = data.runs[data.runs["failed"]]
+    return failed.groupby(["label", "cause"], sort=False).size().reset_index(name="runs")
+
+
+def tuning(data: SweepData) -> pd.DataFrame:
+    """Defaults against tuned sets in the comparison, apart for the scenarios that tuning saw."""
+    if data.comparison is None:
+        return pd.DataFrame()
+    progress = data.comparison.progress
+    is_seen = progress["scenario"].isin(data.seen_in_tuning)
+    rows = []
+    for algorithm in data.tuned:
+        labels = [label_of(algorithm, variant) for variant in (DEFAULT, TUNED)]
+        labels = [data.twins.get(label, label) for label in labels]
+        for was_seen, runs in progress.groupby(is_seen, sort=False):
+            medians = typical_excess(runs)
+            if all(label in medians for label in labels):
+                rows.append((algorithm, was_seen, runs["scenario"].nunique(), *medians[labels]))
+    columns = ["algorithm", "used_in_tuning", "scenarios", "default_excess", "tuned_excess"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def trials(data: SweepData) -> pd.DataFrame:
+    chosen = {(tuned.algorithm, tuned.trial) for tuned in data.tuned.values()}
+    table = pd.DataFrame(
+        {
+            **trial.model_dump(exclude={"params"}),
+            "chosen": (trial.algorithm, trial.number) in chosen,
+            **{f"params.{name}": value for name, value in trial.params.items()},
+        }
+        for trial in data.trials
+    )
+    figures = ["score", "cpu_seconds", "final_score"] if data.trials else []
+    return table.rename(columns={"number": "trial"}).astype(dict.fromkeys(figures, float))
+
+
+def importance(data: SweepData) -> pd.DataFrame:
+    rows = [
+        (algorithm, name, share)
+        for algorithm, shares in data.importance.items()
+        for name, share in shares.items()
+    ]
+    return pd.DataFrame(rows, columns=["algorithm", "parameter", "importance"])
+
+
+def plans(data: SweepData) -> pd.DataFrame:
+    rows = [
+        (best.scenario.name, stage, candidate.name, candidate.fuel, units)
+        for best in data.best_plans
+        for stage, builds in enumerate(best.plan, start=1)
+        for candidate, units in zip(best.scenario.candidate, builds, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "stage", "candidate", "fuel", "units"])
+
+
+def capacity(data: SweepData) -> pd.DataFrame:
+    rows = [row for best in data.best_plans for row in best.capacity_rows()]
+    columns = ["scenario", "stage", "fuel", "capacity_mw", "built_mw", "peak_mw"]
+    return pd.DataFrame(rows, columns=columns)

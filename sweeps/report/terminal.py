@@ -1,0 +1,116 @@
+"""What a sweep prints when it ends."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from dashboards.document import (
+    VerdictText,
+)
+from dashboards.escaping import printable
+from dashboards.numbers import millions
+from dashboards.phrases import counted
+from dashboards.terminal.comparison import cost_table, standing_table
+from dashboards.terminal.curves import draw_curves
+from sweeps.folder import REPORT_FILE
+from sweeps.report import tables
+from sweeps.report.data import (
+    MOST_PANELS,
+    SweepData,
+    without_opening,
+)
+from sweeps.report.verdict import word_verdict
+from sweeps.statistics import anytime
+from sweeps.statistics.comparison import ComparisonStatistics
+
+MOST_ROWS = 20
+CHART_WIDTH = 80
+LOG_WIDTH = 200
+"""In a log, a long name should not be folded to fit a screen that is not there."""
+
+
+def print_closing_summary(data: SweepData) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = LOG_WIDTH
+    if comparison := data.comparison:
+        if comparison.runs["scenario"].nunique() <= MOST_PANELS:
+            _print_scenarios(console, data, comparison)
+        elif not comparison.progress.empty:
+            _print_standing(console, comparison)
+        if not comparison.progress.empty:
+            _print_convergence(console, data, comparison)
+    print_verdict(console, word_verdict(data))
+    _print_next_commands(console, data)
+
+
+def print_verdict(console: Console, verdict: VerdictText) -> None:
+    _print_heading(console, verdict.headline)
+    for sentence in verdict.sentences:
+        console.print(printable(sentence), soft_wrap=not console.is_terminal)
+    for warning in filter(None, [verdict.unfinished, *verdict.warnings]):
+        note = Text.assemble(("Note: ", "yellow"), printable(warning))
+        console.print(note, soft_wrap=not console.is_terminal)
+
+
+def _print_heading(console: Console, heading: str, detail: str = "") -> None:
+    console.print(Text.assemble("\n", (printable(heading), "bold"), detail), soft_wrap=True)
+
+
+def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
+    for scenario, rows in tables.summary(data).groupby("scenario", sort=False):
+        detail = f": costs in M$ over {counted(rows['runs'].max(), 'seed')}"
+        if np.isfinite(optimum := rows["optimum"].iat[0]):
+            detail += f"; the proven optimum is {millions(optimum)}"
+        elif np.isfinite(bound := rows["lower_bound"].iat[0]):
+            detail += f"; no optimum is proven, and the lower bound is {millions(bound)}"
+        _print_heading(console, scenario, detail)
+        if len(rows) > MOST_ROWS:
+            console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")
+            rows = rows[rows["label"].isin(comparison.standing[:MOST_ROWS])]
+        console.print(cost_table(rows))
+
+
+def _print_standing(console: Console, comparison: ComparisonStatistics) -> None:
+    count = comparison.progress["scenario"].nunique()
+    detail = f": cost above the {anytime.yardstick_of(comparison.progress)}"
+    _print_heading(console, counted(count, "scenario"), detail)
+    console.print(standing_table(tables.standing(comparison).head(MOST_ROWS)))
+
+
+def _print_convergence(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
+    """Of few scenarios the hardest, on which the curves part most; of many, all together."""
+    progress = data.in_panels(comparison)
+    medians = progress.groupby("panel", sort=False)["final_excess"].median()
+    hardest = medians.replace(np.inf, -1).idxmax()
+    progress = progress[progress["panel"] == hardest]
+    curves = anytime.convergence(progress, "panel")
+    curves = without_opening(curves[curves["clock"] == "evaluations"], span=100)
+    if np.isfinite(curves["median"]).any():
+        detail = f": convergence, as median cost above the {anytime.yardstick_of(progress)}"
+        _print_heading(console, hardest, detail)
+        width, is_ascii = min(console.width, CHART_WIDTH), console.options.ascii_only
+        console.print(draw_curves(curves, data.looks, width, ascii_only=is_ascii))
+
+
+def _print_next_commands(console: Console, data: SweepData) -> None:
+    folder = data.folder
+    if folder.is_absolute() and folder.is_relative_to(Path.cwd()):
+        folder = folder.relative_to(Path.cwd())
+    quoted = shlex.quote(printable(str(folder)))
+    commands = {
+        f"gep ui {quoted}": "every run and its curve, in MLflow",
+        f"gep results {quoted}": "one row for each run",
+    }
+    if data.tuned:
+        commands[f"gep export {quoted} --out tuned.toml"] = "the tuned parameters"
+    _print_heading(console, "Next")
+    report = printable(str(folder / REPORT_FILE))
+    console.print(f"Open {report} in a browser, or type:", soft_wrap=True)
+    width = max(map(len, commands))
+    for command, purpose in commands.items():
+        line = Text.assemble("  ", (command.ljust(width), "cyan"), (f"  # {purpose}", "dim"))
+        console.print(line, soft_wrap=True)

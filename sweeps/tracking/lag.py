@@ -1,0 +1,110 @@
+"""How far a store is behind the ledger, from small files that the tracker writes as it runs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from gep_core.files.atomic import write_atomically
+from sweeps.folder import REPORT_FILE
+from sweeps.ledger import LedgerView, open_ledger
+from sweeps.tracking.store import DATABASE_NAME, Store, embedded_store
+
+FOLDER_NAME = "tracking"
+
+
+class TrackerState(BaseModel):
+    """A hint for `gep status` and the driver. The tracker itself trusts only the store."""
+
+    store: str
+    sequence: int = 0
+    """The store holds the ledger's runs up to this one."""
+    experiment_id: str | None = None
+    settled_on: str | None = None
+    """The `folder_stamp` at which the last pass was completed."""
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class TrackerFiles:
+    """The embedded store has its own set, so `gep ui` can fill it while a server is being fed."""
+
+    folder: Path
+    embedded: bool
+
+    @classmethod
+    def of(cls, store: Store) -> "TrackerFiles":
+        return cls(store.folder, store.is_embedded)
+
+    @property
+    def state(self) -> Path:
+        name = "embedded.json" if self.embedded else "external.json"
+        return self.folder / FOLDER_NAME / name
+
+    @property
+    def lock(self) -> Path:
+        return self.state.with_suffix(".lock")
+
+    @property
+    def log(self) -> Path:
+        return self.state.with_suffix(".log")
+
+    def read_state(self) -> TrackerState | None:
+        try:
+            return TrackerState.model_validate_json(self.state.read_bytes())
+        except (OSError, ValidationError):
+            return None
+
+    read_progress = read_state  # MOVED
+
+    def write_state(self, state: TrackerState) -> None:
+        write_atomically(self.state, state.model_dump_json())
+
+
+@dataclass(frozen=True)
+class TrackingLag:
+    store: str
+    """The tracking URI, without its credentials."""
+    tracked_runs: int
+    waiting_runs: int
+    problem: str | None
+    """Why the last write failed, if it did."""
+
+
+def tracking_lag(folder: Path) -> TrackingLag | None:
+    """The lag of the store that the sweep was last sent to; None if it was sent to none."""
+    external = TrackerFiles(folder, embedded=False)
+    return lag_of(external) or lag_of(TrackerFiles(folder, embedded=True))
+
+
+def lag_of(files: TrackerFiles) -> TrackingLag | None:
+    state = files.read_state()
+    if state is None:
+        return None
+    store, sequence = state.store, state.sequence
+    if files.embedded:
+        # The folder may have been moved, or the file deleted, since the tracker wrote.
+        embedded = embedded_store(files.folder)
+        store = embedded.label
+        if not (embedded.folder / DATABASE_NAME).exists():
+            sequence = 0
+    with open_ledger(files.folder) as view:
+        waiting_runs = view.run_count(after=sequence)
+        return TrackingLag(store, view.run_count() - waiting_runs, waiting_runs, state.problem)
+
+
+def ledger_stamp(view: LedgerView) -> str:
+    """Changes whenever runs join or leave the sweep, or it ends."""
+    return f"{view.sweep_id} {view.revision} {view.progress()}"
+
+
+def report_stamp(folder: Path) -> int | None:
+    try:
+        return (folder / REPORT_FILE).stat().st_mtime_ns
+    except FileNotFoundError:
+        return None
+
+
+def folder_stamp(view: LedgerView) -> str:
+    """Changes whenever there is something new for MLflow."""
+    return f"{ledger_stamp(view)} {report_stamp(view.folder)}"

@@ -1,0 +1,123 @@
+import csv
+import json
+from pathlib import Path
+from statistics import median
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from mlflow.utils.validation import _validate_metric_name
+
+from gep_core.parameter_sets import load_params
+from gep_core.search.result import Curve
+from sweeps.ledger import open_ledger
+from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, thinned
+from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
+from tests.sweeps.tracking.conftest import SWEEP
+
+
+@pytest.fixture(scope="module")
+def ledger_runs(finished_sweep):
+    with open_ledger(finished_sweep) as ledger:
+        return list(ledger.runs())
+
+
+def test_sweep_leaves_each_run_in_mlflow_once(finished_sweep):
+    assert_each_run_is_in_mlflow_once(finished_sweep)
+    assert sorted(path.name for path in finished_sweep.parent.iterdir()) == ["out", "sweep.toml"]
+
+
+def test_replica_has_its_parameters_figures_and_curve(finished_sweep, ledger_runs):
+    client = client_for(finished_sweep)
+    by_id = {run.id: run for run in ledger_runs}
+    for replica in mlflow_runs(finished_sweep, kind="replica"):
+        run = by_id[replica.data.tags["gep.id"]]
+        history = client.get_metric_history(replica.info.run_id, "best_cost")
+        params = {**run.params, "algorithm": run.algorithm, "scenario": run.scenario}
+
+        assert replica.data.params == {
+            name: str(value) for name, value in {**params, "seed": run.seed}.items()
+        }
+        assert replica.data.metrics["gap"] == run.gap
+        assert replica.data.metrics["cpu_seconds"] == run.result.cpu_seconds
+        assert sorted((point.step, point.value) for point in history) == thinned(run.result.curve)
+
+
+def test_trials_and_variants_stand_under_the_sweep_with_their_scores(finished_sweep):
+    (sweep,) = mlflow_runs(finished_sweep, kind="sweep")
+    trials = mlflow_runs(finished_sweep, kind="trial")
+    variants = mlflow_runs(finished_sweep, kind="variant")
+    with open_ledger(finished_sweep) as ledger:
+        scores = {f"{t.algorithm} {t.label}": t.score for t in ledger.trials() if t.runs}
+
+    assert sweep.info.status == "FINISHED"
+    assert {run.data.tags["mlflow.parentRunId"] for run in trials + variants} == {sweep.info.run_id}
+    assert {run.info.run_name: run.data.metrics["score"] for run in trials} == scores
+    assert sorted(run.info.run_name for run in variants) == [
+        "ga default",
+        "ga tuned",
+        "hbmo default",
+        "hbmo tuned",
+    ]
+
+
+def test_runs_are_found_by_algorithm_variant_and_scenario(finished_sweep):
+    client = client_for(finished_sweep)
+    search = "tags.gep.algorithm = 'ga' and tags.gep.variant = 'default'"
+    found = client.search_runs(
+        [client.get_experiment_by_name("tracked").experiment_id],
+        f"{search} and tags.gep.scenario = 'park-14'",
+    )
+    assert len(found) == 3
+
+
+def test_variant_curve_is_the_median_of_its_replicas(finished_sweep, ledger_runs):
+    client = client_for(finished_sweep)
+    for variant in mlflow_runs(finished_sweep, kind="variant"):
+        results = [
+            run.result
+            for run in ledger_runs
+            if f"{run.algorithm} {run.variant}" == variant.info.run_name
+            and run.scenario == "park-14"
+        ]
+        history = client.get_metric_history(variant.info.run_id, "park-14/median_best_cost")
+
+        assert len(history) > 3
+        assert variant.data.metrics["park-14/median_best_cost"] == median(r.cost for r in results)
+        for point in history:
+            assert point.value == median(best_by(result.curve, point.step) for result in results)
+
+
+def best_by(curve, step):
+    pairs = zip(curve.evaluations, curve.cost, strict=True)
+    return min((cost for spent, cost in pairs if spent <= step), default=float("inf"))
+
+
+def test_sweep_run_holds_the_files(finished_sweep, ledger_runs, tmp_path):
+    (sweep,) = mlflow_runs(finished_sweep, kind="sweep")
+    files = Path(client_for(finished_sweep).download_artifacts(sweep.info.run_id, "", tmp_path))
+
+    assert (files / "sweep.toml").read_text() == SWEEP
+    assert json.loads((files / "versions.json").read_text())
+    assert (files / "report.html").read_bytes() == (finished_sweep / "report.html").read_bytes()
+    assert load_params(files / "tuned.toml", "ga").algorithm == "ga"
+    rows = csv.DictReader((files / "results.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert {row["id"] for row in rows} == {run.id for run in ledger_runs}
+
+
+@given(st.integers(0, 500))
+def test_thinned_curve_keeps_its_ends_and_invents_nothing(length):
+    steps = tuple(range(1, length + 1))
+    points = list(zip(steps, (1 / step for step in steps), strict=True))
+    kept = thinned(Curve(steps, (0.0,) * length, tuple(cost for _, cost in points)))
+
+    assert len(set(kept)) == len(kept) == min(length, MOST_CURVE_POINTS)
+    assert set(kept) <= set(points)
+    assert (kept[:1], kept[-1:]) == (points[:1], points[-1:])
+
+
+@given(st.lists(st.text(min_size=1) | st.text("./_ &", min_size=1), unique=True, max_size=8))
+def test_any_scenario_name_makes_a_metric_of_its_own(names):
+    for name in names:
+        _validate_metric_name(f"{as_key(name)}/median_gap")
+    assert len(set(map(as_key, names))) == len(names)
