@@ -9,7 +9,7 @@ from dashboards.numbers import significant
 from dashboards.phrases import counted
 from dashboards.terminal.layout import stage_table, titled_table
 from dashboards.terminal.wording import megawatts
-from gep_core.model.priced_plan import Plan, PricedPlan, Violation
+from gep_core.model.plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
 
 HOURS_IN_A_YEAR = 8_760

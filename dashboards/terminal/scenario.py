@@ -10,7 +10,7 @@ from dashboards.escaping import printable
 from dashboards.phrases import counted, listed
 from dashboards.terminal.layout import stage_table, titled_table
 from dashboards.terminal.wording import megawatts
-from gep_core.model.grid import Grid
+from gep_core.model.discretisation import Discretisation
 from gep_core.scenario import Scenario
 from gep_core.scenario.reading import Reading, TableReading
 
@@ -25,7 +25,7 @@ def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
     return by_fuel
 
 
-def scenario_view(reading: Reading, grid: Grid) -> Iterator[RenderableType]:
+def scenario_view(reading: Reading, grid: Discretisation) -> Iterator[RenderableType]:
     scenario = reading.scenario
     for line in (*_summary(scenario, grid), "", f"Scenario file: {reading.encoding}"):
         yield Text(printable(line))
@@ -41,7 +41,7 @@ def scenario_view(reading: Reading, grid: Grid) -> Iterator[RenderableType]:
         yield _candidates(scenario)
 
 
-def _summary(scenario: Scenario, grid: Grid) -> Iterator[str]:
+def _summary(scenario: Scenario, grid: Discretisation) -> Iterator[str]:
     horizon, costs = scenario.horizon, scenario.costs
     yield f"{scenario.name} is a valid scenario."
     if scenario.description:

@@ -52,14 +52,14 @@ def _show_scenario(name_or_path: str, as_json: bool) -> None:
 
     from dashboards.terminal.scenario import existing_mw_by_fuel, scenario_view
     from gep_core.exact import explain_infeasibility
-    from gep_core.model.grid import choose_grid
+    from gep_core.model.discretisation import discretise
     from gep_core.scenario import read_scenario
 
     reading = read_scenario(name_or_path)
     scenario = reading.scenario
     for warning in reading.warnings:
         print_warning(warning)
-    grid = choose_grid(scenario)
+    grid = discretise(scenario)
     obstacle = explain_infeasibility(scenario, quick=True)
     if not as_json:
         print_view(scenario_view(reading, grid))

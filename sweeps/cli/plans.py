@@ -24,7 +24,7 @@ from sweeps.cli.output import (
 )
 
 if TYPE_CHECKING:
-    from gep_core.model.priced_plan import PricedPlan
+    from gep_core.model.plan import PricedPlan
     from gep_core.scenario import Scenario
     from gep_core.search.algorithm import Algorithm
     from gep_core.search.result import ExactGridCheck, Result
@@ -62,11 +62,11 @@ def evaluate(
     scenario = load_scenario(name_or_path)
     units = None if plan is None else _parse_plan(plan, scenario)
 
-    from gep_core.model import pricing
+    from gep_core.model import evaluation
     from gep_core.search.harness import on_exact_grid
 
     with spinner("Pricing"):
-        priced = pricing.evaluate(scenario, units)
+        priced = evaluation.evaluate(scenario, units)
         exact = on_exact_grid(scenario, priced)
     if as_json:
         print_json(asdict(priced) | {"exact_grid": exact and asdict(exact)})
@@ -184,9 +184,9 @@ def solve(
 
 def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bool) -> None:
     from gep_core.exact import explain_infeasibility
-    from gep_core.model import pricing
+    from gep_core.model import evaluation
 
-    priced = pricing.evaluate(scenario, result.plan)
+    priced = evaluation.evaluate(scenario, result.plan)
     obstacle = None if result.feasible else explain_infeasibility(scenario)
     if as_json:
         print_json(asdict(priced) | asdict(result) | {"gap": gap, "infeasibility": obstacle})

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
-from gep_core.model.priced_plan import Plan
+from gep_core.model.plan import Plan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, Progress, Run, SweepRecord, Trial, Tuned, Variant, open_ledger
