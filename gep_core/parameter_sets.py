@@ -73,7 +73,9 @@ def load_parameter_sets(path: str | Path) -> tuple[ParameterSet, ...]:
 
 def _check_version(version: object, path: str | Path) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise InputError(f"{path}: format_version = {version!r}: must be a number from 1.")
+        raise InputError(
+            f"{path}: format_version = {version!r}: must be a number from 1, without quotes."
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version = {version}, and this gep-sweep reads up to "

@@ -176,7 +176,9 @@ def _read_set(table: Table, column: int, mistakes: list[str]) -> dict[str, Any]:
             continue
         key, _, inner = row.text(key_column).partition(".")
         target, name = (groups.setdefault(fold(key), {}), inner) if inner else (plain, fold(key))
-        if name in target:
+        if not name:
+            mistakes.append(f"row {row.number} has a value but no key. Fill it in.")
+        elif name in target:
             mistakes.append(f"row {row.number} gives {brief(name)} again. Keep one.")
         try:
             target[name] = _parse(text, table)

@@ -4,6 +4,7 @@ dateutil reads the day. dateparser 1.5 knows more languages, but reads neither `
 and takes the hour 2021030513 for a time in 2034.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -105,14 +106,13 @@ def read_time_indexes(table: Table, value_column: int) -> Iterator[TimeIndex]:
     if hours and max(filter(None, hours), default=0) > _LONGEST_DAY_HOURS:
         yield TimeIndex(hour_columns, hours, has_dates=False)
     if dated is not None:
-        for order in _DATE_ORDERS:
-            stamps = [_stamp(row.text(dated), order) for row in table.rows]
+        for stamps in _stamps_by_order([row.text(dated) for row in table.rows]):
             if len({stamp.hour for stamp in stamps if stamp and stamp.hour}) > 1:
                 yield _dated_index([dated], stamps, [s.hour or 0 if s else None for s in stamps])
             else:
                 yield _dated_index([dated, *hour_columns], stamps, hours)
     elif columns := _calendar_columns(table):
-        stamps = [_calendar_day([row.text(column) for column in columns]) for row in table.rows]
+        stamps = [_calendar_day(*map(row.text, columns)) for row in table.rows]
         yield _dated_index(columns + hour_columns, stamps, hours)
     elif hours and max(filter(None, hours), default=0) <= _LONGEST_DAY_HOURS:
         yield TimeIndex(hour_columns, _unwrapped(hours), has_dates=False)
@@ -135,14 +135,20 @@ def _holds_dates(table: Table, column: int) -> bool:
         return True
     if not _DATE_HEADING.fullmatch(table.keys[column]):
         return False
-    stamps = [_stamp(text, "mdy") for text in texts]
+    stamps = next(_stamps_by_order(texts))
     return not any(stamp and stamp.day is None for stamp in stamps)
 
 
-def _stamp(text: str, order: DateOrder) -> Stamp | None:
-    with suppress(ValueError, OverflowError):
-        return _read_stamp(text, order)
-    return None
+def _stamps_by_order(texts: list[str]) -> Iterator[list[Stamp | None]]:
+    """Each cell is split once, and each day parsed once for an order, since dateutil is slow."""
+    parts = list(map(_split_stamp, texts))
+    spellings = {part[0] for part in parts if part}
+    for order in _DATE_ORDERS:
+        days: dict[str | int | None, int | None] = {}
+        for day in spellings:
+            with suppress(ValueError, OverflowError):
+                days[day] = _read_day(day, order) if isinstance(day, str) else day
+        yield [Stamp(days[p[0]], p[1]) if p and p[0] in days else None for p in parts]
 
 
 def _hours_in(table: Table, column: int) -> list[float | None]:
@@ -158,11 +164,12 @@ def _hour(text: str, is_hhmm: bool) -> float | None:
         text = f"{int(text) // 100}:{int(text) % 100:02}"
     elif labelled := _LABELLED_HOUR.fullmatch(text):
         text = labelled[1]
-    stamp = _stamp(text, "mdy")
+    (stamp,) = next(_stamps_by_order([text]))
     return stamp.hour if stamp else None
 
 
-def _calendar_day(parts: list[str]) -> Stamp | None:
+@lru_cache(maxsize=256)
+def _calendar_day(*parts: str) -> Stamp | None:
     with suppress(ValueError, OverflowError):
         year, month, day = [str(NO_YEAR), *parts][-3:]
         number = int(month) if month.isdecimal() else _month_number(month) or 0
@@ -203,12 +210,12 @@ def _looks_like_a_date(text: str) -> bool:
     return bool(_DATE.search(text) or any(map(_month_number, _WORD.findall(text))))
 
 
-def _read_stamp(text: str, order: DateOrder) -> Stamp:
-    """Raises ValueError or OverflowError for what is not a date, a time of day or an hour."""
+def _split_stamp(text: str) -> tuple[str | int | None, float | None] | None:
+    """The day, as an ordinal or as text that is still to be read, and the hour."""
     if len(text) > 80:
-        raise ValueError(text)
+        return None
     if plain := _PLAIN_ISO.fullmatch(text):
-        return Stamp(_read_day(plain[1], "ymd"), int(plain[2]) + int(plain[3]) / 60)
+        return plain[1], int(plain[2]) + int(plain[3]) / 60
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}".format(*compact.groups("00"))
     elif values := readings(text):
@@ -219,15 +226,17 @@ def _read_stamp(text: str, order: DateOrder) -> Stamp:
     text = re.split(r"(?<=:\d\d) [-\u2013] |(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)", text)[0]
     time = _TIME_OF_DAY.search(text)
     if time is None:
-        return Stamp(_read_day(text, order), None)
+        return text, None
     before = re.sub(r"(?<![A-Z])T$", "", text[: time.start()].rstrip("_,: ")).rstrip()
     after = text[time.end() :]
     year_comes_last = re.search(r"\d{4}", after) and not re.search(r"\d{4}", before)
     day_text = f"{before} {after}" if year_comes_last else before
-    return Stamp(_read_day(day_text, order) if day_text else None, _hour_of_day(time))
+    return day_text or None, _hour_of_day(time)
 
 
-def _numeric_stamp(value: float) -> Stamp:
+def _numeric_stamp(value: float) -> Stamp | None:
+    if value == math.inf:
+        return None
     if value > 1e8:
         seconds = value / 1000 if value > 1e11 else value
         return Stamp(_UNIX_EPOCH + int(seconds // 86_400), seconds % 86_400 / 3600)
@@ -245,8 +254,10 @@ def _hour_of_day(time: re.Match[str]) -> float:
     return local + zone if time["sign"] == "-" else local - zone
 
 
-@lru_cache(maxsize=2_048)
 def _read_day(text: str, order: DateOrder) -> int:
+    if re.fullmatch(r"[12]\d{3}-\d\d-\d\d", text, re.ASCII):
+        return date.fromisoformat(text).toordinal()
+
     from dateutil import parser
 
     text = _in_english(re.sub(r"[年月년월] ?", "-", text).rstrip("日일 ."))

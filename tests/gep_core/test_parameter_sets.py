@@ -114,3 +114,14 @@ def test_newer_format_is_refused_before_its_keys_are_judged(tmp_path):
 )
 def test_mistake_in_a_parameter_file_is_named(tmp_path, name, content, expected):
     assert expected in refusal_of(write(tmp_path / name, content), load_params)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("ga.csv", "key,value\nalgorithm,ga\n,30\n", "row 3 has a value but no key"),
+        ("ga.toml", 'format_version = "1"', "without quotes"),
+    ],
+)
+def test_slip_in_a_typed_file_is_named(tmp_path, name, content, cause):
+    assert cause in refusal_of(write(tmp_path / name, content), load_params)

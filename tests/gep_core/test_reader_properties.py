@@ -91,6 +91,7 @@ def saved(fleet, dialect):
     return text.getvalue().replace("\r\n", dialect["line_end"]).encode(dialect["encoding"])
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(plants, min_size=1, max_size=4), dialects)
 def test_random_table_in_a_random_dialect_reads_back_equal(folder, fleet, dialect):
@@ -142,6 +143,7 @@ WORKBOOK = workbook({"Fleet": [HEADER, *FLEET]})
 SERIES = as_csv([["time", "load"], *zip(hours(), loads(), strict=True)]).encode()
 
 
+@pytest.mark.slow
 @given(damages, st.integers(0, 9))
 def test_damaged_plant_table_is_read_or_refused(folder, damage, part):
     for content in (
@@ -153,12 +155,14 @@ def test_damaged_plant_table_is_read_or_refused(folder, damage, part):
         assert_read_or_refused(read_scenario, fleet_file(folder, content))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(damages)
 def test_damaged_series_is_read_or_refused(folder, damage):
     assert_read_or_refused(read_scenario, load_file(folder, damaged(SERIES, damage)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")
 @given(damages)
 def test_damaged_scenario_or_parameter_file_is_read_or_refused(folder, damage):
