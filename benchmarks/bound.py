@@ -6,10 +6,10 @@ import time
 
 from gep_core import evaluate, load_scenario
 from gep_core.exact import TooLargeError, find_optimum
-from gep_core.exact.bound import find_bounds
-from gep_core.exact.programme import Programme
-from gep_core.exact.solver import relaxed_planes
-from gep_core.exact.space import build_space
+from gep_core.exact.dynamic_programming.forward_pass import DynamicProgram
+from gep_core.exact.dynamic_programming.solver import relaxed_estimate
+from gep_core.exact.proofs import find_bounds
+from gep_core.exact.state_space import build_space
 
 SCENARIOS = ("hejrati-6", "park-6", "park-14", "park-24", "wide-30")
 BEAM_WIDTH = 5_000
@@ -23,7 +23,7 @@ def best_cost(scenario):
     except TooLargeError:
         source = f"beam (exact refused in {time.process_time() - started:.2f} s)"
     space = build_space(scenario)
-    beam = Programme(space, relaxed_planes(space), math.inf).run(width=BEAM_WIDTH)
+    beam = DynamicProgram(space, relaxed_estimate(space), math.inf).run(width=BEAM_WIDTH)
     return evaluate(scenario, beam.builds).cost, source
 
 

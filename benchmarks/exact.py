@@ -8,7 +8,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.plain_programme import solve_plainly
+from benchmarks.plain_dynamic_programming import solve_plainly
 from gep_core import load_scenario
 from gep_core.exact import find_optimum
 

@@ -6,7 +6,8 @@ Numba and SciPy are imported only once a proof needs them.
 import math
 
 from gep_core.errors import InputError
-from gep_core.exact.obstacles import find_obstacle
+from gep_core.exact.infeasibility.arithmetic import find_obstacle
+from gep_core.exact.reference import SOLVER_VERSION as SOLVER_VERSION
 from gep_core.exact.reference import Reference
 from gep_core.model.plan import PricedPlan
 from gep_core.scenario import Scenario
@@ -41,7 +42,7 @@ def find_optimum(scenario: Scenario) -> PricedPlan | None:
 
 def lower_bound(scenario: Scenario) -> float | None:
     """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
-    from gep_core.exact.bound import find_bounds
+    from gep_core.exact.proofs import find_bounds
 
     require_scenario(scenario)
     bound = find_bounds(scenario).searched
@@ -74,8 +75,8 @@ def explain_infeasibility(scenario: Scenario, *, quick: bool = False) -> str | N
 
 
 def _settle(scenario: Scenario, quick: bool) -> Reference:
+    from gep_core.exact.dynamic_programming.solver import FULL, QUICK
     from gep_core.exact.proofs import settle
-    from gep_core.exact.solver import FULL, QUICK
 
     require_scenario(scenario)
     return settle(scenario, QUICK if quick else FULL)

@@ -1,21 +1,45 @@
-"""Puts the solver, the relaxation and the explanations together into a `Reference`."""
+"""Puts the solver, the relaxation and the explanations together, and checks what they claim."""
 
 import math
+from contextlib import suppress
+from typing import NamedTuple
 
-from gep_core.exact.obstacles import find_obstacle
-from gep_core.exact.programme import DeadEnd
+from gep_core.errors import GepError
+from gep_core.exact.dynamic_programming.forward_pass import (
+    DynamicProgram,
+    OutOfRoomError,
+    PassOutcome,
+)
+from gep_core.exact.dynamic_programming.solver import BeyondReachError, Effort, prove, raise_bound
+from gep_core.exact.infeasibility.arithmetic import find_obstacle
+from gep_core.exact.infeasibility.conflicts import (
+    describe_dead_end,
+    find_conflict,
+    unreachable_lolp,
+)
 from gep_core.exact.reference import Reference
-from gep_core.exact.solver import BeyondReachError, Effort, prove
-from gep_core.exact.space import build_space
-from gep_core.model.evaluation import evaluate
+from gep_core.exact.state_space import MOST_KEYS, build_space, least_cost
+from gep_core.model.evaluation import confirm, evaluate
 from gep_core.model.plan import PricedPlan
-from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
+
+_ROUNDS = 6
+_BOUND_WORK = 2e9
+_CHECK_WIDTH = 20
+_ROUNDING = 1e-9
+
+
+class LowerBounds(NamedTuple):
+    """Each starts from the last. Infinite if no plan is feasible; minus that if none is proven."""
+
+    linear: float
+    whole_units: float
+    searched: float
 
 
 def settle(scenario: Scenario, effort: Effort) -> Reference:
     """Optimal, infeasible, or unknown with the size and the limit as its explanation."""
-    if obstacle := find_obstacle(scenario) or _unreachable_lolp(scenario):
+    if obstacle := find_obstacle(scenario) or unreachable_lolp(scenario):
         return Reference(status="infeasible", explanation=obstacle)
     if not scenario.candidate:
         return _only_plan(evaluate(scenario))
@@ -24,9 +48,9 @@ def settle(scenario: Scenario, effort: Effort) -> Reference:
     except BeyondReachError as size:
         return Reference(status="unknown", explanation=f"Too large for the exact solver: {size}.")
     if proof.dead_end is not None:
-        explanation = _conflict(scenario) or _describe(scenario, proof.dead_end)
+        explanation = find_conflict(scenario) or describe_dead_end(scenario, proof.dead_end)
         return Reference(status="infeasible", explanation=explanation)
-    optimum = evaluate(scenario, proof.builds)
+    optimum = _confirmed(scenario, proof)
     return Reference(status="optimal", optimum=optimum.cost, plan=optimum.plan)
 
 
@@ -40,56 +64,59 @@ def _only_plan(priced: PricedPlan) -> Reference:
 
 def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     """What the relaxation proves about a scenario that is beyond the solver."""
-    from gep_core.exact.bound import find_bounds
-
     bound = find_bounds(scenario).searched
     if bound == math.inf:
-        explanation = _conflict(scenario) or (
+        explanation = find_conflict(scenario) or (
             "No plan within the build limits keeps the reserve margin, the fuel mix and the LOLP "
             "limit together. Raise max_lolp, or widen one of the others."
         )
         return Reference(status="infeasible", explanation=explanation)
-    if bound == -math.inf:
-        return unknown
-    return Reference(status="bounded", lower_bound=bound, explanation=unknown.explanation)
+    bounded = Reference(status="bounded", lower_bound=bound, explanation=unknown.explanation)
+    return unknown if bound == -math.inf else bounded
 
 
-def _conflict(scenario: Scenario) -> str | None:
-    from gep_core.exact.conflicts import find_conflict
+def find_bounds(scenario: Scenario) -> LowerBounds:
+    from gep_core.exact.bound.relaxation import FINE, Relaxation, can_relax
 
-    return find_conflict(scenario)
+    if not scenario.candidate:
+        priced = evaluate(scenario)
+        return LowerBounds(*[priced.cost if priced.feasible else math.inf] * 3)
+    space = build_space(scenario)
+    if not can_relax(space):
+        return LowerBounds(*[-math.inf] * 3)
+    relaxation = Relaxation(space, FINE)
+    estimate = relaxation.tighten(_ROUNDS)
+    linear = -math.inf if estimate is None else _shaved(least_cost(space, estimate))
+    whole_units = max(linear, relaxation.integer_bound())
+    if estimate is None or math.isinf(whole_units) or space.key_count > MOST_KEYS:
+        return LowerBounds(linear, whole_units, whole_units)
+    ceiling, found = raise_bound(DynamicProgram(space, estimate, _BOUND_WORK), whole_units)
+    searched = max(whole_units, _shaved(ceiling))
+    with suppress(OutOfRoomError):
+        found = found or DynamicProgram(space, estimate, _BOUND_WORK).run(width=_CHECK_WIDTH)
+    if found and found.builds is not None:
+        _check_bound(scenario, searched - found.rounding, _confirmed(scenario, found))
+    return LowerBounds(linear, whole_units, searched)
 
 
-def _unreachable_lolp(scenario: Scenario) -> str | None:
-    """No unit raises the LOLP, so building everything gives the lowest."""
-    if scenario.limits.max_lolp is None:
-        return None
-    everything = system_of(scenario).max_builds
-    for violation in evaluate(scenario, everything).violations:
-        if violation.constraint == "lolp":
-            built = " even with every allowed unit built" if scenario.candidate else ""
-            remedy = "Raise max_per_stage" if scenario.candidate else "Add candidates"
-            return (
-                f"Stage {violation.stage} allows an LOLP of {violation.limit:g}, and has "
-                f"{violation.value:.4g}{built}. {remedy}, or raise max_lolp."
-            )
-    return None
+def _shaved(cost: float) -> float:
+    """Less what rounding may have added. No plan has a negative cost."""
+    return max(0.0, cost - _ROUNDING * (abs(cost) + 1000))
 
 
-def _describe(scenario: Scenario, dead_end: DeadEnd) -> str:
-    stage, max_lolp = dead_end.stage + 1, scenario.limits.max_lolp
-    remedy = "Raise max_lolp, or widen reserve_margin or fuel_mix."
-    if max_lolp is None or dead_end == DeadEnd(0, math.inf):
-        return (
-            f"From stage {stage} on, no whole numbers of units within the build limits keep the "
-            "reserve margin and the fuel mix. Widen one of them, or allow more or smaller units."
+def _confirmed(scenario: Scenario, found: PassOutcome) -> PricedPlan:
+    assert found.builds is not None
+    priced = evaluate(scenario, found.builds)
+    # A pass has rounding errors of its own, which `confirm` does not allow for.
+    if priced.feasible and abs(priced.cost - found.cost) <= found.rounding:
+        return priced
+    return confirm(scenario, found.builds, found.cost, 0.0, "the exact solver")
+
+
+def _check_bound(scenario: Scenario, bound: float, feasible: PricedPlan) -> None:
+    if bound > feasible.cost:
+        raise GepError(
+            f"{scenario.name}: the lower bound is {bound:.12g}, but a feasible plan costs "
+            f"{feasible.cost:.12g}. That is a fault in gep-sweep: please report it with the "
+            "scenario."
         )
-    if math.isinf(dead_end.lowest_lolp):
-        return (
-            f"No plan that keeps the limits before stage {stage}, with an LOLP of {max_lolp:g} or "
-            f"less, can keep the reserve margin and the fuel mix from then on. {remedy}"
-        )
-    return (
-        f"Stage {stage} allows an LOLP of {max_lolp:g}, and the plans that keep the other limits "
-        f"have {dead_end.lowest_lolp:.4g} or more there. {remedy}"
-    )

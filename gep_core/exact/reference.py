@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+SOLVER_VERSION = "1"
+"""Stored with each reference. Raise it when a correction makes the stored ones wrong."""
+
 
 class Reference(BaseModel):
     """What is proven about the cheapest feasible plan of a scenario.

@@ -4,7 +4,9 @@ import math
 import random
 
 from gep_core.scenario import Scenario
+from tests.references import SHIPPED
 
+WITH_OPTIMUM = (*SHIPPED, "gmlc-expansion")
 FUELS = ("coal", "gas", "oil")
 HOURS = 12
 

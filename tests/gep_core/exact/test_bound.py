@@ -1,5 +1,4 @@
 import itertools
-import json
 import math
 
 import numpy as np
@@ -8,14 +7,15 @@ from scipy.stats import binom
 
 from gep_core import evaluate, load_scenario
 from gep_core.exact import Reference, find_reference, lower_bound
-from gep_core.exact.bound import find_bounds
-from gep_core.exact.fleets import Resolution
-from gep_core.exact.noise import Noise, coarsen, least_means
-from gep_core.exact.space import build_space
-from gep_core.exact.stage_relaxation import relax_stage
+from gep_core.exact.bound.outage_tables import CandidateOutages, TableSize, coarsen, least_means
+from gep_core.exact.bound.relaxation import FINE
+from gep_core.exact.bound.stage_cuts import relax_stage
+from gep_core.exact.proofs import find_bounds
+from gep_core.exact.state_space import build_space
 from gep_core.model.simulation import simulate
 from tests.gep_core.exact.brute_force import solved_cases
-from tests.gep_core.exact.scenarios import random_scenario
+from tests.gep_core.exact.scenarios import WITH_OPTIMUM, random_scenario
+from tests.references import reference_file, reference_values
 
 WIDE_30_PLAN = (
     "210000100000/420000100000/421010000001/401010000001/440020000001/000000001001/000000001021/"
@@ -24,15 +24,11 @@ WIDE_30_PLAN = (
 )
 
 
-def test_no_step_of_the_bound_exceeds_a_reference_optimum_or_falls_far_short(shared):
-    expected = json.loads((shared / "reference" / "expected.json").read_text())
-    for name, entry in expected.items():
-        if "optimum" in entry:
-            linear, whole, searched = find_bounds(
-                load_scenario(shared / "reference" / f"{name}.toml")
-            )
-            optimum = entry["optimum"]["cost"]
-            assert 0.97 * optimum < linear <= whole <= searched <= optimum, name
+@pytest.mark.parametrize("name", WITH_OPTIMUM)
+def test_no_step_of_the_bound_exceeds_the_reference_optimum_or_falls_far_short(name):
+    linear, whole, searched = find_bounds(load_scenario(reference_file(name)))
+    optimum = reference_values(name)["optimum"]["cost"]
+    assert 0.97 * optimum < linear <= whole <= searched <= optimum
 
 
 def test_no_step_of_the_bound_exceeds_the_cheapest_of_all_plans():
@@ -46,6 +42,7 @@ def test_a_scenario_that_the_relaxation_shows_infeasible_has_no_bound():
     assert sum(lower_bound(scenario) is None for scenario in scenarios) >= 15
 
 
+@pytest.mark.slow
 def test_wide_30_has_a_bound_just_under_a_feasible_plan_and_no_gap():
     scenario = load_scenario("wide-30")
     priced = evaluate(
@@ -78,14 +75,14 @@ def running_costs(system, simulation):
     return yearly * system.stages["energy_weight"]
 
 
-@pytest.mark.parametrize("resolution", [Resolution(16, 4), Resolution(768, 192)], ids=str)
-def test_cuts_hold_at_every_feasible_state_that_is_tried(resolution):
+@pytest.mark.parametrize("size", [TableSize(16, 4), FINE], ids=["coarse", "fine"])
+def test_cuts_hold_at_every_feasible_state_that_is_tried(size):
     tried = 0
     for seed in range(120):
         scenario = random_scenario(seed, stages=1, types=3, most_builds=[3, 12, 60][seed % 3])
         space, draw = build_space(scenario), np.random.default_rng(seed)
         most_units = space.most_units[0]
-        terms, reliability = relax_stage(space, 0, resolution)
+        terms, reliability = relax_stage(space, 0, size)
         places = draw.random((4, 3)) * most_units
         cuts = [[*term.first_cuts(), *map(term.cut_at, places)] for term in terms]
         for units in draw.integers(0, most_units + 1, (30, 3)):
@@ -103,7 +100,7 @@ def test_cuts_hold_at_every_feasible_state_that_is_tried(resolution):
 def test_least_means_are_under_the_true_mean_of_a_jagged_curve(seed):
     draw = np.random.default_rng(seed)
     curve, knots = draw.normal(size=41).cumsum(), np.arange(41)
-    small, large = Noise(4, 1, 2.3, 0.2, 0.0), Noise(3, 3, 7.9, 0.1, 0.0)
+    small, large = CandidateOutages(4, 1, 2.3, 0.2, 0.0), CandidateOutages(3, 3, 7.9, 0.1, 0.0)
     table = least_means(curve, [small, large], most_points=13)
     for few, many in itertools.product(range(4), range(5)):
         mean = math.fsum(

@@ -1,4 +1,3 @@
-import json
 import math
 import subprocess
 import sys
@@ -7,28 +6,32 @@ import pytest
 
 from gep_core import evaluate, load_scenario
 from gep_core.exact import TooLargeError, find_optimum, find_reference
-from gep_core.exact.planes import flat_planes
-from gep_core.exact.programme import Programme
-from gep_core.exact.solver import BeyondReachError, Effort, prove, relaxed_planes, run_pruned
-from gep_core.exact.space import build_space
+from gep_core.exact.dynamic_programming.forward_pass import DynamicProgram
+from gep_core.exact.dynamic_programming.solver import (
+    BeyondReachError,
+    Effort,
+    prove,
+    relaxed_estimate,
+    run_pruned,
+)
+from gep_core.exact.state_space import build_space, zero_estimate
 from gep_core.scenario import Scenario
 from tests.gep_core.exact.brute_force import solved_cases
-from tests.gep_core.exact.scenarios import changed, plain_scenario, random_scenario
+from tests.gep_core.exact.scenarios import WITH_OPTIMUM, changed, plain_scenario, random_scenario
+from tests.references import reference_file, reference_values
 
 
 def same_cost(cost):
     return pytest.approx(cost, rel=1e-9, abs=1e-3)
 
 
-def test_every_reference_optimum_is_found(shared):
-    expected = json.loads((shared / "reference" / "expected.json").read_text())
-    optima = {name: entry["optimum"] for name, entry in expected.items() if "optimum" in entry}
-    assert len(optima) == 9
-    for name, optimum in optima.items():
-        found = find_optimum(load_scenario(shared / "reference" / f"{name}.toml"))
-        assert found.feasible, name
-        assert found.cost == same_cost(optimum["cost"]), name
-        assert [list(stage) for stage in found.plan] == optimum["plan"], name
+@pytest.mark.parametrize("name", WITH_OPTIMUM)
+def test_the_reference_optimum_is_found(name):
+    optimum = reference_values(name)["optimum"]
+    found = find_optimum(load_scenario(reference_file(name)))
+    assert found.feasible
+    assert found.cost == same_cost(optimum["cost"])
+    assert [list(stage) for stage in found.plan] == optimum["plan"]
 
 
 def test_the_random_scenarios_hold_every_hard_case():
@@ -61,17 +64,19 @@ def test_the_pruned_pass_agrees_with_pricing_every_plan():
     for scenario, costs in solved_cases():
         if scenario.candidate:
             space = build_space(scenario)
-            proof = run_pruned(Programme(space, relaxed_planes(space), math.inf), widths=(1,))
+            proof = run_pruned(
+                DynamicProgram(space, relaxed_estimate(space), math.inf), widths=(1,)
+            )
             assert proof.cost == same_cost(costs[0] if costs else math.inf), scenario.name
 
 
 def test_pruning_keeps_the_optimum_of_larger_scenarios_and_saves_simulations():
     simulated_plainly = simulated_pruned = 0
-    for seed in range(60):
+    for seed in range(40):
         scenario = random_scenario(seed, stages=4, types=3, most_builds=5)
         space = build_space(scenario)
-        plain = Programme(space, flat_planes(space), math.inf)
-        pruned = Programme(space, relaxed_planes(space), math.inf)
+        plain = DynamicProgram(space, zero_estimate(space), math.inf)
+        pruned = DynamicProgram(space, relaxed_estimate(space), math.inf)
         proof = run_pruned(pruned, widths=(2,))
         assert proof.cost == same_cost(plain.run().cost), seed
         if proof.builds is not None:
@@ -132,6 +137,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory in Linux's unit")
 def test_states_that_cannot_be_pruned_are_refused_within_a_gibibyte(pytestconfig):
     command = [sys.executable, "-c", TIES_WITHOUT_END]

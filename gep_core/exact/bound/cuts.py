@@ -1,10 +1,12 @@
-"""Cuts from a table of least means. Each is checked against all entries, so none is too high."""
+"""Linear functions of unit counts that stay under a part of a stage's cost."""
+
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from gep_core.compiled import Floats
-from gep_core.exact.cuts import Cut, highest_under, hull_slopes
-from gep_core.exact.fleets import AMPLE_LOLP, Fleets
+from gep_core.exact.bound.outage_tables import AMPLE_LOLP, TableAxes
 
 _FIRST_CUTS = 6
 _LOLP_CUTS = 12
@@ -12,19 +14,55 @@ _RISK_PRICES = (0.0, 0.6, 1.0, 1.5)
 """Tried as multiples of the table's own slope, which is best only where the table is convex."""
 
 
+class Cut(NamedTuple):
+    height: float
+    slopes: Floats
+    """By candidate."""
+
+    def at(self, units: Floats) -> float:
+        return self.height + float(self.slopes @ units)
+
+
+class CostTerm(Protocol):
+    """One part of a stage's running cost. Its cuts hold for every feasible state."""
+
+    def first_cuts(self) -> list[Cut]:
+        """A few cuts that outline it."""
+
+    def cut_at(self, units: Floats) -> Cut:
+        """A cut that is high at these, possibly fractional, counts."""
+
+
+def hull_slopes(places: Floats, values: Floats) -> Floats:
+    """From each place to the next, the slope of the highest convex function under the values."""
+    widths = places[1:] - places[:-1]
+    if len(widths) == 0:
+        return np.zeros(1)
+    slopes: Floats = isotonic_regression((values[1:] - values[:-1]) / widths, weights=widths).x
+    return slopes
+
+
+def highest_under(places: Floats, values: Floats, slope: float) -> float:
+    """The height at 0 of the highest line with that slope that no value lies below."""
+    return float((values - slope * places).min())
+
+
 class TableTerm:
-    """The expectation of one curve, over the fleets whose mean is at least `lowest_mw`."""
+    """The expectation of one curve, over the fleets whose mean is at least `lowest_mw`.
+
+    Each cut is checked against all entries of the table, so none is too high.
+    """
 
     def __init__(
-        self, fleets: Fleets, table: Floats, lowest_mw: Floats, floor: float = -np.inf
+        self, axes: TableAxes, table: Floats, lowest_mw: Floats, floor: float = -np.inf
     ) -> None:
         # A mean between two knots needs both of them.
-        means_mw, reach_mw = fleets.means_mw, fleets.cell_mw
+        means_mw, reach_mw = axes.means_mw, axes.cell_mw
         is_possible = (means_mw >= lowest_mw[:, None] - reach_mw) & np.isfinite(table)
-        is_possible &= means_mw <= fleets.highest_mw[:, None] + reach_mw
+        is_possible &= means_mw <= axes.highest_mw[:, None] + reach_mw
         rows, columns = is_possible.any(axis=1), is_possible.any(axis=0)
-        self._fleets, self._floor = fleets, floor
-        self._totals, self._means_mw = fleets.totals[rows], means_mw[columns]
+        self._axes, self._floor = axes, floor
+        self._totals, self._means_mw = axes.totals[rows], means_mw[columns]
         self._possible = np.where(is_possible, table, np.inf)[rows][:, columns]
         self._ample_error = 2 * AMPLE_LOLP * np.abs(table[0]).max()
 
@@ -42,8 +80,8 @@ class TableTerm:
     def cut_at(self, units: Floats) -> Cut:
         if self._possible.size == 0:
             return self._cut(0.0, 0.0, 0.0)
-        cell = max(0, int(np.searchsorted(self._means_mw, self._fleets.mean_mw @ units)) - 1)
-        own_price = self._risk_price(float(self._fleets.points @ units), cell)
+        cell = max(0, int(np.searchsorted(self._means_mw, self._axes.mean_mw @ units)) - 1)
+        own_price = self._risk_price(float(self._axes.points @ units), cell)
         cuts = []
         for price in {own_price * multiple for multiple in _RISK_PRICES}:
             values = (self._possible - price * self._totals[:, None]).min(axis=0)
@@ -61,37 +99,37 @@ class TableTerm:
         return float((values[high] - values[low]) / (totals[high] - totals[low] or 1))
 
     def _cut(self, height: float, per_mw: float, per_point: float) -> Cut:
-        slopes = per_mw * self._fleets.mean_mw + per_point * self._fleets.points
-        if not self._fleets.is_open_ended:
+        slopes = per_mw * self._axes.mean_mw + per_point * self._axes.points
+        if not self._axes.is_open_ended:
             return Cut(height, slopes)
         # A larger fleet holds an ample one, at which both the cut and the curve are about zero.
         return Cut(height - self._ample_error, np.minimum(slopes, 0))
 
 
-def lowest_reliable_mw(fleets: Fleets, lolp: Floats, max_lolp: float) -> Floats:
+def lowest_reliable_mw(axes: TableAxes, lolp: Floats, max_lolp: float) -> Floats:
     """By total of points: the mean capacity below which the table of LOLP is over the limit."""
     lowest_mw = np.full(len(lolp), np.inf)
     for total, row in enumerate(lolp):
         cell = int((row <= max_lolp).argmax())
         if row[cell] <= max_lolp:
             spare = (max_lolp - row[cell]) / (row[cell - 1] - row[cell]) if cell else 0.0
-            lowest_mw[total] = (cell - spare) * fleets.cell_mw
+            lowest_mw[total] = (cell - spare) * axes.cell_mw
     return lowest_mw
 
 
-def reliability_cuts(fleets: Fleets, lowest_mw: Floats) -> list[Cut]:
+def reliability_cuts(axes: TableAxes, lowest_mw: Floats) -> list[Cut]:
     """Cuts, in MW, that are not positive at any fleet whose mean reaches `lowest_mw`."""
-    is_possible = lowest_mw <= fleets.highest_mw + 1e-6
-    totals, lowest_mw = fleets.totals[is_possible], lowest_mw[is_possible]
+    is_possible = lowest_mw <= axes.highest_mw + 1e-6
+    totals, lowest_mw = axes.totals[is_possible], lowest_mw[is_possible]
     if len(totals) == 0:
-        return [Cut(1.0, np.zeros_like(fleets.mean_mw))]
+        return [Cut(1.0, np.zeros_like(axes.mean_mw))]
     prices = np.unique(hull_slopes(totals, lowest_mw))
     prices = np.unique([0.0, *np.quantile(prices, np.linspace(0, 1, _LOLP_CUTS), method="lower")])
-    highest_slope = 0 if fleets.is_open_ended else np.inf
+    highest_slope = 0 if axes.is_open_ended else np.inf
     return [
         Cut(
             highest_under(totals, lowest_mw, price) - 1e-6,
-            np.minimum(price * fleets.points - fleets.mean_mw, highest_slope),
+            np.minimum(price * axes.points - axes.mean_mw, highest_slope),
         )
         for price in prices
     ]

@@ -8,11 +8,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
 from gep_core.compiled import Floats, Ints
-from gep_core.exact.cuts import Cut
-from gep_core.exact.fleets import Resolution
-from gep_core.exact.planes import Planes
-from gep_core.exact.space import Space
-from gep_core.exact.stage_relaxation import relax_stage
+from gep_core.exact.bound.cuts import Cut
+from gep_core.exact.bound.outage_tables import TableSize
+from gep_core.exact.bound.stage_cuts import relax_stage
+from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+
+COARSE, FINE = TableSize(cells=256, points=32), TableSize(cells=768, points=192)
 
 _MOST_VALUES = 30_000_000
 _MOST_COEFFICIENTS = 20_000
@@ -20,6 +21,7 @@ _LIMIT = -1
 _SMALLEST_GAIN = 1e-7
 _SOLVER_TOLERANCE = 1e-6
 
+_FREE_AND_NOT_PRESOLVED = {"bounds": (None, None), "options": {"presolve": False}}
 _ROOT_BOUND_ONLY = {
     "node_limit": 1,
     "mip_heuristic_effort": 0.0,
@@ -31,7 +33,7 @@ _ROOT_BOUND_ONLY = {
 """Branching adds little, and the heuristics, which only look for plans, take most of the time."""
 
 
-def can_relax(space: Space) -> bool:
+def can_relax(space: StateSpace) -> bool:
     """Whether the relaxation fits in a few hundred megabytes and is solved within a minute."""
     system, (stages, candidates) = space.system, space.max_builds.shape
     hourly_values = (system.stages["fine_points"] + system.load.levels_mw.shape[1]).sum()
@@ -40,7 +42,7 @@ def can_relax(space: Space) -> bool:
     return bool(stages * candidates**2 <= _MOST_COEFFICIENTS)
 
 
-class _Row(NamedTuple):
+class _Inequality(NamedTuple):
     """Says that a term is at least the cut; or, for _LIMIT, that the cut is not positive."""
 
     stage: int
@@ -51,35 +53,32 @@ class _Row(NamedTuple):
 class Relaxation:
     """Its variables are the units standing, by stage and candidate, and then each term's cost."""
 
-    def __init__(self, space: Space, resolution: Resolution) -> None:
+    def __init__(self, space: StateSpace, size: TableSize) -> None:
         self.space = space
         tables = space.max_builds.size + len(space.max_builds)
-        most_points = _MOST_VALUES // (tables * resolution.cells)
-        resolution = resolution._replace(points=min(resolution.points, most_points))
-        stages = [relax_stage(space, stage, resolution) for stage in range(len(space.excess_mw))]
+        most_points = _MOST_VALUES // (tables * size.cells)
+        size = size._replace(points=min(size.points, most_points))
+        stages = [relax_stage(space, stage, size) for stage in range(len(space.excess_mw))]
         self._terms = [(t, term) for t, relaxed in enumerate(stages) for term in relaxed.terms]
-        self._rows: list[_Row] = []
+        self._rows: list[_Inequality] = []
         for stage, excess_mw in enumerate(space.excess_mw):
             limits = [*map(Cut, excess_mw, space.unit_mw.T), *stages[stage].reliability]
-            self._rows += [_Row(stage, _LIMIT, cut) for cut in limits]
+            self._rows += [_Inequality(stage, _LIMIT, cut) for cut in limits]
         for index, (stage, term) in enumerate(self._terms):
-            self._rows += [_Row(stage, index, cut) for cut in term.first_cuts()]
+            self._rows += [_Inequality(stage, index, cut) for cut in term.first_cuts()]
         # HiGHS works to absolute tolerances, so money is counted in typical unit costs.
         self._money = float(np.abs(space.system.unit_cost).mean()) or 1e6
 
-    def tighten(self, rounds: int) -> Planes | None:
+    def tighten(self, rounds: int) -> LinearEstimate | None:
         """Cuts off the optimum up to `rounds` times. None if HiGHS finds no optimum."""
         for rounds_left in range(rounds, -1, -1):
             matrix, limits = self._constraints()
-            options = {"presolve": False}
-            solution = linprog(
-                self._objective(), matrix, limits, bounds=(None, None), options=options
-            )
+            solution = linprog(self._objective(), matrix, limits, **_FREE_AND_NOT_PRESOLVED)
             if solution.status != 0:
                 return None
             if rounds_left == 0 or not self._add_cuts(solution.x, abs(solution.fun)):
                 break
-        return self._planes(-solution.ineqlin.marginals[: len(self._rows)])
+        return self._estimate(-solution.ineqlin.marginals[: len(self._rows)])
 
     def integer_bound(self) -> float:
         """What HiGHS's own cuts prove about whole units: from minus infinity up to infeasible."""
@@ -136,19 +135,19 @@ class Relaxation:
         for index, (stage, term) in enumerate(self._terms):
             cut = term.cut_at(units[stage])
             if cut.at(units[stage]) / self._money - costs[index] > _SMALLEST_GAIN * objective:
-                self._rows.append(_Row(stage, index, cut))
+                self._rows.append(_Inequality(stage, index, cut))
         return len(self._rows) > before
 
-    def _planes(self, duals: Floats) -> Planes:
+    def _estimate(self, duals: Floats) -> LinearEstimate:
         """Valid for any weights that are not negative and add up to 1 in each term."""
         stages, terms, heights, slopes, scales = self._arrays()
         weights = duals.clip(0) * self._money / scales
         is_cost = terms != _LIMIT
         weights[is_cost] /= np.bincount(terms[is_cost], weights[is_cost])[terms[is_cost]]
-        planes = Planes(np.zeros(len(self.space.max_builds)), np.zeros(self.space.max_builds.shape))
-        np.add.at(planes.heights, stages, weights * heights)
-        np.add.at(planes.slopes, stages, weights[:, None] * slopes)
-        return planes
+        estimate = zero_estimate(self.space)
+        np.add.at(estimate.heights, stages, weights * heights)
+        np.add.at(estimate.slopes, stages, weights[:, None] * slopes)
+        return estimate
 
 
 def proves_infeasible(solution: OptimizeResult) -> bool:

@@ -1,23 +1,22 @@
-"""Reserve and mix limits that can each be kept, but not together, found by HiGHS."""
+"""Limits that only the simulation, HiGHS or the solver can show to be out of reach together."""
 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gep_core.compiled import Floats, Ints
-from gep_core.exact.obstacles import margin_mw, percent
-from gep_core.exact.relaxation import proves_infeasible
+from gep_core.exact.dynamic_programming.forward_pass import DeadEnd
+from gep_core.exact.infeasibility.arithmetic import margin_mw, percent
+from gep_core.model.evaluation import evaluate
 from gep_core.model.system import system_of
 from gep_core.scenario import Scenario
 
 _NODES = 2_000
 
 
-class _Rule(NamedTuple):
+class _StageLimit(NamedTuple):
     """One limit in one stage, which holds if `excess_mw + unit_mw @ units <= 0`."""
 
     stage: int
@@ -44,12 +43,12 @@ def find_conflict(scenario: Scenario) -> str | None:
     )
 
 
-def _rules(scenario: Scenario) -> Iterator[_Rule]:
+def _rules(scenario: Scenario) -> Iterator[_StageLimit]:
     excess_mw, unit_mw = system_of(scenario).limits
     for stage, peak_mw in enumerate(scenario.demand.peak_mw):
         for row, wording in enumerate(_wordings(scenario, peak_mw)):
             if math.isfinite(excess_mw[stage, row]):
-                yield _Rule(stage, wording, excess_mw[stage, row], unit_mw[:, row])
+                yield _StageLimit(stage, wording, excess_mw[stage, row], unit_mw[:, row])
 
 
 def _wordings(scenario: Scenario, peak_mw: float) -> Iterator[str]:
@@ -64,12 +63,16 @@ def _wordings(scenario: Scenario, peak_mw: float) -> Iterator[str]:
             yield f"allows at most {percent(most)} of its capacity in {fuel}"
 
 
-def _conflict(rules: list[_Rule], max_builds: Ints) -> bool:
+def _conflict(rules: list[_StageLimit], max_builds: Ints) -> bool:
     """Whether HiGHS proves that no builds keep all the rules."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    from gep_core.exact.bound.relaxation import proves_infeasible
+
     if not rules:
         return False
     stages = np.arange(len(max_builds))
-    matrix = sparse.csr_array([np.kron(stages <= rule.stage, rule.unit_mw) for rule in rules])
+    matrix = np.array([np.kron(stages <= rule.stage, rule.unit_mw) for rule in rules])
     solution = milp(
         np.zeros(max_builds.size),
         integrality=1,
@@ -78,3 +81,38 @@ def _conflict(rules: list[_Rule], max_builds: Ints) -> bool:
         options={"node_limit": _NODES},
     )
     return proves_infeasible(solution)
+
+
+def unreachable_lolp(scenario: Scenario) -> str | None:
+    """No unit raises the LOLP, so building everything gives the lowest."""
+    if scenario.limits.max_lolp is None:
+        return None
+    everything = system_of(scenario).max_builds
+    for violation in evaluate(scenario, everything).violations:
+        if violation.constraint == "lolp":
+            built = " even with every allowed unit built" if scenario.candidate else ""
+            remedy = "Raise max_per_stage" if scenario.candidate else "Add candidates"
+            return (
+                f"Stage {violation.stage} allows an LOLP of {violation.limit:g}, and has "
+                f"{violation.value:.4g}{built}. {remedy}, or raise max_lolp."
+            )
+    return None
+
+
+def describe_dead_end(scenario: Scenario, dead_end: DeadEnd) -> str:
+    stage, max_lolp = dead_end.stage + 1, scenario.limits.max_lolp
+    remedy = "Raise max_lolp, or widen reserve_margin or fuel_mix."
+    if max_lolp is None or dead_end == DeadEnd(0, math.inf):
+        return (
+            f"From stage {stage} on, no whole numbers of units within the build limits keep the "
+            "reserve margin and the fuel mix. Widen one of them, or allow more or smaller units."
+        )
+    if math.isinf(dead_end.lowest_lolp):
+        return (
+            f"No plan that keeps the limits before stage {stage}, with an LOLP of {max_lolp:g} or "
+            f"less, can keep the reserve margin and the fuel mix from then on. {remedy}"
+        )
+    return (
+        f"Stage {stage} allows an LOLP of {max_lolp:g}, and the plans that keep the other limits "
+        f"have {dead_end.lowest_lolp:.4g} or more there. {remedy}"
+    )

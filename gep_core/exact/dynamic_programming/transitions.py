@@ -1,7 +1,7 @@
 """Compiled steps on a sorted list of states, each with the least cost of reaching it.
 
 A state's key has its unit counts as digits. Building happens along the lowest digit, where states
-that differ in nothing else are neighbours; that digit then moves to the top. After one such turn
+that differ in nothing else are neighbours; that digit then moves to the top. After one such step
 for each candidate the digits are back in place, and every predecessor has been considered at the
 price of one pass for each candidate.
 """
@@ -17,15 +17,15 @@ from gep_core.model.system import System
 OVERFLOW = -1
 
 
-class Frontier(NamedTuple):
+class StateList(NamedTuple):
     keys: Ints
     costs: Floats
 
-    def take(self, which: object) -> "Frontier":
-        return Frontier(self.keys[which], self.costs[which])  # type: ignore[call-overload]
+    def take(self, which: object) -> "StateList":
+        return StateList(self.keys[which], self.costs[which])  # type: ignore[call-overload]
 
 
-class Turn(NamedTuple):
+class BuildStep(NamedTuple):
     """The building of one candidate in one stage. Arrays by digit start with that candidate."""
 
     radices: Ints
@@ -41,39 +41,39 @@ class Turn(NamedTuple):
 
 @compiled
 def build_units(
-    before: Frontier, turn: Turn, after: Frontier, queue: Ints, excess_mw: Floats
+    before: StateList, step: BuildStep, after: StateList, queue: Ints, excess_mw: Floats
 ) -> tuple[int, int]:
-    """Lists each state that the turn reaches within the ceiling.
+    """Lists each state that the step reaches within the ceiling.
 
     Returns how many, or OVERFLOW, and how many more it looked at in vain.
     """
-    keys, costs, radix = before.keys, before.costs, turn.radices[0]
+    keys, costs, radix = before.keys, before.costs, step.radices[0]
     count = start = seen = 0
     while start < len(keys):
         line = keys[start] // radix
         end = start
         while end < len(keys) and keys[end] < (line + 1) * radix:
             end += 1
-        fewest, most = _allowed_units(turn, line, excess_mw)
+        fewest, most = _allowed_units(step, line, excess_mw)
         first = max(line * radix + fewest, keys[start])
-        last = min(line * radix + most, keys[end - 1] + turn.max_builds)
+        last = min(line * radix + most, keys[end - 1] + step.max_builds)
         # A sliding minimum: the queue holds the predecessors that can still be the cheapest.
         head = tail = 0
         seen += max(0, last + 1 - first)
         for key in range(first, last + 1):
             while start < end and keys[start] <= key:
                 while head < tail and costs[start] <= _cost_to(
-                    before, queue[tail - 1], keys[start], turn.unit_cost
+                    before, queue[tail - 1], keys[start], step.unit_cost
                 ):
                     tail -= 1
                 queue[tail] = start
                 tail, start = tail + 1, start + 1
-            while head < tail and keys[queue[head]] < key - turn.max_builds:
+            while head < tail and keys[queue[head]] < key - step.max_builds:
                 head += 1
             if head == tail:
                 continue
-            cost = _cost_to(before, queue[head], key, turn.unit_cost) + turn.base_cost
-            if cost <= turn.ceiling:
+            cost = _cost_to(before, queue[head], key, step.unit_cost) + step.base_cost
+            if cost <= step.ceiling:
                 if count == len(after.keys):
                     return OVERFLOW, 0
                 after.keys[count], after.costs[count] = key, cost
@@ -83,24 +83,24 @@ def build_units(
 
 
 @inlined
-def _cost_to(before: Frontier, index: int, key: int, unit_cost: float) -> float:
+def _cost_to(before: StateList, index: int, key: int, unit_cost: float) -> float:
     cost: float = before.costs[index] + (key - before.keys[index]) * unit_cost
     return cost
 
 
 @inlined
-def _allowed_units(turn: Turn, line: int, excess_mw: Floats) -> tuple[int, int]:
+def _allowed_units(step: BuildStep, line: int, excess_mw: Floats) -> tuple[int, int]:
     """The range of the lowest digit in which the limits can still be kept."""
     for limit in range(len(excess_mw)):
-        excess_mw[limit] = turn.excess_mw[limit]
-    for digit in range(1, len(turn.radices)):
-        units = line % turn.radices[digit]
-        line //= turn.radices[digit]
+        excess_mw[limit] = step.excess_mw[limit]
+    for digit in range(1, len(step.radices)):
+        units = line % step.radices[digit]
+        line //= step.radices[digit]
         for limit in range(len(excess_mw)):
-            excess_mw[limit] += units * turn.unit_mw[digit, limit]
-    fewest, most = 0.0, turn.radices[0] - 1.0
+            excess_mw[limit] += units * step.unit_mw[digit, limit]
+    fewest, most = 0.0, step.radices[0] - 1.0
     for limit in range(len(excess_mw)):
-        unit_mw = turn.unit_mw[0, limit]
+        unit_mw = step.unit_mw[0, limit]
         if unit_mw > 0:
             most = min(most, -excess_mw[limit] / unit_mw)
         elif unit_mw < 0:
@@ -111,7 +111,7 @@ def _allowed_units(turn: Turn, line: int, excess_mw: Floats) -> tuple[int, int]:
 
 
 @compiled
-def rotate_digits(before: Frontier, after: Frontier, starts: Ints, top_place: int) -> None:
+def rotate_digits(before: StateList, after: StateList, starts: Ints, top_place: int) -> None:
     """Moves the lowest digit to the top by a counting sort; `starts` has a zero for each value."""
     radix = len(starts)
     for key in before.keys:
@@ -138,7 +138,7 @@ def price_states(
     system: System,
     cache: StageCache,
     stage: int,
-    frontier: Frontier,
+    states: StateList,
     digits: Digits,
     rebates: Floats,
     units: Ints,
@@ -149,14 +149,14 @@ def price_states(
     """
     system, cache = by_address(system), by_address(cache)
     lowest_lolp = math.inf
-    for index in range(len(frontier.keys)):
-        key, rebate = frontier.keys[index], 0.0
+    for index in range(len(states.keys)):
+        key, rebate = states.keys[index], 0.0
         for digit in range(len(units)):
             candidate = digits.candidates[digit]
             units[candidate] = key % digits.radices[digit]
             key //= digits.radices[digit]
             rebate += units[candidate] * rebates[candidate]
         priced = stage_cost(system, cache, stage, units)
-        frontier.costs[index] += priced.running_cost - rebate if priced.violation == 0 else math.inf
+        states.costs[index] += priced.running_cost - rebate if priced.violation == 0 else math.inf
         lowest_lolp = min(lowest_lolp, priced.lolp)
     return lowest_lolp

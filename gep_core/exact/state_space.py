@@ -1,5 +1,6 @@
 """The states of a scenario: the unit counts that may stand in each stage."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from gep_core.model.limits import RESERVE_CEILING, RESERVE_FLOOR
 from gep_core.model.system import System, system_of
 from gep_core.scenario import Scenario
 
+MOST_KEYS = 2**62
 _ROUNDING = 1e-12
 _CAPACITY_BINS = 512
 
 
-class Space(NamedTuple):
+class StateSpace(NamedTuple):
     """A state keeps the reserve and mix limits if `excess_mw[stage] + units @ unit_mw <= 0`."""
 
     system: System
@@ -33,8 +35,12 @@ class Space(NamedTuple):
     max_builds: Ints
     """By stage and candidate: the most that can be built."""
 
+    @property
+    def key_count(self) -> int:
+        return math.prod(int(most) + 1 for most in self.most_units[-1])
 
-def build_space(scenario: Scenario) -> Space:
+
+def build_space(scenario: Scenario) -> StateSpace:
     system = system_of(scenario)
     firm_mw = np.array([plant.capacity_mw * plant.capacity_credit for plant in scenario.candidate])
     needed_mw = system.limits.excess_mw[:, RESERVE_FLOOR]
@@ -45,8 +51,8 @@ def build_space(scenario: Scenario) -> Space:
     counts = firm_mw > 0
     most_units[:, counts] = np.minimum(most_units[:, counts], allowed_mw[:, None] / firm_mw[counts])
     max_builds = np.minimum(system.max_builds, most_units)
-    unit_mw, excess_mw = _binding_limits(scenario, system)
-    return Space(system, unit_mw, excess_mw, firm_mw, needed_mw, allowed_mw, most_units, max_builds)
+    limits = _binding_limits(scenario, system)
+    return StateSpace(system, *limits, firm_mw, needed_mw, allowed_mw, most_units, max_builds)
 
 
 def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
@@ -62,7 +68,7 @@ def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]
     return np.ascontiguousarray(unit_mw[:, binds]), np.ascontiguousarray(excess_mw[:, binds])
 
 
-def excess_looking_ahead(space: Space) -> Floats:
+def excess_looking_ahead(space: StateSpace) -> Floats:
     """`excess_mw`, raised where a later stage could no longer make up for a state."""
     relief_mw = space.max_builds @ np.minimum(space.unit_mw, 0)
     margin_mw = _ROUNDING * np.abs(relief_mw)
@@ -73,12 +79,12 @@ def excess_looking_ahead(space: Space) -> Floats:
     return excess_mw
 
 
-def count_states(space: Space) -> float:
+def count_states(space: StateSpace) -> float:
     """About how many states, over all stages, keep the build limits and the reserve margin."""
     return sum(_count_stage(space, stage) for stage in range(len(space.most_units)))
 
 
-def _count_stage(space: Space, stage: int) -> float:
+def _count_stage(space: StateSpace, stage: int) -> float:
     most_units = space.most_units[stage]
     highest_mw = min(space.allowed_mw[stage], most_units @ space.firm_mw)
     bin_mw = max(highest_mw, 1.0) / _CAPACITY_BINS
@@ -87,3 +93,27 @@ def _count_stage(space: Space, stage: int) -> float:
         one_type = np.bincount(np.rint(np.arange(most + 1) * firm_mw / bin_mw).astype(np.int64))
         fleets = np.convolve(fleets, one_type)[: _CAPACITY_BINS + len(most_units)]
     return float(fleets[max(0, int(space.needed_mw[stage] / bin_mw)) :].sum())
+
+
+class LinearEstimate(NamedTuple):
+    """No feasible state of a stage runs for less than `heights[t] + slopes[t] @ units`."""
+
+    heights: Floats
+    slopes: Floats
+
+
+def zero_estimate(space: StateSpace) -> LinearEstimate:
+    """No running cost is negative."""
+    return LinearEstimate(np.zeros(len(space.max_builds)), np.zeros(space.max_builds.shape))
+
+
+def build_costs(space: StateSpace, estimate: LinearEstimate) -> Floats:
+    """By stage and candidate: what a unit built then adds, if running costs are as estimated."""
+    costs: Floats = (space.system.unit_cost + estimate.slopes)[::-1].cumsum(axis=0)[::-1]
+    return costs
+
+
+def least_cost(space: StateSpace, estimate: LinearEstimate) -> float:
+    """The cheapest plan by the estimate, which builds all that pays and nothing else."""
+    savings = np.minimum(build_costs(space, estimate), 0) * space.max_builds
+    return float(space.system.stages["fixed_cost"].sum() + estimate.heights.sum() + savings.sum())

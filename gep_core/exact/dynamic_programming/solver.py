@@ -3,18 +3,20 @@
 import math
 from typing import NamedTuple
 
-from gep_core.exact.fleets import Resolution
-from gep_core.exact.planes import Planes, flat_planes
-from gep_core.exact.programme import (
-    MOST_KEYS,
+from gep_core.exact.dynamic_programming.forward_pass import (
     MOST_LIVE_STATES,
+    DynamicProgram,
     OutOfRoomError,
-    Pass,
-    Programme,
-    count_keys,
+    PassOutcome,
     work_to_simulate,
 )
-from gep_core.exact.space import Space, count_states
+from gep_core.exact.state_space import (
+    MOST_KEYS,
+    LinearEstimate,
+    StateSpace,
+    count_states,
+    zero_estimate,
+)
 
 
 class Effort(NamedTuple):
@@ -29,23 +31,22 @@ FULL = Effort(states=1e14, work=6e9)
 QUICK = Effort(states=1e10, work=1e9)
 
 _LITTLE_WORK = 3e8
-_RESOLUTION = Resolution(cells=256, points=32)
 _ROUNDS = 2
 _BEAM_WIDTHS = (100, 3_000)
-_ROUNDING = 1e-10
+_RISES = [1e-4 * 1.5**step for step in range(24)]
 
 
 class BeyondReachError(Exception):
     """Its message gives the size and the limit."""
 
 
-def prove(space: Space, effort: Effort = FULL) -> Pass:
+def prove(space: StateSpace, effort: Effort = FULL) -> PassOutcome:
     """A complete pass: it holds the optimum or the dead end."""
     states = _checked_size(space, effort)
     try:
         if _plain_work(space, states) <= _LITTLE_WORK:
-            return Programme(space, flat_planes(space), effort.work).run()
-        return run_pruned(Programme(space, relaxed_planes(space), effort.work))
+            return DynamicProgram(space, zero_estimate(space), effort.work).run()
+        return run_pruned(DynamicProgram(space, relaxed_estimate(space), effort.work))
     except OutOfRoomError:
         raise BeyondReachError(
             f"it has about {states:.0e} states, and those that pruning leaves exceed the limit of "
@@ -53,29 +54,43 @@ def prove(space: Space, effort: Effort = FULL) -> Pass:
         ) from None
 
 
-def run_pruned(programme: Programme, widths: tuple[int, ...] = _BEAM_WIDTHS) -> Pass:
+def run_pruned(program: DynamicProgram, widths: tuple[int, ...] = _BEAM_WIDTHS) -> PassOutcome:
     """Beams look for a good plan, whose cost is the ceiling of every pass after them."""
-    best = programme.run(math.inf, widths[0])
+    best = program.run(math.inf, widths[0])
     for width in (*widths[1:], MOST_LIVE_STATES):
         if best.is_complete:
             break
-        latest = programme.run(best.cost + _ROUNDING * (best.cost + programme.cost_scale), width)
+        latest = program.run(best.cost + best.rounding, width)
         # A dead end under a ceiling shows that nothing is cheaper, not that nothing is feasible.
         best = latest if latest.cost <= best.cost else best._replace(is_complete=latest.is_complete)
     return best
 
 
-def relaxed_planes(space: Space) -> Planes:
-    """Rough ones: a tighter relaxation would take longer than it saves."""
-    from gep_core.exact.relaxation import Relaxation, can_relax
+def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutcome | None]:
+    """The highest ceiling that no plan undercuts, as far as the work lasts; the optimum, if met."""
+    bound = -math.inf
+    for rise in _RISES:
+        ceiling = start * (1 + rise)
+        try:
+            outcome = program.run(ceiling)
+        except OutOfRoomError:
+            break
+        bound = min(ceiling, outcome.cost)
+        if outcome.builds is not None:
+            return bound, outcome
+    return bound, None
 
-    if not can_relax(space):
-        return flat_planes(space)
-    return Relaxation(space, _RESOLUTION).tighten(_ROUNDS) or flat_planes(space)
+
+def relaxed_estimate(space: StateSpace) -> LinearEstimate:
+    """A rough one: a tighter relaxation would take longer than it saves."""
+    from gep_core.exact.bound.relaxation import COARSE, Relaxation, can_relax
+
+    estimate = Relaxation(space, COARSE).tighten(_ROUNDS) if can_relax(space) else None
+    return estimate or zero_estimate(space)
 
 
-def _checked_size(space: Space, effort: Effort) -> float:
-    keys = count_keys(space)
+def _checked_size(space: StateSpace, effort: Effort) -> float:
+    keys = space.key_count
     if keys > MOST_KEYS:
         raise BeyondReachError(
             f"its last stage alone has about 1e+{math.log10(keys):.0f} combinations of unit "
@@ -90,7 +105,7 @@ def _checked_size(space: Space, effort: Effort) -> float:
     return states
 
 
-def _plain_work(space: Space, states: float) -> float:
+def _plain_work(space: StateSpace, states: float) -> float:
     """At most, without pruning."""
     system = space.system
     loads = (space.most_units[:, system.load.profile_columns] + 1.0).prod(axis=1).sum()

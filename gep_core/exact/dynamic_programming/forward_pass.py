@@ -1,9 +1,9 @@
 """Dynamic programming over unit counts, one stage after another.
 
 A state's cost here is a lower bound on every plan that reaches it by the best way. It starts at
-the planes' least cost, and rises by what each build and each stage's simulation add to the planes'
-estimate. As it never falls, a state above the cost of a known plan can be dropped for good, and
-mostly before it is simulated. After the last stage it is the plan's true cost.
+the least cost of a linear estimate, and rises by what each build and each stage's simulation add to
+that estimate. As it never falls, a state above the cost of a known plan can be dropped for good,
+and mostly before it is simulated. After the last stage it is the plan's true cost.
 """
 
 import math
@@ -12,22 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.compiled import Ints
-from gep_core.exact import frontier as kernels
-from gep_core.exact.frontier import Digits, Frontier, Turn
-from gep_core.exact.planes import Planes, build_costs, least_cost
-from gep_core.exact.space import Space, excess_looking_ahead
+from gep_core.exact.dynamic_programming import transitions
+from gep_core.exact.dynamic_programming.transitions import BuildStep, Digits, StateList
+from gep_core.exact.state_space import (
+    LinearEstimate,
+    StateSpace,
+    build_costs,
+    excess_looking_ahead,
+    least_cost,
+)
 from gep_core.model.stage_cost import new_stage_cache
 from gep_core.model.system import System
 
 MOST_LIVE_STATES = 6_000_000
 """In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
 
-MOST_KEYS = 2**62
-
 _BEAM_GROWTH = 16
 """A beam lets this many times its width through to the simulation."""
 
 _WORK_TO_BUILD = 15
+_ROUNDING = 1e-10
 
 
 class OutOfRoomError(Exception):
@@ -42,61 +46,65 @@ class DeadEnd(NamedTuple):
     """Infinite if no state there keeps the reserve and mix limits."""
 
 
-class Pass(NamedTuple):
+class PassOutcome(NamedTuple):
     builds: Ints | None
     cost: float
+    rounding: float
+    """The most that rounding may have changed the cost."""
     dead_end: DeadEnd | None
     is_complete: bool
     """No state within the ceiling was dropped, so that the outcome is a proof."""
 
 
-class Programme:
+class DynamicProgram:
     """Passes over one scenario, which share their memory and one allowance of work."""
 
-    def __init__(self, space: Space, planes: Planes, work: float) -> None:
-        self.space, self.planes, self.work_left = space, planes, work
+    def __init__(self, space: StateSpace, estimate: LinearEstimate, work: float) -> None:
+        self.space, self.estimate, self.work_left = space, estimate, work
         self.simulated = 0
         self._digits = _choose_digits(space)
-        self._build_costs = build_costs(space, planes)
+        self._build_costs = build_costs(space, estimate)
         self._excess_mw = excess_looking_ahead(space)
         self._cache = new_stage_cache(space.system)
-        self._built, self._rotated = _empty_frontier(), _empty_frontier()
+        self._built, self._rotated = _empty_list(), _empty_list()
         self._is_complete = True
 
-    @property
-    def cost_scale(self) -> float:
-        """No sum in a pass is much larger, so this is what rounding errors are relative to."""
+    def _rounding(self, cost: float) -> float:
+        """Relative to the largest sums that a pass can form."""
         builds = np.abs(self._build_costs) * self.space.max_builds
         fixed = self.space.system.stages["fixed_cost"]
-        return float(builds.sum() + fixed.sum() + np.abs(self.planes.heights).sum())
+        heights = np.abs(self.estimate.heights)
+        return _ROUNDING * float(cost + builds.sum() + fixed.sum() + heights.sum())
 
-    def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> Pass:
+    def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> PassOutcome:
         """The cheapest plan within the ceiling, going on from `width` states in each stage."""
         self._is_complete = True
-        start = np.array([least_cost(self.space, self.planes)])
-        history = [Frontier(np.zeros(1, np.int64), start)]
+        start = np.array([least_cost(self.space, self.estimate)])
+        history = [StateList(np.zeros(1, np.int64), start)]
         for stage in range(len(self._excess_mw)):
             states = history[-1]
             for digit in range(len(self._digits.radices)):
-                states = self._build(states, self._turn(stage, digit, ceiling))
+                states = self._build(states, self._build_step(stage, digit, ceiling))
                 states = self._narrow(states, _BEAM_GROWTH * width)
             lowest_lolp = self._simulate(states, stage)
             states = states.take(states.costs <= min(ceiling, np.finfo(float).max))
             if len(states.keys) == 0:
-                return Pass(None, math.inf, DeadEnd(stage, lowest_lolp), self._is_complete)
+                dead_end = DeadEnd(stage, lowest_lolp)
+                return PassOutcome(None, math.inf, 0.0, dead_end, self._is_complete)
             history.append(self._narrow(states, width))
             if sum(len(kept.keys) for kept in history) > MOST_LIVE_STATES:
                 raise OutOfRoomError
         cost = float(history[-1].costs.min())
-        return Pass(self._trace_back(history[1:]), cost, None, self._is_complete)
+        builds = self._trace_back(history[1:])
+        return PassOutcome(builds, cost, self._rounding(cost), None, self._is_complete)
 
-    def _turn(self, stage: int, digit: int, ceiling: float) -> Turn:
+    def _build_step(self, stage: int, digit: int, ceiling: float) -> BuildStep:
         space, order = self.space, np.roll(self._digits.candidates, -digit)
         candidate, to_come = order[0], self._digits.candidates[digit + 1 :]
         relief_mw = space.max_builds[stage, to_come] @ np.minimum(space.unit_mw[to_come], 0)
         max_builds = int(space.max_builds[stage, candidate])
         unit_cost = float(self._build_costs[stage, candidate])
-        return Turn(
+        return BuildStep(
             radices=np.roll(self._digits.radices, -digit),
             unit_mw=space.unit_mw[order],
             excess_mw=self._excess_mw[stage] + relief_mw * (1 + 1e-12),
@@ -106,28 +114,30 @@ class Programme:
             ceiling=ceiling,
         )
 
-    def _build(self, states: Frontier, turn: Turn) -> Frontier:
-        radix = turn.radices[0]
-        queue, excess_mw = np.empty(radix, np.int64), np.empty_like(turn.excess_mw)
-        count, in_vain = kernels.build_units(states, turn, self._built, queue, excess_mw)
-        if count == kernels.OVERFLOW:
+    def _build(self, states: StateList, step: BuildStep) -> StateList:
+        radix = step.radices[0]
+        queue, excess_mw = np.empty(radix, np.int64), np.empty_like(step.excess_mw)
+        count, in_vain = transitions.build_units(states, step, self._built, queue, excess_mw)
+        if count == transitions.OVERFLOW:
             raise OutOfRoomError
         self._spend(count * _WORK_TO_BUILD + in_vain)
         built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
-        kernels.rotate_digits(built, rotated, np.zeros(radix, np.int64), turn.radices[1:].prod())
+        transitions.rotate_digits(
+            built, rotated, np.zeros(radix, np.int64), step.radices[1:].prod()
+        )
         return rotated
 
-    def _simulate(self, states: Frontier, stage: int) -> float:
+    def _simulate(self, states: StateList, stage: int) -> float:
         system, digits = self.space.system, self._digits
         profiles = states.keys // digits.radices[: system.fleet.new_plants.shape[1]].prod()
         loads = int(np.count_nonzero(np.diff(profiles))) + 1
         self._spend(work_to_simulate(system, stage, len(states.keys), loads))
         self.simulated += len(states.keys)
-        states.costs[:] -= self.planes.heights[stage]
-        rebates, units = self.planes.slopes[stage], np.zeros_like(digits.radices)
-        return kernels.price_states(system, self._cache, stage, states, digits, rebates, units)
+        states.costs[:] -= self.estimate.heights[stage]
+        rebates, units = self.estimate.slopes[stage], np.zeros_like(digits.radices)
+        return transitions.price_states(system, self._cache, stage, states, digits, rebates, units)
 
-    def _narrow(self, states: Frontier, width: int) -> Frontier:
+    def _narrow(self, states: StateList, width: int) -> StateList:
         if len(states.keys) <= width:
             return states
         self._is_complete = False
@@ -138,7 +148,7 @@ class Programme:
         if self.work_left < 0:
             raise OutOfRoomError
 
-    def _trace_back(self, history: list[Frontier]) -> Ints:
+    def _trace_back(self, history: list[StateList]) -> Ints:
         """The builds that lead to the cheapest last state."""
         digits = self._digits
         places = np.cumprod(digits.radices) // digits.radices
@@ -164,11 +174,7 @@ def work_to_simulate(system: System, stage: int, states: float, loads: float) ->
     return float(loads * per_load + states * per_state)
 
 
-def count_keys(space: Space) -> int:
-    return math.prod(int(most) + 1 for most in space.most_units[-1])
-
-
-def _choose_digits(space: Space) -> Digits:
+def _choose_digits(space: StateSpace) -> Digits:
     """Against the merit order, so that neighbouring states share their convolutions."""
     system = space.system
     dispatched = system.fleet.new_plants[-1]["candidate"]
@@ -176,5 +182,5 @@ def _choose_digits(space: Space) -> Digits:
     return Digits(candidates, space.most_units[-1, candidates] + 1)
 
 
-def _empty_frontier() -> Frontier:
-    return Frontier(np.empty(MOST_LIVE_STATES, np.int64), np.empty(MOST_LIVE_STATES))
+def _empty_list() -> StateList:
+    return StateList(np.empty(MOST_LIVE_STATES, np.int64), np.empty(MOST_LIVE_STATES))

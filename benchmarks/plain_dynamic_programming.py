@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from gep_core.exact.space import build_space
+from gep_core.exact.state_space import build_space
 from gep_core.model.fleet import EXISTING
 from gep_core.model.outages import NEGLIGIBLE
 from gep_core.model.simulation import load_plant, new_workspace, start_curves

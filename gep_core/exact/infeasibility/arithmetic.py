@@ -9,7 +9,7 @@ _SLACK = 2e-9
 """More than the model allows, so that no rounding here can condemn a feasible scenario."""
 
 
-class _Fleet(NamedTuple):
+class _StandingUnits(NamedTuple):
     plants: list[tuple[Existing | Candidate, int]]
 
     @property
@@ -27,18 +27,17 @@ def find_obstacle(scenario: Scenario) -> str | None:
     """The first one, as a sentence with its remedy."""
     for stage in range(1, scenario.stage_count + 1):
         in_service = [p for p in scenario.existing if p.first_stage <= stage <= p.last_stage]
-        existing = _Fleet([(plant, plant.units) for plant in in_service])
+        existing = _StandingUnits([(plant, plant.units) for plant in in_service])
         built = [(plant, sum(plant.max_per_stage[:stage])) for plant in scenario.candidate]
-        largest = _Fleet([*existing.plants, *built])
-        for obstacle in _reserve_obstacles(scenario, stage, existing, largest):
-            return obstacle
-        for obstacle in _mix_obstacles(scenario, stage, existing, largest):
-            return obstacle
+        largest = _StandingUnits([*existing.plants, *built])
+        for find in (_reserve_obstacles, _mix_obstacles):
+            for obstacle in find(scenario, stage, existing, largest):
+                return obstacle
     return None
 
 
 def _reserve_obstacles(
-    scenario: Scenario, stage: int, existing: _Fleet, largest: _Fleet
+    scenario: Scenario, stage: int, existing: _StandingUnits, largest: _StandingUnits
 ) -> Iterator[str]:
     peak_mw = scenario.demand.peak_mw[stage - 1]
     lowest, highest = scenario.limits.reserve_margin
@@ -60,7 +59,7 @@ def _reserve_obstacles(
 
 
 def _mix_obstacles(
-    scenario: Scenario, stage: int, existing: _Fleet, largest: _Fleet
+    scenario: Scenario, stage: int, existing: _StandingUnits, largest: _StandingUnits
 ) -> Iterator[str]:
     for fuel, (least, most) in scenario.limits.fuel_mix.items():
         highest = _share(largest.fuel_mw(fuel), existing.other_mw(fuel))

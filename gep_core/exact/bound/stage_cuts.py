@@ -1,0 +1,148 @@
+"""One stage's running cost and limits, as cuts in its unit counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import Floats, Ints, compiled
+from gep_core.compiled.addresses import by_address
+from gep_core.compiled.simd import BLOCK
+from gep_core.exact.bound.cuts import CostTerm, Cut, TableTerm, lowest_reliable_mw, reliability_cuts
+from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates, most_gain
+from gep_core.exact.state_space import StateSpace
+from gep_core.model.discretisation import WATTS_PER_MW
+from gep_core.model.fixed_load import write_stage_curves
+from gep_core.model.simulation import Workspace, new_workspace
+from gep_core.model.system import System
+
+
+class StageRelaxation(NamedTuple):
+    terms: list[CostTerm]
+    """They add up to no more than the running cost."""
+    reliability: list[Cut]
+    """None is positive at a state that keeps the LOLP limit."""
+
+
+def relax_stage(space: StateSpace, stage: int, size: TableSize) -> StageRelaxation:
+    system = space.system
+    count = system.fleet.new_plants.shape[1]
+    whole = TableAxes(space, stage, count, size)
+    # With every profile plant built, the LOLP is the lowest that it can be.
+    curves = stage_curves(system, stage, space.most_units[stage])
+    lowest_mw = np.maximum(whole.lowest_mw, _lowest_for_reserve_mw(space, stage, whole))
+    reliability = []
+    if math.isfinite(system.max_lolp):
+        lolp = whole.least_means(curves[-1], is_convex=False)
+        lowest_mw = np.maximum(lowest_mw, lowest_reliable_mw(whole, lolp, system.max_lolp))
+        reliability = reliability_cuts(whole, lowest_mw)
+    if system.stages[stage]["energy_weight"] == 0:
+        return StageRelaxation([], reliability)
+    if len(system.load.profile_columns):
+        return StageRelaxation(_hourly_terms(space, stage, whole, lowest_mw), reliability)
+
+    terms: list[CostTerm] = []
+    for rank in range(count):
+        first = TableAxes(space, stage, rank, size)
+        table = first.least_means(curves[rank], is_convex=True)
+        terms.append(TableTerm(first, table, first.lowest_mw))
+    is_convex = system.unserved_cost_per_mwh >= _dearest_per_mwh(space, stage)
+    terms.append(TableTerm(whole, whole.least_means(curves[count], is_convex), lowest_mw))
+    return StageRelaxation(terms, reliability)
+
+
+def _hourly_terms(
+    space: StateSpace, stage: int, whole: TableAxes, lowest_mw: Floats
+) -> list[CostTerm]:
+    """Prices unserved energy high enough for convex curves, and bounds the overcharge apart."""
+    system = space.system
+    markup = max(0.0, _dearest_per_mwh(space, stage) - system.unserved_cost_per_mwh)
+    convex = system._replace(unserved_cost_per_mwh=system.unserved_cost_per_mwh + markup)
+    terms: list[CostTerm] = [
+        HourlyTerm(space, stage, rank, hour_cost)
+        for rank, hour_cost in enumerate(hour_costs(convex, stage))
+    ]
+    if markup > 0:
+        # Unserved energy is highest without profile plants, and lasts only while load is lost.
+        nothing = np.zeros_like(space.most_units[stage])
+        refund = stage_curves(system, stage, nothing)[-2] - stage_curves(convex, stage, nothing)[-2]
+        hours, sizes = system.load.levels_mw.shape[1], system.stages[stage]
+        most_mwh = min(system.max_lolp, 1.0) * hours * sizes["peak_mw"]
+        table = whole.least_means(refund, is_convex=False)
+        floor = -markup * sizes["energy_weight"] * most_mwh
+        terms.append(TableTerm(whole, table, lowest_mw, floor))
+    return terms
+
+
+def _dearest_per_mwh(space: StateSpace, stage: int) -> float:
+    return float(space.system.fleet.merit_order[stage]["cost_per_mwh"].max(initial=0.0))
+
+
+def _lowest_for_reserve_mw(space: StateSpace, stage: int, whole: TableAxes) -> float:
+    """The least mean capacity of a fleet on or above the reserve floor."""
+    units = space.most_units[stage]
+    spare_mw = space.firm_mw @ units - space.needed_mw[stage]
+    lowest_mw = whole.mean_mw @ units - most_gain(whole.mean_mw, units, space.firm_mw, spare_mw)
+    # An ample fleet stands in for all the larger ones, so it must never be ruled out.
+    return float(min(lowest_mw, whole.ample_mean_mw))
+
+
+class HourlyTerm:
+    """One convex curve, summed over the hours, with the new units at their mean capacity.
+
+    An hour's cost is a convex function of its net load less the new capacity available. So the
+    mean capacity gives a lower bound (Jensen), which is convex in all the counts together.
+    """
+
+    def __init__(self, space: StateSpace, stage: int, count: int, hour_cost: Floats) -> None:
+        system = space.system
+        self._mean_mw = first_candidates(space, stage, count).mean_mw
+        self._load, self._step_mw = system.load, system.discretisation.step_mw
+        self._most_units = space.most_units[stage]
+        # The model rounds net load to a watt, and a watt less can only cost less.
+        self._headroom_mw = _top_mw(system, stage) - system.load.levels_mw[stage] + 1 / WATTS_PER_MW
+        self._hour_cost = hour_cost
+
+    def first_cuts(self) -> list[Cut]:
+        cuts = [self.cut_at(share * self._most_units) for share in (0.0, 0.1, 0.25, 0.5)]
+        return [Cut(0.0, np.zeros_like(self._mean_mw)), *cuts]
+
+    def cut_at(self, units: Floats) -> Cut:
+        load = self._load
+        output_mw = np.einsum("p,ph->h", units[load.profile_columns], load.profiles_mw)
+        steps = (self._headroom_mw + output_mw + self._mean_mw @ units) / self._step_mw
+        cells = steps.clip(0, len(self._hour_cost) - 2).astype(np.int64)
+        rises = self._hour_cost[cells + 1] - self._hour_cost[cells]
+        cost = (self._hour_cost[cells] + rises * (steps - cells)).sum()
+        slopes = self._mean_mw * rises.sum() / self._step_mw
+        slopes[load.profile_columns] = np.einsum("ph,h->p", load.profiles_mw, rises) / self._step_mw
+        return Cut(float(cost - slopes @ units), slopes)
+
+
+def hour_costs(system: System, stage: int) -> Floats:
+    """W[0..K] at every capacity step for one hour whose load is the first step above the peak."""
+    stages = system.stages.copy()
+    stages["points"] = stages["fine_points"]
+    one_hour = system.load._replace(levels_mw=np.full((len(stages), 1), _top_mw(system, stage)))
+    system = system._replace(
+        stages=stages, load=one_hour, discretisation=system.discretisation._replace(stride=1)
+    )
+    return stage_curves(system, stage, np.zeros_like(system.max_builds[stage]))[:-1]
+
+
+def _top_mw(system: System, stage: int) -> float:
+    step_mw = system.discretisation.step_mw
+    return float(np.ceil(system.stages[stage]["peak_mw"] / step_mw) * step_mw)
+
+
+def stage_curves(system: System, stage: int, units: Ints) -> Floats:
+    """By curve and capacity step. Of `units`, only the candidates with a profile matter."""
+    rows = system.fleet.new_plants.shape[1] + 2
+    curves = np.empty((rows, system.stages[stage]["points"] + BLOCK))
+    _write_curves(system, stage, units, new_workspace(system), curves.ravel())
+    return curves
+
+
+@compiled
+def _write_curves(system: System, stage: int, units: Ints, work: Workspace, values: Floats) -> None:
+    write_stage_curves(by_address(system), stage, units, by_address(work), values, 0)

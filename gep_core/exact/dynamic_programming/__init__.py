@@ -1,0 +1,1 @@
+"""The optimum as a shortest path through the unit counts of each stage."""

@@ -1,0 +1,1 @@
+"""Why no plan is feasible, in a sentence that names the limits and a remedy."""
