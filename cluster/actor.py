@@ -30,16 +30,16 @@ class GepWorker:
         return ray.get_runtime_context().get_node_id(), name, build
 
     def get_ready(self) -> None:
-        from cluster import work
+        from cluster import execution
 
-        self._work = work
+        self._execution = execution
 
     def run(self, scenario: bytes, work: bytes) -> bytes | Failure:
-        return self._work.perform(scenario, work)
+        return self._execution.perform(scenario, work)
 
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:
-        return self._work.progress()
+        return self._execution.progress()
 
 
 def remote_class() -> Any:

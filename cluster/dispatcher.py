@@ -15,8 +15,8 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import NoReturn
 
-from cluster.messages import Events, Fatal, Settings
-from cluster.scratch import clear_away
+from cluster.machine import clear_away
+from cluster.messages import Events, Fatal, PoolSettings
 from gep_core.errors import GepError
 
 
@@ -30,9 +30,9 @@ def main() -> NoReturn:
         events: Events = SimpleQueue()
         Thread(target=_listen, args=(pool, events, folder), daemon=True).start()
         _connect(settings, folder)
-        from cluster.rounds import dispatch
+        from cluster.supervisor import supervise
 
-        dispatch(settings, pool.send, events)
+        supervise(settings, pool.send, events)
     except Exception as error:
         known = isinstance(error, GepError)
         with suppress(OSError):
@@ -55,7 +55,7 @@ def _leave(folder: Path) -> NoReturn:
     os._exit(0)
 
 
-def _connect(settings: Settings, folder: Path) -> None:
+def _connect(settings: PoolSettings, folder: Path) -> None:
     from cluster.ray_start import join, start_local
 
     if settings.address is None:

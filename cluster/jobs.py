@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from cluster.environment import TOKEN_ADVICE
+from cluster.machine import TOKEN_ADVICE
 from gep_core.errors import GepError, InputError, suggestion
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"

@@ -12,7 +12,7 @@ from cluster.tasks import Failure
 
 
 @dataclass(frozen=True)
-class Settings:
+class PoolSettings:
     """The first message. Without an address, Ray starts locally with `workers` cores."""
 
     address: str | None
@@ -21,7 +21,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Order:
+class PackedTask:
     """A task to run. `scenario` is given only the first time that its digest is named."""
 
     task_id: str
@@ -56,7 +56,7 @@ class Fatal:
     text: str
 
 
-Report = Finished | Heartbeat | Notice | Fatal
+Message = Finished | Heartbeat | Notice | Fatal
 
-Events = SimpleQueue[Order | Callable[[], None]]
-"""The dispatcher's inbox: orders from the pool, and actors' replies waiting to be handled."""
+Events = SimpleQueue[PackedTask | Callable[[], None]]
+"""The dispatcher's inbox: tasks from the pool, and actors' replies waiting to be handled."""

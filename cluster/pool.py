@@ -2,28 +2,41 @@
 
 import pickle
 import re
+import socket
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from queue import Empty
+from multiprocessing.connection import Connection
+from queue import Empty, SimpleQueue
+from threading import Thread
 
-from cluster.cores import usable_cores
-from cluster.link import Link
-from cluster.messages import Fatal, Finished, Heartbeat, Notice, Order, Report, Settings
+from cluster.machine import (
+    clear_away,
+    joining_environment,
+    local_environment,
+    make_folder,
+    usable_cores,
+)
+from cluster.messages import Fatal, Finished, Heartbeat, Message, Notice, PackedTask, PoolSettings
 from cluster.tasks import Failure, Outcome, ReferenceTask, Task
 from gep_core.errors import GepError, InputError
 
 DEFAULT_TIMEOUT_SECONDS = 60.0
 
 _ADDRESS = re.compile(r"auto|(ray://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
+_MOST_START_SECONDS = 180
+_MOST_SILENT_SECONDS = 30
+_MOST_LEAVING_SECONDS = 3
 
 
 class Pool:
     """Runs tasks in the order submitted, as far as the workers allow. Ray starts at the first."""
 
-    def __init__(self, settings: Settings, notify: Callable[[str], None] | None) -> None:
+    def __init__(self, settings: PoolSettings, notify: Callable[[str], None] | None) -> None:
         self._settings = settings
         self._notify = notify
-        self._link: Link | None = None
+        self._dispatcher: DispatcherProcess | None = None
         self._pending: set[str] = set()
         self._sent_scenarios: set[str] = set()
         self._worker_count = 0
@@ -43,14 +56,16 @@ class Pool:
         """Queues a task and returns at once. A task that is already pending is not run twice."""
         if task.id in self._pending:
             return
-        self._link = self._link or Link(self._settings)
+        self._dispatcher = self._dispatcher or DispatcherProcess(self._settings)
         digest = task.scenario.digest
         scenario = None if digest in self._sent_scenarios else pickle.dumps(task.scenario)
         if isinstance(task, ReferenceTask):
             work = None
         else:
             work = (task.origin, task.version, task.params, task.seed, task.budget)
-        self._link.send(Order(task.id, digest, scenario, pickle.dumps(work), work is None))
+        self._dispatcher.send(
+            PackedTask(task.id, digest, scenario, pickle.dumps(work), work is None)
+        )
         self._sent_scenarios.add(digest)
         self._pending.add(task.id)
 
@@ -60,21 +75,21 @@ class Pool:
         Raises GepError once no more can run, after handing over all that ended before.
         """
         outcomes: list[Outcome] = []
-        if self._link and self._pending and not self._fatal:
+        if self._dispatcher and self._pending and not self._fatal:
             with suppress(Empty):
-                outcomes += self._take(self._link.reports.get(timeout=timeout))
-            for _ in range(self._link.reports.qsize()):
-                outcomes += self._take(self._link.reports.get())
+                outcomes += self._take(self._dispatcher.reports.get(timeout=timeout))
+            for _ in range(self._dispatcher.reports.qsize()):
+                outcomes += self._take(self._dispatcher.reports.get())
         if self._fatal and not outcomes:
             raise GepError(self._fatal)
         return outcomes
 
     def close(self) -> None:
-        if self._link:
-            self._link.close()
-            self._link = None
+        if self._dispatcher:
+            self._dispatcher.close()
+            self._dispatcher = None
 
-    def _take(self, report: Report) -> list[Outcome]:
+    def _take(self, report: Message) -> list[Outcome]:
         match report:
             case Finished(task_id, value):
                 self._pending.remove(task_id)
@@ -105,7 +120,7 @@ def open_pool(
     check_placement(address, workers)
     if address is None:
         workers = workers or usable_cores()
-    pool = Pool(Settings(address, workers, timeout_seconds or DEFAULT_TIMEOUT_SECONDS), notify)
+    pool = Pool(PoolSettings(address, workers, timeout_seconds or DEFAULT_TIMEOUT_SECONDS), notify)
     try:
         yield pool
     finally:
@@ -124,3 +139,75 @@ def check_placement(address: str | None, workers: int | None) -> None:
             f"--address is {address!r}. Give the head's HOST:PORT, such as head:6379, or 'auto' "
             "on a node of the cluster. Ray's http:// address is for `gep submit`."
         )
+
+
+class DispatcherProcess:
+    """Starts the dispatcher, exchanges messages with it, and ends it."""
+
+    def __init__(self, settings: PoolSettings) -> None:
+        self.reports: SimpleQueue[Message] = SimpleQueue()
+        self._ray = f"Ray at {settings.address}" if settings.address else "the local Ray"
+        self._folder = make_folder()
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            self._process = self._launch(theirs.fileno(), is_local=settings.address is None)
+        self._connection = Connection(self._socket.dup().detach())
+        self._reader = Thread(target=self._read, daemon=True)
+        self._reader.start()
+        self.send(settings)
+
+    def send(self, message: PoolSettings | PackedTask) -> None:
+        """If the dispatcher has gone, the reader reports why."""
+        with suppress(OSError):
+            self._connection.send(message)
+
+    def close(self) -> None:
+        """The dispatcher clears up by itself, out of Ctrl-C's reach; the rest is a backstop."""
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+        self._reader.join(_MOST_LEAVING_SECONDS)
+        self._hang_up()
+        clear_away(self._process.pid, self._folder)
+        self._process.wait()
+        self._reader.join()
+        self._connection.close()
+        self._socket.close()
+
+    def _launch(self, descriptor: int, *, is_local: bool) -> subprocess.Popen[bytes]:
+        # Ray puts its driver's working folder on the path of every worker. The user's may hold
+        # a `cluster` of its own, so the dispatcher gets an empty one.
+        program = "from cluster.dispatcher import main; main()"
+        with (self._folder / "dispatcher.log").open("wb") as log:
+            return subprocess.Popen(
+                [sys.executable, "-c", program, str(descriptor)],
+                cwd=self._folder,
+                env=local_environment(self._folder) if is_local else joining_environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[descriptor],
+                start_new_session=True,
+            )
+
+    def _read(self) -> None:
+        patience = _MOST_START_SECONDS
+        try:
+            while self._connection.poll(patience):
+                self.reports.put(self._connection.recv())
+                patience = _MOST_SILENT_SECONDS
+            reason = f"its head has not answered for {patience} s"
+        except (EOFError, OSError):
+            reason = "its head or this node has stopped" + self._last_words()
+        self.reports.put(Fatal(f"Lost contact with {self._ray}: {reason}."))
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def _last_words(self) -> str:
+        with suppress(OSError, IndexError):
+            log = (self._folder / "dispatcher.log").read_text(errors="replace")
+            if "Traceback" in log:
+                return f" ({log.strip().splitlines()[-1][:300]})"
+        return ""

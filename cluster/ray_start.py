@@ -9,7 +9,7 @@ import ray
 from ray._private.node import Node
 from ray.exceptions import AuthenticationError
 
-from cluster.environment import TOKEN_ADVICE
+from cluster.machine import TOKEN_ADVICE
 from gep_core.errors import GepError
 
 _OBJECT_STORE_BYTES = 200 * 2**20

@@ -1,21 +1,29 @@
-"""Fair shares for sweeps on one cluster. Ray never takes a core from an actor, so they yield.
+"""How many actors a sweep asks a shared cluster for, and its fair share among other sweeps.
 
-Each sweep posts a claim in Ray's key-value store every second. There is no arbiter: all of them
-work out the same shares from the same claims.
+Ray never takes a core from an actor, so sweeps yield. Each posts a claim in Ray's key-value store
+every second. There is no arbiter: all of them work out the same shares from the same claims.
 """
 
 import json
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from uuid import uuid4
 
+import ray
 from ray.experimental import internal_kv
+
+from cluster.messages import Message, Notice
+from gep_core.errors import GepError
 
 _NAMESPACE = b"gep-sweep-claims-1"
 _STALE_ROUNDS = 10
 """A claim that has not changed for this many rounds belongs to a sweep that has died."""
 _REMEMBERED_ROUNDS = 30
+"""Actors are kept for this many rounds after the work for them ran out; tuning comes in waves."""
+_LEAST_GROWTH = 8
+_PATIENCE_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ def fair_shares(cores: int, claims: dict[bytes, Claim]) -> dict[bytes, int]:
     return shares
 
 
-class Sharing:
+class CoreSharing:
     def __init__(self) -> None:
         self._key = f"{time.time_ns():020}-{uuid4().hex}".encode()
         self._round = 0
@@ -69,3 +77,34 @@ class Sharing:
                     internal_kv._internal_kv_del(key, namespace=_NAMESPACE)
         self._seen = seen
         return {key: claim for key, (claim, _) in seen.items()}
+
+
+class ActorDemand:
+    def __init__(self, most: int | None, report: Callable[[Message], None]) -> None:
+        self._most = most
+        self._report = report
+        self._sharing = CoreSharing()
+        self._recent_work: deque[int] = deque(maxlen=_REMEMBERED_ROUNDS)
+        self._rounds_without_a_core = 0
+
+    def actor_count(self, unfinished: int, held: int, refusals: dict[str, str]) -> int:
+        """One for each unfinished task, but at most twice today's cores: growth comes in steps."""
+        total_cores = _admitted_cores(refusals)
+        self._recent_work.append(unfinished)
+        wanted = min(max(self._recent_work), total_cores + max(total_cores, _LEAST_GROWTH))
+        wanted = min(wanted, self._most or wanted)
+        self._rounds_without_a_core = 0 if held or not wanted else self._rounds_without_a_core + 1
+        if self._rounds_without_a_core == _PATIENCE_ROUNDS:
+            self._report(Notice(f"Waiting for a free core; the cluster has {total_cores}."))
+        free_cores = int(ray.available_resources().get("CPU", 0))
+        return self._sharing.allowance(wanted, held, free_cores, total_cores)
+
+
+def _admitted_cores(refusals: dict[str, str]) -> int:
+    cores = {n["NodeID"]: n["Resources"].get("CPU", 0) for n in ray.nodes() if n["Alive"]}
+    usable = int(sum(count for node, count in cores.items() if node not in refusals))
+    if not usable and (reasons := [refusals[node] for node in cores if node in refusals]):
+        raise GepError(
+            "\n".join(["Every node was refused.", *reasons, "Install the same build on all."])
+        )
+    return usable

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -15,6 +16,18 @@ if TYPE_CHECKING:
     from gep_core.search.budget import Budget
     from gep_core.search.parameters import Params
     from gep_core.search.result import Result
+
+FIRST_VERSION = "1"
+"""Of the model and of the exact solver. Ids, and ledgers, that name no version have this one."""
+
+_NODE_IN_CAUSE = re.compile(r" on (?:(\S+) \(\S+\)|a node)(?= died\.|\. If )")
+_PRIVATE = {
+    r'File "/[^"\n]*?(?<=/)(gep_core/[^"\n]*|[^"/\n]*)"': r'File "\1"',
+    r"(?<![\w.])(?:/home/|/Users/)[^/\s'\"]+|(?<![\w.])/root\b": "~",
+    r"(?<![\w.])\d{1,3}(?:\.\d{1,3}){3}(?!\.?\d)": "<address>",
+    r"\b[\da-fA-F]{4}:[\da-fA-F:]*:[\da-fA-F]{1,4}\b": "<address>",
+    r"(://|\bhost=['\"])[^/\s'\"]+": r"\1<host>",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,7 @@ class Replica:
     params: Params
     seed: int
     budget: Budget
+    model_version: str = FIRST_VERSION
 
     @cached_property
     def id(self) -> str:
@@ -35,7 +49,10 @@ class Replica:
             name: float(limit) for name, limit in vars(self.budget).items() if limit is not None
         }
         algorithm = [self.origin.source, self.version]
-        return _hash(["replica", self.scenario.digest, algorithm, self.params, self.seed, limits])
+        content = ["replica", self.scenario.digest, algorithm, self.params, self.seed, limits]
+        if self.model_version != FIRST_VERSION:
+            content.append(self.model_version)
+        return _hash(content)
 
 
 @dataclass(frozen=True)
@@ -61,6 +78,15 @@ class Failure:
     details: str = ""
     attempts: int = 1
 
+    def anonymous(self) -> Failure:
+        """Without host names, addresses and home folders, since ledgers and reports get shared."""
+        # The first release named the node in the cause of a crash or a hang.
+        host = node[1] or "" if (node := _NODE_IN_CAUSE.search(self.cause)) else ""
+        cause, details = _NODE_IN_CAUSE.sub("", self.cause), without_names(self.details, host)
+        for pattern, mask in _PRIVATE.items():
+            cause, details = re.sub(pattern, mask, cause), re.sub(pattern, mask, details)
+        return replace(self, cause=cause, details=details)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -68,6 +94,15 @@ class Outcome:
 
     task_id: str
     value: Result | Reference | Failure
+
+
+def without_names(text: str, *names: str) -> str:
+    """Masks a machine's own host name, address or home folder, where it stands as a whole word."""
+    for name in names:
+        if name.strip("/"):
+            mask = "~" if name.startswith("/") else "<host>"
+            text = re.sub(rf"(?<![\w-]){re.escape(name.rstrip('/'))}(?![\w-])", mask, text)
+    return text
 
 
 def _hash(content: object) -> str:

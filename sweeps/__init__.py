@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweeps.driver.running import run_sweep
     from sweeps.export import load_tuned
     from sweeps.reporting import load_tables, write_report
     from sweeps.results import load_results
+    from sweeps.run import run_sweep
 
 __all__ = ["load_results", "load_tables", "load_tuned", "run_sweep", "write_report"]
 
@@ -19,7 +19,7 @@ _HOMES = {
     "load_results": "sweeps.results",
     "load_tables": "sweeps.reporting",
     "load_tuned": "sweeps.export",
-    "run_sweep": "sweeps.driver.running",
+    "run_sweep": "sweeps.run",
     "write_report": "sweeps.reporting",
 }
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from gep_core.errors import GepError, InputError, suggestion
 from gep_core.parameter_sets import ParameterSet
 from sweeps.ledger import LedgerView, Trial, Tuned, open_ledger
-from sweeps.ledger.records import TUNED
+from sweeps.sweep_file.records import TUNED
 
 _GAP = "mean gap to the proven optimum"
 _SCORE = (

@@ -1,12 +1,10 @@
 """A sweep's folder: the names of its files, and writing one so that no reader sees half of it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from gep_core.errors import InputError
-from sweeps.ledger.schema import LEDGER_FILE
 
+LEDGER_FILE = "ledger.db"
 INPUTS_FOLDER = "inputs"
 RESULTS_FILE = "results.csv"
 TUNED_FILE = "tuned.toml"
@@ -30,15 +28,3 @@ def make_folder(folder: Path) -> None:
             f"{folder} holds no sweep, but has {', '.join(taken)}, which a sweep would overwrite. "
             "Give another folder with --out."
         )
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a draft to write, which takes the place of `path` if the block ends well."""
-    draft = path.with_name(f".draft.{path.name}")
-    draft.unlink(missing_ok=True)
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dashboards.wording import cell_text
-from sweeps.folder import replacing
-from sweeps.ledger import LedgerView, Run, open_ledger
+from gep_core.files.atomic import replacing
+from sweeps.ledger import LedgerView, RunRecord, open_ledger
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ def result_rows(view: LedgerView) -> Iterator[Row]:
         yield {column: fields.get(column) for column in COLUMNS}
 
 
-def _outcome(run: Run) -> Row:
+def _outcome(run: RunRecord) -> Row:
     if run.result is None:
         return {"feasible": False, "failure": asdict(run.failure) if run.failure else None}
     check = run.result.exact_grid

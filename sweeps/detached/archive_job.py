@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from cluster.jobs import leave_job_folder, served_folder
 from gep_core.errors import GepError
 from sweeps.detached.request import take_request
-from sweeps.ledger.schema import LEDGER_FILE
+from sweeps.folder import LEDGER_FILE
 
 READY = "The archive is ready."
 SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")

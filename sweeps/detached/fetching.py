@@ -8,10 +8,10 @@ from zipfile import BadZipFile, ZipFile
 from cluster.jobs import JobServer
 from gep_core.errors import GepError, InputError
 from sweeps.detached.archive_job import READY, SQLITE_SIDE_FILES
-from sweeps.detached.request import Request
+from sweeps.detached.request import JobRequest
+from sweeps.folder import LEDGER_FILE
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
-from sweeps.ledger.schema import LEDGER_FILE
 
 
 def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
@@ -61,7 +61,7 @@ def _refuse_to_lose_runs(copy: Path, out: Path) -> None:
 
 
 def _download(server: JobServer, remote: str, archive: Path) -> None:
-    request = Request(job_id=f"gep-fetch-{secrets.token_hex(6)}", folder=remote)
+    request = JobRequest(job_id=f"gep-fetch-{secrets.token_hex(6)}", folder=remote)
     with TemporaryDirectory() as bundle:
         request.write(Path(bundle))
         server.submit(request.job_id, "sweeps.detached.archive_job", Path(bundle), {})

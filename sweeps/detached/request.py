@@ -13,7 +13,7 @@ _FILE = "request.json"
 _FORMAT = 1
 
 
-class Request(BaseModel):
+class JobRequest(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     format: int = _FORMAT
@@ -32,12 +32,12 @@ class Request(BaseModel):
         (bundle / _FILE).write_text(self.model_dump_json(), encoding="utf-8")
 
 
-def take_request(bundle: Path) -> Request:
+def take_request(bundle: Path) -> JobRequest:
     """Reads the request and deletes it, since it may hold credentials."""
     text = (bundle / _FILE).read_bytes()
     (bundle / _FILE).unlink()
     try:
-        request = Request.model_validate_json(text)
+        request = JobRequest.model_validate_json(text)
     except ValidationError:
         request = None
     if request is None or request.format > _FORMAT:

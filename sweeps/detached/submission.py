@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from cluster.jobs import Job, JobServer
 from gep_core.errors import InputError
-from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL, Request
+from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL, JobRequest
 from sweeps.sweep_file.packing import pack_sweep
 
 _TRAVELLING_VARIABLES = (
@@ -40,7 +40,7 @@ def submit_sweep(
         bundle = Path(temporary)
         (bundle / "files").mkdir()
         packed = pack_sweep(file, bundle / "files").relative_to(bundle).as_posix()
-        Request(
+        JobRequest(
             job_id=job_id,
             folder=folder,
             sweep_file=packed,

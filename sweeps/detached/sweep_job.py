@@ -6,7 +6,6 @@ from pathlib import Path
 
 from cluster.jobs import leave_job_folder
 from gep_core.errors import GepError
-from sweeps.cli import main as gep
 from sweeps.detached.request import take_request
 
 
@@ -15,14 +14,15 @@ def main() -> None:
     request = take_request(bundle)
     leave_job_folder()
     os.environ.update(request.environment)
-    sys.argv[1:] = [
+    arguments = [
         "sweep",
         f"{bundle}/{request.sweep_file}",
         f"--out={Path(request.folder).expanduser().absolute()}",
         f"--address={os.environ.get('RAY_ADDRESS', 'auto')}",
         *([f"--workers={request.workers}"] if request.workers else []),
     ]
-    gep()
+    # -P keeps the home folder, which may hold a `cluster` of its own, off the import path.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "sweeps", *arguments])
 
 
 if __name__ == "__main__":

@@ -1,24 +1,60 @@
-"""Carries tasks from the schedule to the pool, and outcomes back."""
+"""Carries tasks from the schedule to the pool, and outcomes back, until the end or a signal."""
 
+import os
+import signal
+import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from importlib import import_module
-from pathlib import Path
 
 from cluster.pool import Pool
+from cluster.tasks import Failure, Outcome
 from dashboards.terminal.progress import ProgressDisplay
-from sweeps.driver.failures import stop_if_hopeless, without_secrets
-from sweeps.driver.interruption import Interruption
-from sweeps.driver.outputs import write_study
+from gep_core.errors import GepError
 from sweeps.driver.schedule import Schedule
-from sweeps.ledger.records import SweepRecord
-from sweeps.tracking import tracking_lag
+from sweeps.run_queue import RunQueue
+from sweeps.sweep_file.records import SweepRecord
 
 POLL_SECONDS = 0.25
+FAILURES_BEFORE_GIVING_UP = 6
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-class Chore:
+class Interruption:
+    """Raises at the first signal alone, so that a second cannot cut the clean-up short."""
+
+    def __init__(self) -> None:
+        self._has_come = False
+
+    def handle(self, *_: object) -> None:
+        if not self._has_come:
+            self._has_come = True
+            raise KeyboardInterrupt
+
+    def check(self) -> None:
+        """Python drops an exception that a signal raises inside a finaliser: raise it again."""
+        if self._has_come:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def interruptible() -> Iterator[Interruption]:
+    """Ctrl-C and SIGTERM stop a sweep in the same way."""
+    interruption = Interruption()
+    if threading.current_thread() is not threading.main_thread():
+        yield interruption
+        return
+    before = {number: signal.signal(number, interruption.handle) for number in SIGNALS}
+    try:
+        yield interruption
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class PeriodicTask:
     """Work done now and then, and never so often that it takes more than 2% of the time."""
 
     def __init__(self, work: Callable[[], None], period_seconds: float) -> None:
@@ -32,63 +68,62 @@ class Chore:
             self._due = start + max(self._period_seconds, 50 * (time.monotonic() - start))
 
 
-@dataclass
-class Loop:
+@dataclass(frozen=True)
+class DriverLoop:
     sweep: SweepRecord
-    folder: Path
     schedule: Schedule
     display: ProgressDisplay
     redact: Callable[[str], str]
-    _has_warned_of_tracking: bool = False
-    _is_study_final: bool = False
 
-    def run(self, pool: Pool, interruption: Interruption) -> None:
-        chores = [
-            Chore(lambda: self._show_progress(pool), 0.2),
-            Chore(self._warn_of_tracking, 5),
-            Chore(self._refresh_study, 60),
-        ]
+    def run(self, pool: Pool, interruption: Interruption, *periodic: PeriodicTask) -> None:
+        periodic = (PeriodicTask(lambda: self._show_progress(pool), 0.2), *periodic)
         if self._submit(pool) and self.schedule.is_tuning:
             import_module("sweeps.tuning.tuner")  # Optuna and SciPy load while Ray starts.
         while self._submit(pool):
             interruption.check()
             outcomes = pool.collect(POLL_SECONDS)
             self.schedule.receive(without_secrets(outcome, self.redact) for outcome in outcomes)
-            stop_if_hopeless(self.schedule.desk, self.sweep)
+            stop_if_hopeless(self.schedule.queue, self.sweep)
             self.schedule.decide()
-            for chore in chores:
-                chore.do_if_due()
+            for task in periodic:
+                task.do_if_due()
 
     def _submit(self, pool: Pool) -> bool:
         """Returns whether there is anything left to wait for."""
-        desk = self.schedule.desk
+        queue = self.schedule.queue
         for task in self.schedule.next_tasks(pool.worker_count):
             pool.submit(task)
-        while desk.notices:
-            self.display.say(desk.notices.pop(0))
-        return desk.open_count > 0
+        while queue.notices:
+            self.display.say(queue.notices.pop(0))
+        return queue.open_count > 0
 
     def _show_progress(self, pool: Pool) -> None:
-        desk = self.schedule.desk
+        queue = self.schedule.queue
         if not pool.worker_count:
             activity = "Waiting for workers"
-        elif not desk.references:
+        elif not queue.references:
             activity = "Finding the optimum"
         else:
             activity = "Tuning" if self.schedule.is_tuning else "Comparing"
-        self.display.update(activity, desk.listed.total(), self.sweep.planned_runs)
+        self.display.update(activity, queue.listed.total(), self.sweep.planned_runs)
 
-    def _warn_of_tracking(self) -> None:
-        if self._has_warned_of_tracking:
-            return
-        if (lag := tracking_lag(self.folder)) and lag.problem:
-            self._has_warned_of_tracking = True
-            self.display.say(
-                f"Warning: MLflow at {lag.store} is not taking runs: {lag.problem}. "
-                "Computing goes on, and tracking will try again."
-            )
 
-    def _refresh_study(self) -> None:
-        if not self._is_study_final:
-            self._is_study_final = not self.schedule.is_tuning
-            write_study(self.folder)
+def without_secrets(outcome: Outcome, redact: Callable[[str], str]) -> Outcome:
+    """A user's algorithm may quote its environment in an error."""
+    if not isinstance(failure := outcome.value, Failure):
+        return outcome
+    cause, details = redact(failure.cause), redact(failure.details)
+    if token := os.environ.get("RAY_AUTH_TOKEN"):
+        cause, details = cause.replace(token, "***"), details.replace(token, "***")
+    return replace(outcome, value=replace(failure, cause=cause, details=details))
+
+
+def stop_if_hopeless(queue: RunQueue, sweep: SweepRecord) -> None:
+    """Raises once every algorithm has failed, and no run has ever done otherwise."""
+    failed = queue.failed_runs
+    if not failed == queue.listed.total() >= min(FAILURES_BEFORE_GIVING_UP, sweep.planned_runs):
+        return
+    algorithms = sweep.algorithms if sweep.scenarios_in("compare") else sweep.tuned_algorithms
+    if len(queue.first_failures) == len(algorithms):
+        causes = "".join(f"\n  {name}: {why.cause}" for name, why in queue.first_failures.items())
+        raise GepError(f"All {failed:,} runs so far have failed, so the sweep stopped.{causes}")

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from cluster.tasks import Outcome, Task
-from sweeps.driver.comparison import Comparison
-from sweeps.driver.desk import Desk
-from sweeps.ledger.records import TUNED, AlgorithmRecord, Variant
+from sweeps.comparison import ComparisonRuns
+from sweeps.ledger import Trial, Tuned
 from sweeps.ledger.writer import Ledger
+from sweeps.run_queue import RunQueue
+from sweeps.sweep_file.changes import is_same_tuning
 from sweeps.sweep_file.loading import Sweep
+from sweeps.sweep_file.records import TUNED, AlgorithmRecord, Variant
 
 OPEN_RUNS_PER_WORKER_IN_TUNING = 4
 """Enough to keep workers busy, and few enough that tuning's next runs do not queue for long."""
@@ -19,16 +21,24 @@ LEAST_OPEN_RUNS = 1_000
 class Schedule:
     def __init__(self, sweep: Sweep, ledger: Ledger) -> None:
         """Replays the ledger as far as it reaches, in one transaction."""
-        self.desk = Desk(ledger)
         self._sweep = sweep
-        self._comparison = Comparison(sweep, self.desk)
-        self.retried_runs = ledger.begin_replay(sweep.record, sweep.scenarios.values())
-        self.desk.order_references(sweep.scenarios.values())
-        for algorithm in sweep.record.algorithms:
-            for variant in algorithm.variants:
-                self._comparison.add(variant)
-        self._tuners = [self._tune(algorithm) for algorithm in sweep.record.tuned_algorithms]
-        self._advance_tuners()
+        self._ledger = ledger
+        self._tuners: list[Iterator[None]] = []
+        self._before = ledger.sweep()
+        self._stored = {
+            algorithm.name: ledger.stored_tuning(algorithm.name)
+            for algorithm in sweep.record.tuned_algorithms
+            if self._before and is_same_tuning(self._before, sweep.record, algorithm.name)
+        }
+        self._replay(diverged=[])
+        if diverged := [name for name in self._stored if self._has_diverged(name)]:
+            ledger.roll_back()
+            self._replay(diverged)
+            self.queue.notices.append(
+                f"Warning: the stored tuning of {', '.join(diverged)} no longer replays, as after "
+                "an upgrade of gep-sweep or Optuna. It goes on from the stored trials, so its "
+                "result may differ from that of a fresh sweep."
+            )
         self.dropped_runs = ledger.end_replay()
         ledger.commit()
 
@@ -37,31 +47,84 @@ class Schedule:
         return bool(self._tuners)
 
     def next_tasks(self, worker_count: int) -> list[Task]:
-        """The sweep is finished when, after this, the desk has nothing open."""
+        """The sweep is finished when, after this, the queue has nothing open."""
         if self._tuners:
             self._comparison.fill(OPEN_RUNS_PER_WORKER_IN_TUNING * max(worker_count, 1))
         else:
             self._comparison.fill(max(OPEN_RUNS_PER_WORKER * worker_count, LEAST_OPEN_RUNS))
-        return self.desk.take_unsent()
+        return self.queue.take_unsent()
 
     def receive(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
-            self.desk.deliver(outcome)
-        self.desk.ledger.commit()
+            self.queue.deliver(outcome)
+        self._ledger.commit()
 
     def decide(self) -> None:
         self._advance_tuners()
-        self.desk.ledger.commit()
+        self._ledger.commit()
 
     def _advance_tuners(self) -> None:
         self._tuners = [tuner for tuner in self._tuners if next(tuner, "ended") != "ended"]
 
-    def _tune(self, algorithm: AlgorithmRecord) -> Iterator[None]:
-        names = [scenario.name for scenario in self._sweep.record.scenarios_in("tune")]
-        while not self.desk.references.keys() >= set(names):
+    def _replay(self, diverged: list[str]) -> None:
+        sweep, ledger = self._sweep, self._ledger
+        self.queue = RunQueue(sweep.record, ledger)
+        self._comparison = ComparisonRuns(sweep, self.queue)
+        self.retried_runs = ledger.begin_replay(sweep.record, sweep.scenarios.values())
+        self.queue.submit_references(sweep.scenarios.values())
+        for algorithm in sweep.record.algorithms:
+            for variant in algorithm.variants:
+                self._comparison.add(variant)
+        self._tuners = []
+        for algorithm in sweep.record.tuned_algorithms:
+            name = algorithm.name
+            if tuned := self._finished_tuning(name):
+                self.queue.listed["tune"] += ledger.keep_tuning_runs(name)
+                for trial in self._stored[name].trials:
+                    ledger.save_trial(trial)
+                self._compare_tuned(tuned)
+            else:
+                trials = self._stored[name].trials if name in diverged else []
+                self._tuners.append(self._tune(algorithm, trials))
+        self._advance_tuners()
+
+    @property
+    def _added_tuning_runs(self) -> int:
+        before = self._before.settings.tune if self._before else None
+        now = self._sweep.record.settings.tune
+        return now.runs - before.runs if before and now else 0
+
+    @property
+    def _has_tuning_references(self) -> bool:
+        scenarios = self._sweep.record.scenarios_in("tune")
+        return all(scenario.name in self.queue.references for scenario in scenarios)
+
+    def _finished_tuning(self, name: str) -> Tuned | None:
+        """Tuning with failed runs is not finished: they are tried again, and may change it."""
+        stored = self._stored.get(name)
+        if stored is None or stored.has_failed_runs or self._added_tuning_runs:
+            return None
+        return stored.tuned
+
+    def _has_diverged(self, name: str) -> bool:
+        """Whether the replay made other trials, or passed over runs that it once asked for."""
+        if self._added_tuning_runs < 0 or not self._has_tuning_references:
+            return False
+        stored, replayed = self._stored[name], self._ledger.stored_tuning(name)
+        pairs = zip(stored.trials, replayed.trials, strict=False)
+        if any(before.params != now.params for before, now in pairs):
+            return True
+        # A replay rightly stops at a failed run, and a larger budget sets the old final aside.
+        must_reach_all = not (stored.has_failed_runs or self._added_tuning_runs)
+        return must_reach_all and self._ledger.would_drop_tuning_runs(name)
+
+    def _tune(self, algorithm: AlgorithmRecord, stored_trials: list[Trial]) -> Iterator[None]:
+        while not self._has_tuning_references:
             yield
         from sweeps.tuning.tuner import tune
 
-        tuned = yield from tune(self._sweep, algorithm, self.desk)
-        self.desk.ledger.save_tuned(tuned)
-        self._comparison.add(Variant(algorithm=algorithm.name, label=TUNED, params=tuned.params))
+        self._compare_tuned((yield from tune(self._sweep, algorithm, self.queue, stored_trials)))
+
+    def _compare_tuned(self, tuned: Tuned) -> None:
+        self._ledger.save_tuned(tuned)
+        self._comparison.add(Variant(algorithm=tuned.algorithm, label=TUNED, params=tuned.params))

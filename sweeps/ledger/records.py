@@ -3,114 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from cluster.tasks import Failure
-from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params
 from gep_core.search.result import Result
-from sweeps.sweep_file.settings import Settings
+from sweeps.sweep_file.records import DEFAULT as DEFAULT  # MOVED
+from sweeps.sweep_file.records import TUNED as TUNED  # MOVED
+from sweeps.sweep_file.records import AlgorithmRecord as AlgorithmRecord  # MOVED
+from sweeps.sweep_file.records import Dimension as Dimension  # MOVED
+from sweeps.sweep_file.records import Phase, StoredRecord
+from sweeps.sweep_file.records import SweepRecord as SweepRecord  # MOVED
 
-Phase = Literal["tune", "compare"]
 State = Literal["running", "stopped", "finished"]
-
-DEFAULT = "default"
-TUNED = "tuned"
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class Variant(Record):
-    """One parameter set in the comparison: `default`, `tuned` or a grid point."""
-
-    algorithm: str
-    label: str
-    params: Params
-
-
-class Dimension(Record):
-    """Where tuning looks for one parameter: among `choices`, or else from `low` to `high`."""
-
-    choices: tuple[int | float | str, ...] = ()
-    low: float = 0
-    high: float = 0
-    log: bool = False
-    is_whole: bool = False
-
-
-class AlgorithmRecord(Record):
-    """`name` is the sweep file's name for it. It is tuned if `space` is not empty."""
-
-    name: str
-    own_name: str
-    """The name that the algorithm declares, by which `gep solve` knows its parameter sets."""
-    origin: Origin
-    version: str
-    defaults: Params
-    """Every parameter, with the sweep file's `params` in place."""
-    space: dict[str, Dimension]
-    variants: tuple[Variant, ...]
-    """Those known before tuning."""
-
-
-class ScenarioRecord(Record):
-    """A variation has `factors`, and the name of the scenario that it varies as its `base`."""
-
-    name: str
-    digest: str
-    file: str
-    """Its copy, relative to the sweep's folder."""
-    base: str
-    factors: dict[str, float]
-    phases: tuple[Phase, ...]
-    held_out: bool = False
-    """Set aside from the tuning scenarios, and only compared on."""
-
-
-class SweepRecord(Record):
-    """The sweep as its file last described it."""
-
-    settings: Settings
-    text: str
-    algorithms: tuple[AlgorithmRecord, ...]
-    scenarios: tuple[ScenarioRecord, ...]
-    seeds: int
-    """Runs of each variant on each scenario of the comparison; all variants share the seeds."""
-    versions: dict[str, str]
-
-    @property
-    def name(self) -> str:
-        return self.settings.name
-
-    @property
-    def tuned_algorithms(self) -> list[AlgorithmRecord]:
-        return [algorithm for algorithm in self.algorithms if algorithm.space]
-
-    def algorithm(self, name: str) -> AlgorithmRecord:
-        return next(algorithm for algorithm in self.algorithms if algorithm.name == name)
-
-    def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
-        return [scenario for scenario in self.scenarios if phase in scenario.phases]
-
-    @property
-    def planned_tune_runs(self) -> int:
-        return len(self.tuned_algorithms) * self.settings.tune.runs if self.settings.tune else 0
-
-    @property
-    def planned_compare_runs(self) -> int:
-        variants = sum(len(algorithm.variants) for algorithm in self.algorithms)
-        variants += len(self.tuned_algorithms)
-        return variants * len(self.scenarios_in("compare")) * self.seeds
-
-    @property
-    def planned_runs(self) -> int:
-        return self.planned_tune_runs + self.planned_compare_runs
 
 
 @dataclass(frozen=True)
-class Run:
+class RunRecord:
     """A replica in its place in the sweep. It has either a result or a failure.
 
     Variants with equal parameters share their replicas: when tuning keeps the defaults, one `id`
@@ -135,7 +42,7 @@ class Run:
     """Seconds since the epoch."""
 
 
-class Trial(Record):
+class Trial(StoredRecord):
     """One parameter set under test. Trial 0 is the defaults.
 
     A score is a mean of cost / anchor - 1, where a scenario's anchor is its proven optimum or,
@@ -165,7 +72,7 @@ def trial_label(number: int) -> str:
     return f"trial-{number}"
 
 
-class Tuned(Record):
+class Tuned(StoredRecord):
     """The winner of an algorithm's final. Both scores come from the final's fresh seeds."""
 
     algorithm: str
@@ -184,7 +91,7 @@ class Tuned(Record):
 
 
 @dataclass(frozen=True)
-class Progress:
+class SweepProgress:
     """Counts include failed runs. A sweep whose driver was killed is `stopped`."""
 
     state: State

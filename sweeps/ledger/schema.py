@@ -1,7 +1,8 @@
 """The ledger's file and tables.
 
-`replicas`, `scenarios` and `optima` are keyed by content and only grow. `runs`, `trials` and
-`tuned` say what belongs to the present sweep file, and are derived again by every replay.
+`replicas`, `scenarios` and `optima` are keyed by content and versions, and only grow.
+`optima.digest` holds `SweepRecord.optimum_key`. `runs`, `trials` and `tuned` say what belongs to
+the present sweep file.
 """
 
 import sqlite3
@@ -9,7 +10,6 @@ from pathlib import Path
 
 from gep_core.errors import InputError
 
-LEDGER_FILE = "ledger.db"
 FORMAT_VERSION = 1
 
 TABLES = (

@@ -14,21 +14,15 @@ from pydantic import TypeAdapter
 from cluster.tasks import Failure
 from gep_core.errors import GepError, InputError
 from gep_core.exact import Reference
+from gep_core.exact.reference import SOLVER_VERSION
+from gep_core.model import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
+from sweeps.folder import LEDGER_FILE
 from sweeps.ledger.lock import is_held
-from sweeps.ledger.records import (
-    TUNED,
-    Phase,
-    Progress,
-    Run,
-    State,
-    SweepRecord,
-    Trial,
-    Tuned,
-    Variant,
-)
-from sweeps.ledger.schema import LEDGER_FILE, holds_a_sweep
+from sweeps.ledger.records import RunRecord, State, SweepProgress, Trial, Tuned
+from sweeps.ledger.schema import holds_a_sweep
+from sweeps.sweep_file.records import MODEL, SOLVER, TUNED, Phase, SweepRecord, Variant
 
 RESULT = TypeAdapter(Result)
 CURVE = TypeAdapter(Curve)
@@ -54,14 +48,27 @@ class LedgerView:
             "finished" if row["finished"] else "running" if is_running else "stopped"
         )
 
-    def progress(self) -> Progress:
+    def version_warnings(self) -> list[str]:
+        """Says where the installed code is not that which made the stored results."""
+        versions = (
+            ("runs", MODEL, self.sweep.model_version, MODEL_VERSION),
+            ("optima and bounds", SOLVER, self.sweep.solver_version, SOLVER_VERSION),
+        )
+        return [
+            f"This sweep's {results} come from version {stored} of the {part}, and version "
+            f"{installed} is installed. `gep sweep` would compute them again."
+            for results, part, stored, installed in versions
+            if stored != installed
+        ]
+
+    def progress(self) -> SweepProgress:
         tune, compare, failed, cpu_seconds = self._connection.execute(
             """SELECT total(phase = 'tune'), total(phase = 'compare'), count(failure),
                       total(cpu_seconds) FROM runs JOIN replicas USING (id)"""
         ).fetchone()
         # Tuning ends short of its budget when it has tried every parameter set there is.
         planned = tune + compare if self.state == "finished" else self.sweep.planned_runs
-        return Progress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
+        return SweepProgress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
 
     def runs_per_second(self) -> float | None:
         """Over the last two minutes; None if too few runs ended in them."""
@@ -84,7 +91,7 @@ class LedgerView:
         after: int = 0,
         curves: bool = True,
         by_place: bool = False,
-    ) -> Iterator[Run]:
+    ) -> Iterator[RunRecord]:
         """Streams the runs of the present sweep file whose sequence number is above `after`.
 
         They come by sequence number or, with `by_place`, in an order that timing does not affect.
@@ -149,16 +156,21 @@ class LedgerView:
         return variants
 
     def _references_by_digest(self) -> dict[str, Reference]:
+        digests = {self.sweep.optimum_key(one.digest): one.digest for one in self.sweep.scenarios}
         rows = self._connection.execute("SELECT digest, reference FROM optima")
-        return {digest: Reference.model_validate_json(text) for digest, text in rows}
+        return {
+            digests[key]: Reference.model_validate_json(text)
+            for key, text in rows
+            if key in digests
+        }
 
 
-def _run(row: Any, reference: Reference | None) -> Run:
+def _run(row: Any, reference: Reference | None) -> RunRecord:
     result = RESULT.validate_json(row["result"]) if row["result"] else None
     if result and row["curve"]:
         result = replace(result, curve=CURVE.validate_json(row["curve"]))
     cost = result.cost if result else None
-    return Run(
+    return RunRecord(
         sequence=row["sequence"],
         id=row["id"],
         phase=row["phase"],
@@ -169,7 +181,7 @@ def _run(row: Any, reference: Reference | None) -> Run:
         seed=row["seed"],
         params=result.params if result else json.loads(row["params"]),
         result=result,
-        failure=FAILURE.validate_json(row["failure"]) if row["failure"] else None,
+        failure=FAILURE.validate_json(row["failure"]).anonymous() if row["failure"] else None,
         gap=reference.gap(cost) if reference else None,
         distance_to_bound=reference.distance_to_bound(cost) if reference else None,
         finished_at=row["finished_at"],

@@ -13,13 +13,17 @@ from cluster.tasks import Failure, Replica
 from gep_core.exact import Reference
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
-from sweeps.ledger.records import Phase, SweepRecord, Trial, Tuned
-from sweeps.ledger.schema import FORMAT_VERSION, LEDGER_FILE, TABLES, holds_a_sweep
+from sweeps.folder import LEDGER_FILE
+from sweeps.ledger.records import Trial, Tuned
+from sweeps.ledger.schema import FORMAT_VERSION, TABLES, holds_a_sweep
 from sweeps.ledger.view import CURVE, FAILURE, RESULT
+from sweeps.sweep_file.records import Phase, SweepRecord
+
+_TUNING_RUNS = "phase = 'tune' AND algorithm = ?"
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """A replica, and the place in the sweep that asks for it."""
 
     replica: Replica
@@ -27,6 +31,15 @@ class Request:
     algorithm: str
     variant: str
     trial: int | None = None
+
+
+@dataclass(frozen=True)
+class StoredTuning:
+    """How far an algorithm's tuning had come when the sweep last ran."""
+
+    trials: list[Trial]
+    tuned: Tuned | None
+    has_failed_runs: bool
 
 
 class Ledger:
@@ -37,6 +50,8 @@ class Ledger:
         self._execute("PRAGMA journal_mode = WAL")
         # A commit survives the death of the process at once, and of the machine moments later.
         self._execute("PRAGMA synchronous = NORMAL")
+        # Or else the text of a deleted failure would stay in the file's free pages.
+        self._execute("PRAGMA secure_delete = ON")
         self._execute("BEGIN IMMEDIATE")
         if is_new:
             for table in TABLES:
@@ -45,6 +60,10 @@ class Ledger:
 
     def commit(self) -> None:
         self._execute("COMMIT")
+        self._execute("BEGIN IMMEDIATE")
+
+    def roll_back(self) -> None:
+        self._execute("ROLLBACK")
         self._execute("BEGIN IMMEDIATE")
 
     def sweep(self) -> SweepRecord | None:
@@ -69,6 +88,23 @@ class Ledger:
         self._execute("DELETE FROM tuned")
         return self._execute("DELETE FROM replicas WHERE failure IS NOT NULL").rowcount
 
+    def stored_tuning(self, algorithm: str) -> StoredTuning:
+        query = "SELECT record FROM trials WHERE algorithm = ? ORDER BY number"
+        trials = [Trial.model_validate_json(text) for (text,) in self._execute(query, (algorithm,))]
+        row = self._execute("SELECT record FROM tuned WHERE algorithm = ?", (algorithm,)).fetchone()
+        query = f"SELECT count(failure) FROM runs JOIN replicas USING (id) WHERE {_TUNING_RUNS}"
+        (failed,) = self._execute(query, (algorithm,)).fetchone()
+        return StoredTuning(trials, Tuned.model_validate_json(row[0]) if row else None, failed > 0)
+
+    def keep_tuning_runs(self, algorithm: str) -> int:
+        """Keeps them in the sweep though the replay does not ask for them, and counts them."""
+        query = f"UPDATE runs SET replay = ? WHERE {_TUNING_RUNS}"
+        return self._execute(query, (self._replay, algorithm)).rowcount
+
+    def would_drop_tuning_runs(self, algorithm: str) -> bool:
+        query = f"SELECT 1 FROM runs WHERE replay != ? AND {_TUNING_RUNS}"
+        return self._execute(query, (self._replay, algorithm)).fetchone() is not None
+
     def end_replay(self) -> int:
         """Drops the runs that the replay did not ask for, and counts those with a result."""
         (set_aside,) = self._execute(
@@ -82,12 +118,12 @@ class Ledger:
         self._execute("UPDATE sweep SET finished = 1")
         self.commit()
 
-    def reference(self, digest: str) -> Reference | None:
-        row = self._execute("SELECT reference FROM optima WHERE digest = ?", (digest,)).fetchone()
+    def reference(self, key: str) -> Reference | None:
+        row = self._execute("SELECT reference FROM optima WHERE digest = ?", (key,)).fetchone()
         return Reference.model_validate_json(row[0]) if row else None
 
-    def save_reference(self, digest: str, reference: Reference) -> None:
-        self._execute("REPLACE INTO optima VALUES (?, ?)", (digest, reference.model_dump_json()))
+    def save_reference(self, key: str, reference: Reference) -> None:
+        self._execute("REPLACE INTO optima VALUES (?, ?)", (key, reference.model_dump_json()))
 
     def outcome(self, replica_id: str) -> Result | Failure | None:
         """How the replica ended, without its curve; None if it has not been run."""
@@ -101,7 +137,7 @@ class Ledger:
         failure = result = curve = None
         cpu_seconds = 0.0
         if isinstance(outcome, Failure):
-            failure = FAILURE.dump_json(outcome).decode()
+            failure = FAILURE.dump_json(outcome.anonymous()).decode()
         else:
             result = RESULT.dump_json(replace(outcome, curve=Curve())).decode()
             curve = CURVE.dump_json(outcome.curve).decode()
@@ -112,7 +148,7 @@ class Ledger:
             (replica.id, time.time(), cpu_seconds, replica.seed, params, failure, result, curve),
         )
 
-    def list_run(self, request: Request) -> None:
+    def list_run(self, request: RunRequest) -> None:
         """Makes a replica that has ended part of the sweep. One listed before keeps its number."""
         scenario = request.replica.scenario
         place = (request.replica.id, request.phase, request.algorithm, request.variant)

@@ -8,8 +8,8 @@ from gep_core.errors import InputError, suggestion
 from gep_core.files.validation import brief
 from gep_core.search.catalog import find_algorithm
 from gep_core.search.parameters import Choice, Number, Parameter, Params, Value
-from sweeps.ledger.records import DEFAULT, AlgorithmRecord, Dimension, Variant
 from sweeps.sweep_file.mistakes import Mistakes
+from sweeps.sweep_file.records import DEFAULT, AlgorithmRecord, Dimension, Variant
 from sweeps.sweep_file.settings import MOST_VARIANTS, AlgorithmSettings, Range
 
 

@@ -1,28 +1,62 @@
-"""What an edit changed, in the sweep file's own words."""
+"""What an edit or an upgrade changed, and whether stored tuning still applies."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gep_core.files.validation import brief
-from sweeps.ledger.records import SweepRecord
+from sweeps.sweep_file.records import MODEL, SOLVER, SweepRecord
 
 MOST_NAMES_SHOWN = 3
 
 
 def describe_changes(old: SweepRecord, new: SweepRecord) -> list[str]:
     """Empty if only comments, layout or the paths of files differ."""
-    algorithms = [
-        {one.name: (one.origin, one.version) for one in sweep.algorithms} for sweep in (old, new)
-    ]
+    algorithms = [{one.name: one.origin for one in sweep.algorithms} for sweep in (old, new)]
     scenarios = [{one.name: one.digest for one in sweep.scenarios} for sweep in (old, new)]
     shared = algorithms[0].keys() & algorithms[1].keys()
     return [
         *_changed_keys(_keys(old, shared), _keys(new, shared)),
-        *_changed_members("algorithm", *algorithms),
-        *_changed_members("scenario", *scenarios),
+        *_changed_names("algorithm", *algorithms),
+        *_changed_names("scenario", *scenarios),
         *_moved_scenarios(old, new),
-        *_changed_keys(old.versions, new.versions),
+        *_changed_versions(old, new),
     ]
+
+
+def is_same_tuning(old: SweepRecord, new: SweepRecord, algorithm: str) -> bool:
+    """Whether both tune the algorithm on the same things, whatever their `tune.runs`."""
+    return _tuning_inputs(old, algorithm) == _tuning_inputs(new, algorithm)
+
+
+def _tuning_inputs(sweep: SweepRecord, name: str) -> object:
+    """Leaves out what is the tuner's own affair: its code, Optuna and the declared ranges."""
+    settings = sweep.settings
+    if not settings.tune or name not in {one.name for one in sweep.tuned_algorithms}:
+        return None
+    algorithm = sweep.algorithm(name)
+    return (
+        (algorithm.origin.source, algorithm.version, algorithm.defaults),
+        (settings.seed, settings.limits, settings.algorithms[name].search),
+        (settings.tune.sampler, settings.tune.seeks_front, settings.tune.window),
+        {one.name: one.digest for one in sweep.scenarios_in("tune")},
+        (sweep.model_version, sweep.solver_version),
+    )
+
+
+def _changed_versions(old: SweepRecord, new: SweepRecord) -> Iterator[str]:
+    earlier = {(one.name, one.origin): one.version for one in old.algorithms}
+    parts = [
+        (f"the {MODEL}", old.model_version, new.model_version, "all runs and optima"),
+        (f"the {SOLVER}", old.solver_version, new.solver_version, "optima and tuning's scores"),
+    ]
+    for one in new.algorithms:
+        before = earlier.get((one.name, one.origin), one.version)
+        parts.append((f"algorithm {one.name}", before, one.version, "its runs"))
+    for part, before, now, what in parts:
+        if before != now:
+            yield f"{part} changed from version {before} to {now}, so {what} are computed again"
+    apart = {MODEL: None, SOLVER: None}
+    yield from _changed_keys(old.versions | apart, new.versions | apart)
 
 
 def _keys(sweep: SweepRecord, algorithms: set[str]) -> dict[str, Any]:
@@ -50,7 +84,7 @@ def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any], path: str = ""
             yield f"{path}{key} changed from {brief(before)} to {brief(after)}"
 
 
-def _changed_members(
+def _changed_names(
     kind: str, old: Mapping[str, object], new: Mapping[str, object]
 ) -> Iterator[str]:
     yield from _sentence(kind, [name for name in new if name not in old], "added")

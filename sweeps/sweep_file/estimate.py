@@ -2,17 +2,17 @@
 
 from statistics import fmean
 
-from gep_core.model.grid import choose_grid
+from gep_core.model.discretisation import discretise
 from gep_core.scenario import Scenario
 from sweeps.sweep_file.loading import Sweep
-from sweeps.sweep_file.settings import Settings
+from sweeps.sweep_file.settings import SweepSettings
 
 # One evaluation's time for each entry of a plan, fitted to hbmo and ga on eight scenarios. Larger
 # plans cost more for each entry, since fewer of their stages have been priced before, and finer
-# grids more for each point, since fewer of their tables can be kept.
+# capacity steps more for each point, since fewer of their outage tables can be kept.
 BASE_SECONDS = 3e-8
 SECONDS_PER_ENTRY = 4.6e-10
-GRID_SECONDS, GRID_EXPONENT = 7e-13, 1.5
+TABLE_SECONDS, TABLE_EXPONENT = 7e-13, 1.5
 START_EVALUATIONS = 2_000
 """A run's first evaluations find nothing priced yet, which costs as much as this many more."""
 
@@ -31,9 +31,9 @@ def estimate_cpu_seconds(sweep: Sweep) -> float:
     return total
 
 
-def _run_seconds(scenario: Scenario, settings: Settings) -> float:
+def _run_seconds(scenario: Scenario, settings: SweepSettings) -> float:
     entries = scenario.stage_count * max(len(scenario.candidate), 1)
-    grid_seconds: float = GRID_SECONDS * choose_grid(scenario).points ** GRID_EXPONENT
-    entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * entries + grid_seconds
+    table_seconds: float = TABLE_SECONDS * discretise(scenario).points ** TABLE_EXPONENT
+    entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * entries + table_seconds
     seconds = (settings.evaluations + START_EVALUATIONS) * entries * entry_seconds
     return min(seconds, settings.cpu_seconds or seconds)

@@ -6,13 +6,18 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cluster.tasks import Replica
+from gep_core.exact.reference import SOLVER_VERSION
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import refusal
+from gep_core.model import MODEL_VERSION
 from gep_core.scenario import Scenario
-from sweeps.ledger.records import AlgorithmRecord, Phase, SweepRecord
+from gep_core.search.parameters import Params
+from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.algorithms import AlgorithmReader
 from sweeps.sweep_file.mistakes import Mistakes, sound_part
+from sweeps.sweep_file.records import MODEL, SOLVER, AlgorithmRecord, Phase, SweepRecord
 from sweeps.sweep_file.scenarios import ScenarioReader
 from sweeps.sweep_file.settings import (
     DEFAULT_SEEDS,
@@ -20,7 +25,7 @@ from sweeps.sweep_file.settings import (
     MOST_RUNS,
     AlgorithmSettings,
     PhaseSettings,
-    Settings,
+    SweepSettings,
     Vary,
 )
 
@@ -40,6 +45,21 @@ class Sweep:
     """Those that the file names, before any variation, by the name or path that it gives."""
     warnings: tuple[str, ...]
 
+    def replica(
+        self, algorithm: AlgorithmRecord, params: Params, scenario: str, stream: Stream, index: int
+    ) -> Replica:
+        """The run on the stream's seed number `index` for this scenario."""
+        settings = self.record.settings
+        return Replica(
+            self.scenarios[scenario],
+            algorithm.origin,
+            algorithm.version,
+            params,
+            replica_seed(settings.seed, stream, scenario, index),
+            settings.budget,
+            self.record.model_version,
+        )
+
 
 def load_sweep(path: str | Path) -> Sweep:
     """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names."""
@@ -50,7 +70,7 @@ def load_sweep(path: str | Path) -> Sweep:
     if "demand" in document and "algorithms" not in document:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()
-    settings = mistakes.check(Settings, document)
+    settings = mistakes.check(SweepSettings, document)
     algorithms = _read_algorithms(document, path.parent, mistakes)
     scenarios = _read_scenarios(document, path.parent, settings, mistakes)
     if settings is None or mistakes.lines:
@@ -61,7 +81,12 @@ def load_sweep(path: str | Path) -> Sweep:
         algorithms=algorithms,
         scenarios=scenarios.records(),
         seeds=settings.compare.seeds if settings.compare else DEFAULT_SEEDS,
-        versions={"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        versions={
+            "python": platform.python_version(),
+            **{name: version(name) for name in PACKAGES},
+            MODEL: MODEL_VERSION,
+            SOLVER: SOLVER_VERSION,
+        },
     )
     _check_run_count(record, path)
     doubts = [f"{path} {file.doubt} If that is wrong, save it as UTF-8."] if file.doubt else []
@@ -85,7 +110,7 @@ def _read_algorithms(
 
 
 def _read_scenarios(
-    document: dict[str, Any], folder: Path, settings: Settings | None, mistakes: Mistakes
+    document: dict[str, Any], folder: Path, settings: SweepSettings | None, mistakes: Mistakes
 ) -> ScenarioReader:
     reader = ScenarioReader(folder, settings.seed if settings else 0, mistakes)
     if settings and not (settings.tune or settings.compare):

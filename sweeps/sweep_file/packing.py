@@ -5,9 +5,9 @@ from pathlib import Path
 import tomli_w
 
 from gep_core.scenario import Scenario, write_scenario
-from sweeps.ledger.records import AlgorithmRecord
 from sweeps.seeds import derive
 from sweeps.sweep_file.loading import PHASES, Sweep, load_sweep
+from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.sweep_file.scenarios import copy_path
 
 SWEEP_FILE = "sweep.toml"

@@ -5,19 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gep_core.errors import InputError
-from gep_core.model.grid import choose_grid
+from gep_core.model.discretisation import discretise
 from gep_core.scenario import Scenario, read_scenario
 from sweeps.folder import INPUTS_FOLDER
-from sweeps.ledger.records import Phase, ScenarioRecord
 from sweeps.seeds import derive
-from sweeps.sweep_file.factors import why_idle
 from sweeps.sweep_file.mistakes import Mistakes
+from sweeps.sweep_file.records import Phase, ScenarioRecord
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
-from sweeps.sweep_file.variations import Axes, Point, read_axes, vary_scenario
+from sweeps.sweep_file.variations import Axes, Point, read_axes, vary_scenario, why_idle
 
 
 @dataclass
-class _Member:
+class _UsedScenario:
     scenario: Scenario
     base: str
     point: Point
@@ -30,7 +29,7 @@ class ScenarioReader:
         self._folder = folder
         self._seed = seed
         self._mistakes = mistakes
-        self._members: dict[str, _Member] = {}
+        self._used: dict[str, _UsedScenario] = {}
         self._digests: dict[str, str] = {}
         self.sources: dict[str, Scenario] = {}
         """By the name or path that the sweep file gives."""
@@ -54,7 +53,7 @@ class ScenarioReader:
 
     def hold_out(self, share: float) -> None:
         """Moves a seeded share of the tuning scenarios, one at least, to the comparison."""
-        tuning = [name for name, member in self._members.items() if "tune" in member.phases]
+        tuning = [name for name, used in self._used.items() if "tune" in used.phases]
         if len(tuning) == 1:
             self._mistakes.add(
                 "tune.hold_out",
@@ -62,30 +61,30 @@ class ScenarioReader:
             )
         count = min(max(1, round(share * len(tuning))), len(tuning) - 1)
         for name in sorted(tuning, key=lambda name: derive(self._seed, "hold out", name))[:count]:
-            self._members[name].phases = ["compare"]
-            self._members[name].held_out = True
+            self._used[name].phases = ["compare"]
+            self._used[name].held_out = True
 
     def scenarios(self) -> dict[str, Scenario]:
-        return {name: member.scenario for name, member in self._members.items()}
+        return {name: used.scenario for name, used in self._used.items()}
 
     def records(self) -> tuple[ScenarioRecord, ...]:
         return tuple(
             ScenarioRecord(
                 name=name,
-                digest=member.scenario.digest,
-                file=f"{INPUTS_FOLDER}/{copy_path(member.scenario)}",
-                base=member.base,
-                factors={factor.key: value for factor, value in member.point.items()},
-                phases=tuple(member.phases),
-                held_out=member.held_out,
+                digest=used.scenario.digest,
+                file=f"{INPUTS_FOLDER}/{copy_path(used.scenario)}",
+                base=used.base,
+                factors={factor.key: value for factor, value in used.point.items()},
+                phases=tuple(used.phases),
+                held_out=used.held_out,
             )
-            for name, member in self._members.items()
+            for name, used in self._used.items()
         )
 
     def _load(self, source: str) -> Scenario:
         if source not in self.sources:
             reading = read_scenario(source, self._folder)
-            choose_grid(reading.scenario)
+            discretise(reading.scenario)
             self._claim_name(reading.scenario)
             self.sources[source] = reading.scenario
             self.warnings += reading.warnings
@@ -110,9 +109,9 @@ class ScenarioReader:
     def _add(self, base: Scenario, point: Point, phase: Phase) -> None:
         scenario = vary_scenario(base, point)
         self._claim_name(scenario)
-        member = self._members.setdefault(scenario.name, _Member(scenario, base.name, point))
-        if phase not in member.phases:
-            member.phases.append(phase)
+        used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))
+        if phase not in used.phases:
+            used.phases.append(phase)
 
     def _claim_name(self, scenario: Scenario) -> None:
         if self._digests.setdefault(scenario.name, scenario.digest) != scenario.digest:

@@ -18,11 +18,11 @@ Seconds = Annotated[float, Field(gt=0)]
 Sampler = Literal["tpe", "random", "cma-es"]
 
 
-class Table(BaseModel):
+class SettingsTable(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class Range(Table):
+class Range(SettingsTable):
     """Both ends are included. Without `log`, a parameter keeps the scale that it declares."""
 
     low: float
@@ -38,7 +38,7 @@ class Range(Table):
         return self
 
 
-class AlgorithmSettings(Table):
+class AlgorithmSettings(SettingsTable):
     """Parameter values are checked against the algorithm's own declarations."""
 
     source: str | None = None
@@ -47,8 +47,8 @@ class AlgorithmSettings(Table):
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
 
 
-class Vary(Table):
-    """Each factor is a list of values or, with `samples`, a range. See `factors.FACTORS`."""
+class Vary(SettingsTable):
+    """Each factor is a list of values or, with `samples`, a range. See `variations.FACTORS`."""
 
     samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
     demand_growth: Any = None
@@ -60,7 +60,7 @@ class Vary(Table):
     reserve_margin: Any = None
 
 
-class PhaseSettings(Table):
+class PhaseSettings(SettingsTable):
     scenarios: Annotated[list[str], Field(min_length=1, max_length=MOST_SCENARIOS)]
     vary: Vary | None = None
 
@@ -91,7 +91,7 @@ class CompareSettings(PhaseSettings):
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = DEFAULT_SEEDS
 
 
-class Settings(Table):
+class SweepSettings(SettingsTable):
     name: Name
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     evaluations: Count = DEFAULT_EVALUATIONS

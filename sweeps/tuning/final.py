@@ -8,37 +8,36 @@ from scipy.stats import wilcoxon
 from dashboards.wording import counted, p_clause, percent
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
-from sweeps.tuning.course import Course, Runner
-from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE
+from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE, Entrant, TrialRunner
 
 LEVEL = 0.05
 
 
 def final_size(runs: int) -> tuple[int, int]:
     """How many sets enter the final, and the runs of each: about a fifth of the budget in all."""
-    entrants = min(max(2, runs // 40), 4)
-    return entrants, max(1, runs // (5 * entrants))
+    finalists = min(max(2, runs // 40), 4)
+    return finalists, max(1, runs // (5 * finalists))
 
 
 def run_final(
-    course: Course, entrants: Sequence[Trial], runs_each: int
-) -> Generator[None, None, list[Runner]]:
-    runners = [Runner(trial.number, trial.params, Stream.FINAL) for trial in entrants]
-    orders = [course.order(runner, runs_each) for runner in runners]
-    for runner, its_orders in zip(runners, orders, strict=True):
-        yield from course.collect(runner, its_orders)
-    return runners
+    runner: TrialRunner, finalists: Sequence[Trial], runs_each: int
+) -> Generator[None, None, list[Entrant]]:
+    entrants = [Entrant(trial.number, trial.params, Stream.FINAL) for trial in finalists]
+    runs = [runner.submit(entrant, runs_each) for entrant in entrants]
+    for entrant, its_runs in zip(entrants, runs, strict=True):
+        yield from runner.collect(entrant, its_runs)
+    return entrants
 
 
-def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool) -> Tuned:
-    """The first runner is the defaults, which win a tie."""
-    defaults = runners[0]
-    winner = min(runners, key=lambda runner: fmean(runner.scores))
+def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: bool) -> Tuned:
+    """The first entrant is the defaults, which win a tie."""
+    defaults = entrants[0]
+    winner = min(entrants, key=lambda entrant: fmean(entrant.scores))
     p_value = None
     if winner is not defaults:
         test = wilcoxon(winner.scores, defaults.scores, alternative="less")
         # The winner is the best of several, so Bonferroni's correction applies.
-        p_value = min(1.0, float(test.pvalue) * (len(runners) - 1))
+        p_value = min(1.0, float(test.pvalue) * (len(entrants) - 1))
     has_plans = min(winner.scores) < INFEASIBLE_SCORE
     is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_PLAIN_SCORE
     return Tuned(
@@ -51,12 +50,12 @@ def pick_winner(algorithm: str, runners: Sequence[Runner], has_all_optima: bool)
         final_runs=len(winner.scores),
         p_value=p_value,
         helped=has_plans and p_value is not None and p_value <= LEVEL,
-        verdict=_verdict(winner, defaults, len(runners) - 1, p_value, is_gap),
+        verdict=_verdict(winner, defaults, len(entrants) - 1, p_value, is_gap),
     )
 
 
 def _verdict(
-    winner: Runner, defaults: Runner, rivals: int, p_value: float | None, is_gap: bool
+    winner: Entrant, defaults: Entrant, rivals: int, p_value: float | None, is_gap: bool
 ) -> str:
     runs = counted(len(winner.scores), "fresh run")
     if min(winner.scores) >= INFEASIBLE_SCORE:

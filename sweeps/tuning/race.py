@@ -1,30 +1,37 @@
-"""The race. Its every decision follows from the results alone, whenever they arrive.
+"""The race, in which losing trials are dropped: see `Race._judge` and `has_lost`.
 
-Live trials stand in one queue. The first waits for its runs and is judged: it is dropped, goes to
-the back with more runs, or completes. A new trial takes each free place. The budget does nothing
-but stop new runs, so a longer race begins with the whole of a shorter one.
+Live trials stand in one queue. The first waits for its runs and is judged: it is dropped (pruned),
+goes to the back with more runs, or completes. A new trial takes each free place. Every decision
+follows from the results alone, whenever they arrive. The budget does nothing but stop new runs, so
+a longer race begins with the whole of a shorter one.
 """
 
 import math
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Sequence
+from functools import lru_cache
 from statistics import fmean
 from typing import Literal
 
+import optuna
+from optuna.pruners import WilcoxonPruner
+from optuna.trial import TrialState, create_trial
+
 from gep_core.search.parameters import Params
-from sweeps.driver.desk import Order
-from sweeps.ledger.records import AlgorithmRecord, Trial
+from sweeps.ledger.records import Trial
 from sweeps.ledger.writer import Ledger
+from sweeps.run_queue import QueuedRun
 from sweeps.seeds import Stream
+from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.sweep_file.settings import TuneSettings
-from sweeps.tuning.centre import find_centre, is_turn_of_centre
-from sweeps.tuning.course import Course, Runner
-from sweeps.tuning.proposer import Proposer
-from sweeps.tuning.pruning import has_lost
+from sweeps.tuning.sampling import TrialSampler, find_centre, is_turn_of_centre, quiet_optuna
+from sweeps.tuning.scoring import INFEASIBLE_SCORE, Entrant, TrialRunner
 
 STEP_RUNS = 2
-LEAST_DISTANCE = 4
-MOST_DISTANCE = 40
+LEAST_PAIRS = 4
+MOST_PAIRS = 40
+P_THRESHOLD = 0.3
+"""Losing both of two pairs has p = 0.25. Dropping a good trial costs less than keeping bad ones."""
 
 
 class Race:
@@ -32,31 +39,33 @@ class Race:
         self,
         algorithm: AlgorithmRecord,
         settings: TuneSettings,
-        course: Course,
-        proposer: Proposer,
+        runner: TrialRunner,
+        sampler: TrialSampler,
         ledger: Ledger,
     ) -> None:
         self._algorithm = algorithm
         self._settings = settings
-        self._course = course
-        self._proposer = proposer
+        self._runner = runner
+        self._sampler = sampler
         self._ledger = ledger
-        self._queue: deque[tuple[Runner, list[Order]]] = deque()
+        self._live: deque[tuple[Entrant, list[QueuedRun]]] = deque()
         self._budget = 0
-        self._leader: Runner | None = None
+        self._leader: Entrant | None = None
         self._has_new_sets = True
         self._centre_number = 0
         self.spent_runs = 0
         self.trials: list[Trial] = []
 
-    def run(self, budget: int) -> Generator[None, None, None]:
+    def run(self, budget: int, stored_trials: Sequence[Trial]) -> Generator[None, None, None]:
         self._budget = budget
+        if stored_trials:
+            yield from self._restore(stored_trials)
         self._admit_trials()
-        while self._queue:
-            runner, orders = self._queue.popleft()
-            yield from self._course.collect(runner, orders)
-            self._judge(runner)
-            self._keep_leader_in_front()
+        while self._live:
+            entrant, runs = self._live.popleft()
+            yield from self._runner.collect(entrant, runs)
+            self._judge(entrant)
+            self._extend_leader()
             self._admit_trials()
 
     def finalists(self, count: int) -> list[Trial]:
@@ -69,29 +78,55 @@ class Race:
         return [self.trials[number] for number in numbers if number < len(self.trials)][:count]
 
     @property
-    def _distance(self) -> int:
+    def _required_pairs(self) -> int:
         """The pairs that a trial must survive. It grows, since later rivals differ by less."""
         if self._settings.seeks_front:
-            return LEAST_DISTANCE
-        return min(max(LEAST_DISTANCE, 2 * int(math.sqrt(self.spent_runs) / 3)), MOST_DISTANCE)
+            return LEAST_PAIRS
+        return min(max(LEAST_PAIRS, 2 * int(math.sqrt(self.spent_runs) / 3)), MOST_PAIRS)
 
     def _admit_trials(self) -> None:
         while (
             self._has_new_sets
-            and len(self._queue) < self._settings.window
+            and len(self._live) < self._settings.window
             and self.spent_runs < self._budget
         ):
             number = len(self.trials)
-            params = self._proposer.ask(number, self._centre_if_due(number))
+            params = self._sampler.ask(number, self._centre_if_due(number))
             if params is None:
                 self._has_new_sets = False
                 return
             self.trials.append(Trial(algorithm=self._algorithm.name, number=number, params=params))
             self._ledger.save_trial(self.trials[number])
-            runs_it_all = number == 0 or self._settings.seeks_front
-            self._send(
-                Runner(number, params, Stream.RACE), self._distance if runs_it_all else STEP_RUNS
-            )
+            self._submit(Entrant(number, params, Stream.RACE), self._first_pairs(number))
+
+    def _first_pairs(self, number: int) -> int:
+        return self._required_pairs if number == 0 or self._settings.seeks_front else STEP_RUNS
+
+    def _restore(self, trials: Sequence[Trial]) -> Generator[None, None, None]:
+        """Takes the stored verdicts as they are, and lets the undecided trials race on."""
+        complete = [trial for trial in trials if trial.state == "complete"]
+        leader = min(complete, key=lambda trial: (-trial.runs, trial.score), default=trials[0])
+        submitted = []
+        for trial in trials:
+            self.trials.append(trial.model_copy(update={"on_front": False, "final_score": None}))
+            self._ledger.save_trial(self.trials[-1])
+            if is_turn_of_centre(trial.number):
+                self._centre_number = trial.number
+            entrant = Entrant(trial.number, trial.params, Stream.RACE)
+            count = trial.runs
+            if trial.state != "pruned":
+                first = min(self._first_pairs(trial.number), self._budget - self.spent_runs)
+                stored = self._runner.stored_pairs(entrant, MOST_PAIRS + STEP_RUNS)
+                count = max(count or first, stored, 1)
+            self.spent_runs += count
+            submitted.append((entrant, self._runner.submit(entrant, count)))
+            if trial is leader:
+                self._leader = entrant
+                self._live.appendleft(submitted[-1])
+            elif count > trial.runs:
+                self._live.append(submitted[-1])
+        # The defaults set the anchor of a scenario without an optimum, so they are scored first.
+        yield from self._runner.collect(Entrant(0, trials[0].params, Stream.RACE), submitted[0][1])
 
     def _centre_if_due(self, number: int) -> Params | None:
         if self._settings.seeks_front or not is_turn_of_centre(number):
@@ -99,50 +134,90 @@ class Race:
         self._centre_number = number
         return find_centre(self._algorithm.space, self.trials)
 
-    def _send(self, runner: Runner, count: int) -> bool:
+    def _submit(self, entrant: Entrant, count: int) -> bool:
         count = min(count, self._budget - self.spent_runs)
         if count > 0:
             self.spent_runs += count
-            self._queue.append((runner, self._course.order(runner, count)))
+            self._live.append((entrant, self._runner.submit(entrant, count)))
         return count > 0
 
-    def _keep_leader_in_front(self) -> None:
+    def _extend_leader(self) -> None:
         if self._leader:
-            self._send(self._leader, self._distance - self._leader.ordered_runs)
+            self._submit(self._leader, self._required_pairs - self._leader.submitted_runs)
 
-    def _judge(self, runner: Runner) -> None:
-        leader = self._leader = self._leader or runner
-        if self.trials[runner.number].state != "running" or runner is leader:
-            self._record(runner, "complete", self._estimate(runner, leader))
+    def _judge(self, entrant: Entrant) -> None:
+        """Drops a trial that has lost to the leader, completes it, or gives it more runs."""
+        leader = self._leader = self._leader or entrant
+        if self.trials[entrant.number].state != "running" or entrant is leader:
+            self._record(entrant, "complete", self._estimate(entrant, leader))
         elif self._settings.seeks_front:
-            has_arrived = len(runner.scores) == self._distance
-            self._record(runner, "complete" if has_arrived else "pruned", fmean(runner.scores))
-        elif has_lost(runner.scores, leader.scores):
-            self._record(runner, "pruned", self._estimate(runner, leader))
-        elif len(runner.scores) >= len(leader.scores):
-            if _mean_difference(runner, leader) < 0:
-                leader = self._leader = runner
-            self._record(runner, "complete", self._estimate(runner, leader))
-        elif not self._send(runner, STEP_RUNS):
-            self._record(runner, "pruned", self._estimate(runner, leader))
+            has_all_pairs = len(entrant.scores) == self._required_pairs
+            self._record(entrant, "complete" if has_all_pairs else "pruned", fmean(entrant.scores))
+        elif has_lost(entrant.scores, leader.scores):
+            self._record(entrant, "pruned", self._estimate(entrant, leader))
+        elif len(entrant.scores) >= len(leader.scores):
+            if _mean_difference(entrant, leader) < 0:
+                leader = self._leader = entrant
+            self._record(entrant, "complete", self._estimate(entrant, leader))
+        elif not self._submit(entrant, STEP_RUNS):
+            self._record(entrant, "pruned", self._estimate(entrant, leader))
 
-    def _estimate(self, runner: Runner, leader: Runner) -> float:
+    def _estimate(self, entrant: Entrant, leader: Entrant) -> float:
         """Its mean score over the leader's pairs, of which it may have run only the first."""
-        estimate = fmean(leader.scores) + _mean_difference(runner, leader)
-        if not self._course.scorer.has_all_optima:
+        estimate = fmean(leader.scores) + _mean_difference(entrant, leader)
+        if not self._runner.scorer.has_all_optima:
             return estimate
         # At best it would reach the optimum on every pair that it has not run.
-        return max(estimate, fmean(runner.scores) * min(1, len(runner.scores) / len(leader.scores)))
+        return max(
+            estimate, fmean(entrant.scores) * min(1, len(entrant.scores) / len(leader.scores))
+        )
 
-    def _record(self, runner: Runner, state: Literal["pruned", "complete"], score: float) -> None:
-        cpu_seconds = fmean(runner.cpu_seconds or [0.0])
-        figures = {"runs": len(runner.scores), "score": score, "cpu_seconds": cpu_seconds}
-        trial = self.trials[runner.number].model_copy(update={"state": state, **figures})
-        self.trials[runner.number] = trial
+    def _record(self, entrant: Entrant, state: Literal["pruned", "complete"], score: float) -> None:
+        cpu_seconds = fmean(entrant.cpu_seconds or [0.0])
+        figures = {"runs": len(entrant.scores), "score": score, "cpu_seconds": cpu_seconds}
+        trial = self.trials[entrant.number].model_copy(update={"state": state, **figures})
+        self.trials[entrant.number] = trial
         self._ledger.save_trial(trial)
-        values = [score, cpu_seconds] if self._settings.seeks_front else [score]
-        self._proposer.tell(runner.number, values)
+        self._sampler.tell(trial)
 
 
-def _mean_difference(runner: Runner, leader: Runner) -> float:
-    return fmean(own - other for own, other in zip(runner.scores, leader.scores, strict=False))
+def _mean_difference(entrant: Entrant, leader: Entrant) -> float:
+    return fmean(own - other for own, other in zip(entrant.scores, leader.scores, strict=False))
+
+
+def has_lost(scores: Sequence[float], leader_scores: Sequence[float]) -> bool:
+    """By Optuna's Wilcoxon pruner, on the pairs that both have run."""
+    differences = [own - other for own, other in zip(scores, leader_scores, strict=False)]
+    if sum(differences) <= 0:
+        return False
+    sizes = sorted(map(abs, differences))
+    ranks = ((sizes.index(abs(d)) + 1) * ((d > 0) - (d < 0)) for d in differences)
+    return _is_pruned(tuple(sorted(ranks)))
+
+
+@lru_cache(maxsize=4096)
+def _is_pruned(signed_ranks: tuple[int, ...]) -> bool:
+    """The test sees only signed ranks, and few patterns occur, so each is put to it once."""
+    with quiet_optuna():
+        study = optuna.create_study()
+        level = dict.fromkeys(range(len(signed_ranks)), 0.0)
+        study.add_trial(create_trial(value=0.0, intermediate_values=level))
+        behind = {pair: float(rank) for pair, rank in enumerate(signed_ranks)}
+        trial = create_trial(state=TrialState.RUNNING, intermediate_values=behind)
+        return WilcoxonPruner(p_threshold=P_THRESHOLD).prune(study, trial)
+
+
+def find_front(trials: Iterable[Trial]) -> list[Trial]:
+    """The trials with a plan that no other beats on both cost and CPU time, cheapest first."""
+    points = sorted(
+        (trial.score, trial.cpu_seconds, trial.number, trial)
+        for trial in trials
+        if trial.state == "complete" and trial.score is not None and trial.cpu_seconds is not None
+    )
+    front = []
+    quickest = math.inf
+    for score, cpu_seconds, _, trial in points:
+        if cpu_seconds < quickest and score < INFEASIBLE_SCORE:
+            front.append(trial)
+            quickest = cpu_seconds
+    return front

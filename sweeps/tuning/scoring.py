@@ -1,10 +1,18 @@
-"""One finite score for every run, comparable across scenarios. Lower is better."""
+"""Runs trials on common pairs of scenario and seed, and scores each run. Lower is better."""
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
 
 from cluster.tasks import Failure
 from gep_core.exact import Reference
+from gep_core.search.parameters import Params
 from gep_core.search.result import Result
+from sweeps.ledger.records import trial_label
+from sweeps.ledger.writer import RunRequest
+from sweeps.run_queue import QueuedRun, RunQueue
+from sweeps.seeds import Stream, derive
+from sweeps.sweep_file.loading import Sweep
+from sweeps.sweep_file.records import AlgorithmRecord
 
 MOST_PLAIN_SCORE = 1.0
 INFEASIBLE_SCORE = 2.0
@@ -31,3 +39,64 @@ class Scorer:
         excess = (outcome.cost - anchor) / (abs(anchor) or 1.0)
         # Beyond twice the anchor scores bend, keeping their order, to stay below infeasible ones.
         return excess if excess <= MOST_PLAIN_SCORE else INFEASIBLE_SCORE - 1 / excess
+
+
+@dataclass
+class Entrant:
+    """A trial in the race or the final, with its scores so far. Score i belongs to pair i."""
+
+    number: int
+    params: Params
+    stream: Stream
+    submitted_runs: int = 0
+    scores: list[float] = field(default_factory=list)
+    cpu_seconds: list[float] = field(default_factory=list)
+    """Of the runs that did not fail, lest a crash pass for speed."""
+
+
+class TrialRunner:
+    """All trials of an algorithm run the same pairs of scenario and seed, in the same order."""
+
+    def __init__(self, sweep: Sweep, algorithm: AlgorithmRecord, queue: RunQueue) -> None:
+        self._sweep = sweep
+        self._algorithm = algorithm
+        self._queue = queue
+        seed = sweep.record.settings.seed
+        references = {
+            scenario.name: queue.references[scenario.name]
+            for scenario in sweep.record.scenarios_in("tune")
+            if queue.references[scenario.name].status != "infeasible"
+        }
+        # Shuffled, so that the first few pairs are not all neighbours among variations.
+        self.scenarios = sorted(references, key=lambda name: derive(seed, "course", name))
+        self.scorer = Scorer(references)
+
+    def submit(self, entrant: Entrant, count: int) -> list[QueuedRun]:
+        """Submits a trial's next `count` pairs."""
+        pairs = range(entrant.submitted_runs, entrant.submitted_runs + count)
+        entrant.submitted_runs += count
+        return [self._queue.submit(self._request(entrant, pair)) for pair in pairs]
+
+    def stored_pairs(self, entrant: Entrant, most: int) -> int:
+        """The count of pairs up to the last that the ledger holds, among the first `most`."""
+        ids = (self._request(entrant, pair).replica.id for pair in range(most))
+        return max((n for n, id in enumerate(ids, 1) if self._queue.ledger.outcome(id)), default=0)
+
+    def collect(self, entrant: Entrant, runs: list[QueuedRun]) -> Generator[None, None, None]:
+        """Yields to the driver until the runs have ended, and adds their scores."""
+        for run in runs:
+            while (outcome := run.outcome) is None:
+                yield
+            entrant.scores.append(self.scorer.score(run.request.replica.scenario.name, outcome))
+            if not isinstance(outcome, Failure):
+                entrant.cpu_seconds.append(outcome.cpu_seconds)
+
+    def _request(self, entrant: Entrant, pair: int) -> RunRequest:
+        index, position = divmod(pair, len(self.scenarios))
+        # The final starts from the far end, which a race among many scenarios never reaches.
+        name = self.scenarios[-1 - position if entrant.stream == Stream.FINAL else position]
+        algorithm = self._algorithm
+        replica = self._sweep.replica(algorithm, entrant.params, name, entrant.stream, index)
+        return RunRequest(
+            replica, "tune", algorithm.name, trial_label(entrant.number), entrant.number
+        )

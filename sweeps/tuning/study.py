@@ -1,17 +1,26 @@
 """The ledger's trials as Optuna studies, for Optuna's own tools. Nothing reads them back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
 import optuna
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
-from optuna.storages import BaseStorage
+from optuna.storages import BaseStorage, JournalStorage
+from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, create_trial
 
-from sweeps.folder import STUDY_FILE, replacing
-from sweeps.ledger import AlgorithmRecord, LedgerView, Trial
-from sweeps.tuning.journal import new_journal
-from sweeps.tuning.quiet import quiet_optuna
-from sweeps.tuning.space import distributions, within
+from gep_core.files.atomic import replacing
+from sweeps.folder import STUDY_FILE
+from sweeps.ledger import LedgerView, Trial
+from sweeps.sweep_file.records import AlgorithmRecord
+from sweeps.tuning.sampling import distributions, quiet_optuna, within
 
 LEAST_TRIALS_FOR_IMPORTANCE = 10
+BATCH_ENTRIES = 200
+
+JournalEntry = dict[str, Any]
 
 
 def write_studies(view: LedgerView) -> None:
@@ -62,3 +71,37 @@ def _frozen(trial: Trial, algorithm: AlgorithmRecord, names: list[str]) -> Froze
         distributions=distributions({name: algorithm.space[name] for name in params}),
         user_attrs=trial.model_dump(include={"number", "state", "runs", "final_score"}),
     )
+
+
+class _BatchedJournal(BaseJournalBackend):
+    """Optuna's own backend waits for the disk after each trial, which would hold up the driver."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = JournalFileBackend(str(path), JournalFileOpenLock(str(path)))
+        self._written = 0
+        self._pending: list[JournalEntry] = []
+
+    def read_logs(self, log_number_from: int) -> list[JournalEntry]:
+        """The one reader asks after each entry, so it never needs those that are written."""
+        return self._pending[log_number_from - self._written :]
+
+    def append_logs(self, logs: list[JournalEntry]) -> None:
+        if len(self._pending) >= BATCH_ENTRIES:
+            self.flush()
+        self._pending += logs
+
+    def flush(self) -> None:
+        if self._pending:
+            self._file.append_logs(self._pending)
+        self._written += len(self._pending)
+        self._pending = []
+
+
+@contextmanager
+def new_journal(path: Path) -> Iterator[JournalStorage]:
+    """A storage for one writer, whose file is complete when the block ends."""
+    # A driver that was killed while writing has left its lock behind.
+    Path(f"{path}.lock").unlink(missing_ok=True)
+    batches = _BatchedJournal(path)
+    yield JournalStorage(batches)
+    batches.flush()

@@ -1,41 +1,46 @@
 """Tunes one algorithm: a race, then a final, together within `tune.runs`."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from statistics import fmean
 
-from sweeps.driver.desk import Desk
-from sweeps.ledger.records import AlgorithmRecord, Tuned
+from sweeps.ledger.records import Trial, Tuned
+from sweeps.run_queue import RunQueue
 from sweeps.sweep_file.loading import Sweep
-from sweeps.tuning.course import Course
+from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.tuning.final import final_size, pick_winner, run_final
-from sweeps.tuning.front import find_front
-from sweeps.tuning.proposer import Proposer
-from sweeps.tuning.race import Race
+from sweeps.tuning.race import Race, find_front
+from sweeps.tuning.sampling import TrialSampler
+from sweeps.tuning.scoring import TrialRunner
 
 
-def tune(sweep: Sweep, algorithm: AlgorithmRecord, desk: Desk) -> Generator[None, None, Tuned]:
-    """Yields whenever it waits for a run. The desk must know the tuning scenarios' references."""
+def tune(
+    sweep: Sweep, algorithm: AlgorithmRecord, queue: RunQueue, stored_trials: Sequence[Trial]
+) -> Generator[None, None, Tuned]:
+    """Yields whenever it waits for a run. The queue must know the tuning scenarios' references.
+
+    The race starts from `stored_trials`, if a replay would not arrive at them.
+    """
     settings = sweep.record.settings.tune
-    course = Course(sweep, algorithm, desk)
-    if settings is None or not course.scenarios:
+    runner = TrialRunner(sweep, algorithm, queue)
+    if settings is None or not runner.scenarios:
         return _untuned(algorithm)
 
-    proposer = Proposer(algorithm, settings, sweep.record.settings.seed)
-    race = Race(algorithm, settings, course, proposer, desk.ledger)
-    entrant_count, runs_each = final_size(settings.runs)
-    yield from race.run(settings.runs - entrant_count * runs_each)
+    sampler = TrialSampler(algorithm, settings, sweep.record.settings.seed, stored_trials)
+    race = Race(algorithm, settings, runner, sampler, queue.ledger)
+    finalist_count, runs_each = final_size(settings.runs)
+    yield from race.run(settings.runs - finalist_count * runs_each, stored_trials)
 
     trials = race.trials
     for trial in find_front(trials) if settings.seeks_front else ():
         trials[trial.number] = trial.model_copy(update={"on_front": True})
-        desk.ledger.save_trial(trials[trial.number])
+        queue.ledger.save_trial(trials[trial.number])
 
-    entrants = race.finalists(entrant_count)
-    runs_each = (settings.runs - race.spent_runs) // len(entrants)
-    runners = yield from run_final(course, entrants, runs_each)
-    for trial, runner in zip(entrants, runners, strict=True):
-        desk.ledger.save_trial(trial.model_copy(update={"final_score": fmean(runner.scores)}))
-    return pick_winner(algorithm.name, runners, course.scorer.has_all_optima)
+    finalists = race.finalists(finalist_count)
+    runs_each = max(1, (settings.runs - race.spent_runs) // len(finalists))
+    entrants = yield from run_final(runner, finalists, runs_each)
+    for trial, entrant in zip(finalists, entrants, strict=True):
+        queue.ledger.save_trial(trial.model_copy(update={"final_score": fmean(entrant.scores)}))
+    return pick_winner(algorithm.name, entrants, runner.scorer.has_all_optima)
 
 
 def _untuned(algorithm: AlgorithmRecord) -> Tuned:

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from cluster.cores import cgroup_quotas, usable_cores
+from cluster.machine import cgroup_quotas, usable_cores
 
 
 def quotas(tmp_path, files):

@@ -16,17 +16,15 @@ from gep_core import load_scenario, solve
 from gep_core.exact import Reference
 from sweeps.export import choose_sets
 from sweeps.ledger import open_ledger
-from sweeps.ledger.records import Dimension, Trial
+from sweeps.ledger.records import Trial
 from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.loading import load_sweep
-from sweeps.tuning.centre import find_centre
-from sweeps.tuning.course import Runner
+from sweeps.sweep_file.records import Dimension
 from sweeps.tuning.final import pick_winner
-from sweeps.tuning.journal import BATCH_ENTRIES, new_journal
-from sweeps.tuning.proposer import REMEMBERED_TRIALS, Proposer
-from sweeps.tuning.pruning import P_THRESHOLD, has_lost
-from sweeps.tuning.scoring import Scorer
-from sweeps.tuning.study import parameter_importance, write_studies
+from sweeps.tuning.race import P_THRESHOLD, has_lost
+from sweeps.tuning.sampling import REMEMBERED_TRIALS, TrialSampler, find_centre
+from sweeps.tuning.scoring import Entrant, Scorer
+from sweeps.tuning.study import BATCH_ENTRIES, new_journal, parameter_importance, write_studies
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 from tests.sweeps.reporting.ledgers import swept
 
@@ -229,8 +227,8 @@ def test_equally_good_sets_are_seldom_said_to_have_helped():
 
     def final():
         scores = ([chance.expovariate(100) for _ in range(20)] for _ in range(4))
-        runners = [Runner(n, {}, Stream.FINAL, scores=each) for n, each in enumerate(scores)]
-        return pick_winner("ga", runners, has_all_optima=True)
+        entrants = [Entrant(n, {}, Stream.FINAL, scores=each) for n, each in enumerate(scores)]
+        return pick_winner("ga", entrants, has_all_optima=True)
 
     winners = [final() for _ in range(400)]
     assert sum(winner.helped for winner in winners) <= 0.05 * 400 + 8
@@ -238,16 +236,16 @@ def test_equally_good_sets_are_seldom_said_to_have_helped():
 
 
 def test_set_that_finds_no_feasible_plan_has_not_helped():
-    runners = [Runner(n, {}, Stream.FINAL, scores=[2.9 - n / 10] * 20) for n in (0, 7)]
-    tuned = pick_winner("ga", runners, has_all_optima=True)
+    entrants = [Entrant(n, {}, Stream.FINAL, scores=[2.9 - n / 10] * 20) for n in (0, 7)]
+    tuned = pick_winner("ga", entrants, has_all_optima=True)
     assert not tuned.helped
     assert "no parameter set found a feasible plan" in tuned.verdict
 
 
 @pytest.mark.parametrize(("runs", "is_too_short"), [(4, True), (5, False)])
 def test_final_that_is_too_short_to_show_a_gain_says_so(runs, is_too_short):
-    runners = [Runner(n, {}, Stream.FINAL, scores=[0.5 - n / 20] * runs) for n in (0, 7)]
-    tuned = pick_winner("ga", runners, has_all_optima=True)
+    entrants = [Entrant(n, {}, Stream.FINAL, scores=[0.5 - n / 20] * runs) for n in (0, 7)]
+    tuned = pick_winner("ga", entrants, has_all_optima=True)
     assert ("raise tune.runs" in tuned.verdict) == is_too_short != tuned.helped
 
 
@@ -278,8 +276,8 @@ def test_sets_of_one_algorithm_under_two_names_can_be_told_apart(tmp_path):
 
 
 def test_defaults_win_a_tie():
-    runners = [Runner(number, {}, Stream.FINAL, scores=[0.0] * 5) for number in (0, 7)]
-    tuned = pick_winner("ga", runners, has_all_optima=True)
+    entrants = [Entrant(number, {}, Stream.FINAL, scores=[0.0] * 5) for number in (0, 7)]
+    tuned = pick_winner("ga", entrants, has_all_optima=True)
     assert (tuned.trial, tuned.helped) == (0, False)
 
 
@@ -288,12 +286,12 @@ def test_sampler_still_homes_in_after_it_has_forgotten_old_trials(tmp_path, samp
     record = load_sweep(write_sweep(tmp_path, sweep_text(f'sampler = "{sampler}"'))).record
     algorithm = record.algorithm("ga")
     space = {name: algorithm.space[name] for name in ("move_share", "crossover_probability")}
-    proposer = Proposer(algorithm.model_copy(update={"space": space}), record.settings.tune, 1)
+    trials = TrialSampler(algorithm.model_copy(update={"space": space}), record.settings.tune, 1)
     errors = []
     for number in range(3 * REMEMBERED_TRIALS + 40):
-        errors.append(abs(proposer.ask(number)["move_share"] - 0.2))
+        errors.append(abs(trials.ask(number)["move_share"] - 0.2))
         if number >= 2:
-            proposer.tell(number - 2, [errors[-3]])
+            trials.tell(Trial(algorithm="ga", number=number - 2, params={}, score=errors[-3]))
     assert median(errors[-30:]) < 0.1
 
 

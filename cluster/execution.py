@@ -1,11 +1,13 @@
 """What happens inside an actor: one task at a time, watched from a second thread."""
 
+import os
 import pickle
+import socket
 import traceback
 from dataclasses import replace
 from functools import lru_cache
 
-from cluster.tasks import Failure
+from cluster.tasks import Failure, without_names
 from gep_core.errors import GepError
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm, Origin
@@ -33,8 +35,10 @@ def perform(scenario: bytes, work: bytes) -> bytes | Failure:
             return pickle.dumps(find_reference(_unpack(scenario)))
         return pickle.dumps(_run(_unpack(scenario), *replica))
     except BaseException as error:  # Even a user's sys.exit() must not end the actor.
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        return Failure("raised", cause[:_LONGEST_CAUSE], traceback.format_exc()[-_LONGEST_DETAILS:])
+        names = (socket.gethostname(), os.environ.get("HOME", ""))
+        cause = without_names(" ".join(f"{type(error).__name__}: {error}".split()), *names)
+        details = without_names(traceback.format_exc(), *names)
+        return Failure("raised", cause[:_LONGEST_CAUSE], details[-_LONGEST_DETAILS:])
 
 
 def progress() -> float | None:

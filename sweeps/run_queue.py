@@ -1,4 +1,4 @@
-"""Where tuners and the comparison order replicas: from the ledger if it has them, else anew."""
+"""Runs that tuning and the comparison ask for: answered from the ledger, or kept for the pool."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -8,21 +8,22 @@ from cluster.tasks import Failure, Outcome, ReferenceTask, Task
 from gep_core.exact import Reference
 from gep_core.scenario import Scenario
 from gep_core.search.result import Result
-from sweeps.ledger.records import Phase
-from sweeps.ledger.writer import Ledger, Request
+from sweeps.ledger.writer import Ledger, RunRequest
+from sweeps.sweep_file.records import Phase, SweepRecord
 
 
 @dataclass
-class Order:
+class QueuedRun:
     """`outcome` is None until the replica has ended."""
 
-    request: Request
+    request: RunRequest
     outcome: Result | Failure | None = None
 
 
-class Desk:
-    def __init__(self, ledger: Ledger) -> None:
+class RunQueue:
+    def __init__(self, sweep: SweepRecord, ledger: Ledger) -> None:
         self.ledger = ledger
+        self._optimum_key = sweep.optimum_key
         self.references: dict[str, Reference] = {}
         """By scenario name, as they become known."""
         self.listed: Counter[Phase] = Counter()
@@ -31,37 +32,37 @@ class Desk:
         """By algorithm."""
         self.notices: list[str] = []
         self._unsent: list[Task] = []
-        self._open_orders: dict[str, list[Order]] = {}
+        self._open_runs: dict[str, list[QueuedRun]] = {}
         self._open_references: dict[str, Scenario] = {}
-        self._unlisted: defaultdict[str, list[Request]] = defaultdict(list)
+        self._unlisted: defaultdict[str, list[RunRequest]] = defaultdict(list)
 
     @property
     def open_count(self) -> int:
-        return len(self._open_orders) + len(self._open_references)
+        return len(self._open_runs) + len(self._open_references)
 
-    def order_references(self, scenarios: Iterable[Scenario]) -> None:
+    def submit_references(self, scenarios: Iterable[Scenario]) -> None:
         for scenario in scenarios:
-            if reference := self.ledger.reference(scenario.digest):
-                self._learn(scenario, reference)
+            if reference := self.ledger.reference(self._optimum_key(scenario.digest)):
+                self._set_reference(scenario, reference)
             else:
                 task = ReferenceTask(scenario)
                 self._open_references[task.id] = scenario
                 self._unsent.append(task)
 
-    def reuse(self, request: Request) -> Result | Failure | None:
+    def reuse(self, request: RunRequest) -> Result | Failure | None:
         """Lists the run if its replica has ended already, and returns how."""
         outcome = self.ledger.outcome(request.replica.id)
         if outcome:
             self._list(request, outcome)
         return outcome
 
-    def order(self, request: Request) -> Order:
-        order = Order(request, self.reuse(request))
-        if order.outcome is None:
-            if request.replica.id not in self._open_orders:
+    def submit(self, request: RunRequest) -> QueuedRun:
+        run = QueuedRun(request, self.reuse(request))
+        if run.outcome is None:
+            if request.replica.id not in self._open_runs:
                 self._unsent.append(request.replica)
-            self._open_orders.setdefault(request.replica.id, []).append(order)
-        return order
+            self._open_runs.setdefault(request.replica.id, []).append(run)
+        return run
 
     def take_unsent(self) -> list[Task]:
         tasks, self._unsent = self._unsent, []
@@ -72,24 +73,24 @@ class Desk:
         if scenario := self._open_references.pop(outcome.task_id, None):
             self._deliver_reference(scenario, value)
         elif not isinstance(value, Reference):
-            orders = self._open_orders.pop(outcome.task_id)
-            self.ledger.save_outcome(orders[0].request.replica, value)
-            for order in orders:
-                order.outcome = value
-                self._list(order.request, value)
+            runs = self._open_runs.pop(outcome.task_id)
+            self.ledger.save_outcome(runs[0].request.replica, value)
+            for run in runs:
+                run.outcome = value
+                self._list(run.request, value)
 
     def _deliver_reference(self, scenario: Scenario, value: Result | Reference | Failure) -> None:
         if isinstance(value, Reference):
-            self.ledger.save_reference(scenario.digest, value)
-            self._learn(scenario, value)
+            self.ledger.save_reference(self._optimum_key(scenario.digest), value)
+            self._set_reference(scenario, value)
         elif isinstance(value, Failure):
             self.notices.append(
                 f"The search for the optimum of {scenario.name} failed, so its runs have no gap. "
                 f"The same command tries again. Cause: {value.cause}"
             )
-            self._learn(scenario, Reference(status="unknown"))
+            self._set_reference(scenario, Reference(status="unknown"))
 
-    def _learn(self, scenario: Scenario, reference: Reference) -> None:
+    def _set_reference(self, scenario: Scenario, reference: Reference) -> None:
         self.references[scenario.name] = reference
         if reference.status == "infeasible":
             self.notices.append(
@@ -99,7 +100,7 @@ class Desk:
         for request in self._unlisted.pop(scenario.name, ()):
             self.ledger.list_run(request)
 
-    def _list(self, request: Request, outcome: Result | Failure) -> None:
+    def _list(self, request: RunRequest, outcome: Result | Failure) -> None:
         self.listed[request.phase] += 1
         if isinstance(outcome, Failure):
             self.failed_runs += 1

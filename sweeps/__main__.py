@@ -1,0 +1,5 @@
+"""`python -m sweeps` is `gep`."""
+
+from sweeps.cli import main
+
+main()

@@ -1,0 +1,44 @@
+"""The comparison: every variant on every scenario, all on the same seeds."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import compress
+
+from sweeps.ledger.writer import RunRequest
+from sweeps.run_queue import RunQueue
+from sweeps.seeds import Stream
+from sweeps.sweep_file.loading import Sweep
+from sweeps.sweep_file.records import Variant
+
+
+class ComparisonRuns:
+    """Requests are made as they are needed, so that memory does not grow with their number."""
+
+    def __init__(self, sweep: Sweep, queue: RunQueue) -> None:
+        self._sweep = sweep
+        self._queue = queue
+        self._waiting: deque[Iterator[RunRequest]] = deque()
+
+    def add(self, variant: Variant) -> None:
+        """Lists at once the variant's runs that the ledger holds, and queues the others."""
+        is_missing = bytes(not self._queue.reuse(request) for request in self._requests(variant))
+        self._waiting.append(compress(self._requests(variant), is_missing))
+
+    def fill(self, open_count: int) -> None:
+        """Submits runs, of each variant in turn, until so many are open or none is left."""
+        while self._waiting and self._queue.open_count < open_count:
+            requests = self._waiting.popleft()
+            if request := next(requests, None):
+                self._queue.submit(request)
+                self._waiting.append(requests)
+
+    def _requests(self, variant: Variant) -> Iterator[RunRequest]:
+        record = self._sweep.record
+        algorithm = record.algorithm(variant.algorithm)
+        scenarios = [scenario.name for scenario in record.scenarios_in("compare")]
+        for index in range(record.seeds):
+            for name in scenarios:
+                replica = self._sweep.replica(
+                    algorithm, variant.params, name, Stream.COMPARE, index
+                )
+                yield RunRequest(replica, "compare", variant.algorithm, variant.label)

@@ -1,0 +1,167 @@
+"""One sweep from start to end. The same call resumes it, however it was stopped."""
+
+import errno
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from cluster.pool import check_placement, open_pool
+from dashboards.terminal.progress import ProgressDisplay, progress_display
+from dashboards.wording import counted
+from gep_core.errors import GepError, InputError
+from sweeps.driver.loop import DriverLoop, Interruption, PeriodicTask, interruptible
+from sweeps.driver.schedule import Schedule
+from sweeps.folder import INPUTS_FOLDER, make_folder
+from sweeps.ledger.lock import hold_folder
+from sweeps.ledger.writer import Ledger, write_ledger
+from sweeps.outputs import remove_outputs, write_outputs, write_study
+from sweeps.sweep_file.changes import describe_changes
+from sweeps.sweep_file.loading import Sweep, load_sweep
+from sweeps.sweep_file.packing import write_copy
+from sweeps.tracking import TrackingLag, check_tracking, start_tracker, tracking_lag
+from sweeps.tracking.store import choose_store
+
+HOW_TO_RESUME = "Finished runs are kept in {folder}; run the same command again to resume."
+NEARLY_FULL_BYTES = 1_000_000
+
+
+def run_sweep(
+    file: str | Path,
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    quiet: bool = False,
+) -> Path:
+    """Runs or resumes the sweep in `file`, as `gep sweep` does, and returns its folder, `out`.
+
+    Raises InputError before anything starts, GepError if it cannot go on, and KeyboardInterrupt
+    on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error.
+    """
+    folder = Path(out)
+    with interruptible() as interruption, progress_display(quiet=quiet) as display:
+        try:
+            check_placement(address, workers)
+            check_tracking(folder, tracking_uri)
+            sweep = load_sweep(file)
+            for warning in sweep.warnings:
+                display.say(f"Warning: {warning}")
+            with _explaining_failures(folder):
+                make_folder(folder)
+                with hold_folder(folder), write_ledger(folder) as ledger:
+                    driver = _SweepRun(sweep, folder, ledger, display, interruption)
+                    driver.run(address, workers, tracking_uri)
+        except KeyboardInterrupt:
+            display.say(f"Stopped. {HOW_TO_RESUME.format(folder=folder)}")
+            raise
+    return folder
+
+
+@dataclass
+class _SweepRun:
+    sweep: Sweep
+    folder: Path
+    ledger: Ledger
+    display: ProgressDisplay
+    interruption: Interruption
+    _has_warned_of_tracking: bool = False
+    _is_study_final: bool = False
+
+    def run(self, address: str | None, workers: int | None, tracking_uri: str | None) -> None:
+        record, say = self.sweep.record, self.display.say
+        schedule = self._replay()
+        redact = choose_store(self.folder, tracking_uri).redact
+        loop = DriverLoop(record, schedule, self.display, redact)
+        warn = PeriodicTask(self._warn_of_tracking, 5)
+        refresh = PeriodicTask(lambda: self._refresh_study(schedule), 60)
+        timeout = record.settings.replica_timeout_seconds
+        with start_tracker(self.folder, tracking_uri) as tracker:
+            with open_pool(address, workers, timeout_seconds=timeout, notify=say) as pool:
+                loop.run(pool, self.interruption, warn, refresh)
+                self.ledger.finish()
+                tracker.wake()
+            done = schedule.queue.listed.total()
+            self.display.update("Writing the report", done, done)
+            write_outputs(self.folder)
+            self.interruption.check()
+            if warning := tracker.finish(self._show_lag):
+                say(f"Warning: {warning}")
+        if failed := schedule.queue.failed_runs:
+            say(
+                f"Warning: {failed:,} of {done:,} runs failed. `gep results` gives their causes, "
+                "and the same command tries them again."
+            )
+
+    def _replay(self) -> Schedule:
+        record, before = self.sweep.record, self.ledger.sweep()
+        if before and before.name != record.name:
+            raise InputError(
+                f"{self.folder} holds the sweep {before.name!r}, but {self.sweep.path} has "
+                f"name = {record.name!r}. Give another folder with --out, or restore the name."
+            )
+        changes = describe_changes(before, record) if before else []
+        if changes:
+            remove_outputs(self.folder)
+            self.display.say("\n  - ".join(["The sweep has changed since it last ran:", *changes]))
+        write_copy(self.sweep, self.folder / INPUTS_FOLDER)
+        if before:
+            self.display.say("Replaying the ledger.")
+        schedule = Schedule(self.sweep, self.ledger)
+        if schedule.retried_runs:
+            remove_outputs(self.folder)
+        planned = counted(record.planned_runs, "run")
+        if before is None:
+            self.display.say(f"Starting {record.name}: {planned}, in {self.folder}.")
+            return schedule
+        news = f"Resuming {record.name}: {schedule.queue.listed.total():,} of {planned} reused"
+        if changes and schedule.dropped_runs:
+            news += f", {schedule.dropped_runs:,} set aside"
+        if schedule.retried_runs:
+            news += f", {schedule.retried_runs:,} that failed to be tried again"
+        self.display.say(f"{news}.")
+        return schedule
+
+    def _warn_of_tracking(self) -> None:
+        if not self._has_warned_of_tracking and (lag := tracking_lag(self.folder)) and lag.problem:
+            self._has_warned_of_tracking = True
+            self.display.say(
+                f"Warning: MLflow at {lag.store} is not taking runs: {lag.problem}. "
+                "Computing goes on, and tracking will try again."
+            )
+
+    def _refresh_study(self, schedule: Schedule) -> None:
+        if not self._is_study_final:
+            self._is_study_final = not schedule.is_tuning
+            write_study(self.folder)
+
+    def _show_lag(self, lag: TrackingLag) -> None:
+        total = lag.tracked_runs + lag.waiting_runs
+        self.display.update("Writing to MLflow", lag.tracked_runs, total)
+
+
+@contextmanager
+def _explaining_failures(folder: Path) -> Iterator[None]:
+    resume = HOW_TO_RESUME.format(folder=folder)
+    try:
+        yield
+    except (OSError, sqlite3.DatabaseError, GepError) as error:
+        if _is_out_of_room(error, folder):
+            problem = f"The disk that holds {folder} is full. Make room, or move the folder."
+        elif isinstance(error, GepError):
+            problem = str(error)
+        else:
+            problem = f"Could not work in {folder}: {error}. Check its disk, quota and rights."
+        raise GepError(f"{problem}\n{resume}") from error
+
+
+def _is_out_of_room(error: BaseException, folder: Path) -> bool:
+    """SQLite reports some writes to a full disk as plain I/O errors, so the disk is asked too."""
+    return (
+        getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+        or (folder.is_dir() and shutil.disk_usage(folder).free < NEARLY_FULL_BYTES)
+    )

@@ -1,0 +1,124 @@
+"""What a sweep file resolves to. The ledger stores it, so a new field needs a default."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from cluster.tasks import FIRST_VERSION
+from gep_core.search.algorithm import Origin
+from gep_core.search.parameters import Params
+from sweeps.sweep_file.settings import SweepSettings
+
+Phase = Literal["tune", "compare"]
+
+DEFAULT = "default"
+TUNED = "tuned"
+MODEL = "model"
+SOLVER = "exact solver"
+
+
+class StoredRecord(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Variant(StoredRecord):
+    """One parameter set in the comparison: `default`, `tuned` or a grid point."""
+
+    algorithm: str
+    label: str
+    params: Params
+
+
+class Dimension(StoredRecord):
+    """Where tuning looks for one parameter: among `choices`, or else from `low` to `high`."""
+
+    choices: tuple[int | float | str, ...] = ()
+    low: float = 0
+    high: float = 0
+    log: bool = False
+    is_whole: bool = False
+
+
+class AlgorithmRecord(StoredRecord):
+    """`name` is the sweep file's name for it. It is tuned if `space` is not empty."""
+
+    name: str
+    own_name: str
+    """The name that the algorithm declares, by which `gep solve` knows its parameter sets."""
+    origin: Origin
+    version: str
+    defaults: Params
+    """Every parameter, with the sweep file's `params` in place."""
+    space: dict[str, Dimension]
+    variants: tuple[Variant, ...]
+    """Those known before tuning."""
+
+
+class ScenarioRecord(StoredRecord):
+    """A variation has `factors`, and the name of the scenario that it varies as its `base`."""
+
+    name: str
+    digest: str
+    file: str
+    """Its copy, relative to the sweep's folder."""
+    base: str
+    factors: dict[str, float]
+    phases: tuple[Phase, ...]
+    held_out: bool = False
+    """Set aside from the tuning scenarios, and only compared on."""
+
+
+class SweepRecord(StoredRecord):
+    """The sweep as its file last described it."""
+
+    settings: SweepSettings
+    text: str
+    algorithms: tuple[AlgorithmRecord, ...]
+    scenarios: tuple[ScenarioRecord, ...]
+    seeds: int
+    """Runs of each variant on each scenario of the comparison; all variants share the seeds."""
+    versions: dict[str, str]
+    """Of Python, the packages, the model and the exact solver."""
+
+    @property
+    def model_version(self) -> str:
+        """It made every run that belongs to the sweep."""
+        return self.versions.get(MODEL, FIRST_VERSION)
+
+    @property
+    def solver_version(self) -> str:
+        return self.versions.get(SOLVER, FIRST_VERSION)
+
+    def optimum_key(self, digest: str) -> str:
+        """The ledger's key for what this model and this solver prove about a scenario."""
+        if self.model_version == self.solver_version == FIRST_VERSION:
+            return digest
+        return f"{digest} model {self.model_version} solver {self.solver_version}"
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def tuned_algorithms(self) -> list[AlgorithmRecord]:
+        return [algorithm for algorithm in self.algorithms if algorithm.space]
+
+    def algorithm(self, name: str) -> AlgorithmRecord:
+        return next(algorithm for algorithm in self.algorithms if algorithm.name == name)
+
+    def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
+        return [scenario for scenario in self.scenarios if phase in scenario.phases]
+
+    @property
+    def planned_tune_runs(self) -> int:
+        return len(self.tuned_algorithms) * self.settings.tune.runs if self.settings.tune else 0
+
+    @property
+    def planned_compare_runs(self) -> int:
+        variants = sum(len(algorithm.variants) for algorithm in self.algorithms)
+        variants += len(self.tuned_algorithms)
+        return variants * len(self.scenarios_in("compare")) * self.seeds
+
+    @property
+    def planned_runs(self) -> int:
+        return self.planned_tune_runs + self.planned_compare_runs

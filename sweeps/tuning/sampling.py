@@ -1,0 +1,216 @@
+"""Which parameter set to try next: the defaults, Optuna's proposals, and centres of the best."""
+
+import heapq
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from statistics import fmean, geometric_mean, mode
+
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
+from optuna.study import StudyDirection
+from optuna.trial import TrialState, create_trial
+
+from gep_core.search.parameters import Params, Value
+from sweeps.ledger.records import Trial
+from sweeps.seeds import derive
+from sweeps.sweep_file.records import AlgorithmRecord, Dimension
+from sweeps.sweep_file.settings import TuneSettings
+
+REMEMBERED_TRIALS = 100
+"""The sampler keeps so many of the best and of the latest, so that asking takes a bounded time."""
+MOST_TRIES_FOR_A_NEW_SET = 200
+TRIALS_BETWEEN_CENTRES = 8
+LEAST_AVERAGED = 3
+MOST_AVERAGED = 30
+
+
+class TrialSampler:
+    def __init__(
+        self,
+        algorithm: AlgorithmRecord,
+        settings: TuneSettings,
+        sweep_seed: int,
+        stored_trials: Sequence[Trial] = (),
+    ) -> None:
+        self._algorithm = algorithm
+        self._objective_count = len(settings.objectives)
+        self._distributions = distributions(algorithm.space)
+        # On its first seed the sampler could propose the stored trials all over again.
+        seed = (derive(sweep_seed, "sampler", algorithm.name) + 2 * len(stored_trials)) % 2**31
+        self._at_random = RandomSampler(seed + 1)
+        with quiet_optuna():
+            self._sampler = _sampler(settings, seed)
+        self._study = self._new_study(self._sampler)
+        self._running: dict[int, int] = {}
+        self._proposed: set[int] = set()
+        for trial in stored_trials:
+            self._add_given(trial.number, trial.params)
+            self.tell(trial)
+
+    def ask(self, number: int, wish: Params | None = None) -> Params | None:
+        """The defaults first, then sets not tried before, `wish` before the sampler's own.
+
+        None once there seem to be no more.
+        """
+        if number == 0:
+            return self._add_given(0, self._algorithm.defaults)
+        if wish and self._is_new(params := self._completed(wish)):
+            self._add_running(number, params)
+            return params
+        with quiet_optuna():
+            trial = self._study.ask(self._distributions)
+        params = self._completed(trial.params)
+        if self._is_new(params):
+            self._running[number] = trial.number
+            return params
+        self._study.tell(trial, state=TrialState.FAIL)
+        return self._propose_at_random(number)
+
+    def tell(self, trial: Trial) -> None:
+        """Only a trial's first score counts."""
+        if trial.score is None or trial.number not in self._running:
+            return
+        values = [trial.score, trial.cpu_seconds or 0.0][: self._objective_count]
+        with quiet_optuna():
+            self._study.tell(self._running.pop(trial.number), values)
+        if len(self._study.get_trials(deepcopy=False)) > 3 * REMEMBERED_TRIALS + len(self._running):
+            self._forget_some()
+
+    def _add_given(self, number: int, params: Params) -> Params:
+        """Optuna hears only of sets that lie in the space."""
+        self._is_new(params)
+        if len(within(self._algorithm.space, params)) == len(self._distributions):
+            self._add_running(number, params)
+        return params
+
+    def _propose_at_random(self, number: int) -> Params | None:
+        """In a small space a sampler keeps returning to its favourites."""
+        study = self._new_study(self._at_random)
+        for _ in range(MOST_TRIES_FOR_A_NEW_SET):
+            params = self._completed(study.ask(self._distributions).params)
+            if self._is_new(params):
+                self._add_running(number, params)
+                return params
+        return None
+
+    def _add_running(self, number: int, params: Params) -> None:
+        self._running[number] = len(self._study.get_trials(deepcopy=False))
+        searched = within(self._algorithm.space, params)
+        self._study.add_trial(
+            create_trial(
+                state=TrialState.RUNNING, params=searched, distributions=self._distributions
+            )
+        )
+
+    def _completed(self, sampled: Params) -> Params:
+        space = self._algorithm.space
+        return self._algorithm.defaults | {name: tidy(space[name], sampled[name]) for name in space}
+
+    def _is_new(self, params: Params) -> bool:
+        key = derive(params)
+        is_new = key not in self._proposed
+        self._proposed.add(key)
+        return is_new
+
+    def _forget_some(self) -> None:
+        trials = self._study.get_trials(deepcopy=False)
+        ended = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        best = sorted(ended, key=lambda trial: trial.values)[:REMEMBERED_TRIALS]
+        if self._objective_count > 1:
+            best = [*self._study.best_trials, *best][:REMEMBERED_TRIALS]
+        kept = {trial.number for trial in (*best, *ended[-REMEMBERED_TRIALS:])}
+        positions = {old: new for new, old in enumerate(sorted(kept | {*self._running.values()}))}
+        self._study = self._new_study(self._sampler)
+        self._study.add_trials(trials[old] for old in positions)
+        self._running = {number: positions[old] for number, old in self._running.items()}
+
+    def _new_study(self, sampler: BaseSampler) -> optuna.Study:
+        directions = [StudyDirection.MINIMIZE] * self._objective_count
+        with quiet_optuna():
+            return optuna.create_study(study_name="race", sampler=sampler, directions=directions)
+
+
+def _sampler(settings: TuneSettings, seed: int) -> BaseSampler:
+    if settings.sampler == "random":
+        return RandomSampler(seed)
+    if settings.sampler == "cma-es":
+        return CmaEsSampler(seed=seed, warn_independent_sampling=False)
+    # Scores from a few noisy runs reveal each parameter's own effect, and seldom joint ones.
+    return TPESampler(seed=seed, multivariate=False)
+
+
+def is_turn_of_centre(number: int) -> bool:
+    return number > TRIALS_BETWEEN_CENTRES and number % TRIALS_BETWEEN_CENTRES == 0
+
+
+def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Params | None:
+    """Of the best quarter of the scored trials, if enough. Averaging cancels much of their luck."""
+    scored = [trial for trial in trials if trial.score is not None]
+    count = min(len(scored) // 4, MOST_AVERAGED)
+    if count < LEAST_AVERAGED:
+        return None
+    best = heapq.nsmallest(count, scored, key=lambda trial: trial.score or 0)
+    points = [within(space, trial.params) for trial in best]
+    return {
+        name: _middle(dimension, [point[name] for point in points if name in point])
+        for name, dimension in space.items()
+    }
+
+
+def _middle(dimension: Dimension, values: list[Value]) -> Value:
+    if dimension.choices:
+        return mode(values)
+    middle = (geometric_mean if dimension.log else fmean)(map(float, values))
+    return round(middle) if dimension.is_whole else middle
+
+
+def distributions(space: Mapping[str, Dimension]) -> dict[str, BaseDistribution]:
+    return {name: _distribution(dimension) for name, dimension in space.items()}
+
+
+def _distribution(dimension: Dimension) -> BaseDistribution:
+    if dimension.choices:
+        return CategoricalDistribution(dimension.choices)
+    if dimension.is_whole:
+        return IntDistribution(int(dimension.low), int(dimension.high), log=dimension.log)
+    return FloatDistribution(dimension.low, dimension.high, log=dimension.log)
+
+
+def within(space: Mapping[str, Dimension], params: Params) -> Params:
+    """The searched parameters that lie in the space. A default may lie outside a user's range."""
+    return {name: params[name] for name in space if _holds(space[name], params[name])}
+
+
+def _holds(dimension: Dimension, value: Value) -> bool:
+    if dimension.choices or isinstance(value, str):
+        return value in dimension.choices
+    return dimension.low <= value <= dimension.high
+
+
+def tidy(dimension: Dimension, value: Value) -> Value:
+    """Four digits read well, and hide the last bits in which machines' samplers may differ."""
+    if dimension.choices or not isinstance(value, float):
+        return value
+    width = dimension.high - dimension.low
+    digits = 4 if width > 0.1 * abs(value) else 8
+    return min(max(float(f"{value:.{digits}g}"), dimension.low), dimension.high)
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    """Keeps Optuna's notes off the user's screen, without changing its settings for good."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
