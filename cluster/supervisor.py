@@ -7,7 +7,6 @@ cluster and the actors.
 from __future__ import annotations
 
 import math
-import re
 import time
 from collections import deque
 from collections.abc import Callable
@@ -53,10 +52,8 @@ def supervise(
             _check_local_ray(servers)
             supervisor.resize(settings.workers or 1)
         else:
-            unfinished, held = (
-                supervisor.backlog.unfinished_count,
-                supervisor.count("starting", "up"),
-            )
+            unfinished = supervisor.backlog.unfinished_count
+            held = supervisor.count("starting", "up")
             supervisor.resize(demand.actor_count(unfinished, held, supervisor.refusals))
         report(Heartbeat(supervisor.count("up")))
         _serve(supervisor, events, _ROUND_SECONDS)
@@ -311,7 +308,7 @@ class SupervisedWorker:
         if self.state == "gone":
             return
         if error := future.exception():
-            details = without_names(str(error), *re.findall(r"[^ ()]+", self.name))
+            details = without_names(str(error), self.name.partition(" ")[0])
             self._lose(Failure("crashed", "The actor's process died.", details))
         else:
             handle(future.result())

@@ -8,7 +8,7 @@ from typing import Any
 
 from gep_core.errors import InputError, suggestion
 from gep_core.files import validated
-from gep_core.files.names import fold
+from gep_core.files.text import fold
 from gep_core.files.validation import brief
 from gep_core.scenario import Scenario
 from sweeps.seeds import derive

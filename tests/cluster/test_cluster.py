@@ -11,6 +11,8 @@ from tests.cluster.study import HOLD, RAISE, RUNS, assert_tracked_once, results
 from tests.cluster.testbed import JOBS, MLFLOW, RAY, open_cluster, postgres_programs
 from tests.conftest import skip_unless
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "open-${sesame}"
 
 

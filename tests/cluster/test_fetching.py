@@ -11,6 +11,8 @@ from sweeps.detached.archive_job import write_archive
 from sweeps.detached.fetching import move_into_place
 from sweeps.ledger import open_ledger
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folders(unbroken, tmp_path):

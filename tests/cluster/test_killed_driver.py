@@ -15,6 +15,8 @@ from tests.cluster.hosts import wait_until
 from tests.cluster.study import RUNS, results
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 
+pytestmark = pytest.mark.slow
+
 TRIES = int(os.environ.get("GEP_KILL_TRIES", "3"))
 
 

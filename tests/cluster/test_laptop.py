@@ -15,6 +15,8 @@ from tests.cluster.hosts import need_hosts
 from tests.cluster.study import CRASH, HANG, HOLD, RAISE, ROOT, RUNS, results
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 
+pytestmark = pytest.mark.slow
+
 _ADDRESS = re.compile(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
 
 

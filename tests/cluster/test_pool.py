@@ -1,7 +1,9 @@
 """The pool on its own local Ray, which contacts no other host: see test_laptop.py."""
 
 import os
+import re
 import signal
+import socket
 import time
 from collections import Counter
 from dataclasses import replace
@@ -17,6 +19,8 @@ from gep_core.search.budget import Budget
 from gep_core.search.catalog import find_algorithm
 from tests.cluster.hosts import wait_until
 from tests.cluster.study import CRASH, EXIT, HANG, HANG_HOLDING_THE_GIL, HOLD, RAISE
+
+pytestmark = pytest.mark.slow
 
 PARK = load_scenario("park-6")
 
@@ -81,7 +85,8 @@ def test_scenario_with_a_year_of_hourly_load_reaches_the_actors(pool, climb):
 
 
 def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool, study, climb):
-    faults = {3: RAISE, 6: EXIT, 9: CRASH, 12: HANG, 15: HANG_HOLDING_THE_GIL}
+    where = "raise OSError(socket.gethostname(), os.environ['HOME'] + '/data')"
+    faults = {1: where, 3: RAISE, 6: EXIT, 9: CRASH, 12: HANG, 15: HANG_HOLDING_THE_GIL}
     for seed, code in faults.items():
         study.spoil(seed, code)
 
@@ -89,6 +94,7 @@ def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool
 
     failures = {seed: one for seed, one in enumerate(found) if isinstance(one, Failure)}
     assert {seed: (one.kind, one.attempts) for seed, one in failures.items()} == {
+        1: ("raised", 3),
         3: ("raised", 3),
         6: ("raised", 3),
         9: ("crashed", 3),
@@ -98,6 +104,10 @@ def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool
     assert failures[3].cause == "ValueError: no such luck"
     assert "climb.py" in failures[3].details
     assert "replica_timeout_seconds" in failures[12].cause
+    assert failures[1].cause == "OSError: [Errno <host>] ~/data"
+    assert failures[9].cause == "The actor's process died."
+    host = re.compile(rf"\b{re.escape(socket.gethostname())}\b|127\.0\.0\.1")
+    assert not host.search(str([failure.anonymous() for failure in failures.values()]))
 
 
 def test_slow_replica_that_keeps_evaluating_is_not_taken_for_hung(pool, study, climb):

@@ -9,6 +9,8 @@ from tests.cluster.hosts import need_hosts, open_network, wait_until
 from tests.cluster.study import ROOT, results
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 
+pytestmark = pytest.mark.slow
+
 _CONFIGURATION = """
 ClusterName=test
 SlurmctldHost=login

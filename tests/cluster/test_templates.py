@@ -15,6 +15,8 @@ from tests.cluster.hosts import BIN
 from tests.cluster.study import ROOT
 from tests.conftest import skip_unless
 
+pytestmark = pytest.mark.slow
+
 TEMPLATES = ROOT / "cluster" / "templates"
 CLAIM, RAY_JOB = yaml.safe_load_all((TEMPLATES / "rayjob.yaml").read_text())
 SERVICES = yaml.safe_load((TEMPLATES / "compose.yaml").read_text())["services"]

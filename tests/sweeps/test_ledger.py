@@ -1,3 +1,4 @@
+import json
 import sqlite3
 from contextlib import closing
 
@@ -67,3 +68,25 @@ def test_ledger_that_was_never_committed_to_holds_no_sweep_and_can_be_used(tmp_p
     with pytest.raises(InputError, match="holds no sweep"), open_ledger(tmp_path):
         pass
     assert len(run_in_process(tmp_path, SWEEP)) == 7
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause", "shown"),
+    [
+        ("crashed", "The actor's process on node7 (10.0.0.7) died.", "The actor's process died."),
+        ("hung", "No evaluation for 2 s on node7 (fd00::7). If so", "No evaluation for 2 s. If so"),
+    ],
+)
+def test_machine_named_in_an_older_ledger_is_not_shown_and_goes_at_the_next_start(
+    tmp_path, kind, cause, shown
+):
+    run_in_process(tmp_path, SWEEP)
+    failure = json.dumps({"kind": kind, "cause": cause, "details": "node7, ip: 10.0.0.7"})
+    with closing(sqlite3.connect(tmp_path / "ledger.db")) as ledger, ledger:
+        ledger.execute("UPDATE replicas SET result = NULL, failure = ?", (failure,))
+    with open_ledger(tmp_path) as view:
+        failures = {(run.failure.cause, run.failure.details) for run in view.runs()}
+    assert failures == {(shown, "<host>, ip: <address>")}
+
+    run_in_process(tmp_path, SWEEP, stop_after=0)
+    assert not any(b"node7" in file.read_bytes() for file in tmp_path.glob("ledger.db*"))

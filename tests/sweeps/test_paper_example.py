@@ -1,8 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from gep_core import load_scenario
 from tests.commands import gep, gep_json
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_investment_scenario_differs_from_the_papers_system_in_its_objective_alone(

@@ -18,6 +18,8 @@ from tests.commands import SMALL_SWEEP, gep, gep_json, start_gep, wait_for_runs
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
+pytestmark = pytest.mark.slow
+
 SWEEP = SMALL_SWEEP.replace('"hejrati-6"', '"mine.toml"').replace("runs = 30", "runs = 24")
 
 

@@ -13,6 +13,8 @@ from tests.conftest import skip_unless
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
+pytestmark = pytest.mark.slow
+
 SECRET = "correct-horse-battery"
 
 FICKLE = """
