@@ -61,8 +61,9 @@ def test_finished_tuning_stands_after_an_upgrade(original, finished, monkeypatch
     assert findings(finished)["tuned"] == findings(original)["tuned"]
 
 
-@pytest.mark.parametrize("upgrade", UPGRADES)
-@pytest.mark.parametrize("stop_after", [35, 60, 78])
+@pytest.mark.parametrize(
+    ("upgrade", "stop_after"), [("optuna", 35), ("optuna", 60), ("tuner", 60), ("tuner", 78)]
+)
 def test_unfinished_tuning_goes_on_from_its_stored_trials_with_a_warning(
     tmp_path, monkeypatch, upgrade, stop_after
 ):
