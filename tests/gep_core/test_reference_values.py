@@ -3,34 +3,16 @@ import json
 import pytest
 
 from gep_core import evaluate, load_scenario
-
-SCENARIOS = [
-    "hejrati-6",
-    "hejrati-6-investment",
-    "park-6",
-    "park-6-flat",
-    "park-6-straight-line",
-    "park-14",
-    "park-24",
-    "island",
-    "rts79",
-    "gmlc-expansion",
-]
+from tests.references import NAMES, reference_file, reference_values
 
 
-@pytest.fixture(scope="module")
-def expected(shared):
-    return json.loads((shared / "reference" / "expected.json").read_text())
+def test_every_reference_scenario_is_checked(shared):
+    assert sorted(json.loads((shared / "reference" / "expected.json").read_text())) == sorted(NAMES)
 
 
-def test_every_reference_scenario_is_checked(expected):
-    assert sorted(expected) == sorted(SCENARIOS)
-
-
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_reference_plans_price_as_the_independent_implementation_does(shared, expected, name):
-    scenario = load_scenario(shared / "reference" / f"{name}.toml")
-    entry = expected[name]
+@pytest.mark.parametrize("name", NAMES)
+def test_reference_plans_price_as_the_independent_implementation_does(name):
+    scenario, entry = load_scenario(reference_file(name)), reference_values(name)
     for reference in entry["plans"] + ([entry["optimum"]] if "optimum" in entry else []):
         priced = evaluate(scenario, reference["plan"])
         for part in ("cost", "investment", "operation", "salvage"):
@@ -46,7 +28,7 @@ def test_reference_plans_price_as_the_independent_implementation_does(shared, ex
                 assert getattr(stage, key) == pytest.approx(value, rel=1e-7, abs=0)
 
 
-def test_ieee_test_system_gives_its_published_indices(shared):
-    (stage,) = evaluate(load_scenario(shared / "reference" / "rts79.toml")).stages
+def test_ieee_test_system_gives_its_published_indices():
+    (stage,) = evaluate(load_scenario(reference_file("rts79"))).stages
     assert round(stage.lolp * 8736, 5) == 9.39418
     assert round(stage.eens_mwh) == 1176
