@@ -1,0 +1,186 @@
+"""Dynamic programming over unit counts, one stage after another.
+
+A state's cost here is a lower bound on every plan that reaches it by the best way. It starts at
+the least cost of a linear estimate, and rises by what each build and each stage's simulation add to
+that estimate. As it never falls, a state above the cost of a known plan can be dropped for good,
+and mostly before it is simulated. After the last stage it is the plan's true cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import Ints
+from gep_core.exact.dynamic_programming import transitions
+from gep_core.exact.dynamic_programming.transitions import BuildStep, Digits, StateList
+from gep_core.exact.state_space import (
+    LinearEstimate,
+    StateSpace,
+    build_costs,
+    excess_looking_ahead,
+    least_cost,
+)
+from gep_core.model.stage_cost import new_stage_cache
+from gep_core.model.system import System
+
+MOST_LIVE_STATES = 6_000_000
+"""In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
+
+_BEAM_GROWTH = 16
+"""A beam lets this many times its width through to the simulation."""
+
+_WORK_TO_BUILD = 15
+_ROUNDING = 1e-10
+
+
+class OutOfRoomError(Exception):
+    """The states that are left take more memory or more work than was granted."""
+
+
+class DeadEnd(NamedTuple):
+    """The first stage that no plan gets through."""
+
+    stage: int
+    lowest_lolp: float
+    """Infinite if no state there keeps the reserve and mix limits."""
+
+
+class PassOutcome(NamedTuple):
+    builds: Ints | None
+    cost: float
+    rounding: float
+    """The most that rounding may have changed the cost."""
+    dead_end: DeadEnd | None
+    is_complete: bool
+    """No state within the ceiling was dropped, so that the outcome is a proof."""
+
+
+class DynamicProgram:
+    """Passes over one scenario, which share their memory and one allowance of work."""
+
+    def __init__(self, space: StateSpace, estimate: LinearEstimate, work: float) -> None:
+        self.space, self.estimate, self.work_left = space, estimate, work
+        self.simulated = 0
+        self._digits = _choose_digits(space)
+        self._build_costs = build_costs(space, estimate)
+        self._excess_mw = excess_looking_ahead(space)
+        self._cache = new_stage_cache(space.system)
+        self._built, self._rotated = _empty_list(), _empty_list()
+        self._is_complete = True
+
+    def _rounding(self, cost: float) -> float:
+        """Relative to the largest sums that a pass can form."""
+        builds = np.abs(self._build_costs) * self.space.max_builds
+        fixed = self.space.system.stages["fixed_cost"]
+        heights = np.abs(self.estimate.heights)
+        return _ROUNDING * float(cost + builds.sum() + fixed.sum() + heights.sum())
+
+    def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> PassOutcome:
+        """The cheapest plan within the ceiling, going on from `width` states in each stage."""
+        self._is_complete = True
+        start = np.array([least_cost(self.space, self.estimate)])
+        history = [StateList(np.zeros(1, np.int64), start)]
+        for stage in range(len(self._excess_mw)):
+            states = history[-1]
+            for digit in range(len(self._digits.radices)):
+                states = self._build(states, self._build_step(stage, digit, ceiling))
+                states = self._narrow(states, _BEAM_GROWTH * width)
+            lowest_lolp = self._simulate(states, stage)
+            states = states.take(states.costs <= min(ceiling, np.finfo(float).max))
+            if len(states.keys) == 0:
+                dead_end = DeadEnd(stage, lowest_lolp)
+                return PassOutcome(None, math.inf, 0.0, dead_end, self._is_complete)
+            history.append(self._narrow(states, width))
+            if sum(len(kept.keys) for kept in history) > MOST_LIVE_STATES:
+                raise OutOfRoomError
+        cost = float(history[-1].costs.min())
+        builds = self._trace_back(history[1:])
+        return PassOutcome(builds, cost, self._rounding(cost), None, self._is_complete)
+
+    def _build_step(self, stage: int, digit: int, ceiling: float) -> BuildStep:
+        space, order = self.space, np.roll(self._digits.candidates, -digit)
+        candidate, to_come = order[0], self._digits.candidates[digit + 1 :]
+        relief_mw = space.max_builds[stage, to_come] @ np.minimum(space.unit_mw[to_come], 0)
+        max_builds = int(space.max_builds[stage, candidate])
+        unit_cost = float(self._build_costs[stage, candidate])
+        return BuildStep(
+            radices=np.roll(self._digits.radices, -digit),
+            unit_mw=space.unit_mw[order],
+            excess_mw=self._excess_mw[stage] + relief_mw * (1 + 1e-12),
+            max_builds=max_builds,
+            unit_cost=unit_cost,
+            base_cost=-min(unit_cost, 0.0) * max_builds,
+            ceiling=ceiling,
+        )
+
+    def _build(self, states: StateList, step: BuildStep) -> StateList:
+        radix = step.radices[0]
+        queue, excess_mw = np.empty(radix, np.int64), np.empty_like(step.excess_mw)
+        count, in_vain = transitions.build_units(states, step, self._built, queue, excess_mw)
+        if count == transitions.OVERFLOW:
+            raise OutOfRoomError
+        self._spend(count * _WORK_TO_BUILD + in_vain)
+        built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
+        transitions.rotate_digits(
+            built, rotated, np.zeros(radix, np.int64), step.radices[1:].prod()
+        )
+        return rotated
+
+    def _simulate(self, states: StateList, stage: int) -> float:
+        system, digits = self.space.system, self._digits
+        profiles = states.keys // digits.radices[: system.fleet.new_plants.shape[1]].prod()
+        loads = int(np.count_nonzero(np.diff(profiles))) + 1
+        self._spend(work_to_simulate(system, stage, len(states.keys), loads))
+        self.simulated += len(states.keys)
+        states.costs[:] -= self.estimate.heights[stage]
+        rebates, units = self.estimate.slopes[stage], np.zeros_like(digits.radices)
+        return transitions.price_states(system, self._cache, stage, states, digits, rebates, units)
+
+    def _narrow(self, states: StateList, width: int) -> StateList:
+        if len(states.keys) <= width:
+            return states
+        self._is_complete = False
+        return states.take(np.sort(np.argpartition(states.costs, width)[:width]))
+
+    def _spend(self, work: float) -> None:
+        self.work_left -= work
+        if self.work_left < 0:
+            raise OutOfRoomError
+
+    def _trace_back(self, history: list[StateList]) -> Ints:
+        """The builds that lead to the cheapest last state."""
+        digits = self._digits
+        places = np.cumprod(digits.radices) // digits.radices
+        units = np.zeros_like(self.space.max_builds)
+        for stage in reversed(range(len(history))):
+            keys, costs = history[stage]
+            if stage + 1 < len(history):
+                for candidate, radix, place in zip(*digits, places, strict=True):
+                    built = units[stage + 1, candidate] - keys // place % radix
+                    costs = costs + built * self._build_costs[stage + 1, candidate]
+                    allowed = (built >= 0) & (built <= self.space.max_builds[stage + 1, candidate])
+                    keys, costs = keys[allowed], costs[allowed]
+            units[stage, digits.candidates] = keys[costs.argmin()] // places % digits.radices
+        return np.diff(units, axis=0, prepend=0)
+
+
+def work_to_simulate(system: System, stage: int, states: float, loads: float) -> float:
+    """In steps of about a nanosecond. Each new set of profile plants gives another load."""
+    dispatched, plants = system.fleet.new_plants.shape[1], system.fleet.merit_order.shape[1]
+    sizes = system.stages[stage]
+    per_load = 3 * system.load.levels_mw.shape[1] + 2 * plants * sizes["fine_points"]
+    per_state = (3 + dispatched**2 / 10) * (25 + sizes["points"] / 16)
+    return float(loads * per_load + states * per_state)
+
+
+def _choose_digits(space: StateSpace) -> Digits:
+    """Against the merit order, so that neighbouring states share their convolutions."""
+    system = space.system
+    dispatched = system.fleet.new_plants[-1]["candidate"]
+    candidates = np.concatenate([dispatched[::-1], system.load.profile_columns])
+    return Digits(candidates, space.most_units[-1, candidates] + 1)
+
+
+def _empty_list() -> StateList:
+    return StateList(np.empty(MOST_LIVE_STATES, np.int64), np.empty(MOST_LIVE_STATES))
