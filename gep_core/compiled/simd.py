@@ -19,7 +19,7 @@ from gep_core.compiled import Floats, primitive
 BLOCK = 32
 """Points handled at once: enough independent sums to hide the latency of an addition."""
 
-OCTET = 8
+HALF_BLOCK, OCTET = 16, 8
 
 _INDEX = ir.IntType(32)
 
@@ -74,6 +74,7 @@ def _filler(vector: Vector) -> Any:
 
 
 load_block, block_of = _loader(Vector(BLOCK)), _filler(Vector(BLOCK))
+load_half_block, half_block_of = _loader(Vector(HALF_BLOCK)), _filler(Vector(HALF_BLOCK))
 load_octet, octet_of = _loader(Vector(OCTET)), _filler(Vector(OCTET))
 
 
@@ -118,6 +119,34 @@ def positive_part(typing: Any, vector: Any) -> Any:
     return vector(vector), generate
 
 
+@primitive(lambda vector: np.where(vector > 0, 1.0, 0.0))
+def is_positive(typing: Any, vector: Any) -> Any:
+    """Ones and zeros."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = cgutils.get_null_value(args[0].type)
+        return builder.uitofp(builder.fcmp_ordered(">", args[0], zero), args[0].type)
+
+    return vector(vector), generate
+
+
+@primitive(np.minimum)
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *args), *args)
+
+    return left(left, right), generate
+
+
+@primitive(lambda left, right: int((left < right).sum()))
+def count_below(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(left.count))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return types.int64(left, right), generate
+
+
 @primitive(lambda array, index: None)
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Asks the processor to start fetching an element that will be read soon."""
@@ -149,3 +178,5 @@ def _define(operation: Any, instruction: str) -> None:
 
 _define(operator.add, "fadd")
 _define(operator.mul, "fmul")
+_define(operator.sub, "fsub")
+_define(operator.truediv, "fdiv")

@@ -1,15 +1,17 @@
 """Prices one plan in full: its cost's parts, each stage's figures and every broken limit."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gep_core.compiled import Floats, Ints
 from gep_core.errors import GepError
-from gep_core.model.finance import fixed_cost_per_year, present_values
+from gep_core.model.finance import fixed_cost_per_year
 from gep_core.model.fleet import all_plants, existing_units
 from gep_core.model.limits import SLACK
-from gep_core.model.load import hourly_load_mw, output_mw
+from gep_core.model.load import output_mw
 from gep_core.model.plan import (
     Constraint,
     PlanLike,
@@ -19,7 +21,7 @@ from gep_core.model.plan import (
     plan_array,
     plan_tuple,
 )
-from gep_core.model.simulation import Production, simulate
+from gep_core.model.simulation import Production, hourly_net_load, simulate
 from gep_core.model.system import System, system_of
 from gep_core.scenario import Scenario
 
@@ -33,18 +35,19 @@ def evaluate(scenario: Scenario, plan: PlanLike | None = None) -> PricedPlan:
     builds = np.zeros(shape, np.int64) if plan is None else plan_array(plan, shape)
     new_units = builds.cumsum(axis=0)
     units = np.hstack([existing_units(scenario), new_units])
-    simulation = simulate(system, new_units)
+    years = [simulate(system, stage, standing) for stage, standing in enumerate(new_units)]
 
-    finance = present_values(scenario)
+    finance = system.finance
     investment = float((finance.investment * builds).sum())
     salvage = float((finance.salvage * builds).sum())
-    operation = float((finance.yearly * _yearly_cost(scenario, system, units, simulation)).sum())
+    operation = float((finance.yearly * _yearly_cost(scenario, system, units, years)).sum())
     is_total = scenario.costs.objective == "total"
-    stages = _stages(scenario, system, units, simulation)
+    is_coarse = scenario.simulation.grid_step_mw is not None
+    stages = tuple(_stages(scenario, system, units, years))
     violations = tuple(
         violation
         for index, stage in enumerate(stages)
-        for violation in _violations(scenario, index, stage, builds[index].tolist())
+        for violation in _violations(scenario, system, index, stage, builds)
     )
     return PricedPlan(
         plan=plan_tuple(builds),
@@ -55,9 +58,7 @@ def evaluate(scenario: Scenario, plan: PlanLike | None = None) -> PricedPlan:
         feasible=not violations,
         violations=violations,
         stages=stages,
-        grid_step_mw=None
-        if scenario.simulation.grid_step_mw is None
-        else system.discretisation.step_mw,
+        grid_step_mw=system.discretisation.step_mw if is_coarse else None,
     )
 
 
@@ -86,77 +87,130 @@ def confirm(
     )
 
 
-def _yearly_cost(scenario: Scenario, system: System, units: Ints, simulation: Production) -> Floats:
+def _yearly_cost(
+    scenario: Scenario, system: System, units: Ints, years: list[Production]
+) -> Floats:
     """By stage (eq. 5)."""
     fixed = units * [fixed_cost_per_year(plant) for plant in all_plants(scenario)]
-    running = -np.diff(simulation.unserved_mwh) * system.fleet.merit_order["cost_per_mwh"]
-    unserved = simulation.unserved_mwh[:, -1] * system.unserved_cost_per_mwh
-    cost: Floats = fixed.sum(axis=1) + running.sum(axis=1) + unserved
+    running = [year.thermal_mwh for year in years] * system.fleet.merit_order["cost_per_mwh"]
+    unserved_mwh = np.array([year.reliability.unserved_mwh for year in years])
+    cost: Floats = (
+        fixed.sum(axis=1) + running.sum(axis=1) + unserved_mwh * system.unserved_cost_per_mwh
+    )
     return cost
 
 
-def _served_mwh(scenario: Scenario, system: System, units: Ints, simulation: Production) -> Floats:
-    """By stage and plant. Profile plants share each hour's spill in proportion to their output."""
-    served = np.zeros(units.shape)
-    order = system.fleet.merit_order["plant"]
-    np.put_along_axis(served, order, -np.diff(simulation.unserved_mwh), axis=1)
-    plants = all_plants(scenario)
-    columns = [column for column, plant in enumerate(plants) if plant.profile is not None]
-    if columns:
-        outputs_mw = np.array([output_mw(plants[column]) for column in columns])
-        offered_mw = units[:, columns] @ outputs_mw
-        taken_mw = np.minimum(offered_mw, hourly_load_mw(scenario))
-        used = np.divide(taken_mw, offered_mw, out=np.ones_like(taken_mw), where=offered_mw > 0)
-        served[:, columns] = units[:, columns] * (used @ outputs_mw.T)
-    return served
+class _HourlyBalance(NamedTuple):
+    served_mwh: Floats
+    """By stage and plant: for profile plants and stores."""
+    curtailed_mwh: Floats
+    storage_output_mwh: Floats
+
+
+def _hourly_balance(scenario: Scenario, system: System, units: Ints) -> _HourlyBalance:
+    """Profile plants share each hour's spill by their output, and a store's plants by capacity."""
+    load, plants = system.load, all_plants(scenario)
+    balance = _HourlyBalance(np.zeros(units.shape), np.zeros(len(units)), np.zeros(len(units)))
+    profiles = [column for column, plant in enumerate(plants) if plant.kind == "profile"]
+    stores = np.flatnonzero(load.stores.store_of_plant >= 0)
+    if not profiles and len(stores) == 0:
+        return balance
+    outputs_mw = np.array([output_mw(plants[column]) for column in profiles])
+    outputs_mw = outputs_mw.reshape(len(profiles), len(load.shape))
+    store_of = load.stores.store_of_plant[stores]
+    for stage, standing in enumerate(units):
+        store_mw = standing[stores] * [plants[column].capacity_mw for column in stores]
+        shares = store_mw / np.maximum(np.bincount(store_of, store_mw)[store_of], 1e-300)
+        for index, (start, hours, _, chance) in enumerate(load.periods.cases.tolist()):
+            net_mw = hourly_net_load(system, stage, standing[len(scenario.existing) :], index)
+            unit_mw = outputs_mw[:, start : start + hours]
+            offered_mw, spilled_mw = standing[profiles] @ unit_mw, -net_mw[-1].clip(max=0)
+            used = 1 - np.divide(spilled_mw, offered_mw, out=np.zeros(hours), where=offered_mw > 0)
+            given_mw = -np.diff(net_mw, axis=0)
+            balance.served_mwh[stage, profiles] += chance * standing[profiles] * (unit_mw @ used)
+            balance.served_mwh[stage, stores] += chance * shares * given_mw.sum(axis=1)[store_of]
+            balance.curtailed_mwh[stage] += chance * spilled_mw.sum()
+            balance.storage_output_mwh[stage] += chance * given_mw.clip(0).sum()
+    return balance
 
 
 def _stages(
-    scenario: Scenario, system: System, units: Ints, simulation: Production
-) -> tuple[PricedStage, ...]:
+    scenario: Scenario, system: System, units: Ints, years: list[Production]
+) -> Iterator[PricedStage]:
     plants = all_plants(scenario)
-    fuels = list(dict.fromkeys(plant.fuel for plant in plants))
-    fuel_of_plant = np.array([fuels.index(plant.fuel) for plant in plants], np.int64)
     plant_mw = units * np.array([plant.capacity_mw for plant in plants], dtype=float)
     firm_mw = (plant_mw * [plant.capacity_credit for plant in plants]).sum(axis=1)
-    served_mwh = _served_mwh(scenario, system, units, simulation)
-    if scenario.demand.hourly is None:
-        demand_mwh = simulation.unserved_mwh[:, 0]
-    else:
-        demand_mwh = hourly_load_mw(scenario).sum(axis=1)
-
-    def by_fuel(by_plant: Floats) -> dict[str, float]:
-        sums = np.bincount(fuel_of_plant, by_plant, len(fuels))
-        return dict(zip(fuels, sums.tolist(), strict=True))
-
-    return tuple(
-        PricedStage(
+    fuels, names = [plant.fuel for plant in plants], [plant.name for plant in plants]
+    balance = _hourly_balance(scenario, system, units)
+    for stage, (year, capacity_mw) in enumerate(
+        zip(years, plant_mw.sum(axis=1).tolist(), strict=True)
+    ):
+        thermal, served_mwh = system.fleet.merit_order[stage], balance.served_mwh[stage]
+        served_mwh[thermal["plant"]] = year.thermal_mwh
+        served_mwh[system.reservoirs.plants[stage]["plant"]] = year.reservoir_mwh
+        demand_mwh = float(system.stages[stage]["demand_mwh"])
+        unserved_mwh, lolp, lole_hours = year.reliability
+        other_mwh = float(year.thermal_mwh @ ~thermal["is_renewable"]) + unserved_mwh
+        yield PricedStage(
             capacity_mw=capacity_mw,
             reserve_margin=float(firm_mw[stage] / scenario.demand.peak_mw[stage] - 1.0),
-            lolp=float(simulation.lolp[stage]),
-            eens_mwh=float(simulation.unserved_mwh[stage, -1]),
-            demand_mwh=float(demand_mwh[stage]),
-            fuel_shares=by_fuel(plant_mw[stage] / (capacity_mw or 1.0)),
-            energy_mwh=by_fuel(served_mwh[stage]),
+            lolp=lolp,
+            eens_mwh=unserved_mwh,
+            demand_mwh=demand_mwh,
+            fuel_shares=_summed(fuels, plant_mw[stage] / (capacity_mw or 1.0)),
+            energy_mwh=_summed(fuels, served_mwh),
+            co2_t=float(year.thermal_mwh @ thermal["co2_t_per_mwh"]),
+            renewable_share=1.0 - other_mwh / (demand_mwh or 1.0),
+            lole_hours=lole_hours,
+            plant_energy_mwh=_summed(names, served_mwh),
+            curtailed_mwh=float(balance.curtailed_mwh[stage]),
+            storage_output_mwh=float(balance.storage_output_mwh[stage]),
+            storage_loss_mwh=max(
+                0.0, -float(served_mwh @ (system.load.stores.store_of_plant >= 0))
+            ),
         )
-        for stage, capacity_mw in enumerate(plant_mw.sum(axis=1).tolist())
-    )
+
+
+def _summed(labels: list[str], by_plant: Floats) -> dict[str, float]:
+    sums = dict.fromkeys(labels, 0.0)
+    for label, amount in zip(labels, by_plant.tolist(), strict=True):
+        sums[label] += amount
+    return sums
 
 
 def _violations(
-    scenario: Scenario, index: int, stage: PricedStage, builds: list[int]
-) -> Iterator[Violation]:
-    def outside(
-        constraint: Constraint, value: float, low: float, high: float, subject: str | None = None
-    ) -> Iterator[Violation]:
-        if not low - SLACK <= value <= high + SLACK:
-            yield Violation(index + 1, constraint, value, low if value < low else high, subject)
+    scenario: Scenario, system: System, index: int, stage: PricedStage, builds: Ints
+) -> list[Violation]:
+    violations = []
 
-    limits = scenario.limits
-    for plant, built in zip(scenario.candidate, builds, strict=True):
-        yield from outside("build_limit", built, 0, plant.max_per_stage[index], plant.name)
+    def check(
+        constraint: Constraint,
+        value: float,
+        low: float = -math.inf,
+        high: float = math.inf,
+        subject: str | None = None,
+        slack: float = SLACK,
+    ) -> None:
+        if not low - slack <= value <= high + slack:
+            limit = low if value < low else high
+            violations.append(Violation(index + 1, constraint, value, limit, subject))
+
+    limits, terms = scenario.limits, system.stages[index]
+    built, standing = builds[index].tolist(), builds[: index + 1].sum(axis=0).tolist()
+    for plant, now, in_all in zip(scenario.candidate, built, standing, strict=True):
+        check("build_limit", now, 0, plant.max_per_stage[index], plant.name)
+        if plant.max_total is not None:
+            check("build_limit", in_all, 0, plant.max_total, plant.name)
     for fuel, (least, most) in limits.fuel_mix.items():
-        yield from outside("fuel_mix", stage.fuel_shares.get(fuel, 0.0), least, most, fuel)
-    yield from outside("reserve_margin", stage.reserve_margin, *limits.reserve_margin)
+        check("fuel_mix", stage.fuel_shares.get(fuel, 0.0), least, most, fuel)
+    check("reserve_margin", stage.reserve_margin, *limits.reserve_margin)
     if limits.max_lolp is not None:
-        yield from outside("lolp", stage.lolp, 0.0, limits.max_lolp)
+        check("lolp", stage.lolp, high=limits.max_lolp)
+    check("co2", stage.co2_t, high=float(terms["max_co2_t"]), slack=terms["co2_slack_t"])
+    check("renewable_share", stage.renewable_share, low=float(terms["min_renewable_share"]))
+    check(
+        "unserved_energy",
+        stage.eens_mwh / (stage.demand_mwh or 1.0),
+        high=system.max_unserved_share,
+    )
+    return violations

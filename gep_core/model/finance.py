@@ -28,10 +28,21 @@ def present_values(scenario: Scenario) -> Finance:
     salvage = np.zeros_like(investment)
     for column, plant in enumerate(scenario.candidate):
         capital = np.array(plant.capital_cost_per_kw) * plant.capacity_mw * KW_PER_MW
-        investment[:, column] = capital * growth**-starts
-        salvage[:, column] = capital * _share_left(scenario, plant, end - starts) * growth**-end
+        if scenario.costs.salvage == "annuity":
+            rate = horizon.discount_rate
+            payment = capital / _annuity_factor(rate, np.array(plant.lifetime_years))
+            investment[:, column] = payment * _annuity_factor(rate, end - starts) * growth**-starts
+        else:
+            left = _share_left(scenario, plant, end - starts)
+            investment[:, column] = capital * growth**-starts
+            salvage[:, column] = capital * left * growth**-end
     middles = starts[:, None] + np.arange(horizon.stage_years) + 0.5
     return Finance(investment, salvage, (growth**-middles).sum(axis=1))
+
+
+def _annuity_factor(rate: float, years: Floats) -> Floats:
+    """The present value of 1 paid at the end of each of those years."""
+    return -np.expm1(-years * np.log1p(rate)) / rate if rate else years
 
 
 def _share_left(scenario: Scenario, plant: Candidate, service_years: Floats) -> Floats:
@@ -50,8 +61,17 @@ def fixed_cost_per_year(plant: Existing | Candidate) -> float:
 
 
 def running_cost_per_mwh(scenario: Scenario, plant: Existing | Candidate) -> Floats:
-    """By stage: variable cost times the fuel's price factor, plus the cost of carbon."""
+    """By stage: variable cost and fuel, times the fuel's price factor, plus the cost of carbon."""
+    variable = np.array(plant.variable_cost_per_mwh)
+    if plant.heat_rate and scenario.fuel:
+        variable = variable + plant.heat_rate * np.array(scenario.fuel[plant.fuel].price)
     factor = np.array(scenario.costs.fuel_price_factor.get(plant.fuel, 1.0))
-    carbon = np.array(scenario.costs.carbon_price_per_t) * plant.co2_t_per_mwh
-    cost: Floats = plant.variable_cost_per_mwh * factor + carbon
+    carbon = np.array(scenario.costs.carbon_price_per_t) * co2_t_per_mwh(scenario, plant)
+    cost: Floats = variable * factor + carbon
     return cost
+
+
+def co2_t_per_mwh(scenario: Scenario, plant: Existing | Candidate) -> float:
+    if plant.heat_rate and scenario.fuel:
+        return plant.co2_t_per_mwh + plant.heat_rate * scenario.fuel[plant.fuel].co2_t
+    return plant.co2_t_per_mwh

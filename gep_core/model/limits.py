@@ -1,4 +1,4 @@
-"""The reserve margin (eq. 9) and the fuel mix (eq. 10) as linear inequalities in unit counts."""
+"""The limits that are linear in unit counts: reserve (eq. 9), fuel mix (eq. 10), `max_total`."""
 
 from typing import NamedTuple
 
@@ -36,19 +36,28 @@ def build_limits(scenario: Scenario) -> LinearLimits:
     nameplate_mw = np.array([plant.capacity_mw for plant in plants], dtype=float)
     firm_mw = nameplate_mw * [plant.capacity_credit for plant in plants]
     lowest, highest = scenario.limits.reserve_margin
-    # Each row: MW for a unit of each plant, and a multiple of the peak.
-    rows = [(-firm_mw, 1.0 + lowest - SLACK), (firm_mw, -(1.0 + highest + SLACK))]
+    peak_mw = np.array(scenario.demand.peak_mw, dtype=float)
+    # Each row: MW for a unit of each plant, and MW in each stage.
+    rows = [
+        (-firm_mw, (1.0 + lowest - SLACK) * peak_mw),
+        (firm_mw, -(1.0 + highest + SLACK) * peak_mw),
+    ]
     for fuel, (least, most) in scenario.limits.fuel_mix.items():
         fuel_mw = nameplate_mw * [plant.fuel == fuel for plant in plants]
         if least > 0:
-            rows.append(((least - SLACK) * nameplate_mw - fuel_mw, _TRACE))
+            rows.append(((least - SLACK) * nameplate_mw - fuel_mw, _TRACE * peak_mw))
         if most < 1:
-            rows.append((fuel_mw - (most + SLACK) * nameplate_mw, 0.0))
-    rows += [(np.zeros(len(plants)), 0.0)] * (-len(rows) % OCTET)
+            rows.append((fuel_mw - (most + SLACK) * nameplate_mw, 0 * peak_mw))
+    for index, plant in enumerate(scenario.candidate, start=len(scenario.existing)):
+        if plant.max_total is not None:
+            own_mw = nameplate_mw * (np.arange(len(plants)) == index)
+            # The slack keeps sums of whole units, rounded in any order, within the limit.
+            rows.append((own_mw, 0 * peak_mw - (plant.max_total + SLACK) * plant.capacity_mw))
+    rows += [(np.zeros(len(plants)), 0 * peak_mw)] * (-len(rows) % OCTET)
     plant_mw = np.column_stack([row[0] for row in rows])
     existing_mw, unit_mw = np.split(plant_mw, [len(scenario.existing)])
     excess_mw = (existing_units(scenario)[:, :, None] * existing_mw).sum(axis=1)
-    excess_mw += np.outer(scenario.demand.peak_mw, [row[1] for row in rows])
+    excess_mw += np.column_stack([row[1] for row in rows])
     return LinearLimits(excess_mw, unit_mw.copy())
 
 

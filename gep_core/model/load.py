@@ -1,52 +1,107 @@
-"""A stage's load, reduced to two curves over available capacity: energy short, and time short."""
+"""A stage's load, reduced to two curves over available capacity: energy short, and time short.
+
+Each period has its own pair, weighted by its probability, so that a stage's figures are sums over
+the periods. With stores it has a second pair, from the emergency dispatch.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints, inlined, inner
+from gep_core.compiled import Floats, Ints, Records, inlined, inner, view
+from gep_core.compiled.simd import BLOCK
+from gep_core.model.conditions import hourly_shape
 from gep_core.model.discretisation import WATTS_PER_MW
 from gep_core.model.fleet import existing_units
+from gep_core.model.outages import CapacityTable
+from gep_core.model.periods import Periods, build_periods
+from gep_core.model.storage import (
+    Shortfalls,
+    StorageWorkspace,
+    Stores,
+    build_stores,
+    dispatch_in_emergency,
+    level,
+    new_storage_workspace,
+    nth_store,
+    size_stores,
+)
 from gep_core.scenario import Candidate, Existing, Scenario
 
-HOURS_PER_YEAR = 8760
+ENERGY, TIME = 0, 1
+"""The two curves of a pair."""
+LEVELLED, EMERGENCY = 0, 2
+"""The first curve of each pair."""
 
 
 class Load(NamedTuple):
+    peak_mw: Floats
+    shape: Floats
+    """Shares of the peak: in each hour, or at each corner of each season's duration curve."""
     times: Floats
-    """The duration curve's shares of time; empty where the load is hourly."""
+    """The corners' shares of their season; empty where the load is hourly."""
+    first_corner: Ints
+    """By season, and then the number of corners."""
     levels_mw: Floats
-    """By stage: the load at those times, or in each hour less the existing profile plants."""
+    """By stage: the shape times the peak, less the existing profile plants."""
     profile_columns: Ints
     """The candidates that have a profile."""
     profiles_mw: Floats
     """For each of those: one unit's output in each hour."""
+    added_mw: float
+    """In every hour of every kind of year; zero except where capacity credits are measured."""
+    shaping_columns: Ints
+    """The candidates that change the load: those with a profile, and stores."""
+    stores: Stores
+    periods: Periods
+
+
+class LoadWorkspace(NamedTuple):
+    net_mw: Floats
+    levelled_mw: Floats
+    points: Ints
+    storage: StorageWorkspace
 
 
 def build_load(scenario: Scenario) -> Load:
-    demand = scenario.demand
-    peaks_mw = np.array(demand.peak_mw, dtype=float)
-    columns = [column for column, plant in enumerate(scenario.candidate) if plant.profile]
-    if demand.hourly is None:
-        points = demand.duration_curve or ((0.0, 1.0), (1.0, demand.base_load_fraction))
-        times, shares = np.array(points, dtype=float).T.copy()
-        # Rounded, so that a flat stretch that lies on a capacity step is not a hair above it.
-        levels_mw = np.outer(peaks_mw, shares).round(9)
+    peaks_mw = np.array(scenario.demand.peak_mw, dtype=float)
+    if scenario.demand.hourly is None:
+        curves = _duration_curves(scenario)
+        times, shape = np.concatenate(curves).T.copy()
     else:
-        times, levels_mw = np.empty(0), hourly_load_mw(scenario)
-        for plant, units in zip(scenario.existing, existing_units(scenario).T, strict=True):
-            if plant.profile is not None:
-                levels_mw -= np.outer(units, output_mw(plant))
+        curves, times, shape = [], np.empty(0), hourly_shape(scenario)
+    levels_mw = np.outer(peaks_mw, shape)
+    for plant, units in zip(scenario.existing, existing_units(scenario).T, strict=True):
+        if plant.kind == "profile":
+            levels_mw -= np.outer(units, output_mw(plant))
+    kinds = np.array([plant.kind for plant in scenario.candidate], dtype=str)
+    columns = np.flatnonzero(kinds == "profile")
     profiles_mw = np.array([output_mw(scenario.candidate[column]) for column in columns])
-    profiles_mw = profiles_mw.reshape(len(columns), levels_mw.shape[1])
-    return Load(times, levels_mw, np.array(columns, np.int64), profiles_mw)
+    return Load(
+        peak_mw=peaks_mw,
+        shape=shape,
+        times=times,
+        first_corner=np.cumsum([0, *map(len, curves)]),
+        levels_mw=levels_mw,
+        profile_columns=columns,
+        profiles_mw=profiles_mw.reshape(len(columns), len(shape)),
+        added_mw=0.0,
+        shaping_columns=np.flatnonzero((kinds == "profile") | (kinds == "store")),
+        stores=build_stores(scenario),
+        periods=build_periods(scenario),
+    )
 
 
-def hourly_load_mw(scenario: Scenario) -> Floats:
-    """By stage and hour, before any profile plant."""
-    assert scenario.demand.hourly is not None
-    hourly = np.array(scenario.demand.hourly.values)
-    return np.outer(scenario.demand.peak_mw, hourly / hourly.max())
+def _duration_curves(scenario: Scenario) -> list[Floats]:
+    """By season: corners of time and of load, as a share of the year's peak."""
+    demand, curves = scenario.demand, []
+    for season in scenario.season or (None,):
+        is_own = season and (season.duration_curve or season.base_load_fraction is not None)
+        shape = season if season and is_own else demand
+        corners = shape.duration_curve or ((0.0, 1.0), (1.0, shape.base_load_fraction))
+        peak_share = 1.0 if season is None or season.peak_share is None else season.peak_share
+        curves.append(np.array(corners, dtype=float) * [1.0, peak_share])
+    return curves
 
 
 def output_mw(plant: Existing | Candidate) -> Floats:
@@ -56,26 +111,185 @@ def output_mw(plant: Existing | Candidate) -> Floats:
     return output
 
 
-@inner
-def reduce_load(
-    load: Load, stage: int, units: Ints, step_w: int, unserved_mwh: Floats, lolp: Floats
-) -> None:
-    """Fills both curves: the shortfall with a firm capacity of each number of steps."""
-    for point in range(len(lolp)):
-        unserved_mwh[point] = lolp[point] = 0.0
-    if len(load.times) > 0:
-        _reduce_curve(load.times, load.levels_mw[stage], step_w, unserved_mwh, lolp)
-    else:
-        _reduce_hours(load, stage, units, step_w, unserved_mwh, lolp)
+def demand_mwh(load: Load) -> Floats:
+    """By stage: the expected load of a year, before profile plants and stores."""
+    energy_mwh = np.zeros(len(load.peak_mw))
+    for case, seasons in zip(load.periods.cases, load.periods.seasons, strict=True):
+        if len(load.times) == 0:
+            shape = load.shape[case["first_hour"] : case["first_hour"] + case["hours"]]
+            year_mwh = np.outer(load.peak_mw, shape).sum(axis=1)
+        else:
+            corners = np.split(np.array([load.shape, load.times]), load.first_corner[1:-1], axis=1)
+            year_mwh = load.peak_mw * (seasons["hours"] @ [np.trapezoid(*each) for each in corners])
+        energy_mwh += case["probability"] * case["demand_factor"] * year_mwh
+    return energy_mwh
+
+
+def new_load_workspace(load: Load) -> LoadWorkspace:
+    size = len(load.times) or int(load.periods.cases["hours"].max())
+    storage = new_storage_workspace(load.stores, size)
+    return LoadWorkspace(np.empty(size), np.empty(size), np.empty(size, np.int64), storage)
 
 
 @inlined
-def _reduce_curve(
-    times: Floats, levels_mw: Floats, step_w: int, unserved_mwh: Floats, lolp: Floats
+def curves_a_period(load: Load) -> int:
+    return 4 if len(load.stores.kinds) > 0 else 2
+
+
+@inlined
+def nth_curve(first: CapacityTable, row: int) -> CapacityTable:
+    """Of curves of one length that follow each other, each with its block of zeros."""
+    return CapacityTable(first.origin + row * (first.high + BLOCK), 0, first.high)
+
+
+@inlined
+def period_curve(load: Load, first: CapacityTable, period: int, row: int) -> CapacityTable:
+    return nth_curve(first, period * curves_a_period(load) + row)
+
+
+@inner
+def write_load_curves(
+    load: Load,
+    stage: int,
+    units: Ints,
+    step_w: int,
+    work: LoadWorkspace,
+    values: Floats,
+    first: CapacityTable,
+) -> None:
+    """Writes each period's first pair: the shortfall beside each number of steps of capacity."""
+    periods = load.periods
+    _clear(load, values, first, LEVELLED, 0, first.high + BLOCK)
+    for index, case in enumerate(periods.cases):
+        if len(load.times) == 0:
+            write_levelled_load(load, stage, units, case, work)
+        start = 0
+        for number, season in enumerate(periods.seasons[index]):
+            energy = _row(values, period_curve(load, first, season.period, ENERGY))
+            time = _row(values, period_curve(load, first, season.period, TIME))
+            if len(load.times) > 0:
+                corners = _write_corners(load, stage, case, number, work.net_mw)
+                times = load.times[load.first_corner[number] : load.first_corner[number + 1]]
+                hours = case.probability * season.hours
+                _add_duration_curve(
+                    times, work.net_mw[:corners], step_w, hours, case.hours, energy, time
+                )
+            else:
+                net_mw = work.net_mw[start : season.end]
+                _count_hours(net_mw, step_w, case.probability, work.points, energy, time)
+                start = season.end
+    for number, period in enumerate(
+        periods.periods[: 0 if len(load.times) else len(periods.periods)]
+    ):
+        energy = _row(values, period_curve(load, first, number, ENERGY))
+        time = _row(values, period_curve(load, first, number, TIME))
+        _sum_hours(step_w, period.year_hours, energy, time)
+
+
+@inner
+def write_emergency_curves(
+    load: Load,
+    stage: int,
+    units: Ints,
+    step_w: int,
+    work: LoadWorkspace,
+    values: Floats,
+    wanted: CapacityTable,
+    points: int,
+) -> None:
+    """Writes each period's second pair from `wanted.low` to `wanted.high`, of `points` in all."""
+    first = CapacityTable(wanted.origin, 0, points)
+    _clear(load, values, first, EMERGENCY, wanted.low, wanted.high)
+    size_stores(load.stores, stage, units, work.storage)
+    for index, case in enumerate(load.periods.cases):
+        write_net_load(load, stage, units, case, work.net_mw)
+        shortfalls = Shortfalls(
+            values,
+            nth_curve(first, EMERGENCY).origin,
+            points + BLOCK,
+            curves_a_period(load) * (points + BLOCK),
+            load.periods.seasons[index],
+            case.probability,
+        )
+        net_mw, span = work.net_mw[: case.hours], (wanted.low, wanted.high)
+        dispatch_in_emergency(load.stores, work.storage, net_mw, step_w, span, shortfalls)
+
+
+@inner
+def _clear(
+    load: Load, values: Floats, first: CapacityTable, pair: int, low: int, high: int
+) -> None:
+    for period in range(len(load.periods.periods)):
+        for row in (ENERGY, TIME):
+            curve = _row(values, period_curve(load, first, period, pair + row))[low:high]
+            for point in range(len(curve)):
+                curve[point] = 0.0
+
+
+@view
+def _row(values: Floats, curve: CapacityTable) -> Floats:
+    return values[curve.origin : curve.origin + curve.high + BLOCK]
+
+
+@inner
+def write_net_load(load: Load, stage: int, units: Ints, case: Records, net_mw: Floats) -> None:
+    """One load case by hour, less the profile plants, and negative where they give more."""
+    start, end = case.first_hour, case.first_hour + case.hours
+    levels_mw, shape = load.levels_mw[stage][start:end], load.shape[start:end]
+    change_mw, added_mw = (case.demand_factor - 1.0) * load.peak_mw[stage], load.added_mw
+    for hour in range(len(shape)):
+        net_mw[hour] = levels_mw[hour] + (change_mw * shape[hour] + added_mw)
+    for row, column in enumerate(load.profile_columns):
+        count, output_mw = float(units[column]), load.profiles_mw[row][start:end]
+        for hour in range(len(output_mw) if count else 0):
+            net_mw[hour] -= count * output_mw[hour]
+    for hour in range(len(shape) if len(load.stores.kinds) else 0):
+        net_mw[hour] = np.rint(net_mw[hour] * WATTS_PER_MW) / WATTS_PER_MW
+
+
+@inlined
+def write_levelled_load(
+    load: Load, stage: int, units: Ints, case: Records, work: LoadWorkspace
+) -> None:
+    """Leaves in `work.net_mw` the net load once each store in turn has levelled it."""
+    write_net_load(load, stage, units, case, work.net_mw)
+    size_stores(load.stores, stage, units, work.storage)
+    for index in range(len(load.stores.kinds)):
+        level_by_store(load, index, case.hours, work)
+
+
+@inner
+def level_by_store(load: Load, index: int, hours: int, work: LoadWorkspace) -> None:
+    unit = nth_store(load.stores, work.storage, index)
+    net_mw, levelled_mw = work.net_mw[:hours], work.levelled_mw
+    if unit.power_mw > 0:
+        level(unit, net_mw, levelled_mw, work.storage)
+        for hour in range(len(net_mw)):
+            net_mw[hour] = levelled_mw[hour]
+
+
+@inlined
+def _write_corners(load: Load, stage: int, case: Records, season: int, levels_mw: Floats) -> int:
+    corners = load.levels_mw[stage][load.first_corner[season] : load.first_corner[season + 1]]
+    for corner, level_mw in enumerate(corners):
+        # Rounded, so that a flat stretch that lies on a capacity step is not a hair above it.
+        levels_mw[corner] = np.rint((level_mw * case.demand_factor + load.added_mw) * 1e9) / 1e9
+    return len(corners)
+
+
+@inner
+def _add_duration_curve(
+    times: Floats,
+    levels_mw: Floats,
+    step_w: int,
+    hours: float,
+    year_hours: int,
+    energy: Floats,
+    time: Floats,
 ) -> None:
     corner = 0  # The last corner of the curve that lies above the capacity.
     area_mw = 0.0  # Of the load above that corner's level.
-    for point in range(len(lolp) - 1, -1, -1):
+    for point in range(len(time) - 1, -1, -1):
         capacity_mw = point * step_w / WATTS_PER_MW
         if capacity_mw >= levels_mw[0]:
             continue
@@ -88,27 +302,35 @@ def _reduce_curve(
         if corner + 1 < len(times):
             drop_mw = levels_mw[corner] - levels_mw[corner + 1]
             share += (times[corner + 1] - times[corner]) * short_mw / drop_mw
-        lolp[point] = share
-        unserved_mwh[point] = HOURS_PER_YEAR * (area_mw + short_mw * (times[corner] + share) / 2)
+        time[point] += hours / year_hours * share
+        energy[point] += hours * (area_mw + short_mw * (times[corner] + share) / 2)
 
 
-@inlined
-def _reduce_hours(
-    load: Load, stage: int, units: Ints, step_w: int, unserved_mwh: Floats, lolp: Floats
+@inner
+def _count_hours(
+    net_mw: Floats, step_w: int, weight: float, points: Ints, above_w: Floats, hours: Floats
 ) -> None:
-    hours = load.levels_mw.shape[1]
-    for hour in range(hours):
-        net_mw = load.levels_mw[stage, hour]
-        for row in range(len(load.profile_columns)):
-            net_mw -= units[load.profile_columns[row]] * load.profiles_mw[row, hour]
-        net_w = np.rint(net_mw * WATTS_PER_MW)
-        if net_w > 0:
-            highest_short = min(int((net_w - 0.5) / step_w), len(lolp) - 1)
-            lolp[highest_short] += 1.0
-            unserved_mwh[highest_short] += net_w - highest_short * step_w
+    """A histogram by the highest step that leaves each hour short. Overwrites `net_mw`."""
+    step, last = float(step_w), len(hours) - 1.0
+    for hour in range(len(net_mw)):
+        net_w = np.rint(net_mw[hour] * WATTS_PER_MW)
+        point = min(np.floor((net_w - 0.5) / step), last)
+        points[hour], net_mw[hour] = np.int32(max(point, -1.0)), weight * (net_w - point * step)
+    for hour in range(len(net_mw)):
+        if points[hour] >= 0:
+            hours[np.uint64(points[hour])] += weight
+            above_w[np.uint64(points[hour])] += net_mw[hour]
+
+
+@inner
+def _sum_hours(step_w: int, year_hours: int, energy: Floats, time: Floats) -> None:
+    """Turns that histogram into the two curves."""
     hours_short = short_wh = 0.0
-    for point in range(len(lolp) - 1, -1, -1):
-        short_wh += hours_short * step_w + unserved_mwh[point]
-        hours_short += lolp[point]
-        unserved_mwh[point] = short_wh / WATTS_PER_MW
-        lolp[point] = hours_short / hours
+    for point in range(len(time) - 1, -1, -1):
+        at = np.uint64(point)
+        short_wh += hours_short * step_w + energy[at]
+        hours_short += time[at]
+        energy[at], time[at] = short_wh, hours_short
+    for point in range(len(time)):
+        energy[point] /= WATTS_PER_MW
+        time[point] /= year_hours

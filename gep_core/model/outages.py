@@ -36,14 +36,42 @@ def whole_blocks(points: int) -> int:
     return (points + BLOCK - 1) // BLOCK * BLOCK
 
 
+@inlined
+def units_at_once(plant: Records, units: int) -> int:
+    """Derated units together have so many states that one at a time is quicker."""
+    return 1 if plant.first_derated < plant.end_derated else units
+
+
 @inner
-def outage_states(plant: Records, units: int, step_w: int, cut: float, states: Records) -> int:
+def seasonal_states(
+    plant: Records,
+    derated: Records,
+    units: int,
+    away: float,
+    step_w: int,
+    cut: float,
+    states: Records,
+) -> int:
+    """As `outage_states`, for `units_at_once` that are each away for maintenance by chance."""
+    down = plant.outage_rate + away * (1.0 - plant.outage_rate)
+    if plant.first_derated == plant.end_derated:
+        return outage_states(plant.size_w, min(down, 1.0), units, step_w, cut, states)
+    count, whole = _append(states, 0, 0, down), 1.0 - plant.outage_rate
+    for state in derated[plant.first_derated : plant.end_derated]:
+        count = _share(states, count, 1, state.size_w, step_w, state.chance * (1.0 - away))
+        whole -= state.chance
+    return _share(states, count, 1, plant.size_w, step_w, max(0.0, whole) * (1.0 - away))
+
+
+@inner
+def outage_states(
+    size_w: int, down: float, units: int, step_w: int, cut: float, states: Records
+) -> int:
     """Lists the capacities that the units can have available, rising; returns how many.
 
-    States less than `cut` times as likely as the likeliest are left out. A capacity between two
-    steps is shared between them so that its expectation stays as it is.
+    States less than `cut` times as likely as the likeliest are left out.
     """
-    down, up = plant.outage_rate, 1.0 - plant.outage_rate
+    up = 1.0 - down
     # Binomial terms relative to the mode, which cannot underflow as up ** units can.
     mode = running = min(units, int((units + 1) * up))
     term = 1.0
@@ -52,15 +80,9 @@ def outage_states(plant: Records, units: int, step_w: int, cut: float, states: R
         if lower < cut:
             break
         term, running = lower, running - 1
-    whole_steps, rest_w = divmod(plant.size_w, step_w)
     count, mass = 0, 0.0
     while running <= mode or term >= cut:
-        spare_steps = running * (rest_w / step_w)
-        steps = running * min(whole_steps, _BEYOND_ANY_PEAK) + int(spare_steps)
-        upper_share = spare_steps - int(spare_steps)
-        count = _append(states, count, steps, term * (1.0 - upper_share))
-        if upper_share > 0:
-            count = _append(states, count, steps + 1, term * upper_share)
+        count = _share(states, count, running, size_w, step_w, term)
         mass += term
         if running == units:
             break
@@ -68,6 +90,21 @@ def outage_states(plant: Records, units: int, step_w: int, cut: float, states: R
         running += 1
     for index in range(count):
         states[index].probability /= mass
+    return count
+
+
+@inlined
+def _share(
+    states: Records, count: int, units: int, size_w: int, step_w: int, probability: float
+) -> int:
+    """A capacity between two steps is shared between them so that its expectation stays."""
+    whole_steps, rest_w = divmod(size_w, step_w)
+    spare_steps = units * (rest_w / step_w)
+    steps = units * min(whole_steps, _BEYOND_ANY_PEAK) + int(spare_steps)
+    upper_share = spare_steps - int(spare_steps)
+    count = _append(states, count, steps, probability * (1.0 - upper_share))
+    if upper_share > 0:
+        count = _append(states, count, steps + 1, probability * upper_share)
     return count
 
 

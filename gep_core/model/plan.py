@@ -1,7 +1,7 @@
 """A plan: as users give it, and with its cost, its reliability and the limits that it breaks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -17,7 +17,9 @@ Plan = tuple[tuple[int, ...], ...]
 
 PlanLike = Sequence[Sequence[int]] | NDArray[np.int64]
 
-Constraint = Literal["reserve_margin", "fuel_mix", "lolp", "build_limit"]
+Constraint = Literal[
+    "reserve_margin", "fuel_mix", "lolp", "build_limit", "co2", "renewable_share", "unserved_energy"
+]
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,16 @@ class PricedStage:
     fuel_shares: dict[str, float]
     """Shares of nameplate capacity."""
     energy_mwh: dict[str, float]
-    """Energy served, by fuel."""
+    """Energy served, by fuel. A store counts with what it gives less what it takes."""
+    co2_t: float = 0.0
+    renewable_share: float = 0.0
+    lole_hours: float = 0.0
+    plant_energy_mwh: dict[str, float] = field(default_factory=dict)
+    """The same energy, by the plants' names."""
+    curtailed_mwh: float = 0.0
+    storage_output_mwh: float = 0.0
+    storage_loss_mwh: float = 0.0
+    """Those three, and each reservoir's energy, belong to one of several equally good dispatches."""
 
 
 @dataclass(frozen=True)

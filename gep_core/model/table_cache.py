@@ -23,7 +23,9 @@ class TableCache(NamedTuple):
     usage: Records
 
 
-def new_table_cache(values: int, entry_bits: int) -> TableCache:
+def new_table_cache(values: int, entry_bits: int, is_used: bool = True) -> TableCache:
+    if not is_used:
+        values = entry_bits = 0
     memory = np.empty(values + OCTET)
     to_cache_line = -memory.ctypes.data % (OCTET * memory.itemsize) // memory.itemsize
     aligned = memory[to_cache_line : to_cache_line + values]

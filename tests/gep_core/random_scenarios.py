@@ -77,3 +77,71 @@ def edited(scenario, **tables):
     for table, keys in tables.items():
         content[table] = content[table] | keys if isinstance(keys, dict) else keys
     return Scenario.model_validate(content)
+
+
+def random_real_scenario(seed, *, hourly=None, stores=True, limits=True, **tables):
+    """One of the systems above, with a random mixture of the features of real systems."""
+    rng = np.random.default_rng([seed, 1])
+    hourly = seed % 2 == 0 if hourly is None else hourly
+    content = random_scenario(seed, hourly=hourly).model_dump(exclude_none=True)
+    peaks, hours = content["demand"]["peak_mw"], HOURS if hourly else 8760
+    stages, seasons = len(peaks), 1
+
+    def maybe(chance=0.5):
+        return rng.random() < chance
+
+    if maybe(0.7):
+        seasons, has_shares = 2, maybe()
+        content["season"] = [
+            {"name": name, "hours": part * hours // 3}
+            | ({"maintenance_share": share} if has_shares else {})
+            | ({} if hourly or maybe() else {"peak_share": 0.8, "base_load_fraction": 0.6})
+            for name, part, share in (("dry", 1, 0.2), ("wet", 2, 0.8))
+        ]
+    if maybe():
+        content["condition"] = [
+            {"name": "drought", "probability": 0.25, "water_factor": 0.5}
+            | ({"demand_factor": 1.1} if maybe() else {}),
+            {"name": "usual", "probability": 0.75},
+        ]
+    if maybe(0.2):
+        content["demand"]["uncertainty"] = 0.03
+    if maybe():
+        content["costs"]["salvage"] = "annuity"
+
+    plants = [*content["existing"], *content["candidate"]]
+    for plant in plants:
+        size_mw, is_new = plant["capacity_mw"], "max_per_stage" in plant
+        if is_new and maybe(0.2):
+            plant["max_total"] = int(rng.integers(1, 4))
+        if "profile" in plant:
+            continue
+        if maybe(0.4):
+            plant |= {"forced_outage_rate": 0, "variable_cost_per_mwh": 0, "co2_t_per_mwh": 0}
+            if hourly and stores and maybe(0.6):
+                kind = [(1, 0.9), (4, 0.7), (4, 1.0)][rng.integers(3)]
+                plant["storage_hours"], plant["round_trip_efficiency"] = kind
+            else:
+                energy_mwh = (rng.uniform(0, 0.3, seasons) * size_mw * hours / seasons).tolist()
+                plant["energy_limit_mwh"] = (
+                    energy_mwh if seasons > 1 and maybe() else sum(energy_mwh)
+                )
+            continue
+        if maybe(0.3):
+            plant["derated"] = [[round(size_mw * 10 // 2 / 10, 1), 0.15]]
+        if maybe(0.3):
+            plant["maintenance_days"] = 0.1 * hours / 24
+        elif not is_new and seasons > 1 and maybe():
+            plant["units_in_maintenance"] = [0, 1]
+        if maybe(0.2):
+            plant["renewable"] = True
+    if limits:
+        if maybe(0.6):
+            content["limits"]["max_co2_t"] = (
+                rng.uniform(0.1, 0.4, stages) * peaks * hours
+            ).tolist()
+        if maybe(0.3):
+            content["limits"]["min_renewable_share"] = rng.uniform(0, 0.3)
+        if maybe(0.3):
+            content["limits"]["max_unserved_share"] = 0.05
+    return Scenario.model_validate(content | tables)

@@ -14,11 +14,15 @@ from tests.gep_core.random_scenarios import edited, random_builds, random_scenar
 def problem_of(scenario, *, cramped=False):
     run = new_run(system_of(scenario), 1, Budget(10**6))
     if cramped:
-        curves = run.stage_cache.curves
+        curves, dispatch = run.stage_cache.curves, run.stage_cache.dispatch
         curves = curves._replace(
             convolved=new_table_cache(curves.room, 6), stage_curves=new_table_cache(curves.room, 2)
         )
-        run = run._replace(stage_cache=run.stage_cache._replace(curves=curves))
+        dispatch = dispatch._replace(
+            loads=new_table_cache(len(dispatch.loads.values), 1),
+            distributions=new_table_cache(len(dispatch.distributions.values), 2),
+        )
+        run = run._replace(stage_cache=run.stage_cache._replace(curves=curves, dispatch=dispatch))
     return Problem(scenario, run, 1)
 
 

@@ -20,8 +20,11 @@ import numpy as np
 from gep_core.compiled import Floats, Ints, Records, inlined, inner, view
 from gep_core.compiled.simd import BLOCK, load_block, prefetch, store
 from gep_core.model.fleet import EXISTING
+from gep_core.model.load import LoadWorkspace, new_load_workspace, nth_curve, write_load_curves
 from gep_core.model.outages import (
+    MOST_STATES,
     NEGLIGIBLE,
+    STATE,
     CapacityTable,
     add_to_curve,
     add_to_distribution,
@@ -30,7 +33,7 @@ from gep_core.model.outages import (
     no_capacity,
     outage_states,
 )
-from gep_core.model.simulation import Workspace, load_plant, new_workspace, start_curves
+from gep_core.model.simulation import load_plant
 from gep_core.model.system import System
 from gep_core.model.table_cache import (
     TableCache,
@@ -49,15 +52,27 @@ _LATE_CANDIDATES = 2
 """Curves are longer than distributions and belong to one stage, so few candidates go there."""
 
 _CACHED_VALUES = 6_000_000
-_MOST_CURVE_VALUES = 16_000_000
+_MOST_CURVE_VALUES, _CURVE_ENTRY_BITS = 16_000_000, 12
 _DISTRIBUTIONS, _CURVES = np.uint64(1 << 62), np.uint64(1 << 63)
 """The first keys of the two kinds of table: too far apart for any count to bridge."""
+
+
+class FoldingWorkspace(NamedTuple):
+    curves: Floats
+    """The load's pair."""
+    states: Records
+    load: LoadWorkspace
+
+
+def new_folding_workspace(system: System) -> FoldingWorkspace:
+    curves = np.empty(2 * (system.stages["fine_points"].max() + BLOCK))
+    return FoldingWorkspace(curves, np.empty(MOST_STATES, STATE), new_load_workspace(system.load))
 
 
 class CurveCache(NamedTuple):
     stage_curves: TableCache
     convolved: TableCache
-    work: Workspace
+    work: FoldingWorkspace
     early_strides: Ints
     """By stage: the early candidates add up to every n-th point, so only those are kept."""
     points: int
@@ -66,16 +81,27 @@ class CurveCache(NamedTuple):
     """The most values that pricing one stage adds to `convolved`."""
 
 
-def new_curve_cache(system: System) -> CurveCache:
+def holds_every_load(system: System) -> bool:
+    """Folding pays only if a search cannot ask for more loads than stay in the cache."""
+    most_units = system.max_builds.cumsum(axis=0)[:, system.load.profile_columns]
+    loads = (most_units + 1.0).prod(axis=1)
+    values = loads @ (system.stages["points"] + BLOCK) * (system.fleet.new_plants.shape[1] + 2)
+    fits = 2 * loads.sum() <= 2**_CURVE_ENTRY_BITS and values <= _MOST_CURVE_VALUES
+    return bool(fits or loads.max() == 1)
+
+
+def new_curve_cache(system: System, is_used: bool) -> CurveCache:
     points = int(system.stages["points"].max())
     candidates = system.fleet.new_plants.shape[1]
     distributions, pairs_of_curves = candidates + 1, _LATE_CANDIDATES + 1
     room = (distributions + 2 * pairs_of_curves) * (points + 2 * BLOCK)
     one_stage = (candidates + 2) * (points + BLOCK)
     return CurveCache(
-        stage_curves=new_table_cache(max(one_stage, _MOST_CURVE_VALUES), entry_bits=12),
-        convolved=new_table_cache(max(2 * room, _CACHED_VALUES), entry_bits=15),
-        work=new_workspace(system),
+        stage_curves=new_table_cache(
+            max(one_stage, _MOST_CURVE_VALUES), _CURVE_ENTRY_BITS, is_used
+        ),
+        convolved=new_table_cache(max(2 * room, _CACHED_VALUES), 15, is_used),
+        work=new_folding_workspace(system),
         early_strides=_early_strides(system),
         points=points,
         room=room,
@@ -146,11 +172,11 @@ def _stage_key(system: System, stage: int, units: Ints) -> np.uint64:
 def _states(
     system: System, cached: CurveCache, plant: Records, units: Ints, stride: int
 ) -> Records:
-    step_w, states = (
-        system.discretisation.step_w * system.discretisation.stride * stride,
-        cached.work.states,
-    )
-    return states[: outage_states(plant, units[plant.candidate], step_w, NEGLIGIBLE, states)]
+    step_w = system.discretisation.step_w * system.discretisation.stride * stride
+    states, count = cached.work.states, units[plant.candidate]
+    return states[
+        : outage_states(plant.size_w, plant.outage_rate, count, step_w, NEGLIGIBLE, states)
+    ]
 
 
 @inner
@@ -266,25 +292,30 @@ def curves_size(system: System, stage: int) -> int:
     return size
 
 
-@inlined
-def nth_curve(first: CapacityTable, row: int) -> CapacityTable:
-    """W[row], or L for row K + 1."""
-    return CapacityTable(first.origin + row * (first.high + BLOCK), 0, first.high)
-
-
 @inner
 def write_stage_curves(
-    system: System, stage: int, units: Ints, work: Workspace, values: Floats, start: int
+    system: System, stage: int, units: Ints, work: FoldingWorkspace, values: Floats, start: int
 ) -> CapacityTable:
     """Writes W, discounted, and L from `start` on, and returns W[0].
 
     Of `units`, only the counts of candidates with a profile matter.
     """
+    fine = CapacityTable(0, 0, system.stages[stage].fine_points)
+    step_w = system.discretisation.step_w
+    write_load_curves(system.load, stage, units, step_w, work.load, work.curves, fine)
+    return fold_fleet(system, stage, work, values, start)
+
+
+@inner
+def fold_fleet(
+    system: System, stage: int, work: FoldingWorkspace, values: Floats, start: int
+) -> CapacityTable:
+    """The same for the pair of load curves that the workspace holds, which it uses up."""
     for position in range(start, start + curves_size(system, stage)):
         values[position] = 0.0
     first = CapacityTable(start, 0, system.stages[stage].points)
-    fine = start_curves(system, stage, units, work)
-    unserved_mwh, lolp = work.unserved_mwh[: fine.high], work.lolp[: fine.high]
+    size = system.stages[stage].fine_points + BLOCK
+    unserved_mwh, lolp = work.curves[:size], work.curves[size : 2 * size]
     weight, stride = system.stages[stage].energy_weight, system.discretisation.stride
     row, previous_cost = 0, 0.0
     for plant in system.fleet.merit_order[stage]:
@@ -292,7 +323,8 @@ def write_stage_curves(
         _accumulate(values, nth_curve(first, row), step, unserved_mwh, stride)
         previous_cost = plant.cost_per_mwh
         if plant.candidate == EXISTING:
-            load_plant(plant, plant.units, system.discretisation.step_w, NEGLIGIBLE, fine, work)
+            load_plant(system, plant, plant.units, 0, NEGLIGIBLE, unserved_mwh, work.states)
+            load_plant(system, plant, plant.units, 0, NEGLIGIBLE, lolp, work.states)
         else:
             row += 1
     step = weight * (system.unserved_cost_per_mwh - previous_cost)
