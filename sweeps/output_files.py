@@ -22,7 +22,7 @@ from gep_core.files.atomic import write_atomically
 REPORT_FOLDER = "report"
 KEPT_FOLDER = "kept"
 CHECKSUMS_FILE = ".checksums.json"
-_NAMES_FILE = f"{REPORT_FOLDER}/.written"
+RELEASE_LIST_FILE = f"{REPORT_FOLDER}/.written"
 """Release 0.1.0 listed its files here, without checksums."""
 _CHECKSUMS = TypeAdapter(dict[str, list[str]])
 
@@ -38,7 +38,7 @@ def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
         _move_aside(folder, foreign)
         # Old and new both count as ours meanwhile, in case this is cut short.
         write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(either))
-        (folder / _NAMES_FILE).unlink(missing_ok=True)
+        (folder / RELEASE_LIST_FILE).unlink(missing_ok=True)
         for name, data in contents.items():
             if data is None:
                 (folder / name).unlink(missing_ok=True)
@@ -68,7 +68,7 @@ def _read_checksums(folder: Path) -> dict[str, list[str]]:
     """A record that is missing or damaged vouches for nothing."""
     checksums: dict[str, list[str]] = {}
     with suppress(OSError, UnicodeError):
-        names = (folder / _NAMES_FILE).read_text(encoding="utf-8").split()
+        names = (folder / RELEASE_LIST_FILE).read_text(encoding="utf-8").split()
         checksums |= {f"{REPORT_FOLDER}/{name}": [] for name in names}
     with suppress(OSError, ValidationError):
         checksums |= _CHECKSUMS.validate_json((folder / CHECKSUMS_FILE).read_bytes())

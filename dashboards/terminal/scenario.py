@@ -12,7 +12,8 @@ from dashboards.terminal.layout import stage_table, titled_table
 from dashboards.terminal.wording import megawatts
 from gep_core.model.discretisation import Discretisation
 from gep_core.scenario import Scenario
-from gep_core.scenario.reading import Reading, TableReading
+from gep_core.scenario.loading import Reading
+from gep_core.scenario.references import TableReading
 
 
 def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
@@ -25,9 +26,9 @@ def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
     return by_fuel
 
 
-def scenario_view(reading: Reading, grid: Discretisation) -> Iterator[RenderableType]:
+def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[RenderableType]:
     scenario = reading.scenario
-    for line in (*_summary(scenario, grid), "", f"Scenario file: {reading.encoding}"):
+    for line in (*_summary(scenario, discretisation), "", f"Scenario file: {reading.encoding}"):
         yield Text(printable(line))
     for table in reading.tables:
         yield from (Text(printable(line)) for line in _table_lines(table))
@@ -41,7 +42,7 @@ def scenario_view(reading: Reading, grid: Discretisation) -> Iterator[Renderable
         yield _candidates(scenario)
 
 
-def _summary(scenario: Scenario, grid: Discretisation) -> Iterator[str]:
+def _summary(scenario: Scenario, discretisation: Discretisation) -> Iterator[str]:
     horizon, costs = scenario.horizon, scenario.costs
     yield f"{scenario.name} is a valid scenario."
     if scenario.description:
@@ -59,7 +60,7 @@ def _summary(scenario: Scenario, grid: Discretisation) -> Iterator[str]:
     yield f"Limits: {'; '.join(_limits(scenario))}"
     yield f"Cost: {costs.objective}, with {costs.salvage} salvage"
     kind = "exact" if scenario.simulation.grid_step_mw is None else "set by grid_step_mw"
-    yield f"Grid: {grid.points:,} points, {grid.step_mw:g} MW apart ({kind})"
+    yield f"Capacity step: {discretisation.step_mw:g} MW ({kind}), {discretisation.points:,} points"
 
 
 def _load_shape(scenario: Scenario) -> str:

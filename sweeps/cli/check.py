@@ -10,14 +10,7 @@ import typer
 from dashboards.escaping import printable
 from dashboards.numbers import duration
 from dashboards.phrases import counted, listed, settings
-from sweeps.cli.output import (
-    JsonOption,
-    print_json,
-    print_view,
-    print_warning,
-    say,
-    stdout,
-)
+from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, say, stdout
 
 if TYPE_CHECKING:
     from sweeps.ledger.records import AlgorithmRecord, Dimension, SweepRecord
@@ -49,7 +42,6 @@ def check(
 
 
 def _show_scenario(name_or_path: str, as_json: bool) -> None:
-
     from dashboards.terminal.scenario import existing_mw_by_fuel, scenario_view
     from gep_core.exact import explain_infeasibility
     from gep_core.model.discretisation import discretise
@@ -59,10 +51,10 @@ def _show_scenario(name_or_path: str, as_json: bool) -> None:
     scenario = reading.scenario
     for warning in reading.warnings:
         print_warning(warning)
-    grid = discretise(scenario)
+    discretisation = discretise(scenario)
     obstacle = explain_infeasibility(scenario, quick=True)
     if not as_json:
-        print_view(scenario_view(reading, grid))
+        print_view(scenario_view(reading, discretisation))
         if obstacle:
             stdout.print(f"\nNo plan can be feasible. {obstacle}", style="red", soft_wrap=True)
         return
@@ -76,7 +68,7 @@ def _show_scenario(name_or_path: str, as_json: bool) -> None:
             "peak_mw": scenario.demand.peak_mw,
             "existing_mw": existing_mw_by_fuel(scenario),
             "candidates": [plant.name for plant in scenario.candidate],
-            "grid": {"step_mw": grid.step_mw, "points": grid.points},
+            "grid": {"step_mw": discretisation.step_mw, "points": discretisation.points},
             "infeasibility": obstacle,
             "warnings": reading.warnings,
         }

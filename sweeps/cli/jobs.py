@@ -9,12 +9,7 @@ import typer
 from rich.table import Column, Table
 
 from gep_core.errors import GepError
-from sweeps.cli.output import (
-    JsonOption,
-    print_json,
-    say,
-    stdout,
-)
+from sweeps.cli.output import JsonOption, print_json, say, stdout
 
 _POLL_SECONDS = 2
 
@@ -87,7 +82,6 @@ def submit(
 
 def jobs(address: JobServerOption = None, as_json: JsonOption = False) -> None:
     """List the sweeps that were submitted to a cluster, oldest first."""
-
     from cluster.jobs import open_job_server
     from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL
     from sweeps.detached.submission import describe

@@ -56,7 +56,6 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Price a plan: its cost, its reliability and each limit that it breaks."""
-
     from gep_core.scenario import load_scenario
 
     scenario = load_scenario(name_or_path)
@@ -106,18 +105,18 @@ def _print_plan(scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridChe
 
     print_view(plan_view(scenario, priced))
     if priced.grid_step_mw is not None:
-        stdout.print(f"These figures are from a grid step of {priced.grid_step_mw:g} MW.")
+        stdout.print(f"These figures are from a capacity step of {priced.grid_step_mw:g} MW.")
     if exact:
         verdict = "feasible" if exact.feasible else "infeasible"
-        stdout.print(f"On the exact grid: ${millions(exact.cost)} million, and {verdict}.")
+        stdout.print(f"At the exact capacity step: ${millions(exact.cost)} million, and {verdict}.")
 
 
 def _warn_of_capacity_step(priced: "PricedPlan", exact: "ExactGridCheck | None") -> None:
     if priced.grid_step_mw is not None and exact is None:
-        print_warning("The exact grid has too many points, so the plan was not priced on it.")
+        print_warning("The exact capacity step is too fine, so the plan was not priced at it.")
     elif exact and priced.feasible and not exact.feasible:
         print_warning(
-            f"The plan breaks the LOLP limit on the exact grid, though not on the grid of "
+            f"The plan breaks the LOLP limit at the exact capacity step, though not at "
             f"{priced.grid_step_mw:g} MW. Lower simulation.grid_step_mw."
         )
 
@@ -154,9 +153,7 @@ def solve(
     stall_evaluations: Annotated[
         int | None,
         typer.Option(
-            metavar="N",
-            help="Stop after N evaluations that find no cheaper plan.",
-            rich_help_panel=_STOP,
+            metavar="N", help="Stop after N evaluations without a gain.", rich_help_panel=_STOP
         ),
     ] = None,
     as_json: JsonOption = False,
@@ -193,8 +190,7 @@ def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bo
     else:
         _print_run(scenario, result)
         _print_plan(scenario, priced, result.exact_grid)
-        for line in _conclusion(scenario, result, gap, obstacle):
-            say(line)
+        say(*_conclusion(scenario, result, gap, obstacle))
     _warn_of_capacity_step(priced, result.exact_grid)
 
 
@@ -224,7 +220,7 @@ def _conclusion(
     from dashboards.terminal.plan import plan_text
 
     lines = [f"Plan: {plan_text(result.plan)}"] if scenario.candidate else []
-    optimum = "the proven optimum" + " on this grid" * (result.grid_step_mw is not None)
+    optimum = "the proven optimum" + " at this capacity step" * (result.grid_step_mw is not None)
     if obstacle:
         lines.append(f"No plan can be feasible. {obstacle}")
     elif not result.feasible:

@@ -9,14 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dashboards.escaping import printable
-from sweeps.cli.output import (
-    FolderArgument,
-    JsonOption,
-    print_json,
-    print_warning,
-    say,
-    stdout,
-)
+from sweeps.cli.output import FolderArgument, JsonOption, print_json, print_warning, say, stdout
 
 TEXT_COLUMNS = ("id", "phase", "algorithm", "variant", "scenario")
 NUMBER_COLUMNS = {
@@ -61,7 +54,6 @@ def _table(rows: Iterable[dict[str, Any]]) -> list[str]:
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-
     numbers = [
         "" if row[key] is None else format(row[key], style) for key, style in NUMBER_COLUMNS.items()
     ]
@@ -74,7 +66,7 @@ def _note(row: dict[str, Any]) -> str:
     if not row["feasible"]:
         return "no feasible plan"
     if row["exact_grid"] and not row["exact_grid"]["feasible"]:
-        return "breaks a limit on the exact grid"
+        return "breaks a limit at the exact capacity step"
     return ""
 
 
@@ -90,7 +82,6 @@ def report(
 
     Tables (CSV, LaTeX) and figures (SVG) go to DIR/report/. It works on an unfinished sweep too.
     """
-
     from sweeps.folder import REPORT_FILE
     from sweeps.ledger import open_ledger
     from sweeps.output_files import REPORT_FOLDER

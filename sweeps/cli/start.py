@@ -9,13 +9,7 @@ from typing import Annotated
 import typer
 
 from gep_core.errors import InputError
-from sweeps.cli.output import (
-    JsonOption,
-    print_json,
-    print_view,
-    say,
-    stdout,
-)
+from sweeps.cli.output import JsonOption, print_json, print_view, say, stdout
 
 
 def init(
@@ -48,7 +42,6 @@ def init(
 
 def list_builtins(as_json: JsonOption = False) -> None:
     """Show the built-in scenarios, and the algorithms with their parameters and ranges."""
-
     from dashboards.terminal.catalog import catalog_view
     from gep_core.scenario import builtin_names, load_scenario
     from gep_core.search.catalog import builtin_algorithms

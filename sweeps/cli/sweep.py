@@ -10,12 +10,7 @@ import typer
 from dashboards.escaping import printable
 from dashboards.numbers import duration
 from dashboards.phrases import counted
-from sweeps.cli.output import (
-    FolderArgument,
-    JsonOption,
-    print_json,
-    say,
-)
+from sweeps.cli.output import FolderArgument, JsonOption, print_json, say
 
 DEMO_FILE = Path(__file__).parents[1] / "sweep_file" / "demo.toml"
 
@@ -77,7 +72,6 @@ def demo(
 
 def status(folder: FolderArgument, as_json: JsonOption = False) -> None:
     """Show a sweep's progress, its tuning so far and the runs that MLflow still lacks."""
-
     if as_json:
         print_json(_read_status(folder))
     else:
@@ -85,7 +79,6 @@ def status(folder: FolderArgument, as_json: JsonOption = False) -> None:
 
 
 def _read_status(folder: Path) -> dict[str, Any]:
-
     from sweeps.ledger import open_ledger
     from sweeps.tracking import tracking_lag
 
@@ -121,7 +114,6 @@ def _read_status(folder: Path) -> dict[str, Any]:
 
 
 def _status_lines(status: dict[str, Any]) -> Iterator[str]:
-
     headline = (
         f"{status['name']} is {status['state']}: "
         f"{status['done_runs']:,} of {counted(status['planned_runs'], 'run')}"
@@ -152,7 +144,6 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
 
 
 def _tuning_lines(algorithm: str, tuning: dict[str, Any]) -> Iterator[str]:
-
     verdict = tuning["tuned"]["verdict"] if tuning["tuned"] else "Tuning has not ended."
     trials = counted(tuning["trials"], "trial")
     yield f"{algorithm}: {trials}, {tuning['pruned_trials']:,} dropped early. {verdict}"

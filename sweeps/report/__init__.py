@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sweeps.folder import REPORT_FILE
-from sweeps.output_files import report_files, update_outputs
+from sweeps.output_files import RELEASE_LIST_FILE, report_files, update_outputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +37,10 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
 
 def remove_report(folder: Path, *other_outputs: str) -> None:
     """For a sweep whose runs have changed. Nothing of the user's is lost."""
+    if (folder / RELEASE_LIST_FILE).exists():
+        # Without checksums, only writing the report again shows which files are unedited.
+        suffixes = {name.rpartition(".")[2] for name in report_files(folder)}
+        write_report(folder, sorted(suffixes & {"pdf", "png"}))
     update_outputs(folder, dict.fromkeys([REPORT_FILE, *report_files(folder), *other_outputs]))
 
 

@@ -5,10 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dashboards.phrases import counted, listed
-from sweeps.report.data import (
-    SweepData,
-    breaks_exact_grid,
-)
+from sweeps.report.data import SweepData, fails_at_exact_step
 
 
 def unfinished_notice(data: SweepData) -> str | None:
@@ -77,7 +74,7 @@ def _coarse_steps(data: SweepData) -> Iterator[str]:
         names = [name for name in steps if steps[name] == step]
         yield (
             f"Costs, optima and feasibility for {listed(names)} are approximate: they come from a"
-            f" grid with a step of {step:g} MW."
+            f" capacity step of {step:g} MW."
         )
     coarse = {
         best.scenario.name: best.run
@@ -85,11 +82,11 @@ def _coarse_steps(data: SweepData) -> Iterator[str]:
         if best.run and best.run.grid_step_mw
     }
     if unchecked := [name for name, run in coarse.items() if not run.exact_grid]:
-        yield f"The exact grid of {listed(unchecked)} is too fine to check the best plan on it."
-    if broken := [name for name, run in coarse.items() if breaks_exact_grid(run)]:
+        yield f"The exact step of {listed(unchecked)} is too fine to check the best plan at it."
+    if broken := [name for name, run in coarse.items() if fails_at_exact_step(run)]:
         yield (
-            f"The best plan of {listed(broken)} breaks a limit when priced on the exact grid."
+            f"The best plan of {listed(broken)} breaks a limit when priced at the exact capacity step."
             " Use a finer grid_step_mw."
         )
-    if count := int(data.runs["breaks_exact_grid"].sum()):
-        yield f"The plans of {counted(count, 'run')} keep the limits on the coarse grid alone."
+    if count := int(data.runs["fails_at_exact_step"].sum()):
+        yield f"The plans of {counted(count, 'run')} keep the limits at the coarse step alone."

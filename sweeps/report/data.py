@@ -22,7 +22,7 @@ from sweeps.statistics.ranking import TOLERANCE
 
 COLUMNS = (
     *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
-    *("cause", "grid_step_mw", "breaks_exact_grid"),
+    *("cause", "grid_step_mw", "fails_at_exact_step"),
 )
 MOST_PANELS = 6
 MOST_ROWS_DRAWN = 100
@@ -197,7 +197,7 @@ def label_of(algorithm: str, variant: str) -> str:
     return f"{algorithm} {variant}"
 
 
-def breaks_exact_grid(result: Result) -> bool:
+def fails_at_exact_step(result: Result) -> bool:
     return bool(result.feasible and result.exact_grid and not result.exact_grid.feasible)
 
 
@@ -210,7 +210,7 @@ def _outcome(run: Run) -> tuple[object, ...]:
     return (
         *(math.inf if result.cost is None else result.cost, False),
         *(result.evaluations, result.cpu_seconds, PackedCurve(*packed)),
-        *(None, result.grid_step_mw or math.nan, breaks_exact_grid(result)),
+        *(None, result.grid_step_mw or math.nan, fails_at_exact_step(result)),
     )
 
 
@@ -228,7 +228,7 @@ def find_best_plans(
 def _best_plan(
     scenario: Scenario, reference: Reference | None, cheapest: Run | None
 ) -> BestPlan | None:
-    """The proven optimum, if any. On a coarse grid the best run, which was priced again exactly."""
+    """The proven optimum, if any. At a coarse step the best run, which was priced again exactly."""
     found = None
     if cheapest and (run := cheapest.result) and run.cost is not None:
         is_optimal = cheapest.gap is not None and cheapest.gap <= TOLERANCE

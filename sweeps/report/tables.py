@@ -5,10 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from sweeps.ledger.records import DEFAULT, TUNED
-from sweeps.report.data import (
-    SweepData,
-    label_of,
-)
+from sweeps.report.data import SweepData, label_of
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.summary import summarise, summarise_variants, typical_excess

@@ -7,9 +7,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from dashboards.document import (
-    VerdictText,
-)
+from dashboards.document import VerdictText
 from dashboards.escaping import printable
 from dashboards.numbers import millions
 from dashboards.phrases import counted
@@ -17,11 +15,7 @@ from dashboards.terminal.comparison import cost_table, standing_table
 from dashboards.terminal.curves import draw_curves
 from sweeps.folder import REPORT_FILE
 from sweeps.report import tables
-from sweeps.report.data import (
-    MOST_PANELS,
-    SweepData,
-    without_opening,
-)
+from sweeps.report.data import MOST_PANELS, SweepData, without_opening
 from sweeps.report.verdict import word_verdict
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics

@@ -5,18 +5,13 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from dashboards.document import (
-    VerdictText,
-)
+from dashboards.document import VerdictText
 from dashboards.numbers import p_clause, percent, whole_percent
 from dashboards.phrases import counted, listed, settings
 from sweeps.ledger import Variant
 from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.report.cautions import unfinished_notice, warnings
-from sweeps.report.data import (
-    SweepData,
-    label_of,
-)
+from sweeps.report.data import SweepData, label_of
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.overall import Verdict
 

@@ -6,15 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from dashboards.document import (
-    Block,
-    Chart,
-    ReportTable,
-    Section,
-    estimates,
-    numbers,
-    text,
-)
+from dashboards.document import Block, Chart, ReportTable, Section, estimates, numbers, text
 from dashboards.figures import outcomes, ranks
 from dashboards.numbers import (
     UNKNOWN,
@@ -25,11 +17,7 @@ from dashboards.numbers import (
     significant,
     whole_percent,
 )
-from sweeps.report.data import (
-    MOST_PANELS,
-    MOST_ROWS_DRAWN,
-    SweepData,
-)
+from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, SweepData
 from sweeps.report.verdict import LOOSER_THAN_THE_TEST
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.intervals import LEVEL
@@ -276,9 +264,9 @@ def _scenarios_table(table: pd.DataFrame) -> ReportTable:
         columns.append(numbers("Lower bound (M$)", bounds, millions))
     if table["grid_step_mw"].notna().any():
         columns += [
-            numbers("Grid step (MW)", table["grid_step_mw"], _step),
-            numbers("Cost on the exact grid (M$)", table["exact_grid_cost"], millions),
-            text("Feasible on the exact grid", map(_yes_or_no, table["exact_grid_feasible"])),
+            numbers("Capacity step (MW)", table["grid_step_mw"], _step),
+            numbers("Cost at the exact step (M$)", table["exact_grid_cost"], millions),
+            text("Feasible at the exact step", map(_yes_or_no, table["exact_grid_feasible"])),
         ]
     return ReportTable("scenarios", "scenarios", "The scenarios", "Costs are discounted.", columns)
 

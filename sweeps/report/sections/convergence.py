@@ -5,21 +5,11 @@ from functools import partial
 
 import pandas as pd
 
-from dashboards.document import (
-    Block,
-    Chart,
-    ReportTable,
-    Section,
-    numbers,
-    text,
-)
+from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import anytime as figures
 from dashboards.figures.outcomes import cost_against_cpu
 from dashboards.numbers import significant
-from sweeps.report.data import (
-    SweepData,
-    without_opening,
-)
+from sweeps.report.data import SweepData, without_opening
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 

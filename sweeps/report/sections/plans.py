@@ -6,23 +6,11 @@ from functools import partial
 
 import pandas as pd
 
-from dashboards.document import (
-    Block,
-    Chart,
-    ReportTable,
-    Section,
-    numbers,
-    text,
-)
+from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import plans as figures
 from dashboards.numbers import millions
 from dashboards.phrases import counted, listed
-from sweeps.report.data import (
-    MOST_PANELS,
-    MOST_ROWS_DRAWN,
-    BestPlan,
-    SweepData,
-)
+from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
 
 PLAN_TITLE = "The best plan"
 SHIFT_TITLE = "How the plan shifts"
@@ -84,10 +72,10 @@ def _describe(best: BestPlan) -> str:
     else:
         sentence += f". It is the best found, by {best.label}, and is not proven optimal."
     if best.run and best.run.grid_step_mw:
-        sentence += f" That is on a grid with a step of {best.run.grid_step_mw:g} MW."
+        sentence += f" That is at a capacity step of {best.run.grid_step_mw:g} MW."
     if best.run and (exact := best.run.exact_grid):
         outcome = "keeps every limit" if exact.feasible else "breaks a limit"
-        sentence += f" On the exact grid it costs {millions(exact.cost)} M$ and {outcome}."
+        sentence += f" At the exact step it costs {millions(exact.cost)} M$ and {outcome}."
     return sentence
 
 

@@ -4,18 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from dashboards.document import (
-    Block,
-    Listing,
-    ReportTable,
-    Section,
-    text,
-)
+from dashboards.document import Block, Listing, ReportTable, Section, text
 from dashboards.phrases import settings
 from sweeps.folder import INPUTS_FOLDER
-from sweeps.report.data import (
-    SweepData,
-)
+from sweeps.report.data import SweepData
 
 
 def reproduction_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:

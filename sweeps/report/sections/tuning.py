@@ -5,20 +5,11 @@ from functools import partial
 
 import pandas as pd
 
-from dashboards.document import (
-    Block,
-    Chart,
-    ReportTable,
-    Section,
-    numbers,
-    text,
-)
+from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import tuning as figures
 from dashboards.numbers import percent, significant
 from dashboards.phrases import counted
-from sweeps.report.data import (
-    SweepData,
-)
+from sweeps.report.data import SweepData
 from sweeps.sweep_file.settings import TuneSettings
 
 

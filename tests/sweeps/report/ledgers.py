@@ -1,6 +1,7 @@
 """Real sweeps without Ray: the driver's own schedule, with its tasks computed in this process."""
 
 import math
+from functools import cache
 
 from cluster.tasks import Failure, Outcome, ReferenceTask
 from gep_core.exact import find_reference
@@ -9,6 +10,8 @@ from gep_core.search.harness import run_replica
 from sweeps.driver.schedule import Schedule
 from sweeps.ledger.writer import write_ledger
 from sweeps.sweep_file.loading import load_sweep
+
+_reference = cache(find_reference)
 
 HOSTILE_NAMES = ("<script>alert(1)</script> & co", "=1+a_b [red]", r"_$\nothing{$ 100% #1")
 
@@ -54,7 +57,7 @@ def swept(folder, text, *, most_tasks=math.inf):
 
 def _perform(task):
     if isinstance(task, ReferenceTask):
-        return Outcome(task.id, find_reference(task.scenario))
+        return Outcome(task.id, _reference(task.scenario))
     algorithm = restore_algorithm(task.origin)
     try:
         result = run_replica(task.scenario, algorithm, task.params, task.seed, task.budget)

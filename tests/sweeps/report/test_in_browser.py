@@ -7,6 +7,8 @@ from playwright.sync_api import sync_playwright
 from tests.conftest import skip_unless
 from tests.sweeps.report.ledgers import HOSTILE_NAMES
 
+pytestmark = pytest.mark.slow
+
 SECTIONS = [
     "Comparison",
     "Convergence",

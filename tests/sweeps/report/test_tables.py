@@ -8,12 +8,15 @@ import pandas as pd
 import pytest
 
 from gep_core import evaluate
-from gep_core.files.names import fold
+from gep_core.errors import InputWarning
+from gep_core.files.text import fold
 from sweeps.ledger import open_ledger
-from sweeps.report import load_tables, print_summary, write_report
+from sweeps.report import load_tables, print_summary, remove_report, write_report
 from sweeps.report.data import label_variants, read_runs, read_sweep_data
-from tests.commands import gep, gep_json
-from tests.sweeps.report.ledgers import HOSTILE_NAMES, swept
+from tests.sweeps.cli.in_process import gep, gep_json
+from tests.sweeps.report.ledgers import HOSTILE_NAMES, TUNED_SWEEP, swept
+
+pytestmark = pytest.mark.slow
 
 
 def words_in(svg):
@@ -144,16 +147,35 @@ def test_the_closing_summary_has_the_papers_table_a_figure_and_the_next_commands
 
 
 def test_a_new_report_drops_the_old_ones_files_and_keeps_the_users(tuned, tmp_path):
-    shutil.copytree(tuned / "report", tmp_path / "report")
+    shutil.copytree(tuned, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.db*"))
     (tmp_path / "report" / "mine.svg").write_text("mine")
+    (tmp_path / "report" / "costs.tex").write_text("edited")
     assert (tmp_path / "report" / "pairs.tex").exists()
+    swept(tmp_path, 'algorithms.ga = {}\ncompare.scenarios = ["park-6"]', most_tasks=1)
 
-    write_report(
-        swept(tmp_path, 'algorithms.ga = {}\ncompare.scenarios = ["park-6"]', most_tasks=1)
-    )
+    assert "Warning: Moving report/costs.tex to" in gep("report", tmp_path).stderr
 
     assert not (tmp_path / "report" / "pairs.tex").exists()
     assert (tmp_path / "report" / "mine.svg").read_text() == "mine"
+    assert (tmp_path / "kept/1/report/costs.tex").read_text() == "edited"
+
+
+@pytest.mark.parametrize("change", [write_report, remove_report])
+def test_a_report_without_checksums_gives_up_only_its_unedited_files(tmp_path, change):
+    """As release 0.1.0 left it: with a list of names alone."""
+    write_report(swept(tmp_path, TUNED_SWEEP, most_tasks=1))
+    exports = tmp_path / "report"
+    (exports / ".written").write_text("\n".join(path.name for path in exports.iterdir()))
+    (tmp_path / ".checksums.json").unlink()
+    (exports / "parameters.tex").write_text("edited")
+    (exports / "mine.csv").write_text("mine")
+
+    with pytest.warns(InputWarning, match="Moving report/parameters.tex to"):
+        change(tmp_path)
+
+    assert [path.read_text() for path in (tmp_path / "kept").rglob("*.*")] == ["edited"]
+    assert (exports / "mine.csv").read_text() == "mine"
+    assert (exports / "parameters.csv").exists() == (change is write_report)
 
 
 def test_the_command_writes_the_report_and_figures_for_print(tmp_path):

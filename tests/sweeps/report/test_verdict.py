@@ -13,6 +13,8 @@ from sweeps.statistics.comparison import ComparisonStatistics
 from tests.sweeps.report.ledgers import TUNED_SWEEP, swept
 from tests.sweeps.statistics.samples import runs_of
 
+pytestmark = pytest.mark.slow
+
 DEAF_TO_ITS_PARAMETER = """
 from gep_core import Algorithm, Number
 
@@ -22,7 +24,7 @@ def search(problem, params):
 ALGORITHM = Algorithm("deaf", search, (Number("knob", 0.5, (0, 1), (0, 1), "Has no effect"),))
 """
 
-# The true LOLP is 0.9, but on the grid the 140 MW unit counts as 200 MW for 40% of the time.
+# The true LOLP is 0.9, but at this step the 140 MW unit counts as 200 MW for 40% of the time.
 RELIABLE_ONLY_WHEN_ROUNDED = """
 horizon = { stage_years = 1, lead_years = 0, discount_rate = 0.05 }
 demand = { peak_mw = [150], base_load_fraction = 0.99 }
@@ -172,13 +174,15 @@ def test_a_shift_between_unproven_plans_is_not_put_down_to_the_variation(tmp_pat
     assert "part of the shift may be the search's luck" in shifts.blocks[0]
 
 
-def test_a_coarse_grid_is_stated_with_the_limits_that_it_hides(tmp_path, capsys):
+def test_a_coarse_capacity_step_is_stated_with_the_limits_that_it_hides(tmp_path, capsys):
     (tmp_path / "coarse.toml").write_text(RELIABLE_ONLY_WHEN_ROUNDED)
     swept(tmp_path, comparing(["exact"], scenario="coarse.toml", seeds=1))
 
     for words in told(tmp_path, capsys):
-        assert "a step of 100 MW" in words
-        assert "The best plan of coarse breaks a limit when priced on the exact grid." in words
+        assert "a capacity step of 100 MW" in words
+        assert (
+            "The best plan of coarse breaks a limit when priced at the exact capacity step" in words
+        )
 
 
 def sentences_on(costs):

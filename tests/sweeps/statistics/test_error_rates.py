@@ -14,6 +14,8 @@ from sweeps.statistics.pairs import compare_pairs
 from sweeps.statistics.ranking import scenario_ranks
 from tests.sweeps.statistics.samples import INFEASIBLE, noisy_costs, runs_of, seeded
 
+pytestmark = pytest.mark.slow
+
 
 def is_within_level(mistakes):
     return stats.binomtest(int(sum(mistakes)), len(mistakes), LEVEL, "greater").pvalue > 0.01

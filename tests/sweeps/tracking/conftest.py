@@ -13,7 +13,7 @@ evaluations = 2000
 
 [tune]
 scenarios = ["park-6"]
-runs = 12
+runs = 8
 
 [compare]
 scenarios = ["park-6", "park-14"]

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 import psutil
+import pytest
 from mlflow.entities import ViewType
 
 from sweeps.ledger import open_ledger
@@ -15,10 +16,14 @@ from sweeps.ledger.lock import hold_folder
 from sweeps.tracking import Tracker, start_tracker, tracking_lag
 from sweeps.tracking.store import embedded_store
 from sweeps.tracking.tracker import attach_report
-from tests.commands import gep, gep_json
+from tests import commands
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import have_ended, wait_until
+from tests.sweeps.cli.in_process import gep, gep_json
+from tests.sweeps.report.ledgers import swept
 from tests.sweeps.tracking.conftest import SWEEP
+
+pytestmark = pytest.mark.slow
 
 DRIVER = """
 import pathlib, sys
@@ -139,7 +144,7 @@ def test_nobody_waits_for_the_tracker_of_a_sweep_that_is_still_catching_up(folde
     with hold_folder(folder), start_tracker(folder):
         wait_until(lambda: replica_statuses(folder))
 
-        gep("sync", folder, timeout=60)
+        commands.gep("sync", folder, timeout=60)
         assert attach_report(folder) is None
         # As when `gep ui` looks just before the sweep's tracker takes its lock.
         with Tracker(embedded_store(folder), is_guest=True) as guest:
@@ -173,13 +178,11 @@ def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
     (attached_report / "outdated.svg").touch()
     flag = tmp_path / "fail"
     flag.touch()
-    (tmp_path / "flaky.py").write_text(FLAKY.format(flag=str(flag)))
+    (folder / "flaky.py").write_text(FLAKY.format(flag=str(flag)))
     edited = SWEEP.replace("[algorithms.ga]", '[algorithms.flaky]\nsource = "flaky.py"')
     edited = edited.replace("seeds = 3", "seeds = 4").replace("park-14", "wide-30")
-    file = Path(tmp_path, "sweep.toml")
-    file.write_text(edited)
 
-    gep("sweep", file, "--out", folder)
+    gep("sync", swept(folder, edited))
 
     assert_each_run_is_in_mlflow_once(folder)
     replicas = mlflow_runs(folder, kind="replica")
@@ -191,8 +194,8 @@ def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
     assert_bound_is_not_shown_as_gap(folder, replicas)
 
     flag.unlink()
-    file.write_text(edited.replace("wide-30", "park-14"))
-    gep("sweep", file, "--out", folder)
+    (folder / "study.toml").write_text(edited.replace("wide-30", "park-14"))
+    commands.gep("sweep", folder / "study.toml", "--out", folder)
 
     assert_each_run_is_in_mlflow_once(folder)
     replicas = mlflow_runs(folder, kind="replica")

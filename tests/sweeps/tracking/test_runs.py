@@ -15,6 +15,8 @@ from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, thinned
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.sweeps.tracking.conftest import SWEEP
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def ledger_runs(finished_sweep):

@@ -12,13 +12,17 @@ from mlflow.entities import ViewType
 
 from sweeps.tracking import start_tracker, tracking_lag
 from sweeps.tracking.tracker import attach_report
-from tests.commands import gep, gep_json
+from tests import commands
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import ADMIN, mlflow_on_postgres, wait_until
+from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.tracking.conftest import SWEEP
 from tests.sweeps.tracking.proxy import proxy_to
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "the-right-password"
+UNTUNED = '[compare]\nscenarios = ["park-6"]\nseeds = 2'
 WRONG_PASSWORD = "the-wrong-password"
 
 
@@ -60,10 +64,10 @@ def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(
     stopped_server, tmp_path, monkeypatch
 ):
     server, folder = stopped_server, tmp_path / "fresh"
-    (tmp_path / "sweep.toml").write_text(SWEEP)
+    (tmp_path / "sweep.toml").write_text(SWEEP.partition("[tune]")[0] + UNTUNED)
     uri = server.uri.replace("://", f"://{ADMIN}:{PASSWORD}@")
 
-    done = gep("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
+    done = commands.gep("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
     with start_tracker(folder, uri) as tracker:
         lag = tracking_lag(folder)
         server.start()

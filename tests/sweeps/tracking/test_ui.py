@@ -14,6 +14,8 @@ from tests.conftest import skip_unless
 from tests.mlflow_checks import mlflow_runs
 from tests.mlflow_server import HOST, have_ended, wait_until
 
+pytestmark = pytest.mark.slow
+
 PATIENCE_MS = 90_000
 
 

@@ -17,6 +17,8 @@ from tests.gep_core.scenario_files import (
     write,
 )
 
+pytestmark = pytest.mark.slow
+
 CPU_SECONDS = 10
 MEMORY_BYTES = 600_000_000
 

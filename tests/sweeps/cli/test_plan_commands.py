@@ -1,6 +1,5 @@
 """The commands that need no sweep: init, list, check, evaluate and solve."""
 
-import json
 import re
 import shutil
 import signal
@@ -12,10 +11,12 @@ from gep_core import GepError, load_scenario, solve
 from gep_core.parameter_sets import ParameterSet, write_parameter_sets
 from gep_core.scenario.loading import BUILTIN_FOLDER
 from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
-from tests.commands import gep, gep_json, start_gep
+from tests import commands
 from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write
+from tests.references import reference_values
+from tests.sweeps.cli.in_process import gep, gep_json
 
-EXAMPLE = Path(__file__).parents[2] / "examples/real-system"
+EXAMPLE = Path(__file__).parents[3] / "examples/real-system"
 PAPERS_PLAN = "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0"
 
 
@@ -27,7 +28,7 @@ def changed_park(folder, old, new):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["list"], ["check", "park-6"]])
 def test_quick_commands_import_nothing_heavy(arguments):
-    timings = gep(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    timings = commands.gep(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     imported = set(re.findall(r"\| +(\w+)", timings))
     assert "typer" in imported
     assert not imported & {"ray", "mlflow", "optuna", "pandas", "matplotlib"}
@@ -38,7 +39,7 @@ def test_init_writes_files_that_pass_and_never_overwrites(tmp_path):
     for name in ("sweeps", "cluster"):
         (tmp_path / name).mkdir()
         write(tmp_path / name / "__init__.py", "raise SystemExit('the wrong package')")
-    gep("init", cwd=tmp_path)
+    commands.gep("init", cwd=tmp_path)
     assert gep_json("check", "sweep.toml", cwd=tmp_path)["runs"] > 0
     assert gep_json("solve", "my-system.toml", cwd=tmp_path)["feasible"]
     write(tmp_path / "sweep.toml", "# mine")
@@ -64,7 +65,7 @@ def test_check_shows_what_it_read(tmp_path):
 
 def test_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
     path = fleet_file(tmp_path, as_csv([HEADER, ["A", "уголь", 1, 900, 0.1, 20]]))
-    assert "\\u0443" in gep("check", path, env={"PYTHONIOENCODING": "ascii"}).stdout
+    assert "\\u0443" in commands.gep("check", path, env={"PYTHONIOENCODING": "ascii"}).stdout
 
 
 def test_worked_example_reads_the_public_files(tmp_path, shared):
@@ -85,8 +86,8 @@ def test_check_and_solve_say_why_no_plan_is_feasible(tmp_path):
     assert "36,000 MW" in result["infeasibility"]
 
 
-def test_evaluate_gives_the_reference_figures(shared):
-    expected = json.loads((shared / "reference/expected.json").read_text())["hejrati-6"]["plans"][0]
+def test_evaluate_gives_the_reference_figures():
+    expected = reference_values("hejrati-6")["plans"][0]
     priced = gep_json("evaluate", "hejrati-6", "--plan", PAPERS_PLAN)
     assert priced.keys() >= expected.keys()
     assert priced["stages"][0].keys() >= expected["stages"][0].keys()
@@ -102,7 +103,7 @@ def test_plan_is_shown_as_a_planner_reads_it():
     assert "Stage 1: fuel mix: nuclear at 21.2% is below the minimum of 30%." in shown
 
 
-def test_coarse_grid_is_stated_and_a_limit_that_it_hides_is_warned_of(tmp_path):
+def test_coarse_step_is_stated_and_a_limit_that_it_hides_is_warned_of(tmp_path):
     """Two units of 412.7 MW fall short of a flat 830 MW, but two steps of 415 MW meet it."""
     system = FRAME.replace("[1000, 1200]", "[830]") + (
         "base_load_fraction = 1\n[limits]\nmax_lolp = 0.05\n[simulation]\ngrid_step_mw = 415\n"
@@ -110,11 +111,11 @@ def test_coarse_grid_is_stated_and_a_limit_that_it_hides_is_warned_of(tmp_path):
         "forced_outage_rate = 0.05\n"
     )
     shown = gep("solve", write(tmp_path / "system.toml", system))
-    assert "grid step of 415 MW" in shown.stdout
-    assert "breaks the LOLP limit on the exact grid" in shown.stderr
+    assert "capacity step of 415 MW" in shown.stdout
+    assert "breaks the LOLP limit at the exact capacity step" in shown.stderr
 
 
-def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path, shared):
+def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path):
     tuned = ParameterSet(algorithm="ga", params={"population": 20, "crossover": "stages"})
     write_parameter_sets([tuned], tmp_path / "ga.yaml")
     options = ["--params", tmp_path / "ga.yaml", "--param", "population=30", "--generations", 4]
@@ -123,7 +124,7 @@ def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path, shared):
     result = solve(load_scenario("park-6"), "ga", seed=7, params=params, generations=4)
     assert shown["plan"] == list(map(list, result.plan))
     assert (shown["params"], shown["evaluations"]) == (result.params, result.evaluations)
-    optimum = json.loads((shared / "reference/expected.json").read_text())["park-6"]["optimum"]
+    optimum = reference_values("park-6")["optimum"]
     assert shown["gap"] == pytest.approx(result.cost / optimum["cost"] - 1, abs=1e-9)
 
 
@@ -132,6 +133,7 @@ def test_gap_is_null_beyond_the_exact_solver():
     assert (result["feasible"], result["gap"]) == (True, None)
 
 
+@pytest.mark.slow
 def test_own_algorithm_prints_beside_the_json_and_ctrl_c_ends_it(tmp_path):
     code = """if True:
     from gep_core import Algorithm
@@ -143,7 +145,7 @@ def test_own_algorithm_prints_beside_the_json_and_ctrl_c_ends_it(tmp_path):
     """
     solving = ["solve", "park-6", "--algorithm", write(tmp_path / "chatty.py", code)]
     assert gep_json(*solving, "--evaluations", 5)["algorithm"] == "chatty"
-    with start_gep(*solving, "--evaluations", 10**11) as process:
+    with commands.start_gep(*solving, "--evaluations", 10**11) as process:
         try:
             assert process.stderr.readline() == "searching\n"
             process.send_signal(signal.SIGINT)
