@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from dashboards.numbers import significant
+from dashboards.numbers import megawatts, significant
 from dashboards.phrases import counted
 from dashboards.terminal.layout import stage_table, titled_table
-from dashboards.terminal.wording import megawatts
 from gep_core.model.plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
 

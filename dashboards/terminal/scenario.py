@@ -7,9 +7,9 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from dashboards.escaping import printable
+from dashboards.numbers import megawatts
 from dashboards.phrases import counted, listed
 from dashboards.terminal.layout import stage_table, titled_table
-from dashboards.terminal.wording import megawatts
 from gep_core.model.discretisation import Discretisation
 from gep_core.scenario import Scenario
 from gep_core.scenario.loading import Reading

@@ -85,8 +85,8 @@ def _coarse_steps(data: SweepData) -> Iterator[str]:
         yield f"The exact step of {listed(unchecked)} is too fine to check the best plan at it."
     if broken := [name for name, run in coarse.items() if fails_at_exact_step(run)]:
         yield (
-            f"The best plan of {listed(broken)} breaks a limit when priced at the exact capacity step."
-            " Use a finer grid_step_mw."
+            f"The best plan of {listed(broken)} breaks a limit when priced at the exact"
+            " capacity step. Use a finer grid_step_mw."
         )
     if count := int(data.runs["fails_at_exact_step"].sum()):
         yield f"The plans of {counted(count, 'run')} keep the limits at the coarse step alone."
