@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
+from gep_core.files.series import MAX_WEATHER_YEARS
 from gep_core.scenario.context import CALENDAR_SEASONS, facts
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import (
     MAX_CURVE_POINTS,
     MAX_STAGES,
-    MAX_WEATHER_YEARS,
     PAIR,
     WHOLE,
     Fraction,

@@ -62,7 +62,9 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     scenario = _validate(resolved, path)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
     notes += [*resolved.files.doubts, *resolved.warnings, *_misaligned_series(resolved)]
-    notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, resolved)]
+    # A built-in is a fixed yardstick, so its user could not act on any advice.
+    if path.parent != BUILTIN_FOLDER:
+        notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, resolved)]
     return Reading(scenario, text.encoding, tuple(resolved.tables), tuple(dict.fromkeys(notes)))
 
 

@@ -14,7 +14,8 @@ from pydantic import (
 )
 
 from gep_core.errors import suggestion
-from gep_core.files.names import fold
+from gep_core.files.series import MAX_SERIES_HOURS
+from gep_core.files.text import fold
 from gep_core.scenario.context import facts
 from gep_core.scenario.frozen import FrozenDict
 
@@ -24,8 +25,6 @@ MAX_EXISTING_TYPES = 20_000
 MAX_UNITS_OF_A_TYPE = 10_000
 MAX_PROFILES = 500
 MAX_CURVE_POINTS = 10_000
-MAX_WEATHER_YEARS = 50
-MAX_HOURS = MAX_WEATHER_YEARS * 8_784
 MAX_PROFILE_VALUES = MAX_PROFILES * 8_784
 MAX_SEASONS = 100
 MAX_CONDITIONS = 100
@@ -128,7 +127,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, AfterValidator(_check_fraction)]
 PositiveFraction = Annotated[Positive, AfterValidator(_check_fraction)]
 Megawatts = Annotated[Positive, Field(ge=1e-6, le=1e8)]
-HourlyValues = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_HOURS, repr=False)]
+HourlyValues = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_SERIES_HOURS, repr=False)]
 
 WHOLE = BeforeValidator(_whole_if_possible)
 UnitCount = Annotated[int, Field(strict=True, ge=0, le=MAX_UNITS_OF_A_TYPE), WHOLE]

@@ -4,23 +4,30 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from gep_core.errors import InputError
-from gep_core.files.delimited import SEPARATORS
-from gep_core.files.series import Clocks, Series, read_series
-from gep_core.files.sheet import Row
+from gep_core.files.cells import Row
+from gep_core.files.series import MAX_WEATHER_YEARS, Series, TimeIndexes, read_series
 from gep_core.files.table import Table
-from gep_core.files.table_files import TableFiles, TableSource
+from gep_core.files.table_files import SEPARATORS, TableFiles, TableSource
 from gep_core.files.validation import Location, find_mistakes, key_name
 from gep_core.scenario.context import facts_of
+from gep_core.scenario.demand import YEAR_HOURS
+from gep_core.scenario.frozen import Record
 from gep_core.scenario.plant_tables import PlantSource, PlantTable, column_keys, required_keys
 from gep_core.scenario.plants import Candidate, Existing, Plant
-from gep_core.scenario.quantities import MAX_CANDIDATE_TYPES, MAX_EXISTING_TYPES, MAX_PROFILES
+from gep_core.scenario.quantities import (
+    MAX_CANDIDATE_TYPES,
+    MAX_EXISTING_TYPES,
+    MAX_PROFILE_VALUES,
+    MAX_PROFILES,
+)
+from gep_core.scenario.weather import ClimateName, made_up_series
 
-Source = TypeVar("Source", bound=TableSource)
+Source = TypeVar("Source", bound=BaseModel)
 
 _PLANT_KINDS: dict[str, tuple[type[Plant], int]] = {
     "existing": (Existing, MAX_EXISTING_TYPES),
@@ -34,6 +41,23 @@ class SeriesSource(TableSource):
 
 class ProfileSource(SeriesSource):
     rated_mw: Any = 1.0
+
+
+class MadeUpWeather(Record):
+    climate: ClimateName = "hot"
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+
+
+class MadeUpLoad(MadeUpWeather):
+    made_up: Literal["load"]
+    years: Annotated[int, Field(strict=True, ge=1, le=MAX_WEATHER_YEARS)] = 1
+
+
+class MadeUpProfile(MadeUpWeather):
+    """It is as long as the load and, unless told otherwise, has the weather of made-up load."""
+
+    made_up: Literal["wind", "offshore_wind", "solar"]
+    site: Annotated[int, Field(strict=True, ge=1, le=MAX_PROFILES)] = 1
 
 
 @dataclass(frozen=True)
@@ -85,13 +109,14 @@ class ResolvedFile:
         self.first_days: dict[str, date] = {}
         self.files = TableFiles(folder)
         self._series: dict[str, Series | None] = {}
-        self._clocks: Clocks = {}
+        self._time_indexes: TimeIndexes = {}
         self._reported: set[Location] = set()
         self._origins: dict[Location, _RowOrigin] = {}
         self._profile_count = 0
+        self._made_up_weather: dict[str, Any] = {}
         demand = document.get("demand")
         if isinstance(demand, dict) and "hourly" in demand:
-            demand["hourly"] = self._resolve(demand["hourly"], ("demand", "hourly"), SeriesSource)
+            demand["hourly"] = self._resolve_load(demand["hourly"])
         self._facts = facts_of(document)
         for key in _PLANT_KINDS:
             self._resolve_plants(key)
@@ -139,8 +164,7 @@ class ResolvedFile:
             lambda: self._open_plants(source, kind, set(given), most - len(plants), key)
         )
         if not found:
-            self._reported.add((key, len(plants)))
-            plants.append({})
+            plants.append(self._blank((key, len(plants))))
             return
         for row, values, faults in found.plants():
             at = (key, len(plants))
@@ -164,13 +188,30 @@ class ResolvedFile:
             )
         return PlantTable(table, source, kind, given, self._facts)
 
+    def _resolve_load(self, reference: object) -> object:
+        at = ("demand", "hourly")
+        if not (isinstance(reference, dict) and "made_up" in reference):
+            return self._resolve(reference, at, SeriesSource)
+        if not (load := self._source(MadeUpLoad, reference, self.name_of(at))):
+            return self._blank(at)
+        self._made_up_weather = {"climate": load.climate, "seed": load.seed}
+        hours = load.years * YEAR_HOURS
+        return {"values": made_up_series("load", load.climate, load.seed, 1, hours)}
+
     def _resolve_profile(self, reference: object, at: Location) -> object:
         self._profile_count += 1
-        if self._profile_count <= MAX_PROFILES:
+        hours = self._facts.hour_count or YEAR_HOURS
+        if self._profile_count > (most := min(MAX_PROFILES, MAX_PROFILE_VALUES // hours)):
+            why = f", the limit for {hours:,} hours of load" if most < MAX_PROFILES else ""
+            self.mistakes.append(f"More than {most} plants have a profile{why}. Merge like plants.")
+            return self._blank(at)
+        if not (isinstance(reference, dict) and "made_up" in reference):
             return self._resolve(reference, at, ProfileSource)
-        self.mistakes.append(f"More than {MAX_PROFILES} plants have a profile. Merge like plants.")
-        self._reported.add(at)
-        return {}
+        plant = self._source(MadeUpProfile, self._made_up_weather | reference, self.name_of(at))
+        if not plant:
+            return self._blank(at)
+        values = made_up_series(plant.made_up, plant.climate, plant.seed, plant.site, hours)
+        return {"values": values}
 
     def _resolve(self, reference: object, at: Location, model: type[SeriesSource]) -> object:
         if isinstance(reference, dict) and "values" in reference:
@@ -178,14 +219,22 @@ class ResolvedFile:
         source = self._source(model, reference, self.name_of(at))
         series = source and self._read_series(source, "load" if at[0] == "demand" else "profile")
         if not source or not series:
-            self._reported.add(at)
-            return {}
-        return {"values": series.values} | source.model_dump(include={"rated_mw"})
+            return self._blank(at)
+        if isinstance(source, ProfileSource):
+            return {"values": series.values, "rated_mw": source.rated_mw}
+        return {"values": series.values, "year_hours": series.year_hours}
+
+    def _blank(self, at: Location) -> dict[str, Any]:
+        """Stands in for a reference whose mistake is on the list."""
+        self._reported.add(at)
+        return {}
 
     def _read_series(self, source: SeriesSource, role: str) -> Series | None:
         def read() -> Series:
             table = self.files.open(source, [source.column])
-            series = read_series(table, source.column, self._clocks, is_scale_free=role == "load")
+            series = read_series(
+                table, source.column, self._time_indexes, is_scale_free=role == "load"
+            )
             self._record(f"{role} {source.column!r}", table, [])
             if series.first_day:
                 self.first_days[table.label] = series.first_day

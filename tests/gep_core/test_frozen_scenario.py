@@ -52,9 +52,10 @@ def test_table_in_a_scenario_refuses_every_change(change):
         lambda scenario: Scenario.model_validate_json(scenario.model_dump_json()),
     ],
 )
-def test_every_duplicate_is_equal_and_frozen(duplicate):
-    digest, twin = PARK.digest, duplicate(PARK)
-    assert (twin, twin.digest, hash(twin)) == (PARK, digest, hash(PARK))
+@pytest.mark.parametrize("scenario", [PARK, load_scenario("fjord")], ids=["park-6", "fjord"])
+def test_every_duplicate_is_equal_and_frozen(duplicate, scenario):
+    digest, twin = scenario.digest, duplicate(scenario)
+    assert (twin, twin.digest, hash(twin)) == (scenario, digest, hash(scenario))
     assert mutable_parts(twin) == []
 
 

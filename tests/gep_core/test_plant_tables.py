@@ -230,7 +230,7 @@ def test_candidate_table_holds_stage_lists_and_profiles(tmp_path):
     path = load_file(
         tmp_path, as_csv([["load"], *zip(loads())]), more='[candidate]\nfile="new.csv"'
     )
-    turbine, wind = load_scenario(path).candidate
+    turbine, wind = read_scenario(path).scenario.candidate
     assert (turbine.max_per_stage, turbine.capital_cost_per_kw) == ((0, 2), (900, 850.5))
     assert (wind.max_per_stage, wind.profile.rated_mw) == ((3, 3), 1400)
 

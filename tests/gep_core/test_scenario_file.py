@@ -1,5 +1,6 @@
 import math
 import pickle
+from importlib.resources import files
 
 import pytest
 
@@ -11,6 +12,7 @@ from gep_core.scenario import (
     read_scenario,
     write_scenario,
 )
+from gep_core.scenario.loading import scenario_path
 from tests.gep_core.scenario_files import (
     CLEAN_CSV,
     FRAME,
@@ -22,10 +24,12 @@ from tests.gep_core.scenario_files import (
     warnings_of,
     write,
 )
+from tests.references import NAMES, reference_file
 
 SYSTEM = f"""{FRAME}base_load_fraction = 0.5
 
 [limits]
+max_lolp = 0.01
 fuel_mix = {{ COAL = [0, 0.9] }}
 
 [[existing]]
@@ -66,17 +70,39 @@ def test_shorthand_and_defaults_are_resolved(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["hejrati-6", "park-6", "park-14", "park-24"])
-def test_built_in_scenario_is_the_reference_one(name, shared):
-    assert load_scenario(name).digest == load_scenario(shared / f"reference/{name}.toml").digest
+def test_built_in_scenario_is_the_reference_one(name):
+    assert load_scenario(name).digest == read_scenario(reference_file(name)).scenario.digest
 
 
-def test_sound_scenarios_raise_no_warning(shared):
-    for scenario in [*builtin_names(), *(shared / "reference").glob("*.toml")]:
-        assert read_scenario(scenario).warnings == ()
+@pytest.mark.parametrize("name", builtin_names())
+def test_built_in_is_silent_and_its_copy_is_doubted_only_for_cause(name, tmp_path):
+    assert read_scenario(name).warnings == ()
+    copy = write(tmp_path / "copy.toml", scenario_path(name).read_bytes())
+    causes = ["serves on unpaid" in warning for warning in read_scenario(copy).warnings]
+    assert causes == ([True] if name in ("park-24", "wide-30") else [])
 
 
-def test_digest_of_a_built_in_never_changes():
-    assert load_scenario("park-6").digest.startswith("e96dd04b024c2e32")
+@pytest.mark.parametrize("name", ["starter.toml", "starter_hourly.toml"])
+def test_starter_raises_no_warning(name):
+    assert warnings_of(files("gep_core.scenario") / name) == ""
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_reference_scenario_is_doubted_only_for_cause(name):
+    assert [w for w in read_scenario(reference_file(name)).warnings if "unpaid" not in w] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [
+        ("park-6", "e96dd04b024c2e32"),
+        ("valley", "d70021abcf674ae4"),
+        ("sunbelt", "a42d6ed00e920734"),
+        ("fjord", "be562db8f2a45a95"),
+    ],
+)
+def test_digest_of_a_built_in_never_changes(name, digest):
+    assert load_scenario(name).digest.startswith(digest)
 
 
 def test_digest_follows_the_content_and_not_the_place(tmp_path):
@@ -89,10 +115,10 @@ def test_digest_follows_the_content_and_not_the_place(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["island", "gmlc-expansion"])
-def test_scenario_survives_json_pickle_and_a_file(name, shared, tmp_path):
-    scenario = load_scenario(shared / f"reference/{name}.toml")
+def test_scenario_survives_json_pickle_and_a_file(name, tmp_path):
+    scenario = read_scenario(reference_file(name)).scenario
     write_scenario(scenario, tmp_path / "copy.toml")
-    assert load_scenario(tmp_path / "copy.toml") == scenario
+    assert read_scenario(tmp_path / "copy.toml").scenario == scenario
     assert Scenario.model_validate_json(scenario.model_dump_json()) == scenario
     assert pickle.loads(pickle.dumps(scenario)).digest == scenario.digest
 
@@ -135,8 +161,8 @@ MORE_MISTAKES = {
     ("= 600", "= 600\nlast_stage = 2030"): ["last_stage = 2030", "from 1 to 2"],
     ("= 600", "= 600\nfirst_stage = 2\nlast_stage = 1"): ["before first_stage"],
     ("= 600", "= true"): ["capacity_mw = True", "a number"],
-    ("= 600", "= 1,200"): ["line 17", "1,200"],
-    ("rate = 0.08", "rate = 8%"): ["line 18", "0.07 for 7%"],
+    ("= 600", "= 1,200"): ["line 18", "1,200"],
+    ("rate = 0.08", "rate = 8%"): ["line 19", "0.07 for 7%"],
     ("forced_outage_rate = 0.08", ""): ["forced_outage_rate is missing"],
     ("[1000, 1200]", "[]"): ["peak_mw = []", "at least 1"],
 }
@@ -196,7 +222,7 @@ def with_wind(folder, wind=WIND, hour_count=8760):
 
 
 def test_profile_plant_has_no_outages_and_no_credit_by_default(tmp_path):
-    wind = load_scenario(with_wind(tmp_path)).candidate[0]
+    wind = read_scenario(with_wind(tmp_path)).scenario.candidate[0]
     assert (wind.forced_outage_rate, wind.capacity_credit) == (0, 0)
     assert (wind.profile.values, wind.profile.rated_mw) == (tuple(loads()), 1400)
 
