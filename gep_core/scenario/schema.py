@@ -39,7 +39,9 @@ from gep_core.scenario.quantities import (
     MAX_SEASONS,
     MAX_SIMULATED_SEASONS,
     MAX_SIMULATED_YEARS,
+    MAX_STAGE_HOURS,
     MAX_STORE_TYPES,
+    MAX_THERMAL_TYPES_UNDER_A_CAP,
     MAX_YEARS,
     NONE_IF_EMPTY,
     ORDERED,
@@ -238,12 +240,16 @@ def _check_sizes(scenario: Scenario) -> None:
     years = (len(scenario.condition or ()) or 1) * len(scenario.weather_years) * steps
     product = "conditions x weather years x steps of uncertainty"
     stores = {(p.storage_hours, p.round_trip_efficiency) for p in plants if p.kind == "store"}
-    reservoirs = [plant for plant in plants if plant.kind == "reservoir"]
+    kinds = Counter(plant.kind for plant in plants)
+    capped = kinds["thermal"] if scenario.limits.max_co2_t else 0
+    hours = scenario.stage_count * sum(scenario.weather_years)
     seasons = years * len(scenario.season_names)
     for count, limit, what, remedy in (
         (years, MAX_SIMULATED_YEARS, f"years to simulate ({product})", "Use fewer"),
         (seasons, MAX_SIMULATED_SEASONS, f"seasons to simulate (seasons x {product})", "Use fewer"),
-        (len(reservoirs), MAX_RESERVOIRS, "reservoirs", "Merge like plants"),
+        (hours, MAX_STAGE_HOURS, "hours to simulate (stages x hours of load)", "Use fewer"),
+        (capped, MAX_THERMAL_TYPES_UNDER_A_CAP, "thermal plants under a CO2 cap", "Merge some"),
+        (kinds["reservoir"], MAX_RESERVOIRS, "reservoirs", "Merge like plants"),
         (len(stores), MAX_STORE_TYPES, "stores of different hours or efficiency", "Round those"),
     ):
         if count > limit:

@@ -231,6 +231,12 @@ MISTAKES = [
     (SHORT_YEAR | {"existing.1.energy_limit_mwh": 500}, "makes a store of a reservoir"),
     ({"existing.0.derated": [[100, 0.01]] * 11}, "The limit is 10."),
     ({"condition": conditions(101)}, "The limit is 100."),
+    ({"existing": [COAL] * 2000, "limits.max_co2_t": 1e6}, "2,001 thermal plants under a CO2 cap"),
+    (
+        hourly(1)
+        | {"demand.hourly": {"made_up": "load", "years": 12}, "demand.peak_mw": [9] * 200},
+        "21,024,000 hours to simulate",
+    ),
     ({"existing": [DAM] * 201}, "201 reservoirs, and the limit is 200"),
     (
         SHORT_YEAR | {"existing": [STORE | {"storage_hours": 1 + n} for n in range(21)]},
