@@ -8,7 +8,12 @@ from gep_core.model.system import system_of
 from gep_core.model.table_cache import new_table_cache
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
-from tests.gep_core.random_scenarios import edited, random_builds, random_scenario
+from tests.gep_core.random_scenarios import (
+    edited,
+    random_builds,
+    random_real_scenario,
+    random_scenario,
+)
 
 
 def problem_of(scenario, *, cramped=False):
@@ -26,12 +31,12 @@ def problem_of(scenario, *, cramped=False):
     return Problem(scenario, run, 1)
 
 
-def assert_prices_agree(scenario, plans):
+def assert_prices_agree(scenario, plans, rel=1e-11):
     for plan, (violation, cost) in zip(
         plans, problem_of(scenario).evaluate_many(plans), strict=True
     ):
         priced = evaluate(scenario, plan)
-        assert cost == pytest.approx(priced.cost, rel=1e-11, abs=1e-3)
+        assert cost == pytest.approx(priced.cost, rel=rel, abs=1e-3)
         assert (violation == 0) == priced.feasible
 
 
@@ -42,6 +47,23 @@ def test_search_prices_random_systems_as_the_full_simulation_does(seed):
     assert_prices_agree(scenario, [random_builds(scenario, draw) for draw in range(12)])
 
 
+@pytest.mark.parametrize("seed", range(80))
+def test_search_prices_real_systems_as_the_full_simulation_does(seed):
+    coarse = {"simulation": {"grid_step_mw": 7}} if seed % 5 == 1 else {}
+    scenario = random_real_scenario(seed, limits=seed % 3 > 0, **coarse)
+    most = system_of(scenario).max_builds
+    assert_prices_agree(
+        scenario, [random_builds(scenario, draw).clip(0, most) for draw in range(5)]
+    )
+
+
+@pytest.mark.parametrize("name", ["sunbelt", "fjord"])
+def test_search_prices_hourly_systems_as_the_full_simulation_does(name):
+    scenario = load_scenario(name)
+    problem = problem_of(scenario)
+    assert_prices_agree(scenario, [problem.random_plan() for _ in range(3)], rel=1e-9)
+
+
 @pytest.mark.parametrize("name", ["park-24", "wide-30"])
 def test_search_prices_long_horizons_as_the_full_simulation_does(name):
     scenario = load_scenario(name)
@@ -50,10 +72,14 @@ def test_search_prices_long_horizons_as_the_full_simulation_does(name):
     assert_prices_agree(scenario, drawn + [random_builds(scenario, draw) for draw in range(10)])
 
 
-def test_price_does_not_depend_on_what_was_priced_before():
-    scenario = load_scenario("wide-30")
+@pytest.mark.parametrize(("name", "count"), [("wide-30", 300), ("valley", 100), ("sunbelt", 30)])
+def test_price_does_not_depend_on_what_was_priced_before(name, count):
+    scenario = load_scenario(name)
     problem = problem_of(scenario)
-    plans = np.array([problem.random_plan() for _ in range(300)])
+    plans = np.array([problem.random_plan() for _ in range(count)])
+    # Fleets that share a load share its emergency dispatch, which is extended as they need it.
+    shaping = system_of(scenario).load.shaping_columns
+    plans[:, :, shaping] = plans[np.arange(count) % 3][:, :, shaping]
     backwards = problem_of(scenario, cramped=True).evaluate_many(plans[::-1])
     assert (problem.evaluate_many(plans) == backwards[::-1]).all()
 
