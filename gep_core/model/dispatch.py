@@ -146,6 +146,16 @@ def operate(system: System, cache: DispatchCache, number: int, units: Ints) -> O
     return Operation(cost, lolp, unserved_mwh, co2_t, nonrenewable_mwh)
 
 
+@inner
+def cleanest_co2_t(system: System, cache: DispatchCache, number: int, units: Ints) -> float:
+    stage = _with_load_curves(system, cache, number, units)
+    _sort(system, cache, stage, 0, system.shadow_prices[system.stages[number].end_price - 1])
+    for rank in range(len(cache.is_known)):
+        cache.is_known[rank] = False
+    _load_plants(system, cache, stage, 0, False)
+    return _figures(system, cache, stage, 0)[1]
+
+
 @inlined
 def _meet_cap(system: System, cache: DispatchCache, stage: _Stage) -> tuple[float, float, float]:
     """Bisects for the first order that keeps the cap, and mixes it with the one before."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.compiled import Floats, Ints, inlined
-from gep_core.model.dispatch import DispatchCache, new_dispatch_cache, operate
+from gep_core.model.dispatch import DispatchCache, cleanest_co2_t, new_dispatch_cache, operate
 from gep_core.model.folded_fleet import (
     CurveCache,
     holds_every_load,
@@ -83,6 +83,12 @@ def stage_cost(system: System, cache: StageCache, stage: int, units: Ints) -> St
         cost += system.unit_cost[stage, column] * units[column]
     cost += terms.fixed_cost
     return StageCost(cost, running_cost, violation, lolp, unserved_share, co2_t, renewable_share)
+
+
+@inlined
+def least_co2_t(system: System, cache: StageCache, stage: int, units: Ints) -> float:
+    """Of the cleanest loading order, for a stage with a cap: a met cap hides how near it is."""
+    return cleanest_co2_t(system, cache.dispatch, stage, units)
 
 
 @inlined
