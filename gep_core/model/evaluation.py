@@ -21,7 +21,7 @@ from gep_core.model.plan import (
     plan_array,
     plan_tuple,
 )
-from gep_core.model.simulation import Production, hourly_net_load, simulate
+from gep_core.model.simulation import Production, Simulator, hourly_net_load
 from gep_core.model.system import System, system_of
 from gep_core.scenario import Scenario
 
@@ -35,7 +35,8 @@ def evaluate(scenario: Scenario, plan: PlanLike | None = None) -> PricedPlan:
     builds = np.zeros(shape, np.int64) if plan is None else plan_array(plan, shape)
     new_units = builds.cumsum(axis=0)
     units = np.hstack([existing_units(scenario), new_units])
-    years = [simulate(system, stage, standing) for stage, standing in enumerate(new_units)]
+    simulator = Simulator(system)
+    years = [simulator.simulate(stage, standing) for stage, standing in enumerate(new_units)]
 
     finance = system.finance
     investment = float((finance.investment * builds).sum())

@@ -159,7 +159,7 @@ def write_load_curves(
 ) -> None:
     """Writes each period's first pair: the shortfall beside each number of steps of capacity."""
     periods = load.periods
-    _clear(load, values, first, LEVELLED, 0, first.high + BLOCK)
+    clear_curves(load, values, first, LEVELLED, 0, first.high + BLOCK)
     for index, case in enumerate(periods.cases):
         if len(load.times) == 0:
             write_levelled_load(load, stage, units, case, work)
@@ -199,7 +199,7 @@ def write_emergency_curves(
 ) -> None:
     """Writes each period's second pair from `wanted.low` to `wanted.high`, of `points` in all."""
     first = CapacityTable(wanted.origin, 0, points)
-    _clear(load, values, first, EMERGENCY, wanted.low, wanted.high)
+    clear_curves(load, values, first, EMERGENCY, wanted.low, wanted.high)
     size_stores(load.stores, stage, units, work.storage)
     for index, case in enumerate(load.periods.cases):
         write_net_load(load, stage, units, case, work.net_mw)
@@ -216,7 +216,7 @@ def write_emergency_curves(
 
 
 @inner
-def _clear(
+def clear_curves(
     load: Load, values: Floats, first: CapacityTable, pair: int, low: int, high: int
 ) -> None:
     for period in range(len(load.periods.periods)):
