@@ -35,7 +35,7 @@ def main(names):
         bounds = find_bounds(scenario)
         seconds = time.process_time() - started
         cost, source = best_cost(scenario)
-        under = " ".join(f"{1 - bound / cost:7.3%}" for bound in bounds)
+        under = " ".join(f"{1 - bound / cost:7.3%}" for bound in bounds[:3])
         costs = f"{bounds.searched:14,.0f} {cost:14,.0f}"
         print(f"{scenario.name:16} {under} {seconds:7.2f} {costs} {source}")
 

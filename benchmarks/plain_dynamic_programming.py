@@ -14,8 +14,9 @@ from numba import njit
 
 from gep_core.exact.state_space import build_space
 from gep_core.model.fleet import EXISTING
-from gep_core.model.outages import NEGLIGIBLE
-from gep_core.model.simulation import load_plant, new_workspace, start_curves
+from gep_core.model.load import ENERGY, TIME
+from gep_core.model.outages import MOST_STATES, NEGLIGIBLE, STATE
+from gep_core.model.simulation import load_curves, load_plant
 
 
 class Outcome(NamedTuple):
@@ -25,7 +26,7 @@ class Outcome(NamedTuple):
 
 
 def solve_plainly(scenario):
-    """For scenarios without profile candidates. It finds the optimum's cost, not its plan."""
+    """For the paper's model alone. It finds the optimum's cost, not its plan."""
     space = build_space(scenario)
     system = space.system
     before = np.zeros([1] * len(scenario.candidate))
@@ -33,7 +34,8 @@ def solve_plainly(scenario):
     for stage, most_units in enumerate(space.most_units):
         states = _states_within_limits(space, stage)
         started = time.process_time()
-        costs = _simulate(system, stage, states, new_workspace(system))
+        (load,) = load_curves(system, stage, 0 * most_units)
+        costs = _simulate(system, stage, states, load, np.empty(MOST_STATES, STATE))
         simulation_seconds += time.process_time() - started
         state_count += len(states)
 
@@ -77,22 +79,23 @@ def _list_states(most_units, unit_mw, existing_excess_mw, firm_mw, allowed_mw):
 
 
 @njit
-def _simulate(system, stage, states, work):
+def _simulate(system, stage, states, load, outages):
     """Each state's running cost, or infinity where it breaks the LOLP limit."""
     costs = np.empty(len(states))
-    curve = start_curves(system, stage, np.zeros(states.shape[1], np.int64), work)
-    unserved_mwh, lolp = work.unserved_mwh.copy(), work.lolp.copy()
+    curves = load.copy()
+    unserved_mwh, lolp = curves[ENERGY], curves[TIME]
     for index, units in enumerate(states):
-        for point in range(curve.high):
-            work.unserved_mwh[point], work.lolp[point] = unserved_mwh[point], lolp[point]
+        for point in range(len(lolp)):
+            unserved_mwh[point], lolp[point] = load[ENERGY, point], load[TIME, point]
         cost = 0.0
         for plant in system.fleet.merit_order[stage]:
             count = plant.units if plant.candidate == EXISTING else units[plant.candidate]
-            short_mwh = work.unserved_mwh[0]
-            load_plant(plant, count, system.discretisation.step_w, NEGLIGIBLE, curve, work)
-            cost += plant.cost_per_mwh * (short_mwh - work.unserved_mwh[0])
-        cost += system.unserved_cost_per_mwh * work.unserved_mwh[0]
-        is_reliable = work.lolp[0] <= system.max_lolp
+            short_mwh = unserved_mwh[0]
+            for curve in (unserved_mwh, lolp):
+                load_plant(system, plant, count, 0, NEGLIGIBLE, curve, outages)
+            cost += plant.cost_per_mwh * (short_mwh - unserved_mwh[0])
+        cost += system.unserved_cost_per_mwh * unserved_mwh[0]
+        is_reliable = lolp[0] <= system.max_lolp
         costs[index] = cost * system.stages[stage].energy_weight if is_reliable else math.inf
     return costs
 

@@ -14,8 +14,10 @@ from gep_core.exact.dynamic_programming.solver import BeyondReachError, Effort, 
 from gep_core.exact.infeasibility.arithmetic import find_obstacle
 from gep_core.exact.infeasibility.conflicts import (
     describe_dead_end,
+    describe_no_fleet,
+    describe_only_plan,
     find_conflict,
-    unreachable_lolp,
+    unreachable_reliability,
 )
 from gep_core.exact.reference import Reference
 from gep_core.exact.state_space import MOST_KEYS, build_space, least_cost
@@ -25,6 +27,7 @@ from gep_core.scenario import Scenario
 
 _ROUNDS = 6
 _BOUND_WORK = 2e9
+_DECOMPOSITION_WORK = 2e10
 _CHECK_WIDTH = 20
 _ROUNDING = 1e-9
 
@@ -35,14 +38,16 @@ class LowerBounds(NamedTuple):
     linear: float
     whole_units: float
     searched: float
+    infeasible_stage: int | None = None
+    """One whose limits no fleet keeps, if that is known."""
 
 
 def settle(scenario: Scenario, effort: Effort) -> Reference:
     """Optimal, infeasible, or unknown with the size and the limit as its explanation."""
-    if obstacle := find_obstacle(scenario) or unreachable_lolp(scenario):
+    if obstacle := find_obstacle(scenario) or unreachable_reliability(scenario):
         return Reference(status="infeasible", explanation=obstacle)
     if not scenario.candidate:
-        return _only_plan(evaluate(scenario))
+        return _only_plan(scenario, evaluate(scenario))
     try:
         proof = prove(build_space(scenario), effort)
     except BeyondReachError as size:
@@ -54,40 +59,41 @@ def settle(scenario: Scenario, effort: Effort) -> Reference:
     return Reference(status="optimal", optimum=optimum.cost, plan=optimum.plan)
 
 
-def _only_plan(priced: PricedPlan) -> Reference:
+def _only_plan(scenario: Scenario, priced: PricedPlan) -> Reference:
     if priced.feasible:
         return Reference(status="optimal", optimum=priced.cost, plan=priced.plan)
-    broken = priced.violations[0]
-    explanation = f"Stage {broken.stage} breaks {broken.constraint}, and there are no candidates."
-    return Reference(status="infeasible", explanation=explanation)
+    return Reference(status="infeasible", explanation=describe_only_plan(scenario, priced))
 
 
 def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
     """What the relaxation proves about a scenario that is beyond the solver."""
-    bound = find_bounds(scenario).searched
+    *_, bound, stage = find_bounds(scenario)
     if bound == math.inf:
-        explanation = find_conflict(scenario) or (
-            "No plan within the build limits keeps the reserve margin, the fuel mix and the LOLP "
-            "limit together. Raise max_lolp, or widen one of the others."
-        )
+        explanation = find_conflict(scenario) or describe_no_fleet(scenario, stage)
         return Reference(status="infeasible", explanation=explanation)
     bounded = Reference(status="bounded", lower_bound=bound, explanation=unknown.explanation)
     return unknown if bound == -math.inf else bounded
 
 
-def find_bounds(scenario: Scenario) -> LowerBounds:
+def find_bounds(scenario: Scenario, work: float = _DECOMPOSITION_WORK) -> LowerBounds:
+    from gep_core.exact.bound.decomposition import NoFleetError, can_decompose, estimate_by_stage
     from gep_core.exact.bound.relaxation import FINE, Relaxation, can_relax
 
     if not scenario.candidate:
         priced = evaluate(scenario)
-        return LowerBounds(*[priced.cost if priced.feasible else math.inf] * 3)
-    space = build_space(scenario)
-    if not can_relax(space):
-        return LowerBounds(*[-math.inf] * 3)
-    relaxation = Relaxation(space, FINE)
-    estimate = relaxation.tighten(_ROUNDS)
+        cost = priced.cost if priced.feasible else math.inf
+        return LowerBounds(cost, cost, cost)
+    space, estimate, whole_units = build_space(scenario), None, -math.inf
+    if space.has_cost_curves and can_relax(space):
+        relaxation = Relaxation(space, FINE)
+        estimate, whole_units = relaxation.tighten(_ROUNDS), relaxation.integer_bound()
+    elif not space.has_cost_curves and can_decompose(space):
+        try:
+            estimate = estimate_by_stage(space, work)
+        except NoFleetError as proof:
+            return LowerBounds(math.inf, math.inf, math.inf, proof.stage)
     linear = -math.inf if estimate is None else _shaved(least_cost(space, estimate))
-    whole_units = max(linear, relaxation.integer_bound())
+    whole_units = max(linear, whole_units)
     if estimate is None or math.isinf(whole_units) or space.key_count > MOST_KEYS:
         return LowerBounds(linear, whole_units, whole_units)
     ceiling, found = raise_bound(DynamicProgram(space, estimate, _BOUND_WORK), whole_units)

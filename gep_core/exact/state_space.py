@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.compiled import Floats, Ints
+from gep_core.model.conditions import highest_load_share
 from gep_core.model.fleet import existing_units
 from gep_core.model.limits import RESERVE_CEILING, RESERVE_FLOOR
 from gep_core.model.system import System, system_of
@@ -30,10 +31,18 @@ class StateSpace(NamedTuple):
     """By stage: the least firm capacity of new units."""
     allowed_mw: Floats
     """By stage: the most, given that units stay until the end. May be infinite."""
+    highest_mw: Floats
+    """By stage: the highest load of any kind of year."""
     most_units: Ints
     """By stage and candidate: the most that can stand."""
     max_builds: Ints
     """By stage and candidate: the most that can be built."""
+
+    @property
+    def has_cost_curves(self) -> bool:
+        """A running cost is the mean of known curves, so that `bound.relaxation` applies."""
+        system = self.system
+        return system.can_fold and not (system.is_extended and len(system.load.profile_columns))
 
     @property
     def key_count(self) -> int:
@@ -47,12 +56,15 @@ def build_space(scenario: Scenario) -> StateSpace:
     allowed_mw = -system.limits.excess_mw[:, RESERVE_CEILING] * (1 + _ROUNDING)
     allowed_mw = np.minimum.accumulate(allowed_mw[::-1])[::-1].clip(0)
 
-    most_units = system.max_builds.cumsum(axis=0)
+    most_units = np.minimum(system.max_builds.cumsum(axis=0), system.max_total)
     counts = firm_mw > 0
     most_units[:, counts] = np.minimum(most_units[:, counts], allowed_mw[:, None] / firm_mw[counts])
     max_builds = np.minimum(system.max_builds, most_units)
     limits = _binding_limits(scenario, system)
-    return StateSpace(system, *limits, firm_mw, needed_mw, allowed_mw, most_units, max_builds)
+    highest_mw = system.stages["peak_mw"] * highest_load_share(scenario)
+    return StateSpace(
+        system, *limits, firm_mw, needed_mw, allowed_mw, highest_mw, most_units, max_builds
+    )
 
 
 def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
@@ -79,9 +91,9 @@ def excess_looking_ahead(space: StateSpace) -> Floats:
     return excess_mw
 
 
-def count_states(space: StateSpace) -> float:
-    """About how many states, over all stages, keep the build limits and the reserve margin."""
-    return sum(_count_stage(space, stage) for stage in range(len(space.most_units)))
+def count_states(space: StateSpace) -> list[float]:
+    """By stage: about how many states keep the build limits and the reserve margin."""
+    return [_count_stage(space, stage) for stage in range(len(space.most_units))]
 
 
 def _count_stage(space: StateSpace, stage: int) -> float:

@@ -37,6 +37,8 @@ class FirstCandidates(NamedTuple):
 
     size_mw: Floats
     outage_rate: Floats
+    step_mw: float
+    """Between the points of the curves that go with them."""
     is_rounded: bool
     """Some size is not a multiple of the capacity step."""
 
@@ -50,8 +52,9 @@ def first_candidates(space: StateSpace, stage: int, count: int) -> FirstCandidat
     size_mw, outage_rate = np.zeros((2, len(space.firm_mw)))
     size_mw[plants["candidate"]] = plants["size_w"] / WATTS_PER_MW
     outage_rate[plants["candidate"]] = plants["outage_rate"]
-    is_rounded = (plants["size_w"] % space.system.discretisation.step_w).any()
-    return FirstCandidates(size_mw, outage_rate, bool(is_rounded))
+    steps = space.system.discretisation
+    is_rounded = bool((plants["size_w"] % steps.step_w).any())
+    return FirstCandidates(size_mw, outage_rate, steps.step_mw * steps.stride, is_rounded)
 
 
 class TableAxes:
@@ -61,13 +64,14 @@ class TableAxes:
     are covered, and `is_open_ended` is set.
     """
 
-    def __init__(self, space: StateSpace, stage: int, count: int, size: TableSize) -> None:
-        self._plants = plants = first_candidates(space, stage, count)
-        self._step_mw = space.system.discretisation.step_mw * space.system.discretisation.stride
+    def __init__(
+        self, space: StateSpace, stage: int, plants: FirstCandidates, size: TableSize
+    ) -> None:
+        self._plants, self._step_mw = plants, plants.step_mw
         self._reserve_ceiling = space.firm_mw, space.allowed_mw[stage]
         self.mean_mw = plants.mean_mw
-        rounding_mw = count * self._step_mw * plants.is_rounded
-        self._cover(space.most_units[stage], space.system.stages[stage]["peak_mw"] + rounding_mw)
+        rounding_mw = int(np.count_nonzero(plants.size_mw)) * self._step_mw * plants.is_rounded
+        self._cover(space.most_units[stage], space.highest_mw[stage] + rounding_mw)
         self._lay_out_points(size.points)
         self._lay_out_cells(self._most_mw + rounding_mw, size.cells)
 

@@ -1,4 +1,4 @@
-"""A linear relaxation of the whole problem, tightened by cutting planes and solved by HiGHS."""
+"""A linear relaxation of the whole problem in its unit counts, tightened by cutting planes."""
 
 import warnings
 from typing import NamedTuple

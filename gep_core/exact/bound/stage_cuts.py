@@ -1,4 +1,4 @@
-"""One stage's running cost and limits, as cuts in its unit counts."""
+"""One stage's running cost and LOLP as cuts in its unit counts, where `System.can_fold`."""
 
 import math
 from typing import NamedTuple
@@ -12,8 +12,12 @@ from gep_core.exact.bound.cuts import CostTerm, Cut, TableTerm, lowest_reliable_
 from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates, most_gain
 from gep_core.exact.state_space import StateSpace
 from gep_core.model.discretisation import WATTS_PER_MW
-from gep_core.model.fixed_load import write_stage_curves
-from gep_core.model.simulation import Workspace, new_workspace
+from gep_core.model.folded_fleet import (
+    FoldingWorkspace,
+    fold_fleet,
+    new_folding_workspace,
+    write_stage_curves,
+)
 from gep_core.model.system import System
 
 
@@ -27,15 +31,10 @@ class StageRelaxation(NamedTuple):
 def relax_stage(space: StateSpace, stage: int, size: TableSize) -> StageRelaxation:
     system = space.system
     count = system.fleet.new_plants.shape[1]
-    whole = TableAxes(space, stage, count, size)
+    whole = TableAxes(space, stage, first_candidates(space, stage, count), size)
     # With every profile plant built, the LOLP is the lowest that it can be.
     curves = stage_curves(system, stage, space.most_units[stage])
-    lowest_mw = np.maximum(whole.lowest_mw, _lowest_for_reserve_mw(space, stage, whole))
-    reliability = []
-    if math.isfinite(system.max_lolp):
-        lolp = whole.least_means(curves[-1], is_convex=False)
-        lowest_mw = np.maximum(lowest_mw, lowest_reliable_mw(whole, lolp, system.max_lolp))
-        reliability = reliability_cuts(whole, lowest_mw)
+    lowest_mw, reliability = reliable_fleets(space, stage, whole, curves[-1])
     if system.stages[stage]["energy_weight"] == 0:
         return StageRelaxation([], reliability)
     if len(system.load.profile_columns):
@@ -43,12 +42,24 @@ def relax_stage(space: StateSpace, stage: int, size: TableSize) -> StageRelaxati
 
     terms: list[CostTerm] = []
     for rank in range(count):
-        first = TableAxes(space, stage, rank, size)
+        first = TableAxes(space, stage, first_candidates(space, stage, rank), size)
         table = first.least_means(curves[rank], is_convex=True)
         terms.append(TableTerm(first, table, first.lowest_mw))
     is_convex = system.unserved_cost_per_mwh >= _dearest_per_mwh(space, stage)
     terms.append(TableTerm(whole, whole.least_means(curves[count], is_convex), lowest_mw))
     return StageRelaxation(terms, reliability)
+
+
+def reliable_fleets(
+    space: StateSpace, stage: int, whole: TableAxes, lolp: Floats
+) -> tuple[Floats, list[Cut]]:
+    """By total of points, the least mean capacity of a feasible fleet; and cuts that say so."""
+    lowest_mw = np.maximum(whole.lowest_mw, _lowest_for_reserve_mw(space, stage, whole))
+    if math.isinf(space.system.max_lolp):
+        return lowest_mw, []
+    table = whole.least_means(lolp, is_convex=False)
+    lowest_mw = np.maximum(lowest_mw, lowest_reliable_mw(whole, table, space.system.max_lolp))
+    return lowest_mw, reliability_cuts(whole, lowest_mw)
 
 
 def _hourly_terms(
@@ -123,11 +134,13 @@ def hour_costs(system: System, stage: int) -> Floats:
     """W[0..K] at every capacity step for one hour whose load is the first step above the peak."""
     stages = system.stages.copy()
     stages["points"] = stages["fine_points"]
-    one_hour = system.load._replace(levels_mw=np.full((len(stages), 1), _top_mw(system, stage)))
-    system = system._replace(
-        stages=stages, load=one_hour, discretisation=system.discretisation._replace(stride=1)
-    )
-    return stage_curves(system, stage, np.zeros_like(system.max_builds[stage]))[:-1]
+    system = system._replace(stages=stages, discretisation=system.discretisation._replace(stride=1))
+    work, curves = new_folding_workspace(system), _empty_curves(system, stage)
+    capacity_mw = np.arange(curves.shape[1]) * system.discretisation.step_mw
+    work.curves[:] = 0.0
+    work.curves[: curves.shape[1]] = (_top_mw(system, stage) - capacity_mw).clip(0)
+    _fold_fleet(system, stage, work, curves.ravel())
+    return curves[:-1]
 
 
 def _top_mw(system: System, stage: int) -> float:
@@ -137,12 +150,22 @@ def _top_mw(system: System, stage: int) -> float:
 
 def stage_curves(system: System, stage: int, units: Ints) -> Floats:
     """By curve and capacity step. Of `units`, only the candidates with a profile matter."""
-    rows = system.fleet.new_plants.shape[1] + 2
-    curves = np.empty((rows, system.stages[stage]["points"] + BLOCK))
-    _write_curves(system, stage, units, new_workspace(system), curves.ravel())
+    curves = _empty_curves(system, stage)
+    _write_curves(system, stage, units, new_folding_workspace(system), curves.ravel())
     return curves
 
 
+def _empty_curves(system: System, stage: int) -> Floats:
+    return np.empty((system.fleet.new_plants.shape[1] + 2, system.stages[stage]["points"] + BLOCK))
+
+
 @compiled
-def _write_curves(system: System, stage: int, units: Ints, work: Workspace, values: Floats) -> None:
+def _write_curves(
+    system: System, stage: int, units: Ints, work: FoldingWorkspace, values: Floats
+) -> None:
     write_stage_curves(by_address(system), stage, units, by_address(work), values, 0)
+
+
+@compiled
+def _fold_fleet(system: System, stage: int, work: FoldingWorkspace, values: Floats) -> None:
+    fold_fleet(by_address(system), stage, by_address(work), values, 0)

@@ -13,7 +13,8 @@ import numpy as np
 
 from gep_core.compiled import Ints
 from gep_core.exact.dynamic_programming import transitions
-from gep_core.exact.dynamic_programming.transitions import BuildStep, Digits, StateList
+from gep_core.exact.dynamic_programming.pricing_work import pricing_work
+from gep_core.exact.dynamic_programming.transitions import BestFigures, BuildStep, Digits, StateList
 from gep_core.exact.state_space import (
     LinearEstimate,
     StateSpace,
@@ -21,8 +22,8 @@ from gep_core.exact.state_space import (
     excess_looking_ahead,
     least_cost,
 )
+from gep_core.model.fleet import EXISTING
 from gep_core.model.stage_cost import new_stage_cache
-from gep_core.model.system import System
 
 MOST_LIVE_STATES = 6_000_000
 """In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
@@ -42,8 +43,8 @@ class DeadEnd(NamedTuple):
     """The first stage that no plan gets through."""
 
     stage: int
-    lowest_lolp: float
-    """Infinite if no state there keeps the reserve and mix limits."""
+    best: BestFigures
+    """Of the states there that keep the limits which need no simulation."""
 
 
 class PassOutcome(NamedTuple):
@@ -65,7 +66,8 @@ class DynamicProgram:
         self._digits = _choose_digits(space)
         self._build_costs = build_costs(space, estimate)
         self._excess_mw = excess_looking_ahead(space)
-        self._cache = new_stage_cache(space.system)
+        self._cache = new_stage_cache(space.system, load_by_load=True)
+        self._pricing_work = [pricing_work(space, t) for t in range(len(space.most_units))]
         self._built, self._rotated = _empty_list(), _empty_list()
         self._is_complete = True
 
@@ -86,10 +88,10 @@ class DynamicProgram:
             for digit in range(len(self._digits.radices)):
                 states = self._build(states, self._build_step(stage, digit, ceiling))
                 states = self._narrow(states, _BEAM_GROWTH * width)
-            lowest_lolp = self._simulate(states, stage)
+            best = self._simulate(states, stage)
             states = states.take(states.costs <= min(ceiling, np.finfo(float).max))
             if len(states.keys) == 0:
-                dead_end = DeadEnd(stage, lowest_lolp)
+                dead_end = DeadEnd(stage, best)
                 return PassOutcome(None, math.inf, 0.0, dead_end, self._is_complete)
             history.append(self._narrow(states, width))
             if sum(len(kept.keys) for kept in history) > MOST_LIVE_STATES:
@@ -127,11 +129,11 @@ class DynamicProgram:
         )
         return rotated
 
-    def _simulate(self, states: StateList, stage: int) -> float:
+    def _simulate(self, states: StateList, stage: int) -> BestFigures:
         system, digits = self.space.system, self._digits
-        profiles = states.keys // digits.radices[: system.fleet.new_plants.shape[1]].prod()
-        loads = int(np.count_nonzero(np.diff(profiles))) + 1
-        self._spend(work_to_simulate(system, stage, len(states.keys), loads))
+        same_load = digits.radices[: len(digits.radices) - len(system.load.shaping_columns)].prod()
+        loads = int(np.count_nonzero(np.diff(states.keys // same_load))) + 1
+        self._spend(self._pricing_work[stage].of(len(states.keys), loads))
         self.simulated += len(states.keys)
         states.costs[:] -= self.estimate.heights[stage]
         rebates, units = self.estimate.slopes[stage], np.zeros_like(digits.radices)
@@ -165,20 +167,13 @@ class DynamicProgram:
         return np.diff(units, axis=0, prepend=0)
 
 
-def work_to_simulate(system: System, stage: int, states: float, loads: float) -> float:
-    """In steps of about a nanosecond. Each new set of profile plants gives another load."""
-    dispatched, plants = system.fleet.new_plants.shape[1], system.fleet.merit_order.shape[1]
-    sizes = system.stages[stage]
-    per_load = 3 * system.load.levels_mw.shape[1] + 2 * plants * sizes["fine_points"]
-    per_state = (3 + dispatched**2 / 10) * (25 + sizes["points"] / 16)
-    return float(loads * per_load + states * per_state)
-
-
 def _choose_digits(space: StateSpace) -> Digits:
-    """Against the merit order, so that neighbouring states share their convolutions."""
+    """Against the merit order, so that neighbouring states share their convolutions and load."""
     system = space.system
     dispatched = system.fleet.new_plants[-1]["candidate"]
-    candidates = np.concatenate([dispatched[::-1], system.load.profile_columns])
+    reservoirs = system.reservoirs.plants[-1]["candidate"]
+    reservoirs = reservoirs[reservoirs != EXISTING]
+    candidates = np.concatenate([reservoirs, dispatched[::-1], system.load.shaping_columns])
     return Digits(candidates, space.most_units[-1, candidates] + 1)
 
 

@@ -1,6 +1,7 @@
 """The exact solver: a plain pass where states are few; otherwise beams, then a pruned pass."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from gep_core.exact.dynamic_programming.forward_pass import (
@@ -8,8 +9,8 @@ from gep_core.exact.dynamic_programming.forward_pass import (
     DynamicProgram,
     OutOfRoomError,
     PassOutcome,
-    work_to_simulate,
 )
+from gep_core.exact.dynamic_programming.pricing_work import pricing_work
 from gep_core.exact.state_space import (
     MOST_KEYS,
     LinearEstimate,
@@ -31,8 +32,12 @@ FULL = Effort(states=1e14, work=6e9)
 QUICK = Effort(states=1e10, work=1e9)
 
 _LITTLE_WORK = 3e8
+_MOST_PRUNING = 1e4
+"""Where there are no cost curves, pruning is not expected to save more than this factor."""
+_SHARE_FOR_ESTIMATE = 0.4
 _ROUNDS = 2
 _BEAM_WIDTHS = (100, 3_000)
+_NARROW_BEAM_WIDTHS = (4, 40)
 _RISES = [1e-4 * 1.5**step for step in range(24)]
 
 
@@ -42,11 +47,15 @@ class BeyondReachError(Exception):
 
 def prove(space: StateSpace, effort: Effort = FULL) -> PassOutcome:
     """A complete pass: it holds the optimum or the dead end."""
-    states = _checked_size(space, effort)
+    states, plain_work = _checked_size(space, effort)
+    work = effort.work
     try:
-        if _plain_work(space, states) <= _LITTLE_WORK:
-            return DynamicProgram(space, zero_estimate(space), effort.work).run()
-        return run_pruned(DynamicProgram(space, relaxed_estimate(space), effort.work))
+        if plain_work <= (_LITTLE_WORK if space.has_cost_curves else work):
+            return DynamicProgram(space, zero_estimate(space), work).run()
+        estimate = relaxed_estimate(space, _SHARE_FOR_ESTIMATE * work)
+        if space.has_cost_curves:
+            return run_pruned(DynamicProgram(space, estimate, work))
+        return run_pruned(DynamicProgram(space, estimate, work), _NARROW_BEAM_WIDTHS)
     except OutOfRoomError:
         raise BeyondReachError(
             f"it has about {states:.0e} states, and those that pruning leaves exceed the limit of "
@@ -81,33 +90,39 @@ def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutco
     return bound, None
 
 
-def relaxed_estimate(space: StateSpace) -> LinearEstimate:
+def relaxed_estimate(space: StateSpace, work: float = _LITTLE_WORK) -> LinearEstimate:
     """A rough one: a tighter relaxation would take longer than it saves."""
+    from gep_core.exact.bound.decomposition import NoFleetError, can_decompose, estimate_by_stage
     from gep_core.exact.bound.relaxation import COARSE, Relaxation, can_relax
 
-    estimate = Relaxation(space, COARSE).tighten(_ROUNDS) if can_relax(space) else None
+    estimate = None
+    if space.has_cost_curves and can_relax(space):
+        estimate = Relaxation(space, COARSE).tighten(_ROUNDS)
+    elif not space.has_cost_curves and can_decompose(space):
+        # The pass finds the dead end, which says more.
+        with suppress(NoFleetError):
+            estimate = estimate_by_stage(space, work)
     return estimate or zero_estimate(space)
 
 
-def _checked_size(space: StateSpace, effort: Effort) -> float:
+def _checked_size(space: StateSpace, effort: Effort) -> tuple[float, float]:
+    """About how many states there are, and the most work that they take without pruning."""
     keys = space.key_count
     if keys > MOST_KEYS:
         raise BeyondReachError(
             f"its last stage alone has about 1e+{math.log10(keys):.0f} combinations of unit "
             f"counts, and the limit is {MOST_KEYS:.0e}"
         )
-    states = count_states(space)
-    if states > effort.states:
+    by_stage = count_states(space)
+    states, limit, plain_work = sum(by_stage), effort.states, 0.0
+    for stage, count in enumerate(by_stage):
+        loads = (space.most_units[stage, space.system.load.shaping_columns] + 1.0).prod()
+        plain_work += pricing_work(space, stage).of(count, min(loads, count))
+    if not space.has_cost_curves and plain_work > 0:
+        limit = min(limit, _MOST_PRUNING * effort.work * states / plain_work)
+    if states > limit:
         raise BeyondReachError(
             f"it has about {states:.0e} states (unit counts within the build limits and the "
-            f"reserve margin), and the limit is {effort.states:.0e}"
+            f"reserve margin), and the limit is {limit:.0e}"
         )
-    return states
-
-
-def _plain_work(space: StateSpace, states: float) -> float:
-    """At most, without pruning."""
-    system = space.system
-    loads = (space.most_units[:, system.load.profile_columns] + 1.0).prod(axis=1).sum()
-    largest = int(system.stages["points"].argmax())
-    return work_to_simulate(system, largest, states, min(loads, states))
+    return states, plain_work

@@ -133,6 +133,15 @@ class Digits(NamedTuple):
     radices: Ints
 
 
+class BestFigures(NamedTuple):
+    """Each over a list of states, and infinitely bad if that is empty."""
+
+    lolp: float
+    unserved_share: float
+    co2_t: float
+    renewable_share: float
+
+
 @compiled
 def price_states(
     system: System,
@@ -142,13 +151,14 @@ def price_states(
     digits: Digits,
     rebates: Floats,
     units: Ints,
-) -> float:
-    """Adds each state's running cost, less a rebate for each unit; returns the lowest LOLP.
+) -> BestFigures:
+    """Adds each state's running cost, less a rebate for each unit.
 
-    A state that breaks the LOLP limit gets an infinite cost.
+    A state that breaks a limit gets an infinite cost.
     """
     system, cache = by_address(system), by_address(cache)
-    lowest_lolp = math.inf
+    lolp = unserved_share = co2_t = math.inf
+    renewable_share = -math.inf
     for index in range(len(states.keys)):
         key, rebate = states.keys[index], 0.0
         for digit in range(len(units)):
@@ -158,5 +168,7 @@ def price_states(
             rebate += units[candidate] * rebates[candidate]
         priced = stage_cost(system, cache, stage, units)
         states.costs[index] += priced.running_cost - rebate if priced.violation == 0 else math.inf
-        lowest_lolp = min(lowest_lolp, priced.lolp)
-    return lowest_lolp
+        lolp, unserved_share = min(lolp, priced.lolp), min(unserved_share, priced.unserved_share)
+        co2_t = min(co2_t, priced.co2_t)
+        renewable_share = max(renewable_share, priced.renewable_share)
+    return BestFigures(lolp, unserved_share, co2_t, renewable_share)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gep_core import evaluate
 from tests.gep_core.exact.scenarios import random_scenario
+from tests.gep_core.random_scenarios import random_real_scenario
 
 MOST_PLANS = 110
 
@@ -17,15 +18,20 @@ def _choices(scenario):
     return [range(most + 1) for stage in by_stage for most in stage]
 
 
-@cache
-def solved_cases():
-    """Small random scenarios, each with the costs of all its feasible plans, cheapest first."""
+def _solved(scenarios, most_plans):
     cases = []
-    for scenario in map(random_scenario, range(260)):
+    for scenario in scenarios:
         choices = _choices(scenario)
-        if math.prod(map(len, choices)) <= MOST_PLANS:
+        if math.prod(map(len, choices)) <= most_plans:
             shape = scenario.stage_count, len(scenario.candidate)
             plans = (np.array(plan, int).reshape(shape) for plan in itertools.product(*choices))
             priced = (evaluate(scenario, plan) for plan in plans)
             cases.append((scenario, sorted(plan.cost for plan in priced if plan.feasible)))
     return cases
+
+
+@cache
+def solved_cases():
+    """Small random scenarios, each with the costs of all its feasible plans, cheapest first."""
+    real = _solved(map(random_real_scenario, range(150)), MOST_PLANS // 2)
+    return _solved(map(random_scenario, range(260)), MOST_PLANS) + real

@@ -3,6 +3,8 @@
 import math
 import random
 
+import numpy as np
+
 from gep_core.scenario import Scenario
 from tests.references import SHIPPED
 
@@ -120,6 +122,46 @@ def _limits(draw, fuels):
         shares = draw.choice([[0.2, 1], [0, 0.5], [0.25, 0.75], [0, 0.9]])
         limits["fuel_mix"] = {draw.choice(fuels): shares}
     return limits
+
+
+def storage_scenario(seed):
+    """Days of sun and wind, with many units and up to three stores that level one after another."""
+    rng, hours = np.random.default_rng(seed), np.arange(96)
+    load = 0.75 + 0.2 * np.sin(hours * np.pi / 12 + rng.uniform(0, 6)) + 0.1 * rng.random(96)
+    if rng.random() < 0.3:
+        load = np.where(rng.random(96) < 0.15, 1.0, 0.85)  # Too flat for a lossy store to charge.
+    sun = np.sin(hours * np.pi / 12).clip(0) * rng.random(4).repeat(24)
+    new = {"max_per_stage": 8, "capital_cost_per_kw": 10, "lifetime_years": 20, "capacity_mw": 10}
+    gas = {"fuel": "gas", "forced_outage_rate": rng.choice([0, 0.1]), "variable_cost_per_mwh": 60}
+    candidates = [
+        new | gas | {"name": "Gas", "co2_t_per_mwh": 0.4, "capacity_mw": 13},
+        new | {"name": "Sun", "fuel": "sun", "capacity_mw": 30, "profile": {"values": list(sun)}},
+    ]
+    for index in range(rng.integers(1, 4)):
+        store = {"storage_hours": rng.choice([1.0, 3.0, 12.0]), "fuel": "storage"}
+        store["round_trip_efficiency"] = rng.choice([0.4, 0.8, 1.0])
+        candidates.append(new | store | {"name": f"Store {index}", "max_per_stage": 3})
+    if rng.random() < 0.4:
+        water = {"fuel": "hydro", "energy_limit_mwh": rng.uniform(20, 700), "max_per_stage": 4}
+        candidates.append(new | water | {"name": "Dam"})
+    coal = {"name": "Coal", "fuel": "coal", "capacity_mw": 15, "units": 3, "co2_t_per_mwh": 1}
+    coal |= {"forced_outage_rate": rng.choice([0, 0.05]), "variable_cost_per_mwh": 25}
+    content = {
+        "name": f"storage-{seed}",
+        "horizon": {"stage_years": 1, "lead_years": 0, "discount_rate": 0.05},
+        "demand": {"peak_mw": [100], "hourly": {"values": list(load)}},
+        "limits": {"reserve_margin": [-1, math.inf]},
+        "costs": {"unserved_energy_per_mwh": rng.choice([0.0, 40.0, 3000.0])},
+        "simulation": {"grid_step_mw": 4} if rng.random() < 0.3 else {},
+        "existing": [coal],
+        "candidate": candidates,
+    }
+    if rng.random() < 0.5:
+        content["season"] = [{"name": f"{n}", "hours": n} for n in (19, 32, 45)]
+        coal["units_in_maintenance"] = [0, 1, 0]
+    if rng.random() < 0.5:
+        content["limits"] |= {"max_co2_t": rng.uniform(1500, 4000), "max_lolp": 0.2}
+    return Scenario.model_validate(content)
 
 
 def plain_scenario(peaks_mw, *, existing_mw=100, candidate=None, **limits):

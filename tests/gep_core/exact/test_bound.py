@@ -12,9 +12,10 @@ from gep_core.exact.bound.relaxation import FINE
 from gep_core.exact.bound.stage_cuts import relax_stage
 from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
-from gep_core.model.simulation import simulate
+from gep_core.model.stage_cost import new_stage_cache
 from tests.gep_core.exact.brute_force import solved_cases
 from tests.gep_core.exact.scenarios import WITH_OPTIMUM, random_scenario
+from tests.gep_core.stage_costs import stage_costs
 from tests.references import reference_file, reference_values
 
 WIDE_30_PLAN = (
@@ -26,7 +27,7 @@ WIDE_30_PLAN = (
 
 @pytest.mark.parametrize("name", WITH_OPTIMUM)
 def test_no_step_of_the_bound_exceeds_the_reference_optimum_or_falls_far_short(name):
-    linear, whole, searched = find_bounds(load_scenario(reference_file(name)))
+    linear, whole, searched, _ = find_bounds(load_scenario(reference_file(name)))
     optimum = reference_values(name)["optimum"]["cost"]
     assert 0.97 * optimum < linear <= whole <= searched <= optimum
 
@@ -34,7 +35,7 @@ def test_no_step_of_the_bound_exceeds_the_reference_optimum_or_falls_far_short(n
 def test_no_step_of_the_bound_exceeds_the_cheapest_of_all_plans():
     for scenario, costs in solved_cases():
         if costs:
-            assert max(find_bounds(scenario)) <= costs[0], scenario.name
+            assert max(find_bounds(scenario, work=2e8)[:3]) <= costs[0], scenario.name
 
 
 def test_a_scenario_that_the_relaxation_shows_infeasible_has_no_bound():
@@ -68,30 +69,22 @@ def test_a_gap_needs_a_cost_and_an_optimum_and_is_never_infinite():
     assert (free.gap(0.0), free.gap(1.0)) == (0.0, None)
 
 
-def running_costs(system, simulation):
-    served_mwh = -np.diff(simulation.unserved_mwh)
-    yearly = (served_mwh * system.fleet.merit_order["cost_per_mwh"]).sum(axis=1)
-    yearly += simulation.unserved_mwh[:, -1] * system.unserved_cost_per_mwh
-    return yearly * system.stages["energy_weight"]
-
-
 @pytest.mark.parametrize("size", [TableSize(16, 4), FINE], ids=["coarse", "fine"])
 def test_cuts_hold_at_every_feasible_state_that_is_tried(size):
     tried = 0
     for seed in range(120):
         scenario = random_scenario(seed, stages=1, types=3, most_builds=[3, 12, 60][seed % 3])
         space, draw = build_space(scenario), np.random.default_rng(seed)
-        most_units = space.most_units[0]
+        most_units, cache = space.most_units[0], new_stage_cache(space.system)
         terms, reliability = relax_stage(space, 0, size)
         places = draw.random((4, 3)) * most_units
         cuts = [[*term.first_cuts(), *map(term.cut_at, places)] for term in terms]
         for units in draw.integers(0, most_units + 1, (30, 3)):
-            simulation = simulate(space.system, units[None])
-            excess_mw = space.excess_mw[0] + units @ space.unit_mw
-            if (excess_mw <= 0).all() and simulation.lolp[0] <= space.system.max_lolp:
+            (priced,) = stage_costs(scenario, [units], cache)
+            if priced.violation == 0:
                 tried += 1
                 estimate = sum(max(cut.at(units) for cut in of_term) for of_term in cuts)
-                assert estimate <= running_costs(space.system, simulation)[0] + 1e-3, seed
+                assert estimate <= priced.running_cost + 1e-3, seed
                 assert all(cut.at(units) <= 0 for cut in reliability), seed
     assert tried > 1000
 
