@@ -9,11 +9,12 @@ def test_my_search_keeps_the_contract():
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 from gep_core.model.evaluation import evaluate
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm
-from gep_core.search.catalog import find_algorithm
+from gep_core.search.catalog import as_algorithm
 from gep_core.search.harness import solve
 from gep_core.search.parameters import Choice, Params
 from gep_core.search.result import Curve, Result
@@ -23,9 +24,9 @@ __all__ = ["check_algorithm"]
 _EVALUATIONS = 400
 
 
-def check_algorithm(algorithm: str | Algorithm) -> None:
+def check_algorithm(algorithm: str | Path | Algorithm) -> None:
     """Raises AssertionError at the first broken promise. Takes what `solve` takes."""
-    chosen = find_algorithm(algorithm) if isinstance(algorithm, str) else algorithm
+    chosen = as_algorithm(algorithm)
     for check in CHECKS:
         check(chosen)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel, ConfigDict
 
 from gep_core.errors import InputError, suggestion
-from gep_core.search.parameters import Parameter, Params
+from gep_core.search.parameters import Parameter, Params, is_collection_of, require_name
 
 if TYPE_CHECKING:
     from gep_core.search.problem import Problem
@@ -40,13 +40,29 @@ class Algorithm:
     version: str = "1"
     loaded_from: Origin | None = None
 
+    def __post_init__(self) -> None:
+        require_name(self.name)
+        search: object = self.search
+        if not callable(search):
+            raise InputError(f"search is {search!r}. Give a function of problem and params.")
+        if not is_collection_of(self.parameters, Parameter):
+            raise InputError(
+                f"parameters is {self.parameters!r}. Give a tuple of Number and Choice, as in "
+                "(RATE,)."
+            )
+
     @property
     def origin(self) -> Origin:
         return self.loaded_from or Origin(source=self.name)
 
     def resolve(self, params: Mapping[str, object] | None = None) -> Params:
         """Every parameter, checked and in declared order, with defaults for those not given."""
-        given = params or {}
+        given: object = {} if params is None else params
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"params is {params!r}. Give a dictionary of names and values. For an exported "
+                "file, give solve(..., params=load_params(file))."
+            )
         names = [parameter.name for parameter in self.parameters]
         mistakes = [
             f"There is no parameter {name!r}. {suggestion(str(name), names)}"

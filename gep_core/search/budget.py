@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 from gep_core.errors import InputError
+from gep_core.search.parameters import as_float
 
 DEFAULT_EVALUATIONS = 21_000
 """The paper's 300 generations of 70."""
@@ -32,9 +33,7 @@ class Budget:
         if self.stall_evaluations is not None:
             _check_count("stall_evaluations", self.stall_evaluations)
         seconds: object = self.cpu_seconds
-        if seconds is not None and not (
-            isinstance(seconds, Real) and 0 < float(seconds) < math.inf
-        ):
+        if seconds is not None and not 0 < as_float(seconds) < math.inf:
             raise InputError(f"cpu_seconds is {seconds!r}. Give a number above 0.")
 
 

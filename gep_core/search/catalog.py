@@ -1,6 +1,7 @@
 """Finds an algorithm by name."""
 
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 
 from gep_core.errors import InputError, suggestion
@@ -10,10 +11,11 @@ from gep_core.search.own_algorithms import from_code, from_file, from_module
 _BUILT_IN = {
     "hbmo": "hbmo",
     "ga": "ga",
-    "random": "random_search",
+    "random": "random",
     "hbmo-memetic": "memetic.colony",
-    "exact": "exact_search",
+    "exact": "exact",
 }
+"""Each name with the module in `algorithms` that defines its ALGORITHM."""
 _FROM_PYMOO = ("pymoo-ga", "pymoo-de", "pymoo-pso")
 
 
@@ -32,7 +34,8 @@ def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:
     The last two run the user's code, so `name` must come from a sweep file or a command line.
     """
     if name in _BUILT_IN:
-        algorithm: Algorithm = import_module(f"gep_core.search.{_BUILT_IN[name]}").ALGORITHM
+        module = import_module(f"gep_core.search.algorithms.{_BUILT_IN[name]}")
+        algorithm: Algorithm = module.ALGORITHM
         return algorithm
     if name in _FROM_PYMOO:
         return _from_pymoo(name)
@@ -46,6 +49,18 @@ def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:
     )
 
 
+def as_algorithm(given: object) -> Algorithm:
+    """The algorithm that an argument of a public function stands for."""
+    if isinstance(given, Algorithm):
+        return given
+    if isinstance(given, str | PathLike):
+        return find_algorithm(str(given))
+    raise InputError(
+        f"algorithm is of type {type(given).__name__}. Give a name, a .py file or an Algorithm. "
+        "A parameter set goes in params, and a function in Algorithm(name, function)."
+    )
+
+
 def restore_algorithm(origin: Origin) -> Algorithm:
     """The algorithm that another process described."""
     return find_algorithm(origin.source) if origin.code is None else from_code(origin)
@@ -53,7 +68,7 @@ def restore_algorithm(origin: Origin) -> Algorithm:
 
 def _from_pymoo(name: str) -> Algorithm:
     try:
-        from gep_core.search.pymoo_algorithms import ALGORITHMS
+        from gep_core.search.algorithms.pymoo import ALGORITHMS
     except ModuleNotFoundError as missing:
         if not str(missing.name).startswith("pymoo"):
             raise

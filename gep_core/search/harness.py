@@ -1,6 +1,7 @@
 """Runs an algorithm. The budget, the clock and the score are kept here, never by the algorithm."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -10,28 +11,32 @@ from pathlib import Path
 import numpy as np
 
 from gep_core.compiled import IS_COMPILED, Records, cpu_seconds
-from gep_core.errors import GepError, InputError
+from gep_core.errors import GepError, InputError, InputWarning
 from gep_core.model.discretisation import StepTooFineError
-from gep_core.model.evaluation import evaluate
+from gep_core.model.evaluation import confirm, evaluate
 from gep_core.model.plan import PricedPlan
 from gep_core.model.system import system_of
+from gep_core.parameter_sets import ParameterSet
 from gep_core.scenario import Scenario, load_scenario
+from gep_core.scenario.loading import require_scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
-from gep_core.search.catalog import builtin_algorithms, find_algorithm, is_provided
+from gep_core.search.catalog import as_algorithm, builtin_algorithms, find_algorithm, is_provided
+from gep_core.search.evaluation_log import STOP_REASONS
 from gep_core.search.problem import Problem, RunOver
 from gep_core.search.result import Curve, ExactGridCheck, Result
 from gep_core.search.run import new_run
-from gep_core.search.tally import STOP_REASONS
+
+DEFAULT_ALGORITHM = "hbmo-memetic"
 
 
 def solve(
     scenario: Scenario,
-    algorithm: str | Path | Algorithm = "hbmo-memetic",
+    algorithm: str | Path | Algorithm | None = None,
     *,
     seed: int = 1,
     evaluations: int = DEFAULT_EVALUATIONS,
-    params: Mapping[str, object] | None = None,
+    params: Mapping[str, object] | ParameterSet | None = None,
     generations: int | None = None,
     cpu_seconds: float | None = None,
     stall_evaluations: int | None = None,
@@ -39,10 +44,37 @@ def solve(
     """One run. The same arguments give the same plan in any process, unless time ends the run.
 
     `algorithm` is a built-in name, a Python file, `package.module:NAME` or an `Algorithm`.
+    Without one it is that of the set in `params`, from `load_params`, or else `hbmo-memetic`.
     """
-    chosen = algorithm if isinstance(algorithm, Algorithm) else find_algorithm(str(algorithm))
+    require_scenario(scenario)
+    if isinstance(params, ParameterSet):
+        chosen, params = _algorithm_for(params, algorithm), params.params
+    else:
+        chosen = as_algorithm(DEFAULT_ALGORITHM if algorithm is None else algorithm)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     return run_replica(scenario, chosen, params, seed, budget)
+
+
+def _algorithm_for(tuned: ParameterSet, named: object) -> Algorithm:
+    # A parameter file may come from anyone, so it never chooses code to load.
+    if named is None and not is_provided(tuned.algorithm):
+        raise InputError(
+            f"The parameter set is for {tuned.algorithm!r}, which is not built in. Name its code "
+            "too, as in solve(scenario, 'my_search.py', params=...)."
+        )
+    algorithm = as_algorithm(tuned.algorithm if named is None else named)
+    if algorithm.name != tuned.algorithm:
+        raise InputError(
+            f"The parameter set is for {tuned.algorithm!r}, but the algorithm is "
+            f"{algorithm.name!r}. Leave the algorithm out, or load a set that is for it."
+        )
+    if tuned.algorithm_version not in (None, algorithm.version):
+        message = (
+            f"The parameter set was tuned on version {tuned.algorithm_version} of {algorithm.name}"
+            f", and this is {algorithm.version}. A seed may give another plan than it did."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return algorithm
 
 
 def run_replica(
@@ -54,22 +86,23 @@ def run_replica(
 ) -> Result:
     seed = _checked_seed(seed)
     resolved = algorithm.resolve(params)
-    _rehearse(algorithm.origin.source if is_provided(algorithm.origin.source) else None)
+    _warm_up(algorithm.origin.source if is_provided(algorithm.origin.source) else None)
     run = new_run(system_of(scenario), seed, budget)
     problem = Problem(scenario, run, seed)
     with suppress(RunOver):
         if scenario.candidate:
             algorithm.search(problem, dict(resolved))
         else:
-            problem.evaluate(run.tally.best_plan)
-    account = run.tally.account[0]
-    seconds = cpu_seconds() - float(account["started_at"])
-    if math.isinf(account["best_violation"]):
+            problem.evaluate(run.log.best_plan)
+    counters = run.log.counters[0]
+    seconds = cpu_seconds() - float(counters["started_at"])
+    cost, violation = float(counters["best_cost"]), float(counters["best_violation"])
+    if math.isinf(violation):
         raise GepError(f"{algorithm.name} evaluated no plan. It must call problem.evaluate.")
 
     # Priced afresh, so that a run's cost is to the last bit what `evaluate` says of its plan.
-    best = evaluate(scenario, run.tally.best_plan)
-    points = run.tally.curve[: account["curve_points"]]
+    best = confirm(scenario, run.log.best_plan, cost, violation, algorithm.name)
+    points = run.log.curve[: counters["curve_points"]]
     return Result(
         algorithm=algorithm.name,
         seed=seed,
@@ -77,11 +110,11 @@ def run_replica(
         feasible=best.feasible,
         cost=best.cost if best.feasible else None,
         plan=best.plan,
-        violation=float(account["best_violation"]),
+        violation=violation,
         evaluations=problem.evaluations,
-        generations=int(account["generations"]),
+        generations=int(counters["generations"]),
         cpu_seconds=seconds,
-        stopped_by=STOP_REASONS[account["stop_reason"]],
+        stopped_by=STOP_REASONS[counters["stop_reason"]],
         curve=_curve(points, scenario.stage_count, best.cost) if best.feasible else Curve(),
         grid_step_mw=best.grid_step_mw,
         exact_grid=on_exact_grid(scenario, best),
@@ -91,15 +124,15 @@ def run_replica(
 def warm_up() -> None:
     """Fills the disk cache of compiled code, which otherwise fills on first use."""
     for algorithm in builtin_algorithms():
-        _rehearse(algorithm.name)
-    _rehearse(None)
+        _warm_up(algorithm.name)
+    _warm_up(None)
 
 
 @cache
-def _rehearse(name: str | None) -> None:
+def _warm_up(name: str | None) -> None:
     """An untimed run, so that a process's first replica is charged no imports or first calls.
 
-    A user's algorithm is not run for this; None rehearses the calls that it can make.
+    A user's algorithm is not run for this; None stands for the calls that it can make.
     """
     if not IS_COMPILED:
         return
@@ -122,6 +155,7 @@ def _checked_seed(seed: object) -> int:
 
 
 def _curve(points: Records, stages: int, final_cost: float) -> Curve:
+    """Ends at `final_cost`, which `confirm` has found to be the last point's but for rounding."""
     costs = np.maximum(points["cost"], final_cost)
     costs[-1:] = final_cost
     return Curve(

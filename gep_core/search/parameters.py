@@ -1,8 +1,11 @@
 """The one declaration of an algorithm's parameter, which checks, tuning and help all read."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
+from types import UnionType
+from typing import Any, TypeGuard
 
 from gep_core.errors import InputError, suggestion
 
@@ -26,9 +29,12 @@ class Number:
     log: bool = False
 
     def __post_init__(self) -> None:
+        require_name(self.name)
+        _require_range(f"valid of {self.name}", self.valid)
         self.checked(self.default)
         if self.search is None:
             return
+        _require_range(f"search of {self.name}", self.search)
         low, high = map(self.checked, self.search)
         if not low <= self.default <= high or (self.log and low <= 0):
             raise InputError(
@@ -43,7 +49,7 @@ class Number:
     def checked(self, value: object) -> int | float:
         """The value in this parameter's type, so that 1 and 1.0 name the same run."""
         low, high = self.valid
-        number = _as_float(value)
+        number = as_float(value)
         if low <= number <= high and math.isfinite(number):
             if not self.is_whole:
                 return number
@@ -65,6 +71,9 @@ class Choice:
     meaning: str
 
     def __post_init__(self) -> None:
+        require_name(self.name)
+        if not is_collection_of(self.choices, str):
+            raise InputError(f"choices of {self.name} is {self.choices!r}. Give a tuple of words.")
         self.checked(self.default)
 
     def checked(self, value: object) -> str:
@@ -76,7 +85,23 @@ class Choice:
 Parameter = Number | Choice
 
 
-def _as_float(value: object) -> float:
+def require_name(name: object) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"name is {name!r}. Give a word in quotes.")
+
+
+def is_collection_of(given: object, kind: type | UnionType) -> TypeGuard[Collection[Any]]:
+    if isinstance(given, str) or not isinstance(given, Collection):
+        return False
+    return all(isinstance(item, kind) for item in given)
+
+
+def _require_range(name: str, ends: object) -> None:
+    if not (is_collection_of(ends, Real) and len(ends) == 2):
+        raise InputError(f"{name} is {ends!r}. Give its two ends, as in (0, 1).")
+
+
+def as_float(value: object) -> float:
     """NaN for whatever is not a number that a float can hold."""
     try:
         return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

@@ -1,6 +1,8 @@
 """The problem as an algorithm written in Python sees it."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +12,9 @@ from gep_core.compiled.addresses import by_address
 from gep_core.errors import InputError
 from gep_core.model.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
+from gep_core.search.evaluation_log import EvaluationLog, end_generation, is_running
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
-from gep_core.search.tally import Tally, end_generation, is_running
 
 
 class RunOver(BaseException):
@@ -49,12 +51,12 @@ class Problem:
     @property
     def budget(self) -> int:
         """The most evaluations that the run may make."""
-        return int(self._run.tally.account["most_spent"][0]) // self.shape[0]
+        return int(self._run.log.counters["most_spent"][0]) // self.shape[0]
 
     @property
     def evaluations(self) -> int:
         """Made so far."""
-        return -(-int(self._run.tally.account["spent"][0]) // self.shape[0])
+        return -(-int(self._run.log.counters["spent"][0]) // self.shape[0])
 
     def random_plan(self) -> Ints:
         """A plan as the built-in algorithms draw them, already repaired. Free."""
@@ -67,18 +69,20 @@ class Problem:
 
         Free: it looks at the reserve margin and the fuel mix, and never at the LOLP.
         """
-        numbers = np.asarray(plan, dtype=float)
-        if numbers.shape == self.shape:
-            numbers = np.rint(numbers).clip(0, self.max_builds)
+        numbers: Any = plan
+        with suppress(TypeError, ValueError, OverflowError):  # `plan_array` names the fault.
+            numbers = np.asarray(plan, dtype=float)
+            if numbers.shape == self.shape:
+                numbers = np.rint(numbers).clip(0, self.max_builds)
         repaired = plan_array(numbers, self.shape)
         _repair(self._run, repaired)
         return repaired
 
     def evaluate(self, plan: PlanLike) -> Evaluation:
         """Costs one evaluation. The plan must keep to `max_builds`."""
-        return Evaluation(*self.evaluate_many(np.asarray(plan)[np.newaxis])[0].tolist())
+        return Evaluation(*self.evaluate_many([plan])[0].tolist())
 
-    def evaluate_many(self, plans: ArrayLike) -> Floats:
+    def evaluate_many(self, plans: ArrayLike | Sequence[PlanLike]) -> Floats:
         """A row of violation and cost for each plan; quicker than evaluating them one by one."""
         checked = self._within_build_limits(plans)
         scores = np.empty((len(checked), 2))
@@ -88,13 +92,18 @@ class Problem:
 
     def end_generation(self) -> None:
         """Counts a generation, for runs that have a limit on them."""
-        if not _end_generation(self._run.tally):
+        if not _end_generation(self._run.log):
             raise RunOver
 
-    def _within_build_limits(self, plans: ArrayLike) -> Ints:
-        given = np.asarray(plans)
+    def _within_build_limits(self, plans: Any) -> Ints:
+        try:
+            given = np.asarray(plans)
+        except ValueError:  # Uneven rows, which `plan_array` names below.
+            given = np.empty(0)
+        if given.ndim == 0:
+            raise InputError(f"plans is {plans!r}. Give a list or an array of plans.")
         if given.dtype.kind not in "iu" or given.shape[1:] != self.shape:
-            given = np.array([plan_array(plan, self.shape) for plan in given])
+            given = np.array([plan_array(plan, self.shape) for plan in plans])
         given = given.reshape(len(given), *self.shape)
         outside = (given < 0) | (given > self.max_builds)
         if outside.any():
@@ -122,10 +131,10 @@ def _price_plans(run: Run, plans: Ints, scores: Floats) -> bool:
     run = by_address(run)
     for index in range(len(plans)):
         scores[index, 0], scores[index, 1], _ = price_plan(run, plans[index])
-    return is_running(run.tally)
+    return is_running(run.log)
 
 
 @compiled
-def _end_generation(tally: Tally) -> bool:
-    end_generation(tally)
-    return is_running(tally)
+def _end_generation(log: EvaluationLog) -> bool:
+    end_generation(log)
+    return is_running(log)

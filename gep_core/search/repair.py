@@ -13,7 +13,7 @@ from gep_core.model.limits import (
     measure_excess,
     shift_excess,
 )
-from gep_core.search.chance import below, uniform
+from gep_core.search.random_numbers import below, uniform
 from gep_core.search.run import Run
 
 _PROGRESS_MW = 1e-7
@@ -55,11 +55,11 @@ def draw_plan(run: Run, plan: Ints) -> None:
         for _ in range(2 * len(units)):
             if wanted_mw <= 0:
                 break
-            column = below(run.chance, len(units))
+            column = below(run.rng, len(units))
             firm_mw = -unit_mw[column, RESERVE_FLOOR]
             room = run.system.max_builds[stage, column] - plan[stage, column]
             most = int(min(room, wanted_mw / firm_mw + 0.5))
-            count = min(most, 1 + below(run.chance, most))
+            count = min(most, 1 + below(run.rng, most))
             plan[stage, column] += count
             units[column] += count
             wanted_mw -= count * firm_mw
@@ -74,9 +74,9 @@ def _spare_mw(run: Run, stage: int) -> float:
     existing_mw = run.system.limits.excess_mw[stage]
     band_mw: float = -existing_mw[RESERVE_CEILING] - existing_mw[RESERVE_FLOOR]
     if band_mw < math.inf:
-        return band_mw * uniform(run.chance)
+        return band_mw * uniform(run.rng)
     peak_mw: float = run.system.stages[stage].peak_mw
-    return -math.log(1.0 - uniform(run.chance)) * _USUAL_SPARE_MARGIN * peak_mw
+    return -math.log(1.0 - uniform(run.rng)) * _USUAL_SPARE_MARGIN * peak_mw
 
 
 @inner
@@ -107,7 +107,7 @@ def _change(run: Run, plan: Ints, stage: int, column: int, change: int) -> None:
 @inlined
 def _add_or_drop(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     columns = len(run.units)
-    column = below(run.chance, columns)
+    column = below(run.rng, columns)
     for _ in range(columns):
         column = column + 1 if column + 1 < columns else 0
         for change in (-1, 1):

@@ -11,9 +11,9 @@ from gep_core.compiled.simd import prefetch
 from gep_core.model.stage_cost import StageCache, new_stage_cache, prefetch_stage, stage_cost
 from gep_core.model.system import System
 from gep_core.search.budget import Budget
-from gep_core.search.chance import Chance, new_chance
-from gep_core.search.members import Score
-from gep_core.search.tally import Tally, charge, new_tally, note_plan
+from gep_core.search.evaluation_log import EvaluationLog, charge, log_plan, new_log
+from gep_core.search.population import Score
+from gep_core.search.random_numbers import RandomState, new_random_state
 
 PRICE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
 
@@ -23,8 +23,8 @@ _PRICE_BITS = 14
 
 class Run(NamedTuple):
     system: System
-    tally: Tally
-    chance: Chance
+    log: EvaluationLog
+    rng: RandomState
     stage_cache: StageCache
     prices: Records
     """Stages priced in this run. A newer one takes the place of an older."""
@@ -43,8 +43,8 @@ def new_run(system: System, seed: int, budget: Budget) -> Run:
     stages, candidates = system.max_builds.shape
     return Run(
         system=system,
-        tally=new_tally(budget, (stages, candidates)),
-        chance=new_chance(seed),
+        log=new_log(budget, (stages, candidates)),
+        rng=new_random_state(seed),
         stage_cache=new_stage_cache(system),
         prices=np.zeros(1 << _PRICE_BITS, PRICE),
         keys=np.random.PCG64(0).random_raw(candidates + stages) | np.uint64(1),
@@ -65,7 +65,7 @@ class StagePrice(NamedTuple):
 @inner
 def price_plan(run: Run, plan: Ints) -> Score:
     """One evaluation. Once the run is over, every plan gets the worst score."""
-    if not charge(run.tally, len(plan)):
+    if not charge(run.log, len(plan)):
         return Score(math.inf, math.inf, -1)
     _look_ahead(run, plan)
     cost = violation = 0.0
@@ -77,7 +77,7 @@ def price_plan(run: Run, plan: Ints) -> Score:
         if broken_stage < 0 and violation > 0:
             broken_stage = stage
     score = Score(violation, cost, broken_stage)
-    note_plan(run.tally, plan, score)
+    log_plan(run.log, plan, score)
     return score
 
 
@@ -104,7 +104,7 @@ def _slot(key: np.uint64) -> np.uint64:
 @inner
 def price_stage(run: Run, stage: int, units: Ints) -> StagePrice:
     """1/T of an evaluation: one stage with these new units standing."""
-    if not charge(run.tally, 1):
+    if not charge(run.log, 1):
         return StagePrice(math.inf, math.inf, 1.0)
     return _cached_price(run, stage, units, fleet_key(run, stage, units))
 

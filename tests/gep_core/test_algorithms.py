@@ -10,6 +10,7 @@ from gep_core import evaluate, load_scenario, solve
 from gep_core.search.catalog import builtin_algorithms, find_algorithm
 from gep_core.testing import CHECKS
 from tests.gep_core.random_scenarios import edited, random_scenario
+from tests.references import reference_file, reference_values
 
 ANNEAL = str(Path(__file__).parents[2] / "examples" / "own-algorithm" / "anneal.py")
 BUILT_IN = [algorithm.name for algorithm in builtin_algorithms()]
@@ -24,6 +25,7 @@ def test_algorithm_keeps_the_contract(name, check):
     check(find_algorithm(name))
 
 
+@pytest.mark.slow
 def test_seed_gives_the_same_run_in_another_process():
     program = f"""
 import json
@@ -76,7 +78,8 @@ def test_search_beats_the_random_control_on_every_seed(name):
 def test_memetic_search_reaches_the_proven_optimum(name):
     scenario = load_scenario(name)
     optimum = solve(scenario, "exact").cost
-    assert [solve(scenario, "hbmo-memetic", seed=seed).cost for seed in range(4)] == [optimum] * 4
+    runs = [solve(scenario, "hbmo-memetic", seed=seed, evaluations=4000) for seed in range(4)]
+    assert [run.cost for run in runs] == [optimum] * 4
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -87,13 +90,12 @@ def test_memetic_search_solves_small_random_systems(seed):
 
 
 @pytest.mark.parametrize("name", ["island", "gmlc-expansion"])
-def test_every_search_works_on_the_other_reference_systems(shared, name):
-    scenario = load_scenario(shared / "reference" / f"{name}.toml")
-    expected = json.loads((shared / "reference" / "expected.json").read_text())[name]
-    optimum = expected["optimum"]["cost"]
+def test_every_search_works_on_the_other_reference_systems(name):
+    scenario = load_scenario(reference_file(name))
+    optimum = reference_values(name)["optimum"]["cost"]
     assert solve(scenario, "hbmo-memetic").cost == pytest.approx(optimum, rel=1e-9)
     for search in ("hbmo", "ga", "random"):
-        assert 1 - 1e-9 < solve(scenario, search).cost / optimum < 1.02
+        assert 1 - 1e-9 < solve(scenario, search, evaluations=5000).cost / optimum < 1.02
 
 
 def test_memetic_search_beats_the_others_on_the_wide_system():

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from gep_core import Algorithm, Choice, GepError, InputError, Number, evaluate, load_scenario, solve
+from gep_core.errors import InputWarning
 from gep_core.exact import find_optimum, lower_bound
+from gep_core.parameter_sets import ParameterSet, load_params, write_parameter_sets
 from gep_core.search.problem import RunOver
 from gep_core.testing import check_algorithm
 from tests.gep_core.random_scenarios import edited
@@ -18,6 +20,7 @@ from tests.gep_core.random_scenarios import edited
 PARK = load_scenario("park-6")
 OPTIMUM = [[0, 2, 2, 1, 1], [1, 3, 1, 0, 0], [1, 2, 0, 0, 0]]
 NOTHING = [[0] * 5] * 3
+TUNED = ParameterSet(algorithm="ga", params={"population": 9})
 
 
 def offering(*plans):
@@ -87,6 +90,40 @@ def test_algorithm_that_ignores_the_end_gains_nothing():
     assert (result.evaluations, result.cost) == (5, None)
 
 
+@pytest.mark.parametrize(
+    ("plan", "field", "factor"),
+    [(OPTIMUM, "cost", 1 - 1e-6), (NOTHING, "cost", 1 - 1e-6), (NOTHING, "violation", 0)],
+)
+def test_wrong_price_in_the_search_is_an_error(plan, field, factor):
+    def corrupting(problem, params):
+        problem.evaluate(plan)
+        problem._run.prices[field] *= factor
+        problem.evaluate(plan)
+
+    with pytest.raises(GepError, match=r"corrupting priced its plan at .* the full simulation"):
+        solve(PARK, Algorithm("corrupting", corrupting))
+
+
+@pytest.mark.parametrize("name", [None, "ga"])
+def test_exported_set_runs_with_its_own_algorithm(tmp_path, name):
+    write_parameter_sets([TUNED], tmp_path / "tuned.toml")
+    result = solve(PARK, name, params=load_params(tmp_path / "tuned.toml"), evaluations=200)
+    by_hand = solve(PARK, "ga", params={"population": 9}, evaluations=200)
+    assert (result.algorithm, result.params, result.plan) == ("ga", by_hand.params, by_hand.plan)
+
+
+def test_set_from_another_version_runs_with_a_warning():
+    with pytest.warns(InputWarning, match="tuned on version 0 of ga"):
+        solve(PARK, params=TUNED.model_copy(update={"algorithm_version": "0"}), evaluations=1)
+
+
+@pytest.mark.parametrize("method", ["evaluate", "evaluate_many", "repair"])
+@pytest.mark.parametrize("plan", [None, 5, "plan", {"Oil": 1}, [[1, 2], [3]], [[0] * 5] * 2])
+def test_what_is_not_a_plan_is_refused(method, plan):
+    with pytest.raises(InputError, match="plan"):
+        solve(PARK, Algorithm("wrong", lambda problem, params: getattr(problem, method)(plan)))
+
+
 def test_plan_beyond_the_build_limits_is_refused():
     with pytest.raises(InputError, match="9 units of 'Oil' in stage 1"):
         solve(PARK, offering([[9, 0, 0, 0, 0], *NOTHING[1:]]))
@@ -114,6 +151,16 @@ def test_scenario_without_candidates_is_assessed_once():
         ({"algorithm": "ga", "params": {"crossover": "windows"}}, "Did you mean 'window'"),
         ({"evaluations": 0}, "evaluations is 0"),
         ({"cpu_seconds": float("nan")}, "cpu_seconds is nan"),
+        ({"cpu_seconds": "5"}, "cpu_seconds is '5'"),
+        ({"cpu_seconds": 10**400}, "cpu_seconds is 1"),
+        ({"generations": 2.5}, "generations is 2.5"),
+        ({"algorithm": print}, "algorithm is of type builtin_function"),
+        ({"algorithm": TUNED}, "goes in params"),
+        ({"params": "tuned.toml"}, "load_params"),
+        ({"params": [("drones", 5)]}, "Give a dictionary"),
+        ({"algorithm": "hbmo", "params": TUNED}, "for 'ga', but the algorithm is 'hbmo'"),
+        ({"params": ParameterSet(algorithm="os:system", params={})}, "not built in"),
+        ({"seed": "1"}, "seed is '1'"),
         ({"seed": -1}, "seed is -1"),
         ({"algorithm": Path("missing.py")}, "missing.py"),
     ],
@@ -129,11 +176,24 @@ def test_name_in_place_of_a_scenario_points_to_load_scenario(function):
         function("park-6")
 
 
-def test_declaration_checks_itself():
-    with pytest.raises(InputError, match="must hold the default"):
-        Number("heat", 0.5, (0, 1), (0.6, 0.9), "")
-    with pytest.raises(InputError, match="kind is 'c'"):
-        Choice("kind", "c", ("a", "b"), "")
+@pytest.mark.parametrize(
+    ("function", "arguments", "message"),
+    [
+        (Number, ("heat", 0.5, (0, 1), (0.6, 0.9), ""), "must hold the default"),
+        (Number, ("heat", 0.5, 1, None, ""), "valid of heat is 1"),
+        (Number, ("heat", 0.5, (0, 1), "wide", ""), "search of heat is 'wide'"),
+        (Number, (0.5, "heat", (0, 1), None, ""), "name is 0.5"),
+        (Choice, ("kind", "c", ("a", "b"), ""), "kind is 'c'"),
+        (Choice, ("kind", "a", "ab", ""), "choices of kind is 'ab'"),
+        (Algorithm, (print, "mine"), "name is <"),
+        (Algorithm, ("mine", None), "search is None"),
+        (Algorithm, ("mine", print, Choice("kind", "a", ("a",), "")), "Give a tuple"),
+        (check_algorithm, (None,), "algorithm is of type NoneType"),
+    ],
+)
+def test_faulty_declaration_is_named(function, arguments, message):
+    with pytest.raises(InputError, match=message):
+        function(*arguments)
 
 
 def test_contract_catches_randomness_from_elsewhere():
@@ -145,6 +205,7 @@ def test_contract_catches_randomness_from_elsewhere():
         check_algorithm(Algorithm("careless", careless))
 
 
+@pytest.mark.slow
 def test_core_imports_none_of_the_sweep_libraries():
     program = """
 import sys

@@ -71,7 +71,9 @@ def _pso(params: Params, **common: Any) -> Any:
 
 
 def _offer(name: str, build: Callable[..., Any], summary: str, *own: Parameter) -> Algorithm:
-    population = Number("population", 70, (8, 5_000), (10, 200), "Plans kept", log=True)
+    population = Number(
+        "population", 70, (8, 5_000), (10, 200), "Plans in each generation", log=True
+    )
     version = f"1+pymoo-{pymoo.__version__}"
     return Algorithm(name, partial(_search, build), (population, *own), summary, version)
 
@@ -81,9 +83,11 @@ _OFFERED = (
         "pymoo-ga",
         _ga,
         "pymoo's genetic algorithm",
-        Number("crossover_probability", 0.9, (0, 1), (0.3, 1), "Chance of a crossover (SBX)"),
-        Number("crossover_eta", 3.0, (0, 100), (1, 30), "How near children stay", log=True),
-        Number("mutation_eta", 3.0, (0, 100), (1, 30), "How small mutations are", log=True),
+        Number("crossover_probability", 0.9, (0, 1), (0.3, 1), "Share of parents crossed (SBX)"),
+        Number(
+            "crossover_eta", 3.0, (0, 100), (1, 30), "Higher keeps children near parents", log=True
+        ),
+        Number("mutation_eta", 3.0, (0, 100), (1, 30), "Higher makes mutations smaller", log=True),
     ),
     _offer(
         "pymoo-de",

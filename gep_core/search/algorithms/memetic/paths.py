@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gep_core.compiled import Floats, Ints, inlined, inner
-from gep_core.search.memetic.corridor import Corridor, axes_of, cell_count
+from gep_core.search.algorithms.memetic.corridor import Corridor, axes_of, cell_count
 
 
 class Paths(NamedTuple):

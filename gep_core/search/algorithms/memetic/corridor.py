@@ -14,11 +14,11 @@ from gep_core.compiled import Floats, Ints, Records, inlined, inner, record, vie
 from gep_core.compiled.simd import OCTET, load_octet, octet_of, positive_part, store, total
 from gep_core.model.limits import RESERVE_FLOOR, LinearLimits
 from gep_core.model.system import System
-from gep_core.search.chance import Chance, below, uniform
+from gep_core.search.random_numbers import RandomState, below, uniform
 
 MOST_AXES = 6
 
-AXIS = record(column=np.int64, width=np.int64, stride=np.int64, appetite=np.float64)
+AXIS = record(column=np.int64, width=np.int64, stride=np.int64, priority=np.float64)
 SHAPE = record(axes=np.int64, cells=np.int64)
 
 
@@ -61,13 +61,13 @@ def cell_count(corridor: Corridor) -> int:
 
 
 @inner
-def draw_axes(chance: Chance, corridor: Corridor, plan: Ints, count: int) -> None:
+def draw_axes(rng: RandomState, corridor: Corridor, plan: Ints, count: int) -> None:
     """Picks `count` different candidates, with a leaning to those that the plan builds."""
     axes = corridor.axes
     chosen = 0
     while chosen < count:
-        column = below(chance, plan.shape[1])
-        is_wanted = below(chance, 3) == 0
+        column = below(rng, plan.shape[1])
+        is_wanted = below(rng, 3) == 0
         for stage in range(len(plan)):
             is_wanted |= plan[stage, column] > 0
         for axis in axes[:chosen]:
@@ -80,7 +80,7 @@ def draw_axes(chance: Chance, corridor: Corridor, plan: Ints, count: int) -> Non
 
 @inner
 def draw_widths(
-    chance: Chance, corridor: Corridor, limits: LinearLimits, max_builds: Ints, most_cells: int
+    rng: RandomState, corridor: Corridor, limits: LinearLimits, max_builds: Ints, most_cells: int
 ) -> None:
     """Widens the axes in turn, small units sooner than large, while the box has room."""
     axes = axes_of(corridor)
@@ -89,21 +89,21 @@ def draw_widths(
         largest_mw = max(largest_mw, -limits.unit_mw[axis.column, RESERVE_FLOOR])
     for axis in axes:
         size = max(-limits.unit_mw[axis.column, RESERVE_FLOOR] / largest_mw, 0.1)
-        axis.width, axis.appetite = 1, (1.0 + uniform(chance)) / math.sqrt(size)
+        axis.width, axis.priority = 1, (1.0 + uniform(rng)) / math.sqrt(size)
     cells = 1
     while True:
         next_axis = axes[0]
         for axis in axes:
-            if axis.appetite / axis.width**2 > next_axis.appetite / next_axis.width**2:
+            if axis.priority / axis.width**2 > next_axis.priority / next_axis.width**2:
                 next_axis = axis
-        if next_axis.appetite == 0:
+        if next_axis.priority == 0:
             break
         buildable = 0
         for stage in range(len(max_builds)):
             buildable += max_builds[stage, next_axis.column]
         wider = cells // next_axis.width * (next_axis.width + 1)
         if wider > most_cells or next_axis.width > buildable:
-            next_axis.appetite = 0.0
+            next_axis.priority = 0.0
         else:
             next_axis.width, cells = next_axis.width + 1, wider
     corridor.shape[0].cells = cells
@@ -111,7 +111,7 @@ def draw_widths(
 
 @inner
 def lay_around(
-    chance: Chance, corridor: Corridor, plan: Ints, limits: LinearLimits, keys: NDArray[np.uint64]
+    rng: RandomState, corridor: Corridor, plan: Ints, limits: LinearLimits, keys: NDArray[np.uint64]
 ) -> None:
     corners = corridor.corners
     for stage in range(len(plan)):
@@ -126,7 +126,7 @@ def lay_around(
         corridor.excess_mw[0, row] = 0.0
     for index, axis in enumerate(axes_of(corridor)):
         axis.stride = stride
-        reach_down = (axis.width - below(chance, 2)) // 2
+        reach_down = (axis.width - below(rng, 2)) // 2
         for stage in range(len(plan)):
             own_place = min(reach_down, corners[stage, axis.column])
             corners[stage, axis.column] -= own_place

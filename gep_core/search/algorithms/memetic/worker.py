@@ -6,8 +6,7 @@ from typing import NamedTuple
 from gep_core.compiled import Ints, Records, inlined, inner
 from gep_core.model.limits import RESERVE_FLOOR, measure_excess
 from gep_core.model.system import System
-from gep_core.search.chance import below
-from gep_core.search.memetic.corridor import (
+from gep_core.search.algorithms.memetic.corridor import (
     Corridor,
     cell_count,
     draw_axes,
@@ -16,7 +15,7 @@ from gep_core.search.memetic.corridor import (
     new_corridor,
     units_in,
 )
-from gep_core.search.memetic.estimate import (
+from gep_core.search.algorithms.memetic.estimate import (
     COST,
     RISK,
     Fit,
@@ -28,7 +27,16 @@ from gep_core.search.memetic.estimate import (
     term_count,
     write_terms,
 )
-from gep_core.search.memetic.paths import (
+from gep_core.search.algorithms.memetic.fleet_prices import (
+    FleetPrices,
+    list_fleets,
+    new_fleet_prices,
+    price_fleet,
+    priced_fleets,
+    risk_of,
+    unpriced_fleets,
+)
+from gep_core.search.algorithms.memetic.paths import (
     Paths,
     cheapest_end,
     new_paths,
@@ -36,16 +44,8 @@ from gep_core.search.memetic.paths import (
     sweep_forward,
     trace_back,
 )
-from gep_core.search.memetic.survey import (
-    Survey,
-    buy_price,
-    list_fleets,
-    new_survey,
-    priced_fleets,
-    risk_of,
-    unpriced_fleets,
-)
 from gep_core.search.parameters import Params
+from gep_core.search.random_numbers import below
 from gep_core.search.run import Run
 
 _SAMPLES_PER_TERM = 1.5
@@ -53,9 +53,9 @@ _BROKEN_STAGE_PENALTY = 1e3
 """Times the cost of the plan and of a unit of each type: a path that mends a stage always wins."""
 
 
-class Worker(NamedTuple):
+class CorridorWorker(NamedTuple):
     corridor: Corridor
-    survey: Survey
+    prices: FleetPrices
     fit: Fit
     paths: Paths
     rounds: int
@@ -64,11 +64,11 @@ class Worker(NamedTuple):
     least_penalty: float
 
 
-def new_worker(system: System, most_cells: int, evaluations: int, params: Params) -> Worker:
+def new_worker(system: System, most_cells: int, evaluations: int, params: Params) -> CorridorWorker:
     stages = len(system.stages)
-    return Worker(
+    return CorridorWorker(
         corridor=new_corridor(system, most_cells),
-        survey=new_survey(stages, most_cells, evaluations),
+        prices=new_fleet_prices(stages, most_cells, evaluations),
         fit=new_fit(most_cells),
         paths=new_paths(stages, most_cells),
         rounds=int(params["rounds"]),
@@ -79,32 +79,32 @@ def new_worker(system: System, most_cells: int, evaluations: int, params: Params
 
 
 @inner
-def improve(run: Run, worker: Worker, plan: Ints, axes: int, cells: int) -> bool:
+def improve(run: Run, worker: CorridorWorker, plan: Ints, axes: int, cells: int) -> bool:
     """Rewrites the plan if a random corridor of this size around it holds a better one."""
     corridor, paths, max_builds = worker.corridor, worker.paths, run.system.max_builds
-    draw_axes(run.chance, corridor, plan, axes)
-    draw_widths(run.chance, corridor, run.system.limits, max_builds, cells)
-    lay_around(run.chance, corridor, plan, run.system.limits, run.keys)
+    draw_axes(run.rng, corridor, plan, axes)
+    draw_widths(run.rng, corridor, run.system.limits, max_builds, cells)
+    lay_around(run.rng, corridor, plan, run.system.limits, run.keys)
     penalty = worker.least_penalty
     for stage in range(len(plan)):
-        if not list_fleets(run, corridor, worker.survey, stage):
+        if not list_fleets(run, corridor, worker.prices, stage):
             return False
-        penalty += _BROKEN_STAGE_PENALTY * abs(worker.survey.fleets[stage, 0].cost)
+        penalty += _BROKEN_STAGE_PENALTY * abs(worker.prices.fleets[stage, 0].cost)
     write_terms(corridor, worker.fit)
     for stage in range(len(plan)):
         _sample(run, worker, stage)
     for _ in range(worker.rounds):
         for stage in range(len(plan)):
             _write_known_costs(run, worker, stage, penalty)
-            _write_hoped_costs(worker, stage, risk_of(run.system.max_lolp))
+            _write_estimated_costs(worker, stage, risk_of(run.system.max_lolp))
         sweep_forward(corridor, max_builds, paths)
         if paths.cost_so_far[len(plan) - 1, cheapest_end(corridor, paths)] >= 0:
             return False
         sweep_backward(corridor, max_builds, paths)
-        bought = 0
+        priced = 0
         for stage in range(len(plan)):
-            bought += _buy_most_promising(run, worker, stage)
-        if bought == 0:
+            priced += _price_most_promising(run, worker, stage)
+        if priced == 0:
             break
     for stage in range(len(plan)):
         _write_known_costs(run, worker, stage, penalty)
@@ -124,47 +124,47 @@ def _weight(fleet: Records, own: Records) -> float:
 
 
 @inner
-def _sample(run: Run, worker: Worker, stage: int) -> None:
+def _sample(run: Run, worker: CorridorWorker, stage: int) -> None:
     """Prices random fleets of about the plan's firm capacity until there are enough to fit."""
-    corridor, survey = worker.corridor, worker.survey
-    counts, fleets = survey.stages[stage], survey.fleets[stage]
+    corridor, prices = worker.corridor, worker.prices
+    counts, fleets = prices.stages[stage], prices.fleets[stage]
     firm_mw = corridor.excess_mw[:, RESERVE_FLOOR]
     own_mw = firm_mw[fleets[0].cell]
     wanted = int(_SAMPLES_PER_TERM * term_count(corridor))
     while counts.priced < min(wanted, counts.usable):
         pick, least_mw = 0, math.inf
         for _ in range(3):
-            index = counts.priced + below(run.chance, counts.usable - counts.priced)
+            index = counts.priced + below(run.rng, counts.usable - counts.priced)
             apart_mw = abs(firm_mw[fleets[index].cell] - own_mw)
             if apart_mw < least_mw:
                 pick, least_mw = index, apart_mw
-        if not buy_price(run, corridor, survey, stage, pick):
+        if not price_fleet(run, corridor, prices, stage, pick):
             return
 
 
 @inner
-def _write_known_costs(run: Run, worker: Worker, stage: int, penalty: float) -> None:
+def _write_known_costs(run: Run, worker: CorridorWorker, stage: int, penalty: float) -> None:
     """Costs count from the plan's own, penalty included, so that a better path sums below 0."""
     corridor, costs = worker.corridor, worker.paths.cost[stage]
-    fleets = priced_fleets(worker.survey, stage)
+    fleets = priced_fleets(worker.prices, stage)
     own, most_risk = fleets[0], risk_of(run.system.max_lolp)
     units_in(corridor, stage, own.cell, run.units)
     broken_mw = measure_excess(run.system.limits, stage, run.units, run.excess_mw[stage])
-    relief = penalty if broken_mw > 0 or own.risk > most_risk else 0.0
+    penalty = penalty if broken_mw > 0 or own.risk > most_risk else 0.0
     for cell in range(cell_count(corridor)):
         costs[cell] = math.inf
     for fleet in fleets:
         if fleet.risk <= most_risk:
-            costs[fleet.cell] = fleet.cost - own.cost - relief
+            costs[fleet.cell] = fleet.cost - own.cost - penalty
     costs[own.cell] = 0.0
-    worker.survey.stages[stage].relief = relief
+    worker.prices.stages[stage].penalty = penalty
 
 
 @inner
-def _write_hoped_costs(worker: Worker, stage: int, most_risk: float) -> None:
+def _write_estimated_costs(worker: CorridorWorker, stage: int, most_risk: float) -> None:
     """For the unpriced fleets: the estimates, less some of their error."""
     fit, count = worker.fit, term_count(worker.corridor)
-    priced, unpriced = priced_fleets(worker.survey, stage), unpriced_fleets(worker.survey, stage)
+    priced, unpriced = priced_fleets(worker.prices, stage), unpriced_fleets(worker.prices, stage)
     if len(unpriced) == 0:
         return
     own = priced[0]
@@ -187,23 +187,25 @@ def _write_hoped_costs(worker: Worker, stage: int, most_risk: float) -> None:
         weights += weight
     freedom = weights * max(len(priced) - count, 1) / len(priced)
     discount = (
-        worker.optimism * math.sqrt(cost_squares / freedom) + worker.survey.stages[stage].relief
+        worker.optimism * math.sqrt(cost_squares / freedom) + worker.prices.stages[stage].penalty
     )
-    hoped_risk = most_risk - own.risk + 2 * worker.optimism * math.sqrt(risk_squares / freedom)
+    allowed_risk = most_risk - own.risk + 2 * worker.optimism * math.sqrt(risk_squares / freedom)
     costs = worker.paths.cost[stage]
     for fleet in unpriced:
-        hoped = estimate(fit, fleet.cell, COST) - discount
-        costs[fleet.cell] = hoped if estimate(fit, fleet.cell, RISK) <= hoped_risk else math.inf
+        estimated = estimate(fit, fleet.cell, COST) - discount
+        costs[fleet.cell] = (
+            estimated if estimate(fit, fleet.cell, RISK) <= allowed_risk else math.inf
+        )
 
 
 @inner
-def _buy_most_promising(run: Run, worker: Worker, stage: int) -> int:
-    """Prices the fleets on the cheapest hoped-for paths that beat the plan; returns how many."""
-    survey = worker.survey
+def _price_most_promising(run: Run, worker: CorridorWorker, stage: int) -> int:
+    """Prices the fleets on the cheapest estimated paths that beat the plan; returns how many."""
+    prices = worker.prices
     so_far, to_come = worker.paths.cost_so_far[stage], worker.paths.cost_to_come[stage]
     shortlist, listed = worker.paths.scratch[0, : worker.batch], 0
     bar = 0.0
-    for fleet in unpriced_fleets(survey, stage):
+    for fleet in unpriced_fleets(prices, stage):
         through = so_far[fleet.cell] + to_come[fleet.cell]
         if through < bar:
             place = min(listed, len(shortlist) - 1)
@@ -213,11 +215,11 @@ def _buy_most_promising(run: Run, worker: Worker, stage: int) -> int:
             shortlist[place], listed = through, min(listed + 1, len(shortlist))
             if listed == len(shortlist):
                 bar = shortlist[listed - 1]
-    bought = 0
-    for index in range(survey.stages[stage].priced, survey.stages[stage].usable):
-        cell = survey.fleets[stage, index].cell
-        if bought < listed and so_far[cell] + to_come[cell] <= shortlist[listed - 1]:
-            if not buy_price(run, worker.corridor, survey, stage, index):
+    priced = 0
+    for index in range(prices.stages[stage].priced, prices.stages[stage].usable):
+        cell = prices.fleets[stage, index].cell
+        if priced < listed and so_far[cell] + to_come[cell] <= shortlist[listed - 1]:
+            if not price_fleet(run, worker.corridor, prices, stage, index):
                 break
-            bought += 1
-    return bought
+            priced += 1
+    return priced

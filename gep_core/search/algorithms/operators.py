@@ -3,22 +3,22 @@
 from gep_core.compiled import Ints, inlined, inner
 from gep_core.model.limits import RESERVE_CEILING, LinearLimits
 from gep_core.model.system import System
-from gep_core.search.chance import Chance, below, either_way, uniform
+from gep_core.search.random_numbers import RandomState, below, either_way, uniform
 
 
 @inlined
-def random_span(chance: Chance, length: int) -> tuple[int, int]:
+def random_span(rng: RandomState, length: int) -> tuple[int, int]:
     """The start and the end of a span of at least one index."""
-    one, other = below(chance, length), below(chance, length)
+    one, other = below(rng, length), below(rng, length)
     return min(one, other), max(one, other) + 1
 
 
 @inner
-def window_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
+def window_crossover(rng: RandomState, child: Ints, donor: Ints) -> None:
     """The paper's fig. 2: a random window comes from the donor, or the rest if that is smaller."""
     stages, columns = child.shape
-    top, bottom = random_span(chance, stages)
-    left, right = random_span(chance, columns)
+    top, bottom = random_span(rng, stages)
+    left, right = random_span(rng, columns)
     takes_window = 2 * (bottom - top) * (right - left) <= child.size
     for stage in range(stages):
         for column in range(columns):
@@ -27,47 +27,47 @@ def window_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
 
 
 @inner
-def stage_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
+def stage_crossover(rng: RandomState, child: Ints, donor: Ints) -> None:
     """Two-point crossover that cuts between stages."""
-    first, end = random_span(chance, len(child))
+    first, end = random_span(rng, len(child))
     for gene in range(first * child.shape[1], end * child.shape[1]):
         child.flat[gene] = donor.flat[gene]
 
 
 @inner
-def uniform_crossover(chance: Chance, child: Ints, donor: Ints) -> None:
+def uniform_crossover(rng: RandomState, child: Ints, donor: Ints) -> None:
     for gene in range(child.size):
-        child.flat[gene] += below(chance, 2) * (donor.flat[gene] - child.flat[gene])
+        child.flat[gene] += below(rng, 2) * (donor.flat[gene] - child.flat[gene])
 
 
 @inner
-def mutate(chance: Chance, system: System, plan: Ints, mean: float, move_share: float) -> None:
+def mutate(rng: RandomState, system: System, plan: Ints, mean: float, move_share: float) -> None:
     """Makes `mean` changes, rounded up or down at random."""
-    for _ in range(int(mean + uniform(chance))):
-        if uniform(chance) < move_share:
-            move_unit(chance, system.limits, plan)
+    for _ in range(int(mean + uniform(rng))):
+        if uniform(rng) < move_share:
+            move_unit(rng, system.limits, plan)
         else:
-            change_element(chance, system.max_builds, plan)
+            change_element(rng, system.max_builds, plan)
 
 
 @inner
-def change_element(chance: Chance, max_builds: Ints, plan: Ints) -> None:
+def change_element(rng: RandomState, max_builds: Ints, plan: Ints) -> None:
     """Mostly one unit more or fewer in one place; now and then any count that is allowed."""
-    gene = below(chance, plan.size)
+    gene = below(rng, plan.size)
     most = int(max_builds.flat[gene])
-    if below(chance, 4) == 0:
-        plan.flat[gene] = below(chance, most + 1)
+    if below(rng, 4) == 0:
+        plan.flat[gene] = below(rng, most + 1)
     else:
-        step = either_way(chance)
+        step = either_way(rng)
         plan.flat[gene] += step if 0 <= plan.flat[gene] + step <= most else -step
 
 
 @inner
-def shift_column(chance: Chance, plan: Ints) -> None:
+def shift_column(rng: RandomState, plan: Ints) -> None:
     """Moves a span of one candidate's builds a stage earlier or later, round its ends."""
-    column = below(chance, plan.shape[1])
-    first, end = random_span(chance, len(plan))
-    step = either_way(chance)
+    column = below(rng, plan.shape[1])
+    first, end = random_span(rng, len(plan))
+    step = either_way(rng)
     stage = first if step > 0 else end - 1
     for _ in range(end - first - 1):
         following = stage + step
@@ -76,24 +76,24 @@ def shift_column(chance: Chance, plan: Ints) -> None:
 
 
 @inner
-def move_unit(chance: Chance, limits: LinearLimits, plan: Ints) -> None:
+def move_unit(rng: RandomState, limits: LinearLimits, plan: Ints) -> None:
     """Builds one of the plan's units in another stage or as another type, or trades two units.
 
     A trade keeps each stage's firm capacity about as it is, and later stages' fleets exactly.
     """
     stages, columns = plan.shape
-    stage, column = _built_place(chance, plan)
-    other_stage, other = _built_place(chance, plan)
-    kind = below(chance, 3)
+    stage, column = _built_place(rng, plan)
+    other_stage, other = _built_place(rng, plan)
+    kind = below(rng, 3)
     if kind == 0:
         plan[stage, column] -= 1
-        plan[max(0, min(stage + either_way(chance), stages - 1)), column] += 1
+        plan[max(0, min(stage + either_way(rng), stages - 1)), column] += 1
     elif kind == 1 or other == column or other_stage == stage:
-        other = below(chance, columns)
+        other = below(rng, columns)
         plan[stage, column] -= 1
-        plan[stage, other] += _units_worth(chance, limits, column, other)
+        plan[stage, other] += _units_worth(rng, limits, column, other)
     else:
-        count = min(_units_worth(chance, limits, column, other), plan[other_stage, other])
+        count = min(_units_worth(rng, limits, column, other), plan[other_stage, other])
         plan[stage, column] -= 1
         plan[other_stage, column] += 1
         plan[other_stage, other] -= count
@@ -101,20 +101,20 @@ def move_unit(chance: Chance, limits: LinearLimits, plan: Ints) -> None:
 
 
 @inner
-def _built_place(chance: Chance, plan: Ints) -> tuple[int, int]:
+def _built_place(rng: RandomState, plan: Ints) -> tuple[int, int]:
     """A random stage and candidate in which the plan builds, if it builds anywhere."""
-    gene = below(chance, plan.size)
+    gene = below(rng, plan.size)
     for _ in range(plan.size):
         if plan.flat[gene] > 0:
             break
-        gene = below(chance, plan.size)
+        gene = below(rng, plan.size)
     return divmod(gene, int(plan.shape[1]))
 
 
 @inlined
-def _units_worth(chance: Chance, limits: LinearLimits, column: int, other: int) -> int:
+def _units_worth(rng: RandomState, limits: LinearLimits, column: int, other: int) -> int:
     """Units of `other` with the firm capacity of one of `column`, rounded at random."""
     firm_mw = limits.unit_mw[:, RESERVE_CEILING]
     if firm_mw[column] == 0 or firm_mw[other] == 0:
         return 1
-    return int(firm_mw[column] / firm_mw[other] + uniform(chance))
+    return int(firm_mw[column] / firm_mw[other] + uniform(rng))

@@ -1,11 +1,11 @@
-"""Plans with their scores, and the one rule by which they rank."""
+"""A population of plans with their scores, and the one rule by which they rank."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gep_core.compiled import Ints, Records, inlined, inner, record
-from gep_core.search.chance import Chance, below
+from gep_core.search.random_numbers import RandomState, below
 
 SCORE = record(violation=np.float64, cost=np.float64, broken_stage=np.int64)
 
@@ -18,16 +18,16 @@ class Score(NamedTuple):
     """The first stage, from 0, that breaks a limit; -1 if none does."""
 
 
-class Members(NamedTuple):
+class Population(NamedTuple):
     plans: Ints
     scores: Records
 
 
-def new_members(count: int | float | str, shape: tuple[int, ...]) -> Members:
-    """Until it is given a plan, a member ranks below every plan."""
+def new_population(count: int | float | str, shape: tuple[int, ...]) -> Population:
+    """Until it is given a plan, an individual ranks below every plan."""
     scores: Records = np.zeros(int(count), SCORE)
     scores["violation"] = scores["cost"] = np.inf
-    return Members(np.zeros((len(scores), *shape), np.int64), scores)
+    return Population(np.zeros((len(scores), *shape), np.int64), scores)
 
 
 @inlined
@@ -39,14 +39,14 @@ def is_better(score: Score, other: Score) -> bool:
 
 
 @inlined
-def score_of(members: Members, index: int) -> Score:
-    score = members.scores[index]
+def score_of(population: Population, index: int) -> Score:
+    score = population.scores[index]
     return Score(score.violation, score.cost, score.broken_stage)
 
 
 @inlined
-def set_score(members: Members, index: int, score: Score) -> None:
-    kept = members.scores[index]
+def set_score(population: Population, index: int, score: Score) -> None:
+    kept = population.scores[index]
     kept.violation, kept.cost, kept.broken_stage = score
 
 
@@ -65,40 +65,40 @@ def is_same_plan(plan: Ints, other: Ints) -> bool:
 
 
 @inlined
-def copy_member(source: Members, index: int, target: Members, place: int) -> None:
+def copy_individual(source: Population, index: int, target: Population, place: int) -> None:
     copy_plan(source.plans[index], target.plans[place])
     set_score(target, place, score_of(source, index))
 
 
 @inner
-def best_of(members: Members) -> int:
+def best_of(population: Population) -> int:
     best = 0
-    for index in range(1, len(members.scores)):
-        if is_better(score_of(members, index), score_of(members, best)):
+    for index in range(1, len(population.scores)):
+        if is_better(score_of(population, index), score_of(population, best)):
             best = index
     return best
 
 
 @inner
-def worst_of(members: Members) -> int:
+def worst_of(population: Population) -> int:
     worst = 0
-    for index in range(1, len(members.scores)):
-        if is_better(score_of(members, worst), score_of(members, index)):
+    for index in range(1, len(population.scores)):
+        if is_better(score_of(population, worst), score_of(population, index)):
             worst = index
     return worst
 
 
 @inner
-def tournament(chance: Chance, members: Members, size: int) -> int:
-    """The best of `size` members drawn at random."""
-    winner = below(chance, len(members.scores))
+def tournament(rng: RandomState, population: Population, size: int) -> int:
+    """The best of `size` individuals drawn at random."""
+    winner = below(rng, len(population.scores))
     for _ in range(size - 1):
-        rival = below(chance, len(members.scores))
-        if is_better(score_of(members, rival), score_of(members, winner)):
+        rival = below(rng, len(population.scores))
+        if is_better(score_of(population, rival), score_of(population, winner)):
             winner = rival
     return winner
 
 
 @inlined
-def discard(members: Members, index: int) -> None:
-    set_score(members, index, Score(np.inf, np.inf, -1))
+def discard(population: Population, index: int) -> None:
+    set_score(population, index, Score(np.inf, np.inf, -1))

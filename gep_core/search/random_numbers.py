@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gep_core.compiled import inlined
 
-Chance = NDArray[np.uint64]
+RandomState = NDArray[np.uint64]
 """The generator's state: one word."""
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -16,32 +16,32 @@ _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
 
-def new_chance(seed: int) -> Chance:
+def new_random_state(seed: int) -> RandomState:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inlined
-def _next_word(chance: Chance) -> np.uint64:
-    chance[0] += _INCREMENT
-    word: np.uint64 = chance[0]
+def _next_word(rng: RandomState) -> np.uint64:
+    rng[0] += _INCREMENT
+    word: np.uint64 = rng[0]
     word = (word ^ (word >> np.uint64(30))) * _FIRST_MIX
     word = (word ^ (word >> np.uint64(27))) * _SECOND_MIX
     return word ^ (word >> np.uint64(31))
 
 
 @inlined
-def uniform(chance: Chance) -> float:
+def uniform(rng: RandomState) -> float:
     """From 0 up to, but not including, 1."""
-    return int(np.int64(_next_word(chance) >> np.uint64(11))) * 2.0**-53
+    return int(np.int64(_next_word(rng) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined
-def below(chance: Chance, count: int) -> int:
+def below(rng: RandomState, count: int) -> int:
     """One of 0 .. count - 1, for a count under 2 ** 31."""
-    return int(np.int64(_next_word(chance) >> np.uint64(32))) * count >> 32
+    return int(np.int64(_next_word(rng) >> np.uint64(32))) * count >> 32
 
 
 @inlined
-def either_way(chance: Chance) -> int:
+def either_way(rng: RandomState) -> int:
     """1 or -1."""
-    return 2 * below(chance, 2) - 1
+    return 2 * below(rng, 2) - 1

@@ -5,11 +5,11 @@ import numpy as np
 from gep_core.compiled import Ints, compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
+from gep_core.search.evaluation_log import end_generation, is_running
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.repair import draw_plan
 from gep_core.search.run import Run, price_plan
-from gep_core.search.tally import end_generation, is_running
 
 _GENERATION = 70
 """The paper's, so that a limit on generations means about the same as for the others."""
@@ -22,11 +22,11 @@ def search(problem: Problem, params: Params) -> None:
 @compiled
 def _sample(run: Run, plan: Ints) -> None:
     run = by_address(run)
-    while is_running(run.tally):
+    while is_running(run.log):
         for _ in range(_GENERATION):
             draw_plan(run, plan)
             price_plan(run, plan)
-        end_generation(run.tally)
+        end_generation(run.log)
 
 
 ALGORITHM = Algorithm("random", search, (), "Random plans with the same repair: the control")

@@ -1,0 +1,177 @@
+"""The generations of `hbmo-memetic`: mating as in `hbmo`, and corridors in place of its workers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import Ints, compiled, inlined
+from gep_core.compiled.addresses import by_address
+from gep_core.search.algorithm import Algorithm
+from gep_core.search.algorithms.hbmo import Flight, mating_flight
+from gep_core.search.algorithms.memetic.corridor import MOST_AXES
+from gep_core.search.algorithms.memetic.worker import CorridorWorker, improve, new_worker
+from gep_core.search.algorithms.operators import stage_crossover
+from gep_core.search.evaluation_log import end_generation, is_running
+from gep_core.search.parameters import Number, Params
+from gep_core.search.population import (
+    Population,
+    best_of,
+    copy_individual,
+    copy_plan,
+    is_better,
+    new_population,
+    score_of,
+    set_score,
+)
+from gep_core.search.problem import Problem
+from gep_core.search.random_numbers import below, uniform
+from gep_core.search.repair import draw_plan, repair
+from gep_core.search.run import Run, price_plan
+
+PARAMETERS = (
+    Number("drones", 20, (1, 10_000), (2, 100), "Random plans drawn in each generation", log=True),
+    Number("broods", 1, (0, 1_000), (0, 4), "Crossed plans improved in each generation"),
+    Number(
+        "wide_share", 0.2, (0, 1), (0, 1), "Share of local searches that vary 5 or 6 types, not 3"
+    ),
+    Number(
+        "narrow_cells",
+        200,
+        (2, 100_000),
+        (20, 1_000),
+        "Fleets considered in each stage when 3 types vary",
+        log=True,
+    ),
+    Number(
+        "wide_cells",
+        4_000,
+        (2, 100_000),
+        (500, 30_000),
+        "Fleets considered in each stage when 5 or 6 types vary",
+        log=True,
+    ),
+    Number(
+        "patience",
+        4,
+        (1, 1_000),
+        (1, 20),
+        "Failed local searches, per candidate type, before a plan is left",
+    ),
+    Number("rounds", 3, (0, 100), (1, 6), "Rounds of estimating and pricing in a local search"),
+    Number("batch", 12, (1, 100_000), (2, 64), "Fleets priced in each stage and round", log=True),
+    Number(
+        "optimism", 1.0, (0, 1e6), (0, 3), "Higher prices more fleets whose estimate is in doubt"
+    ),
+    Number(
+        "barren_generations",
+        30,
+        (1, 10**9),
+        None,
+        "Generations without a better plan that end the run",
+    ),
+)
+
+QUEEN, BROOD = 0, 1
+
+_NARROW_AXES, _FEWEST_WIDE_AXES = 3, 5
+_MOST_FLEETS = 2_000_000
+"""In all the stages of a corridor, which then takes about 100 MB."""
+
+
+class MemeticSettings(NamedTuple):
+    broods: int
+    wide_share: float
+    narrow_cells: int
+    wide_cells: int
+    patience: int
+    barren_generations: int
+
+
+class MemeticColony(NamedTuple):
+    bees: Population
+    """QUEEN, and the BROOD that is being raised."""
+    drones: Population
+    flight: Flight
+    spermatheca: Ints
+    fed_plan: Ints
+
+
+def search(problem: Problem, params: Params) -> None:
+    most_cells = _MOST_FLEETS // problem.shape[0]
+    sizes = {key: min(int(params[key]), most_cells) for key in ("narrow_cells", "wide_cells")}
+    settings = MemeticSettings._make((params | sizes)[key] for key in MemeticSettings._fields)
+    drones = new_population(params["drones"], problem.shape)
+    colony = MemeticColony(
+        bees=new_population(2, problem.shape),
+        drones=drones,
+        flight=Flight(speed_decay=0.96, energy_drop=0.06, distances=np.zeros(len(drones.plans))),
+        spermatheca=np.zeros(len(drones.plans), np.int64),
+        fed_plan=np.zeros(problem.shape, np.int64),
+    )
+    worker = new_worker(problem._run.system, max(sizes.values()), problem.budget, params)
+    _run_generations(problem._run, colony, worker, settings)
+
+
+@compiled
+def _run_generations(
+    run: Run, colony: MemeticColony, worker: CorridorWorker, settings: MemeticSettings
+) -> None:
+    run, colony, worker = by_address(run), by_address(colony), by_address(worker)
+    bees, drones = colony.bees, colony.drones
+    stalled = 0
+    while is_running(run.log) and stalled < settings.barren_generations:
+        before = score_of(bees, QUEEN)
+        for drone in range(len(drones.plans)):
+            draw_plan(run, drones.plans[drone])
+            set_score(drones, drone, price_plan(run, drones.plans[drone]))
+        _crown_if_better(drones, best_of(drones), bees)
+        matings = mating_flight(
+            run.rng, colony.flight, score_of(bees, QUEEN), drones, colony.spermatheca
+        )
+        for turn in range(1 + settings.broods):
+            copy_individual(bees, QUEEN, bees, BROOD)  # The first turn feeds the queen's own plan.
+            if turn > 0 and matings > 0:
+                father = drones.plans[colony.spermatheca[below(run.rng, matings)]]
+                stage_crossover(run.rng, bees.plans[BROOD], father)
+                repair(run, bees.plans[BROOD])
+                set_score(bees, BROOD, price_plan(run, bees.plans[BROOD]))
+            _feed(run, colony, worker, settings)
+            _crown_if_better(bees, BROOD, bees)
+        after = score_of(bees, QUEEN)
+        # A colony that has no feasible plan yet does not give up.
+        stalled = 0 if is_better(after, before) or after.violation > 0 else stalled + 1
+        end_generation(run.log)
+
+
+@inlined
+def _crown_if_better(population: Population, index: int, bees: Population) -> None:
+    if is_better(score_of(population, index), score_of(bees, QUEEN)):
+        copy_individual(population, index, bees, QUEEN)
+
+
+@inlined
+def _feed(
+    run: Run, colony: MemeticColony, worker: CorridorWorker, settings: MemeticSettings
+) -> None:
+    """Moves the brood to the best plan of one random corridor after another."""
+    bees, plan = colony.bees, colony.fed_plan
+    candidates = plan.shape[1]
+    failures = 0
+    while failures < settings.patience * candidates and is_running(run.log):
+        failures += 1
+        axes, cells = _NARROW_AXES, settings.narrow_cells
+        if uniform(run.rng) < settings.wide_share:
+            axes = _FEWEST_WIDE_AXES + below(run.rng, MOST_AXES + 1 - _FEWEST_WIDE_AXES)
+            cells = settings.wide_cells
+        copy_plan(bees.plans[BROOD], plan)
+        if improve(run, worker, plan, min(axes, candidates), cells):
+            score = price_plan(run, plan)
+            if is_better(score, score_of(bees, BROOD)):
+                copy_plan(plan, bees.plans[BROOD])
+                set_score(bees, BROOD, score)
+                failures = 0
+
+
+ALGORITHM = Algorithm(
+    "hbmo-memetic", search, PARAMETERS, "HBMO with workers that use the stage structure"
+)
