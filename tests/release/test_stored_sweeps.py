@@ -1,0 +1,166 @@
+"""Sweep folders as a release left them, opened with today's commands and public names."""
+
+import csv
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from mlflow import MlflowClient
+
+import sweeps
+from gep_core import load_params, load_scenario, solve
+from tests.commands import gep, gep_json
+from tests.release.comparing import assert_holds
+
+INTERRUPTED = ("stopped-in-tuning", "killed-in-comparison")
+
+# Tables and columns that describe the runs. Intervals, tests and verdicts may be improved.
+DESCRIPTIVE = {
+    "summary": (
+        *("scenario", "label", "runs", "feasible_runs", "failed_runs", "best_cost", "mean_cost"),
+        *("median_cost", "worst_cost", "median_gap", "optimal_share", "mean_cpu_seconds"),
+    ),
+    "scenarios": ("scenario", "used_in_tuning", "status", "optimum", "best_cost"),
+    "parameters": ("label", "parameter", "value"),
+}
+
+
+@pytest.fixture
+def finished(release, tmp_path):
+    return release.unpack("finished", tmp_path)
+
+
+def by_place(rows):
+    return {(row["phase"], row["algorithm"], row["variant"], row["id"]): row for row in rows}
+
+
+def read_tables(folder):
+    tables = {}
+    for path in folder.glob("report/*.csv"):
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            tables[path.stem] = list(csv.DictReader(file))
+    return tables
+
+
+def assert_describes_the_same_runs(tables, stored):
+    def number_or_text(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    def cells(rows, columns):
+        return [[number_or_text(str(row[column])) for column in columns] for row in rows]
+
+    for name, columns in DESCRIPTIVE.items():
+        assert_holds(cells(tables[name], columns), cells(stored[name], columns), at=name)
+    for name, rows in stored.items():
+        assert rows[0].keys() <= tables[name][0].keys(), f"{name} has lost a column"
+
+
+@pytest.mark.parametrize("name", ["finished", *INTERRUPTED])
+def test_status_and_results_give_the_stored_values(release, tmp_path, name):
+    folder, stored = release.unpack(name, tmp_path), release.values(name)
+    assert_holds(gep_json("status", folder), stored["status"], ignoring={"folder", "store"})
+    assert_holds(gep_json("results", folder), stored["results"])
+
+
+def test_load_results_gives_the_stored_rows(release, finished):
+    frame = sweeps.load_results(finished).astype(object)
+    rows = frame.where(frame.notna(), None).to_dict("records")
+    assert_holds(rows, release.values("finished")["results"])
+
+
+def test_load_tuned_gives_the_stored_sets(release, finished):
+    tuned = [each.model_dump() for each in sweeps.load_tuned(finished).values()]
+    assert_holds(tuned, release.values("exports")["all.toml"]["sets"])
+    assert_holds(load_params(finished / "tuned.toml", "hbmo").model_dump(), tuned[0])
+
+
+def test_every_stored_run_is_repeated_from_its_row(release, finished):
+    for row in release.values("finished")["results"]:
+        algorithm = "study/climb.py" if row["algorithm"] == "climb" else row["algorithm"]
+        scenario = load_scenario(finished / row["scenario_file"])
+        run = solve(scenario, algorithm, seed=row["seed"], params=row["params"], **row["budget"])
+        assert_holds(vars(run), {key: row[key] for key in ("plan", "cost", "evaluations")})
+
+
+@pytest.mark.slow
+def test_report_and_load_tables_give_the_stored_figures(finished):
+    stored = read_tables(finished)
+    loaded = {
+        name: table.to_dict("records") for name, table in sweeps.load_tables(finished).items()
+    }
+    assert_describes_the_same_runs(loaded, stored)
+
+    for old in (finished / "report.html", *finished.glob("report/*.csv")):
+        old.unlink()
+    assert gep_json("report", finished)["report"] == str(finished / "report.html")
+    assert "population=40" in (finished / "report.html").read_text()
+    assert_describes_the_same_runs(read_tables(finished), stored)
+
+
+@pytest.mark.slow
+def test_export_writes_the_stored_sets_in_every_format(release, finished, tmp_path):
+    for file, stored in release.values("exports").items():
+        printed = gep_json("export", finished, "--out", tmp_path / file, *stored["options"])
+        assert_holds(printed, stored["sets"], at=file)
+        for each in stored["sets"]:
+            assert_holds(load_params(tmp_path / file, each["algorithm"]).model_dump(), each)
+
+
+def replicas_in_mlflow(folder):
+    """Each as MLflow's id for it, our id and its cost."""
+    client = MlflowClient(f"sqlite:///{folder / 'mlflow.db'}")
+    experiment = client.get_experiment_by_name("stored").experiment_id
+    runs = client.search_runs([experiment], "tags.gep.kind = 'replica'")
+    return [
+        (run.info.run_id, run.data.tags["gep.id"], run.data.metrics.get("cost")) for run in runs
+    ]
+
+
+def assert_each_run_is_tracked_once(folder, rows):
+    tracked = sorted([id, cost] for _, id, cost in replicas_in_mlflow(folder))
+    assert_holds(tracked, sorted(map(list, {row["id"]: row["cost"] for row in rows}.items())))
+
+
+@pytest.mark.slow
+def test_sync_keeps_the_runs_that_the_release_gave_mlflow(release, finished):
+    stored = release.values("finished")
+    # Not through the client, which may refuse a store that sync has yet to upgrade.
+    with closing(sqlite3.connect(finished / "mlflow.db")) as store:
+        query = "SELECT run_uuid FROM tags WHERE key = 'gep.kind' AND value = 'replica'"
+        before = {run_id for (run_id,) in store.execute(query)}
+
+    assert_holds(gep_json("sync", finished), stored["status"]["tracking"], ignoring={"store"})
+    assert {run_id for run_id, _, _ in replicas_in_mlflow(finished)} == before
+    assert_each_run_is_tracked_once(finished, stored["results"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "sweep_file"),
+    [("stopped-in-tuning", "study/sweep.toml"), ("killed-in-comparison", "{}/inputs/sweep.toml")],
+)
+def test_interrupted_sweep_finishes_with_every_stored_run(release, tmp_path, name, sweep_file):
+    folder, stored = release.unpack(name, tmp_path), release.values(name)
+    ended = gep("sweep", sweep_file.format(folder), "--out", folder, "--workers", 1, "--json")
+    status, rows = json.loads(ended.stdout), gep_json("results", folder)
+
+    assert (status["state"], status["failed_runs"]) == ("finished", 0)
+    assert status["done_runs"] == len(rows) == stored["status"]["planned_runs"]
+    # Equal CPU times show that a run was kept, and not made again.
+    assert_holds(by_place(rows), by_place(stored["results"]))
+    assert_each_run_is_tracked_once(folder, rows)
+
+    # New runs get the release's ids and results. Only unfinished tuning may go another way.
+    ended_tuning = {name for name, each in stored["status"]["tuning"].items() if each["tuned"]}
+    settled = [
+        row
+        for row in release.values("finished")["results"]
+        if row["algorithm"] in ended_tuning
+        or (row["phase"] == "compare" and row["variant"] != "tuned")
+    ]
+    assert by_place(settled).keys() - by_place(stored["results"]).keys()
+    assert_holds(by_place(rows), by_place(settled), ignoring={"cpu_seconds"})
