@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# tests/conftest.py groups and orders the tests for the two processes.
+PYTEST := MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup \
+	--no-loadscope-reorder
 
-.PHONY: install demo test test-cluster lint constraints
+.PHONY: install demo test test-quick test-cluster lint constraints
 
 install: $(INSTALLED)
 
@@ -20,7 +23,10 @@ demo: install
 	$(BIN)/gep demo
 
 test: install
-	MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup $(PYTEST_ARGS)
+	$(PYTEST) $(PYTEST_ARGS)
+
+test-quick: install
+	$(PYTEST) -m 'not slow' $(PYTEST_ARGS)
 
 # A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
 test-cluster: install

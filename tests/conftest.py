@@ -1,5 +1,7 @@
 import os
 import signal
+from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -20,10 +22,20 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process takes the cluster's tests, which mostly wait, and the other takes the rest."""
+    """Hands out the groups with the most slow tests first, so that the processes end together."""
+    groups = {item: _group(item.path) for item in items}
+    slow_tests = Counter(groups[item] for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: (-slow_tests[groups[item]], groups[item]))
     for item in items:
-        is_cluster = item.nodeid.startswith("tests/cluster/")
-        item.add_marker(pytest.mark.xdist_group("cluster" if is_cluster else "rest"))
+        item.add_marker(pytest.mark.xdist_group(groups[item]))
+
+
+def _group(file):
+    """Tests that share fixtures share a process: a folder with a conftest.py, or else one file."""
+    tests = Path(__file__).parent
+    folders = (folder for folder in file.parents if tests in folder.parents)
+    home = next((folder for folder in folders if (folder / "conftest.py").exists()), file)
+    return home.relative_to(tests).with_suffix("").as_posix().replace("/", ".")
 
 
 def skip_unless(condition, reason):
