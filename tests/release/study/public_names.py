@@ -181,7 +181,9 @@ def use_sweeps(out):
     )
     assert folder == Path(out)
     assert set(sweeps.load_results(folder=folder)["phase"]) == {"tune", "compare"}
-    assert sweeps.load_tuned(folder=folder)["hbmo"] == load_params("exports/hbmo.toml")
+    tuned, exported = sweeps.load_tuned(folder=folder)["hbmo"], load_params("exports/hbmo.toml")
+    # A resume records the versions that are installed now.
+    assert tuned.model_copy(update={"versions": exported.versions}) == exported
     assert len(sweeps.load_tables(folder=folder)["summary"]) == 16
     assert sweeps.write_report(folder=folder, figure_formats=["pdf"]) == folder / "report.html"
     assert list(folder.glob("report/*.pdf"))
