@@ -13,7 +13,7 @@ from dashboards.phrases import counted, listed, settings
 from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, say, stdout
 
 if TYPE_CHECKING:
-    from sweeps.ledger.records import AlgorithmRecord, Dimension, SweepRecord
+    from sweeps.sweep_file.records import AlgorithmRecord, Dimension, SweepRecord
 
 MOST_NAMES_SHOWN = 12
 _SWEEP_KEYS = {"algorithms", "tune", "compare", "evaluations"}

@@ -46,8 +46,8 @@ def sweep(
 
     The same command resumes a stopped sweep. After an edit it reuses every run that still applies.
     """
-    from sweeps import run_sweep
     from sweeps.report import print_summary
+    from sweeps.run import run_sweep
 
     run_sweep(file, out, workers=workers, address=address, tracking_uri=tracking_uri)
     if as_json:
@@ -99,7 +99,7 @@ def _read_status(folder: Path) -> dict[str, Any]:
                 "tuned": winner.model_dump(exclude={"algorithm"}) if winner else None,
             }
         references = view.references()
-        name = view.sweep.name
+        name, warnings = view.sweep.name, view.version_warnings()
     lag = tracking_lag(folder)
     return {
         "name": name,
@@ -110,6 +110,7 @@ def _read_status(folder: Path) -> dict[str, Any]:
         "tuning": tuning,
         "references": {name: reference.model_dump() for name, reference in references.items()},
         "tracking": asdict(lag) if lag else None,
+        "warnings": warnings,
     }
 
 
@@ -139,6 +140,7 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         )
         if lag["problem"]:
             yield f"  Its last write failed: {lag['problem']}."
+    yield from (f"Note: {warning}" for warning in status["warnings"])
     if status["state"] == "stopped":
         yield "To resume, run the same `gep sweep` command again."
 

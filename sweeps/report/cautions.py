@@ -21,6 +21,7 @@ def unfinished_notice(data: SweepData) -> str | None:
 
 
 def warnings(data: SweepData) -> Iterator[str]:
+    yield from data.version_warnings
     yield from _failures(data)
     if not data.runs.empty:
         yield from _missing_plans(data)

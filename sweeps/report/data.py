@@ -16,9 +16,10 @@ from gep_core.exact import Reference
 from gep_core.model.plan import Plan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
-from sweeps.ledger import LedgerView, Progress, Run, SweepRecord, Trial, Tuned, Variant, open_ledger
+from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.ranking import TOLERANCE
+from sweeps.sweep_file.records import SweepRecord, Variant
 
 COLUMNS = (
     *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
@@ -61,7 +62,8 @@ class BestPlan:
 class SweepData:
     folder: Path
     sweep: SweepRecord
-    progress: Progress
+    progress: SweepProgress
+    version_warnings: list[str]
     references: dict[str, Reference]
     variants: dict[str, Variant]
     runs: pd.DataFrame
@@ -112,6 +114,7 @@ def read_sweep_data(folder: Path, *, with_importance: bool = True) -> SweepData:
             folder=folder,
             sweep=view.sweep,
             progress=view.progress(),
+            version_warnings=view.version_warnings(),
             references=view.references(),
             variants=variants,
             runs=runs,
@@ -160,7 +163,7 @@ def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
     return twins
 
 
-def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, Run]]:
+def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, RunRecord]]:
     """The comparison's runs, and in full each scenario's cheapest feasible one.
 
     Rows and ties go by the sweep file's order, so that nothing depends on when a run ended.
@@ -168,7 +171,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     place_of_label = {label: place for place, label in enumerate(labels)}
     place_of_scenario = {one.name: place for place, one in enumerate(view.sweep.scenarios)}
     rows = []
-    cheapest: dict[str, Run] = {}
+    cheapest: dict[str, RunRecord] = {}
     merits: dict[str, tuple[float, int, int]] = {}
     for run in view.runs("compare"):
         label = label_of(run.algorithm, run.variant)
@@ -201,7 +204,7 @@ def fails_at_exact_step(result: Result) -> bool:
     return bool(result.feasible and result.exact_grid and not result.exact_grid.feasible)
 
 
-def _outcome(run: Run) -> tuple[object, ...]:
+def _outcome(run: RunRecord) -> tuple[object, ...]:
     if (result := run.result) is None:
         cause = run.failure.cause if run.failure else None
         return math.inf, True, math.nan, math.nan, Curve(), cause, math.nan, False
@@ -215,7 +218,7 @@ def _outcome(run: Run) -> tuple[object, ...]:
 
 
 def find_best_plans(
-    view: LedgerView, scenarios: Iterable[str], cheapest: Mapping[str, Run]
+    view: LedgerView, scenarios: Iterable[str], cheapest: Mapping[str, RunRecord]
 ) -> list[BestPlan]:
     references = view.references()
     plans = (
@@ -226,7 +229,7 @@ def find_best_plans(
 
 
 def _best_plan(
-    scenario: Scenario, reference: Reference | None, cheapest: Run | None
+    scenario: Scenario, reference: Reference | None, cheapest: RunRecord | None
 ) -> BestPlan | None:
     """The proven optimum, if any. At a coarse step the best run, which was priced again exactly."""
     found = None

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.report.data import SweepData, label_of
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
+from sweeps.sweep_file.records import DEFAULT, TUNED
 
 
 def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:

@@ -8,12 +8,11 @@ import pandas as pd
 from dashboards.document import VerdictText
 from dashboards.numbers import p_clause, percent, whole_percent
 from dashboards.phrases import counted, listed, settings
-from sweeps.ledger import Variant
-from sweeps.ledger.records import DEFAULT, TUNED
 from sweeps.report.cautions import unfinished_notice, warnings
 from sweeps.report.data import SweepData, label_of
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.overall import Verdict
+from sweeps.sweep_file.records import DEFAULT, TUNED, Variant
 
 LOOSER_THAN_THE_TEST = (
     "The interval excludes zero, but it only counts the seeds won. The test decides: it also weighs"

@@ -97,8 +97,9 @@ def create_sqlite_store(file: Path) -> None:
 
     if file.exists():
         return
-    for leftover in (f"{file}-wal", f"{file}-shm", *file.parent.glob(f".draft-*.{file.name}*")):
-        Path(leftover).unlink(missing_ok=True)
+    logs = (Path(f"{file}-wal"), Path(f"{file}-shm"))
+    for leftover in (*logs, *file.parent.glob(f".draft-*.{file.name}*")):
+        leftover.unlink(missing_ok=True)
     with replacing(file) as draft:
         MlflowClient(sqlite_uri(draft))
         with closing(sqlite3.connect(draft)) as database:

@@ -22,7 +22,7 @@ from gep_core.parameter_sets import write_parameter_sets
 from gep_core.search.result import Curve, Result
 from sweeps.export import parameter_sets
 from sweeps.folder import REPORT_FILE, RESULTS_FILE, TUNED_FILE
-from sweeps.ledger import LedgerView, Run, Trial
+from sweeps.ledger import LedgerView, RunRecord, Trial
 from sweeps.output_files import REPORT_FOLDER
 from sweeps.results import write_results_csv
 from sweeps.tracking.mlflow_internals import COLOUR_TAG
@@ -108,12 +108,12 @@ def sweep_run(view: LedgerView, status: Status, end_seconds: float) -> MlflowRun
     )
 
 
-def group_id(run: Run) -> str:
+def group_id(run: RunRecord) -> str:
     """A group is a trial or a variant. After an edit its label may mean other parameters."""
     return digest((run.phase, run.algorithm, run.variant, sorted(run.params.items())))
 
 
-def group_run(run: Run, sweep_id: str, parent_run_id: str) -> MlflowRun:
+def group_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
     """The trial or variant that `run` belongs to, as yet without results."""
     kind = "trial" if run.phase == "tune" else "variant"
     return MlflowRun(
@@ -126,7 +126,7 @@ def group_run(run: Run, sweep_id: str, parent_run_id: str) -> MlflowRun:
     )
 
 
-def replica_run(run: Run, sweep_id: str, parent_run_id: str) -> MlflowRun:
+def replica_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
     tags = {KIND: "replica", ID: run.id, **_place_tags(run, sweep_id, parent_run_id)}
     tags["gep.scenario"] = printable(run.scenario)
     if run.failure:
@@ -159,7 +159,7 @@ def as_key(name: str) -> str:
     return key if key == name and key.strip(".") else f"_{key.strip('.')} {digest(name)[:6]}"
 
 
-def _place_tags(run: Run, sweep_id: str, parent_run_id: str) -> dict[str, str]:
+def _place_tags(run: RunRecord, sweep_id: str, parent_run_id: str) -> dict[str, str]:
     return {
         SWEEP: sweep_id,
         PARENT: parent_run_id,
@@ -177,7 +177,7 @@ def _params(params: Mapping[str, object], own: Mapping[str, object]) -> dict[str
     }
 
 
-def _points(run: Run, result: Result) -> Iterator[Point]:
+def _points(run: RunRecord, result: Result) -> Iterator[Point]:
     figures = {
         "cost": result.cost,
         "gap": run.gap,
@@ -190,7 +190,7 @@ def _points(run: Run, result: Result) -> Iterator[Point]:
     yield from (Point("best_cost", cost, step) for step, cost in thinned(result.curve))
 
 
-def _start_ms(run: Run) -> int:
+def _start_ms(run: RunRecord) -> int:
     return _milliseconds(run.finished_at - (run.result.cpu_seconds if run.result else 0))
 
 
@@ -208,7 +208,7 @@ class _Replicas:
         self._curves: list[np.ndarray] = []
         self._figures: dict[str, list[float]] = defaultdict(list)
 
-    def add(self, run: Run) -> None:
+    def add(self, run: RunRecord) -> None:
         costs = np.full(len(self._steps), math.inf)
         if result := run.result:
             improvements = np.searchsorted(result.curve.evaluations, self._steps, side="right")
@@ -259,8 +259,8 @@ def _variants(view: LedgerView, parent_run_id: str) -> Iterator[MlflowRun]:
         yield replace(wanted, points=tuple(points[wanted.id]), tags=wanted.tags | colour)
 
 
-def _first_of_each_group(runs: Iterable[Run]) -> Iterable[Run]:
-    firsts: dict[str, Run] = {}
+def _first_of_each_group(runs: Iterable[RunRecord]) -> Iterable[RunRecord]:
+    firsts: dict[str, RunRecord] = {}
     for run in runs:
         firsts.setdefault(group_id(run), run)
     return firsts.values()

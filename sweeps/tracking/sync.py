@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from dashboards.escaping import printable
-from sweeps.ledger import LedgerView, Run, open_ledger
-from sweeps.ledger.records import TUNED
+from sweeps.ledger import LedgerView, RunRecord, open_ledger
+from sweeps.sweep_file.records import TUNED
 from sweeps.tracking import mlflow_internals
 from sweeps.tracking.lag import TrackerFiles, TrackerState, folder_stamp, ledger_stamp, report_stamp
 from sweeps.tracking.mlflow_client import Experiment, explain
@@ -198,7 +198,7 @@ class Sync:
         self._stored.keep_only({self._sweep_id, *parents.ids, *(group.id for group in groups)})
         self._reconciled = ledger_stamp(view)
 
-    def _read_ahead(self) -> list[Run]:
+    def _read_ahead(self) -> list[RunRecord]:
         with open_ledger(self._folder) as view:
             return list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
 
@@ -207,7 +207,7 @@ class Sync:
         while batch := list(islice(remaining, BATCH_RUNS_PER_WRITER * self._writers.count)):
             yield batch
 
-    def _replica(self, run: Run) -> MlflowRun:
+    def _replica(self, run: RunRecord) -> MlflowRun:
         return replica_run(run, self._sweep_id, self._stored.run_id(group_id(run)))
 
     def _mark_sweep(self, view: LedgerView, status: Status) -> None:
@@ -230,7 +230,7 @@ class _Parents:
         self.ids: set[str] = set()
         self._settled: set[str] = set()
 
-    def take(self, run: Run) -> bool:
+    def take(self, run: RunRecord) -> bool:
         if run.id in (self.ids if run.variant == TUNED else self._settled):
             return False
         self.ids.add(run.id)

@@ -110,10 +110,10 @@ def _across_scenarios(data: SweepData, comparison: ComparisonStatistics) -> Iter
             " results say nothing of other scenarios."
         )
         return
-    finding = "differ" if test.p_value <= LEVEL else "cannot be told apart"
+    outcome = "differ" if test.p_value <= LEVEL else "cannot be told apart"
     sentences = [
         f"With the {test.scenario_count} scenarios as the blocks of Friedman's test, the variants'"
-        f" ranks {finding} ({p_clause(test.p_value)})."
+        f" ranks {outcome} ({p_clause(test.p_value)})."
     ]
     if test.scenario_count <= FEW_SCENARIOS:
         sentences.append(

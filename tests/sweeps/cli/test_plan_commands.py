@@ -35,6 +35,7 @@ def test_quick_commands_import_nothing_heavy(arguments):
     assert arguments == ["list"] or "numba" not in imported
 
 
+@pytest.mark.slow
 def test_init_writes_files_that_pass_and_never_overwrites(tmp_path):
     for name in ("sweeps", "cluster"):
         (tmp_path / name).mkdir()

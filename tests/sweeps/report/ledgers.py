@@ -1,17 +1,12 @@
 """Real sweeps without Ray: the driver's own schedule, with its tasks computed in this process."""
 
 import math
-from functools import cache
 
 from cluster.tasks import Failure, Outcome, ReferenceTask
-from gep_core.exact import find_reference
-from gep_core.search.catalog import restore_algorithm
-from gep_core.search.harness import run_replica
 from sweeps.driver.schedule import Schedule
 from sweeps.ledger.writer import write_ledger
 from sweeps.sweep_file.loading import load_sweep
-
-_reference = cache(find_reference)
+from tests.sweeps.in_process import compute
 
 HOSTILE_NAMES = ("<script>alert(1)</script> & co", "=1+a_b [red]", r"_$\nothing{$ 100% #1")
 
@@ -56,11 +51,9 @@ def swept(folder, text, *, most_tasks=math.inf):
 
 
 def _perform(task):
-    if isinstance(task, ReferenceTask):
-        return Outcome(task.id, _reference(task.scenario))
-    algorithm = restore_algorithm(task.origin)
     try:
-        result = run_replica(task.scenario, algorithm, task.params, task.seed, task.budget)
+        return compute(task)
     except Exception as error:
+        if isinstance(task, ReferenceTask):
+            raise
         return Outcome(task.id, Failure("raised", f"{type(error).__name__}: {error}"))
-    return Outcome(task.id, result)

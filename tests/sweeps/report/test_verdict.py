@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from sweeps.ledger import Variant, open_ledger
+from sweeps.ledger import open_ledger
 from sweeps.report import load_tables, print_summary, write_report
 from sweeps.report.data import read_sweep_data
 from sweeps.report.sections.comparison import pairs_table
@@ -10,6 +10,8 @@ from sweeps.report.sections.plans import plan_sections
 from sweeps.report.tables import all_tables
 from sweeps.report.verdict import against_rivals, word_verdict
 from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.sweep_file.records import Variant
+from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.report.ledgers import TUNED_SWEEP, swept
 from tests.sweeps.statistics.samples import runs_of
 
@@ -123,6 +125,19 @@ def test_an_unfinished_sweep_says_so(tmp_path, capsys, most_tasks):
     with open_ledger(tmp_path) as view:
         notice = f"This sweep is unfinished: it was stopped, with {view.run_count()} of 360 runs"
     assert all(notice in words for words in told(tmp_path, capsys))
+
+
+@pytest.mark.parametrize("part", ["MODEL", "SOLVER"])
+def test_status_and_report_say_when_another_version_made_the_results(tmp_path, monkeypatch, part):
+    swept(tmp_path, comparing(["random"], seeds=1))
+    assert gep_json("status", tmp_path)["warnings"] == verdict_of(tmp_path).warnings == []
+
+    monkeypatch.setattr(f"sweeps.ledger.view.{part}_VERSION", "99")
+
+    (warning,) = verdict_of(tmp_path).warnings
+    assert "version 99 is installed" in warning
+    assert gep_json("status", tmp_path)["warnings"] == [warning]
+    assert warning in gep("status", tmp_path).stdout
 
 
 def test_failed_runs_are_counted_with_their_cause(hostile):
