@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sweeps.export import load_tuned
-    from sweeps.reporting import load_tables, write_report
+    from sweeps.report import load_tables, write_report
     from sweeps.results import load_results
     from sweeps.run import run_sweep
 
@@ -17,10 +17,10 @@ __all__ = ["load_results", "load_tables", "load_tuned", "run_sweep", "write_repo
 
 _HOMES = {
     "load_results": "sweeps.results",
-    "load_tables": "sweeps.reporting",
+    "load_tables": "sweeps.report",
     "load_tuned": "sweeps.export",
     "run_sweep": "sweeps.run",
-    "write_report": "sweeps.reporting",
+    "write_report": "sweeps.report",
 }
 
 

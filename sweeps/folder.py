@@ -1,8 +1,9 @@
-"""A sweep's folder: the names of its files, and writing one so that no reader sees half of it."""
+"""A sweep's folder: the names of its files, making it, and copying files into it."""
 
 from pathlib import Path
 
 from gep_core.errors import InputError
+from sweeps.output_files import update_outputs
 
 LEDGER_FILE = "ledger.db"
 INPUTS_FOLDER = "inputs"
@@ -12,6 +13,7 @@ STUDY_FILE = "optuna.log"
 REPORT_FILE = "report.html"
 
 _WRITTEN = (INPUTS_FOLDER, RESULTS_FILE, TUNED_FILE, STUDY_FILE, REPORT_FILE, "report", "mlflow.db")
+_FILES_IN_MEMORY = 200
 
 
 def make_folder(folder: Path) -> None:
@@ -28,3 +30,18 @@ def make_folder(folder: Path) -> None:
             f"{folder} holds no sweep, but has {', '.join(taken)}, which a sweep would overwrite. "
             "Give another folder with --out."
         )
+
+
+def copy_outputs(source: Path, names: list[str], folder: Path) -> None:
+    """Copies files into a sweep's folder, and overwrites none that the user made or edited."""
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    for start in range(0, len(names), _FILES_IN_MEMORY):
+        batch = names[start : start + _FILES_IN_MEMORY]
+        update_outputs(folder, {name: (source / name).read_bytes() for name in batch})
+
+
+def file_names(folder: Path) -> list[str]:
+    """Of all files below the folder, relative to it."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in files)

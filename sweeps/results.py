@@ -7,8 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dashboards.wording import cell_text
-from gep_core.files.atomic import replacing
+from dashboards.escaping import cell_text
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ def _outcome(run: RunRecord) -> Row:
 
 def write_results_csv(view: LedgerView, path: Path) -> None:
     """Plans are written as `gep evaluate --plan` takes them, and tables as JSON."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(COLUMNS)
         writer.writerows(map(_cell, row.values()) for row in result_rows(view))

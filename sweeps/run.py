@@ -3,24 +3,30 @@
 import errno
 import shutil
 import sqlite3
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from cluster.pool import check_placement, open_pool
+from dashboards.phrases import counted
 from dashboards.terminal.progress import ProgressDisplay, progress_display
-from dashboards.wording import counted
-from gep_core.errors import GepError, InputError
+from gep_core.errors import GepError, InputError, InputWarning
+from gep_core.parameter_sets import write_parameter_sets
 from sweeps.driver.loop import DriverLoop, Interruption, PeriodicTask, interruptible
 from sweeps.driver.schedule import Schedule
-from sweeps.folder import INPUTS_FOLDER, make_folder
+from sweeps.export import parameter_sets
+from sweeps.folder import RESULTS_FILE, STUDY_FILE, TUNED_FILE, make_folder
+from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
 from sweeps.ledger.writer import Ledger, write_ledger
-from sweeps.outputs import remove_outputs, write_outputs, write_study
+from sweeps.output_files import replacing_output
+from sweeps.report import remove_report, write_report
+from sweeps.results import write_results_csv
 from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.loading import Sweep, load_sweep
-from sweeps.sweep_file.packing import write_copy
+from sweeps.sweep_file.packing import write_inputs
 from sweeps.tracking import TrackingLag, check_tracking, start_tracker, tracking_lag
 from sweeps.tracking.store import choose_store
 
@@ -50,7 +56,7 @@ def run_sweep(
             sweep = load_sweep(file)
             for warning in sweep.warnings:
                 display.say(f"Warning: {warning}")
-            with _explaining_failures(folder):
+            with _explaining_failures(folder), _showing_warnings(display):
                 make_folder(folder)
                 with hold_folder(folder), write_ledger(folder) as ledger:
                     driver = _SweepRun(sweep, folder, ledger, display, interruption)
@@ -86,7 +92,7 @@ class _SweepRun:
                 tracker.wake()
             done = schedule.queue.listed.total()
             self.display.update("Writing the report", done, done)
-            write_outputs(self.folder)
+            _write_outputs(self.folder)
             self.interruption.check()
             if warning := tracker.finish(self._show_lag):
                 say(f"Warning: {warning}")
@@ -105,14 +111,14 @@ class _SweepRun:
             )
         changes = describe_changes(before, record) if before else []
         if changes:
-            remove_outputs(self.folder)
+            _remove_outputs(self.folder)
             self.display.say("\n  - ".join(["The sweep has changed since it last ran:", *changes]))
-        write_copy(self.sweep, self.folder / INPUTS_FOLDER)
+        write_inputs(self.sweep, self.folder)
         if before:
             self.display.say("Replaying the ledger.")
         schedule = Schedule(self.sweep, self.ledger)
         if schedule.retried_runs:
-            remove_outputs(self.folder)
+            _remove_outputs(self.folder)
         planned = counted(record.planned_runs, "run")
         if before is None:
             self.display.say(f"Starting {record.name}: {planned}, in {self.folder}.")
@@ -136,11 +142,43 @@ class _SweepRun:
     def _refresh_study(self, schedule: Schedule) -> None:
         if not self._is_study_final:
             self._is_study_final = not schedule.is_tuning
-            write_study(self.folder)
+            _write_study(self.folder)
 
     def _show_lag(self, lag: TrackingLag) -> None:
         total = lag.tracked_runs + lag.waiting_runs
         self.display.update("Writing to MLflow", lag.tracked_runs, total)
+
+
+def _write_study(folder: Path) -> None:
+    with open_ledger(folder) as view:
+        if view.sweep.tuned_algorithms:
+            from sweeps.tuning.study import write_studies
+
+            write_studies(view)
+
+
+def _write_outputs(folder: Path) -> None:
+    _write_study(folder)
+    with open_ledger(folder) as view:
+        with replacing_output(folder, RESULTS_FILE) as draft:
+            write_results_csv(view, draft)
+        if sets := parameter_sets(view):
+            with replacing_output(folder, TUNED_FILE) as draft:
+                write_parameter_sets(sets, draft)
+    write_report(folder)
+
+
+def _remove_outputs(folder: Path) -> None:
+    """After an edit they would show runs that no longer belong to the sweep."""
+    remove_report(folder, RESULTS_FILE, TUNED_FILE, STUDY_FILE)
+
+
+@contextmanager
+def _showing_warnings(display: ProgressDisplay) -> Iterator[None]:
+    """Through the display, which keeps them clear of the progress bar and honours `quiet`."""
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = lambda message, *_, **__: display.say(f"Warning: {message}")
+        yield
 
 
 @contextmanager

@@ -9,9 +9,12 @@ from cluster.jobs import JobServer
 from gep_core.errors import GepError, InputError
 from sweeps.detached.archive_job import READY, SQLITE_SIDE_FILES
 from sweeps.detached.request import JobRequest
-from sweeps.folder import LEDGER_FILE
+from sweeps.folder import LEDGER_FILE, copy_outputs, file_names
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
+from sweeps.output_files import CHECKSUMS_FILE, REPORT_FOLDER, report_files
+
+_STORES = (LEDGER_FILE, "mlflow.db", "mlartifacts/", "tracking/")
 
 
 def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
@@ -32,21 +35,24 @@ def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
 
 
 def move_into_place(copy: Path, out: Path) -> None:
-    """Files of the user's own in `out` stay where they are."""
+    """Files of the user's own in `out` stay where they are, or move aside if they are in the way."""
     out.mkdir(exist_ok=True)
     with hold_folder(out):
         if (out / LEDGER_FILE).exists():
             _refuse_to_lose_runs(copy, out)
-        files = [path for path in copy.rglob("*") if path.is_file()]
+        names = {name for name in file_names(copy) if not name.endswith(SQLITE_SIDE_FILES)}
+        stores = {name for name in names if name.startswith(_STORES)}
+        # If these passed for ours, the next report would remove them.
+        users = {name for name in names if name.startswith(f"{REPORT_FOLDER}/")}
+        users -= set(report_files(copy))
+        moved = stores | {name for name in users if not (out / name).exists()}
         # The ledger goes first: a copy that is cut short is then still known for what it is.
-        for path in sorted(files, key=lambda path: path.name != LEDGER_FILE):
-            if path.name.endswith(SQLITE_SIDE_FILES):
-                continue
-            target = out / path.relative_to(copy)
-            target.parent.mkdir(parents=True, exist_ok=True)
+        for name in sorted(moved, key=lambda name: name != LEDGER_FILE):
+            (out / name).parent.mkdir(parents=True, exist_ok=True)
             for ending in SQLITE_SIDE_FILES:
-                target.with_name(target.name + ending).unlink(missing_ok=True)
-            path.replace(target)
+                (out / f"{name}{ending}").unlink(missing_ok=True)
+            (copy / name).replace(out / name)
+        copy_outputs(copy, sorted(names - stores - users - {CHECKSUMS_FILE}), out)
 
 
 def _refuse_to_lose_runs(copy: Path, out: Path) -> None:

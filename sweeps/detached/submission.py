@@ -9,7 +9,8 @@ from tempfile import TemporaryDirectory
 from cluster.jobs import Job, JobServer
 from gep_core.errors import InputError
 from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL, JobRequest
-from sweeps.sweep_file.packing import pack_sweep
+from sweeps.sweep_file.loading import load_sweep
+from sweeps.sweep_file.packing import write_copy
 
 _TRAVELLING_VARIABLES = (
     "MLFLOW_TRACKING_URI",
@@ -38,8 +39,7 @@ def submit_sweep(
         environment["MLFLOW_TRACKING_URI"] = tracking_uri
     with TemporaryDirectory() as temporary:
         bundle = Path(temporary)
-        (bundle / "files").mkdir()
-        packed = pack_sweep(file, bundle / "files").relative_to(bundle).as_posix()
+        packed = write_copy(load_sweep(file), bundle / "files").relative_to(bundle).as_posix()
         JobRequest(
             job_id=job_id,
             folder=folder,

@@ -11,10 +11,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from cluster.tasks import FIRST_VERSION as SOLVER_VERSION
 from cluster.tasks import Failure
 from gep_core.errors import GepError, InputError
-from gep_core.exact import Reference
+from gep_core.exact import SOLVER_VERSION, Reference
 from gep_core.model import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cluster.tasks import FIRST_VERSION as SOLVER_VERSION
 from cluster.tasks import Replica
+from gep_core.exact import SOLVER_VERSION
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import refusal

@@ -5,7 +5,8 @@ from statistics import fmean
 
 from scipy.stats import wilcoxon
 
-from dashboards.wording import counted, p_clause, percent
+from dashboards.numbers import p_clause, percent
+from dashboards.phrases import counted
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
 from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE, Entrant, TrialRunner

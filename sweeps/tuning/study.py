@@ -11,9 +11,9 @@ from optuna.storages import BaseStorage, JournalStorage
 from optuna.storages.journal import BaseJournalBackend, JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, create_trial
 
-from gep_core.files.atomic import replacing
 from sweeps.folder import STUDY_FILE
 from sweeps.ledger import LedgerView, Trial
+from sweeps.output_files import replacing_output
 from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.tuning.sampling import distributions, quiet_optuna, within
 
@@ -25,8 +25,11 @@ JournalEntry = dict[str, Any]
 
 def write_studies(view: LedgerView) -> None:
     """One study for each tuned algorithm, under its name, in a journal that is replaced whole."""
-    path = view.folder / STUDY_FILE
-    with replacing(path) as draft, quiet_optuna(), new_journal(draft) as storage:
+    with (
+        replacing_output(view.folder, STUDY_FILE) as draft,
+        quiet_optuna(),
+        new_journal(draft) as storage,
+    ):
         for algorithm in view.sweep.tuned_algorithms:
             _study(view, algorithm, storage)
 
@@ -100,8 +103,6 @@ class _BatchedJournal(BaseJournalBackend):
 @contextmanager
 def new_journal(path: Path) -> Iterator[JournalStorage]:
     """A storage for one writer, whose file is complete when the block ends."""
-    # A driver that was killed while writing has left its lock behind.
-    Path(f"{path}.lock").unlink(missing_ok=True)
     batches = _BatchedJournal(path)
     yield JournalStorage(batches)
     batches.flush()

@@ -6,10 +6,12 @@ from zipfile import ZipFile
 import pytest
 
 from cluster.jobs import open_job_server
-from gep_core import InputError
+from gep_core.errors import InputError, InputWarning
 from sweeps.detached.archive_job import write_archive
 from sweeps.detached.fetching import move_into_place
+from sweeps.folder import file_names
 from sweeps.ledger import open_ledger
+from sweeps.report import remove_report
 
 pytestmark = pytest.mark.slow
 
@@ -32,12 +34,20 @@ def test_refreshing_a_copy_brings_new_runs_and_keeps_the_users_own_files(folders
     copy, earlier = folders
     alter(earlier, "DELETE FROM runs WHERE phase = 'compare'")
     (earlier / "notes.txt").write_text("mine")
+    (earlier / "results.csv").write_text("edited")
+    (copy / "report" / "theirs.csv").write_text("theirs")
 
-    move_into_place(copy, earlier)
+    with pytest.warns(InputWarning, match="results.csv"):
+        move_into_place(copy, earlier)
 
     with open_ledger(earlier) as ledger:
         assert ledger.run_count() == len(unbroken.rows)
     assert (earlier / "notes.txt").read_text() == "mine"
+    assert file_names(earlier / "kept") == ["1/results.csv"]
+    assert (earlier / "kept/1/results.csv").read_text() == "edited"
+    assert (earlier / "results.csv").read_bytes() == (unbroken.folder / "results.csv").read_bytes()
+    remove_report(earlier)
+    assert file_names(earlier / "report") == ["theirs.csv"]
 
 
 @pytest.mark.parametrize(

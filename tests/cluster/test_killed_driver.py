@@ -36,23 +36,23 @@ def test_same_command_resumes_after_sigkill_and_repeats_no_run(
     laptop, study, unbroken, tmp_path, seed
 ):
     """In turn: at a random time, after a random run, and with the tracker in mid-write."""
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     out = tmp_path / "out"
     command = ["gep", "sweep", study.write(tmp_path), "--out", out]
     sweep = laptop.start(*command)
     victims = [sweep.process]
     if seed % 3 == 0:
-        time.sleep(chance.uniform(0, 0.8) * unbroken.seconds)
+        time.sleep(rng.uniform(0, 0.8) * unbroken.seconds)
     elif seed % 3 == 1:
         study.pace(0.02)
-        count = chance.randrange(1, RUNS // 2)
+        count = rng.randrange(1, RUNS // 2)
         sweep.wait_for(lambda: len(study.marks()) >= count)
     else:
         study.pace(0.05)
         sweep.wait_for(lambda: tracked_count(out))
         victims = laptop.processes()
         log = out / "mlflow.db-wal"
-        for _ in range(chance.randrange(1, 4)):
+        for _ in range(rng.randrange(1, 4)):
             written = log.stat().st_mtime_ns
             while log.stat().st_mtime_ns == written and not sweep.has_ended:
                 time.sleep(0.0005)

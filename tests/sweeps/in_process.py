@@ -34,14 +34,14 @@ def write_sweep(folder, text, name="sweep.toml"):
 def run_in_process(folder, text, *, shuffle=None, workers=2, stop_after=None):
     """Runs the sweep in `folder`, and returns the ids of the tasks that had to be computed."""
     sweep = load_sweep(write_sweep(folder, text))
-    chance = random.Random(shuffle)
+    rng = random.Random(shuffle)
     pending, computed = [], []
     with write_ledger(folder) as ledger:
         schedule = Schedule(sweep, ledger)
         while pending := pending + schedule.next_tasks(workers):
             if len(computed) == stop_after:
                 return computed
-            task = pending.pop(0 if shuffle is None else chance.randrange(len(pending)))
+            task = pending.pop(0 if shuffle is None else rng.randrange(len(pending)))
             computed.append(task.id)
             schedule.receive([compute(task)])
             schedule.decide()

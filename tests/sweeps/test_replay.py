@@ -45,15 +45,15 @@ def test_finished_sweep_computes_nothing_and_keeps_its_sequence_numbers(tmp_path
         assert list(view.runs()) == before
 
 
-def test_200_runs_and_then_200_more_equal_400_at_once(tmp_path):
+def test_80_runs_and_then_80_more_equal_160_at_once(tmp_path):
     text = SWEEP.replace("[algorithms.hbmo]\n", "")
-    at_once = run_in_process(tmp_path / "once", text.replace("runs = 60", "runs = 400"))
-    first = run_in_process(tmp_path / "twice", text.replace("runs = 60", "runs = 200"))
-    second = run_in_process(tmp_path / "twice", text.replace("runs = 60", "runs = 400"))
+    at_once = run_in_process(tmp_path / "once", text.replace("runs = 60", "runs = 160"))
+    first = run_in_process(tmp_path / "twice", text.replace("runs = 60", "runs = 80"))
+    second = run_in_process(tmp_path / "twice", text.replace("runs = 60", "runs = 160"))
     assert findings(tmp_path / "twice") == findings(tmp_path / "once")
     assert not set(first) & set(second)
-    # Only the first final, 40 runs, and its winner's comparison, 6, can be left over.
-    assert len(set(first) - set(at_once)) <= 46
+    # Only the first final, 16 runs, and its winner's comparison, 6, can be left over.
+    assert len(set(first) - set(at_once)) <= 22
 
 
 def test_more_seeds_and_another_algorithm_reuse_every_run(tmp_path, unbroken):

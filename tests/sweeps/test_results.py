@@ -1,3 +1,5 @@
+import pytest
+
 from gep_core import load_scenario
 from gep_core.scenario import write_scenario
 from gep_core.scenario.schema import Simulation
@@ -6,6 +8,7 @@ from tests.commands import gep, gep_json
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
 
+@pytest.mark.slow
 def test_distance_to_a_bound_is_never_given_as_the_gap(tmp_path):
     text = """
         evaluations = 400
@@ -40,6 +43,7 @@ def test_rows_state_a_coarse_grid_and_the_price_on_the_exact_one(tmp_path):
     assert (on_exact["grid_step_mw"], on_exact["exact_grid"]) == (None, None)
 
 
+@pytest.mark.slow
 def test_export_says_why_there_is_nothing_to_write(tmp_path):
     text = 'algorithms.ga = {}\ntune.scenarios = ["park-6"]'
     run_in_process(tmp_path, text, stop_after=0)

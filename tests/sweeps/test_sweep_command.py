@@ -14,6 +14,7 @@ import sweeps
 from gep_core import load_scenario, solve
 from gep_core.parameter_sets import load_params
 from gep_core.scenario.loading import scenario_path
+from sweeps.folder import file_names
 from tests.commands import SMALL_SWEEP, gep, gep_json, start_gep, wait_for_runs
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
@@ -182,12 +183,18 @@ def test_bad_input_is_refused_before_a_folder_is_made(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_folder_copied_elsewhere_and_edited_resumes_from_its_own_inputs(out, rows, tmp_path):
+def test_folder_copied_elsewhere_and_edited_resumes_from_its_inputs_and_keeps_users_files(
+    out, rows, tmp_path
+):
     moved = shutil.copytree(out, tmp_path / "moved å")
     scenario = moved / next(row["scenario_file"] for row in rows if row["scenario"] == "=mine")
     scenario.write_text(scenario.read_text().replace("rate = 0.085\n", "rate = 0.07\n", 1))
     file = moved / "inputs" / "sweep.toml"
     file.write_text(file.read_text().replace("seeds = 3", "seeds = 4"))
+    in_report = [f"report/mine.{suffix}" for suffix in ("csv", "tex", "svg", "pdf", "png")]
+    in_the_way = ["optuna.log", "report/summary.csv", "results.csv", "tuned.toml"]
+    for name in in_report + in_the_way:
+        (moved / name).write_text("mine")
 
     hidden = out.rename(out.with_name("gone"))
     try:
@@ -196,6 +203,10 @@ def test_folder_copied_elsewhere_and_edited_resumes_from_its_own_inputs(out, row
         attached = client_for(moved).list_artifacts(sweep_run.info.run_id)
     finally:
         hidden.rename(out)
+    assert "Warning: Moving" in news
+    assert file_names(moved / "kept" / "1") == in_the_way
+    for name in in_report + [f"kept/1/{name}" for name in in_the_way]:
+        assert (moved / name).read_text() == "mine"
     assert "compare.seeds changed from 3 to 4" in news
     assert "scenario =mine was edited" in news
     assert "60 of 80 runs reused, 12 set aside" in news

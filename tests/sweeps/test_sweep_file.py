@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 
 import sweeps.sweep_file
 from gep_core import load_scenario
-from gep_core.errors import InputError
+from gep_core.errors import InputError, InputWarning
 from gep_core.scenario import write_scenario
+from sweeps.folder import file_names
 from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.estimate import estimate_cpu_seconds
 from sweeps.sweep_file.loading import load_sweep
-from sweeps.sweep_file.packing import pack_sweep, write_copy
+from sweeps.sweep_file.packing import write_copy, write_inputs
 from tests.commands import SMALL_SWEEP
 from tests.sweeps.in_process import write_sweep
 
@@ -144,7 +145,10 @@ def test_packed_copy_is_the_same_sweep_whatever_its_scenarios_are_called(tmp_pat
         scenario = load_scenario("park-6").model_copy(update={"name": name})
         write_scenario(scenario, tmp_path / f"{number}.toml")
     file = write_sweep(tmp_path, SAMPLED.replace('"park-6"', '"0.toml", "1.toml", "2.toml"'))
-    original, packed = load_sweep(file).record, load_sweep(pack_sweep(file, tmp_path / "to")).record
+    original, packed = (
+        load_sweep(file).record,
+        load_sweep(write_copy(load_sweep(file), tmp_path / "to")).record,
+    )
     assert (packed.scenarios, packed.algorithms) == (original.scenarios, original.algorithms)
     assert describe_changes(original, packed) == []
     assert len({path.name.lower() for path in (tmp_path / "to/scenarios").iterdir()}) == 3 + 24
@@ -273,3 +277,15 @@ def test_commented_lines_of_the_starter_are_valid_too(load, tmp_path):
     starter = (Path(sweeps.sweep_file.__file__).parent / "starter.toml").read_text()
     text = re.sub(r"(?m)^# (?!source|\[algorithms)(\[|\w+ = )", r"\1", starter)
     assert len(load(text).record.scenarios) == 8 + 2
+
+
+def test_copy_of_the_inputs_replaces_its_own_files_and_keeps_an_edited_one(load, tmp_path):
+    out = tmp_path / "out"
+    out.mkdir()
+    write_inputs(load(SMALL_SWEEP), out)
+    (out / "inputs/scenarios/park-6.toml").write_text("edited")
+    with pytest.warns(InputWarning, match="park-6.toml"):
+        write_inputs(load(SMALL_SWEEP.replace("seeds = 3", "seeds = 4")), out)
+    assert file_names(out / "kept") == ["1/inputs/scenarios/park-6.toml"]
+    assert (out / "kept/1/inputs/scenarios/park-6.toml").read_text() == "edited"
+    assert load_sweep(out / "inputs/sweep.toml").record.seeds == 4

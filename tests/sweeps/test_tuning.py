@@ -26,7 +26,7 @@ from sweeps.tuning.sampling import REMEMBERED_TRIALS, TrialSampler, find_centre
 from sweeps.tuning.scoring import Entrant, Scorer
 from sweeps.tuning.study import BATCH_ENTRIES, new_journal, parameter_importance, write_studies
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
-from tests.sweeps.reporting.ledgers import swept
+from tests.sweeps.report.ledgers import swept
 
 FLAKY = """
 from gep_core import Algorithm, Number
@@ -223,10 +223,10 @@ def test_trial_loses_exactly_when_optunas_pruner_says_so(pairs):
 
 
 def test_equally_good_sets_are_seldom_said_to_have_helped():
-    chance = random.Random(1)
+    rng = random.Random(1)
 
     def final():
-        scores = ([chance.expovariate(100) for _ in range(20)] for _ in range(4))
+        scores = ([rng.expovariate(100) for _ in range(20)] for _ in range(4))
         entrants = [Entrant(n, {}, Stream.FINAL, scores=each) for n, each in enumerate(scores)]
         return pick_winner("ga", entrants, has_all_optima=True)
 
@@ -281,6 +281,7 @@ def test_defaults_win_a_tie():
     assert (tuned.trial, tuned.helped) == (0, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["tpe", "cma-es"])
 def test_sampler_still_homes_in_after_it_has_forgotten_old_trials(tmp_path, sampler):
     record = load_sweep(write_sweep(tmp_path, sweep_text(f'sampler = "{sampler}"'))).record
@@ -302,6 +303,7 @@ def test_seeds_are_distinct_within_and_across_streams():
     assert max(seeds) < 2**31
 
 
+@pytest.mark.slow
 def test_400_runs_halve_the_median_gap_of_the_papers_hbmo_on_held_out_variations(tmp_path):
     run_in_process(
         tmp_path,
