@@ -35,7 +35,7 @@ def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
 
 
 def move_into_place(copy: Path, out: Path) -> None:
-    """Files of the user's own in `out` stay where they are, or move aside if they are in the way."""
+    """The user's own files in `out` stay, or move aside if they are in the way."""
     out.mkdir(exist_ok=True)
     with hold_folder(out):
         if (out / LEDGER_FILE).exists():

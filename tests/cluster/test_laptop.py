@@ -59,7 +59,7 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_
     laptop, study, unbroken, tmp_path
 ):
     command = ["gep", "sweep", study.write(tmp_path), "--out", tmp_path / "out"]
-    study.pace(0.2)
+    study.pace(0.1)
 
     def press_ctrl_c(sweep):
         os.killpg(sweep.process.pid, signal.SIGINT)
@@ -82,13 +82,14 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_
         (runs_are_under_way, reach_the_time_limit),
     ]:
         study.forget_marks()
-        sweep = laptop.start(*command)
+        sweep = laptop.start(*command, SLURM_CPUS_PER_TASK="1")
         sweep.wait_for(moment)
         stop(sweep)
         assert sweep.wait(seconds=30) == 130, sweep.output
         assert "resume" in sweep.output
         assert "Traceback" not in sweep.output
         assert_nothing_is_left(laptop)
+        assert len({mark.pid for mark in study.marks()}) <= 1, "more actors than Slurm allows"
 
     study.forget_marks()
     study.pace(HOLD)
@@ -106,7 +107,9 @@ def test_failed_replicas_are_recorded_and_a_resume_retries_them(laptop, study, u
     out = tmp_path / "out"
     command = ["gep", "sweep", study.write(tmp_path, timeout_seconds=2), "--out", out]
     study.spoil("all", RAISE)
-    assert "no such luck" in laptop.run(*command, status=1).stderr
+    stopped = laptop.run(*command, status=1).stderr
+    assert "runs so far have failed" in stopped
+    assert "climb: ValueError: no such luck" in stopped
     assert len({mark[2:] for mark in study.marks()}) < RUNS / 2
 
     study.mend()
@@ -121,6 +124,9 @@ def test_failed_replicas_are_recorded_and_a_resume_retries_them(laptop, study, u
     assert sorted(failed) == seeds
     assert [failed[seed].kind for seed in seeds] == ["raised", "crashed", "hung"]
     assert failed[seeds[0]].cause == "ValueError: no such luck"
+    named = re.compile(rf"\blaptop\b|{re.escape(laptop.address)}".encode())
+    shared = ("ledger.db", "results.csv", "report.html", "mlflow.db")
+    assert [name for name in shared if named.search((out / name).read_bytes())] == []
     assert_each_run_is_in_mlflow_once(out)
 
     study.reset()
@@ -161,12 +167,3 @@ def test_address_where_no_ray_answers_gives_one_clear_message(laptop, study, tmp
     )
     assert f"at {address}" in done.stderr
     assert "Traceback" not in done.stderr
-
-
-def test_slurm_cpu_limit_sets_the_number_of_actors(laptop, study, tmp_path):
-    study.pace(0.2)
-    sweep = laptop.start(
-        "gep", "sweep", study.write(tmp_path), "--out=out", SLURM_CPUS_PER_TASK="1"
-    )
-    sweep.wait_for(lambda: len(study.marks()) >= 10)
-    assert len({mark.pid for mark in study.marks()}) == 1

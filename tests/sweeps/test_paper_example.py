@@ -1,10 +1,11 @@
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from gep_core import load_scenario
-from tests.commands import gep, gep_json
+from tests.sweeps.in_process import findings, run_in_process
 
 pytestmark = pytest.mark.slow
 
@@ -25,8 +26,9 @@ def test_every_run_of_the_papers_experiment_ends_at_the_optimum(pytestconfig, tm
         tmp_path / "runs",
         tmp_path / "a.png",
     )
-    gep("sweep", example / "sweep.toml", "--out", folder)
-    runs = gep_json("results", folder)
+    shutil.copytree(example, folder)
+    run_in_process(folder, (example / "sweep.toml").read_text())
+    runs = findings(folder)["rows"]
     assert len(runs) == 2 * 2 * 20
     assert {run["stopped_by"] for run in runs} == {"generations"}
     assert max(abs(run["gap"]) for run in runs) < 1e-9

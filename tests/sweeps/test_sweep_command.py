@@ -96,8 +96,9 @@ def test_export_carries_its_provenance_in_every_format(out, tmp_path, suffix):
 
 
 def test_every_row_is_what_solve_gives(out, rows):
+    scenarios = {file: load_scenario(out / file) for file in {row["scenario_file"] for row in rows}}
     for row in rows:
-        scenario = load_scenario(out / row["scenario_file"])
+        scenario = scenarios[row["scenario_file"]]
         again = solve(
             scenario, row["algorithm"], seed=row["seed"], params=row["params"], **row["budget"]
         )

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 import pytest
 
-from sweeps.ledger import open_ledger
 from tests.commands import gep, gep_json, start_gep, wait_for_runs
 from tests.conftest import skip_unless
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
@@ -68,15 +67,6 @@ def test_failed_runs_are_recorded_without_secrets_and_a_resume_mends_them(tmp_pa
     options = ["--algorithm", copy, "--params", tmp_path / "out" / "tuned.toml"]
     again = gep_json("solve", "park-6", *options, "--seed", row["seed"], "--evaluations", 100)
     assert (row["variant"], row["cost"]) == ("tuned", again["cost"])
-
-
-def test_sweep_stops_early_if_all_runs_fail(tmp_path):
-    file = write_study(tmp_path, SWEEP.replace("seeds = 6", "seeds = 5000"))
-    stopped = gep("sweep", file, "--out", tmp_path / "out", env={"FAILING_SHARE": "1"}, expect=1)
-    assert "runs so far have failed" in stopped.stderr
-    assert "mine: RuntimeError: no licence for you" in stopped.stderr
-    with open_ledger(tmp_path / "out") as view:
-        assert view.run_count() < 500
 
 
 def test_edit_to_a_users_algorithm_changes_every_run_id(tmp_path):
