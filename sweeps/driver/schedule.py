@@ -114,9 +114,12 @@ class Schedule:
         pairs = zip(stored.trials, replayed.trials, strict=False)
         if any(before.params != now.params for before, now in pairs):
             return True
-        # A replay rightly stops at a failed run, and a larger budget sets the old final aside.
-        must_reach_all = not (stored.has_failed_runs or self._added_tuning_runs)
-        return must_reach_all and self._ledger.would_drop_tuning_runs(name)
+        if stored.has_failed_runs and self._before:
+            # The replay stops at a failed run, so only the versions tell what would follow it.
+            old, new = self._before.versions, self._sweep.record.versions
+            return any(old[package] != new[package] for package in ("gep-sweep", "optuna"))
+        # A larger budget rightly sets the old final aside.
+        return not self._added_tuning_runs and self._ledger.would_drop_tuning_runs(name)
 
     def _tune(self, algorithm: AlgorithmRecord, stored_trials: list[Trial]) -> Iterator[None]:
         while not self._has_tuning_references:

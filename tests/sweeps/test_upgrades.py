@@ -1,9 +1,11 @@
 """Resuming a sweep after the model, the exact solver, the tuner or Optuna has changed."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
-from optuna.samplers import RandomSampler
+from optuna.samplers import RandomSampler, TPESampler
 
 from sweeps.driver.schedule import Schedule
 from sweeps.ledger import open_ledger
@@ -85,6 +87,29 @@ def test_unfinished_tuning_goes_on_from_its_stored_trials_with_a_warning(
         assert now == stored | {"final_score": now["final_score"]} or stored["state"] != "pruned"
     assert sum(row["phase"] == "tune" for row in after["rows"]) == 80
     assert after["tuned"].keys() == {"ga"}
+
+
+def test_failed_run_is_tried_again_after_an_upgrade_and_costs_no_trial(
+    original, finished, monkeypatch
+):
+    with closing(sqlite3.connect(finished / "ledger.db")) as ledger, ledger:
+        ledger.execute(
+            """UPDATE replicas SET result = NULL, failure = '{"kind": "hung", "cause": "slow"}'
+               WHERE id = (SELECT id FROM runs WHERE trial = 0 ORDER BY sequence)"""
+        )
+        ledger.execute("UPDATE sweep SET record = json_set(record, '$.versions.optuna', '1.0')")
+    sample = TPESampler.sample_independent
+    monkeypatch.setattr(
+        TPESampler,
+        "sample_independent",
+        lambda self, study, trial, *rest: (
+            sample(self, study, trial, *rest)
+            if trial.number < 6
+            else RandomSampler(trial.number).sample_independent(study, trial, *rest)
+        ),
+    )
+    assert len(run_in_process(finished, SWEEP)) == 1
+    assert findings(finished) == findings(original)
 
 
 def test_larger_budget_after_an_upgrade_adds_to_the_stored_trials(finished, monkeypatch):
