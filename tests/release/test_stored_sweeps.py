@@ -78,6 +78,7 @@ def test_load_tuned_gives_the_stored_sets(release, finished):
     assert_holds(load_params(finished / "tuned.toml", "hbmo").model_dump(), tuned[0])
 
 
+@pytest.mark.slow
 def test_every_stored_run_is_repeated_from_its_row(release, finished):
     for row in release.values("finished")["results"]:
         algorithm = "study/climb.py" if row["algorithm"] == "climb" else row["algorithm"]
