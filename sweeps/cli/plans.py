@@ -196,7 +196,7 @@ def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bo
 
 def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> float | None:
     from gep_core.exact import find_reference
-    from gep_core.search.exact_search import ALGORITHM as EXACT
+    from gep_core.search.algorithms.exact import ALGORITHM as EXACT
 
     if not result.feasible:
         return None

@@ -16,7 +16,7 @@ from sweeps.statistics.rank_tests import (
     smallest_p_value,
 )
 
-Outcome = Literal[
+VerdictKind = Literal[
     "no plan", "one variant", "no pairs", "all tie", "too few seeds", "winner", "depends", "open"
 ]
 
@@ -28,7 +28,7 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Verdict:
-    outcome: Outcome
+    outcome: VerdictKind
     leader: str
     rivals: pd.DataFrame
     """The leader's rows of the overall table, nearest rival first."""
@@ -47,9 +47,9 @@ class Verdict:
 def compare_overall(pairs: pd.DataFrame, standing: list[str]) -> pd.DataFrame:
     """One row for each pair. Seeds of different scenarios are never pooled.
 
-    There are two tests: clear wins within scenarios, corrected for the number of
-    scenarios by Simes' rule, and a steady lead from scenario to scenario. Where the sweep is large
-    enough for both, each gets half of the level.
+    There are two tests: clear wins within scenarios, corrected for the number of scenarios by
+    Simes' rule, and a steady lead from scenario to scenario. Where the sweep is large enough for
+    both, each gets half of the level.
     """
     if pairs.empty:
         return pd.DataFrame(columns=COLUMNS)
@@ -88,7 +88,7 @@ def decide(runs: pd.DataFrame, standing: list[str], overall: pd.DataFrame) -> Ve
     rivals = overall[overall["label"] == leader]
     seeds = int(runs.groupby(["scenario", "label"]).size().max())
     needed = sample_needed(len(standing))
-    outcome: Outcome
+    outcome: VerdictKind
     if np.isinf(runs["cost"]).all():
         outcome = "no plan"
     elif not others:

@@ -37,9 +37,10 @@ FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 15.0
 PATIENCE_SECONDS = 10.0
 """How long a user is kept waiting, after the last run, for a store that takes nothing."""
-T = TypeVar("T")
 READ_AHEAD_RUNS = 1_000
 BATCH_RUNS_PER_WRITER = 24
+
+T = TypeVar("T")
 
 
 class SyncLoop:
@@ -131,7 +132,7 @@ class Sync:
         self._folder = folder
         self._writers = writers
         self._stored = StoreContents(writers)
-        self._parents = _Parents()
+        self._places = _ReplicaPlaces()
         self._reconciled: str | None = None
         self._attached_report = report_stamp(folder)
         self.sequence = 0
@@ -151,7 +152,7 @@ class Sync:
                     for group, run in groups.items()
                     if not self._stored.is_whole(group)
                 )
-                self._stored.put(self._replica(run) for run in batch if self._parents.take(run))
+                self._stored.put(self._replica(run) for run in batch if self._places.take(run))
                 self.sequence = batch[-1].sequence
                 yield self.sequence
 
@@ -190,12 +191,12 @@ class Sync:
         for batch in self._batches(groups):
             self._stored.put(batch)
             yield self.sequence
-        parents = _Parents()
+        places = _ReplicaPlaces()
         for runs in self._batches(view.runs()):
-            self._stored.put(self._replica(run) for run in runs if parents.take(run))
+            self._stored.put(self._replica(run) for run in runs if places.take(run))
             self.sequence = max(self.sequence, runs[-1].sequence)
             yield self.sequence
-        self._stored.keep_only({self._sweep_id, *parents.ids, *(group.id for group in groups)})
+        self._stored.keep_only({self._sweep_id, *places.ids, *(group.id for group in groups)})
         self._reconciled = ledger_stamp(view)
 
     def _read_ahead(self) -> list[RunRecord]:
@@ -220,7 +221,7 @@ class Sync:
             self._writers.call(Experiment.attach, run_id, Path(folder), OPTIONAL_NAMES)
 
 
-class _Parents:
+class _ReplicaPlaces:
     """Variants with equal parameters share their replicas, and MLflow holds each one once.
 
     It stands under the first variant to list it, except that `tuned` gives way to any other.
@@ -261,12 +262,10 @@ class StoreContents:
         run = self._by_id.get(gep_id)
         return run is not None and not run.is_running and not run.is_deleted
 
-    def put(self, wanted_runs: Iterable[MlflowRun]) -> None:
+    def put(self, wanted: Iterable[MlflowRun]) -> None:
         """Writes those runs that the store does not hold as they are."""
-        changed = list(
-            {wanted.id: wanted for wanted in wanted_runs if self._differs(wanted)}.values()
-        )
-        run_ids = [self._reusable_run_id(wanted) for wanted in changed]
+        changed = list({run.id: run for run in wanted if self._differs(run)}.values())
+        run_ids = [self._reusable_run_id(run) for run in changed]
         for run in self._writers.write_all(changed, run_ids):
             self._by_id[run.id] = run
 
