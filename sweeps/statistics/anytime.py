@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sweeps.statistics.ranking import Floats, excess, solvable
+from sweeps.statistics.ranking import FloatArray, excess, solvable
 
 Clock = Literal["evaluations", "cpu_seconds"]
 CLOCKS: tuple[Clock, ...] = ("evaluations", "cpu_seconds")
@@ -115,7 +115,7 @@ def yardstick_of(progress: pd.DataFrame) -> str:
     return " or ".join(sorted(set(progress["yardstick"].tolist()), reverse=True))
 
 
-def _hitting_times(runs: pd.DataFrame, clock: Clock, targets: Floats) -> Floats:
+def _hitting_times(runs: pd.DataFrame, clock: Clock, targets: FloatArray) -> FloatArray:
     """When each run (rows) first reached each target (columns); infinite if it never did."""
     return np.array(
         [
@@ -130,12 +130,12 @@ def _first_moment(progress: pd.DataFrame, clock: Clock) -> float:
     return max(float(first), SHORTEST_SECONDS)
 
 
-def _budgets(start: float, end: float, clock: Clock, points: int = CURVE_POINTS) -> Floats:
+def _budgets(start: float, end: float, clock: Clock, points: int = CURVE_POINTS) -> FloatArray:
     budgets = np.geomspace(start, np.fmax(start, end), points)
     return np.unique(np.round(budgets) if clock == "evaluations" else budgets)
 
 
-def _quartiles(samples: Floats) -> tuple[Floats, Floats, Floats]:
+def _quartiles(samples: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Of each column, by order statistics, since interpolation makes NaN of infinite values."""
     ordered = np.sort(samples, axis=0)
     last = len(ordered) - 1

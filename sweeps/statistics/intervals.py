@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-from sweeps.statistics.ranking import Floats
+from sweeps.statistics.ranking import FloatArray
 
 LEVEL = 0.05
 """Of every test; intervals cover 1 - LEVEL."""
@@ -23,7 +23,7 @@ class Estimate(NamedTuple):
         return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
-def mean(sample: Floats, floor: float = math.nan) -> Estimate:
+def mean(sample: FloatArray, floor: float = math.nan) -> Estimate:
     """Student's t interval, cut off at a `floor` that no value can lie below."""
     if len(sample) == 0:
         return Estimate()
@@ -36,7 +36,7 @@ def mean(sample: Floats, floor: float = math.nan) -> Estimate:
     )
 
 
-def median(sample: Floats) -> Estimate:
+def median(sample: FloatArray) -> Estimate:
     """The interval between two order statistics, which holds for any distribution, infinite
     values included. It needs six values."""
     ordered: list[float] = np.sort(sample).tolist()

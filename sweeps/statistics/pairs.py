@@ -11,7 +11,7 @@ import pandas as pd
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import LEVEL
 from sweeps.statistics.rank_tests import corrected, direction, signed_rank_p_values, vargha_delaney
-from sweeps.statistics.ranking import Floats, excess, merge_ties, solvable
+from sweeps.statistics.ranking import FloatArray, excess, merge_ties, solvable
 
 MOST_FOR_ALL_PAIRS = 20
 """With more variants only the leader meets the others, which keeps the work linear."""
@@ -28,8 +28,8 @@ class PairedCosts(NamedTuple):
     scenario: str
     label: str
     rival: str
-    costs: Floats
-    rival_costs: Floats
+    costs: FloatArray
+    rival_costs: FloatArray
 
 
 def compare_pairs(runs: pd.DataFrame, standing: Sequence[str]) -> pd.DataFrame:
@@ -77,7 +77,7 @@ def _describe(paired: PairedCosts) -> tuple[object, ...]:
     )
 
 
-def _differences(paired: PairedCosts) -> Floats:
+def _differences(paired: PairedCosts) -> FloatArray:
     """The rival's cost less ours. Lacking a plan outweighs any difference between two costs."""
     with np.errstate(invalid="ignore"):
         differences = paired.rival_costs - paired.costs
@@ -85,12 +85,12 @@ def _differences(paired: PairedCosts) -> Floats:
     return np.nan_to_num(differences, nan=0.0, posinf=beyond, neginf=-beyond)
 
 
-def _corrected_by_scenario(pairs: pd.DataFrame, family_size: int) -> Floats:
+def _corrected_by_scenario(pairs: pd.DataFrame, family_size: int) -> FloatArray:
     families = [group.to_numpy() for _, group in pairs.groupby("scenario", sort=False)["p_value"]]
     return np.concatenate([np.empty(0), *corrected(families, family_size)])
 
 
-def _verdict(differences: Floats, p_holm: float) -> str:
+def _verdict(differences: FloatArray, p_holm: float) -> str:
     if not differences.any():
         return "tie"
     if p_holm > LEVEL:

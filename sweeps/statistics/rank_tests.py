@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from sweeps.statistics.ranking import Floats
+from sweeps.statistics.ranking import FloatArray
 
 MOST_FOR_EXACT_TEST = 50
 
 
-def signed_rank_p_values(samples: Sequence[Floats]) -> Floats:
+def signed_rank_p_values(samples: Sequence[FloatArray]) -> FloatArray:
     """Wilcoxon's two-sided test of each sample of paired differences; 1 if all are zero."""
     nonzero = [differences[differences != 0] for differences in samples]
     p_values = np.ones(len(samples))
@@ -31,13 +31,13 @@ def signed_rank_p_values(samples: Sequence[Floats]) -> Floats:
     return p_values
 
 
-def direction(differences: Floats) -> float:
+def direction(differences: FloatArray) -> float:
     """Positive if the signed ranks lean to the positive side, which is what the test weighs."""
     nonzero = differences[differences != 0]
     return float(np.sign(nonzero) @ _doubled_ranks(nonzero))
 
 
-def _p_value_with_ties(differences: Floats) -> float:
+def _p_value_with_ties(differences: FloatArray) -> float:
     """What SciPy's permutation method gives, by counting rank sums rather than listing 2^n signs.
 
     SciPy's exact method ignores ties, and then calls some samples significant that are not.
@@ -52,7 +52,7 @@ def _p_value_with_ties(differences: Floats) -> float:
     return min(1.0, 2 * float(chances[: smaller_sum + 1].sum()))
 
 
-def _doubled_ranks(differences: Floats) -> NDArray[np.intp]:
+def _doubled_ranks(differences: FloatArray) -> NDArray[np.intp]:
     """Twice the rank of each size, which is whole even where ties share a rank."""
     sizes = np.abs(differences)
     ordered = np.sort(sizes)
@@ -64,7 +64,7 @@ def smallest_p_value(size: int) -> float:
     return min(1.0, 2 * 0.5**size)
 
 
-def corrected(families: Iterable[Floats], family_size: int) -> list[Floats]:
+def corrected(families: Iterable[FloatArray], family_size: int) -> list[FloatArray]:
     """Holm's correction within each family. A family of which only a part was tested gets
     Bonferroni's for its whole size, since that part was chosen by looking at the results."""
     # statsmodels collects all garbage in each call, which takes 0.1 s unless the heap is frozen.
@@ -80,7 +80,7 @@ def corrected(families: Iterable[Floats], family_size: int) -> list[Floats]:
         gc.unfreeze()
 
 
-def vargha_delaney(costs: Floats, rival_costs: Floats) -> float:
+def vargha_delaney(costs: FloatArray, rival_costs: FloatArray) -> float:
     """The chance that a run is cheaper than a run of the rival, counting ties as half."""
     ordered = np.sort(rival_costs)
     below = np.searchsorted(ordered, costs, side="left")

@@ -4,22 +4,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 
 TOLERANCE = 1e-9
 """Costs within this share of each other are equal: rounding alone can part them by less."""
 
 
-def merge_ties(costs: Floats) -> Floats:
+def merge_ties(costs: FloatArray) -> FloatArray:
     """Give costs that differ by rounding alone the very same value."""
     distinct, position = np.unique(costs, return_inverse=True)
     starts_group = np.ones(len(distinct), dtype=bool)
     starts_group[1:] = ~np.isclose(distinct[1:], distinct[:-1], rtol=TOLERANCE, atol=0)
-    merged: Floats = distinct[starts_group][np.cumsum(starts_group) - 1]
+    merged: FloatArray = distinct[starts_group][np.cumsum(starts_group) - 1]
     return merged[position]
 
 
-def excess(cost: Floats, yardstick: Floats | float) -> Floats:
+def excess(cost: FloatArray, yardstick: FloatArray | float) -> FloatArray:
     """Cost / yardstick - 1; exactly 0 within the tolerance, NaN where the yardstick is unknown."""
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (cost - yardstick) / np.abs(yardstick)

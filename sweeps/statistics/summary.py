@@ -5,7 +5,7 @@ import pandas as pd
 
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import Estimate
-from sweeps.statistics.ranking import Floats, excess
+from sweeps.statistics.ranking import FloatArray, excess
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _median_excess(costs: Floats, yardstick: float) -> Estimate:
+def _median_excess(costs: FloatArray, yardstick: float) -> Estimate:
     return intervals.median(excess(costs, yardstick)) if yardstick != 0 else Estimate()
 
 

@@ -22,7 +22,7 @@ from sweeps.tracking.store import Store
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Address = tuple[Store, str, str]
+ExperimentAddress = tuple[Store, str, str]
 """The store, the experiment's name and the sweep's id."""
 
 
@@ -34,7 +34,11 @@ class Writers:
     """Calls `Experiment`'s methods in other processes. Every failure is a `StoreError`."""
 
     def __init__(
-        self, pool: ProcessPoolExecutor, address: Address, count: int, stop: threading.Event
+        self,
+        pool: ProcessPoolExecutor,
+        address: ExperimentAddress,
+        count: int,
+        stop: threading.Event,
     ) -> None:
         self._stop = stop
         self.count = count
@@ -64,7 +68,9 @@ class Writers:
 
 
 @contextmanager
-def open_writers(address: Address, count: int, stop: threading.Event) -> Iterator[Writers]:
+def open_writers(
+    address: ExperimentAddress, count: int, stop: threading.Event
+) -> Iterator[Writers]:
     # A fork shares MLflow's modules, which take seconds to import. Only Linux forks safely.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(count, context, initializer=_become_writer)
@@ -90,7 +96,9 @@ def _exit_with_tracker() -> None:
 _open_experiment = cache(Experiment)
 
 
-def _call(address: Address, method: Callable[..., T], *args: object, **kwargs: object) -> T:
+def _call(
+    address: ExperimentAddress, method: Callable[..., T], *args: object, **kwargs: object
+) -> T:
     try:
         return method(_open_experiment(*address), *args, **kwargs)
     except Exception as error:
