@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from sweeps.reporting import print_summary, write_report
-from tests.sweeps.reporting.ledgers import swept, ten_variants
+from sweeps.report import print_summary, write_report
+from tests.sweeps.report.ledgers import swept, ten_variants
 
 VARIANTS = 10
 SIZES = ((2, 100), (50, 4), (50, 40))

@@ -36,7 +36,7 @@ def install(folder: str) -> None:
     """Called in the dispatcher's process before it starts Ray."""
     import ray
 
-    from cluster import crew, ray_start
+    from cluster import ray_start, supervisor
 
     @cache
     def sleeper() -> object:
@@ -44,4 +44,6 @@ def install(folder: str) -> None:
 
     start_local = ray_start.start_local
     ray_start.start_local = lambda _, scratch: start_local(1, scratch)
-    crew.remote_class = lambda: SimpleNamespace(options=lambda **_: SimpleNamespace(remote=sleeper))
+    supervisor.remote_class = lambda: SimpleNamespace(
+        options=lambda **_: SimpleNamespace(remote=sleeper)
+    )

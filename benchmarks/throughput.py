@@ -9,8 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.timed_sweep import CORES, spell, time_sweep, write_replica
-from cluster.environment import local_environment
-from cluster.scratch import clear_away, make_folder
+from cluster.machine import clear_away, local_environment, make_folder
 
 REPLICA_SECONDS = 0.05
 

@@ -12,7 +12,7 @@ import psutil
 
 from gep_core import Algorithm, Problem, load_scenario, solve
 from gep_core.errors import InputError
-from sweeps.ledger import Run, open_ledger
+from sweeps.ledger import RunRecord, open_ledger
 from sweeps.tracking import tracking_lag
 
 GEP = Path(sys.executable).with_name("gep")
@@ -129,7 +129,7 @@ def time_sweep(
     )
 
 
-def _share(runs: list[Run], began: float, ended: float) -> float:
+def _share(runs: list[RunRecord], began: float, ended: float) -> float:
     """A run under way at `began` counts for no more than the time that it had left."""
     inside = sum(
         min(run.result.cpu_seconds, max(0.0, run.finished_at - began)) for run in runs if run.result

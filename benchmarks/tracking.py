@@ -21,9 +21,8 @@ import psutil
 from sweeps import run_sweep
 from sweeps.ledger import open_ledger
 from sweeps.tracking import start_tracker
-from sweeps.tracking.entry import PARENT, Entry
-from sweeps.tracking.layout import replica_entry
-from sweeps.tracking.progress import TrackerFiles
+from sweeps.tracking.lag import TrackerFiles
+from sweeps.tracking.runs import PARENT, MlflowRun, replica_run
 from sweeps.tracking.tracker import WRITERS_VARIABLE
 
 Seconds = np.ndarray
@@ -39,7 +38,7 @@ seeds = {runs}
 """
 
 
-def one_call_for_each_value(uri: str, entries: list[Entry]) -> None:
+def one_call_for_each_value(uri: str, entries: list[MlflowRun]) -> None:
     """As MLflow's own tutorials log a run."""
     import mlflow
 
@@ -54,7 +53,7 @@ def one_call_for_each_value(uri: str, entries: list[Entry]) -> None:
     os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
-def one_batch_for_each_run(uri: str, entries: list[Entry]) -> None:
+def one_batch_for_each_run(uri: str, entries: list[MlflowRun]) -> None:
     """The tracker's own three calls, with MLflow's default settings."""
     from mlflow import MlflowClient
     from mlflow.entities import Metric, Param
@@ -67,7 +66,9 @@ def one_batch_for_each_run(uri: str, entries: list[Entry]) -> None:
         client.set_terminated(run_id)
 
 
-def time_peer(write: Callable[[str, list[Entry]], None], uri: str, entries: list[Entry]) -> Seconds:
+def time_peer(
+    write: Callable[[str, list[MlflowRun]], None], uri: str, entries: list[MlflowRun]
+) -> Seconds:
     write(uri, entries[:1])
     started = np.array([time.perf_counter(), time.process_time()])
     write(uri, entries[1:])
@@ -93,7 +94,7 @@ def time_tracker(sweep: Path, uri: str | None, writers: int) -> tuple[Seconds, f
     with start_tracker(Path(folder), uri) as tracker:
         while run_count not in reached:
             time.sleep(0.02)
-            if (progress := files.read_progress()) and progress.problem:
+            if (progress := files.read_state()) and progress.problem:
                 raise SystemExit(progress.problem)
             if progress and progress.sequence and progress.sequence not in reached:
                 reached[progress.sequence] = np.array([time.perf_counter(), tracker_cpu_seconds()])
@@ -108,7 +109,7 @@ def compare(sweep: Path, peer_uri: str, uri: str | None, writer_counts: tuple[in
     from mlflow import MlflowClient
 
     with open_ledger(sweep) as view:
-        entries = [replica_entry(run, "peer", "none") for run in islice(view.runs(), 100)]
+        entries = [replica_run(run, "peer", "none") for run in islice(view.runs(), 100)]
     points = sum(len(entry.points) for entry in entries) / len(entries)
     print(f"A run has {points:.0f} metric values and {len(entries[0].params)} parameters.")
     batched = time_peer(one_batch_for_each_run, peer_uri, entries)

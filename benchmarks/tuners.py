@@ -31,8 +31,8 @@ from sweeps.driver.schedule import Schedule
 from sweeps.ledger.writer import write_ledger
 from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.loading import Sweep, load_sweep
+from sweeps.tuning.sampling import distributions
 from sweeps.tuning.scoring import Scorer
-from sweeps.tuning.space import distributions
 
 BUDGETS = (200, 400)
 EVALUATIONS = 5000

@@ -13,7 +13,7 @@ from sweeps.ledger import LedgerView, RunRecord, open_ledger
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 
 COLUMNS = (
     *("id", "phase", "algorithm", "variant", "trial", "scenario", "seed", "params"),
@@ -22,7 +22,7 @@ COLUMNS = (
 )
 
 
-def result_rows(view: LedgerView) -> Iterator[Row]:
+def result_rows(view: LedgerView) -> Iterator[ResultRow]:
     """In an order that does not depend on when the runs ended. What is unknown is None."""
     budget = view.sweep.settings.limits
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
@@ -33,7 +33,7 @@ def result_rows(view: LedgerView) -> Iterator[Row]:
         yield {column: fields.get(column) for column in COLUMNS}
 
 
-def _outcome(run: RunRecord) -> Row:
+def _outcome(run: RunRecord) -> ResultRow:
     if run.result is None:
         return {"feasible": False, "failure": asdict(run.failure) if run.failure else None}
     check = run.result.exact_grid

@@ -247,6 +247,3 @@ def _describe(index: int, minutes: Step, times: TimeIndex, table: Table) -> str:
     if minutes < _HOUR:
         return f"{shown(index + 1)} does not follow {shown(index)} by an hour"
     return f"has a gap of {minutes / _HOUR - 1:g} h between {shown(index)} and {shown(index + 1)}"
-
-
-Clocks = TimeIndexes  # MOVED

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from gep_core.files.names import fold
+from gep_core.files.text import fold
 
 
 class ScenarioFacts(NamedTuple):

@@ -6,8 +6,7 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.numbers import is_number
-from gep_core.files.sheet import Cell, Row
+from gep_core.files.cells import Cell, Row, is_number
 from gep_core.files.table import Table, total_label
 from gep_core.files.table_files import TableSource
 from gep_core.files.validation import brief

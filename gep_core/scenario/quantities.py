@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from gep_core.errors import suggestion
-from gep_core.files.names import fold
+from gep_core.files.text import fold
 from gep_core.scenario.context import facts
 from gep_core.scenario.frozen import FrozenDict
 

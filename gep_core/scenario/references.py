@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, Self, TypeVar
 from pydantic import ValidationError
 
 from gep_core.errors import InputError
-from gep_core.files.delimited import SEPARATORS
-from gep_core.files.series import Clocks, Series, read_series
-from gep_core.files.sheet import Row
+from gep_core.files.cells import Row
+from gep_core.files.series import Series, TimeIndexes, read_series
 from gep_core.files.table import Table
-from gep_core.files.table_files import TableFiles, TableSource
+from gep_core.files.table_files import SEPARATORS, TableFiles, TableSource
 from gep_core.files.validation import Location, find_mistakes, key_name
 from gep_core.scenario.plant_tables import PlantSource, PlantTable, column_keys, required_keys
 from gep_core.scenario.plants import Candidate, Existing, Plant
@@ -84,7 +83,7 @@ class ResolvedFile:
         self.first_days: dict[str, date] = {}
         self.files = TableFiles(folder)
         self._series: dict[str, Series | None] = {}
-        self._clocks: Clocks = {}
+        self._clocks: TimeIndexes = {}
         self._reported: set[Location] = set()
         self._origins: dict[Location, _RowOrigin] = {}
         self._profile_count = 0

@@ -2,10 +2,5 @@
 
 from sweeps.ledger.records import RunRecord, SweepProgress, Trial, Tuned
 from sweeps.ledger.view import LedgerView, open_ledger
-from sweeps.sweep_file.records import SweepRecord as SweepRecord  # MOVED
-from sweeps.sweep_file.records import Variant as Variant  # MOVED
 
 __all__ = ["LedgerView", "RunRecord", "SweepProgress", "Trial", "Tuned", "open_ledger"]
-
-Run = RunRecord  # MOVED
-Progress = SweepProgress  # MOVED

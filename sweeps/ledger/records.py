@@ -6,12 +6,7 @@ from typing import Literal
 from cluster.tasks import Failure
 from gep_core.search.parameters import Params
 from gep_core.search.result import Result
-from sweeps.sweep_file.records import DEFAULT as DEFAULT  # MOVED
-from sweeps.sweep_file.records import TUNED as TUNED  # MOVED
-from sweeps.sweep_file.records import AlgorithmRecord as AlgorithmRecord  # MOVED
-from sweeps.sweep_file.records import Dimension as Dimension  # MOVED
 from sweeps.sweep_file.records import Phase, StoredRecord
-from sweeps.sweep_file.records import SweepRecord as SweepRecord  # MOVED
 
 State = Literal["running", "stopped", "finished"]
 

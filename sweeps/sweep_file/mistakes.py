@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from gep_core.errors import InputError
 from gep_core.files.validation import find_mistakes, key_name
 
-Model = TypeVar("Model", bound=BaseModel)
+TableType = TypeVar("TableType", bound=BaseModel)
 
 
 class Mistakes:
@@ -27,7 +27,7 @@ class Mistakes:
         except InputError as error:
             self.add(key, str(error).replace("\n", "\n    "))
 
-    def check(self, model: type[Model], data: object, key: str = "") -> Model | None:
+    def check(self, model: type[TableType], data: object, key: str = "") -> TableType | None:
         try:
             return model.model_validate(data)
         except ValidationError as error:
@@ -38,7 +38,7 @@ class Mistakes:
             return None
 
 
-def sound_part(model: type[Model], table: object) -> Model | None:
+def sound_part(model: type[TableType], table: object) -> TableType | None:
     """A table without its faulty keys, so that what the others name can still be checked."""
     if not isinstance(table, dict):
         return None

@@ -12,14 +12,14 @@ from sweeps.seeds import derive
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import Phase, ScenarioRecord
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
-from sweeps.sweep_file.variations import Axes, Point, read_axes, vary_scenario, why_idle
+from sweeps.sweep_file.variations import Axes, FactorValues, read_axes, vary_scenario, why_idle
 
 
 @dataclass
 class _UsedScenario:
     scenario: Scenario
     base: str
-    point: Point
+    point: FactorValues
     phases: list[Phase] = field(default_factory=list)
     held_out: bool = False
 
@@ -106,7 +106,7 @@ class ScenarioReader:
             for point in points:
                 self._add(base, point, phase)
 
-    def _add(self, base: Scenario, point: Point, phase: Phase) -> None:
+    def _add(self, base: Scenario, point: FactorValues, phase: Phase) -> None:
         scenario = vary_scenario(base, point)
         self._claim_name(scenario)
         used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))

@@ -115,7 +115,7 @@ FACTORS = (
     Factor("reserve_margin", "reserve", -1, 4, _set_reserve_floor),
 )
 
-Point = dict[Factor, float]
+FactorValues = dict[Factor, float]
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Axes:
     def point_count(self) -> int:
         return self.samples or math.prod(map(len, self._lists()))
 
-    def points(self, *seed: object) -> list[Point]:
+    def points(self, *seed: object) -> list[FactorValues]:
         """Samples are distinct, so lists alone may give too few. More add to the same ones."""
         if self.samples is None:
             return [dict(zip(self.values, row, strict=True)) for row in product(*self._lists())]
@@ -204,7 +204,7 @@ def _checked(factor: Factor, value: object) -> float:
     return float(value) + 0.0
 
 
-def vary_scenario(base: Scenario, point: Point) -> Scenario:
+def vary_scenario(base: Scenario, point: FactorValues) -> Scenario:
     """The variation, named by its values, as in `park-14+growth=0.01+discount=0.06`."""
     if not point:
         return base

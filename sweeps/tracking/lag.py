@@ -55,8 +55,6 @@ class TrackerFiles:
         except (OSError, ValidationError):
             return None
 
-    read_progress = read_state  # MOVED
-
     def write_state(self, state: TrackerState) -> None:
         write_atomically(self.state, state.model_dump_json())
 

@@ -8,9 +8,14 @@ from gep_core.files.atomic import replacing, write_atomically
 def test_failed_write_leaves_the_old_file_and_no_draft(tmp_path: Path) -> None:
     path = tmp_path / "plan.csv"
     write_atomically(path, "Kraftwerk Süd\r\n")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as draft:
-        draft.write_text("half")
-        raise KeyboardInterrupt
+
+    def write_half():
+        with replacing(path) as draft:
+            draft.write_text("half")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write_half()
     assert path.read_bytes() == "Kraftwerk Süd\r\n".encode()
     assert list(tmp_path.iterdir()) == [path]
 

@@ -1,1 +1,0 @@
-from cluster.machine import local_environment as local_environment  # MOVED

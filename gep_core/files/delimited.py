@@ -1,1 +1,0 @@
-from gep_core.files.table_files import SEPARATORS as SEPARATORS  # MOVED

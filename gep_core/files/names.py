@@ -1,1 +1,0 @@
-from gep_core.files.text import fold as fold  # MOVED

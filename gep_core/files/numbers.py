@@ -1,1 +1,0 @@
-from gep_core.files.cells import is_number as is_number  # MOVED

@@ -1,1 +1,0 @@
-from gep_core.model.evaluation import evaluate as evaluate  # MOVED

@@ -1,1 +1,0 @@
-from gep_core.search.algorithms.exact import ALGORITHM as ALGORITHM  # MOVED

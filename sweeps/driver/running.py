@@ -1,1 +1,0 @@
-from sweeps.run import run_sweep as run_sweep  # MOVED

@@ -1,1 +1,0 @@
-from sweeps.tracking.runs import replica_run as replica_entry  # noqa: F401  # MOVED

@@ -1,1 +1,0 @@
-from sweeps.tracking.lag import TrackerFiles as TrackerFiles  # MOVED

@@ -1,1 +1,0 @@
-from sweeps.tuning.sampling import distributions as distributions  # MOVED
