@@ -7,14 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dashboards.wording import cell_text
-from gep_core.files.atomic import replacing
+from dashboards.escaping import cell_text
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 
 COLUMNS = (
     *("id", "phase", "algorithm", "variant", "trial", "scenario", "seed", "params"),
@@ -23,7 +22,7 @@ COLUMNS = (
 )
 
 
-def result_rows(view: LedgerView) -> Iterator[Row]:
+def result_rows(view: LedgerView) -> Iterator[ResultRow]:
     """In an order that does not depend on when the runs ended. What is unknown is None."""
     budget = view.sweep.settings.limits
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
@@ -34,7 +33,7 @@ def result_rows(view: LedgerView) -> Iterator[Row]:
         yield {column: fields.get(column) for column in COLUMNS}
 
 
-def _outcome(run: RunRecord) -> Row:
+def _outcome(run: RunRecord) -> ResultRow:
     if run.result is None:
         return {"feasible": False, "failure": asdict(run.failure) if run.failure else None}
     check = run.result.exact_grid
@@ -46,7 +45,7 @@ def _outcome(run: RunRecord) -> Row:
 
 def write_results_csv(view: LedgerView, path: Path) -> None:
     """Plans are written as `gep evaluate --plan` takes them, and tables as JSON."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(COLUMNS)
         writer.writerows(map(_cell, row.values()) for row in result_rows(view))
