@@ -36,8 +36,8 @@ plants = (*content["existing"], *content["candidate"])
 profiles = [plant["profile"] for plant in plants if plant["profile"]]
 for days, series in [(0, content["demand"]["hourly"]), *((1, each) for each in profiles)]:
     # Each further year has its wind and sun one more day out of step with the load.
-    one = list(series["values"][:8760])
-    series["values"] = [x for n in range(years) for x in one[24 * days * n :] + one[: 24 * days * n]]
+    one, lag = series["values"], 24 * days
+    series["values"] = [one[(h + lag * n) % 8760] for n in range(years) for h in range(8760)]
 run = solve(Scenario.model_validate(content), "ga", evaluations=int(sys.argv[3]))
 peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps([run.cpu_seconds / run.evaluations, peak_mib]))
@@ -89,9 +89,8 @@ def stage():
         np.testing.assert_allclose(plain.lolp, priced.stages[index].lolp, rtol=1e-6, atol=1e-10)
         np.testing.assert_allclose(plain.co2_t, priced.stages[index].co2_t, rtol=1e-6)
     theirs = statistics.mean(seconds)
-    print(
-        f"ercot-24, a stage: NumPy {1e3 * theirs:.0f} ms, ours {1e3 * ours:.2f} ms: {theirs / ours:.0f}x"
-    )
+    times = f"NumPy {1e3 * theirs:.0f} ms, ours {1e3 * ours:.2f} ms"
+    print(f"ercot-24, a stage: {times}: {theirs / ours:.0f}x")
 
 
 def years():

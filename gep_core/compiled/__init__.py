@@ -27,6 +27,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from filelock import FileLock
+from numba.core.caching import UserProvidedCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -87,13 +88,23 @@ def compiled(function: _Function) -> _Function:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     if folder is not None:
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        config = numba.config
+        users_choice = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}._CacheLocator"
         try:
             dispatcher.enable_caching()
         finally:
-            numba.config.CACHE_DIR = users_choice
+            config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users_choice
     dispatcher.compile = _guarded(dispatcher.compile, folder)
     return cast(_Function, dispatcher)
+
+
+class _CacheLocator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Leaves out where the source lies, so that all installations of it share one compilation."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
 
 
 def primitive(plain: Callable[..., Any]) -> Callable[[Any], Any]:

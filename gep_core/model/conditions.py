@@ -50,7 +50,8 @@ def hourly_shape(scenario: Scenario) -> NDArray[np.float64]:
     assert scenario.demand.hourly is not None
     hourly = np.array(scenario.demand.hourly.values)
     years = np.split(hourly, np.cumsum(scenario.weather_years)[:-1])
-    return hourly / float(np.mean([year.max() for year in years]))
+    shape: NDArray[np.float64] = hourly / np.mean([year.max() for year in years])
+    return shape
 
 
 def highest_load_share(scenario: Scenario) -> float:

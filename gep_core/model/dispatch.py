@@ -378,7 +378,8 @@ def _with_emergency_curves(
     if low < min(capacity.high, points):
         if entry.low == entry.high:
             entry.low = entry.high = low
-        for start, end in ((low, np.int64(entry.low)), (np.int64(entry.high), high)):
+        written = table_of(entry)
+        for start, end in ((low, written.low), (written.high, high)):
             if start < end:
                 wanted, work = CapacityTable(entry.origin, start, end), cache.load_work
                 write_emergency_curves(

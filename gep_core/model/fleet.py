@@ -83,7 +83,7 @@ def build_fleet(scenario: Scenario) -> Fleet:
         column["co2_t_per_mwh"] = co2_t_per_mwh(scenario, plant)
         column["is_renewable"] = bool(plant.renewable)
         column["first_derated"] = len(derated)
-        derated += sorted((mw and watts(mw), chance) for mw, chance in plant.derated or ())
+        derated += sorted((watts(mw) if mw else 0, chance) for mw, chance in plant.derated or ())
         column["end_derated"] = len(derated)
     order = np.argsort(plants["cost_per_mwh"], axis=1, kind="stable")
     merit_order = np.take_along_axis(plants, order, axis=1)

@@ -54,7 +54,7 @@ class PricedStage:
     curtailed_mwh: float = 0.0
     storage_output_mwh: float = 0.0
     storage_loss_mwh: float = 0.0
-    """Those three, and each reservoir's energy, belong to one of several equally good dispatches."""
+    """Those three, and each reservoir's energy, are of one among equally good dispatches."""
 
 
 @dataclass(frozen=True)

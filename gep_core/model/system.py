@@ -165,7 +165,7 @@ def _can_fold(scenario: Scenario, load: Load) -> bool:
     limits = scenario.limits
     return (
         len(load.periods.periods) == 1
-        and limits.max_co2_t is limits.min_renewable_share is limits.max_unserved_share is None
+        and {limits.max_co2_t, limits.min_renewable_share, limits.max_unserved_share} == {None}
         and all(plant.kind in ("thermal", "profile") for plant in all_plants(scenario))
         and not any(plant.derated or plant.maintenance_days for plant in scenario.candidate)
     )

@@ -226,7 +226,7 @@ def _successors(program: StageProgram, node: _Node, at: _Solution, small: float)
         return again
 
     splits = []
-    for column in np.flatnonzero(np.append(program.thermal_mw == 0, True)):
+    for column in np.flatnonzero(np.append(program.thermal_mw == 0, True)).tolist():
         for is_upper in (True, False)[: 1 + (column in program.store_columns)]:
             end = node.fleets[not is_upper][column]
             if abs(place[column] - end) > 1e-3:

@@ -204,7 +204,8 @@ def _standing(spans: _Spans, counts: Floats) -> _Spans:
 
 def _blocks(load: Load, stage: int) -> tuple[_Hours, _Hours, Ints]:
     """Blocks at their mean load and at their highest, and by case where each season ends."""
-    blocks, ends = [], []
+    blocks: list[tuple[float, ...]] = []
+    ends = []
     for season, (first, end) in enumerate(pairwise(load.first_corner)):
         season_hours = load.periods.seasons["hours"][0, season]
         for corner in first + np.flatnonzero(np.diff(load.times[first:end])):

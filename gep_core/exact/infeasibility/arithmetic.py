@@ -100,7 +100,7 @@ def _share(fuel_mw: float, other_mw: float) -> float:
 def _energy_obstacles(scenario: Scenario, stage: int, largest: _StandingUnits) -> Iterator[str]:
     """At best every unit is built, none is in maintenance, and no store ever runs out."""
     limits = scenario.limits
-    if limits.max_co2_t is limits.min_renewable_share is limits.max_unserved_share is None:
+    if {limits.max_co2_t, limits.min_renewable_share, limits.max_unserved_share} == {None}:
         return
     demand_mwh, left_mwh = _energy_balance(scenario, stage, largest)
     hours, slack_mwh = max(scenario.weather_years), _ENERGY_SLACK * demand_mwh + 0.1

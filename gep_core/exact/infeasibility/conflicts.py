@@ -184,7 +184,7 @@ def describe_dead_end(scenario: Scenario, dead_end: DeadEnd) -> str:
     system = system_of(scenario)
     terms = system.stages[dead_end.stage]
     allowed = (
-        scenario.limits.max_lolp,
+        scenario.limits.max_lolp or 0.0,
         system.max_unserved_share,
         terms["max_co2_t"],
         terms["min_renewable_share"],
