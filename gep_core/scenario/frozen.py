@@ -14,10 +14,7 @@ class FrozenDict(dict[Key, Value]):
     """A `dict` to all that reads it, such as `json`. Its copies are ordinary dictionaries."""
 
     def _refuse(self, *args: object, **keywords: object) -> NoReturn:
-        raise TypeError(
-            "A scenario cannot be changed. Edit what model_dump() returns, "
-            "and give that to Scenario.model_validate."
-        )
+        raise TypeError("A scenario cannot be changed. Scenario.replace gives a changed copy.")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 

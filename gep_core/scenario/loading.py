@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -59,13 +59,19 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     if "demand" not in document and document.keys() & {"params", "sets"}:
         raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
     resolved = ResolvedFile({"name": path.stem} | document, path.parent)
-    scenario = _validate(resolved, path)
-    notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
-    notes += [*resolved.files.doubts, *resolved.warnings, *_misaligned_series(resolved)]
     # A built-in is a fixed yardstick, so its user could not act on any advice.
-    if path.parent != BUILTIN_FOLDER:
-        notes += [f"{path}: {doubt}" for doubt in _describe_doubts(scenario, resolved)]
-    return Reading(scenario, text.encoding, tuple(resolved.tables), tuple(dict.fromkeys(notes)))
+    reading = read_document(resolved, path, doubts=path.parent != BUILTIN_FOLDER)
+    notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
+    return replace(reading, encoding=text.encoding, warnings=(*notes, *reading.warnings))
+
+
+def read_document(resolved: ResolvedFile, source: str | Path, doubts: bool = True) -> Reading:
+    """Checks a scenario's data, wherever it came from. Messages begin with `source`."""
+    scenario = _validate(resolved, source)
+    notes = [*resolved.files.doubts, *resolved.warnings, *_misaligned_series(resolved)]
+    if doubts:
+        notes += describe_doubts(scenario, resolved, source)
+    return Reading(scenario, "utf-8", tuple(resolved.tables), tuple(dict.fromkeys(notes)))
 
 
 def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
@@ -85,7 +91,7 @@ def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     return path
 
 
-def _validate(resolved: ResolvedFile, path: Path) -> Scenario:
+def _validate(resolved: ResolvedFile, source: str | Path) -> Scenario:
     mistakes = list(resolved.mistakes)
     try:
         scenario = Scenario.model_validate(resolved.document)
@@ -96,18 +102,19 @@ def _validate(resolved: ResolvedFile, path: Path) -> Scenario:
         ]
     if mistakes:
         # A wrong guess at a code page garbles names, and may be the cause of the mistakes.
-        raise InputError("\n".join([str(refusal(path, mistakes)), *resolved.files.doubts]))
+        raise InputError("\n".join([str(refusal(source, mistakes)), *resolved.files.doubts]))
     return scenario
 
 
-def _describe_doubts(scenario: Scenario, resolved: ResolvedFile) -> Iterator[str]:
+def describe_doubts(scenario: Scenario, resolved: ResolvedFile, source: object) -> Iterator[str]:
     """One line for each kind of doubt, since a wrong unit is usually wrong in every row."""
     alike: dict[tuple[object, str], list[Doubt]] = {}
     for doubt in find_doubts(scenario):
         alike.setdefault((doubt.location[-1], doubt.reason), []).append(doubt)
     for first, *others in alike.values():
         more = f" (and {len(others):,} more)" if others else ""
-        yield f"{resolved.name_of(first.location)} = {brief(first.value)}{more} {first.reason}"
+        place = resolved.name_of(first.location)
+        yield f"{source}: {place} = {brief(first.value)}{more} {first.reason}"
 
 
 def _misaligned_series(resolved: ResolvedFile) -> Iterator[str]:

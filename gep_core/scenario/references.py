@@ -18,7 +18,7 @@ from gep_core.scenario.context import facts_of
 from gep_core.scenario.demand import YEAR_HOURS
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.plant_tables import PlantSource, PlantTable, column_keys, required_keys
-from gep_core.scenario.plants import Candidate, Existing, Plant
+from gep_core.scenario.plants import Candidate, Existing, Plant, Profile
 from gep_core.scenario.quantities import (
     MAX_CANDIDATE_TYPES,
     MAX_EXISTING_TYPES,
@@ -199,6 +199,8 @@ class ResolvedFile:
         return {"values": made_up_series("load", load.climate, load.seed, 1, hours)}
 
     def _resolve_profile(self, reference: object, at: Location) -> object:
+        if isinstance(reference, Profile):
+            return reference
         self._profile_count += 1
         hours = self._facts.hour_count or YEAR_HOURS
         if self._profile_count > (most := min(MAX_PROFILES, MAX_PROFILE_VALUES // hours)):

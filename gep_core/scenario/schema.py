@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import (
@@ -111,7 +112,7 @@ class Simulation(Record):
 
 
 class Scenario(Record):
-    """A power system and its future. Build one with `load_scenario` or `model_validate`."""
+    """A power system and its future. Build one with `load_scenario`."""
 
     # A slot, unlike a cached property, is neither assignable nor handed on to a changed copy.
     __slots__ = ("_digest",)
@@ -163,6 +164,23 @@ class Scenario(Record):
         if conditions:
             check_sum_is_one("probabilities", [each.probability for each in conditions])
         return conditions
+
+    def replace(self, **changes: object) -> "Scenario":
+        """A copy with these keys changed, checked as a file would be.
+
+        A dictionary changes only the keys that it names, or the plants, seasons or conditions:
+        `replace(limits={"max_lolp": 0.001}, candidate={"Wind": {"max_total": 4}})`.
+        None removes a key or an entry, and anything else takes its place.
+        """
+        from gep_core.scenario.replacing import replace
+
+        return replace(self, changes)
+
+    def save(self, path: str | Path) -> None:
+        """Writes a scenario file that loads to an equal scenario, and hourly series beside it."""
+        from gep_core.scenario.writing import write_scenario
+
+        write_scenario(self, path)
 
     @property
     def stage_count(self) -> int:

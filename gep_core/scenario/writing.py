@@ -10,6 +10,7 @@ from typing import Any
 
 import tomli_w
 
+from gep_core.errors import InputError
 from gep_core.files.atomic import write_atomically
 from gep_core.files.series import YEAR_LENGTHS
 from gep_core.scenario.demand import LEAP_YEAR_HOURS, YEAR_HOURS, HourlyLoad
@@ -25,6 +26,9 @@ def write_scenario(scenario: Scenario, path: str | Path) -> None:
     Series too many for one file go on in NAME.hourly-2.csv and so on.
     """
     path = Path(path)
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls") or path.is_dir():
+        raise InputError(f"{path} cannot be a scenario file. Give a name such as system.toml.")
+    path.parent.mkdir(parents=True, exist_ok=True)
     document = scenario.model_dump(exclude_none=True)
     hourly = scenario.demand.hourly
     if hourly and (times := _time_column(hourly)) is not None:
