@@ -29,6 +29,7 @@ import numpy as np
 from filelock import FileLock
 from numba.core.caching import UserProvidedCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -95,7 +96,7 @@ def compiled(function: _Function) -> _Function:
             dispatcher.enable_caching()
         finally:
             config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users_choice
-    dispatcher.compile = _guarded(dispatcher.compile, folder)
+    dispatcher.compile = _guarded(dispatcher.compile, folder, function.__name__)
     return cast(_Function, dispatcher)
 
 
@@ -112,7 +113,9 @@ def primitive(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     return lambda typed: intrinsic(typed) if IS_COMPILED else plain
 
 
-def _guarded(compile_signature: Callable[[Any], Any], folder: Path | None) -> Callable[[Any], Any]:
+def _guarded(
+    compile_signature: Callable[[Any], Any], folder: Path | None, name: str
+) -> Callable[[Any], Any]:
     """Keeps compilation off the run's clock, and other processes out of the cache meanwhile."""
 
     def compile_alone(signature: Any) -> Any:
@@ -120,6 +123,15 @@ def _guarded(compile_signature: Callable[[Any], Any], folder: Path | None) -> Ca
         _compiling.depth += 1
         try:
             with global_compiler_lock, _lock(folder):
+                # A damaged cache fails in loading, and then a full disk in saving. What has been
+                # compiled stays in memory, so the last call touches no file.
+                for _ in range(2 if folder else 0):
+                    try:
+                        return compile_signature(signature)
+                    except NumbaError:
+                        raise
+                    except Exception:
+                        _forget(folder, name)
                 return compile_signature(signature)
         finally:
             _compiling.depth -= 1
@@ -127,6 +139,11 @@ def _guarded(compile_signature: Callable[[Any], Any], folder: Path | None) -> Ca
                 _compiling.cpu_seconds += time.thread_time() - started
 
     return compile_alone
+
+
+def _forget(folder: Path | None, name: str) -> None:
+    for file in folder.glob(f"*.{name}-*") if folder else ():
+        file.unlink(missing_ok=True)
 
 
 @cache
