@@ -110,6 +110,34 @@ def total(typing: Any, vector: Any) -> Any:
     return types.float64(vector), generate
 
 
+def _plain_tail_sums(vector: Floats) -> Floats:
+    for shift in 2 ** np.arange(len(vector).bit_length() - 1):
+        vector = vector + np.append(vector[shift:], np.zeros(shift))
+    return vector
+
+
+@primitive(_plain_tail_sums)
+def tail_sums(typing: Any, vector: Any) -> Any:
+    """Each element plus all that follow it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums, zero, count = args[0], cgutils.get_null_value(args[0].type), vector.count
+        for shift in (2**power for power in range(count.bit_length() - 1)):
+            later = ir.Constant(ir.VectorType(_INDEX, count), list(range(shift, shift + count)))
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, zero, later))
+        return sums
+
+    return vector(vector), generate
+
+
+@primitive(lambda vector: np.full_like(vector, vector[0]))
+def first_throughout(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [0] * vector.count)
+
+    return vector(vector), generate
+
+
 @primitive(lambda vector: np.where(vector > 0, vector, 0.0))
 def positive_part(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

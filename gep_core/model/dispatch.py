@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gep_core.compiled import Floats, Ints, Records, inlined, inner
 from gep_core.compiled.simd import BLOCK, load_block, store, total
-from gep_core.model.fleet import units_standing
+from gep_core.model.fleet import EXISTING, units_standing
 from gep_core.model.hydro import TIE, stack_reservoirs
 from gep_core.model.load import (
     EMERGENCY,
@@ -22,6 +22,7 @@ from gep_core.model.load import (
     TIME,
     LoadWorkspace,
     curves_a_period,
+    load_top,
     new_load_workspace,
     nth_curve,
     period_curve,
@@ -50,11 +51,14 @@ from gep_core.model.table_cache import (
     keep,
     make_room,
     new_table_cache,
+    split_cache,
     table_of,
 )
 
 _LOAD_VALUES = 16_000_000
-_DISTRIBUTION_VALUES = 2_000_000
+_COMMON_VALUES, _RARE_VALUES = 4_000_000, 1_000_000
+_COMMON_CANDIDATES = 2
+"""Distributions with so few candidates in them recur, and must not be pushed out by the rest."""
 _FIRST_KEY = np.uint64(1 << 62)
 
 _UNLIKELY = 1e-12
@@ -83,7 +87,9 @@ class LoadingOrder(NamedTuple):
 
 class DispatchCache(NamedTuple):
     loads: TableCache
+    common: TableCache
     distributions: TableCache
+    """The rest, each only up to the top of the load that it was made for."""
     load_work: LoadWorkspace
     states: Records
     ranks: Ints
@@ -104,11 +110,15 @@ def new_dispatch_cache(system: System, is_used: bool) -> DispatchCache:
     one_load = len(system.load.periods.periods) * (2 + 2 * bool(len(system.load.stores.kinds)))
     orders = (3, system.fleet.merit_order.shape[1] + 1)
     firm_w, rest_mwh, short_mwh = np.empty((3, system.reservoirs.order.shape[1] + 1))
+    least = 16 * (points + 3 * BLOCK)
+    common_values, rare_values = max(least, _COMMON_VALUES), max(least, _RARE_VALUES)
+    common, distributions = split_cache(
+        new_table_cache(common_values + rare_values, 13, is_used), common_values
+    )
     return DispatchCache(
         loads=new_table_cache(max(one_load * (points + BLOCK), _LOAD_VALUES), 14, is_used),
-        distributions=new_table_cache(
-            max(16 * (points + 3 * BLOCK), _DISTRIBUTION_VALUES), 13, is_used
-        ),
+        common=common,
+        distributions=distributions,
         load_work=new_load_workspace(system.load),
         states=np.empty(is_used * MOST_STATES, STATE),
         ranks=np.empty(orders, np.int64),
@@ -129,6 +139,8 @@ class _Stage(NamedTuple):
     """The first of its load's curves."""
     key: np.uint64
     """Of its load."""
+    top: int
+    """Its load's curves are zero from here on."""
 
 
 @inner
@@ -240,11 +252,18 @@ def _load_plants(
             left_mwh[place], last = 0.0, place
     unserved_mwh = lolp = 0.0
     for state in range(len(periods.first_period) - 1):
-        key, capacity = _no_plants(cache)
+        key, capacity = _no_plants(cache.common)
+        candidates = 0
         for place in range(last + 1):
             if place > 0:
                 plant = plants[cache.ranks[order, place - 1]]
-                key, capacity = _add_plant(system, cache, plant, stage.units, state, key, capacity)
+                count = units_standing(plant, stage.units)
+                candidates += plant.candidate != EXISTING and count > 0
+                top = cache.points if candidates <= _COMMON_CANDIDATES else stage.top
+                tables = cache.common if candidates <= _COMMON_CANDIDATES else cache.distributions
+                key, capacity = _add_plant(
+                    system, tables, cache.states, plant, count, state, key, capacity, top
+                )
             if cache.is_known[place]:
                 continue
             if place > 0 and keys[place] == keys[place - 1]:
@@ -274,7 +293,12 @@ def _left(
     periods, count = system.load.periods, len(cache.firm_w) - 1
     energy_mwh = time = 0.0
     for period in range(periods.first_period[state], periods.first_period[state + 1]):
-        curve = period_curve(system.load, stage.curves, period, pair)
+        origin = period_curve(system.load, stage.curves, period, pair).origin
+        time_origin = period_curve(system.load, stage.curves, period, pair + TIME).origin
+        curve, time_curve = (
+            CapacityTable(origin, 0, stage.top),
+            CapacityTable(time_origin, 0, stage.top),
+        )
         stack_reservoirs(
             system.reservoirs, stage.number, period, stage.units, cache.firm_w, cache.rest_mwh
         )
@@ -291,7 +315,7 @@ def _left(
                 cache.short_mwh[firm] - water.factor * cache.rest_mwh[firm]
             )
             if wants_time:
-                time += water.chance * _mean(system, cache, capacity, nth_curve(curve, TIME), firm)
+                time += water.chance * _mean(system, cache, capacity, time_curve, firm)
     return energy_mwh, time
 
 
@@ -356,7 +380,10 @@ def _with_load_curves(system: System, cache: DispatchCache, number: int, units: 
             nth_curve(first, rows - 1),
             CapacityTable(first.origin, 0, 0),
         )
-    return _Stage(number, units, CapacityTable(find(loads, key).origin, 0, points), key)
+        find(loads, key).top = load_top(load, step_w, cache.load_work, loads.values, first)
+    entry = find(loads, key)
+    curves = CapacityTable(table_of(entry).origin, 0, points)
+    return _Stage(number, units, curves, key, np.int64(entry.top))  # type: ignore[arg-type]
 
 
 @inlined
@@ -364,8 +391,8 @@ def _with_emergency_curves(
     system: System, cache: DispatchCache, stage: _Stage, capacity: CapacityTable
 ) -> CapacityTable:
     """Extends them over the likely part of this distribution, and returns that part."""
-    low, unlikely = capacity.low, 0.0
-    while low < capacity.high:
+    low, end, unlikely = capacity.low, min(capacity.high, stage.top), 0.0
+    while low < end:
         unlikely += total(load_block(cache.distributions.values, capacity.origin + low))
         if unlikely > _UNLIKELY:
             break
@@ -373,15 +400,15 @@ def _with_emergency_curves(
     stack_reservoirs(system.reservoirs, stage.number, 0, stage.units, cache.firm_w, cache.rest_mwh)
     step_w, points = system.discretisation.step_w, stage.curves.high
     firm_steps = int(min(cache.firm_w[len(cache.firm_w) - 1] / step_w, points))
-    high = min(whole_blocks(capacity.high + firm_steps + 1), points + BLOCK)
+    high = min(whole_blocks(end + firm_steps + 1), stage.top + BLOCK)
     entry = find(cache.loads, stage.key)
-    if low < min(capacity.high, points):
+    if low < end:
         if entry.low == entry.high:
             entry.low = entry.high = low
         written = table_of(entry)
-        for start, end in ((low, written.low), (written.high, high)):
-            if start < end:
-                wanted, work = CapacityTable(entry.origin, start, end), cache.load_work
+        for start, stop in ((low, written.low), (written.high, high)):
+            if start < stop:
+                wanted, work = CapacityTable(written.origin, start, stop), cache.load_work
                 write_emergency_curves(
                     system.load,
                     stage.number,
@@ -393,12 +420,11 @@ def _with_emergency_curves(
                     points,
                 )
         entry.low, entry.high = min(entry.low, low), max(entry.high, high)
-    return CapacityTable(capacity.origin, low, capacity.high)
+    return CapacityTable(capacity.origin, low, end)
 
 
 @inlined
-def _no_plants(cache: DispatchCache) -> tuple[np.uint64, CapacityTable]:
-    tables = cache.distributions
+def _no_plants(tables: TableCache) -> tuple[np.uint64, CapacityTable]:
     if find(tables, _FIRST_KEY).key != _FIRST_KEY:
         make_room(tables, 3 * BLOCK, 1)
         table = no_capacity(tables.values, free_start(tables))
@@ -406,36 +432,36 @@ def _no_plants(cache: DispatchCache) -> tuple[np.uint64, CapacityTable]:
     return _FIRST_KEY, table_of(find(tables, _FIRST_KEY))
 
 
-@inner
+@inlined
 def _add_plant(
     system: System,
-    cache: DispatchCache,
+    tables: TableCache,
+    states: Records,
     plant: Records,
-    units: Ints,
+    count: int,
     state: int,
     key: np.uint64,
     capacity: CapacityTable,
+    top: int,
 ) -> tuple[np.uint64, CapacityTable]:
-    """The distribution with one more plant, and its key."""
-    tables, maintenance = cache.distributions, system.load.periods.maintenance
-    count = units_standing(plant, units) - maintenance.units_out[state, plant.plant]
+    """The distribution with one more plant, at least as far as `top`, and its key."""
+    maintenance, step_w = system.load.periods.maintenance, system.discretisation.step_w
+    count -= maintenance.units_out[state, plant.plant]
     away, at_once = maintenance.chance[state, plant.plant], units_at_once(plant, count)
-    while count > 0 and capacity.low < capacity.high:
+    while count > 0 and capacity.low < min(capacity.high, top):
         count -= at_once
         key = extend_key(
             extend_key(extend_key(key, plant.plant), at_once), state + 1 if away else 0
         )
-        if find(tables, key).key != key:
-            capacity = _make_room_beside(tables, capacity, cache.points + 2 * BLOCK)
-            step_w, states = system.discretisation.step_w, cache.states
+        if find(tables, key).key != key or find(tables, key).top < top:
+            capacity = _make_room_beside(tables, capacity, top + 2 * BLOCK)
             listed = seasonal_states(
                 plant, system.fleet.derated, at_once, away, step_w, NEGLIGIBLE, states
             )
             start = free_start(tables)
-            table = add_to_distribution(
-                tables.values, capacity, states[:listed], start, cache.points
-            )
+            table = add_to_distribution(tables.values, capacity, states[:listed], start, top)
             keep(tables, find(tables, key), key, table, table)
+            find(tables, key).top = top
         capacity = table_of(find(tables, key))
     return key, capacity
 
@@ -444,9 +470,9 @@ def _add_plant(
 def _make_room_beside(tables: TableCache, table: CapacityTable, values: int) -> CapacityTable:
     """If the cache must be emptied for that many values, `table` alone stays, at its start."""
     make_room(tables, values, 1)
-    if free_start(tables) > 0:
+    if free_start(tables) > tables.start:
         return table
-    moved = CapacityTable(BLOCK - table.low, table.low, table.high)
+    moved = CapacityTable(tables.start + BLOCK - table.low, table.low, table.high)
     for point in range(table.low - BLOCK, table.high + BLOCK, BLOCK):
         store(tables.values, moved.origin + point, load_block(tables.values, table.origin + point))
     tables.usage[0].values = moved.origin + moved.high + BLOCK

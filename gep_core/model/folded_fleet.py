@@ -48,8 +48,9 @@ from gep_core.model.table_cache import (
     table_of,
 )
 
-_LATE_CANDIDATES = 2
-"""Curves are longer than distributions and belong to one stage, so few candidates go there."""
+_LATE_CANDIDATES, _LONG_CURVE = 2, 1_500
+"""Curves are longer than distributions and belong to one stage, so few candidates go there: one
+fewer past that many points, where the curves for pairs of counts would not stay in the cache."""
 
 _CACHED_VALUES = 6_000_000
 _MOST_CURVE_VALUES, _CURVE_ENTRY_BITS = 16_000_000, 12
@@ -73,6 +74,7 @@ class CurveCache(NamedTuple):
     stage_curves: TableCache
     convolved: TableCache
     work: FoldingWorkspace
+    early_count: int
     early_strides: Ints
     """By stage: the early candidates add up to every n-th point, so only those are kept."""
     points: int
@@ -96,21 +98,23 @@ def new_curve_cache(system: System, is_used: bool) -> CurveCache:
     distributions, pairs_of_curves = candidates + 1, _LATE_CANDIDATES + 1
     room = (distributions + 2 * pairs_of_curves) * (points + 2 * BLOCK)
     one_stage = (candidates + 2) * (points + BLOCK)
+    early_count = max(0, candidates - _LATE_CANDIDATES + (points > _LONG_CURVE and candidates > 1))
     return CurveCache(
         stage_curves=new_table_cache(
             max(one_stage, _MOST_CURVE_VALUES), _CURVE_ENTRY_BITS, is_used
         ),
         convolved=new_table_cache(max(2 * room, _CACHED_VALUES), 15, is_used),
         work=new_folding_workspace(system),
-        early_strides=_early_strides(system),
+        early_count=early_count,
+        early_strides=_early_strides(system, early_count),
         points=points,
         room=room,
     )
 
 
-def _early_strides(system: System) -> Ints:
+def _early_strides(system: System, early_count: int) -> Ints:
     step_w = system.discretisation.step_w * system.discretisation.stride
-    sizes_w = system.fleet.new_plants["size_w"][:, :-_LATE_CANDIDATES]
+    sizes_w = system.fleet.new_plants["size_w"][:, :early_count]
     strides, off_step_w = np.divmod(np.gcd.reduce(sizes_w, axis=1), step_w)
     return np.where(off_step_w == 0, np.maximum(strides, 1), 1)
 
@@ -122,7 +126,7 @@ def running_cost_and_lolp(
     """The discounted running cost and the LOLP of a stage with `units` standing."""
     cache = cached.convolved
     make_room(cache, cached.room, len(units) + 3)
-    early_key, late_key = _half_keys(system, stage, units)
+    early_key, late_key = _half_keys(system, cached, stage, units)
     if find(cache, late_key).key != late_key:
         _cache_late_curves(system, cached, stage, units)
     early = find(cache, early_key)
@@ -139,25 +143,22 @@ def running_cost_and_lolp(
 @inlined
 def prefetch_tables(system: System, cached: CurveCache, stage: int, units: Ints) -> None:
     """Starts to fetch the entries that a price looks up first, which are seldom in a near cache."""
-    for key in _half_keys(system, stage, units):
+    for key in _half_keys(system, cached, stage, units):
         prefetch(cached.convolved.entries, home_slot(cached.convolved, key))
 
 
 @inlined
-def _half_keys(system: System, stage: int, units: Ints) -> tuple[np.uint64, np.uint64]:
+def _half_keys(
+    system: System, cached: CurveCache, stage: int, units: Ints
+) -> tuple[np.uint64, np.uint64]:
     plants = system.fleet.new_plants[stage]
     late_key = _stage_key(system, stage, units)
     early_key = ~late_key
-    for rank in range(_early_count(plants)):
+    for rank in range(cached.early_count):
         early_key = extend_key(early_key, units[plants[rank].candidate])
-    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+    for rank in range(len(plants) - 1, cached.early_count - 1, -1):
         late_key = extend_key(late_key, units[plants[rank].candidate])
     return early_key, late_key
-
-
-@inlined
-def _early_count(plants: Records) -> int:
-    return max(0, len(plants) - _LATE_CANDIDATES)
 
 
 @inlined
@@ -189,7 +190,7 @@ def _early_distribution(
     stride = cached.early_strides[stage]
     key, cost = extend_key(_DISTRIBUTIONS, stride), 0.0
     distribution = _empty_fleet(cache)
-    for rank, plant in enumerate(plants[: _early_count(plants)]):
+    for rank, plant in enumerate(plants[: cached.early_count]):
         cost += expectation(cache.values, distribution, all_curves, nth_curve(curves, rank))
         if units[plant.candidate] == 0:
             continue
@@ -209,13 +210,13 @@ def _cache_late_curves(system: System, cached: CurveCache, stage: int, units: In
     all_curves, curves = cached.stage_curves.values, _stage_curves(system, cached, stage, units)
     key = _stage_key(system, stage, units)
     late = _last_curves(cache, key, all_curves, nth_curve(curves, len(plants)))
-    for rank in range(len(plants) - 1, _early_count(plants) - 1, -1):
+    for rank in range(len(plants) - 1, cached.early_count - 1, -1):
         key = extend_key(key, units[plants[rank].candidate])
         entry = find(cache, key)
         if entry.key != key:
             states = _states(system, cached, plants[rank], units, 1)
             table = _step_back(cache, late, states, all_curves, nth_curve(curves, rank))
-            if rank == _early_count(plants):
+            if rank == cached.early_count:
                 for row in range(2):
                     _thin(cache.values, nth_curve(table, row), cached.early_strides[stage])
             keep(cache, entry, key, nth_curve(table, 1), table)
@@ -231,7 +232,7 @@ def _stage_curves(system: System, cached: CurveCache, stage: int, units: Ints) -
         entry = find(cache, key)
         start = free_start(cache)
         first = write_stage_curves(system, stage, units, cached.work, cache.values, start)
-        for rank in range(_early_count(system.fleet.new_plants[stage])):
+        for rank in range(cached.early_count):
             _thin(cache.values, nth_curve(first, rank), cached.early_strides[stage])
         keep(cache, entry, key, nth_curve(first, system.fleet.new_plants.shape[1] + 1), first)
     return table_of(entry)

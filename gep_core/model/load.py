@@ -7,13 +7,24 @@ the periods. With stores it has a second pair, from the emergency dispatch.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gep_core.compiled import Floats, Ints, Records, inlined, inner, view
-from gep_core.compiled.simd import BLOCK
+from gep_core.compiled.simd import (
+    BLOCK,
+    OCTET,
+    first_throughout,
+    load_block,
+    load_octet,
+    octet_of,
+    store,
+    tail_sums,
+    total,
+)
 from gep_core.model.conditions import hourly_shape
 from gep_core.model.discretisation import WATTS_PER_MW
 from gep_core.model.fleet import existing_units
-from gep_core.model.outages import CapacityTable
+from gep_core.model.outages import CapacityTable, whole_blocks
 from gep_core.model.periods import Periods, build_periods
 from gep_core.model.storage import (
     Shortfalls,
@@ -32,6 +43,9 @@ ENERGY, TIME = 0, 1
 """The two curves of a pair."""
 LEVELLED, EMERGENCY = 0, 2
 """The first curve of each pair."""
+
+_HOURS_AT_ONCE = 512
+"""So few that several passes over them stay in the processor's nearest cache."""
 
 
 class Load(NamedTuple):
@@ -59,7 +73,7 @@ class Load(NamedTuple):
 class LoadWorkspace(NamedTuple):
     net_mw: Floats
     levelled_mw: Floats
-    points: Ints
+    points: NDArray[np.int32]
     storage: StorageWorkspace
 
 
@@ -128,7 +142,8 @@ def demand_mwh(load: Load) -> Floats:
 def new_load_workspace(load: Load) -> LoadWorkspace:
     size = len(load.times) or int(load.periods.cases["hours"].max())
     storage = new_storage_workspace(load.stores, size)
-    return LoadWorkspace(np.empty(size), np.empty(size), np.empty(size, np.int64), storage)
+    points = np.empty(_HOURS_AT_ONCE, np.int32)
+    return LoadWorkspace(np.empty(size), np.empty(size), points, storage)
 
 
 @inlined
@@ -175,8 +190,9 @@ def write_load_curves(
                     times, work.net_mw[:corners], step_w, hours, case.hours, energy, time
                 )
             else:
-                net_mw = work.net_mw[start : season.end]
-                _count_hours(net_mw, step_w, case.probability, work.points, energy, time)
+                for hour in range(start, season.end, _HOURS_AT_ONCE):
+                    net_mw = work.net_mw[hour : min(hour + _HOURS_AT_ONCE, season.end)]
+                    _count_hours(net_mw, step_w, case.probability, work.points, energy, time)
                 start = season.end
     for number, period in enumerate(
         periods.periods[: 0 if len(load.times) else len(periods.periods)]
@@ -234,17 +250,21 @@ def _row(values: Floats, curve: CapacityTable) -> Floats:
 @inner
 def write_net_load(load: Load, stage: int, units: Ints, case: Records, net_mw: Floats) -> None:
     """One load case by hour, less the profile plants, and negative where they give more."""
-    start, end = case.first_hour, case.first_hour + case.hours
-    levels_mw, shape = load.levels_mw[stage][start:end], load.shape[start:end]
     change_mw, added_mw = (case.demand_factor - 1.0) * load.peak_mw[stage], load.added_mw
-    for hour in range(len(shape)):
-        net_mw[hour] = levels_mw[hour] + (change_mw * shape[hour] + added_mw)
-    for row, column in enumerate(load.profile_columns):
-        count, output_mw = float(units[column]), load.profiles_mw[row][start:end]
-        for hour in range(len(output_mw) if count else 0):
-            net_mw[hour] -= count * output_mw[hour]
-    for hour in range(len(shape) if len(load.stores.kinds) else 0):
-        net_mw[hour] = np.rint(net_mw[hour] * WATTS_PER_MW) / WATTS_PER_MW
+    for first in range(0, case.hours, _HOURS_AT_ONCE):
+        some_mw = net_mw[first : min(first + _HOURS_AT_ONCE, case.hours)]
+        start = case.first_hour + first
+        levels_mw, shape = load.levels_mw[stage][start:], load.shape[start:]
+        for hour in range(len(some_mw)):
+            some_mw[hour] = levels_mw[hour] + added_mw
+        for hour in range(len(some_mw) if change_mw else 0):
+            some_mw[hour] += change_mw * shape[hour]
+        for row, column in enumerate(load.profile_columns):
+            count, output_mw = float(units[column]), load.profiles_mw[row][start:]
+            for hour in range(len(some_mw) if count else 0):
+                some_mw[hour] -= count * output_mw[hour]
+        for hour in range(len(some_mw) if len(load.stores.kinds) else 0):
+            some_mw[hour] = np.rint(some_mw[hour] * WATTS_PER_MW) / WATTS_PER_MW
 
 
 @inlined
@@ -308,29 +328,59 @@ def _add_duration_curve(
 
 @inner
 def _count_hours(
-    net_mw: Floats, step_w: int, weight: float, points: Ints, above_w: Floats, hours: Floats
+    net_mw: Floats,
+    step_w: int,
+    weight: float,
+    points: NDArray[np.int32],
+    above_w: Floats,
+    hours: Floats,
 ) -> None:
     """A histogram by the highest step that leaves each hour short. Overwrites `net_mw`."""
-    step, last = float(step_w), len(hours) - 1.0
+    step, per_step, last = float(step_w), 1.0 / step_w, len(hours) - 1.0
     for hour in range(len(net_mw)):
         net_w = np.rint(net_mw[hour] * WATTS_PER_MW)
-        point = min(np.floor((net_w - 0.5) / step), last)
+        point = min(np.floor((net_w - 0.5) * per_step), last)
         points[hour], net_mw[hour] = np.int32(max(point, -1.0)), weight * (net_w - point * step)
     for hour in range(len(net_mw)):
-        if points[hour] >= 0:
-            hours[np.uint64(points[hour])] += weight
-            above_w[np.uint64(points[hour])] += net_mw[hour]
+        at, excess_w = points[hour], net_mw[hour]
+        if at >= 0:
+            hours[np.uint64(at)] += weight
+            above_w[np.uint64(at)] += excess_w
 
 
 @inner
 def _sum_hours(step_w: int, year_hours: int, energy: Floats, time: Floats) -> None:
-    """Turns that histogram into the two curves."""
-    hours_short = short_wh = 0.0
-    for point in range(len(time) - 1, -1, -1):
-        at = np.uint64(point)
-        short_wh += hours_short * step_w + energy[at]
-        hours_short += time[at]
-        energy[at], time[at] = short_wh, hours_short
-    for point in range(len(time)):
-        energy[point] /= WATTS_PER_MW
-        time[point] /= year_hours
+    """Turns that histogram into the two curves, from the top down."""
+    later_hours = later_wh = octet_of(0.0)
+    step, per_mw, per_year = octet_of(step_w), octet_of(1 / WATTS_PER_MW), octet_of(1 / year_hours)
+    for point in range(_end_of(time, 0) - OCTET, -1, -OCTET):
+        own_hours = load_octet(time, point)
+        hours = tail_sums(own_hours)
+        short_wh = tail_sums(load_octet(energy, point) + step * (later_hours + (hours - own_hours)))
+        store(time, point, (later_hours + hours) * per_year)
+        store(energy, point, (later_wh + short_wh) * per_mw)
+        later_hours = later_hours + first_throughout(hours)
+        later_wh = later_wh + first_throughout(short_wh)
+
+
+@inlined
+def _end_of(time: Floats, at_least: int) -> int:
+    """The first block from which a curve is zero."""
+    end = len(time)
+    while end > at_least and total(load_block(time, end - BLOCK)) == 0:
+        end -= BLOCK
+    return end
+
+
+@inner
+def load_top(
+    load: Load, step_w: int, work: LoadWorkspace, values: Floats, first: CapacityTable
+) -> int:
+    """For the curves just written: a capacity, in whole blocks of steps, that is never short."""
+    top = 0
+    for period in range(len(load.periods.periods)):
+        top = _end_of(_row(values, period_curve(load, first, period, TIME)), top)
+    # Levelling has taken at most each store's power off the load of the emergency dispatch.
+    for power_mw in work.storage.power_mw:
+        top += whole_blocks(int(min(power_mw * WATTS_PER_MW / step_w, first.high)) + 1)
+    return min(top, first.high)

@@ -8,7 +8,15 @@ from gep_core.compiled import Floats, Records, inlined, record
 from gep_core.compiled.simd import BLOCK, OCTET
 from gep_core.model.outages import CapacityTable
 
-ENTRY = record(key=np.uint64, origin=np.int64, low=np.int32, high=np.int32, cost=np.float64)
+ENTRY = record(
+    key=np.uint64,
+    origin=np.int32,
+    low=np.int32,
+    high=np.int32,
+    # These two are for the cache's owner to fill in.
+    top=np.int32,
+    cost=np.float64,
+)
 USAGE = record(values=np.int64, entries=np.int64)
 
 _EMPTY = np.uint64(0)
@@ -21,6 +29,8 @@ class TableCache(NamedTuple):
     values: Floats
     entries: Records
     usage: Records
+    start: int = 0
+    """The values before this belong to another cache."""
 
 
 def new_table_cache(values: int, entry_bits: int, is_used: bool = True) -> TableCache:
@@ -30,6 +40,15 @@ def new_table_cache(values: int, entry_bits: int, is_used: bool = True) -> Table
     to_cache_line = -memory.ctypes.data % (OCTET * memory.itemsize) // memory.itemsize
     aligned = memory[to_cache_line : to_cache_line + values]
     return TableCache(aligned, np.zeros(1 << entry_bits, ENTRY), np.zeros(1, USAGE))
+
+
+def split_cache(cache: TableCache, values: int) -> tuple[TableCache, TableCache]:
+    """Two that start afresh each by itself. The second's values reach the first's tables too."""
+    usage: Records = np.array([(values, 0)], USAGE)
+    return (
+        cache._replace(values=cache.values[:values]),
+        TableCache(cache.values, cache.entries.copy(), usage, values),
+    )
 
 
 @inlined
@@ -46,7 +65,7 @@ def make_room(cache: TableCache, values: int, entries: int) -> None:
     if usage.values + values > len(cache.values) or 2 * (usage.entries + entries) > len(
         cache.entries
     ):
-        usage.values = usage.entries = 0
+        usage.values, usage.entries = cache.start, 0
         for entry in cache.entries:
             entry.key = _EMPTY
 
@@ -89,4 +108,5 @@ def file_table(cache: TableCache, entry: Records, key: np.uint64, table: Capacit
 
 @inlined
 def table_of(entry: Records) -> CapacityTable:
-    return CapacityTable(entry.origin, np.int64(entry.low), np.int64(entry.high))  # type: ignore[arg-type]
+    origin, low, high = np.int64(entry.origin), np.int64(entry.low), np.int64(entry.high)
+    return CapacityTable(origin, low, high)  # type: ignore[arg-type]

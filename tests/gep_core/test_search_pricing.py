@@ -5,7 +5,7 @@ import pytest
 
 from gep_core import Problem, evaluate, load_scenario, solve
 from gep_core.model.system import system_of
-from gep_core.model.table_cache import new_table_cache
+from gep_core.model.table_cache import new_table_cache, split_cache
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
 from tests.gep_core.random_scenarios import (
@@ -23,9 +23,13 @@ def problem_of(scenario, *, cramped=False):
         curves = curves._replace(
             convolved=new_table_cache(curves.room, 6), stage_curves=new_table_cache(curves.room, 2)
         )
+        common, distributions = split_cache(
+            new_table_cache(len(dispatch.distributions.values), 2), len(dispatch.common.values)
+        )
         dispatch = dispatch._replace(
             loads=new_table_cache(len(dispatch.loads.values), 1),
-            distributions=new_table_cache(len(dispatch.distributions.values), 2),
+            common=common,
+            distributions=distributions,
         )
         run = run._replace(stage_cache=run.stage_cache._replace(curves=curves, dispatch=dispatch))
     return Problem(scenario, run, 1)
