@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gep_core.capacity_credits import compute_capacity_credits as compute_capacity_credits
     from gep_core.errors import GepError as GepError
     from gep_core.errors import InputError as InputError
     from gep_core.model.evaluation import evaluate as evaluate
@@ -32,6 +33,7 @@ _HOMES = {
     "Problem": "search.problem",
     "Result": "search.result",
     "Scenario": "scenario",
+    "compute_capacity_credits": "capacity_credits",
     "evaluate": "model.evaluation",
     "load_params": "parameter_sets",
     "load_scenario": "scenario",

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from dashboards.phrases import counted
 from dashboards.terminal.layout import titled_table
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm
@@ -18,13 +17,14 @@ def catalog_view(
     rows = [
         [
             scenario.name,
-            counted(scenario.stage_count, "stage"),
-            counted(len(scenario.candidate), "type"),
+            str(scenario.stage_count),
+            str(len(scenario.candidate)),
+            "hourly" if scenario.demand.hourly else "curve",
             scenario.description or "",
         ]
         for scenario in scenarios
     ]
-    yield titled_table("Scenarios", ["Name", "Horizon", "Candidates", ""], rows, text_columns=4)
+    yield titled_table("Scenarios", ["Name", "Stages", "Candidates", "Load", ""], rows, 5)
     headings = ["Parameter", "Default", "Valid", "Tuned over", "Meaning"]
     for algorithm in algorithms:
         title = f"{algorithm.name}: {algorithm.summary}"

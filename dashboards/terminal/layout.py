@@ -1,5 +1,6 @@
 """The one look of the tables that show scenarios, plans and algorithms."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -22,13 +23,33 @@ def titled_table(
 
 
 def stage_table(
-    title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], most_columns: int = 8
+    title: str,
+    headings: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    years: Sequence[str] | None,
+    most_columns: int = 8,
 ) -> RenderableType:
     """A row for each stage. Too many columns for a terminal continue in further tables."""
+    labels = years or [str(stage) for stage in range(1, len(rows) + 1)]
+    labelled = [[label, *row] for label, row in zip(labels, rows, strict=True)]
+    return _in_parts(title, ["Years" if years else "Stage", *headings], labelled, 1, most_columns)
+
+
+def stage_columns_table(
+    title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], years: Sequence[str] | None
+) -> RenderableType:
+    """The columns that `headings` names, and then one for each stage."""
+    count = len(rows[0]) - len(headings)
+    labels = years or [f"Stage {stage}" for stage in range(1, count + 1)]
+    parts = math.ceil(count / (4 if years and len(years[0]) > 4 else 6))
+    return _in_parts(title, [*headings, *labels], rows, len(headings), math.ceil(count / parts))
+
+
+def _in_parts(
+    title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], repeated: int, most: int
+) -> RenderableType:
     parts = []
-    for start in range(0, len(headings), most_columns):
-        shown = slice(start, start + most_columns)
-        numbered = ([str(stage), *row[shown]] for stage, row in enumerate(rows, start=1))
-        name = f"{title}, continued" if start else title
-        parts.append(titled_table(name, ["Stage", *headings[shown]], numbered))
+    for start in range(repeated, len(headings), most):
+        top, *body = ([*row[:repeated], *row[start : start + most]] for row in (headings, *rows))
+        parts.append(titled_table(f"{title}, continued" if start > repeated else title, top, body))
     return Group(*parts)

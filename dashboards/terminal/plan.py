@@ -2,16 +2,24 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
+from dashboards.escaping import printable
 from dashboards.numbers import megawatts, significant
+from dashboards.operation import (
+    dispatch_note,
+    energy_by_plant,
+    operation_columns,
+    reliability_cells,
+    stage_name,
+    stage_years,
+)
 from dashboards.phrases import counted
-from dashboards.terminal.layout import stage_table, titled_table
+from dashboards.terminal.layout import stage_columns_table, stage_table, titled_table
 from gep_core.model.plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
-
-HOURS_IN_A_YEAR = 8_760
 
 
 def plan_text(plan: Plan) -> str:
@@ -25,7 +33,8 @@ def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType
     yield _reliability(scenario, priced)
     fuels = list(priced.stages[0].fuel_shares)
     shares = [[f"{stage.fuel_shares[fuel]:.1%}" for fuel in fuels] for stage in priced.stages]
-    yield stage_table("Share of capacity", fuels, shares)
+    yield stage_table("Share of capacity", fuels, shares, stage_years(scenario))
+    yield from _operation(scenario, priced)
     yield _costs(scenario, priced)
     yield Text()
     if priced.feasible:
@@ -33,7 +42,8 @@ def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType
         return
     yield Text(f"Infeasible: {counted(len(priced.violations), 'limit')} broken.", style="bold red")
     for violation in priced.violations:
-        yield Text(f"  Stage {violation.stage}: {_describe(violation)}")
+        stage = stage_name(scenario, violation.stage).capitalize()
+        yield Text(printable(f"  {stage}: {_describe(violation, scenario, priced.plan)}"))
 
 
 def _builds(scenario: Scenario, plan: Plan) -> RenderableType:
@@ -48,26 +58,35 @@ def _builds(scenario: Scenario, plan: Plan) -> RenderableType:
         ]
 
     headings = [*(plant.name for plant in scenario.candidate), "All MW"]
-    return stage_table("Units built (MW)", headings, list(map(cells, plan)), most_columns=6)
+    rows = list(map(cells, plan))
+    return stage_table("Units built (MW)", headings, rows, stage_years(scenario), most_columns=6)
 
 
 def _reliability(scenario: Scenario, priced: PricedPlan) -> RenderableType:
-    horizon, hourly = scenario.horizon, scenario.demand.hourly
-    hours = len(hourly.values) if hourly else HOURS_IN_A_YEAR
+    horizon, years = scenario.horizon, stage_years(scenario)
     rows = [
-        [
-            f"{horizon.lead_years + index * horizon.stage_years:g}",
-            megawatts(scenario.demand.peak_mw[index]),
-            megawatts(stage.capacity_mw),
-            f"{stage.reserve_margin:.1%}",
-            f"{stage.lolp:.4g}",
-            f"{stage.lolp * hours:,.3f}",
-            significant(round(stage.eens_mwh, 3), 4),
-        ]
+        {
+            **({} if years else {"Year": f"{horizon.lead_years + index * horizon.stage_years:g}"}),
+            "Peak MW": megawatts(scenario.demand.peak_mw[index]),
+            "Capacity MW": megawatts(stage.capacity_mw),
+            "Reserve": f"{stage.reserve_margin:.1%}",
+            "LOLP": f"{stage.lolp:.4g}",
+            **reliability_cells(stage.lole_hours, stage.eens_mwh),
+        }
         for index, stage in enumerate(priced.stages)
     ]
-    headings = ["Year", "Peak MW", "Capacity MW", "Reserve", "LOLP", "LOLE h/yr", "Unserved MWh/yr"]
-    return stage_table("Reliability", headings, rows)
+    return stage_table("Reliability", list(rows[0]), [list(row.values()) for row in rows], years)
+
+
+def _operation(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType]:
+    years = stage_years(scenario)
+    unit, rows = energy_by_plant(scenario, priced)
+    yield stage_columns_table(f"Energy by plant, {unit} a year", ["Plant"], rows, years)
+    if columns := operation_columns(scenario, priced):
+        by_stage = list(zip(*columns.values(), strict=True))
+        yield stage_table("A year's operation", list(columns), by_stage, years)
+    if note := dispatch_note(scenario):
+        yield Text(f"\n{note}")
 
 
 def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
@@ -83,15 +102,30 @@ def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
     return titled_table("Cost, discounted to year 0", ["Part", "$ million"], rows)
 
 
-def _describe(violation: Violation) -> str:
-    value, limit = violation.value, violation.limit
+def _describe(violation: Violation, scenario: Scenario, plan: Plan) -> str:
+    value, limit, subject = violation.value, violation.limit, violation.subject
     side = "below the minimum" if value < limit else "above the maximum"
-    if violation.constraint == "build_limit":
-        return f"build limit: {value:g} units of {violation.subject} is {side} of {limit:g}."
-    if violation.constraint == "lolp":
-        return f"LOLP: {_apart(value, limit)} is {side} of {limit:g}."
-    name = "reserve margin:" if violation.subject is None else f"fuel mix: {violation.subject} at"
-    return f"{name} {_apart(100 * value, 100 * limit)}% is {side} of {100 * limit:g}%."
+    in_percent = f"{_apart(100 * value, 100 * limit)}%"
+    against = f"is {side} of {np.format_float_positional(100 * limit, 12, trim='-')}%."
+    match violation.constraint:
+        case "build_limit":
+            column = [plant.name for plant in scenario.candidate].index(str(subject))
+            most = scenario.candidate[column].max_per_stage[violation.stage - 1]
+            is_in_stage = (value, limit) == (plan[violation.stage - 1][column], most)
+            units = f"{value:g} units of {subject}" + ("" if is_in_stage else " in all")
+            return f"build limit: {units} is {side} of {limit:g}."
+        case "lolp":
+            return f"LOLP: {_apart(value, limit)} is {side} of {limit:g}."
+        case "co2":
+            return f"CO2: {_apart(value, limit)} t a year is above the cap of {limit:,.10g} t."
+        case "reserve_margin":
+            return f"reserve margin: {in_percent} {against}"
+        case "fuel_mix":
+            return f"fuel mix: {subject} at {in_percent} {against}"
+        case "renewable_share":
+            return f"renewable share: {in_percent} of demand {against}"
+        case "unserved_energy":
+            return f"unserved energy: {in_percent} of demand {against}"
 
 
 def _apart(value: float, limit: float) -> str:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 
 from rich.console import RenderableType
 from rich.text import Text
 
 from dashboards.escaping import printable
 from dashboards.numbers import megawatts
+from dashboards.operation import stage_context, stage_years
 from dashboards.phrases import counted, listed
+from dashboards.terminal.features import demand_lines, over_stages, plant_lines, share
 from dashboards.terminal.layout import stage_table, titled_table
 from gep_core.model.discretisation import Discretisation
-from gep_core.scenario import Scenario
+from gep_core.scenario import Candidate, Scenario
 from gep_core.scenario.loading import Reading
 from gep_core.scenario.references import TableReading
 
@@ -21,7 +24,7 @@ def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
     by_fuel: dict[str, list[float]] = {}
     for plant in scenario.existing:
         stages_mw = by_fuel.setdefault(plant.fuel, [0.0] * scenario.stage_count)
-        for index in range(plant.first_stage - 1, plant.last_stage):
+        for index in scenario.stages_in_service(plant):
             stages_mw[index] += plant.units * plant.capacity_mw
     return by_fuel
 
@@ -37,7 +40,8 @@ def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[
         [megawatts(mw) for mw in (peak_mw, sum(fuels_mw), *fuels_mw)]
         for peak_mw, *fuels_mw in zip(scenario.demand.peak_mw, *by_fuel.values(), strict=True)
     ]
-    yield stage_table("Peak and existing capacity by fuel, MW", ["Peak", "All", *by_fuel], rows)
+    title = "Peak and existing capacity by fuel, MW"
+    yield stage_table(title, ["Peak", "All", *by_fuel], rows, stage_years(scenario))
     if scenario.candidate:
         yield _candidates(scenario)
 
@@ -47,18 +51,27 @@ def _summary(scenario: Scenario, discretisation: Discretisation) -> Iterator[str
     yield f"{scenario.name} is a valid scenario."
     if scenario.description:
         yield scenario.description
+    start = f"from year {horizon.lead_years:g}"
+    if horizon.first_year:
+        last_year = stage_context(scenario, scenario.stage_count - 1)["last_year"]
+        start += f", which is {horizon.first_year}, to {last_year}"
     yield (
         f"Horizon: {counted(scenario.stage_count, 'stage')} of "
-        f"{counted(horizon.stage_years, 'year')} from year {horizon.lead_years:g}, "
+        f"{counted(horizon.stage_years, 'year')} {start}, "
         f"discounted at {100 * horizon.discount_rate:g}% a year"
     )
     yield f"Load: {_load_shape(scenario)}"
+    yield from demand_lines(scenario)
     yield (
         f"Plants: {counted(sum(plant.units for plant in scenario.existing), 'existing unit')}, "
         f"{counted(len(scenario.candidate), 'candidate type')}"
     )
+    yield from plant_lines(scenario)
     yield f"Limits: {'; '.join(_limits(scenario))}"
-    yield f"Cost: {costs.objective}, with {costs.salvage} salvage"
+    if costs.salvage == "annuity":
+        yield f"Cost: {costs.objective}, with capital paid as an annuity and units rebuilt"
+    else:
+        yield f"Cost: {costs.objective}, with {costs.salvage} salvage"
     kind = "exact" if scenario.simulation.grid_step_mw is None else "set by grid_step_mw"
     yield f"Capacity step: {discretisation.step_mw:g} MW ({kind}), {discretisation.points:,} points"
 
@@ -66,8 +79,8 @@ def _summary(scenario: Scenario, discretisation: Discretisation) -> Iterator[str
 def _load_shape(scenario: Scenario) -> str:
     demand = scenario.demand
     if demand.hourly:
-        values = demand.hourly.values
-        return f"{len(values):,} hours, load factor {sum(values) / len(values) / max(values):.1%}"
+        values, peak = demand.hourly.values, fmean(map(max, demand.hourly.by_year()))
+        return f"{len(values):,} hours, load factor {fmean(values) / peak:.1%}"
     if demand.duration_curve:
         return f"a duration curve of {len(demand.duration_curve):,} points"
     return f"a straight duration curve down to {100 * (demand.base_load_fraction or 0):g}% of peak"
@@ -81,6 +94,12 @@ def _limits(scenario: Scenario) -> Iterator[str]:
     yield f"reserve {span(*limits.reserve_margin)}"
     if limits.max_lolp is not None:
         yield f"LOLP at most {limits.max_lolp:g}"
+    if limits.max_unserved_share is not None:
+        yield f"unserved energy at most {share(limits.max_unserved_share)} of demand"
+    if limits.max_co2_t:
+        yield f"CO2 at most {over_stages(limits.max_co2_t)} t a year"
+    if limits.min_renewable_share:
+        yield f"renewable share at least {over_stages(limits.min_renewable_share, share)}"
     yield from (f"{fuel} {span(*shares)}" for fuel, shares in limits.fuel_mix.items())
 
 
@@ -105,6 +124,13 @@ def _candidates(scenario: Scenario) -> RenderableType:
     def span(values: tuple[float, ...]) -> str:
         return "-".join(f"{value:,g}" for value in sorted({min(values), max(values)}))
 
+    def variable_cost(plant: Candidate) -> str:
+        if plant.kind != "thermal":
+            return plant.kind
+        prices = scenario.fuel[plant.fuel].price if scenario.fuel and plant.heat_rate else (0.0,)
+        own, heat_rate = plant.variable_cost_per_mwh, plant.heat_rate or 0.0
+        return span(tuple(own + heat_rate * price for price in prices))
+
     rows = [
         [
             plant.name,
@@ -112,7 +138,7 @@ def _candidates(scenario: Scenario) -> RenderableType:
             megawatts(plant.capacity_mw),
             span(plant.max_per_stage),
             span(plant.capital_cost_per_kw),
-            "profile" if plant.profile else f"{plant.variable_cost_per_mwh:g}",
+            variable_cost(plant),
         ]
         for plant in scenario.candidate
     ]

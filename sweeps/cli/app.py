@@ -18,7 +18,7 @@ BAD_INPUT = 2
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (sweep.demo, start.init, start.list_builtins, check.check),
-    "One plan or run": (plans.evaluate, plans.solve),
+    "One plan or run": (plans.evaluate, plans.credit, plans.solve),
     "Sweeps": (
         *(sweep.sweep, sweep.status, results.results, results.report, results.export),
         *(tracking.ui, tracking.sync),

@@ -1,4 +1,4 @@
-"""`gep evaluate` and `gep solve`: price one plan, or search for one."""
+"""`gep evaluate`, `gep credit` and `gep solve`: examine one plan, or search for one."""
 
 import re
 import sys
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dashboards.numbers import millions, percent, significant
+from dashboards.operation import stage_context
 from dashboards.phrases import counted, settings
 from gep_core.errors import InputError
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
@@ -22,6 +23,7 @@ from sweeps.cli.output import (
     spinner,
     stdout,
 )
+from sweeps.cli.pictures import EnergyMixOption, HardestWeekOption, PictureFiles
 
 if TYPE_CHECKING:
     from gep_core.model.plan import PricedPlan
@@ -31,6 +33,14 @@ if TYPE_CHECKING:
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a name from `gep list`.")
+]
+PlanOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="UNITS",
+        help="Units of each candidate, with / between stages, as in "
+        "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0. Without it, nothing is built.",
+    ),
 ]
 
 _STOP = "Other limits; a run ends at the first that it reaches"
@@ -45,21 +55,18 @@ _STOP_REASONS = {
 
 def evaluate(
     name_or_path: ScenarioArgument,
-    plan: Annotated[
-        str | None,
-        typer.Option(
-            metavar="UNITS",
-            help="Units of each candidate, with / between stages, as in "
-            "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0. Without it, nothing is built.",
-        ),
-    ] = None,
+    plan: PlanOption = None,
+    energy_mix: EnergyMixOption = None,
+    hardest_week: HardestWeekOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Price a plan: its cost, its reliability and each limit that it breaks."""
+    """Price a plan: its cost, reliability, energy and CO2, and each limit that it breaks."""
     from gep_core.scenario import load_scenario
 
     scenario = load_scenario(name_or_path)
     units = None if plan is None else _parse_plan(plan, scenario)
+    pictures = PictureFiles(energy_mix, hardest_week)
+    pictures.check(scenario)
 
     from gep_core.model import evaluation
     from gep_core.search.harness import on_exact_grid
@@ -68,11 +75,51 @@ def evaluate(
         priced = evaluation.evaluate(scenario, units)
         exact = on_exact_grid(scenario, priced)
     if as_json:
-        print_json(asdict(priced) | {"exact_grid": exact and asdict(exact)})
+        print_json(_as_document(scenario, priced) | {"exact_grid": exact and asdict(exact)})
     else:
         stdout.print(scenario.name, style="bold")
         _print_plan(scenario, priced, exact)
-    _warn_of_capacity_step(priced, exact)
+    _warn_of_capacity_step(scenario, priced, exact)
+    pictures.write(scenario, priced)
+
+
+def credit(
+    name_or_path: ScenarioArgument, plan: PlanOption = None, as_json: JsonOption = False
+) -> None:
+    """Compute each candidate's capacity credit by stage, beside the one that the file assumes.
+
+    It is the effective load-carrying capability: the load, added to every hour, that one more
+    unit carries at equal unserved energy.
+    """
+    from gep_core.scenario import load_scenario
+
+    scenario = load_scenario(name_or_path)
+    if not scenario.candidate:
+        raise InputError(f"{scenario.name} has no candidates to credit. Add [[candidate]] tables.")
+    units = [[0] * len(scenario.candidate)] * scenario.stage_count
+    units = units if plan is None else _parse_plan(plan, scenario)
+
+    from dashboards.terminal.credits import credit_cautions, credits_view
+    from gep_core.capacity_credits import compute_capacity_credits
+
+    with spinner("Simulating"):
+        stages = compute_capacity_credits(scenario, units)
+    cautions = credit_cautions(scenario, stages)
+    if scenario.simulation.grid_step_mw is not None:
+        cautions.append("These figures are from the capacity step that grid_step_mw sets.")
+    if as_json:
+        rows = [asdict(stage) | stage_context(scenario, stage.stage - 1) for stage in stages]
+        print_json({"scenario": scenario.name, "plan": units, "stages": rows, "notes": cautions})
+        return
+    stdout.print(scenario.name + ", with nothing built" * (plan is None), style="bold")
+    print_view(credits_view(scenario, stages))
+    for caution in cautions:
+        say("", caution)
+
+
+def _as_document(scenario: "Scenario", priced: "PricedPlan") -> dict[str, object]:
+    stages = [asdict(stage) | stage_context(scenario, n) for n, stage in enumerate(priced.stages)]
+    return asdict(priced) | {"stages": stages}
 
 
 def _parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
@@ -111,12 +158,17 @@ def _print_plan(scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridChe
         stdout.print(f"At the exact capacity step: ${millions(exact.cost)} million, and {verdict}.")
 
 
-def _warn_of_capacity_step(priced: "PricedPlan", exact: "ExactGridCheck | None") -> None:
+def _warn_of_capacity_step(
+    scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None"
+) -> None:
     if priced.grid_step_mw is not None and exact is None:
         print_warning("The exact capacity step is too fine, so the plan was not priced at it.")
     elif exact and priced.feasible and not exact.feasible:
+        limits = scenario.limits
+        others = {limits.max_co2_t, limits.min_renewable_share, limits.max_unserved_share} - {None}
+        limit = "a limit" if others else "the LOLP limit"
         print_warning(
-            f"The plan breaks the LOLP limit at the exact capacity step, though not at "
+            f"The plan breaks {limit} at the exact capacity step, though not at "
             f"{priced.grid_step_mw:g} MW. Lower simulation.grid_step_mw."
         )
 
@@ -156,6 +208,8 @@ def solve(
             metavar="N", help="Stop after N evaluations without a gain.", rich_help_panel=_STOP
         ),
     ] = None,
+    energy_mix: EnergyMixOption = None,
+    hardest_week: HardestWeekOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run one algorithm once, and show the best plan that it finds.
@@ -168,7 +222,11 @@ def solve(
     scenario = load_scenario(name_or_path)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     chosen, values = choose_algorithm(algorithm, params, param or [])
+    pictures = PictureFiles(energy_mix, hardest_week)
+    pictures.check(scenario)
 
+    from gep_core.exact import explain_infeasibility
+    from gep_core.model import evaluation
     from gep_core.search.harness import run_replica
 
     # A user's algorithm may print, and standard output must hold the result alone.
@@ -176,22 +234,17 @@ def solve(
         with reporting_faults(chosen):
             result = run_replica(scenario, chosen, values, seed, budget)
         gap = _gap(scenario, chosen, result)
-    _show(scenario, result, gap, as_json)
-
-
-def _show(scenario: "Scenario", result: "Result", gap: float | None, as_json: bool) -> None:
-    from gep_core.exact import explain_infeasibility
-    from gep_core.model import evaluation
-
     priced = evaluation.evaluate(scenario, result.plan)
     obstacle = None if result.feasible else explain_infeasibility(scenario)
     if as_json:
-        print_json(asdict(priced) | asdict(result) | {"gap": gap, "infeasibility": obstacle})
+        run = asdict(result) | {"gap": gap, "infeasibility": obstacle}
+        print_json(_as_document(scenario, priced) | run)
     else:
         _print_run(scenario, result)
         _print_plan(scenario, priced, result.exact_grid)
         say(*_conclusion(scenario, result, gap, obstacle))
-    _warn_of_capacity_step(priced, result.exact_grid)
+    _warn_of_capacity_step(scenario, priced, result.exact_grid)
+    pictures.write(scenario, priced)
 
 
 def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> float | None:

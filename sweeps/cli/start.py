@@ -16,12 +16,20 @@ def init(
     folder: Annotated[
         Path, typer.Argument(metavar="[FOLDER]", help="Made if need be; nothing is overwritten.")
     ] = Path(),
+    hourly: Annotated[
+        bool,
+        typer.Option(
+            "--hourly",
+            help="A system with hourly load, water, wind, solar, a battery and a CO2 cap.",
+        ),
+    ] = False,
 ) -> None:
     """Write a commented sweep file and scenario to edit."""
     sweep, scenario = folder / "sweep.toml", folder / "my-system.toml"
+    starter = "starter_hourly.toml" if hourly else "starter.toml"
     templates = {
-        sweep: files("sweeps.sweep_file") / "starter.toml",
-        scenario: files("gep_core.scenario") / "starter.toml",
+        sweep: files("sweeps.sweep_file") / starter,
+        scenario: files("gep_core.scenario") / starter,
     }
     try:
         if taken := [str(path) for path in templates if path.exists() or path.is_symlink()]:
@@ -38,6 +46,8 @@ def init(
         ["sweep", sweep, "--out", folder / "runs"],
     ):
         say(f"  gep {shlex.join(map(str, words))}")
+    if not hourly:
+        say("For hourly load, water, storage and a CO2 cap, start from `gep init FOLDER --hourly`.")
 
 
 def list_builtins(as_json: JsonOption = False) -> None:
@@ -59,6 +69,7 @@ def list_builtins(as_json: JsonOption = False) -> None:
                     "name": scenario.name,
                     "description": scenario.description,
                     "stages": scenario.stage_count,
+                    "hourly": scenario.demand.hourly is not None,
                     "candidates": [plant.name for plant in scenario.candidate],
                 }
                 for scenario in scenarios

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
-from gep_core.model.plan import Plan
+from gep_core.model.plan import Plan, PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
@@ -39,6 +39,25 @@ class BestPlan:
     """The variant that found it; None if only the exact solver did."""
     run: Result | None
 
+    @property
+    def shows_operation(self) -> bool:
+        """Not for the paper's kind of system, whose report then need not load the simulation."""
+        scenario, limits = self.scenario, self.scenario.limits
+        keys = [
+            *(scenario.horizon.first_year, scenario.demand.hourly, scenario.season),
+            *(scenario.condition, scenario.fuel, limits.max_co2_t, limits.min_renewable_share),
+        ]
+        return any(keys) or any(
+            plant.kind != "thermal" or plant.renewable or plant.co2_t_per_mwh
+            for _, plant in scenario.located_plants()
+        )
+
+    @cached_property
+    def priced(self) -> PricedPlan:
+        from gep_core.model.evaluation import evaluate
+
+        return evaluate(self.scenario, self.plan)
+
     def capacity_rows(self) -> Iterator[tuple[str, int, str, float, float, float]]:
         """Scenario, stage, fuel, and in MW the fleet, what the stage builds, and the peak."""
         scenario = self.scenario
@@ -47,7 +66,7 @@ class BestPlan:
             existing_mw: dict[str, float] = defaultdict(float)
             built_mw: dict[str, float] = defaultdict(float)
             for plant in scenario.existing:
-                units = plant.units if plant.first_stage <= stage <= plant.last_stage else 0
+                units = plant.units if stage - 1 in scenario.stages_in_service(plant) else 0
                 existing_mw[plant.fuel] += units * plant.capacity_mw
             for candidate, units in zip(scenario.candidate, builds, strict=True):
                 built_mw[candidate.fuel] += units * candidate.capacity_mw

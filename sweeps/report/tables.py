@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from dashboards.operation import fuel_by_plant, stage_context
 from sweeps.report.data import SweepData, label_of
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
@@ -26,6 +27,8 @@ def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
         "importance": importance(data),
         "plans": plans(data),
         "capacity": capacity(data),
+        "operation": operation(data),
+        "energy": energy(data),
     }
 
 
@@ -167,3 +170,30 @@ def capacity(data: SweepData) -> pd.DataFrame:
     rows = [row for best in data.best_plans for row in best.capacity_rows()]
     columns = ["scenario", "stage", "fuel", "capacity_mw", "built_mw", "peak_mw"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def operation(data: SweepData) -> pd.DataFrame:
+    figures = [
+        *("demand_mwh", "co2_t", "renewable_share", "curtailed_mwh", "storage_output_mwh"),
+        *("storage_loss_mwh", "lolp", "lole_hours", "eens_mwh"),
+    ]
+    rows = [
+        {"scenario": best.scenario.name, "stage": index + 1, **stage_context(best.scenario, index)}
+        | {name: getattr(stage, name) for name in figures}
+        for best in data.best_plans
+        if best.shows_operation
+        for index, stage in enumerate(best.priced.stages)
+    ]
+    columns = ["scenario", "stage", "first_year", "last_year", *figures]
+    return pd.DataFrame(rows, columns=[*columns, "max_co2_t", "min_renewable_share"])
+
+
+def energy(data: SweepData) -> pd.DataFrame:
+    rows = [
+        (best.scenario.name, number, name, fuel, stage.plant_energy_mwh[name])
+        for best in data.best_plans
+        if best.shows_operation
+        for name, fuel in fuel_by_plant(best.scenario).items()
+        for number, stage in enumerate(best.priced.stages, start=1)
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "stage", "plant", "fuel", "energy_mwh"])

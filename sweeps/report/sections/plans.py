@@ -8,9 +8,11 @@ import pandas as pd
 
 from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import plans as figures
+from dashboards.figures.fuels import Fills, fuel_fills
 from dashboards.numbers import millions
 from dashboards.phrases import counted, listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
+from sweeps.report.sections.operation import operation_section
 
 PLAN_TITLE = "The best plan"
 SHIFT_TITLE = "How the plan shifts"
@@ -21,7 +23,6 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
     if capacity.empty:
         nothing = ["The comparison has no feasible plan to show."]
         return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
-    fuels = list(capacity["fuel"].unique())
     base_of = {record.name: record.base for record in data.sweep.scenarios}
     families: dict[str, list[BestPlan]] = {}
     for best in data.best_plans:
@@ -34,9 +35,12 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
         for base, plans in families.items()
         if len(plans) > 1
     }
+    real = [best for best in shown if best.shows_operation]
+    fills = fuel_fills(list(capacity["fuel"].unique()), by_name=bool(real))
     return [
-        Section(PLAN_TITLE, list(_best_plans(shown, len(data.best_plans), tables, fuels))),
-        Section(SHIFT_TITLE, list(_shifts(varied, capacity, fuels))),
+        Section(PLAN_TITLE, list(_best_plans(shown, len(data.best_plans), tables, fills))),
+        *([operation_section(real, fills)] if real else []),
+        Section(SHIFT_TITLE, list(_shifts(varied, capacity, fills))),
     ]
 
 
@@ -47,7 +51,7 @@ def _representative(base: str, plans: list[BestPlan]) -> BestPlan:
 
 
 def _best_plans(
-    shown: list[BestPlan], total: int, tables: dict[str, pd.DataFrame], fuels: list[str]
+    shown: list[BestPlan], total: int, tables: dict[str, pd.DataFrame], fills: Fills
 ) -> Iterator[Block]:
     yield from map(_describe, shown)
     note = "Nameplate capacity of the existing and new units in each stage."
@@ -58,9 +62,11 @@ def _best_plans(
         )
     capacity = _of(shown, tables["capacity"])
     title = "Capacity by fuel against peak demand"
-    yield Chart("capacity", title, note, partial(figures.capacity_by_fuel, capacity, fuels))
+    scenarios = {best.scenario.name: best.scenario for best in shown}
+    draw = partial(figures.capacity_by_fuel, capacity, fills, scenarios)
+    yield Chart("capacity", title, note, draw)
     if not (plans := _of(shown, tables["plans"])).empty:
-        yield _plans_table(plans)
+        yield _plans_table(plans, [best.scenario.stage_labels for best in shown])
 
 
 def _describe(best: BestPlan) -> str:
@@ -80,7 +86,7 @@ def _describe(best: BestPlan) -> str:
 
 
 def _shifts(
-    families: dict[str, list[BestPlan]], capacity: pd.DataFrame, fuels: list[str]
+    families: dict[str, list[BestPlan]], capacity: pd.DataFrame, fills: Fills
 ) -> Iterator[Block]:
     if not families:
         yield "There are no variations to set side by side. A [compare.vary] table makes them."
@@ -95,7 +101,7 @@ def _shifts(
     built = capacity.set_index("scenario").loc[names].reset_index()
     if built["built_mw"].any():
         title = "New capacity by fuel in each variation"
-        yield Chart("plan_shifts", title, note, partial(figures.plan_shifts, built, fuels))
+        yield Chart("plan_shifts", title, note, partial(figures.plan_shifts, built, fills))
 
 
 def _describe_shift(base: str, plans: list[BestPlan], capacity: pd.DataFrame) -> str:
@@ -122,13 +128,17 @@ def _of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:
     return table[table["scenario"].isin([best.scenario.name for best in plans])]
 
 
-def _plans_table(table: pd.DataFrame) -> ReportTable:
+def _plans_table(table: pd.DataFrame, stage_labels: list[tuple[str, ...]]) -> ReportTable:
+    """Stages go by their years if those are the same in all scenarios."""
+    labels = max(stage_labels, key=len)
+    if any(own != labels[: len(own)] for own in stage_labels):
+        labels = tuple(str(index + 1) for index in range(len(labels)))
     units = table.pivot_table("units", ["scenario", "candidate"], "stage", "sum", sort=False)
     units = units.sort_index(axis="columns")
     columns = [
         text("Scenario", units.index.get_level_values("scenario")),
         text("Candidate", units.index.get_level_values("candidate")),
-        *(numbers(str(stage), units[stage], _units) for stage in units),
+        *(numbers(labels[stage - 1], units[stage], _units) for stage in units),
     ]
     return ReportTable("plans", "plans", "Units built", "A column is a stage.", columns)
 

@@ -20,6 +20,7 @@ from gep_core import (
     Problem,
     Result,
     Scenario,
+    compute_capacity_credits,
     evaluate,
     load_params,
     load_scenario,
@@ -93,6 +94,9 @@ def use_pricing():
     assert priced.stages[0].fuel_shares.keys() == priced.stages[0].energy_mwh.keys()
     assert dataclasses.asdict(priced)["stages"][0]["capacity_mw"] == 8450
     assert evaluate(scenario).investment == 0
+    credits = compute_capacity_credits(scenario=scenario, plan=plan)
+    has(credits[0], "stage eens_mwh lolp lole_hours demand_mwh")
+    has(credits[0].candidates[0], "name capacity_mw elcc_mw credit capacity_credit")
     made = PricedPlan(plan, 1.0, 1.0, 0.0, 0.0, True, (), (), grid_step_mw=None)
     assert dataclasses.replace(made, cost=2.0).cost == 2
 

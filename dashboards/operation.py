@@ -1,0 +1,155 @@
+"""How a plan's fleet runs, in the same figures and words for the terminal and the report."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from dashboards.escaping import printable
+from dashboards.numbers import significant
+from dashboards.phrases import counted, listed
+
+if TYPE_CHECKING:
+    from gep_core.model.plan import PricedPlan
+    from gep_core.scenario import Scenario
+
+MOST_PLANTS_NAMED = 20
+MOST_FUELS_NAMED = 10
+
+
+class EnergyRow(NamedTuple):
+    label: str
+    by_stage_mwh: Sequence[float]
+
+
+def stage_years(scenario: "Scenario") -> tuple[str, ...] | None:
+    """Each stage's calendar years, if the scenario gives them."""
+    return scenario.stage_labels if scenario.horizon.first_year else None
+
+
+def stage_name(scenario: "Scenario", stage: int) -> str:
+    """As in "stage 2 (2035-2039)". Stages count from 1."""
+    years = stage_years(scenario)
+    return f"stage {stage}" + (f" ({years[stage - 1]})" if years else "")
+
+
+def stage_context(scenario: "Scenario", index: int) -> dict[str, float]:
+    """The years and the limits that a stage's figures are read against, where they are given."""
+    horizon, limits = scenario.horizon, scenario.limits
+    context: dict[str, float] = {}
+    if horizon.first_year:
+        first = horizon.first_year + index * horizon.stage_years
+        context |= {"first_year": first, "last_year": first + horizon.stage_years - 1}
+    by_stage = {"max_co2_t": limits.max_co2_t, "min_renewable_share": limits.min_renewable_share}
+    return context | {key: values[index] for key, values in by_stage.items() if values}
+
+
+def plant_kinds(scenario: "Scenario") -> set[str]:
+    return {plant.kind for _, plant in scenario.located_plants()}
+
+
+def fuel_by_plant(scenario: "Scenario") -> dict[str, str]:
+    """Energy is summed by name, and plants of one name may have several fuels."""
+    fuels: dict[str, dict[str, None]] = defaultdict(dict)
+    for _, plant in scenario.located_plants():
+        fuels[plant.name][plant.fuel] = None
+    return {name: listed(list(own)) for name, own in fuels.items()}
+
+
+def has_renewables(scenario: "Scenario") -> bool:
+    return bool(scenario.limits.min_renewable_share) or any(
+        plant.renewable or plant.kind in ("profile", "reservoir")
+        for _, plant in scenario.located_plants()
+    )
+
+
+def has_co2(scenario: "Scenario", priced: "PricedPlan") -> bool:
+    return bool(scenario.limits.max_co2_t) or any(stage.co2_t for stage in priced.stages)
+
+
+def prefixed(largest: float, units: Sequence[str]) -> tuple[str, float]:
+    """Of units that rise by thousands: the one that suits this amount, and its size."""
+    power = sum(largest >= 10 * 1000**step for step in range(1, len(units)))
+    return units[power], 1000.0**power
+
+
+def _cells(amounts: Sequence[float], size: float, largest: float) -> list[str]:
+    """With the same decimals, which give the largest amount at least four digits."""
+    decimals = sum(largest / size < bound for bound in (1000, 100, 10))
+    return [f"{amount / size:z,.{decimals}f}" if amount else "-" for amount in amounts]
+
+
+def energy_by_plant(scenario: "Scenario", priced: "PricedPlan") -> tuple[str, list[list[str]]]:
+    """The unit, and rows of a label and a cell for each stage."""
+    stages = priced.stages
+    demand_mwh = [stage.demand_mwh for stage in stages]
+    rows = [*_plant_rows(scenario, priced), EnergyRow("Demand", demand_mwh)]
+    # TWh would hide the small plants of a large system.
+    unit, size = prefixed(max(demand_mwh) / 10, ("MWh", "GWh"))
+    return unit, [[row.label, *_cells(row.by_stage_mwh, size, max(demand_mwh))] for row in rows]
+
+
+def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
+    """The largest first. Beyond those, plants are summed by fuel."""
+    fuel_of = fuel_by_plant(scenario)
+    energy = {name: [stage.plant_energy_mwh[name] for stage in priced.stages] for name in fuel_of}
+    names = sorted((name for name in energy if any(energy[name])), key=lambda n: -sum(energy[n]))
+    if len(names) <= MOST_PLANTS_NAMED + MOST_FUELS_NAMED:
+        return [EnergyRow(printable(name), energy[name]) for name in names]
+    named, others = names[:MOST_PLANTS_NAMED], names[MOST_PLANTS_NAMED:]
+    commonest = dict(Counter(map(fuel_of.get, others)).most_common(MOST_FUELS_NAMED))
+    groups: dict[str, list[str]] = defaultdict(list)
+    for name in others:
+        groups[f"other {fuel_of[name]}" if fuel_of[name] in commonest else "further"].append(name)
+    return [EnergyRow(printable(name), energy[name]) for name in named] + [
+        EnergyRow(
+            printable(counted(len(members), f"{what} plant")),
+            [sum(amounts) for amounts in zip(*(energy[name] for name in members), strict=True)],
+        )
+        for what, members in groups.items()
+    ]
+
+
+def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, list[str]]:
+    """By heading, a cell for each stage. What the scenario cannot have is left out."""
+    stages, limits, kinds = priced.stages, scenario.limits, plant_kinds(scenario)
+    columns = {}
+    if has_co2(scenario, priced):
+        tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": limits.max_co2_t or ()}
+        largest = max(tonnes["CO2"]) or max(tonnes["CO2 cap"])
+        unit, size = prefixed(largest, ("t", "kt", "Mt"))
+        for heading, amounts in tonnes.items():
+            cells = _cells(amounts, size, largest)
+            columns[f"{heading} {unit}"] = ["0" if cell == "-" else cell for cell in cells]
+    if has_renewables(scenario):
+        columns["Renewable share"] = [f"{stage.renewable_share:z.1%}" for stage in stages]
+        columns["Least share"] = [f"{share:.1%}" for share in limits.min_renewable_share or ()]
+    energy = {
+        "Curtailed": [stage.curtailed_mwh for stage in stages if "profile" in kinds],
+        "Storage output": [stage.storage_output_mwh for stage in stages if "store" in kinds],
+        "Storage losses": [stage.storage_loss_mwh for stage in stages if "store" in kinds],
+    }
+    largest = max(max(amounts, default=0.0) for amounts in energy.values())
+    unit, size = prefixed(largest, ("MWh", "GWh"))
+    columns |= {f"{name} {unit}": _cells(mwh, size, largest) for name, mwh in energy.items()}
+    return {heading: cells for heading, cells in columns.items() if cells}
+
+
+def reliability_cells(lole_hours: float, eens_mwh: float) -> dict[str, str]:
+    return {
+        "LOLE h/yr": f"{lole_hours:z,.3f}",
+        "Unserved MWh/yr": significant(eens_mwh, 4) if eens_mwh >= 1 else f"{eens_mwh:z.3f}",
+    }
+
+
+def dispatch_note(scenario: "Scenario") -> str:
+    """Which figures another dispatch of the same cost could change; empty if none."""
+    kinds = plant_kinds(scenario)
+    figures = {
+        "reservoir": "each reservoir's energy",
+        "profile": "curtailment",
+        "store": "storage losses",
+    }
+    if not (varying := [words for kind, words in figures.items() if kind in kinds]):
+        return ""
+    note = f"This is one of several equally good dispatches, which can differ in {listed(varying)}."
+    return note + " A store's energy is what it gives less what it takes." * ("store" in kinds)

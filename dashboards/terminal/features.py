@@ -1,0 +1,134 @@
+"""A line for each key of a real system that a scenario uses, to show how it was read."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from dashboards.numbers import megawatts
+from dashboards.phrases import counted, listed
+from gep_core.scenario import Candidate, Condition, Existing, Plant, Scenario, Season
+
+MOST_ENTRIES = 6
+
+
+def over_stages(values: Sequence[float], write: Callable[[float], str] = "{:,.10g}".format) -> str:
+    """As in "5", or "5 to 6.5" from the first stage to the last."""
+    if len(set(values)) == 1:
+        return write(values[0])
+    is_steady = list(values) in (sorted(values), sorted(values, reverse=True))
+    detour = "" if is_steady else f" (between {write(min(values))} and {write(max(values))})"
+    return f"{write(values[0])} to {write(values[-1])}{detour}"
+
+
+def share(fraction: float) -> str:
+    return f"{100 * fraction:g}%"
+
+
+def demand_lines(scenario: Scenario) -> Iterator[str]:
+    demand, years = scenario.demand, scenario.weather_years
+    if len(years) > 1:
+        lengths = " or ".join(f"{hours:,}" for hours in sorted(set(years)))
+        yield (
+            f"Weather years: {len(years)} of {lengths} hours, equally likely; the mean of their "
+            "maxima is the peak"
+        )
+    if demand.uncertainty:
+        yield f"Uncertainty: a standard deviation of {share(demand.uncertainty)} of demand"
+    if demand.seasons:
+        yield f"Seasons: {len(scenario.season_names)} {demand.seasons}, from the first hour"
+    yield from _line("Seasons", map(_season, scenario.season or ()))
+    yield from _line("Conditions", map(_condition, scenario.condition or ()))
+
+
+def plant_lines(scenario: Scenario) -> Iterator[str]:
+    plants = [plant for _, plant in scenario.located_plants()]
+
+    def having(title: str, key: str, describe: Callable[[Any], str]) -> Iterator[str]:
+        chosen = (plant for plant in plants if getattr(plant, key, None))
+        return _line(title, (f"{plant.name} {describe(plant)}" for plant in chosen))
+
+    yield from _line(
+        "Fuels",
+        (
+            f"{name} at ${over_stages(fuel.price)} and {fuel.co2_t:g} t of CO2 a unit"
+            for name, fuel in (scenario.fuel or {}).items()
+        ),
+    )
+    yield from having("Heat rates", "heat_rate", lambda plant: f"{plant.heat_rate:,g}")
+    yield from having("Derated states", "derated", _derated)
+    yield from having("Maintenance", "maintenance_days", lambda p: f"{p.maintenance_days:g} days")
+    yield from having("Maintenance schedules", "units_in_maintenance", _schedule)
+    renewable = (plant.name for plant in plants if plant.renewable and plant.kind == "thermal")
+    yield from _line("Renewable thermal plants", renewable)
+    yield from having("Profiles", "profile", _capacity_factor)
+    yield from _line("Reservoirs", (_reservoir(p) for p in plants if p.kind == "reservoir"))
+    yield from having("Stores", "storage_hours", _store)
+    dated = (plant for plant in scenario.existing if plant.first_year or plant.last_year)
+    yield from _line("In service", (_service(scenario, plant) for plant in dated))
+    yield from _line("Most units in all", filter(None, map(_most_units, scenario.candidate)))
+
+
+def _line(title: str, entries: Iterable[str]) -> Iterator[str]:
+    shown = list(entries)
+    if len(shown) > MOST_ENTRIES:
+        shown[MOST_ENTRIES - 1 :] = [f"and {len(shown) - MOST_ENTRIES + 1:,} more"]
+    if shown:
+        yield f"{title}: {'; '.join(shown)}"
+
+
+def _season(season: Season) -> str:
+    parts = [f"{season.name} {season.hours:,g} h"]
+    if season.peak_share != 1:
+        parts.append(f"{share(season.peak_share)} of the peak")
+    if season.base_load_fraction is not None:
+        parts.append(f"base load {share(season.base_load_fraction)}")
+    if season.duration_curve:
+        parts.append(f"a curve of {len(season.duration_curve):,} points")
+    if season.maintenance_share is not None:
+        parts.append(f"{share(season.maintenance_share)} of maintenance")
+    return ", ".join(parts)
+
+
+def _condition(condition: Condition) -> str:
+    factors = {"demand": condition.demand_factor, "water": condition.water_factor}
+    changes = [f"{name} x {factor:g}" for name, factor in factors.items() if factor != 1]
+    return ", ".join([f"{condition.name} {share(condition.probability)}", *changes])
+
+
+def _derated(plant: Plant) -> str:
+    return listed([f"{megawatts(mw)} MW at {share(chance)}" for mw, chance in plant.derated or ()])
+
+
+def _schedule(plant: Existing) -> str:
+    away = [units for units in plant.units_in_maintenance or () if units]
+    return f"up to {counted(max(away, default=0), 'unit')} away, in {counted(len(away), 'season')}"
+
+
+def _capacity_factor(plant: Plant) -> str:
+    assert plant.profile is not None
+    values = plant.profile.values
+    return f"{sum(values) / len(values) / plant.profile.rated_mw:.1%} of capacity"
+
+
+def _reservoir(plant: Plant) -> str:
+    limit = plant.energy_limit_mwh
+    energy = f"{sum(limit):,.10g}" if isinstance(limit, tuple) else f"{limit:,.10g}"
+    when = "given by season" if isinstance(limit, tuple) else "shared by the seasons' hours"
+    return f"{plant.name} {megawatts(plant.capacity_mw)} MW, {energy} MWh a year, {when}"
+
+
+def _store(plant: Plant) -> str:
+    efficiency = share(plant.round_trip_efficiency or 0)
+    return (
+        f"{megawatts(plant.capacity_mw)} MW for {plant.storage_hours:g} h, {efficiency} efficient"
+    )
+
+
+def _service(scenario: Scenario, plant: Existing) -> str:
+    if not (stages := scenario.stages_in_service(plant)):
+        return f"{plant.name} in no stage"
+    first, step = scenario.horizon.first_year or 0, scenario.horizon.stage_years
+    return f"{plant.name} from {first + step * stages.start} to {first + step * stages.stop - 1}"
+
+
+def _most_units(plant: Candidate) -> str | None:
+    return None if plant.max_total is None else f"{plant.name} {plant.max_total:,}"

@@ -1,0 +1,75 @@
+"""The pictures that `gep evaluate` and `gep solve` draw when asked."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from gep_core.errors import GepError, InputError
+from sweeps.cli.output import stderr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gep_core.model.plan import PricedPlan
+    from gep_core.scenario import Scenario
+
+_PANEL = "Pictures, as .png, .svg or .pdf"
+EnergyMixOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw energy by fuel over time.", rich_help_panel=_PANEL),
+]
+HardestWeekOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Draw the dispatch of the hardest week. Needs hourly load.",
+        rich_help_panel=_PANEL,
+    ),
+]
+
+
+class PictureFiles(NamedTuple):
+    energy_mix: Path | None
+    hardest_week: Path | None
+
+    def check(self, scenario: "Scenario") -> None:
+        """Before the work, so that a mistake costs no search."""
+        for path in filter(None, self):
+            if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+                raise InputError(f"{path}: no format for a picture. End it in .png, .svg or .pdf.")
+            if path.is_dir() or not path.parent.is_dir():
+                raise InputError(f"{path}: name a file in a folder that exists.")
+        if self.hardest_week:
+            from gep_core.hardest_week import require_hourly_load
+
+            require_hourly_load(scenario)
+            if self.energy_mix and self.energy_mix.resolve() == self.hardest_week.resolve():
+                raise InputError(f"{self.energy_mix} is named for both pictures. Name two files.")
+
+    def write(self, scenario: "Scenario", priced: "PricedPlan") -> None:
+        if not any(self):
+            return
+        from dashboards.figures.fuels import fuel_fills
+        from dashboards.figures.operation import energy_mix, hardest_weeks
+        from gep_core.hardest_week import hardest_week
+
+        fills = fuel_fills(list(priced.stages[0].energy_mwh))
+        if self.energy_mix:
+            _save(self.energy_mix, lambda: energy_mix([(scenario, priced)], fills))
+        if self.hardest_week:
+            week = hardest_week(scenario, priced)
+            _save(self.hardest_week, lambda: hardest_weeks([(scenario, week)], fills))
+
+
+def _save(path: Path, draw: Callable[[], "Figure"]) -> None:
+    from dashboards.figures.canvas import render
+    from gep_core.files.atomic import write_atomically
+
+    [content] = render(draw, [path.suffix[1:].lower()]).values()
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        raise GepError(f"Could not write {path}: {error.strerror}.") from None
+    stderr.print(f"Wrote {path}.", soft_wrap=True)
