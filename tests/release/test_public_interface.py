@@ -17,7 +17,7 @@ PACKAGES = ("gep_core", "gep_core.exact", "gep_core.testing", "sweeps")
 def names_on_the_page(package):
     """Those in the first column of the table under the package's heading."""
     section = (ROOT / "docs/api.md").read_text().split(f"\n## `{package}`\n")[1].split("\n## ")[0]
-    return re.findall(r"^\| `(\w+)", section, re.MULTILINE)
+    return re.findall(r"^\| `(\w+)[`(]", section, re.MULTILINE)
 
 
 @pytest.mark.parametrize("package", PACKAGES)
