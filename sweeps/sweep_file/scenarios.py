@@ -12,7 +12,7 @@ from sweeps.seeds import derive
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import Phase, ScenarioRecord
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
-from sweeps.sweep_file.variations import Axes, FactorValues, read_axes, vary_scenario, why_idle
+from sweeps.sweep_file.variations import Axes, FactorValues, read_axes, vary_scenario
 
 
 @dataclass
@@ -97,21 +97,22 @@ class ScenarioReader:
                 f"{phase}.vary.samples is {axes.samples}, but its values give only {len(points)} "
                 f"different variations of {base.name}."
             )
-        self.warnings += [
-            f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
-            for factor in axes.values
-            if (reason := why_idle(factor, base))
-        ]
         with self._mistakes.under(f"{phase}.vary, for {base.name}"):
-            for point in points:
-                self._add(base, point, phase)
+            variations = [self._add(base, point, phase) for point in points]
+            # One factor may set the limit or the price that another multiplies.
+            self.warnings += [
+                f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
+                for factor in axes.values
+                if (reason := factor.why_idle(base)) and all(map(factor.why_idle, variations))
+            ]
 
-    def _add(self, base: Scenario, point: FactorValues, phase: Phase) -> None:
+    def _add(self, base: Scenario, point: FactorValues, phase: Phase) -> Scenario:
         scenario = vary_scenario(base, point)
         self._claim_name(scenario)
         used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))
         if phase not in used.phases:
             used.phases.append(phase)
+        return scenario
 
     def _claim_name(self, scenario: Scenario) -> None:
         if self._digests.setdefault(scenario.name, scenario.digest) != scenario.digest:

@@ -48,16 +48,22 @@ class AlgorithmSettings(SettingsTable):
 
 
 class Vary(SettingsTable):
-    """Each factor is a list of values or, with `samples`, a range. See `variations.FACTORS`."""
+    """Each factor is a list of values or, with `samples`, a range. See `factors.FACTORS`."""
 
     samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
     demand_growth: Any = None
     discount_rate: Any = None
+    fuel_price: Any = None
     fuel_price_factor: Any = None
     carbon_price_per_t: Any = None
     capital_cost_factor: Any = None
     max_lolp: Any = None
     reserve_margin: Any = None
+    max_co2_t: Any = None
+    co2_cap_factor: Any = None
+    min_renewable_share: Any = None
+    renewable_share_factor: Any = None
+    water_factor: Any = None
 
 
 class PhaseSettings(SettingsTable):

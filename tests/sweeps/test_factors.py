@@ -1,0 +1,179 @@
+"""What each factor of a `vary` table does to a real system."""
+
+import re
+
+import pytest
+
+from gep_core import evaluate, load_scenario
+from gep_core.errors import InputError
+from gep_core.model.finance import running_cost_per_mwh
+from gep_core.scenario import write_scenario
+from sweeps.sweep_file.factors import FACTORS
+from sweeps.sweep_file.loading import load_sweep
+from sweeps.sweep_file.packing import write_copy
+from sweeps.sweep_file.settings import Vary
+from tests.gep_core.random_scenarios import edited
+from tests.sweeps.in_process import write_sweep
+
+VALLEY_PLAN = [[1, 1, 2, 0], [0, 0, 2, 1], [1, 0, 1, 1], [1, 2, 0, 0]]
+
+
+@pytest.fixture
+def vary(tmp_path):
+    def load(scenario, factors):
+        if not isinstance(scenario, str):
+            write_scenario(scenario, tmp_path / "mine.toml")
+            scenario = "mine.toml"
+        text = f'algorithms.ga = {{}}\ncompare.scenarios = ["{scenario}"]\n[compare.vary]\n'
+        return load_sweep(write_sweep(tmp_path, text + factors))
+
+    return load
+
+
+def only(sweep):
+    (scenario,) = sweep.scenarios.values()
+    return scenario
+
+
+def with_candidates_named(*names):
+    valley = load_scenario("valley")
+    plants = [plant.model_dump() for plant in valley.candidate]
+    return edited(valley, candidate=[p | {"name": n} for p, n in zip(plants, names, strict=False)])
+
+
+def test_every_key_of_the_table_is_a_factor():
+    assert set(Vary.model_fields) == {"samples", *(factor.key for factor in FACTORS)}
+
+
+def test_a_limit_that_is_multiplied_keeps_its_shape(vary):
+    varied = only(vary("valley", "co2_cap_factor = 0.5\nrenewable_share_factor = 2"))
+    assert varied.name == "valley+co2_cap=0.5+renewable_factor=2"
+    assert varied.limits.max_co2_t == (1592511, 1525014.5, 1568352.5, 1451359)
+    assert varied.limits.min_renewable_share == (0, 0.5, 0.6, 0.6)
+
+
+def test_a_scenario_without_a_limit_gets_one_that_is_then_multiplied(vary):
+    factors = "co2_cap_factor = 2\nmax_co2_t = 4e7\nrenewable_share_factor = 0.5\n"
+    sweep = vary("wide-30", f"{factors}min_renewable_share = 0.2")
+    limits = only(sweep).limits
+    assert (set(limits.max_co2_t), set(limits.min_renewable_share)) == ({8e7}, {0.1})
+    assert sweep.warnings == ()
+
+
+def test_water_acts_as_it_would_in_every_condition(vary):
+    valley = load_scenario("valley")
+    drier = [c.model_dump() | {"water_factor": 0.8 * c.water_factor} for c in valley.condition]
+    cost = evaluate(only(vary("valley", "water_factor = 0.8")), VALLEY_PLAN).cost
+    assert cost == pytest.approx(evaluate(edited(valley, condition=drier), VALLEY_PLAN).cost)
+    assert cost > 1.01 * evaluate(valley, VALLEY_PLAN).cost
+
+
+def test_a_years_water_is_multiplied_too(vary):
+    valley = load_scenario("valley")
+    yearly = edited(valley, existing=[valley.existing[3].model_dump() | {"energy_limit_mwh": 500}])
+    assert only(vary(yearly, "water_factor = 3")).existing[0].energy_limit_mwh == 1500
+
+
+def test_one_candidates_capital_cost_changes_alone(vary):
+    valley, varied = (
+        load_scenario("valley"),
+        only(vary("valley", "capital_cost_factor.new_dam = 2")),
+    )
+    assert varied.name == "valley+capital_new_dam=2"
+    assert varied.candidate[:3] == valley.candidate[:3]
+    assert varied.candidate[3].capital_cost_per_kw == (2 * 3027.429,) * 4
+
+
+def test_annuities_follow_the_capital_cost_and_the_discount_rate(vary):
+    valley = load_scenario("valley")
+    varied = only(vary("valley", "capital_cost_factor = 2\ndiscount_rate = 0"))
+    undiscounted = evaluate(edited(valley, horizon={"discount_rate": 0}), VALLEY_PLAN)
+    assert evaluate(varied, VALLEY_PLAN).investment == pytest.approx(2 * undiscounted.investment)
+
+
+def test_a_fuels_price_leaves_other_costs_and_its_factor_leaves_carbon(vary):
+    def turbine_cost(factors):
+        varied = only(vary("fjord", factors))
+        return running_cost_per_mwh(varied, varied.candidate[4])[0]
+
+    carbon = 20 * 10 * 0.056
+    assert turbine_cost("fuel_price.Gas = 14") == pytest.approx(5 + 10 * 14 + carbon)
+    assert turbine_cost("fuel_price_factor.gas = 2") == pytest.approx(2 * (5 + 10 * 7) + carbon)
+
+
+@pytest.mark.parametrize("name", ["valley", "fjord"])
+def test_neutral_values_change_nothing_but_the_name(vary, name):
+    factors = [f"{factor.key} = 1" for factor in FACTORS if factor.key.endswith("_factor")]
+    varied = only(vary(name, "\n".join(["demand_growth = 0", *factors])))
+    assert varied.model_copy(update={"name": name}).digest == load_scenario(name).digest
+
+
+@pytest.mark.parametrize(
+    ("name", "factors", "reason"),
+    [
+        ("park-6", "water_factor = 2", "none of its plants has energy_limit_mwh"),
+        ("park-6", "co2_cap_factor = 2", "it has no max_co2_t"),
+        ("park-6", "max_co2_t = 5", "none of its plants has co2_t_per_mwh"),
+        ("park-6", "renewable_share_factor = 2", "it has no min_renewable_share"),
+        ("valley", "fuel_price_factor.hydro = 2", "no plant with the fuel hydro has a variable"),
+    ],
+)
+def test_an_idle_factor_is_warned_of(vary, name, factors, reason):
+    (warning,) = vary(name, factors).warnings
+    assert f"{factors.split()[0]} changes no cost of {name}: {reason}" in warning
+
+
+def test_the_cost_of_a_candidate_that_cannot_be_built_is_idle(vary):
+    valley = load_scenario("valley")
+    barred = edited(valley, candidate=[valley.candidate[0].model_dump() | {"max_total": 0}])
+    assert "no unit of Turbine" in vary(barred, "capital_cost_factor.Turbine = 2").warnings[-1]
+
+
+def test_co2_from_a_fuel_table_makes_a_carbon_price_count(vary):
+    assert vary("fjord", "carbon_price_per_t = 90\nfuel_price.wood = 3").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("factors", "message"),
+    [
+        ("capital_cost_factor.Turbin = 2", "no candidate is named 'Turbin'. Did you mean 'Turb"),
+        ("capital_cost_factor.Coal = 2", "no candidate is named 'Coal'"),
+        ('capital_cost_factor."" = 2', "no candidate is named ''"),
+        ("capital_cost_factor = { turbine = 2, Turbine = 3 }", "turbine: is given 2 times"),
+        ("capital_cost_factor.Turbine = 120", "turbine: 120 must be from 0 to 50. It multiplies"),
+        ("fuel_price = [4, 8]", "fuel_price needs a fuel's name"),
+        ("fuel_price.gaz = 4", "Did you mean 'gas'"),
+        ("fuel_price.gas = 4", "no [fuel.gas] table whose price could be replaced"),
+        ("min_renewable_share = 40", "40 must be from 0 to 1. Write a share as a fraction"),
+        ("renewable_share_factor = 4", "makes a share of 1.2 from 0.3"),
+        ("co2_cap_factor = 3e6", "must be from 0 to 50. It multiplies"),
+        ("water_factor = -1", "-1 must be from 0 to 50"),
+        ("max_co2_t = [[3e6, 2e6]]", "is not a number"),
+    ],
+)
+def test_a_wrong_factor_is_refused_with_its_cause(vary, factors, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        vary("valley", factors)
+
+
+def test_candidates_that_differ_only_in_letter_case_need_their_exact_names(vary):
+    twins = with_candidates_named("Gas", "GAS")
+    varied = only(vary(twins, "capital_cost_factor.GAS = 0"))
+    assert [any(plant.capital_cost_per_kw) for plant in varied.candidate] == [True, False]
+    with pytest.raises(InputError, match="no candidate is named 'gas'"):
+        vary(twins, "capital_cost_factor.gas = 0")
+
+
+def test_names_stay_short_distinct_and_safe_whatever_candidates_are_called(vary, tmp_path):
+    names = ["../a+b=1", "../a=b+1", "x" * 199 + "1", "x" * 199 + "2"]
+    factors = "\n".join(f'capital_cost_factor."{name}" = [1, 2]' for name in names)
+    awkward = with_candidates_named(*names)
+    for name in vary(awkward, factors).scenarios:
+        assert re.fullmatch(r"valley(\+capital_[\w.]{1,24}=[12]){4}", name)
+        assert len({word.split("=")[0] for word in name.split("+")}) == 5
+
+    sweep = vary(edited(awkward, name="n" * 195), factors)
+    write_copy(sweep, tmp_path / "inputs")
+    assert len(sweep.scenarios) == 16
+    for record in sweep.record.scenarios:
+        assert load_scenario(tmp_path / record.file).digest == record.digest
