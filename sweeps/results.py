@@ -19,6 +19,7 @@ COLUMNS = (
     *("id", "phase", "algorithm", "variant", "trial", "scenario", "seed", "params"),
     *("feasible", "cost", "gap", "distance_to_bound", "plan", "evaluations", "cpu_seconds"),
     *("stopped_by", "grid_step_mw", "exact_grid", "failure", "budget", "scenario_file"),
+    "distance_to_best_known",
 )
 
 
@@ -26,10 +27,12 @@ def result_rows(view: LedgerView) -> Iterator[ResultRow]:
     """In an order that does not depend on when the runs ended. What is unknown is None."""
     budget = view.sweep.settings.limits
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
+    best_known = view.best_known_costs()
     for run in view.runs(curves=False, by_place=True):
-        fields = (
-            vars(run) | _outcome(run) | {"budget": budget, "scenario_file": files[run.scenario]}
-        )
+        fields = vars(run) | _outcome(run)
+        fields |= {"budget": budget, "scenario_file": files[run.scenario]}
+        if run.result and run.result.cost is not None and (best := best_known.get(run.scenario)):
+            fields["distance_to_best_known"] = (run.result.cost - best) / best
         yield {column: fields.get(column) for column in COLUMNS}
 
 

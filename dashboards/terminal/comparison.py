@@ -20,8 +20,10 @@ def cost_table(summary: pd.DataFrame) -> Table:
     }
     if summary["optimum"].notna().any():
         figures["Median gap"] = summary["median_gap"].map(percent)
-    elif summary["lower_bound"].notna().any():
+    elif (summary["lower_bound"] > 0).any():
         figures["Median above bound"] = summary["median_distance_to_bound"].map(percent)
+    elif summary["best_known_cost"].notna().any():
+        figures["Median above best known"] = summary["median_distance_to_best_known"].map(percent)
     caption = None
     if (summary["feasible_runs"] < summary["runs"]).any():
         figures["Feasible"] = summary["feasible_share"].map(whole_percent)

@@ -17,6 +17,7 @@ NUMBER_COLUMNS = {
     "cost": ",.0f",
     "gap": ".3%",
     "distance_to_bound": ".3%",
+    "distance_to_best_known": ".3%",
     "grid_step_mw": "g",
     "evaluations": ",d",
     "cpu_seconds": ".4f",

@@ -119,6 +119,20 @@ class LedgerView:
         known = self._references_by_digest()
         return {one.name: known[one.digest] for one in self.sweep.scenarios if one.digest in known}
 
+    def best_known_costs(self) -> dict[str, float]:
+        """By scenario name, where no optimum is proven: that of the cheapest feasible run so far,
+        in either phase."""
+        solved = {name for name, known in self.references().items() if known.optimum is not None}
+        if solved >= {scenario.name for scenario in self.sweep.scenarios}:
+            return {}
+        rows = self._connection.execute(
+            """SELECT scenario, min(json_extract(result, '$.cost')), result
+               FROM runs JOIN replicas USING (id)
+               WHERE json_extract(result, '$.cost') IS NOT NULL GROUP BY scenario"""
+        )
+        # SQLite's own reading of a number may differ in the last bit.
+        return {name: json.loads(text)["cost"] for name, _, text in rows if name not in solved}
+
     def trials(self, algorithm: str | None = None) -> list[Trial]:
         rows = self._connection.execute(
             """SELECT record FROM trials WHERE algorithm = coalesce(?, algorithm)

@@ -212,6 +212,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     for column in ("optimum", "lower_bound"):
         known = {name: getattr(reference, column) for name, reference in references.items()}
         runs[column] = runs["scenario"].map(known).astype(float)
+    runs["best_known_cost"] = runs["scenario"].map(view.best_known_costs()).astype(float)
     return runs, cheapest
 
 

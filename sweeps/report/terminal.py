@@ -59,8 +59,10 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
         detail = f": costs in M$ over {counted(rows['runs'].max(), 'seed')}"
         if np.isfinite(optimum := rows["optimum"].iat[0]):
             detail += f"; the proven optimum is {millions(optimum)}"
-        elif np.isfinite(bound := rows["lower_bound"].iat[0]):
+        elif (bound := rows["lower_bound"].iat[0]) > 0:
             detail += f"; no optimum is proven, and the lower bound is {millions(bound)}"
+        elif np.isfinite(best := rows["best_known_cost"].iat[0]):
+            detail += f"; nothing is proven, and the best plan known costs {millions(best)}"
         _print_heading(console, scenario, detail)
         if len(rows) > MOST_ROWS:
             console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")

@@ -24,6 +24,7 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
     feasible = costs[np.isfinite(costs)]
     optimum = runs["optimum"].iat[0]
     lower_bound = runs["lower_bound"].iat[0] if np.isnan(optimum) else np.nan
+    best_known = runs["best_known_cost"].iat[0] if "best_known_cost" in runs else np.nan
     gaps = excess(costs, optimum)
     optimal = Estimate() if np.isnan(optimum) else intervals.share(int(sum(gaps <= 0)), len(costs))
     return {
@@ -41,6 +42,8 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
         **intervals.share(len(feasible), len(costs)).columns("feasible_share"),
         **optimal.columns("optimal_share"),
         **intervals.mean(cpu_seconds[np.isfinite(cpu_seconds)], 0).columns("mean_cpu_seconds"),
+        "best_known_cost": best_known,
+        **_median_excess(costs, best_known).columns("median_distance_to_best_known"),
     }
 
 

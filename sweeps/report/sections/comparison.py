@@ -199,6 +199,13 @@ def _gaps_table(summary: pd.DataFrame) -> ReportTable:
             " A distance to a lower bound is not a gap: the optimum is unknown there, and lies"
             " somewhere between the bound and the best cost found."
         )
+    if summary["best_known_cost"].notna().any():
+        heading = "Median distance to best known"
+        columns.append(estimates(heading, summary, "median_distance_to_best_known", percent))
+        note += (
+            " The best plan known is the cheapest that any run of this sweep found, in tuning too."
+            " It is not proven optimal: the true gap is at least the distance to it."
+        )
     return ReportTable("gaps", "summary", "How near to the optimum, and how often", note, columns)
 
 
@@ -257,7 +264,7 @@ def _scenarios_table(table: pd.DataFrame) -> ReportTable:
         text("Scenario", table["scenario"]),
         text("Used in tuning", map(_yes_or_no, table["used_in_tuning"])),
         text("Proven", table["status"].map(STATUSES)),
-        numbers("Best known cost (M$)", table["best_cost"], millions),
+        numbers("Best cost (M$)", table["best_cost"], millions),
     ]
     bounds = table["lower_bound"].where(table["optimum"].isna())
     if bounds.notna().any():
