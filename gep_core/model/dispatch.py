@@ -45,13 +45,14 @@ from gep_core.model.storage import size_stores
 from gep_core.model.system import System
 from gep_core.model.table_cache import (
     TableCache,
+    cache_before,
     extend_key,
+    file_table,
     find,
     free_start,
     keep,
     make_room,
     new_table_cache,
-    split_cache,
     table_of,
 )
 
@@ -87,6 +88,8 @@ class LoadingOrder(NamedTuple):
 
 class DispatchCache(NamedTuple):
     loads: TableCache
+    """A load that is quick to write is kept only once it recurs. Until then it lies before the
+    start, in memory that stays near the processor."""
     common: TableCache
     distributions: TableCache
     """The rest, each only up to the top of the load that it was made for."""
@@ -112,12 +115,12 @@ def new_dispatch_cache(system: System, is_used: bool) -> DispatchCache:
     firm_w, rest_mwh, short_mwh = np.empty((3, system.reservoirs.order.shape[1] + 1))
     least = 16 * (points + 3 * BLOCK)
     common_values, rare_values = max(least, _COMMON_VALUES), max(least, _RARE_VALUES)
-    common, distributions = split_cache(
-        new_table_cache(common_values + rare_values, 13, is_used), common_values
-    )
+    distributions = new_table_cache(rare_values, 13, is_used, start=common_values)
+    load_values = one_load * (points + BLOCK)
+    is_quick = len(system.load.periods.cases) == 1 and len(system.load.stores.kinds) == 0
     return DispatchCache(
-        loads=new_table_cache(max(one_load * (points + BLOCK), _LOAD_VALUES), 14, is_used),
-        common=common,
+        loads=new_table_cache(max(load_values, _LOAD_VALUES), 14, is_used, is_quick * load_values),
+        common=cache_before(distributions, 13),
         distributions=distributions,
         load_work=new_load_workspace(system.load),
         states=np.empty(is_used * MOST_STATES, STATE),
@@ -366,20 +369,20 @@ def _with_load_curves(system: System, cache: DispatchCache, number: int, units: 
     key = extend_key(_FIRST_KEY, number)
     for column in load.shaping_columns:
         key = extend_key(key, units[column])
-    if find(loads, key).key != key:
+    is_new = find(loads, key).key != key
+    if is_new or find(loads, key).origin < loads.start:
         rows = len(load.periods.periods) * curves_a_period(load)
         make_room(loads, rows * (points + BLOCK), 1)
-        first = CapacityTable(free_start(loads), 0, points)
+        is_kept = loads.start == 0 or not is_new
+        first = CapacityTable(free_start(loads) if is_kept else 0, 0, points)
         step_w = system.discretisation.step_w
         write_load_curves(load, number, units, step_w, cache.load_work, loads.values, first)
         # The entry's range is that of the emergency curves written so far.
-        keep(
-            loads,
-            find(loads, key),
-            key,
-            nth_curve(first, rows - 1),
-            CapacityTable(first.origin, 0, 0),
-        )
+        table = CapacityTable(first.origin, 0, 0)
+        if is_kept:
+            keep(loads, find(loads, key), key, nth_curve(first, rows - 1), table)
+        else:
+            file_table(loads, find(loads, key), key, table)
         find(loads, key).top = load_top(load, step_w, cache.load_work, loads.values, first)
     entry = find(loads, key)
     curves = CapacityTable(table_of(entry).origin, 0, points)

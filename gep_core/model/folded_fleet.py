@@ -37,6 +37,7 @@ from gep_core.model.simulation import load_plant
 from gep_core.model.system import System
 from gep_core.model.table_cache import (
     TableCache,
+    cache_before,
     extend_key,
     file_table,
     find,
@@ -52,7 +53,7 @@ _LATE_CANDIDATES, _LONG_CURVE = 2, 1_500
 """Curves are longer than distributions and belong to one stage, so few candidates go there: one
 fewer past that many points, where the curves for pairs of counts would not stay in the cache."""
 
-_CACHED_VALUES = 6_000_000
+_EARLY_VALUES, _LATE_VALUES = 1_000_000, 6_000_000
 _MOST_CURVE_VALUES, _CURVE_ENTRY_BITS = 16_000_000, 12
 _DISTRIBUTIONS, _CURVES = np.uint64(1 << 62), np.uint64(1 << 63)
 """The first keys of the two kinds of table: too far apart for any count to bridge."""
@@ -72,7 +73,9 @@ def new_folding_workspace(system: System) -> FoldingWorkspace:
 
 class CurveCache(NamedTuple):
     stage_curves: TableCache
-    convolved: TableCache
+    early: TableCache
+    late: TableCache
+    """Apart, so that a flood of distributions does not push out the curves, which cost more."""
     work: FoldingWorkspace
     early_count: int
     early_strides: Ints
@@ -80,7 +83,7 @@ class CurveCache(NamedTuple):
     points: int
     """The most that any stage needs."""
     room: int
-    """The most values that pricing one stage adds to `convolved`."""
+    """The most values that pricing one stage adds to either half."""
 
 
 def holds_every_load(system: System) -> bool:
@@ -95,15 +98,17 @@ def holds_every_load(system: System) -> bool:
 def new_curve_cache(system: System, is_used: bool) -> CurveCache:
     points = int(system.stages["points"].max())
     candidates = system.fleet.new_plants.shape[1]
-    distributions, pairs_of_curves = candidates + 1, _LATE_CANDIDATES + 1
-    room = (distributions + 2 * pairs_of_curves) * (points + 2 * BLOCK)
+    distributions, curves = candidates + 1, 2 * (_LATE_CANDIDATES + 1)
+    room = max(distributions, curves) * (points + 2 * BLOCK)
+    early = new_table_cache(max(room, _EARLY_VALUES), 15, is_used, max(room, _LATE_VALUES))
     one_stage = (candidates + 2) * (points + BLOCK)
     early_count = max(0, candidates - _LATE_CANDIDATES + (points > _LONG_CURVE and candidates > 1))
     return CurveCache(
         stage_curves=new_table_cache(
             max(one_stage, _MOST_CURVE_VALUES), _CURVE_ENTRY_BITS, is_used
         ),
-        convolved=new_table_cache(max(2 * room, _CACHED_VALUES), 15, is_used),
+        early=early,
+        late=cache_before(early, 14),
         work=new_folding_workspace(system),
         early_count=early_count,
         early_strides=_early_strides(system, early_count),
@@ -124,18 +129,19 @@ def running_cost_and_lolp(
     system: System, cached: CurveCache, stage: int, units: Ints
 ) -> tuple[float, float]:
     """The discounted running cost and the LOLP of a stage with `units` standing."""
-    cache = cached.convolved
-    make_room(cache, cached.room, len(units) + 3)
+    cache = cached.early
     early_key, late_key = _half_keys(system, cached, stage, units)
-    if find(cache, late_key).key != late_key:
+    if find(cached.late, late_key).key != late_key:
+        make_room(cached.late, cached.room, _LATE_CANDIDATES + 1)
         _cache_late_curves(system, cached, stage, units)
     early = find(cache, early_key)
     if early.key != early_key:
+        make_room(cache, cached.room, len(units) + 2)
         distribution, cost = _early_distribution(system, cached, stage, units)
         early = find(cache, early_key)  # The empty entry may have been taken meanwhile.
         file_table(cache, early, early_key, distribution)
         early.cost = cost
-    late = table_of(find(cache, late_key))
+    late = table_of(find(cached.late, late_key))
     cost, lolp = expectations(cache.values, table_of(early), late, nth_curve(late, 1))
     return early.cost + cost, lolp
 
@@ -143,8 +149,9 @@ def running_cost_and_lolp(
 @inlined
 def prefetch_tables(system: System, cached: CurveCache, stage: int, units: Ints) -> None:
     """Starts to fetch the entries that a price looks up first, which are seldom in a near cache."""
-    for key in _half_keys(system, cached, stage, units):
-        prefetch(cached.convolved.entries, home_slot(cached.convolved, key))
+    early_key, late_key = _half_keys(system, cached, stage, units)
+    prefetch(cached.early.entries, home_slot(cached.early, early_key))
+    prefetch(cached.late.entries, home_slot(cached.late, late_key))
 
 
 @inlined
@@ -185,7 +192,7 @@ def _early_distribution(
     system: System, cached: CurveCache, stage: int, units: Ints
 ) -> tuple[CapacityTable, float]:
     """The early candidates' capacity, and the part of the cost that is settled before the last."""
-    plants, cache = system.fleet.new_plants[stage], cached.convolved
+    plants, cache = system.fleet.new_plants[stage], cached.early
     all_curves, curves = cached.stage_curves.values, _stage_curves(system, cached, stage, units)
     stride = cached.early_strides[stage]
     key, cost = extend_key(_DISTRIBUTIONS, stride), 0.0
@@ -206,7 +213,7 @@ def _early_distribution(
 
 @inner
 def _cache_late_curves(system: System, cached: CurveCache, stage: int, units: Ints) -> None:
-    plants, cache = system.fleet.new_plants[stage], cached.convolved
+    plants, cache = system.fleet.new_plants[stage], cached.late
     all_curves, curves = cached.stage_curves.values, _stage_curves(system, cached, stage, units)
     key = _stage_key(system, stage, units)
     late = _last_curves(cache, key, all_curves, nth_curve(curves, len(plants)))

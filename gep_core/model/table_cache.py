@@ -29,26 +29,26 @@ class TableCache(NamedTuple):
     values: Floats
     entries: Records
     usage: Records
-    start: int = 0
-    """The values before this belong to another cache."""
+    start: int
+    """The values before this are left alone."""
 
 
-def new_table_cache(values: int, entry_bits: int, is_used: bool = True) -> TableCache:
+def new_table_cache(
+    values: int, entry_bits: int, is_used: bool = True, start: int = 0
+) -> TableCache:
     if not is_used:
-        values = entry_bits = 0
-    memory = np.empty(values + OCTET)
+        values = entry_bits = start = 0
+    memory = np.empty(start + values + OCTET)
     to_cache_line = -memory.ctypes.data % (OCTET * memory.itemsize) // memory.itemsize
-    aligned = memory[to_cache_line : to_cache_line + values]
-    return TableCache(aligned, np.zeros(1 << entry_bits, ENTRY), np.zeros(1, USAGE))
+    aligned = memory[to_cache_line : to_cache_line + start + values]
+    usage: Records = np.array([(start, 0)], USAGE)
+    return TableCache(aligned, np.zeros(1 << entry_bits, ENTRY), usage, start)
 
 
-def split_cache(cache: TableCache, values: int) -> tuple[TableCache, TableCache]:
-    """Two that start afresh each by itself. The second's values reach the first's tables too."""
-    usage: Records = np.array([(values, 0)], USAGE)
-    return (
-        cache._replace(values=cache.values[:values]),
-        TableCache(cache.values, cache.entries.copy(), usage, values),
-    )
+def cache_before(cache: TableCache, entry_bits: int) -> TableCache:
+    """One in the values before this cache's start. Each of the two starts afresh by itself."""
+    entries = np.zeros(1 << entry_bits if cache.start else 1, ENTRY)
+    return TableCache(cache.values[: cache.start], entries, np.zeros(1, USAGE), 0)
 
 
 @inlined

@@ -5,7 +5,7 @@ import pytest
 
 from gep_core import Problem, evaluate, load_scenario, solve
 from gep_core.model.system import system_of
-from gep_core.model.table_cache import new_table_cache, split_cache
+from gep_core.model.table_cache import cache_before, new_table_cache
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
 from tests.gep_core.random_scenarios import (
@@ -20,16 +20,18 @@ def problem_of(scenario, *, cramped=False):
     run = new_run(system_of(scenario), 1, Budget(10**6))
     if cramped:
         curves, dispatch = run.stage_cache.curves, run.stage_cache.dispatch
+        early = new_table_cache(curves.room, 6, start=curves.room)
         curves = curves._replace(
-            convolved=new_table_cache(curves.room, 6), stage_curves=new_table_cache(curves.room, 2)
+            early=early,
+            late=cache_before(early, 3),
+            stage_curves=new_table_cache(2 * curves.room, 2),
         )
-        common, distributions = split_cache(
-            new_table_cache(len(dispatch.distributions.values), 2), len(dispatch.common.values)
-        )
+        loads, rare = dispatch.loads, dispatch.distributions
+        rare = new_table_cache(len(rare.values) - rare.start, 2, start=rare.start)
         dispatch = dispatch._replace(
-            loads=new_table_cache(len(dispatch.loads.values), 1),
-            common=common,
-            distributions=distributions,
+            loads=new_table_cache(len(loads.values) - loads.start, 2, start=loads.start),
+            common=cache_before(rare, 2),
+            distributions=rare,
         )
         run = run._replace(stage_cache=run.stage_cache._replace(curves=curves, dispatch=dispatch))
     return Problem(scenario, run, 1)
