@@ -40,12 +40,16 @@ def find_optimum(scenario: Scenario) -> PricedPlan | None:
     return None if reference.plan is None else evaluate(scenario, reference.plan)
 
 
-def lower_bound(scenario: Scenario) -> float | None:
-    """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large."""
-    from gep_core.exact.proofs import find_bounds
+def lower_bound(scenario: Scenario, *, quick: bool = False) -> float | None:
+    """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large.
+
+    With `quick`, it is a looser one from a few seconds' work at most.
+    """
+    from gep_core.exact.proofs import find_bounds, rough_bound
 
     require_scenario(scenario)
-    bound = find_bounds(scenario).searched
+    is_rough = quick and scenario.candidate
+    bound = rough_bound(scenario) if is_rough else find_bounds(scenario).searched
     return bound if math.isfinite(bound) else None
 
 

@@ -10,7 +10,13 @@ from gep_core.exact.dynamic_programming.forward_pass import (
     OutOfRoomError,
     PassOutcome,
 )
-from gep_core.exact.dynamic_programming.solver import BeyondReachError, Effort, prove, raise_bound
+from gep_core.exact.dynamic_programming.solver import (
+    BeyondReachError,
+    Effort,
+    prove,
+    raise_bound,
+    relaxed_estimate,
+)
 from gep_core.exact.infeasibility.arithmetic import find_obstacle
 from gep_core.exact.infeasibility.conflicts import (
     describe_dead_end,
@@ -27,7 +33,8 @@ from gep_core.scenario import Scenario
 
 _ROUNDS = 6
 _BOUND_WORK = 2e9
-_DECOMPOSITION_WORK = 2e10
+_DECOMPOSITION_WORK = 6e9
+_QUICK_DECOMPOSITION_WORK = 2e9
 _CHECK_WIDTH = 20
 _ROUNDING = 1e-9
 
@@ -103,6 +110,14 @@ def find_bounds(scenario: Scenario, work: float = _DECOMPOSITION_WORK) -> LowerB
     if found and found.builds is not None:
         _check_bound(scenario, searched - found.rounding, _confirmed(scenario, found))
     return LowerBounds(linear, whole_units, searched)
+
+
+def rough_bound(scenario: Scenario) -> float:
+    """The linear bound from coarse tables alone. Minus infinity if it proves nothing."""
+    space = build_space(scenario)
+    estimate = relaxed_estimate(space, _QUICK_DECOMPOSITION_WORK)
+    is_proven = estimate.heights.any() or estimate.slopes.any()
+    return _shaved(least_cost(space, estimate)) if is_proven else -math.inf
 
 
 def _shaved(cost: float) -> float:

@@ -26,6 +26,7 @@ from sweeps.cli.output import (
 from sweeps.cli.pictures import EnergyMixOption, HardestWeekOption, PictureFiles
 
 if TYPE_CHECKING:
+    from gep_core.exact import Reference
     from gep_core.model.plan import PricedPlan
     from gep_core.scenario import Scenario
     from gep_core.search.algorithm import Algorithm
@@ -233,28 +234,39 @@ def solve(
     with spinner("Searching"), redirect_stdout(sys.stderr):
         with reporting_faults(chosen):
             result = run_replica(scenario, chosen, values, seed, budget)
-        gap = _gap(scenario, chosen, result)
+        reference = _reference(scenario, chosen, result)
     priced = evaluation.evaluate(scenario, result.plan)
     obstacle = None if result.feasible else explain_infeasibility(scenario)
     if as_json:
-        run = asdict(result) | {"gap": gap, "infeasibility": obstacle}
-        print_json(_as_document(scenario, priced) | run)
+        proven = {
+            "gap": reference.gap(result.cost),
+            "lower_bound": reference.lower_bound,
+            "distance_to_bound": reference.distance_to_bound(result.cost),
+            "infeasibility": obstacle,
+        }
+        print_json(_as_document(scenario, priced) | asdict(result) | proven)
     else:
         _print_run(scenario, result)
         _print_plan(scenario, priced, result.exact_grid)
-        say(*_conclusion(scenario, result, gap, obstacle))
+        say(*_conclusion(scenario, result, reference, obstacle))
     _warn_of_capacity_step(scenario, priced, result.exact_grid)
     pictures.write(scenario, priced)
 
 
-def _gap(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> float | None:
-    from gep_core.exact import find_reference
+def _reference(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> "Reference":
+    """What a few seconds can prove, to measure the run by."""
+    from gep_core.exact import Reference, find_reference, lower_bound
     from gep_core.search.algorithms.exact import ALGORITHM as EXACT
 
     if not result.feasible:
-        return None
-    # The solver's own result is the optimum, however long it took to prove.
-    return 0.0 if algorithm is EXACT else find_reference(scenario, quick=True).gap(result.cost)
+        return Reference(status="unknown")
+    if algorithm is EXACT:
+        # The solver's own result is the optimum, however long it took to prove.
+        return Reference(status="optimal", optimum=result.cost)
+    reference = find_reference(scenario, quick=True)
+    if reference.status == "unknown" and (bound := lower_bound(scenario, quick=True)):
+        return Reference(status="bounded", lower_bound=bound)
+    return reference
 
 
 def _print_run(scenario: "Scenario", result: "Result") -> None:
@@ -268,7 +280,7 @@ def _print_run(scenario: "Scenario", result: "Result") -> None:
 
 
 def _conclusion(
-    scenario: "Scenario", result: "Result", gap: float | None, obstacle: str | None
+    scenario: "Scenario", result: "Result", reference: "Reference", obstacle: str | None
 ) -> list[str]:
     from dashboards.terminal.plan import plan_text
 
@@ -278,7 +290,12 @@ def _conclusion(
         lines.append(f"No plan can be feasible. {obstacle}")
     elif not result.feasible:
         lines.append("The run found no feasible plan; this is its nearest. Try more --evaluations.")
-    elif gap is not None and scenario.candidate:
+    elif (distance := reference.distance_to_bound(result.cost)) is not None:
+        lines.append(
+            f"No optimum is proven. This plan is {percent(distance)} above a lower bound, so its "
+            "gap is at most that."
+        )
+    elif (gap := reference.gap(result.cost)) is not None and scenario.candidate:
         lines.append(
             f"Gap: {percent(gap)} above {optimum}." if gap > 1e-12 else f"This is {optimum}."
         )

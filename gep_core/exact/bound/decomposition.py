@@ -22,7 +22,8 @@ from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
 _MOST_COEFFICIENTS = 20_000
 _MOST_POINTS = 20_000_000
 _MOST_SPAN_VALUES = 20_000_000
-_WORK_FOR_FINE_TABLES = 1e10
+_WORK_FOR_FINE_TABLES = 5e9
+_MOST_STAGES_WITH_FINE_TABLES = 15
 _SHARE_FOR_SLOPES = 0.4
 _LOOSE_CUT = 3e-5
 """As a share of the load's energy."""
@@ -84,7 +85,7 @@ class _Decomposition:
         self._space, self._allowed, self._solver_work = space, work, 0.0
         # With profile candidates the tables say little, however fine they are.
         is_fine = work >= _WORK_FOR_FINE_TABLES and not len(space.system.load.profile_columns)
-        is_fine &= len(space.max_builds) <= 30
+        is_fine &= len(space.max_builds) <= _MOST_STAGES_WITH_FINE_TABLES
         stages = range(len(space.max_builds))
         self._programs = [StageProgram(space, t, FINE if is_fine else COARSE) for t in stages]
         # HiGHS works to absolute tolerances, so money is counted in typical unit costs.

@@ -1,5 +1,8 @@
+import re
 import subprocess
 import sys
+
+import pytest
 
 from gep_core import load_scenario
 from gep_core.exact import explain_infeasibility, find_optimum, find_reference
@@ -71,6 +74,30 @@ def test_an_lolp_that_the_other_limits_put_out_of_reach_is_explained():
     assert explain_infeasibility(scenario).startswith(
         "Stage 2 allows an LOLP of 0.05, and the plans that keep the other limits have 0.1 or more"
     )
+
+
+@pytest.mark.parametrize(
+    ("limits", "is_quick", "expected"),
+    [
+        ({"max_co2_t": 1e4}, True, r"allows 10,000 t of CO2 a year, .* at least .* max_co2_t"),
+        ({"min_renewable_share": 0.9}, True, r"renewable share of 90%, .* min_renewable_share"),
+        ({"max_unserved_share": 1e-9}, False, r"unserved, .* every allowed .* max_unserved_share"),
+        (
+            {"max_co2_t": [4e6, 4e6, 4e6, 2.6e6], "fuel_mix": {"steam": [0, 0.02]}},
+            False,
+            r"Stage 4 allows 2,600,000 t of CO2 a year, and the plans that keep .* max_co2_t",
+        ),
+    ],
+)
+def test_a_limit_of_a_real_system_is_named_with_its_key(limits, is_quick, expected):
+    scenario = changed(load_scenario("valley"), "limits", **limits)
+    assert bool(explain_infeasibility(scenario, quick=True)) == is_quick
+    assert re.search(expected, explain_infeasibility(scenario))
+
+
+def test_max_total_is_named_where_it_holds_capacity_back():
+    scenario = plain_scenario([150, 250], candidate={"max_total": 2})
+    assert "allow 200 MW. Raise max_per_stage or max_total" in explain_infeasibility(scenario)
 
 
 def test_the_relaxation_proves_infeasibility_beyond_the_solver():

@@ -1,21 +1,84 @@
-"""The bound's parts, held to the plain simulation of fleets with water, stores and limits."""
+"""Solver and bound, held to the plain simulation of fleets with water, stores and limits."""
+
+import itertools
 
 import numpy as np
 import pytest
 
+from gep_core import evaluate
+from gep_core.exact import explain_infeasibility, find_optimum, find_reference, lower_bound
 from gep_core.exact.bound.decomposition import estimate_by_stage
 from gep_core.exact.bound.outage_tables import TableSize
 from gep_core.exact.bound.stage_program import FleetRange, StageProgram
+from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
 from gep_core.model.load import ENERGY
 from gep_core.model.simulation import load_curves, simulate
 from gep_core.model.stage_cost import new_stage_cache
-from tests.gep_core.exact.scenarios import storage_scenario
-from tests.gep_core.random_scenarios import random_real_scenario
+from tests.gep_core.exact.scenarios import plain_scenario, storage_scenario
+from tests.gep_core.random_scenarios import edited, random_real_scenario
 from tests.gep_core.stage_costs import one_stage_cost
+from tests.gep_core.test_real_systems import TOLERANCES, reference
 
 SCENARIOS = pytest.mark.parametrize("make", [random_real_scenario, storage_scenario])
 SEEDS = 40
+GMLC_24_PLAN = "000300/000700/011100/002710/012100/010210/012110/010420/010420/203310/011430/110500"
+
+
+@pytest.mark.parametrize("name", ["valley", "gmlc-storage"])
+def test_the_reference_optimum_is_proven_and_lies_above_the_quick_bound(name):
+    scenario, entry = reference(name)
+    proven, expected = find_reference(scenario), entry["optimum"]
+    assert (proven.status, list(map(list, proven.plan))) == ("optimal", expected["plan"])
+    assert proven.optimum == pytest.approx(expected["cost"], rel=TOLERANCES[name][0])
+    assert 0.9 * proven.optimum < lower_bound(scenario, quick=True) <= proven.optimum
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "least"), [("gmlc-24", 0.98), ("ercot-24", 0.8)])
+def test_a_system_beyond_the_solver_has_a_bound_under_a_feasible_plan(name, least):
+    scenario, entry = reference(name)
+    known = [[int(units) for units in stage] for stage in GMLC_24_PLAN.split("/")]
+    priced = evaluate(scenario, known if name == "gmlc-24" else entry["plans"][0]["plan"])
+    assert priced.feasible
+    assert least * priced.cost < lower_bound(scenario, quick=True) < priced.cost
+
+
+def test_solver_and_bounds_agree_with_pricing_every_fleet_beside_stores():
+    harmful = 0
+    for seed in range(10):
+        scenario = storage_scenario(seed)
+        plants = [p.model_dump() | {"max_per_stage": 1} for p in scenario.candidate]
+        plants[0] |= {"max_per_stage": 6}
+        scenario = edited(scenario, candidate=plants)
+        fleets = itertools.product(range(7), *[range(2)] * (len(plants) - 1))
+        priced = {fleet: evaluate(scenario, [fleet]) for fleet in fleets}
+        harmful += any(
+            priced[(*fleet[:2], 1, *fleet[3:])].stages[0].co2_t > plan.stages[0].co2_t + 1
+            for fleet, plan in priced.items()
+        )
+        costs = [plan.cost for plan in priced.values() if plan.feasible]
+        optimum = find_optimum(scenario)
+        assert (optimum and optimum.cost) == (pytest.approx(min(costs)) if costs else None), seed
+        if costs:
+            assert max(find_bounds(scenario, work=1e8)[:3]) <= min(costs), seed
+    assert harmful >= 3, "a store that raises CO2 is the case at stake"
+
+
+def test_a_cap_that_only_the_smaller_fleet_keeps_is_not_called_infeasible():
+    """Levelling cycles a lossy store although that burns more coal."""
+    store = {"forced_outage_rate": 0, "storage_hours": 4, "round_trip_efficiency": 0.7}
+    plain = plain_scenario([100], max_lolp=0, max_unserved_share=0)
+    scenario = edited(
+        plain,
+        demand={"base_load_fraction": None, "hourly": {"values": [20, 100] * 12}},
+        existing=[plain.existing[0].model_dump() | {"co2_t_per_mwh": 1}],
+        candidate=[plain.candidate[0].model_dump() | store],
+        limits={"max_co2_t": 1440},
+    )
+    assert not evaluate(scenario, [[2]]).feasible
+    assert explain_infeasibility(scenario) is None
+    assert find_optimum(scenario).plan == ((0,),)
 
 
 def true_values(program, system, units):
@@ -39,7 +102,7 @@ def test_every_feasible_fleet_keeps_every_cut(make):
     for seed in range(SEEDS):
         space, rng = build_space(make(seed)), np.random.default_rng(seed)
         system, program = space.system, StageProgram(space, 0, TableSize(64, 8))
-        fleets, cache = random_fleets(space, rng, 12), new_stage_cache(system)
+        fleets, cache = random_fleets(space, rng, 16), new_stage_cache(system)
         for units in fleets:
             program.add_cuts(np.append(units, rng.random(len(program.cost) - len(units)) / 1e3))
         for units in fleets:

@@ -129,9 +129,11 @@ def test_solve_repeats_the_librarys_run_and_gives_its_gap(tmp_path):
     assert shown["gap"] == pytest.approx(result.cost / optimum["cost"] - 1, abs=1e-9)
 
 
-def test_gap_is_null_beyond_the_exact_solver():
-    result = gep_json("solve", "wide-30", "--evaluations", 3000)
+def test_beyond_the_exact_solver_a_run_has_a_lower_bound_and_no_gap():
+    result = gep_json("solve", "wide-30", "--algorithm", "ga", "--evaluations", 3000)
     assert (result["feasible"], result["gap"]) == (True, None)
+    distance = result["cost"] / result["lower_bound"] - 1
+    assert 0 < result["distance_to_bound"] == pytest.approx(distance)
 
 
 @pytest.mark.slow
