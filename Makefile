@@ -1,21 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+COMPILED := .venv/.compiled
 # tests/conftest.py groups and orders the tests for the two processes.
 PYTEST := MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup \
 	--no-loadscope-reorder
 
 .PHONY: install demo test test-quick test-cluster lint constraints
 
-install: $(INSTALLED)
+install: $(COMPILED)
 
 # pip byte-compiles what it installs, which halves the time that Ray and MLflow take to start.
-# The last step fills Numba's cache, so that the first command does not wait for the compiler.
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"gep-sweep needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# Fills Numba's cache, so that the first command does not wait for the compiler.
+$(COMPILED): $(INSTALLED)
 	$(BIN)/python -c 'from gep_core.search.harness import warm_up; warm_up()'
 	touch $@
 
@@ -32,7 +36,7 @@ test-quick: install
 test-cluster: install
 	$(BIN)/python -m tests.cluster.testbed
 
-lint: install
+lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
