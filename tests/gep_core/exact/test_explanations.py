@@ -83,9 +83,9 @@ def test_an_lolp_that_the_other_limits_put_out_of_reach_is_explained():
         ({"min_renewable_share": 0.9}, True, r"renewable share of 90%, .* min_renewable_share"),
         ({"max_unserved_share": 1e-9}, False, r"unserved, .* every allowed .* max_unserved_share"),
         (
-            {"max_co2_t": [4e6, 4e6, 4e6, 2.6e6], "fuel_mix": {"steam": [0, 0.02]}},
+            {"fuel_mix": {"steam": [0, 0.02]}},
             False,
-            r"Stage 4 allows 2,600,000 t of CO2 a year, and the plans that keep .* max_co2_t",
+            r"Stage 2 needs a renewable share of 25%, and the plans that keep .* min_renewable_sh",
         ),
     ],
 )
