@@ -71,7 +71,8 @@ class _Year(NamedTuple):
     @property
     def residual_mw(self) -> Floats:
         """What is left for thermal plants."""
-        return np.maximum(self.net_mw[-1] - sum(self.reservoir_mw.values()), 0.0)
+        left_mw: Floats = self.net_mw[-1] - sum(self.reservoir_mw.values())
+        return left_mw.clip(0)
 
 
 def require_hourly_load(scenario: Scenario) -> None:
@@ -181,7 +182,7 @@ def _loading_order(fleet: _StageFleet, year: _Year, co2_t: float) -> Ints:
     """The merit order or, where the CO2 cap changes it, by how fully each plant is used."""
     system, stage = fleet.system, fleet.stage
     order: Ints = system.fleet.merit_order[stage]["plant"]
-    if co2_t + system.stages[stage]["co2_slack_t"] < system.stages[stage]["max_co2_t"]:
+    if co2_t + system.stages[stage]["co2_slack_t"] <= system.stages[stage]["max_co2_t"]:
         return order
     available_mwh = np.bincount(year.season_of_hour) @ year.available_mw[:, order]
     used = simulate(system, stage, fleet.new_units).thermal_mwh / np.maximum(available_mwh, 1e-9)
