@@ -65,9 +65,9 @@ class Problem:
         return plan
 
     def repair(self, plan: ArrayLike) -> Ints:
-        """A copy, rounded, within the build limits and as near the other free limits as can be.
+        """A copy, rounded, within the build limits and moved toward the other limits.
 
-        Free: it looks at the reserve margin and the fuel mix, and never at the LOLP.
+        Free: it prices no stage, so the plan may still break a limit that needs the simulation.
         """
         numbers: Any = plan
         with suppress(TypeError, ValueError, OverflowError):  # `plan_array` names the fault.

@@ -1,6 +1,7 @@
 """The repair that all algorithms share, and random plans.
 
-Both use only the limits that are free to check: reserve margin, fuel mix and build limits.
+Neither prices a stage. They keep the build limits, the reserve margin and the fuel mix, and on
+systems beyond the paper's model they approach the other limits by `screening`.
 """
 
 import math
@@ -15,6 +16,7 @@ from gep_core.model.limits import (
 )
 from gep_core.search.random_numbers import below, uniform
 from gep_core.search.run import Run
+from gep_core.search.screening import shortfall_mw
 
 _PROGRESS_MW = 1e-7
 """A smaller gain could be rounding, and a repair could then go round in circles."""
@@ -22,34 +24,44 @@ _PROGRESS_MW = 1e-7
 _USUAL_SPARE_MARGIN = 0.25
 """The mean reserve above the floor of a random plan, where there is no ceiling."""
 
+_USUAL_CAUTION = 0.5
+_UNSCREENED_ONE_IN = 64
+"""These repairs skip the screening, so that a feasible plan which it misjudges is within reach."""
+
 
 @inner
 def repair(run: Run, plan: Ints) -> None:
     """Changes a plan, stage by stage and a unit at a time, until no change breaks less."""
     units = run.units
+    is_screened = run.screening.is_used and below(run.rng, _UNSCREENED_ONE_IN) > 0
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
         for column in range(len(units)):
-            plan[stage, column] = max(
-                0, min(plan[stage, column], run.system.max_builds[stage, column])
-            )
+            most = min(run.system.max_builds[stage, column], _total_room(run, column))
+            plan[stage, column] = max(0, min(plan[stage, column], most))
             units[column] += plan[stage, column]
         broken_mw = measure_excess(run.system.limits, stage, units, run.excess_mw[stage])
         if broken_mw > 0:
             _repair_stage(run, plan, stage, broken_mw)
+        # Only a fleet that cannot be feasible is changed, but then to one that is likely to be.
+        if is_screened and shortfall_mw(run.system, run.screening, stage, units, 0.0) > 0:
+            _make_up_shortfall(run, plan, stage, _draw_caution(run))
 
 
 @inner
 def draw_plan(run: Run, plan: Ints) -> None:
     """Fills each stage with random units up to a random reserve margin, and repairs it."""
     units, unit_mw = run.units, run.system.limits.unit_mw
+    caution, spare_share = 0.0, 1.0
+    if run.screening.is_used:  # Its additions need room under the reserve ceiling.
+        caution, spare_share = _draw_caution(run), uniform(run.rng)
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
         excess_mw = run.excess_mw[stage]
         measure_excess(run.system.limits, stage, units, excess_mw)
-        wanted_mw = excess_mw[RESERVE_FLOOR] + _spare_mw(run, stage)
+        wanted_mw = excess_mw[RESERVE_FLOOR] + spare_share * _spare_mw(run, stage)
         for column in range(len(units)):
             plan[stage, column] = 0
         for _ in range(2 * len(units)):
@@ -57,7 +69,7 @@ def draw_plan(run: Run, plan: Ints) -> None:
                 break
             column = below(run.rng, len(units))
             firm_mw = -unit_mw[column, RESERVE_FLOOR]
-            room = run.system.max_builds[stage, column] - plan[stage, column]
+            room = _room(run, plan, stage, column)
             most = int(min(room, wanted_mw / firm_mw + 0.5))
             count = min(most, 1 + below(run.rng, most))
             plan[stage, column] += count
@@ -66,6 +78,14 @@ def draw_plan(run: Run, plan: Ints) -> None:
         broken_mw = measure_excess(run.system.limits, stage, units, excess_mw)
         if broken_mw > 0:
             _repair_stage(run, plan, stage, broken_mw)
+        if run.screening.is_used:
+            _make_up_shortfall(run, plan, stage, caution)
+
+
+@inlined
+def _draw_caution(run: Run) -> float:
+    """Above 0 and without a top, so that some plans are safe however far the screening errs."""
+    return 1e-9 - _USUAL_CAUTION * math.log(1.0 - uniform(run.rng))
 
 
 @inlined
@@ -94,8 +114,20 @@ def _repair_stage(run: Run, plan: Ints, stage: int, broken_mw: float) -> None:
 
 @inlined
 def _can_change(run: Run, plan: Ints, stage: int, column: int, change: int) -> bool:
-    can: bool = 0 <= plan[stage, column] + change <= run.system.max_builds[stage, column]
+    can: bool = -plan[stage, column] <= change <= _room(run, plan, stage, column)
     return can
+
+
+@inlined
+def _room(run: Run, plan: Ints, stage: int, column: int) -> int:
+    in_stage: int = run.system.max_builds[stage, column] - plan[stage, column]
+    return min(in_stage, _total_room(run, column))
+
+
+@inlined
+def _total_room(run: Run, column: int) -> int:
+    room: int = run.system.max_total[column] - run.units[column]
+    return room
 
 
 @inlined
@@ -155,3 +187,68 @@ def _change_earlier(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
                         shift_excess(limits, excess_mw[between], column, change)
                     return True
     return False
+
+
+@inner
+def _make_up_shortfall(run: Run, plan: Ints, stage: int, caution: float) -> None:
+    """Adds units that lessen it, in place of others where the reserve or the mix leaves no room."""
+    limits, excess_mw = run.system.limits, run.excess_mw[stage]
+    short_mw = shortfall_mw(run.system, run.screening, stage, run.units, caution)
+    while short_mw > 0:
+        broken_mw = measure_excess(limits, stage, run.units, excess_mw)
+        has_added = _add_helpful(run, plan, stage, caution, short_mw, broken_mw)
+        for dropped in range(len(run.units)):
+            if not has_added and plan[stage, dropped] > 0:
+                _change_since(run, plan, stage, stage, dropped, -1)
+                has_added = _add_helpful(run, plan, stage, caution, short_mw, broken_mw)
+                if not has_added:
+                    _change_since(run, plan, stage, stage, dropped, 1)
+        if not has_added:
+            return
+        short_mw = shortfall_mw(run.system, run.screening, stage, run.units, caution)
+
+
+@inner
+def _add_helpful(
+    run: Run, plan: Ints, stage: int, caution: float, short_mw: float, broken_mw: float
+) -> bool:
+    """Adds units of a random type, most likely one that helps much for its size."""
+    best, best_gain_mw, best_merit = -1, 0.0, -1.0
+    for column in range(len(run.units)):
+        if _latest_with_room(run, plan, stage, column, 1, broken_mw) < 0:
+            continue
+        run.units[column] += 1
+        gain_mw = short_mw - shortfall_mw(run.system, run.screening, stage, run.units, caution)
+        run.units[column] -= 1
+        merit = gain_mw / run.screening.size_mw[column] * uniform(run.rng)
+        if gain_mw >= min(short_mw, _PROGRESS_MW) and merit > best_merit:
+            best, best_gain_mw, best_merit = column, gain_mw, merit
+    if best < 0:
+        return False
+    count = 1 + int(uniform(run.rng) * min(short_mw / best_gain_mw, run.system.max_total[best]) / 2)
+    while _latest_with_room(run, plan, stage, best, count, broken_mw) < 0:
+        count //= 2
+    earlier = _latest_with_room(run, plan, stage, best, count, broken_mw)
+    _change_since(run, plan, earlier, stage, best, count)
+    return True
+
+
+@inner
+def _latest_with_room(
+    run: Run, plan: Ints, stage: int, column: int, count: int, broken_mw: float
+) -> int:
+    """The last stage that can build these units with no free limit the worse for it, or -1."""
+    for earlier in range(stage, -1, -1):
+        allowed_mw = broken_mw if earlier == stage else 0.0
+        if broken_after(run.system.limits, run.excess_mw[earlier], column, count) > allowed_mw:
+            break
+        if _can_change(run, plan, earlier, column, count):
+            return earlier
+    return -1
+
+
+@inner
+def _change_since(run: Run, plan: Ints, earlier: int, stage: int, column: int, change: int) -> None:
+    _change(run, plan, earlier, column, change)
+    for between in range(earlier, stage + 1):
+        shift_excess(run.system.limits, run.excess_mw[between], column, change)

@@ -1,4 +1,4 @@
-"""What a compiled search is handed, and the only two ways in which it can learn a price."""
+"""What a compiled search is handed, and the only ways in which it can learn a price."""
 
 import math
 from typing import NamedTuple
@@ -8,12 +8,20 @@ from numpy.typing import NDArray
 
 from gep_core.compiled import Floats, Ints, Records, inlined, inner, record
 from gep_core.compiled.simd import prefetch
-from gep_core.model.stage_cost import StageCache, new_stage_cache, prefetch_stage, stage_cost
+from gep_core.model.stage_cost import (
+    StageCache,
+    StageCost,
+    least_co2_t,
+    new_stage_cache,
+    prefetch_stage,
+    stage_cost,
+)
 from gep_core.model.system import System
 from gep_core.search.budget import Budget
 from gep_core.search.evaluation_log import EvaluationLog, charge, log_plan, new_log
 from gep_core.search.population import Score
 from gep_core.search.random_numbers import RandomState, new_random_state
+from gep_core.search.screening import Screening, build_screening
 
 PRICE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
 
@@ -26,6 +34,7 @@ class Run(NamedTuple):
     log: EvaluationLog
     rng: RandomState
     stage_cache: StageCache
+    screening: Screening
     prices: Records
     """Stages priced in this run. A newer one takes the place of an older."""
     keys: NDArray[np.uint64]
@@ -41,11 +50,13 @@ class Run(NamedTuple):
 
 def new_run(system: System, seed: int, budget: Budget) -> Run:
     stages, candidates = system.max_builds.shape
+    screening = build_screening(system)  # Like `system`, it holds no price and is off the clock.
     return Run(
         system=system,
         log=new_log(budget, (stages, candidates)),
         rng=new_random_state(seed),
         stage_cache=new_stage_cache(system),
+        screening=screening,
         prices=np.zeros(1 << _PRICE_BITS, PRICE),
         keys=np.random.PCG64(0).random_raw(candidates + stages) | np.uint64(1),
         units=np.zeros(candidates, np.int64),
@@ -109,6 +120,19 @@ def price_stage(run: Run, stage: int, units: Ints) -> StagePrice:
     return _cached_price(run, stage, units, fleet_key(run, stage, units))
 
 
+@inner
+def simulate_stage(run: Run, stage: int, units: Ints) -> tuple[StageCost, float]:
+    """Also 1/T of an evaluation: all the stage's figures, and its least CO2 if it has a cap."""
+    if not charge(run.log, 1):
+        return StageCost(math.inf, math.inf, math.inf, 1.0, 1.0, math.inf, 0.0), math.inf
+    key = fleet_key(run, stage, units)
+    price = _price_afresh(run, stage, units, key)
+    cap_t = run.system.stages[stage].max_co2_t
+    if cap_t == math.inf or price.co2_t > cap_t + run.system.stages[stage].co2_slack_t:
+        return price, price.co2_t
+    return price, least_co2_t(run.system, run.stage_cache, stage, units)
+
+
 @inlined
 def fleet_key(run: Run, stage: int, units: Ints) -> np.uint64:
     key: np.uint64 = run.keys[len(units) + stage]
@@ -121,12 +145,13 @@ def fleet_key(run: Run, stage: int, units: Ints) -> np.uint64:
 def _cached_price(run: Run, stage: int, units: Ints, key: np.uint64) -> StagePrice:
     kept = run.prices[_slot(key)]
     if kept.key != key:
-        _price_afresh(run, stage, units, kept)
-        kept.key = key
+        _price_afresh(run, stage, units, key)
     return StagePrice(kept.cost, kept.violation, kept.lolp)
 
 
 @inner
-def _price_afresh(run: Run, stage: int, units: Ints, price: Records) -> None:
+def _price_afresh(run: Run, stage: int, units: Ints, key: np.uint64) -> StageCost:
     fresh = stage_cost(run.system, run.stage_cache, stage, units)
-    price.cost, price.violation, price.lolp = fresh.cost, fresh.violation, fresh.lolp
+    kept = run.prices[_slot(key)]
+    kept.key, kept.cost, kept.violation, kept.lolp = key, fresh.cost, fresh.violation, fresh.lolp
+    return fresh

@@ -8,12 +8,15 @@ import pytest
 
 RUNS = """
 from gep_core import load_scenario, solve
-from tests.gep_core.random_scenarios import random_scenario
+from tests.gep_core.random_scenarios import random_real_scenario, random_scenario
 
 for scenario in (load_scenario("hejrati-6"), random_scenario(3)):
     for name in ("hbmo", "ga", "random", "hbmo-memetic"):
         result = solve(scenario, name, evaluations=120)
         print(result.plan, result.cost, result.violation, result.curve.cost)
+for seed in (1, 2):
+    result = solve(random_real_scenario(seed), evaluations=40)
+    print(result.plan, result.cost, result.violation, result.curve.evaluations)
 print(solve(random_scenario(4), "exact").plan)
 """
 

@@ -4,14 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Ints, compiled, inlined
+from gep_core.compiled import Ints, compiled, inlined, inner
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.algorithms.hbmo import Flight, mating_flight
-from gep_core.search.algorithms.memetic.corridor import MOST_AXES
+from gep_core.search.algorithms.memetic.corridor import (
+    MOST_AXES,
+    Corridor,
+    draw_axes,
+    draw_widths,
+    lay_around,
+)
+from gep_core.search.algorithms.memetic.surrogate_worker import (
+    SurrogateWorker,
+    improve_by_surrogate,
+    new_surrogate_worker,
+)
 from gep_core.search.algorithms.memetic.worker import CorridorWorker, improve, new_worker
 from gep_core.search.algorithms.operators import stage_crossover
-from gep_core.search.evaluation_log import end_generation, is_running
+from gep_core.search.evaluation_log import end_generation, is_running, stages_left
 from gep_core.search.parameters import Number, Params
 from gep_core.search.population import (
     Population,
@@ -76,6 +87,11 @@ QUEEN, BROOD = 0, 1
 _NARROW_AXES, _FEWEST_WIDE_AXES = 3, 5
 _MOST_FLEETS = 2_000_000
 """In all the stages of a corridor, which then takes about 100 MB."""
+_USUAL_FEEDING = 8
+"""Beyond the paper's model, a barren generation counts once for so many evaluations in feeding.
+
+Stages there can cost a thousand times as much, and a long feeding has tried as much as many short.
+"""
 
 
 class MemeticSettings(NamedTuple):
@@ -94,29 +110,31 @@ class MemeticColony(NamedTuple):
     flight: Flight
     spermatheca: Ints
     fed_plan: Ints
+    worker: CorridorWorker
+    surrogate_worker: SurrogateWorker
 
 
 def search(problem: Problem, params: Params) -> None:
-    most_cells = _MOST_FLEETS // problem.shape[0]
+    run, most_cells = problem._run, _MOST_FLEETS // problem.shape[0]
     sizes = {key: min(int(params[key]), most_cells) for key in ("narrow_cells", "wide_cells")}
     settings = MemeticSettings._make((params | sizes)[key] for key in MemeticSettings._fields)
     drones = new_population(params["drones"], problem.shape)
+    worker = new_worker(run.system, max(sizes.values()), problem.budget, params)
     colony = MemeticColony(
         bees=new_population(2, problem.shape),
         drones=drones,
         flight=Flight(speed_decay=0.96, energy_drop=0.06, distances=np.zeros(len(drones.plans))),
         spermatheca=np.zeros(len(drones.plans), np.int64),
         fed_plan=np.zeros(problem.shape, np.int64),
+        worker=worker,
+        surrogate_worker=new_surrogate_worker(run, worker),
     )
-    worker = new_worker(problem._run.system, max(sizes.values()), problem.budget, params)
-    _run_generations(problem._run, colony, worker, settings)
+    _run_generations(run, colony, settings)
 
 
 @compiled
-def _run_generations(
-    run: Run, colony: MemeticColony, worker: CorridorWorker, settings: MemeticSettings
-) -> None:
-    run, colony, worker = by_address(run), by_address(colony), by_address(worker)
+def _run_generations(run: Run, colony: MemeticColony, settings: MemeticSettings) -> None:
+    run, colony = by_address(run), by_address(colony)
     bees, drones = colony.bees, colony.drones
     stalled = 0
     while is_running(run.log) and stalled < settings.barren_generations:
@@ -128,6 +146,7 @@ def _run_generations(
         matings = mating_flight(
             run.rng, colony.flight, score_of(bees, QUEEN), drones, colony.spermatheca
         )
+        stages_before = stages_left(run.log)
         for turn in range(1 + settings.broods):
             copy_individual(bees, QUEEN, bees, BROOD)  # The first turn feeds the queen's own plan.
             if turn > 0 and matings > 0:
@@ -135,11 +154,14 @@ def _run_generations(
                 stage_crossover(run.rng, bees.plans[BROOD], father)
                 repair(run, bees.plans[BROOD])
                 set_score(bees, BROOD, price_plan(run, bees.plans[BROOD]))
-            _feed(run, colony, worker, settings)
+            _feed(run, colony, settings)
             _crown_if_better(bees, BROOD, bees)
         after = score_of(bees, QUEEN)
+        evaluations = (stages_before - stages_left(run.log)) // len(run.system.stages)
+        stalled += max(1, evaluations // _USUAL_FEEDING) if run.system.is_extended else 1
         # A colony that has no feasible plan yet does not give up.
-        stalled = 0 if is_better(after, before) or after.violation > 0 else stalled + 1
+        if is_better(after, before) or after.violation > 0:
+            stalled = 0
         end_generation(run.log)
 
 
@@ -150,26 +172,35 @@ def _crown_if_better(population: Population, index: int, bees: Population) -> No
 
 
 @inlined
-def _feed(
-    run: Run, colony: MemeticColony, worker: CorridorWorker, settings: MemeticSettings
-) -> None:
+def _feed(run: Run, colony: MemeticColony, settings: MemeticSettings) -> None:
     """Moves the brood to the best plan of one random corridor after another."""
     bees, plan = colony.bees, colony.fed_plan
-    candidates = plan.shape[1]
     failures = 0
-    while failures < settings.patience * candidates and is_running(run.log):
+    while failures < settings.patience * plan.shape[1] and is_running(run.log):
         failures += 1
-        axes, cells = _NARROW_AXES, settings.narrow_cells
-        if uniform(run.rng) < settings.wide_share:
-            axes = _FEWEST_WIDE_AXES + below(run.rng, MOST_AXES + 1 - _FEWEST_WIDE_AXES)
-            cells = settings.wide_cells
         copy_plan(bees.plans[BROOD], plan)
-        if improve(run, worker, plan, min(axes, candidates), cells):
+        _lay_corridor(run, colony.worker.corridor, plan, settings)
+        if (
+            improve_by_surrogate(run, colony.worker, colony.surrogate_worker, plan)
+            if run.system.is_extended
+            else improve(run, colony.worker, plan)
+        ):
             score = price_plan(run, plan)
             if is_better(score, score_of(bees, BROOD)):
                 copy_plan(plan, bees.plans[BROOD])
                 set_score(bees, BROOD, score)
                 failures = 0
+
+
+@inner
+def _lay_corridor(run: Run, corridor: Corridor, plan: Ints, settings: MemeticSettings) -> None:
+    axes, cells = _NARROW_AXES, settings.narrow_cells
+    if uniform(run.rng) < settings.wide_share:
+        axes = _FEWEST_WIDE_AXES + below(run.rng, MOST_AXES + 1 - _FEWEST_WIDE_AXES)
+        cells = settings.wide_cells
+    draw_axes(run.rng, corridor, plan, min(axes, plan.shape[1]))
+    draw_widths(run.rng, corridor, run.system.limits, run.system.max_builds, cells)
+    lay_around(run.rng, corridor, plan, run.system.limits, run.keys)
 
 
 ALGORITHM = Algorithm(

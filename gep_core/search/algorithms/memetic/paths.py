@@ -31,7 +31,8 @@ def new_paths(stages: int, most_cells: int) -> Paths:
 
 
 @inner
-def sweep_forward(corridor: Corridor, max_builds: Ints, paths: Paths) -> None:
+def has_cheaper_path(corridor: Corridor, max_builds: Ints, paths: Paths) -> bool:
+    """Sweeps forward. Costs count from the plan's own, so a cheaper path sums below 0."""
     cells = cell_count(corridor)
     for stage in range(len(max_builds)):
         reached = paths.cost_so_far[stage, :cells]
@@ -44,6 +45,8 @@ def sweep_forward(corridor: Corridor, max_builds: Ints, paths: Paths) -> None:
         cost = paths.cost[stage]
         for cell in range(cells):
             reached[cell] += cost[cell]
+    least: float = paths.cost_so_far[len(max_builds) - 1, _cheapest_end(corridor, paths)]
+    return least < 0
 
 
 @inner
@@ -116,7 +119,7 @@ def _can_follow(corridor: Corridor, max_builds: Ints, stage: int, before: int, c
 
 
 @inner
-def cheapest_end(corridor: Corridor, paths: Paths) -> int:
+def _cheapest_end(corridor: Corridor, paths: Paths) -> int:
     ends, best = paths.cost_so_far[len(paths.cost) - 1], 0
     for cell in range(cell_count(corridor)):
         if ends[cell] < ends[best]:
@@ -125,8 +128,9 @@ def cheapest_end(corridor: Corridor, paths: Paths) -> int:
 
 
 @inner
-def trace_back(corridor: Corridor, max_builds: Ints, paths: Paths, cell: int, plan: Ints) -> None:
-    """Rewrites the plan that the corridor lies around as the cheapest path to this last cell."""
+def trace_back(corridor: Corridor, max_builds: Ints, paths: Paths, plan: Ints) -> None:
+    """Rewrites the plan that the corridor lies around as the cheapest path."""
+    cell = _cheapest_end(corridor, paths)
     for stage in range(len(plan) - 1, -1, -1):
         best, least = -1, math.inf
         for before in range(cell_count(corridor) if stage > 0 else 0):

@@ -9,9 +9,6 @@ from gep_core.model.system import System
 from gep_core.search.algorithms.memetic.corridor import (
     Corridor,
     cell_count,
-    draw_axes,
-    draw_widths,
-    lay_around,
     new_corridor,
     units_in,
 )
@@ -38,10 +35,9 @@ from gep_core.search.algorithms.memetic.fleet_prices import (
 )
 from gep_core.search.algorithms.memetic.paths import (
     Paths,
-    cheapest_end,
+    has_cheaper_path,
     new_paths,
     sweep_backward,
-    sweep_forward,
     trace_back,
 )
 from gep_core.search.parameters import Params
@@ -49,7 +45,7 @@ from gep_core.search.random_numbers import below
 from gep_core.search.run import Run
 
 _SAMPLES_PER_TERM = 1.5
-_BROKEN_STAGE_PENALTY = 1e3
+BROKEN_STAGE_PENALTY = 1e3
 """Times the cost of the plan and of a unit of each type: a path that mends a stage always wins."""
 
 
@@ -74,22 +70,19 @@ def new_worker(system: System, most_cells: int, evaluations: int, params: Params
         rounds=int(params["rounds"]),
         batch=min(int(params["batch"]), most_cells),
         optimism=float(params["optimism"]),
-        least_penalty=1.0 + _BROKEN_STAGE_PENALTY * float(abs(system.unit_cost).sum()),
+        least_penalty=1.0 + BROKEN_STAGE_PENALTY * float(abs(system.unit_cost).sum()),
     )
 
 
 @inner
-def improve(run: Run, worker: CorridorWorker, plan: Ints, axes: int, cells: int) -> bool:
-    """Rewrites the plan if a random corridor of this size around it holds a better one."""
+def improve(run: Run, worker: CorridorWorker, plan: Ints) -> bool:
+    """Rewrites the plan if the corridor that lies around it holds a better one."""
     corridor, paths, max_builds = worker.corridor, worker.paths, run.system.max_builds
-    draw_axes(run.rng, corridor, plan, axes)
-    draw_widths(run.rng, corridor, run.system.limits, max_builds, cells)
-    lay_around(run.rng, corridor, plan, run.system.limits, run.keys)
     penalty = worker.least_penalty
     for stage in range(len(plan)):
         if not list_fleets(run, corridor, worker.prices, stage):
             return False
-        penalty += _BROKEN_STAGE_PENALTY * abs(worker.prices.fleets[stage, 0].cost)
+        penalty += BROKEN_STAGE_PENALTY * abs(worker.prices.fleets[stage, 0].cost)
     write_terms(corridor, worker.fit)
     for stage in range(len(plan)):
         _sample(run, worker, stage)
@@ -97,8 +90,7 @@ def improve(run: Run, worker: CorridorWorker, plan: Ints, axes: int, cells: int)
         for stage in range(len(plan)):
             _write_known_costs(run, worker, stage, penalty)
             _write_estimated_costs(worker, stage, risk_of(run.system.max_lolp))
-        sweep_forward(corridor, max_builds, paths)
-        if paths.cost_so_far[len(plan) - 1, cheapest_end(corridor, paths)] >= 0:
+        if not has_cheaper_path(corridor, max_builds, paths):
             return False
         sweep_backward(corridor, max_builds, paths)
         priced = 0
@@ -108,11 +100,9 @@ def improve(run: Run, worker: CorridorWorker, plan: Ints, axes: int, cells: int)
             break
     for stage in range(len(plan)):
         _write_known_costs(run, worker, stage, penalty)
-    sweep_forward(corridor, max_builds, paths)
-    end = cheapest_end(corridor, paths)
-    if paths.cost_so_far[len(plan) - 1, end] >= 0:
+    if not has_cheaper_path(corridor, max_builds, paths):
         return False
-    trace_back(corridor, max_builds, paths, end, plan)
+    trace_back(corridor, max_builds, paths, plan)
     return True
 
 

@@ -1,0 +1,104 @@
+"""The searches and their repair on systems with seasons, water, stores and policy limits."""
+
+import numpy as np
+import pytest
+
+from gep_core import load_scenario, solve
+from gep_core.model.system import system_of
+from tests.gep_core.random_scenarios import edited, random_builds, random_real_scenario
+from tests.gep_core.test_algorithms import ANNEAL, SEARCHES
+from tests.gep_core.test_search_pricing import problem_of
+
+EVERY_SEARCH = [*SEARCHES, "pymoo-ga", "pymoo-de", "pymoo-pso", pytest.param(ANNEAL, id="anneal")]
+MEMETIC = "hbmo-memetic"
+
+
+@pytest.mark.parametrize("algorithm", EVERY_SEARCH)
+@pytest.mark.parametrize(("name", "evaluations"), [("valley", 300), ("sunbelt", 10), ("fjord", 10)])
+def test_every_search_ends_feasible_on_the_built_in_systems(name, evaluations, algorithm):
+    assert solve(load_scenario(name), algorithm, evaluations=evaluations).feasible
+
+
+def test_first_random_plans_on_ercot_hold_a_feasible_one(shared):
+    """HBMO, the GA and the memetic search all start with more random plans than these."""
+    scenario = load_scenario(shared / "reference" / "real" / "ercot-24.toml")
+    assert all(solve(scenario, "random", seed=seed, evaluations=10).feasible for seed in range(5))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_memetic_search_reaches_the_proven_optimum_of_valley(seed):
+    found = solve(load_scenario("valley"), MEMETIC, seed=seed)
+    assert found.cost == pytest.approx(2_868_132_885.25901, rel=1e-9)
+
+
+def test_memetic_search_reaches_the_proven_optimum_of_gmlc_storage(shared):
+    found = solve(load_scenario(shared / "reference" / "real" / "gmlc-storage.toml"), MEMETIC)
+    assert found.plan == ((0, 0, 1, 0), (0, 1, 1, 0), (1, 1, 1, 0))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_memetic_search_solves_small_random_real_systems(seed):
+    scenario = random_real_scenario(seed)
+    found, proven = (solve(scenario, name, evaluations=2000) for name in (MEMETIC, "exact"))
+    assert found.cost == (pytest.approx(proven.cost) if proven.feasible else None)
+
+
+def test_memetic_search_far_outdoes_the_ga_with_few_evaluations():
+    scenario = load_scenario("fjord")
+    memetic, ga = (solve(scenario, name, evaluations=150).cost for name in (MEMETIC, "ga"))
+    assert memetic < 0.99 * ga
+
+
+@pytest.mark.parametrize("evaluations", [1, 21, 22, 23, 60])
+def test_memetic_search_pays_for_its_stages_and_repeats_from_its_seed(evaluations):
+    scenario = load_scenario("valley")
+    first, _, again = (
+        solve(scenario, MEMETIC, seed=seed, evaluations=evaluations) for seed in (5, 6, 5)
+    )
+    assert first.evaluations == evaluations
+    assert (first.plan, first.curve.evaluations) == (again.plan, again.curve.evaluations)
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [{"max_co2_t": 2.5e6}, {"min_renewable_share": 0.3}, {"max_unserved_share": 1e-4}],
+    ids=str,
+)
+def test_repair_builds_toward_a_limit_that_needs_the_simulation(limit):
+    others = dict.fromkeys(["max_lolp", "max_co2_t", "min_renewable_share", "max_unserved_share"])
+    limits = others | {"reserve_margin": [-1, np.inf]} | limit
+    problem = problem_of(edited(load_scenario("valley"), limits=limits))
+    nothing = np.zeros(problem.shape, int)
+    repaired = [problem.repair(nothing) for _ in range(100)]
+    drawn = [problem.random_plan() for _ in range(100)]
+    assert problem.evaluations == 0
+    before = problem.evaluate(nothing).violation
+    assert np.median(problem.evaluate_many(repaired)[:, 0]) < before / 4
+    assert (problem.evaluate_many(drawn)[:, 0] == 0).mean() > 0.25
+
+
+def test_repair_and_random_plans_keep_max_total():
+    scenario = load_scenario("valley")
+    problem = problem_of(scenario)
+    plans = [problem.repair(problem.max_builds), *(problem.random_plan() for _ in range(200))]
+    assert (problem.max_builds.sum(axis=0) > system_of(scenario).max_total).any()
+    assert (np.sum(plans, axis=1) <= system_of(scenario).max_total).all()
+
+
+def test_repair_leaves_feasible_plans_alone():
+    checked = 0
+    for scenario in map(random_real_scenario, range(150)):
+        problem = problem_of(scenario)
+        plans = [random_builds(scenario, draw).clip(0, problem.max_builds) for draw in range(20)]
+        for plan, (violation, _) in zip(plans, problem.evaluate_many(plans), strict=True):
+            if violation == 0:
+                assert problem.repair(plan).tolist() == plan.tolist(), scenario.name
+                checked += 1
+    assert checked > 200
+
+
+def test_memetic_workers_mend_an_infeasible_plan():
+    scenario, one_drone = load_scenario("valley"), {"drones": 1, "broods": 0}
+    runs = [solve(scenario, seed=seed, params=one_drone, generations=1) for seed in range(12)]
+    assert all(run.feasible for run in runs)
+    assert sum(run.curve.evaluations[0] > 1 for run in runs) >= 4
