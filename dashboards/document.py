@@ -1,7 +1,7 @@
 """What a report is made of. Every string is plain text; the writers escape it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +71,10 @@ class VerdictText:
     sentences: Sequence[str]
     warnings: Sequence[str]
     unfinished: str | None
+    winner: str | None
+    pairs: Sequence[Mapping[str, object]]
+    equal_cpu_time: Mapping[str, object]
+    """Its own `winner` and `pairs`. These three are for programs; the sentences say the same."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A table as CSV or LaTeX, in which no text can pass for a formula or a command."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
@@ -19,6 +20,12 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 
 MOST_ROWS_ON_A_PAGE = 20
+LONGEST_UNWRAPPED = 24
+LETTERS_IN_A_LINE = 68
+LETTERS_BETWEEN_COLUMNS = 2.5
+NARROWEST_SHARE = 0.2
+_LONG_WORD = re.compile(r"(\S{13,})")
+_PIECE = re.compile(r"[^,=+_]{0,25}(?:[,=+_]|$)|.{12}")
 
 ESCAPES = str.maketrans(
     {letter: f"\\{letter}" for letter in "&%$#_{}"}
@@ -40,7 +47,8 @@ def as_latex(table: ReportTable) -> str:
     rows = table.rows
     is_long = len(rows) > MOST_ROWS_ON_A_PAGE
     environment = "longtable" if is_long else "tabular"
-    alignment = "".join(map(_alignment, table.columns))
+    widths = _widths(table.columns)
+    alignment = "".join(map(_alignment, table.columns, widths))
     lines = [
         f"% {printable(table.title)}. {printable(table.note)}",
         *([r"% Needs \usepackage{longtable}."] if is_long else []),
@@ -48,25 +56,51 @@ def as_latex(table: ReportTable) -> str:
         r"\hline",
         _line(_escaped(column.heading) for column in table.columns),
         r"\hline\endhead" if is_long else r"\hline",
-        *(_line(map(_cell, row)) for row in rows),
+        *(_line(map(_cell, row, widths)) for row in rows),
         r"\hline",
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _alignment(column: ReportColumn) -> str:
-    if column.numeric:
-        return "r"
-    is_prose = any(len(cell.text) > 60 and " " in cell.text for cell in column.cells)
-    return r"p{0.6\linewidth}" if is_prose else "l"
+def _widths(columns: Sequence[ReportColumn]) -> list[float | None]:
+    """Shares of the line for the columns of long text, which divide what the others leave."""
+    lengths = [max(map(len, [column.heading, *_lines(column)])) for column in columns]
+    is_long = [
+        not column.numeric and length > LONGEST_UNWRAPPED
+        for column, length in zip(columns, lengths, strict=True)
+    ]
+    taken = sum(0 if long else length for length, long in zip(lengths, is_long, strict=True))
+    left = 1 - (taken + LETTERS_BETWEEN_COLUMNS * len(columns)) / LETTERS_IN_A_LINE
+    width = max(left / max(sum(is_long), 1), NARROWEST_SHARE)
+    return [width if long else None for long in is_long]
+
+
+def _lines(column: ReportColumn) -> Iterator[str]:
+    for cell in column.cells:
+        yield from (cell.text, cell.interval)
+
+
+def _alignment(column: ReportColumn, width: float | None) -> str:
+    if width:
+        return rf"p{{{width:.2f}\linewidth}}"
+    return "r" if column.numeric else "l"
 
 
 def _escaped(text: str) -> str:
     return printable(text).translate(ESCAPES)
 
 
-def _cell(cell: ReportCell) -> str:
+def _breakable(text: str) -> str:
+    """TeX breaks lines at spaces, and a grid's label has none."""
+    parts = _LONG_WORD.split(printable(text))
+    pieces = (_PIECE.findall(part) if place % 2 else [part] for place, part in enumerate(parts))
+    return "".join(r"\allowbreak{}".join(map(_escaped, filter(None, word))) for word in pieces)
+
+
+def _cell(cell: ReportCell, width: float | None) -> str:
+    if width:
+        return rf"\parbox[t]{{\linewidth}}{{\raggedright {_breakable(cell.text)}\strut}}"
     if not cell.interval:
         return _escaped(cell.text)
     # With even spacing, an interval seems to belong to the figure below it.

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ RESULT = TypeAdapter(Result)
 CURVE = TypeAdapter(Curve)
 FAILURE = TypeAdapter(Failure)
 
-_PLACE = "phase DESC, algorithm, trial, variant, scenario, seed"
+_PLACE = "phase DESC, algorithm, trial, variant, place(phase, scenario), scenario, seed"
 
 
 class LedgerView:
@@ -43,6 +44,8 @@ class LedgerView:
         self.revision: int = row["revision"]
         """Rises whenever the sweep file changes or runs leave the sweep."""
         self.sweep = SweepRecord.model_validate_json(row["record"])
+        places = cache(self.sweep.places)
+        connection.create_function("place", 2, lambda phase, name: places(phase).get(name))
         self.state: State = (
             "finished" if row["finished"] else "running" if is_running else "stopped"
         )

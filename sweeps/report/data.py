@@ -18,7 +18,7 @@ from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
 from sweeps.statistics.comparison import ComparisonStatistics
-from sweeps.statistics.ranking import TOLERANCE
+from sweeps.statistics.signed_ranks import TOLERANCE
 from sweeps.sweep_file.records import SweepRecord, Variant
 
 COLUMNS = (
@@ -100,7 +100,7 @@ class SweepData:
     def comparison(self) -> ComparisonStatistics | None:
         """Without twins: their runs are the same runs, and would count twice."""
         distinct = self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.twins)]
-        return None if distinct.empty else ComparisonStatistics(distinct)
+        return None if distinct.empty else ComparisonStatistics(distinct, self.sweep.margin)
 
     @cached_property
     def looks(self) -> Looks:
@@ -188,7 +188,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     Rows and ties go by the sweep file's order, so that nothing depends on when a run ended.
     """
     place_of_label = {label: place for place, label in enumerate(labels)}
-    place_of_scenario = {one.name: place for place, one in enumerate(view.sweep.scenarios)}
+    place_of_scenario = view.sweep.places("compare")
     rows = []
     cheapest: dict[str, RunRecord] = {}
     merits: dict[str, tuple[float, int, int]] = {}

@@ -43,7 +43,8 @@ def _ranks(comparison: ComparisonStatistics) -> pd.DataFrame:
 Makers = dict[str, Callable[[ComparisonStatistics], pd.DataFrame]]
 
 TESTS: Makers = {
-    "overall": lambda comparison: comparison.overall,
+    "overall": lambda comparison: comparison.at_equal_budget.overall,
+    "equal_cpu_time": lambda comparison: comparison.at_equal_time.overall,
     "pairs": lambda comparison: comparison.pairs,
     "ranks": _ranks,
 }

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sweeps.statistics.ranking import FloatArray, excess, solvable
+from sweeps.statistics.ranking import excess, solvable
+from sweeps.statistics.signed_ranks import FloatArray
 
 Clock = Literal["evaluations", "cpu_seconds"]
 CLOCKS: tuple[Clock, ...] = ("evaluations", "cpu_seconds")

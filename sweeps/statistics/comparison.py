@@ -7,15 +7,32 @@ import pandas as pd
 
 from sweeps.statistics import anytime, ranking
 from sweeps.statistics.friedman import Friedman, friedman
-from sweeps.statistics.overall import Verdict, compare_overall, decide
-from sweeps.statistics.pairs import compare_pairs
+from sweeps.statistics.overall import OverallPair, compare_overall, overall_frame
+from sweeps.statistics.pairs import ScenarioTest, compare_pairs, pairs_frame
+from sweeps.statistics.samples import draw_samples
 from sweeps.statistics.summary import summarise
+from sweeps.statistics.winner import Verdict, decide
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The tests at equal evaluations, or those at equal CPU time."""
+
+    tests: list[ScenarioTest]
+    pairs: list[OverallPair]
+    verdict: Verdict
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        return overall_frame(self.pairs, self.tests)
 
 
 @dataclass(frozen=True)
 class ComparisonStatistics:
     runs: pd.DataFrame
     """At least one run, with the columns that this package's docstring lists."""
+    margin: float = 0.0
+    """The share of cost that does not matter."""
 
     @cached_property
     def standing(self) -> list[str]:
@@ -26,16 +43,30 @@ class ComparisonStatistics:
         return summarise(self.runs)
 
     @cached_property
-    def pairs(self) -> pd.DataFrame:
-        return compare_pairs(self.runs, self.standing)
+    def at_equal_budget(self) -> Judgement:
+        return self._judge(self.runs, at_equal_time=False)
 
     @cached_property
-    def overall(self) -> pd.DataFrame:
-        return compare_overall(self.pairs, self.standing)
+    def at_equal_time(self) -> Judgement:
+        return self._judge(self.runs, at_equal_time=True)
 
-    @cached_property
+    def _judge(self, runs: pd.DataFrame, *, at_equal_time: bool) -> Judgement:
+        samples = draw_samples(runs, self.standing, at_equal_time=at_equal_time)
+        tests = compare_pairs(samples, len(self.standing))
+        pairs = compare_overall(tests, self.standing, self.margin)
+        return Judgement(tests, pairs, decide(runs, self.standing, pairs))
+
+    @property
     def verdict(self) -> Verdict:
-        return decide(self.runs, self.standing, self.overall)
+        return self.at_equal_budget.verdict
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return pairs_frame(self.at_equal_budget.tests)
+
+    @cached_property
+    def mean_cpu_seconds(self) -> pd.Series:
+        return self.runs.groupby("label")["cpu_seconds"].mean()
 
     @cached_property
     def ranks(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy import stats
 
-from sweeps.statistics.intervals import LEVEL
+from sweeps.statistics.signed_ranks import LEVEL
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-from sweeps.statistics.ranking import FloatArray
-
-LEVEL = 0.05
-"""Of every test; intervals cover 1 - LEVEL."""
+from sweeps.statistics.signed_ranks import LEVEL, FloatArray
 
 
 class Estimate(NamedTuple):
@@ -30,7 +27,7 @@ def mean(sample: FloatArray, floor: float = math.nan) -> Estimate:
     value = float(sample.mean())
     if len(sample) == 1:
         return Estimate(value)
-    half_width = _t_quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
+    half_width = t_quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
     return Estimate(
         value, float(np.fmax(value - half_width, min(floor, value))), value + half_width
     )
@@ -56,7 +53,7 @@ def share(count: int, total: int) -> Estimate:
 
 
 @cache
-def _t_quantile(degrees_of_freedom: int) -> float:
+def t_quantile(degrees_of_freedom: int) -> float:
     return float(stats.t.ppf(1 - LEVEL / 2, degrees_of_freedom))
 
 

@@ -1,135 +1,198 @@
-"""Weigh each pair of variants over the whole sweep, and name the winner if there is one."""
+"""Weigh each pair of variants over the whole sweep."""
 
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist, fmean
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from sweeps.statistics.intervals import LEVEL, median
-from sweeps.statistics.rank_tests import (
-    corrected,
-    direction,
-    signed_rank_p_values,
-    smallest_p_value,
-)
+from sweeps.statistics.corrections import corrected, sample_needed
+from sweeps.statistics.intervals import Estimate, median
+from sweeps.statistics.pairs import ScenarioTest
+from sweeps.statistics.samples import PairedSample, Sample
+from sweeps.statistics.signed_ranks import LEVEL, TOLERANCE
+from sweeps.statistics.stratified import StratifiedTest, mean_saving, stratified_test
 
-VerdictKind = Literal[
-    "no plan", "one variant", "no pairs", "all tie", "too few seeds", "winner", "depends", "open"
-]
+PairVerdict = Literal["better", "worse", "tie", "equivalent", "mixed", "undecided"]
+
+POWER = 0.8
+"""The chance of a decision that `seeds_needed` aims for."""
+LEAST_LEAD = 0.1
+"""In standard errors. No lead at all would ask for endless seeds."""
 
 COLUMNS = (
     *("label", "rival", "scenarios", "better_on", "tie_on", "worse_on"),
     *("saving", "least_saving", "most_saving", "a_measure", "p_overall", "verdict"),
+    *("mean_saving", "mean_saving_low", "mean_saving_high", "seeds_needed", "paired"),
 )
 
 
 @dataclass(frozen=True)
-class Verdict:
-    outcome: VerdictKind
-    leader: str
-    rivals: pd.DataFrame
-    """The leader's rows of the overall table, nearest rival first."""
-    seeds: int
-    seeds_needed: int
+class OverallPair:
+    """All is seen from `label`'s side."""
 
-    @property
-    def is_shared(self) -> bool:
-        """The leader beats every rival but those that reach its very cost on every seed."""
-        return self.outcome == "open" and self.against("undecided").empty
+    label: str
+    rival: str
+    scenarios: int
+    runs: int
+    is_paired: bool
+    p_value: float
+    """Corrected for the number of pairs."""
+    saving: Estimate
+    ahead_on: list[str]
+    behind_on: list[str]
+    """The scenarios whose own test holds after correction for their number too."""
+    without_plan: int
+    rival_without_plan: int
+    """Runs. Of paired ones, only those whose partner has a plan."""
+    verdict: PairVerdict = "undecided"
+    seeds_needed: int | None = None
+    """On each scenario, in all; only for an undecided pair."""
 
-    def against(self, *verdicts: str) -> pd.DataFrame:
-        return self.rivals[self.rivals["verdict"].isin(verdicts)]
+    def seen_from(self, label: str) -> "OverallPair":
+        if label == self.label:
+            return self
+        opposites: dict[str, PairVerdict] = {"better": "worse", "worse": "better"}
+        value, low, high = self.saving
+        return replace(
+            self,
+            label=self.rival,
+            rival=self.label,
+            saving=Estimate(0.0 - value, 0.0 - high, 0.0 - low),
+            ahead_on=self.behind_on,
+            behind_on=self.ahead_on,
+            without_plan=self.rival_without_plan,
+            rival_without_plan=self.without_plan,
+            verdict=opposites.get(self.verdict, self.verdict),
+        )
 
 
-def compare_overall(pairs: pd.DataFrame, standing: list[str]) -> pd.DataFrame:
-    """One row for each pair. Seeds of different scenarios are never pooled.
-
-    There are two tests: clear wins within scenarios, corrected for the number of scenarios by
-    Simes' rule, and a steady lead from scenario to scenario. Where the sweep is large enough for
-    both, each gets half of the level.
-    """
-    if pairs.empty:
-        return pd.DataFrame(columns=COLUMNS)
+def compare_overall(
+    tests: Sequence[ScenarioTest], standing: Sequence[str], margin: float
+) -> list[OverallPair]:
+    """In the order of the standing. `margin` is the share of cost that does not matter."""
+    by_pair = _by_pair(tests)
     place = {label: position for position, label in enumerate(standing)}
-    by_places = pairs.groupby([pairs["label"].map(place), pairs["rival"].map(place)])
-    groups = [group for _, group in by_places]
-    # Rounding keeps leads of equal size tied, whichever their sign.
-    leads = [np.round(group["a_measure"].to_numpy() - 0.5, 12) for group in groups]
-    [p_across] = corrected([signed_rank_p_values(leads)], math.comb(len(standing), 2))
-    needed = sample_needed(len(standing))
-    use_across = pairs["scenario"].nunique() >= needed
-    use_within = pairs["seeds"].max() >= needed or not use_across
-    rows = []
-    for group, lead, p_value in zip(groups, leads, p_across, strict=True):
-        tests = []
-        if use_within:
-            tests.append(_within_scenarios(group))
-        if use_across:
-            tests.append((p_value, direction(lead)))
-        p_least, leaning = min(tests)
-        rows.append(_row(group, min(1.0, p_least * len(tests)), leaning))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    groups = [by_pair[key] for key in sorted(by_pair, key=lambda key: [*map(place.get, key)])]
+    stratified = [stratified_test([test.sample for test in group]) for group in groups]
+    p_values = np.array([test.p_value for test in stratified])
+    p_values = corrected(p_values, math.comb(len(standing), 2))
+    pairs = []
+    for group, test, p_value in zip(groups, stratified, p_values.tolist(), strict=True):
+        samples = [one.sample for one in group]
+        pair = _describe(group, p_value)
+        has_enough_seeds = test.seeds >= sample_needed(len(standing))
+        pair = replace(pair, verdict=_verdict(pair, samples, test.z, margin, has_enough_seeds))
+        if pair.verdict == "undecided":
+            pair = replace(pair, seeds_needed=_seeds_needed(pair, test, margin, len(standing)))
+        pairs.append(pair)
+    return pairs
 
 
-def sample_needed(variant_count: int) -> int:
-    """The fewest seeds, or scenarios, on which a test can pass the correction for all pairs."""
-    size = 1
-    while smallest_p_value(size) * math.comb(variant_count, 2) > LEVEL:
-        size += 1
-    return size
+def _by_pair(tests: Sequence[ScenarioTest]) -> dict[tuple[str, str], list[ScenarioTest]]:
+    groups = defaultdict(list)
+    for test in tests:
+        groups[test.sample.label, test.sample.rival].append(test)
+    return groups
 
 
-def decide(runs: pd.DataFrame, standing: list[str], overall: pd.DataFrame) -> Verdict:
-    """A winner is better than every rival overall, and worse than none on any scenario."""
-    leader, *others = standing
-    rivals = overall[overall["label"] == leader]
-    seeds = int(runs.groupby(["scenario", "label"]).size().max())
-    needed = sample_needed(len(standing))
-    outcome: VerdictKind
-    if np.isinf(runs["cost"]).all():
-        outcome = "no plan"
-    elif not others:
-        outcome = "one variant"
-    elif len(rivals) < len(others):
-        outcome = "no pairs"
-    elif (overall["verdict"] == "tie").all():
-        outcome = "all tie"
-    elif max(seeds, overall["scenarios"].max()) < needed:
-        outcome = "too few seeds"
-    elif rivals["verdict"].isin(["mixed", "worse"]).any():
-        outcome = "depends"
-    else:
-        outcome = "winner" if (rivals["verdict"] == "better").all() else "open"
-    return Verdict(outcome, leader, rivals, seeds, needed)
-
-
-def _within_scenarios(group: pd.DataFrame) -> tuple[float, float]:
-    """Simes' p-value that the pair differs somewhere, and the side that wins more scenarios."""
-    p_value = float(stats.false_discovery_control(group["p_holm"].to_numpy()).min())
-    verdicts = group["verdict"].to_numpy()
-    return p_value, float((verdicts == "better").sum() - (verdicts == "worse").sum())
-
-
-def _row(group: pd.DataFrame, p_overall: float, leaning: float) -> tuple[object, ...]:
-    better_on, tie_on, worse_on = (
-        int((group["verdict"] == verdict).sum()) for verdict in ("better", "tie", "worse")
+def _describe(tests: Sequence[ScenarioTest], p_value: float) -> OverallPair:
+    samples = [test.sample for test in tests]
+    is_clear = corrected(np.array([test.p_holm for test in tests]), len(tests)) <= LEVEL
+    clear = [sample for sample, holds in zip(samples, is_clear, strict=True) if holds]
+    lacks = [_runs_without_plan(sample) for sample in samples]
+    return OverallPair(
+        label=samples[0].label,
+        rival=samples[0].rival,
+        scenarios=len(samples),
+        runs=sum(sample.size for sample in samples),
+        is_paired=all(isinstance(sample, PairedSample) for sample in samples),
+        p_value=p_value,
+        saving=mean_saving(samples),
+        ahead_on=[sample.scenario for sample in clear if sample.lead > 0],
+        behind_on=[sample.scenario for sample in clear if sample.lead < 0],
+        without_plan=sum(ours for ours, _ in lacks),
+        rival_without_plan=sum(theirs for _, theirs in lacks),
     )
-    savings = group["saving"].to_numpy()
-    if tie_on == len(group):
-        verdict = "tie"
-    elif p_overall > LEVEL:
-        verdict = "undecided"
-    elif leaning > 0 and not worse_on:
-        verdict = "better"
-    elif leaning < 0 and not better_on:
-        verdict = "worse"
-    else:
-        verdict = "mixed"
+
+
+def _runs_without_plan(sample: Sample) -> tuple[int, int]:
+    ours, theirs = np.isinf(sample.costs), np.isinf(sample.rival_costs)
+    both = np.count_nonzero(ours & theirs) if isinstance(sample, PairedSample) else 0
+    return int(np.count_nonzero(ours) - both), int(np.count_nonzero(theirs) - both)
+
+
+def _verdict(
+    pair: OverallPair, samples: Sequence[Sample], z: float, margin: float, has_enough_seeds: bool
+) -> PairVerdict:
+    if has_enough_seeds and all(sample.is_tie for sample in samples):
+        return "tie"
+    if has_enough_seeds and _is_within(pair, samples, margin):
+        return "equivalent"
+    is_significant = pair.p_value <= LEVEL
+    is_ahead, is_behind = is_significant and z > 0, is_significant and z < 0
+    if (is_ahead or pair.ahead_on) and (is_behind or pair.behind_on):
+        return "mixed"
+    if is_significant and not _is_contradicted(pair, z):
+        return "better" if is_ahead else "worse"
+    return "undecided"
+
+
+def _is_within(pair: OverallPair, samples: Sequence[Sample], margin: float) -> bool:
+    """Many easy scenarios must not hide a clear difference on a hard one."""
+    if pair.without_plan or pair.rival_without_plan:
+        return False
+    clear = {*pair.ahead_on, *pair.behind_on}
+    savings = [one.mean_saving for one in samples if one.scenario in clear]
+    ends = [pair.saving.low, pair.saving.high, *(saving.value for saving in savings if saving)]
+    return all(abs(end) <= margin for end in ends)
+
+
+def _is_contradicted(pair: OverallPair, z: float) -> bool:
+    """The side that the ranks favour costs more on average, and has a plan no more often."""
+    more_plans = pair.rival_without_plan - pair.without_plan
+    return pair.saving.value * math.copysign(1, z) < -TOLERANCE and more_plans * z <= 0
+
+
+def _seeds_needed(
+    pair: OverallPair, test: StratifiedTest, margin: float, variant_count: int
+) -> int:
+    """If the difference is what it seems, so that only its standard error shrinks: enough either
+    to show it, or to show that it lies within the margin."""
+    quantile = NormalDist().inv_cdf
+    value, low, high = pair.saving
+    error = (high - low) / 2 / quantile(1 - LEVEL / 2)
+    lead = abs(value) / error if _is_contradicted(pair, test.z) and error > 0 else abs(test.z)
+    threshold = quantile(1 - LEVEL / 2 / math.comb(variant_count, 2)) + quantile(POWER)
+    growth = (threshold / max(lead, LEAST_LEAD)) ** 2
+    if value == 0 == test.z and not error > 0:
+        growth = 1
+    elif abs(value) < margin and error > 0 and not (pair.without_plan or pair.rival_without_plan):
+        threshold = quantile(1 - LEVEL / 2) + quantile(POWER)
+        growth = min(growth, (threshold * error / (margin - abs(value))) ** 2)
+    seeds = pair.runs / pair.scenarios
+    growth = max(growth, sample_needed(variant_count) / test.seeds)
+    needed = max(math.ceil(round(seeds * growth, 6)), math.ceil(seeds) + 1)
+    step: int = 10 ** max(0, len(str(needed)) - 2)
+    return math.ceil(needed / step) * step
+
+
+def overall_frame(pairs: Sequence[OverallPair], tests: Sequence[ScenarioTest]) -> pd.DataFrame:
+    by_pair = _by_pair(tests)
+    rows = [_row(pair, by_pair[pair.label, pair.rival]) for pair in pairs]
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"seeds_needed": float})
+
+
+def _row(pair: OverallPair, tests: Sequence[ScenarioTest]) -> tuple[object, ...]:
+    verdicts = [test.verdict for test in tests]
+    savings = np.array([test.sample.median_saving.value for test in tests])
     return (
-        *(group["label"].iat[0], group["rival"].iat[0], len(group), better_on, tie_on, worse_on),
+        *(pair.label, pair.rival, pair.scenarios, *map(verdicts.count, ("better", "tie", "worse"))),
         *(median(savings[~np.isnan(savings)]).value, savings.min(), savings.max()),
-        *(group["a_measure"].mean(), p_overall, verdict),
+        *(fmean(test.sample.a_measure for test in tests), pair.p_value, pair.verdict),
+        *(*pair.saving, pair.seeds_needed, pair.is_paired),
     )

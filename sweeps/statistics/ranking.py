@@ -2,12 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-FloatArray = NDArray[np.float64]
-
-TOLERANCE = 1e-9
-"""Costs within this share of each other are equal: rounding alone can part them by less."""
+from sweeps.statistics.signed_ranks import TOLERANCE, FloatArray
 
 
 def merge_ties(costs: FloatArray) -> FloatArray:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import Estimate
-from sweeps.statistics.ranking import FloatArray, excess
+from sweeps.statistics.ranking import excess
+from sweeps.statistics.signed_ranks import FloatArray
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:

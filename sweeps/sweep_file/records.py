@@ -1,5 +1,6 @@
 """What a sweep file resolves to. The ledger stores it, so a new field needs a default."""
 
+from pathlib import PurePath
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -7,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from cluster.tasks import FIRST_VERSION
 from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params
-from sweeps.sweep_file.settings import SweepSettings
+from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
 Phase = Literal["tune", "compare"]
 
@@ -66,6 +67,8 @@ class ScenarioRecord(StoredRecord):
     phases: tuple[Phase, ...]
     held_out: bool = False
     """Set aside from the tuning scenarios, and only compared on."""
+    compare_place: int | None = None
+    """Its place in the `[compare]` table, which `[tune]` may list in another order."""
 
 
 class SweepRecord(StoredRecord):
@@ -107,7 +110,25 @@ class SweepRecord(StoredRecord):
         return next(algorithm for algorithm in self.algorithms if algorithm.name == name)
 
     def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
-        return [scenario for scenario in self.scenarios if phase in scenario.phases]
+        """In the order of that phase's table. Held-out scenarios come last."""
+        scenarios = [scenario for scenario in self.scenarios if phase in scenario.phases]
+        if phase == "tune" or self.settings.compare is None:
+            return scenarios
+        if any(scenario.compare_place is not None for scenario in scenarios):
+            places = [scenario.compare_place for scenario in scenarios]
+        else:
+            # Release 0.1.0 kept no places, but a file is mostly named after its scenario.
+            names = [PurePath(source).stem for source in self.settings.compare.scenarios]
+            places = [names.index(one.base) if one.base in names else None for one in scenarios]
+        order = [(place is None, place or 0, index) for index, place in enumerate(places)]
+        return [scenarios[index] for *_, index in sorted(order)]
+
+    def places(self, phase: Phase) -> dict[str, int]:
+        return {scenario.name: place for place, scenario in enumerate(self.scenarios_in(phase))}
+
+    @property
+    def margin(self) -> float:
+        return self.settings.compare.margin if self.settings.compare else DEFAULT_MARGIN
 
     @property
     def planned_tune_runs(self) -> int:

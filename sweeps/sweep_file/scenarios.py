@@ -30,6 +30,7 @@ class ScenarioReader:
         self._seed = seed
         self._mistakes = mistakes
         self._used: dict[str, _UsedScenario] = {}
+        self._compare_places: dict[str, int] = {}
         self._digests: dict[str, str] = {}
         self.sources: dict[str, Scenario] = {}
         """By the name or path that the sweep file gives."""
@@ -77,6 +78,7 @@ class ScenarioReader:
                 factors={factor.key: value for factor, value in used.point.items()},
                 phases=tuple(used.phases),
                 held_out=used.held_out,
+                compare_place=self._compare_places.get(name),
             )
             for name, used in self._used.items()
         )
@@ -112,6 +114,8 @@ class ScenarioReader:
         used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))
         if phase not in used.phases:
             used.phases.append(phase)
+        if phase == "compare":
+            self._compare_places.setdefault(scenario.name, len(self._compare_places))
         return scenario
 
     def _claim_name(self, scenario: Scenario) -> None:

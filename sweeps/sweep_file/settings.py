@@ -12,6 +12,7 @@ MOST_SCENARIOS = 1_000
 MOST_VARIANTS = 1_000
 MOST_ALGORITHMS = 100
 DEFAULT_SEEDS = 20
+DEFAULT_MARGIN = 0.0001
 
 Count = Annotated[int, Field(ge=1, le=MOST_EVALUATIONS)]
 Seconds = Annotated[float, Field(gt=0)]
@@ -95,6 +96,7 @@ class TuneSettings(PhaseSettings):
 
 class CompareSettings(PhaseSettings):
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = DEFAULT_SEEDS
+    margin: Annotated[float, Field(ge=0, lt=1)] = DEFAULT_MARGIN
 
 
 class SweepSettings(SettingsTable):

@@ -3,15 +3,14 @@
 from collections.abc import Generator, Sequence
 from statistics import fmean
 
-from scipy.stats import wilcoxon
+import numpy as np
 
 from dashboards.numbers import p_clause, percent
 from dashboards.phrases import counted
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
+from sweeps.statistics.signed_ranks import LEVEL, TOLERANCE, chance_of_lead, signed_ranks
 from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE, Entrant, TrialRunner
-
-LEVEL = 0.05
 
 
 def final_size(runs: int) -> tuple[int, int]:
@@ -36,9 +35,10 @@ def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: boo
     winner = min(entrants, key=lambda entrant: fmean(entrant.scores))
     p_value = None
     if winner is not defaults:
-        test = wilcoxon(winner.scores, defaults.scores, alternative="less")
+        gains = np.subtract(defaults.scores, winner.scores)
+        ranks = signed_ranks(np.where(np.abs(gains) <= TOLERANCE, 0.0, gains))
         # The winner is the best of several, so Bonferroni's correction applies.
-        p_value = min(1.0, float(test.pvalue) * (len(entrants) - 1))
+        p_value = min(1.0, chance_of_lead(ranks) * (len(entrants) - 1))
     has_plans = min(winner.scores) < INFEASIBLE_SCORE
     is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_PLAIN_SCORE
     return Tuned(

@@ -249,6 +249,13 @@ def test_final_that_is_too_short_to_show_a_gain_says_so(runs, is_too_short):
     assert ("raise tune.runs" in tuned.verdict) == is_too_short != tuned.helped
 
 
+def test_five_equal_wins_among_ties_have_their_exact_p_value():
+    scores = {0: [0.1] * 20, 1: [0.1] * 15 + [0.05] * 5, 2: [0.2] * 20, 3: [0.2] * 20}
+    entrants = [Entrant(n, {}, Stream.FINAL, scores=its) for n, its in scores.items()]
+    tuned = pick_winner("ga", entrants, has_all_optima=True)
+    assert (tuned.p_value, tuned.helped) == (3 / 2**5, False)
+
+
 def test_no_trial_is_estimated_to_beat_the_proven_optimum(tmp_path):
     run_in_process(tmp_path, "seed = 4" + sweep_text(runs=40).replace("300", "1000"))
     assert min(trial["score"] for trial in findings(tmp_path)["trials"]) >= 0

@@ -6,7 +6,16 @@ from functools import partial
 
 import pandas as pd
 
-from dashboards.document import Block, Chart, ReportTable, Section, estimates, numbers, text
+from dashboards.document import (
+    Block,
+    Chart,
+    ReportColumn,
+    ReportTable,
+    Section,
+    estimates,
+    numbers,
+    text,
+)
 from dashboards.figures import outcomes, ranks
 from dashboards.numbers import (
     UNKNOWN,
@@ -18,14 +27,17 @@ from dashboards.numbers import (
     whole_percent,
 )
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, SweepData
-from sweeps.report.verdict import LOOSER_THAN_THE_TEST
 from sweeps.statistics.comparison import ComparisonStatistics
-from sweeps.statistics.intervals import LEVEL
-from sweeps.statistics.pairs import MOST_FOR_ALL_PAIRS
+from sweeps.statistics.samples import MOST_FOR_ALL_PAIRS
+from sweeps.statistics.signed_ranks import LEVEL
 
 FEW_SCENARIOS = 5
 MOST_TWINS_NAMED = 10
 A_MEASURE = "A is the chance that its run beats a run of the rival, a tie counting half."
+LOOSER_THAN_THE_TEST = (
+    "The interval excludes zero, but it only counts the seeds won. The test decides: it also weighs"
+    " how large the losses are, and allows for every pair compared."
+)
 STATUSES = {
     "optimal": "the optimum",
     "bounded": "a lower bound",
@@ -53,8 +65,8 @@ def _blocks(
     if not tables["failures"].empty:
         yield _failures_table(tables["failures"])
     if not tables["pairs"].empty:
-        if comparison.pairs["scenario"].nunique() > 1:
-            yield _overall_table(tables["overall"])
+        yield _overall_table(tables["overall"], comparison.margin)
+        yield _equal_time_table(tables["equal_cpu_time"])
         yield pairs_table(tables["pairs"])
         yield from _across_scenarios(data, comparison)
     yield _scenarios_table(tables["scenarios"])
@@ -209,35 +221,55 @@ def _gaps_table(summary: pd.DataFrame) -> ReportTable:
     return ReportTable("gaps", "summary", "How near to the optimum, and how often", note, columns)
 
 
-def _overall_table(table: pd.DataFrame) -> ReportTable:
+def _overall_table(table: pd.DataFrame, margin: float) -> ReportTable:
+    note = (
+        "One signed-rank test for each pair, with the scenarios as its strata and Holm's correction"
+        " over the pairs. The saving is the mean share of the dearer run's cost, where both have a"
+        f" plan, with its 95% interval. {A_MEASURE} Equivalent: the interval lies within"
+        f" {100 * margin:g}% of zero. Mixed: the lead changes sides between scenarios. Undecided"
+        " does not mean equal, and has the seeds on each scenario that would probably decide it."
+    )
+    title = "Each pair over the whole sweep"
+    return ReportTable("overall", "overall", title, note, _overall_columns(table))
+
+
+def _equal_time_table(table: pd.DataFrame) -> ReportTable:
+    note = (
+        "The same tests, with the slower of two runs read off its curve at the moment when the"
+        " quicker ended. CPU times depend on the machine and on how each algorithm is coded."
+    )
+    title = "Each pair at equal CPU time"
+    return ReportTable("equal_cpu_time", "equal_cpu_time", title, note, _overall_columns(table))
+
+
+def _overall_columns(table: pd.DataFrame) -> list[ReportColumn]:
     columns = [
         text("Variant", table["label"]),
         text("Rival", table["rival"]),
-        numbers("Scenarios", table["scenarios"]),
-        numbers("Better on", table["better_on"]),
-        numbers("Worse on", table["worse_on"]),
-        numbers("Saving", table["saving"], _saving),
+        estimates("Saving", table, "mean_saving", percent),
         numbers("A", table["a_measure"], "{:.2f}".format),
         numbers("p, corrected", table["p_overall"], p_value),
-        text("Verdict", table["verdict"]),
+        text("Verdict", table["verdict"] + table["paired"].map({True: "", False: ", unpaired"})),
     ]
-    note = (
-        "Better on and worse on count the scenarios with a significant difference. The saving is"
-        f" the median over the scenarios, and A the mean. {A_MEASURE} The p-value is corrected for"
-        " all pairs and all scenarios. Undecided does not mean equal."
-    )
-    return ReportTable("overall", "overall", "Each pair over the whole sweep", note, columns)
+    if table["seeds_needed"].notna().any():
+        needed = ["" if math.isnan(seeds) else f"{seeds:,.0f}" for seeds in table["seeds_needed"]]
+        columns.append(numbers("Seeds needed", needed))
+    return columns
 
 
 def pairs_table(table: pd.DataFrame) -> ReportTable:
-    records = zip(table["wins"], table["ties"], table["losses"], strict=True)
+    counts = table[["paired", "wins", "ties", "losses"]].itertuples(index=False)
+    records = [
+        f"{wins:.0f} / {ties:.0f} / {losses:.0f}" if is_paired else "unpaired"
+        for is_paired, wins, ties, losses in counts
+    ]
     excludes_zero = (table["saving_low"] > 0) | (table["saving_high"] < 0)
     is_starred = excludes_zero & (table["verdict"] == "undecided")
     columns = [
         text("Scenario", table["scenario"]),
         text("Variant", table["label"]),
         text("Rival", table["rival"]),
-        numbers("Won / tied / lost", [" / ".join(map(str, record)) for record in records]),
+        numbers("Won / tied / lost", records),
         estimates("Saving", table, "saving", _saving),
         numbers("A", table["a_measure"], "{:.2f}".format),
         numbers("p, Holm", table["p_holm"], p_value),
@@ -248,6 +280,8 @@ def pairs_table(table: pd.DataFrame) -> ReportTable:
         " over the pairs of each scenario, at the 5% level. The saving is the median share of the"
         f" rival's cost, with its uncorrected 95% interval. Vargha and Delaney's {A_MEASURE}"
     )
+    if not table["paired"].all():
+        note += " Unpaired runs get Mann and Whitney's test, and the saving of their medians."
     if is_starred.any():
         note += f" *{LOOSER_THAN_THE_TEST}"
     return ReportTable("pairs", "pairs", "Each pair on each scenario", note, columns)

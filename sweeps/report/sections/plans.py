@@ -29,9 +29,11 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
         families.setdefault(base_of[best.scenario.name], []).append(best)
     shown = [_representative(base, plans) for base, plans in families.items()][:MOST_PANELS]
     # Samples are drawn in no order, in which a trend would not show.
-    values = {record.name: [*record.factors.values()] for record in data.sweep.scenarios}
+    vary = data.sweep.settings.compare.vary if data.sweep.settings.compare else None
+    is_listed = vary is not None and vary.samples is None
+    values = {one.name: [*one.factors.values()] for one in data.sweep.scenarios}
     varied = {
-        base: sorted(plans, key=lambda best: values[best.scenario.name])
+        base: plans if is_listed else sorted(plans, key=lambda best: values[best.scenario.name])
         for base, plans in families.items()
         if len(plans) > 1
     }

@@ -2,13 +2,15 @@ import re
 
 import pytest
 
+from sweeps import load_results
 from sweeps.ledger import open_ledger
 from sweeps.report import load_tables, print_summary, write_report
 from sweeps.report.data import read_sweep_data
+from sweeps.report.rivals import against_rivals
 from sweeps.report.sections.comparison import pairs_table
 from sweeps.report.sections.plans import plan_sections
 from sweeps.report.tables import all_tables
-from sweeps.report.verdict import against_rivals, word_verdict
+from sweeps.report.verdict import word_verdict
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.sweep_file.records import Variant
 from tests.sweeps.cli.in_process import gep, gep_json
@@ -71,12 +73,11 @@ def test_the_verdict_gives_winner_margin_certainty_and_parameters(tmp_path):
     verdict = verdict_of(swept(tmp_path, comparing(["random", "ga"], evaluations=3000)))
 
     assert verdict.headline == "ga default wins."
-    pair = load_tables(tmp_path)["pairs"].iloc[0]
-    stated = re.search(
-        r"p = ([\d.]+)\): on the median seed it costs ([\d.]+)% less", verdict.sentences[0]
-    )
-    assert float(stated[1]) == pytest.approx(pair.p_holm, rel=0.05)
-    assert float(stated[2]) == pytest.approx(100 * pair.saving, rel=0.05)
+    pair = load_tables(tmp_path)["overall"].iloc[0]
+    stated = re.search(r"p = ([\d.]+)\): on average it costs ([\d.]+)% less", verdict.sentences[0])
+    assert float(stated[1]) == pytest.approx(pair.p_overall, rel=0.05)
+    assert float(stated[2]) == pytest.approx(100 * pair.mean_saving, rel=0.05)
+    assert verdict.sentences[1].startswith("At equal CPU time")
     assert verdict.sentences[-1].startswith("Take ga default: population = ")
 
 
@@ -200,28 +201,88 @@ def test_a_coarse_capacity_step_is_stated_with_the_limits_that_it_hides(tmp_path
         )
 
 
-def sentences_on(costs):
-    """What the verdict says of made-up costs of `a` and `b` on one scenario."""
-    comparison = ComparisonStatistics(runs_of({"one": costs}))
-    variants = {label: Variant(algorithm=label, label="default", params={}) for label in costs}
-    return comparison, " ".join(against_rivals(variants, comparison))
+def sentences_on(margin=1e-4, **scenarios):
+    """What the verdict says of made-up costs of `a` and `b`."""
+    comparison = ComparisonStatistics(runs_of(scenarios), margin)
+    variants = {label: Variant(algorithm=label, label="default", params={}) for label in "ab"}
+    return comparison, " ".join(against_rivals(variants, comparison.at_equal_budget, margin))
 
 
 def test_an_interval_that_excludes_zero_beside_an_open_verdict_is_explained():
-    comparison, words = sentences_on({"a": [*range(101, 110), 200], "b": range(111, 131, 2)})
+    comparison, words = sentences_on(one={"a": [*range(101, 110), 200], "b": range(111, 131, 2)})
 
     assert "a cannot be told from b" in words
-    assert "The interval excludes zero, but" in words
+    assert f"about {comparison.verdict.rivals[0].seeds_needed} seeds would probably" in words
     table = pairs_table(comparison.pairs)
     assert table.rows[0][-1].text == "undecided*"
     assert "*The interval excludes zero, but" in table.note
 
 
 def test_a_win_on_a_minority_of_seeds_is_counted_and_not_called_the_same_cost():
-    _, words = sentences_on({"a": [100] * 20, "b": [100] * 12 + [*range(101, 109)]})
+    _, words = sentences_on(one={"a": [100] * 20, "b": [100] * 12 + [125] * 8})
 
-    assert "a beats b" in words
-    assert "cheaper on 8 and dearer on 0 of 20 seeds" in words
+    assert "a beats b over 20 pairs of runs" in words
+    assert "on average it costs 8.0% less" in words
+
+
+def test_a_lead_that_changes_sides_is_said_to_with_its_scenarios():
+    cheap, dear = range(100, 112), range(200, 212)
+
+    _, words = sentences_on(x={"a": cheap, "b": dear}, y={"a": dear, "b": cheap})
+
+    assert words == "The lead changes sides: a is better on x, and b on y."
+
+
+def test_runs_without_a_plan_are_counted_apart_from_the_saving():
+    _, words = sentences_on(one={"a": [100] * 9, "b": [125, 125, *[None] * 7]})
+
+    assert "and b in 7; where both have one, on average it costs 20% less" in words
+
+
+FIVE_RATES = """
+seed = 5
+evaluations = 2000
+algorithms.ga.grid.population = [30, 60]
+
+[compare]
+scenarios = ["park-14"]
+vary.discount_rate = [0.06, 0.07, 0.08, 0.09, 0.10]
+"""
+
+
+def test_a_steady_lead_wins_unless_the_margin_makes_it_a_trifle(tmp_path):
+    printed = gep_json("report", swept(tmp_path, FIVE_RATES))
+
+    [pair] = printed["pairs"]
+    assert printed["headline"] == f"{printed['winner']} wins."
+    assert (pair["a"], pair["outcome"], pair["seeds_needed"]) == (printed["winner"], "a", None)
+    assert pair["p"] < 0.005
+    assert 0 < pair["interval"][0] < pair["saving"] < pair["interval"][1]
+    assert printed["equal_cpu_time"]["pairs"][0].keys() == pair.keys()
+
+    verdict = verdict_of(swept(tmp_path, FIVE_RATES + "margin = 0.02"))
+
+    assert (verdict.winner, verdict.pairs[0]["outcome"]) == (None, "equivalent")
+    assert verdict.headline.endswith("are as good as each other.")
+
+
+def test_scenarios_stand_in_the_order_of_the_compare_table(tmp_path):
+    order = ["park-6", "hejrati-6", "park-14"]
+    text = f"""
+        evaluations = 100
+        algorithms.ga = {{}}
+        tune = {{ scenarios = ["park-14", "hejrati-6"], runs = 8 }}
+        compare = {{ scenarios = {order}, seeds = 2 }}
+    """
+    tables = load_tables(swept(tmp_path, text))
+
+    for table in (load_results(tmp_path).query("phase == 'compare'"), *tables.values()):
+        if "scenario" in table and not table.empty:
+            assert list(table["scenario"].unique()) == order
+    with open_ledger(tmp_path) as view:
+        unplaced = [one.model_copy(update={"compare_place": None}) for one in view.sweep.scenarios]
+        released = view.sweep.model_copy(update={"scenarios": unplaced})
+    assert list(released.places("compare")) == order
 
 
 def test_leaders_that_always_tie_share_first_place_and_have_no_lead(tmp_path):

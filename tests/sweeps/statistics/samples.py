@@ -9,19 +9,25 @@ INFEASIBLE = math.inf
 FAILED = None
 
 
-def runs_of(costs, *, optimum=math.nan, lower_bound=math.nan):
-    """The statistics' frame from {scenario: {label: the cost on each seed}}."""
+def runs_of(costs, *, optimum=math.nan, lower_bound=math.nan, seeds="paired"):
+    """The statistics' frame from {scenario: {label: the cost on each seed}}.
+
+    Variants share their seeds if `seeds` is "paired", and scenarios too if it is "shared". With
+    "apart" no run shares one, and with "by variant" only a variant's scenarios do.
+    """
+    by_scenario = 10**4 * (seeds in ("paired", "apart"))
+    by_variant = 10**8 * (seeds in ("apart", "by variant"))
     return pd.DataFrame(
         {
             "scenario": scenario,
             "label": label,
-            "seed": seed,
+            "seed": seed + place * by_scenario + number * by_variant,
             "optimum": optimum,
             "lower_bound": lower_bound,
             **_outcome(cost),
         }
-        for scenario, by_label in costs.items()
-        for label, by_seed in by_label.items()
+        for place, (scenario, by_label) in enumerate(costs.items())
+        for number, (label, by_seed) in enumerate(by_label.items())
         for seed, cost in enumerate(by_seed)
     )
 

@@ -3,10 +3,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.corrections import corrected
 from sweeps.statistics.friedman import friedman
-from sweeps.statistics.rank_tests import signed_rank_p_values, vargha_delaney
+from sweeps.statistics.samples import vargha_delaney
+from sweeps.statistics.signed_ranks import chance_of_lead, signed_ranks, two_sided_p_value
 from tests.sweeps.statistics.samples import noisy_costs, runs_of, seeded
 
 
@@ -67,7 +70,56 @@ def test_tied_differences_get_the_p_value_of_scipys_permutation_test():
 
     expected = [stats.wilcoxon(one, method=stats.PermutationMethod()).pvalue for one in samples]
 
-    assert signed_rank_p_values(samples) == pytest.approx(expected)
+    assert [two_sided_p_value(signed_ranks(one)) for one in samples] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("wins", "losses"), [(5, 0), (3, 9), (70, 50)])
+def test_differences_of_one_size_get_the_exact_sign_test_however_many_pairs_tie(wins, losses):
+    differences = np.repeat([0.0, 0.3, -0.3], [15, wins, losses])
+
+    expected = stats.binomtest(wins, wins + losses, alternative="greater").pvalue
+
+    assert chance_of_lead(signed_ranks(differences)) == pytest.approx(expected)
+
+
+def test_holms_correction_is_that_of_statsmodels():
+    p_values = seeded().random(15) ** 3
+
+    assert corrected(p_values, 15) == pytest.approx(multipletests(p_values, method="holm")[1])
+
+
+@pytest.mark.parametrize("seeds", ["paired", "shared"])
+def test_the_overall_p_value_is_that_of_swapping_the_two_runs_of_each_seed(seeds):
+    costs = noisy_costs(seeded(), {"a": 0, "b": 0.8}, scenarios=2, seeds=6)
+    runs = runs_of(costs, seeds=seeds)
+    differences = np.array([scenario["b"] - scenario["a"] for scenario in costs.values()])
+    ranks = stats.rankdata(abs(differences), axis=1) * np.sign(differences)
+
+    [pair] = ComparisonStatistics(runs).at_equal_budget.pairs
+
+    scores = ranks.sum(axis=0) if seeds == "shared" else ranks.ravel()
+    expected = stats.permutation_test([scores], np.sum, permutation_type="samples")
+    assert pair.p_value == pytest.approx(expected.pvalue)
+
+
+def test_the_saving_on_one_scenario_has_students_interval():
+    costs = noisy_costs(seeded(), {"a": 0, "b": 9}, scenarios=1, seeds=9)
+    savings = 1 - costs["scenario-0"]["a"] / costs["scenario-0"]["b"]
+
+    [pair] = ComparisonStatistics(runs_of(costs)).at_equal_budget.pairs
+
+    interval = stats.ttest_1samp(savings, 0).confidence_interval()
+    assert pair.saving == pytest.approx((savings.mean(), *interval))
+
+
+def test_runs_on_different_seeds_get_mann_and_whitneys_test():
+    costs = {"a": 100 + seeded(1).random(14), "b": 100.3 + seeded(2).random(9)}
+
+    comparison = ComparisonStatistics(runs_of({"one": costs}, seeds="apart"))
+
+    [pair] = comparison.at_equal_budget.pairs
+    assert not pair.is_paired
+    assert pair.p_value == pytest.approx(stats.mannwhitneyu(*costs.values()).pvalue)
 
 
 def test_friedman_counts_scenarios_and_never_seeds():

@@ -1,5 +1,7 @@
 """Seeded repeats. A rate fails if it is above its level by more than chance explains."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,10 +10,11 @@ from gep_core import load_scenario, solve
 from sweeps.statistics import intervals
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.friedman import friedman
-from sweeps.statistics.intervals import LEVEL
 from sweeps.statistics.overall import compare_overall
-from sweeps.statistics.pairs import compare_pairs
+from sweeps.statistics.pairs import compare_pairs, pairs_frame
 from sweeps.statistics.ranking import scenario_ranks
+from sweeps.statistics.samples import draw_samples
+from sweeps.statistics.signed_ranks import LEVEL
 from tests.sweeps.statistics.samples import INFEASIBLE, noisy_costs, runs_of, seeded
 
 pytestmark = pytest.mark.slow
@@ -47,28 +50,72 @@ def test_an_algorithm_differs_from_itself_no_more_often_than_the_level(
     costs = np.where(seeded(2).random(len(real_costs)) < infeasible_share, INFEASIBLE, real_costs)
     repeats = against_itself(costs, variants=variants, scenarios=400, seeds=seeds)
 
-    pairs = compare_pairs(repeats, range(variants))
+    pairs = pairs_frame(compare_pairs(draw_samples(repeats, range(variants)), variants))
 
     mistakes = pairs["verdict"].isin(["better", "worse"]).groupby(pairs["scenario"]).any()
     assert len(mistakes) == 400
     assert is_within_level(mistakes)
 
 
-@pytest.mark.parametrize("scenarios", [3, 9])
-def test_more_scenarios_give_no_more_false_verdicts_on_the_whole_sweep(real_costs, scenarios):
-    runs = against_itself(real_costs, variants=3, scenarios=150 * scenarios)
-    pairs, ranks = compare_pairs(runs, [0, 1, 2]), scenario_ranks(runs)
+def sweeps_of(runs, labels, scenarios, margin=0.0):
+    """The overall pairs of each sweep, where so many scenarios in a row make one."""
+    tests = compare_pairs(draw_samples(runs, labels), len(labels))
+    by_sweep = groupby(tests, lambda test: test.sample.scenario // scenarios)
+    return [compare_overall(list(sweep), labels, margin) for _, sweep in by_sweep]
 
-    overall = [
-        compare_overall(sweep, [0, 1, 2])["p_overall"].min() <= LEVEL
-        for _, sweep in pairs.groupby(pairs["scenario"] // scenarios)
-    ]
-    omnibus = [
-        friedman(sweep).p_value <= LEVEL for _, sweep in ranks.groupby(ranks.index // scenarios)
-    ]
 
-    assert is_within_level(overall)
-    assert is_within_level(omnibus)
+@pytest.mark.parametrize("seeds", ["paired", "shared", "apart", "by variant"])
+def test_false_verdicts_stay_within_the_level_with_ties_failures_and_shared_seeds(
+    real_costs, seeds
+):
+    """Where scenarios share a seed, it brings the same luck to most of them."""
+    random = seeded()
+    costs = np.minimum(real_costs, np.quantile(real_costs, 0.9)).clip(np.median(real_costs))
+    costs[::10] = INFEASIBLE
+    drawn = random.choice(costs, (200, 3, 2, 12))
+    if seeds in ("shared", "by variant"):
+        drawn = np.where(random.random(drawn.shape) < 0.9, drawn[:, :1], drawn)
+    by_scenario = dict(enumerate(dict(enumerate(one)) for one in drawn.reshape(-1, 2, 12)))
+
+    sweeps = sweeps_of(runs_of(by_scenario, seeds=seeds), [0, 1], scenarios=3)
+
+    assert len(sweeps) == 200
+    assert is_within_level([pair.p_value <= LEVEL for [pair] in sweeps])
+
+
+def test_more_scenarios_give_no_more_false_verdicts_on_the_whole_sweep(real_costs):
+    runs = against_itself(real_costs, variants=3, scenarios=150 * 9)
+    ranks = scenario_ranks(runs)
+
+    overall = [min(pair.p_value for pair in pairs) for pairs in sweeps_of(runs, [0, 1, 2], 9)]
+    omnibus = [friedman(sweep).p_value for _, sweep in ranks.groupby(ranks.index // 9)]
+
+    assert is_within_level(np.array(overall) <= LEVEL)
+    assert is_within_level(np.array(omnibus) <= LEVEL)
+
+
+def test_a_difference_as_large_as_the_margin_is_seldom_called_equivalent(real_costs):
+    runs = against_itself(real_costs[np.isfinite(real_costs)], variants=2, scenarios=2 * 200)
+    runs.loc[runs["label"] == 1, "cost"] /= 1 - 0.01
+
+    pairs = [pair for [pair] in sweeps_of(runs, [0, 1], scenarios=2, margin=0.01)]
+
+    assert is_within_level([pair.verdict == "equivalent" for pair in pairs])
+    assert is_within_level([not pair.saving.low <= 0.01 <= pair.saving.high for pair in pairs])
+
+
+def test_the_seeds_that_an_undecided_pair_asks_for_mostly_decide_it():
+    random = seeded()
+
+    def pair_on(seeds):
+        costs = noisy_costs(random, {"a": 0, "b": 0.4}, scenarios=2, seeds=seeds)
+        return ComparisonStatistics(runs_of(costs)).at_equal_budget.pairs[0]
+
+    asked = [pair.seeds_needed for pair in map(pair_on, [12] * 40) if pair.verdict == "undecided"]
+
+    assert len(asked) > 20
+    decided = [pair_on(min(seeds, 300)).verdict != "undecided" for seeds in asked]
+    assert np.mean(decided) > 2 / 3
 
 
 def test_a_true_lead_is_found_nearly_always():

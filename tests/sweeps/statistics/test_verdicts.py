@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from gep_core.search.result import Curve
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.summary import typical_excess
 from tests.sweeps.statistics.samples import FAILED, INFEASIBLE, noisy_costs, runs_of, seeded
@@ -137,3 +138,106 @@ def test_the_median_over_an_easy_and_a_hard_scenario_is_not_set_by_one_lucky_run
     progress = ComparisonStatistics(runs_of(costs, optimum=100)).progress
 
     assert typical_excess(progress)["a"] == pytest.approx((0 + 0.1) / 2)
+
+
+def only_pair(costs, margin=0.0, **options):
+    [pair] = ComparisonStatistics(runs_of(costs, **options), margin).at_equal_budget.pairs
+    return pair.seen_from("a")
+
+
+SLIGHT_LEAD = np.array([3, -1, 4, 2, -5, 6, 7, -8, 9, 10.0])
+EVEN = np.tile([1, -1], 30) * (1 + np.arange(60) // 2)
+
+
+def test_a_slight_lead_on_each_scenario_is_clear_over_all_of_them():
+    costs = {name: {"a": [100] * 10, "b": 100 + SLIGHT_LEAD} for name in "vwxyz"}
+
+    pair = only_pair(costs)
+
+    assert (pair.verdict, pair.ahead_on, pair.seeds_needed) == ("better", [], None)
+    assert pair.saving.low > 0
+
+
+def test_copies_of_a_scenario_on_the_same_seeds_add_no_evidence():
+    costs = {name: {"a": [100] * 10, "b": 100 + SLIGHT_LEAD} for name in "vwxyz"}
+
+    copies, alone = only_pair(costs, seeds="shared"), only_pair({"v": costs["v"]})
+
+    assert copies.verdict == "undecided"
+    assert copies.p_value == pytest.approx(alone.p_value)
+    assert copies.saving == pytest.approx(alone.saving)
+    assert copies.seeds_needed == alone.seeds_needed
+
+
+def test_a_lead_on_the_easiest_scenario_alone_names_no_winner():
+    easy = {"a": [100] * 60, "b": [100] * 50 + [100.01] * 10}
+    hard = {"a": [1000] * 60, "b": 1000 + EVEN}
+
+    pair = only_pair({"easy": easy, "hard": hard, "harder": hard})
+
+    assert (pair.verdict, pair.ahead_on) == ("undecided", ["easy"])
+
+
+def test_winning_often_by_little_and_losing_by_much_is_no_win():
+    pair = only_pair({"one": {"a": [100] * 28 + [150] * 2, "b": 100.1 + np.arange(30) / 100}})
+
+    assert pair.p_value < 0.001
+    assert pair.saving.value < 0
+    assert pair.verdict == "undecided"
+
+
+def test_a_lead_that_changes_sides_is_mixed_though_the_sides_cancel():
+    pair = only_pair({"x": {"a": CHEAP, "b": DEAR}, "y": {"a": DEAR, "b": CHEAP}})
+
+    assert (pair.verdict, pair.ahead_on, pair.behind_on) == ("mixed", ["x"], ["y"])
+    assert pair.p_value == 1
+
+
+@pytest.mark.parametrize(
+    ("rival", "margin", "verdict"),
+    [
+        (1e4 + EVEN, 1e-3, "equivalent"),
+        (1e4 + EVEN, 1e-4, "undecided"),
+        (1e4 + abs(EVEN), 1e-2, "equivalent"),
+        (1e4 + abs(EVEN), 1e-3, "better"),
+        (1e4 + EVEN[:4], 1e-2, "undecided"),
+        ([1e4] * 59 + [FAILED], 1e-2, "undecided"),
+    ],
+    ids=["within", "too noisy", "clear but trifling", "clear", "too few", "one lacks a plan"],
+)
+def test_the_margin_tells_as_good_as_each_other_from_not_enough_runs(rival, margin, verdict):
+    pair = only_pair({"one": {"a": [1e4] * len(rival), "b": rival}}, margin)
+
+    assert pair.verdict == verdict
+    assert (pair.seeds_needed or 0) > len(rival) or verdict != "undecided"
+
+
+def test_many_easy_scenarios_do_not_hide_a_difference_on_a_hard_one():
+    costs = {n: {"a": CHEAP, "b": CHEAP} for n in range(9)} | {9: {"a": CHEAP, "b": CHEAP + 1}}
+
+    pair = only_pair(costs, margin=0.005)
+
+    assert pair.saving.high < 0.005
+    assert pair.verdict == "better"
+
+
+def test_ties_on_too_few_seeds_ask_for_the_fewest_that_can_decide():
+    pair = only_pair({"one": {"a": [5, 5], "b": [5, 5]}}, margin=1e-4)
+
+    assert (pair.verdict, pair.seeds_needed) == ("undecided", 6)
+
+
+def test_at_equal_cpu_time_the_slower_run_stops_when_the_quicker_ends():
+    runs = runs_of({"one": {"slow": CHEAP, "quick": CHEAP + 1}})
+    is_slow = runs["label"] == "slow"
+    runs.loc[is_slow, "cpu_seconds"] = 3.0
+    runs["curve"] = [
+        Curve((1, 2, 3), (0.5, 1.0, 1.5), (900, cost * 2, cost)) if slow else curve
+        for slow, cost, curve in zip(is_slow, runs["cost"], runs["curve"], strict=True)
+    ]
+
+    comparison = ComparisonStatistics(runs)
+
+    assert (comparison.verdict.winner, comparison.at_equal_time.verdict.winner) == ("slow", "quick")
+    [pair] = comparison.at_equal_time.verdict.rivals
+    assert pair.saving.value == pytest.approx(np.mean(1 - (CHEAP + 1) / (2 * CHEAP)))

@@ -1,0 +1,75 @@
+"""From the pairs to the winner, or to why there is none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sweeps.statistics.corrections import sample_needed
+from sweeps.statistics.overall import OverallPair, PairVerdict
+
+VerdictKind = Literal[
+    "no plan",
+    "one variant",
+    "no pairs",
+    "all tie",
+    "too few seeds",
+    "winner",
+    "shared",
+    "depends",
+    "open",
+]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: VerdictKind
+    leader: str
+    rivals: list[OverallPair]
+    """As the leader sees them, nearest rival first."""
+    seeds: int
+    seeds_needed: int
+
+    @property
+    def winner(self) -> str | None:
+        return self.leader if self.outcome == "winner" else None
+
+    def against(self, *verdicts: PairVerdict) -> list[OverallPair]:
+        return [pair for pair in self.rivals if pair.verdict in verdicts]
+
+
+def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallPair]) -> Verdict:
+    """A winner is better than every rival. The leader has met all rivals and lost to the fewest."""
+    met: dict[str, list[OverallPair]] = {label: [] for label in standing}
+    for pair in pairs:
+        for label in (pair.label, pair.rival):
+            met[label].append(pair.seen_from(label))
+
+    def weakness(label: str) -> tuple[bool, int, int]:
+        verdicts = [pair.verdict for pair in met[label]]
+        return len(verdicts) < len(standing) - 1, verdicts.count("worse"), -verdicts.count("better")
+
+    leader = min(standing, key=weakness)
+    verdicts = {pair.verdict for pair in met[leader]}
+    needed = sample_needed(len(standing))
+    outcome: VerdictKind
+    if np.isinf(runs["cost"]).all():
+        outcome = "no plan"
+    elif len(standing) == 1:
+        outcome = "one variant"
+    elif len(met[leader]) < len(standing) - 1:
+        outcome = "no pairs"
+    elif verdicts == {"tie"}:
+        outcome = "all tie"
+    elif verdicts == {"better"}:
+        outcome = "winner"
+    elif verdicts <= {"better", "tie", "equivalent"}:
+        outcome = "shared"
+    elif "mixed" in verdicts:
+        outcome = "depends"
+    else:
+        outcome = "too few seeds" if runs["seed"].nunique() < needed else "open"
+    seeds = int(runs.groupby(["scenario", "label"]).size().max())
+    return Verdict(outcome, leader, met[leader], seeds, needed)
