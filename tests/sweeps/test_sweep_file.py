@@ -58,6 +58,17 @@ def test_cpu_estimate_is_near_the_recorded_mean_of_hbmo_and_ga(
     assert estimate_cpu_seconds(load(text)) == pytest.approx(seconds, rel=0.25)
 
 
+@pytest.mark.parametrize(
+    ("scenario", "evaluations", "seconds"),
+    [("valley", 21_000, 0.1), ("fjord", 500, 0.14), ("fjord", 21_000, 2.1), ("sunbelt", 500, 2.3)],
+)
+def test_cpu_estimate_of_a_real_system_is_within_twice_the_recorded_mean(
+    load, scenario, evaluations, seconds
+):
+    text = f"evaluations = {evaluations}\n{COMPARE}seeds = 1".replace("park-6", scenario)
+    assert seconds / 2 < estimate_cpu_seconds(load(text)) < 2 * seconds
+
+
 def test_grid_without_tuning_gives_its_combinations_alone(load):
     (ga,) = load(f"{GA}params.elites = 1\ngrid.population = [20, 40]").record.algorithms
     assert [(one.params["population"], one.params["elites"]) for one in ga.variants] == [
