@@ -1,6 +1,7 @@
 """Serves the MLflow UI on loopback, lean, and for no longer than its owner lives."""
 
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -74,7 +75,11 @@ def serve_mlflow_ui(store_uri: str, artifacts_uri: str, port: int) -> Iterator[M
             if not _wait_until_listening(process, port):
                 log.seek(0)
                 last_lines = log.read().decode(errors="replace").splitlines()[-3:]
-                raise GepError("\n".join(["The MLflow UI did not start.", *last_lines]))
+                remedy = (
+                    f"If another release of MLflow made the store, run `mlflow db upgrade "
+                    f"{shlex.quote(store_uri)}`. Or delete that file, to have it rebuilt."
+                )
+                raise GepError("\n".join(["The MLflow UI did not start.", *last_lines, remedy]))
             yield MlflowUi(process, f"http://{HOST}:{port}")
         finally:
             _stop_group(process)

@@ -11,6 +11,7 @@ RESULTS_FILE = "results.csv"
 TUNED_FILE = "tuned.toml"
 STUDY_FILE = "optuna.log"
 REPORT_FILE = "report.html"
+VERDICT_FILE = "report/verdict.txt"
 
 _WRITTEN = (INPUTS_FOLDER, RESULTS_FILE, TUNED_FILE, STUDY_FILE, REPORT_FILE, "report", "mlflow.db")
 _FILES_IN_MEMORY = 200

@@ -5,8 +5,10 @@ Such a file is moved to `kept/N/` with a warning. Names are relative to the swee
 """
 
 import hashlib
+import math
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -24,6 +26,7 @@ KEPT_FOLDER = "kept"
 CHECKSUMS_FILE = ".checksums.json"
 RELEASE_LIST_FILE = f"{REPORT_FOLDER}/.written"
 """Release 0.1.0 listed its files here, without checksums."""
+_MOMENT_SECONDS = 2
 _CHECKSUMS = TypeAdapter(dict[str, list[str]])
 
 
@@ -57,6 +60,15 @@ def replacing_output(folder: Path, name: str) -> Iterator[Path]:
         update_outputs(folder, {name: Path(drafts, name).read_bytes()})
 
 
+def are_unedited(folder: Path, names: Iterable[str]) -> bool:
+    """Whether each is there, and just as it was written."""
+    checksums = _read_checksums(folder)
+    return all(
+        (folder / name).is_file() and not _is_foreign(folder / name, checksums.get(name, []))
+        for name in names
+    )
+
+
 def report_files(folder: Path) -> list[str]:
     """The files in `report/` that an earlier report wrote, whether edited since or not."""
     # Taken from the listing, so that a record from elsewhere cannot name a file outside.
@@ -69,10 +81,43 @@ def _read_checksums(folder: Path) -> dict[str, list[str]]:
     checksums: dict[str, list[str]] = {}
     with suppress(OSError, UnicodeError):
         names = (folder / RELEASE_LIST_FILE).read_text(encoding="utf-8").split()
-        checksums |= {f"{REPORT_FOLDER}/{name}": [] for name in names}
+        listed_files = [f"{REPORT_FOLDER}/{name}" for name in names]
+        checksums |= {name: [] for name in listed_files}
+        for name in _unedited_by_release(folder, listed_files):
+            checksums[name] = [_checksum((folder / name).read_bytes())]
     with suppress(OSError, ValidationError):
         checksums |= _CHECKSUMS.validate_json((folder / CHECKSUMS_FILE).read_bytes())
     return checksums
+
+
+def _unedited_by_release(folder: Path, listed_files: list[str]) -> Iterator[str]:
+    """Those files of release 0.1.0 that show, without checksums, that nobody has edited them.
+
+    It made MLflow's copies of two files from the ledger. The others it wrote within moments of its
+    list, or of the results. Times count only if they are the original ones: the report's is the one
+    that the tracker noted, and the inputs are older, as they are not after a plain `cp`.
+    """
+
+    def written(name: str) -> float:
+        return (folder / name).stat().st_mtime if (folder / name).is_file() else math.nan
+
+    derived = [
+        name
+        for name in ("results.csv", "tuned.toml")
+        for copy in folder.glob(f"mlartifacts/*/artifacts/{name}")
+        if (folder / name).is_file() and (folder / name).read_bytes() == copy.read_bytes()
+    ]
+    yield from derived
+    notes = "".join(file.read_text(encoding="utf-8") for file in folder.glob("tracking/*.json"))
+    noted = [int(time_ns) / 1e9 for time_ns in re.findall(r'\) (\d+)"', notes)]
+    listed_at = written(RELEASE_LIST_FILE)
+    is_noted = any(abs(time - listed_at) < _MOMENT_SECONDS for time in noted)
+    if is_noted and listed_at - written("inputs/sweep.toml") > _MOMENT_SECONDS:
+        for name in ("report.html", *listed_files):
+            if 0 <= written(name) - listed_at < _MOMENT_SECONDS:
+                yield name
+        if "results.csv" in derived and 0 <= written("results.csv") - written("optuna.log") < 10:
+            yield "optuna.log"
 
 
 def _checksum(data: bytes) -> str:

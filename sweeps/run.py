@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from cluster.pool import check_placement, open_pool
@@ -21,14 +22,15 @@ from sweeps.folder import RESULTS_FILE, STUDY_FILE, TUNED_FILE, make_folder
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
 from sweeps.ledger.writer import Ledger, write_ledger
-from sweeps.output_files import replacing_output
-from sweeps.report import remove_report, write_report
+from sweeps.output_files import are_unedited, replacing_output, update_outputs
+from sweeps.report import remove_report, update_report
 from sweeps.results import write_results_csv
 from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.loading import Sweep, load_sweep
 from sweeps.sweep_file.packing import write_inputs
 from sweeps.tracking import TrackingLag, check_tracking, start_tracker, tracking_lag
-from sweeps.tracking.store import choose_store
+from sweeps.tracking.lag import is_up_to_date
+from sweeps.tracking.store import Store, choose_store
 
 HOW_TO_RESUME = "Finished runs are kept in {folder}; run the same command again to resume."
 NEARLY_FULL_BYTES = 1_000_000
@@ -41,18 +43,22 @@ def run_sweep(
     workers: int | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
+    wait: bool = True,
+    strict: bool = False,
     quiet: bool = False,
 ) -> Path:
     """Runs or resumes the sweep in `file`, as `gep sweep` does, and returns its folder, `out`.
 
     Raises InputError before anything starts, GepError if it cannot go on, and KeyboardInterrupt
-    on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error.
+    on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error. `wait=False` and
+    `strict` are the command's --no-wait and --strict.
     """
     folder = Path(out)
     with interruptible() as interruption, progress_display(quiet=quiet) as display:
         try:
             check_placement(address, workers)
-            check_tracking(folder, tracking_uri)
+            check_tracking(folder, tracking_uri, experiment)
             sweep = load_sweep(file)
             for warning in sweep.warnings:
                 display.say(f"Warning: {warning}")
@@ -60,11 +66,23 @@ def run_sweep(
                 make_folder(folder)
                 with hold_folder(folder), write_ledger(folder) as ledger:
                     driver = _SweepRun(sweep, folder, ledger, display, interruption)
-                    driver.run(address, workers, tracking_uri)
+                    driver.run(address, workers, tracking_uri, experiment, wait=wait)
         except KeyboardInterrupt:
             display.say(f"Stopped. {HOW_TO_RESUME.format(folder=folder)}")
             raise
+    if strict:
+        require_complete(folder)
     return folder
+
+
+def require_complete(folder: Path) -> None:
+    """Raises GepError if a run failed or MLflow is behind."""
+    with open_ledger(folder) as view:
+        failed = view.progress().failed_runs
+    faults = [f"{counted(failed, 'run')} failed"] if failed else []
+    faults += [] if is_up_to_date(folder) else ["MLflow is behind"]
+    if faults:
+        raise GepError(f"The sweep has ended, but {' and '.join(faults)}; see `gep status`.")
 
 
 @dataclass
@@ -77,30 +95,54 @@ class _SweepRun:
     _has_warned_of_tracking: bool = False
     _is_study_final: bool = False
 
-    def run(self, address: str | None, workers: int | None, tracking_uri: str | None) -> None:
+    def run(
+        self,
+        address: str | None,
+        workers: int | None,
+        tracking_uri: str | None,
+        experiment: str | None,
+        *,
+        wait: bool,
+    ) -> None:
         record, say = self.sweep.record, self.display.say
-        schedule = self._replay()
-        redact = choose_store(self.folder, tracking_uri).redact
-        loop = DriverLoop(record, schedule, self.display, redact)
-        warn = PeriodicTask(self._warn_of_tracking, 5)
-        refresh = PeriodicTask(lambda: self._refresh_study(schedule), 60)
-        timeout = record.settings.replica_timeout_seconds
-        with start_tracker(self.folder, tracking_uri) as tracker:
-            with open_pool(address, workers, timeout_seconds=timeout, notify=say) as pool:
-                loop.run(pool, self.interruption, warn, refresh)
-                self.ledger.finish()
+        schedule = None if self.ledger.has_completed(record) else self._replay()
+        with start_tracker(self.folder, tracking_uri, experiment) as tracker:
+            if schedule:
+                self._compute(schedule, address, workers, choose_store(self.folder, tracking_uri))
                 tracker.wake()
-            done = schedule.queue.listed.total()
+            with open_ledger(self.folder) as view:
+                progress = view.progress()
+            done = progress.done_runs
+            if not schedule:
+                write_inputs(self.sweep, self.folder)
+                say(f"Resuming {record.name}: {done:,} of {counted(done, 'run')} reused.")
             self.display.update("Writing the report", done, done)
             _write_outputs(self.folder)
             self.interruption.check()
-            if warning := tracker.finish(self._show_lag):
+            if not wait:
+                say(tracker.leave())
+            elif warning := tracker.finish(self._show_lag):
                 say(f"Warning: {warning}")
-        if failed := schedule.queue.failed_runs:
+        if failed := progress.failed_runs:
             say(
                 f"Warning: {failed:,} of {done:,} runs failed. `gep results` gives their causes, "
                 "and the same command tries them again."
             )
+
+    def _compute(
+        self, schedule: Schedule, address: str | None, workers: int | None, store: Store
+    ) -> None:
+        record = self.sweep.record
+        loop = DriverLoop(record, schedule, self.display, store.redact)
+        warn = PeriodicTask(self._warn_of_tracking, 5)
+        refresh = PeriodicTask(lambda: self._refresh_study(schedule), 60)
+        preload = PeriodicTask(lambda: _preload_report(schedule), 1)
+        timeout = record.settings.replica_timeout_seconds
+        with open_pool(address, workers, timeout_seconds=timeout, notify=self.display.say) as pool:
+            loop.run(pool, self.interruption, warn, refresh, preload)
+            # `_write_outputs` takes a results file that is there as proof that it has run since.
+            update_outputs(self.folder, {RESULTS_FILE: None})
+            self.ledger.finish()
 
     def _replay(self) -> Schedule:
         record, before = self.sweep.record, self.ledger.sweep()
@@ -149,6 +191,12 @@ class _SweepRun:
         self.display.update("Writing to MLflow", lag.tracked_runs, total)
 
 
+def _preload_report(schedule: Schedule) -> None:
+    """Its libraries load while the actors have a backlog, and not later with idle cores."""
+    if not schedule.is_tuning and schedule.queue.listed.total():
+        import_module("sweeps.report.files")
+
+
 def _write_study(folder: Path) -> None:
     with open_ledger(folder) as view:
         if view.sweep.tuned_algorithms:
@@ -158,14 +206,16 @@ def _write_study(folder: Path) -> None:
 
 
 def _write_outputs(folder: Path) -> None:
-    _write_study(folder)
     with open_ledger(folder) as view:
-        with replacing_output(folder, RESULTS_FILE) as draft:
-            write_results_csv(view, draft)
-        if sets := parameter_sets(view):
-            with replacing_output(folder, TUNED_FILE) as draft:
-                write_parameter_sets(sets, draft)
-    write_report(folder)
+        sets = parameter_sets(view)
+        if not are_unedited(folder, [RESULTS_FILE, *([STUDY_FILE, TUNED_FILE] if sets else [])]):
+            _write_study(folder)
+            if sets:
+                with replacing_output(folder, TUNED_FILE) as draft:
+                    write_parameter_sets(sets, draft)
+            with replacing_output(folder, RESULTS_FILE) as draft:
+                write_results_csv(view, draft)
+    update_report(folder, with_summary=True)
 
 
 def _remove_outputs(folder: Path) -> None:

@@ -87,12 +87,14 @@ class MlflowServer:
         self.uri = f"http://{HOST}:{self.port}"
         self._folder, self._workers, self._process = folder, workers, None
 
-    def start(self):
+    def start(self, options=None):
         if self._process:
             return
-        command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}"]
-        command += [f"--port={self.port}", f"--workers={self._workers}"]
-        command += [f"--backend-store-uri={self.postgres.uri()}", "--artifacts-destination=served"]
+        options = options or [
+            *(f"--host={HOST}", f"--port={self.port}", "--artifacts-destination=served"),
+            f"--backend-store-uri={self.postgres.uri()}",
+        ]
+        command = [sys.executable, "-m", "mlflow", "server", *options, f"--workers={self._workers}"]
         variables = {
             "MLFLOW_DISABLE_TELEMETRY": "true",
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",

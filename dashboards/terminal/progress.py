@@ -11,7 +11,23 @@ from dashboards.escaping import printable
 from dashboards.numbers import duration
 
 SECONDS_BETWEEN_LINES = 10.0
-SECONDS_OF_SPEED_MEMORY = 120.0
+
+
+class TimeLeft:
+    """From the mean speed so far. Rich's own estimate forgets runs that last minutes."""
+
+    def __init__(self, done_runs: int, now: float) -> None:
+        self._first = self._latest = (done_runs, now)
+
+    def seconds(self, done_runs: int, total_runs: int, now: float) -> float | None:
+        if done_runs != self._latest[0]:
+            self._latest = (done_runs, now)
+        (first_runs, began), (_, latest) = self._first, self._latest
+        if not first_runs < done_runs < total_runs:
+            return None
+        seconds_each = (latest - began) / (done_runs - first_runs)
+        left = seconds_each * (total_runs - done_runs)
+        return max(left - (now - latest), min(left, seconds_each))
 
 
 class ProgressDisplay:
@@ -25,13 +41,13 @@ class ProgressDisplay:
             transient=True,
             refresh_per_second=4,
             redirect_stdout=False,
-            speed_estimate_period=SECONDS_OF_SPEED_MEMORY,
             disable=not console.is_interactive,
         )
         self._task: TaskID | None = None
         self._activity = ""
         self._line_due = 0.0
         self._started = time.monotonic()
+        self._time_left = TimeLeft(0, self._started)
 
     def update(self, activity: str, done_runs: int, total_runs: int) -> None:
         """A new activity starts a new estimate of the time left."""
@@ -40,9 +56,10 @@ class ProgressDisplay:
                 self.bar.remove_task(self._task)
             self._task = self.bar.add_task(activity, completed=done_runs, figures="")
             self._activity, self._line_due = activity, 0.0
+            self._time_left = TimeLeft(done_runs, time.monotonic())
         self.bar.update(self._task, completed=done_runs, total=total_runs)
         figures = f"{done_runs:,} of {total_runs:,} runs"
-        if seconds := self.bar.tasks[0].time_remaining:
+        if seconds := self._time_left.seconds(done_runs, total_runs, time.monotonic()):
             figures += f", about {duration(seconds)} left"
         self.bar.update(self._task, figures=figures)
         if self.bar.disable and (now := time.monotonic()) >= self._line_due:

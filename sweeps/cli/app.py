@@ -1,5 +1,7 @@
 """Gathers the subcommands and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -88,6 +90,10 @@ def _show_warning(message: Warning | str, *details: object, **more_details: obje
 
 def main() -> None:
     """Typer itself exits with 2 for a wrong option and with 130 on Ctrl-C."""
+    # Loading the libraries makes millions of objects that last. Searching them for cycles, as they
+    # load and again at the exit, would take a tenth of a report's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end the command.

@@ -83,19 +83,13 @@ def report(
 
     Tables (CSV, LaTeX) and figures (SVG) go to DIR/report/. It works on an unfinished sweep too.
     """
+    from dashboards.terminal.verdict import print_verdict
     from sweeps.folder import REPORT_FILE
-    from sweeps.ledger import open_ledger
     from sweeps.output_files import REPORT_FOLDER
-
-    # A wrong folder is refused before the libraries that draw have loaded.
-    with open_ledger(folder):
-        pass
-
-    from sweeps.report.files import write_files
-    from sweeps.report.terminal import print_verdict
+    from sweeps.report import update_report
     from sweeps.tracking.tracker import attach_report
 
-    verdict = write_files(folder, figures or ())
+    verdict = update_report(folder, figures or ())
     if as_json:
         print_json({"report": str(folder / REPORT_FILE), **asdict(verdict)})
     else:

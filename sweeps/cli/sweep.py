@@ -32,6 +32,13 @@ TrackingOption = Annotated[
         "Without it: MLFLOW_TRACKING_URI, or else DIR/mlflow.db.",
     ),
 ]
+ExperimentOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The MLflow experiment. Without it: the one last given, or else the sweep's name.",
+    ),
+]
 
 
 def sweep(
@@ -41,19 +48,37 @@ def sweep(
     address: AddressOption = None,
     tracking_uri: TrackingOption = None,
     as_json: JsonOption = False,
+    experiment: ExperimentOption = None,
+    no_wait: Annotated[
+        bool,
+        typer.Option("--no-wait", help="End without waiting for MLflow; `gep sync` does the rest."),
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if a run failed or MLflow is behind.")
+    ] = False,
 ) -> None:
     """Tune and compare the algorithms of a sweep file.
 
     The same command resumes a stopped sweep. After an edit it reuses every run that still applies.
     """
     from sweeps.report import print_summary
-    from sweeps.run import run_sweep
+    from sweeps.run import require_complete, run_sweep
 
-    run_sweep(file, out, workers=workers, address=address, tracking_uri=tracking_uri)
+    run_sweep(
+        file,
+        out,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        experiment=experiment,
+        wait=not no_wait,
+    )
     if as_json:
         print_json(_read_status(out))
     else:
         print_summary(out)
+    if strict:
+        require_complete(out)
 
 
 def demo(
@@ -62,12 +87,13 @@ def demo(
     address: AddressOption = None,
     tracking_uri: TrackingOption = None,
     as_json: JsonOption = False,
+    experiment: ExperimentOption = None,
 ) -> None:
     """Tune and compare HBMO and a GA on the paper's power system and a longer horizon.
 
     It takes a minute on two cores, more if it must compile, and ends by saying what to open next.
     """
-    sweep(DEMO_FILE, out, workers, address, tracking_uri, as_json)
+    sweep(DEMO_FILE, out, workers, address, tracking_uri, as_json, experiment)
 
 
 def status(folder: FolderArgument, as_json: JsonOption = False) -> None:

@@ -1,35 +1,89 @@
-"""One driver to a folder. The system frees the lock however the driver ends."""
+"""One driver to a folder, and how readers know of it, on its own host or another.
 
+The system frees the lock however the driver ends. But a network file system may keep locks to
+each host, so the driver also leaves a mark, which it renews while it runs.
+"""
+
+import hashlib
+import secrets
+import socket
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
 
 from gep_core.errors import InputError
+from gep_core.files.atomic import write_atomically
 
 LOCK_FILE = "sweep.lock"
+MARK_FILE = "driver.lock"
 PATIENCE_SECONDS = 1.0
 """A reader holds the lock for an instant to see whether a driver does."""
+RENEWAL_SECONDS = 2.0
+STALE_SECONDS = 60.0
+"""Leaves room for hosts' clocks to differ."""
+
+
+class DriverMark(BaseModel):
+    """Folders get shared, so it holds no host's name: only a salted digest to compare with."""
+
+    salt: str
+    host_digest: str
+    started_at: float
+    renewed_at: float
+
+    @property
+    def is_from_elsewhere(self) -> bool:
+        return self.host_digest != _host_digest(self.salt)
+
+    @property
+    def is_fresh(self) -> bool:
+        return time.time() - self.renewed_at < STALE_SECONDS
 
 
 @contextmanager
 def hold_folder(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / LOCK_FILE)
+    refusal = InputError(
+        f"Another sweep is already running in {folder}. Follow it with `gep status`, wait "
+        "for it to end, or give another folder with --out."
+    )
     try:
         lock.acquire(timeout=PATIENCE_SECONDS)
     except Timeout:
-        raise InputError(
-            f"Another sweep is already running in {folder}. Follow it with `gep status`, wait "
-            "for it to end, or give another folder with --out."
-        ) from None
+        raise refusal from None
     try:
-        yield
+        if _is_being_renewed_elsewhere(folder):
+            raise refusal
+        with _marking(folder):
+            yield
     finally:
         lock.release()
 
 
 def is_held(folder: Path) -> bool:
+    mark = read_mark(folder)
+    return bool(mark and mark.is_from_elsewhere and mark.is_fresh) or _is_locked(folder)
+
+
+def is_held_elsewhere(folder: Path) -> bool:
+    """Then this host must not open the folder's databases, whose logs need shared memory."""
+    mark = read_mark(folder)
+    return bool(mark and mark.is_from_elsewhere and (mark.is_fresh or _is_locked(folder)))
+
+
+def read_mark(folder: Path) -> DriverMark | None:
+    try:
+        return DriverMark.model_validate_json((folder / MARK_FILE).read_bytes())
+    except (OSError, ValidationError):
+        return None
+
+
+def _is_locked(folder: Path) -> bool:
     if not (folder / LOCK_FILE).exists():
         return False
     try:
@@ -39,3 +93,42 @@ def is_held(folder: Path) -> bool:
         return True
     except OSError:
         return False
+
+
+def _is_being_renewed_elsewhere(folder: Path) -> bool:
+    """A job that was killed and requeued on another node finds its own mark, still fresh."""
+    mark = read_mark(folder)
+    if not (mark and mark.is_from_elsewhere and mark.is_fresh):
+        return False
+    time.sleep(2.5 * RENEWAL_SECONDS)
+    return read_mark(folder) not in (mark, None)
+
+
+@contextmanager
+def _marking(folder: Path) -> Iterator[None]:
+    salt, now, has_ended = secrets.token_hex(8), time.time(), threading.Event()
+    mark = DriverMark(salt=salt, host_digest=_host_digest(salt), started_at=now, renewed_at=now)
+
+    def renew() -> None:
+        while not has_ended.wait(RENEWAL_SECONDS):
+            mark.renewed_at = time.time()
+            with suppress(OSError):
+                write_atomically(folder / MARK_FILE, mark.model_dump_json())
+
+    write_atomically(folder / MARK_FILE, mark.model_dump_json())
+    renewing = threading.Thread(target=renew, daemon=True)
+    renewing.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        renewing.join()
+        (folder / MARK_FILE).unlink(missing_ok=True)
+
+
+def _host_digest(salt: str) -> str:
+    """The kernel's random boot id tells namesakes apart, and keeps the name from being guessed."""
+    boot_id = ""
+    with suppress(OSError):
+        boot_id = Path("/proc/sys/kernel/random/boot_id").read_text()
+    return hashlib.sha256(f"{salt} {boot_id} {socket.gethostname()}".encode()).hexdigest()

@@ -4,10 +4,11 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -19,7 +20,8 @@ from gep_core.model import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.folder import LEDGER_FILE
-from sweeps.ledger.lock import is_held
+from sweeps.ledger.copying import copy_database
+from sweeps.ledger.lock import is_held, is_held_elsewhere, read_mark
 from sweeps.ledger.records import RunRecord, State, SweepProgress, Trial, Tuned
 from sweeps.ledger.schema import holds_a_sweep
 from sweeps.sweep_file.records import MODEL, SOLVER, TUNED, Phase, SweepRecord, Variant
@@ -28,6 +30,8 @@ RESULT = TypeAdapter(Result)
 CURVE = TypeAdapter(Curve)
 FAILURE = TypeAdapter(Failure)
 
+_RECENT_SECONDS = 120
+_ENOUGH_RUNS = 100
 _PLACE = "phase DESC, algorithm, trial, variant, place(phase, scenario), scenario, seed"
 
 
@@ -73,11 +77,21 @@ class LedgerView:
         return SweepProgress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
 
     def runs_per_second(self) -> float | None:
-        """Over the last two minutes; None if too few runs ended in them."""
-        now = time.time()
-        query = "SELECT count(*), min(finished_at) FROM replicas WHERE finished_at > ?"
-        count, first = self._connection.execute(query, (now - 120,)).fetchone()
-        return count / (now - first) if count > 1 and now > first else None
+        """Over the last two minutes or, if few runs ended in them, since the driver started."""
+        now, mark = time.time(), read_mark(self.folder)
+        started_at = mark.started_at if mark else now - _RECENT_SECONDS
+        query = "SELECT count(*), min(finished_at), max(finished_at) FROM replicas"
+        query += " WHERE finished_at > ?"
+        since = max(started_at, now - _RECENT_SECONDS)
+        count, first, last = self._connection.execute(query, (since,)).fetchone()
+        if count < _ENOUGH_RUNS or now <= first:
+            count, first, last = self._connection.execute(query, (started_at,)).fetchone()
+            return count / (last - started_at) if count else None
+        return float(count / (now - first))
+
+    def last_sequence(self) -> int:
+        query = "SELECT coalesce(max(sequence), 0) FROM runs"
+        return int(self._connection.execute(query).fetchone()[0])
 
     def run_count(self, *, after: int = 0) -> int:
         query = "SELECT count(*) FROM runs WHERE sequence > ?"
@@ -216,7 +230,13 @@ def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
         raise no_sweep
     is_running = is_held(folder)
     try:
-        with closing(_connect(path)) as connection:
+        with ExitStack() as stack:
+            connection = None if is_held_elsewhere(folder) else _connect(path)
+            if connection is None:
+                copy = Path(stack.enter_context(TemporaryDirectory(prefix="gep-")), LEDGER_FILE)
+                copy_database(path, copy)
+                connection = _begin(copy, "mode=rw")
+            stack.enter_context(closing(connection))
             if not holds_a_sweep(connection, path):
                 raise no_sweep
             yield LedgerView(folder, connection, is_running)
@@ -224,14 +244,15 @@ def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
         raise GepError(f"Could not read {path}: {error}.") from error
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def _connect(path: Path) -> sqlite3.Connection | None:
+    """None if only a copy can be read."""
     try:
         return _begin(path, "mode=ro")
     except sqlite3.OperationalError:
         # A read-only or full disk has no room for the log's index, which an empty log can spare.
         log = path.with_name(f"{path.name}-wal")
         if log.exists() and log.stat().st_size:
-            raise
+            return None
         return _begin(path, "immutable=1")
 
 

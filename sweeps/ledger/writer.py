@@ -70,6 +70,16 @@ class Ledger:
         row = self._execute("SELECT record FROM sweep").fetchone()
         return SweepRecord.model_validate_json(row[0]) if row else None
 
+    def has_completed(self, sweep: SweepRecord) -> bool:
+        """Whether this very sweep has ended, with nothing to try again."""
+        row = self._execute("SELECT record FROM sweep WHERE finished").fetchone()
+        if row is None or row[0] != sweep.model_dump_json():
+            return False
+        if self._execute("SELECT 1 FROM replicas WHERE failure IS NOT NULL").fetchone():
+            return False
+        optima = {key for (key,) in self._execute("SELECT digest FROM optima")}
+        return all(sweep.optimum_key(scenario.digest) in optima for scenario in sweep.scenarios)
+
     def begin_replay(self, sweep: SweepRecord, scenarios: Iterable[Scenario]) -> int:
         """Takes up the sweep file, forgets failures so that they run again, and counts them."""
         record = sweep.model_dump_json()
@@ -80,9 +90,11 @@ class Ledger:
             "UPDATE sweep SET revision = revision + (record != ?), record = ?, finished = 0",
             (record, record),
         )
+        stored = {digest for (digest,) in self._execute("SELECT digest FROM scenarios")}
         for scenario in scenarios:
-            content = (scenario.digest, scenario.model_dump_json())
-            self._execute("INSERT OR IGNORE INTO scenarios VALUES (?, ?)", content)
+            if scenario.digest not in stored:
+                content = (scenario.digest, scenario.model_dump_json())
+                self._execute("INSERT OR IGNORE INTO scenarios VALUES (?, ?)", content)
         self._replay = self._execute("SELECT coalesce(max(replay), 0) + 1 FROM runs").fetchone()[0]
         self._execute("DELETE FROM trials")
         self._execute("DELETE FROM tuned")

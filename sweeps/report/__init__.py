@@ -8,11 +8,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rich.console import Console
+
+from dashboards.document import VerdictText
 from sweeps.folder import REPORT_FILE
 from sweeps.output_files import RELEASE_LIST_FILE, report_files, update_outputs
+from sweeps.report.cache import CachedReport, digest_inputs, read_cache
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sweeps.report.data import SweepData
 
 
 def load_tables(folder: Path | str) -> dict[str, "pd.DataFrame"]:
@@ -29,10 +35,29 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
     Figures are written as SVG, and also as "pdf" or "png" if `figure_formats` asks for them.
     A file of yours that is in the way is moved to `kept/`, with a warning.
     """
+    update_report(Path(folder), figure_formats)
+    return Path(folder) / REPORT_FILE
+
+
+def update_report(
+    folder: Path, figure_formats: Iterable[str] | None = None, *, with_summary: bool = False
+) -> VerdictText:
+    """Draws the report unless it is current. `with_summary` lays out the closing summary too."""
+    formats = None if figure_formats is None else {"svg", *figure_formats}
+    inputs = digest_inputs(folder)
+    if cached := read_cache(folder, inputs, formats):
+        return cached.verdict
+    from sweeps.report.data import read_sweep_data
     from sweeps.report.files import write_files
 
-    write_files(Path(folder), figure_formats)
-    return Path(folder) / REPORT_FILE
+    data = read_sweep_data(folder)
+    verdict = write_files(data, sorted(formats or ()))
+    files = [REPORT_FILE, *report_files(folder)]
+    cached = CachedReport(inputs=inputs, formats=formats or {"svg"}, files=files, verdict=verdict)
+    if with_summary:
+        cached.summaries[_screen(folder)] = _lay_out_summary(data)
+    cached.save(folder)
+    return verdict
 
 
 def remove_report(folder: Path, *other_outputs: str) -> None:
@@ -46,7 +71,29 @@ def remove_report(folder: Path, *other_outputs: str) -> None:
 
 def print_summary(folder: Path | str) -> None:
     """Print the paper's table, the convergence, the verdict and the next commands."""
-    from sweeps.report.data import read_sweep_data
+    folder = Path(folder)
+    cached = read_cache(folder, digest_inputs(folder), None)
+    if not (summary := cached and cached.summaries.get(_screen(folder))):
+        from sweeps.report.data import read_sweep_data
+
+        summary = _lay_out_summary(read_sweep_data(folder, with_importance=False))
+        if cached:
+            cached.summaries[_screen(folder)] = summary
+            cached.save(folder)
+    print(summary, end="", flush=True)
+
+
+def _lay_out_summary(data: "SweepData") -> str:
     from sweeps.report.terminal import print_closing_summary
 
-    print_closing_summary(read_sweep_data(Path(folder), with_importance=False))
+    console = Console(markup=False, emoji=False, highlight=False)
+    with console.capture() as captured:
+        print_closing_summary(console, data)
+    return captured.get()
+
+
+def _screen(folder: Path) -> str:
+    """All that the summary's layout depends on, besides the report's inputs."""
+    console = Console()
+    looks = (console.is_terminal, console.width, console.color_system, console.no_color)
+    return ascii((*looks, console.encoding, folder, Path.cwd()))

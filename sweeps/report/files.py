@@ -1,40 +1,47 @@
 """Write the report, and each of its tables and figures as a file of its own."""
 
-from collections.abc import Iterable
-from pathlib import Path
+import multiprocessing
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 
+from cluster.machine import usable_cores
 from dashboards.document import Chart, ReportTable, VerdictText
+from dashboards.escaping import printable
 from dashboards.figures.canvas import render
 from dashboards.page import as_html
 from dashboards.table_files import as_csv, as_latex
 from gep_core.errors import GepError, InputError, suggestion
-from sweeps.folder import REPORT_FILE
+from sweeps.folder import REPORT_FILE, VERDICT_FILE
+from sweeps.forking import CAN_FORK, forked_pool
 from sweeps.output_files import REPORT_FOLDER, report_files, update_outputs
-from sweeps.report.data import read_sweep_data
+from sweeps.report.data import SweepData
 from sweeps.report.sections import compose
 from sweeps.report.tables import all_tables
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
+_inherited_charts: dict[int, Chart] = {}
+"""A chart cannot be pickled, so forks find it here."""
 
-def write_files(folder: Path, figure_formats: Iterable[str]) -> VerdictText:
-    formats = dict.fromkeys(["svg", *map(_checked, figure_formats)])
-    data = read_sweep_data(folder)
+
+def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
+    folder, formats = data.folder, list(dict.fromkeys(["svg", *map(_checked, figure_formats)]))
     tables = all_tables(data)
     document = compose(data, tables)
     exports = {f"{name}.csv": as_csv(table) for name, table in tables.items() if not table.empty}
+    blocks = [block for section in document.sections for block in section.blocks]
+    for table in (block for block in blocks if isinstance(block, ReportTable)):
+        exports[f"{table.name}.tex"] = as_latex(table).encode()
     images = {}
-    for block in (block for section in document.sections for block in section.blocks):
-        if isinstance(block, ReportTable):
-            exports[f"{block.name}.tex"] = as_latex(block).encode()
-        elif isinstance(block, Chart):
-            files = render(block.draw, formats)
-            images[block.name] = files["svg"]
-            exports |= {f"{block.name}.{suffix}": content for suffix, content in files.items()}
+    charts = [block for block in blocks if isinstance(block, Chart)]
+    for chart, files in zip(charts, _render_all(charts, formats), strict=True):
+        images[chart.name] = files["svg"]
+        exports |= {f"{chart.name}.{suffix}": content for suffix, content in files.items()}
     # Files of an earlier report go, lest they pass for current.
     contents: dict[str, bytes | None] = dict.fromkeys(report_files(folder))
     contents |= {f"{REPORT_FOLDER}/{name}": content for name, content in exports.items()}
     contents[REPORT_FILE] = as_html(document, images).encode()
+    contents[VERDICT_FILE] = _as_text(document.verdict).encode()
     try:
         update_outputs(folder, contents)
     except OSError as error:
@@ -43,6 +50,29 @@ def write_files(folder: Path, figure_formats: Iterable[str]) -> VerdictText:
             " results are safe; mend that and run `gep report` on the folder."
         ) from error
     return document.verdict
+
+
+def _render_all(charts: Sequence[Chart], formats: Sequence[str]) -> list[dict[str, bytes]]:
+    """Drawing is most of a report's time, so forks share it out."""
+    count = min(usable_cores(), len(charts))
+    if count < 2 or not CAN_FORK or multiprocessing.current_process().daemon:
+        return [render(chart.draw, formats) for chart in charts]
+    _inherited_charts.update(inherited := {id(chart): chart for chart in charts})
+    try:
+        with forked_pool(count) as pool:
+            return list(pool.map(_render_inherited, map(id, charts), repeat(formats)))
+    finally:
+        for key in inherited:
+            del _inherited_charts[key]
+
+
+def _render_inherited(key: int, formats: Sequence[str]) -> dict[str, bytes]:
+    return render(_inherited_charts[key].draw, formats)
+
+
+def _as_text(verdict: VerdictText) -> str:
+    paragraphs = (verdict.headline, verdict.unfinished, *verdict.sentences, *verdict.warnings)
+    return "\n\n".join(printable(paragraph) for paragraph in paragraphs if paragraph) + "\n"
 
 
 def _checked(figure_format: str) -> str:

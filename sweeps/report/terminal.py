@@ -7,12 +7,12 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from dashboards.document import VerdictText
 from dashboards.escaping import printable
 from dashboards.numbers import millions
 from dashboards.phrases import counted
 from dashboards.terminal.comparison import cost_table, standing_table
 from dashboards.terminal.curves import draw_curves
+from dashboards.terminal.verdict import print_heading, print_verdict
 from sweeps.folder import REPORT_FILE
 from sweeps.report import tables
 from sweeps.report.data import MOST_PANELS, SweepData, without_opening
@@ -26,8 +26,7 @@ LOG_WIDTH = 200
 """In a log, a long name should not be folded to fit a screen that is not there."""
 
 
-def print_closing_summary(data: SweepData) -> None:
-    console = Console(markup=False, emoji=False, highlight=False)
+def print_closing_summary(console: Console, data: SweepData) -> None:
     if not console.is_terminal:
         console.width = LOG_WIDTH
     if comparison := data.comparison:
@@ -41,19 +40,6 @@ def print_closing_summary(data: SweepData) -> None:
     _print_next_commands(console, data)
 
 
-def print_verdict(console: Console, verdict: VerdictText) -> None:
-    _print_heading(console, verdict.headline)
-    for sentence in verdict.sentences:
-        console.print(printable(sentence), soft_wrap=not console.is_terminal)
-    for warning in filter(None, [verdict.unfinished, *verdict.warnings]):
-        note = Text.assemble(("Note: ", "yellow"), printable(warning))
-        console.print(note, soft_wrap=not console.is_terminal)
-
-
-def _print_heading(console: Console, heading: str, detail: str = "") -> None:
-    console.print(Text.assemble("\n", (printable(heading), "bold"), detail), soft_wrap=True)
-
-
 def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
     for scenario, rows in tables.summary(data).groupby("scenario", sort=False):
         detail = f": costs in M$ over {counted(rows['runs'].max(), 'seed')}"
@@ -63,7 +49,7 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
             detail += f"; no optimum is proven, and the lower bound is {millions(bound)}"
         elif np.isfinite(best := rows["best_known_cost"].iat[0]):
             detail += f"; nothing is proven, and the best plan known costs {millions(best)}"
-        _print_heading(console, scenario, detail)
+        print_heading(console, scenario, detail)
         if len(rows) > MOST_ROWS:
             console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")
             rows = rows[rows["label"].isin(comparison.standing[:MOST_ROWS])]
@@ -73,7 +59,7 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
 def _print_standing(console: Console, comparison: ComparisonStatistics) -> None:
     count = comparison.progress["scenario"].nunique()
     detail = f": cost above the {anytime.yardstick_of(comparison.progress)}"
-    _print_heading(console, counted(count, "scenario"), detail)
+    print_heading(console, counted(count, "scenario"), detail)
     console.print(standing_table(tables.standing(comparison).head(MOST_ROWS)))
 
 
@@ -87,7 +73,7 @@ def _print_convergence(console: Console, data: SweepData, comparison: Comparison
     curves = without_opening(curves[curves["clock"] == "evaluations"], span=100)
     if np.isfinite(curves["median"]).any():
         detail = f": convergence, as median cost above the {anytime.yardstick_of(progress)}"
-        _print_heading(console, hardest, detail)
+        print_heading(console, hardest, detail)
         width, is_ascii = min(console.width, CHART_WIDTH), console.options.ascii_only
         console.print(draw_curves(curves, data.looks, width, ascii_only=is_ascii))
 
@@ -103,7 +89,7 @@ def _print_next_commands(console: Console, data: SweepData) -> None:
     }
     if data.tuned:
         commands[f"gep export {quoted} --out tuned.toml"] = "the tuned parameters"
-    _print_heading(console, "Next")
+    print_heading(console, "Next")
     report = printable(str(folder / REPORT_FILE))
     console.print(f"Open {report} in a browser, or type:", soft_wrap=True)
     width = max(map(len, commands))

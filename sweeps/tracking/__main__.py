@@ -11,29 +11,25 @@ from filelock import FileLock, Timeout
 from sweeps.ledger.lock import is_held
 from sweeps.tracking.lag import TrackerFiles
 from sweeps.tracking.store import URI_VARIABLE, Store
+from sweeps.tracking.sync import SyncLoop
 from sweeps.tracking.tracker import Orders
 
 YOUNG_OBJECTS = 50_000
-"""SQLAlchemy makes many short-lived objects; collecting them less often saves a tenth."""
+"""Writing makes many short-lived objects; collecting them less often saves a tenth."""
 
 
-def main(folder: Path, writer_count: int, *, is_guest: bool) -> int:
+def main(folder: Path, writer_count: int, role: str, experiment: str) -> int:
     orders = Orders()
-    store = Store(folder, os.environ.pop(URI_VARIABLE))
+    store = Store(folder, os.environ.pop(URI_VARIABLE), experiment or None)
     lock = FileLock(TrackerFiles.of(store).lock)
     while not _acquire(lock):
-        if is_guest and is_held(folder):
+        if role != "sweep" and is_held(folder):
             return 0
     # MLflow's log quotes URIs, passwords and all.
     logging.disable()
     gc.set_threshold(YOUNG_OBJECTS)
-    from sweeps.tracking import mlflow_internals
-    from sweeps.tracking.sync import SyncLoop
-
-    if store.sqlite_file:
-        mlflow_internals.speed_up_sqlite()
     try:
-        return 0 if SyncLoop(store, writer_count, orders).run() else 1
+        return 0 if SyncLoop(store, writer_count, orders, restores=role == "sync").run() else 1
     finally:
         lock.release()
 
@@ -47,6 +43,6 @@ def _acquire(lock: FileLock) -> bool:
 
 
 if __name__ == "__main__":
-    status = main(Path(sys.argv[1]), int(sys.argv[2]), is_guest=sys.argv[3] == "guest")
+    status = main(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3], sys.argv[4])
     # Unloading MLflow's modules in good order would keep the user waiting for nothing.
     os._exit(status)

@@ -19,6 +19,8 @@ class TrackerState(BaseModel):
     store: str
     sequence: int = 0
     """The store holds the ledger's runs up to this one."""
+    experiment: str | None = None
+    """The name that --experiment last gave for this store."""
     experiment_id: str | None = None
     settled_on: str | None = None
     """The `folder_stamp` at which the last pass was completed."""
@@ -71,8 +73,19 @@ class TrackingLag:
 
 def tracking_lag(folder: Path) -> TrackingLag | None:
     """The lag of the store that the sweep was last sent to; None if it was sent to none."""
+    return lag_of(_last_used(folder))
+
+
+def is_up_to_date(folder: Path) -> bool:
+    """Whether that store has been given every run and the present report."""
+    state = _last_used(folder).read_state()
+    with open_ledger(folder) as view:
+        return state is not None and state.settled_on == folder_stamp(view)
+
+
+def _last_used(folder: Path) -> TrackerFiles:
     external = TrackerFiles(folder, embedded=False)
-    return lag_of(external) or lag_of(TrackerFiles(folder, embedded=True))
+    return external if external.read_state() else TrackerFiles(folder, embedded=True)
 
 
 def lag_of(files: TrackerFiles) -> TrackingLag | None:

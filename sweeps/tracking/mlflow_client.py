@@ -1,115 +1,191 @@
-"""Where a run reaches MLflow: `Experiment.write`. Every call of MLflow's public client is here,
-with its retries and the explanation of its errors.
-"""
+"""Every call of MLflow's public client, with its retries and the explanation of its errors."""
 
-import re
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import urlsplit
 
 import requests
 from mlflow import MlflowClient
+from mlflow.entities import Experiment as ExperimentEntity
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.exceptions import MlflowException
 from sqlalchemy import NullPool, create_engine
 
 from sweeps.tracking import mlflow_internals
-from sweeps.tracking.runs import ID, SUMMARY, SWEEP, MlflowRun, StoredRun, fingerprint, is_ours
+from sweeps.tracking.runs import ID, SET_ASIDE, SWEEP, MlflowRun, digest, fitted
 from sweeps.tracking.store import Store
+from sweeps.tracking.writer import (
+    GONE,
+    Change,
+    Destination,
+    Refusal,
+    StoredRun,
+    StoreError,
+    stored_run,
+)
 
 T = TypeVar("T")
 PAGE_RUNS = 2_000
 RETRY_PAUSES_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+_MOST_METRICS_BESIDE_TAGS = 800
 _MOST_CHARACTERS = 240
-_DAMAGE = re.compile("file is not a database|disk image is malformed")
 _CREDENTIALS = "MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN"
+_PACKAGES = {
+    "botocore": "boto3",
+    "google": "google-cloud-storage",
+    "azure": "azure-storage-blob azure-identity",
+}
 
 
 class Experiment:
-    """Opening it creates or restores whatever is missing."""
+    """One process's connection. Its methods are those of `Writer`, for one run at a time."""
 
-    def __init__(self, store: Store, name: str, sweep_id: str) -> None:
-        self._store = store
-        self._sweep_id = sweep_id
-        if file := store.sqlite_file:
-            mlflow_internals.create_sqlite_store(file)
-        if store.is_database:
-            _try_connection(store.escaped_uri)
-        self._client = MlflowClient(store.escaped_uri)
-        self._id = _retried(partial(self._find_or_create, name))
+    def __init__(self, destination: Destination) -> None:
+        self._store, self._sweep_id = destination.store, destination.sweep_id
+        self._restores = destination.restores
+        if self._store.uri.startswith("databricks") and not destination.experiment.startswith("/"):
+            raise StoreError(
+                "Databricks names an experiment by a path; add --experiment /Users/YOU/NAME",
+                is_lasting=True,
+            )
+        if self._store.is_database:
+            _try_connection(self._store.uri)
+        self._client = MlflowClient(self._store.uri)
+        self._id = _retried(partial(self._find_or_create, destination.experiment))
 
     def id(self) -> str:
         return self._id
+
+    def tags(self) -> dict[str, str]:
+        return dict(_retried(partial(self._client.get_experiment, self._id)).tags)
+
+    def set_tags(self, tags: Mapping[str, str]) -> None:
+        """They only lay out the UI, so a server that will not take them still gets the runs."""
+        for tag, value in tags.items():
+            with suppress(MlflowException):
+                _retried(partial(self._client.set_experiment_tag, self._id, tag, value))
 
     def check_still_there(self) -> None:
         """Writes to an SQLite file go on succeeding after it has been deleted."""
         experiment = _retried(partial(self._client.get_experiment, self._id))
         file = self._store.sqlite_file
         if experiment.lifecycle_stage == "deleted" or (file and not file.exists()):
-            raise StoreError("the experiment was deleted while it was being written to")
+            raise StoreError(GONE)
 
-    def stored_runs(self) -> list[StoredRun]:
-        """Every run of the sweep, deleted ones too."""
-        return [_stored(run) for run in self._search(ViewType.ALL)]
+    def stored_runs(self, gep_id: str | None, running: bool) -> list[StoredRun]:
+        conditions = [self._is_of_sweep]
+        conditions += [f"tags.`{ID}` = '{gep_id}'"] if gep_id else []
+        conditions += ["attributes.status = 'RUNNING'"] if running else []
+        view = ViewType.ACTIVE_ONLY if running else ViewType.ALL
+        return [_stored(run) for run in self._search(self._id, view, *conditions)]
 
-    def running_runs(self) -> list[StoredRun]:
-        running = self._search(ViewType.ACTIVE_ONLY, "attributes.status = 'RUNNING'")
-        return [_stored(run) for run in running]
-
-    def write(self, wanted: MlflowRun, run_id: str | None) -> StoredRun:
-        """Makes a new run, or the given one, equal to `wanted`.
+    def write(self, change: Change) -> str | Refusal:
+        """Three calls for a new run, which is the least that MLflow allows, and one for an update.
 
         The tags are stored with the run's creation and the status last, so a write that is cut
         short leaves a RUNNING run that the next tracker recognises and completes.
         """
-        if run_id is None:
-            run_id, status = self._create(wanted), "RUNNING"
-        else:
-            status = _retried(partial(self._reopen, wanted, run_id))
-        metrics = [Metric(name, value, wanted.end_ms, step) for name, value, step in wanted.points]
-        params = [Param(name, value) for name, value in wanted.params.items()]
-        _retried(partial(self._client.log_batch, run_id, metrics, params))
-        is_running = wanted.status == "RUNNING"
-        if status != wanted.status and not is_running:
-            _retried(partial(self._client.set_terminated, run_id, wanted.status, wanted.end_ms))
-        summary = wanted.tags.get(SUMMARY)
-        return StoredRun(
-            run_id, wanted.id, wanted.fingerprint, summary, is_running, is_deleted=False
-        )
+        wanted, stored = change
+        run_id = stored.run_id if stored else None
+        try:
+            run_id = run_id or self._create(wanted)
+            if stored:
+                self._reopen(wanted, stored)
+            self._log(run_id, wanted, with_tags=stored is not None)
+            if wanted.status != (stored.status if stored else "RUNNING"):
+                _retried(partial(self._client.set_terminated, run_id, wanted.status, wanted.end_ms))
+        except MlflowException as error:
+            return self._refusal(error, run_id)
+        return run_id
 
-    def delete(self, run: StoredRun) -> None:
-        if run.is_running:
+    def set_aside(self, run: StoredRun) -> None:
+        _retried(partial(self._client.set_tag, run.run_id, SET_ASIDE, "true"))
+        if run.status == "RUNNING":
             _retried(partial(self._client.set_terminated, run.run_id, "KILLED"))
         _retried(partial(self._client.delete_run, run.run_id))
 
     def attach(self, run_id: str, folder: Path, our_names: Collection[str]) -> None:
-        """Gives the run a folder's files, and removes those of ours that have no successor."""
-        for path in self._attached(run_id, None):
-            if path.split("/")[0] in our_names and not (folder / path).exists():
-                uri = _retried(partial(self._client.get_run, run_id)).info.artifact_uri
-                mlflow_internals.delete_artifact(uri, path, self._store)
-        for file in filter(Path.is_file, sorted(folder.rglob("*"))):
-            within = None if file.parent == folder else file.parent.relative_to(folder).as_posix()
-            _retried(partial(self._client.log_artifact, run_id, str(file), within))
+        uri = _retried(partial(self._client.get_run, run_id)).info.artifact_uri
+        try:
+            for path in self._attached(run_id, None):
+                if path.split("/")[0] in our_names and not (folder / path).exists():
+                    mlflow_internals.delete_artifact(uri, path, self._store)
+            for file in filter(Path.is_file, sorted(folder.rglob("*"))):
+                within = (
+                    file.parent.relative_to(folder).as_posix() if file.parent != folder else None
+                )
+                _retried(partial(self._client.log_artifact, run_id, str(file), within))
+        except Exception as error:
+            if self._store.is_database or uri.startswith(("mlflow-artifacts:", "http")):
+                raise
+            raise _explain_files(error, uri, self._store) from None
+
+    @property
+    def _is_of_sweep(self) -> str:
+        return f"tags.`{SWEEP}` = '{self._sweep_id}'"
 
     def _attached(self, run_id: str, within: str | None) -> Iterator[str]:
         for file in _retried(partial(self._client.list_artifacts, run_id, within)):
             yield from self._attached(run_id, file.path) if file.is_dir else [file.path]
 
     def _find_or_create(self, name: str) -> str:
-        location = self._store.artifact_location
+        interim_name = f"{fitted(name, 200)} (new {digest(name)[:6]})"
         found = self._client.get_experiment_by_name(name)
-        if found is None:
-            tags = mlflow_internals.experiment_tags(now_ms=round(time.time() * 1000))
-            return self._client.create_experiment(name, location, tags)
-        if found.lifecycle_stage == "deleted":
-            self._client.restore_experiment(found.experiment_id)
-        file = self._store.sqlite_file
-        if self._store.is_embedded and file and location and found.artifact_location != location:
-            mlflow_internals.relocate_artifacts(file, found.artifact_location, location)
-        return str(found.experiment_id)
+        successor = self._client.get_experiment_by_name(interim_name)
+        if successor is None:
+            if found and (found.lifecycle_stage == "active" or self._restore(found)):
+                return self._at_home(found)
+            if found is None:
+                return self._client.create_experiment(name, self._store.artifact_location)
+            tags = {SET_ASIDE: found.experiment_id}
+            made = self._client.create_experiment(interim_name, self._store.artifact_location, tags)
+            successor = self._client.get_experiment(made)
+        self._hand_over(name, successor.tags[SET_ASIDE], successor.experiment_id)
+        return str(successor.experiment_id)
+
+    def _hand_over(self, name: str, old_id: str, new_id: str) -> None:
+        """A deleted experiment keeps its name, and must be restored for a moment to give it up.
+
+        Its successor is made first, under an interim name, so that a tracker that is killed
+        meanwhile leaves a sign by which the next one completes the exchange.
+        """
+        client = self._client
+        if client.get_experiment(old_id).lifecycle_stage == "deleted":
+            try:
+                client.restore_experiment(old_id)
+            except MlflowException as error:
+                if mlflow_internals.http_status(error) != HTTPStatus.FORBIDDEN:
+                    raise
+                client.rename_experiment(new_id, f"{fitted(name, 200)} (unused {new_id})")
+                client.delete_experiment(new_id)
+                message = "another user's deleted experiment has this name; add --experiment NAME"
+                raise StoreError(message, is_lasting=True) from None
+        client.rename_experiment(old_id, f"{fitted(name, 200)} (deleted {old_id})")
+        client.delete_experiment(old_id)
+        client.rename_experiment(new_id, name)
+
+    def _restore(self, deleted: ExperimentEntity) -> bool:
+        """Only on request, and only if that brings back no run but this sweep's."""
+        if not any(self._search(deleted.experiment_id, ViewType.ALL, self._is_of_sweep)):
+            return False
+        if not self._restores:
+            raise StoreError("the sweep's experiment was deleted there", is_lasting=True)
+        runs = self._search(deleted.experiment_id, ViewType.ALL)
+        if any(run.data.tags.get(SWEEP) != self._sweep_id for run in runs):
+            return False
+        self._client.restore_experiment(deleted.experiment_id)
+        return True
+
+    def _at_home(self, experiment: ExperimentEntity) -> str:
+        file, location = self._store.sqlite_file, self._store.artifact_location
+        if self._store.is_embedded and file and location:
+            mlflow_internals.relocate_artifacts(file, experiment.artifact_location, location)
+        return str(experiment.experiment_id)
 
     def _create(self, wanted: MlflowRun) -> str:
         """A request that failed may have made the run all the same, so look before repeating."""
@@ -119,38 +195,54 @@ class Experiment:
             nonlocal has_tried
             if has_tried:
                 unfinished = f"tags.`{ID}` = '{wanted.id}' and attributes.status = 'RUNNING'"
-                if found := self._client.search_runs([self._id], self._within_sweep(unfinished)):
+                search = f"{self._is_of_sweep} and {unfinished}"
+                if found := self._client.search_runs([self._id], search):
                     return found[0]
             has_tried = True
             return self._client.create_run(self._id, wanted.start_ms, wanted.tags, wanted.name)
 
         return str(_retried(find_or_create).info.run_id)
 
-    def _reopen(self, wanted: MlflowRun, run_id: str) -> str:
-        """Mends the run's tags, and returns the status that it had."""
-        run = self._client.get_run(run_id)
-        if run.info.lifecycle_stage == "deleted":
-            self._client.restore_run(run_id)
-        if wanted.status == "RUNNING":
-            self._client.update_run(run_id, status="RUNNING")
-        for tag in filter(is_ours, run.data.tags.keys() - wanted.tags.keys()):
-            self._client.delete_tag(run_id, tag)
-        changed = wanted.tags.items() - run.data.tags.items()
-        self._client.log_batch(run_id, tags=[RunTag(tag, value) for tag, value in changed])
-        return str(run.info.status)
+    def _reopen(self, wanted: MlflowRun, stored: StoredRun) -> None:
+        if stored.is_deleted:
+            _retried(partial(self._client.restore_run, stored.run_id))
+        for tag in stored.tag_names - wanted.tags.keys():
+            try:
+                _retried(partial(self._client.delete_tag, stored.run_id, tag))
+            except MlflowException as error:
+                if mlflow_internals.http_status(error) != HTTPStatus.NOT_FOUND:
+                    raise
 
-    def _search(self, view: int, *conditions: str) -> Iterator[Run]:
+    def _log(self, run_id: str, wanted: MlflowRun, *, with_tags: bool) -> None:
+        metrics = [Metric(*point) for point in wanted.timed_points()]
+        params = [Param(name, value) for name, value in wanted.params.items()]
+        tags = [RunTag(tag, value) for tag, value in wanted.tags.items() if with_tags]
+        # The client splits a large batch, and a tag that vouches for the metrics must come last.
+        if tags and len(metrics) > _MOST_METRICS_BESIDE_TAGS:
+            _retried(partial(self._client.log_batch, run_id, metrics))
+            metrics = []
+        _retried(partial(self._client.log_batch, run_id, metrics, params, tags))
+
+    def _refusal(self, error: MlflowException, run_id: str | None) -> Refusal:
+        """Raises instead if the fault is the store's and not the run's."""
+        problem = explain(error, self._store)
+        if problem.is_lasting or _has_cause(error, requests.ConnectionError) or problem.is_time_out:
+            raise problem
+        self.check_still_there()
+        if run_id:
+            with suppress(MlflowException):
+                self._client.set_terminated(run_id, "KILLED")
+        return Refusal(str(problem), run_id, is_definite=not is_transient(error))
+
+    def _search(self, experiment_id: str, view: int, *conditions: str) -> Iterator[Run]:
         search = partial(
-            self._client.search_runs, [self._id], self._within_sweep(*conditions), view, PAGE_RUNS
+            self._client.search_runs, [experiment_id], " and ".join(conditions), view, PAGE_RUNS
         )
         page = _retried(search)
         yield from page
         while page.token:
             page = _retried(partial(search, page_token=page.token))
             yield from page
-
-    def _within_sweep(self, *conditions: str) -> str:
-        return " and ".join((f"tags.`{SWEEP}` = '{self._sweep_id}'", *conditions))
 
 
 def _try_connection(database_uri: str) -> None:
@@ -159,15 +251,8 @@ def _try_connection(database_uri: str) -> None:
 
 
 def _stored(run: Run) -> StoredRun:
-    tags = run.data.tags
-    return StoredRun(
-        run_id=run.info.run_id,
-        id=tags.get(ID, ""),
-        fingerprint=fingerprint(tags, run.data.metrics, run.info.status),
-        summary=tags.get(SUMMARY),
-        is_running=run.info.status == "RUNNING",
-        is_deleted=run.info.lifecycle_stage == "deleted",
-    )
+    is_deleted = run.info.lifecycle_stage == "deleted"
+    return stored_run(run.info.run_id, run.info.status, run.data.tags, run.data.metrics, is_deleted)
 
 
 def _retried(call: Callable[[], T]) -> T:
@@ -180,17 +265,6 @@ def _retried(call: Callable[[], T]) -> T:
                 raise
         time.sleep(pause_seconds)
     return call()
-
-
-class StoreError(Exception):
-    """The store cannot be written. `is_lasting` means that waiting will not help."""
-
-    def __init__(
-        self, message: str, *, is_lasting: bool = False, is_time_out: bool = False
-    ) -> None:
-        super().__init__(message)
-        self.is_time_out = is_time_out
-        self.is_lasting = is_lasting
 
 
 def is_transient(error: BaseException) -> bool:
@@ -219,13 +293,14 @@ def explain(error: BaseException, store: Store) -> StoreError:
         )
     if "password authentication failed" in text and status is None:
         return StoreError("the database refused the user or password in the URI", is_lasting=True)
-    if store.sqlite_file and _DAMAGE.search(text):
-        return StoreError("the file is damaged; delete it, to have it rebuilt", is_lasting=True)
-    if "out-of-date database schema" in text:
+    if store.sqlite_file and mlflow_internals.is_damage(text):
+        return StoreError(mlflow_internals.DAMAGED, is_lasting=True)
+    if mlflow_internals.OUTDATED_SCHEMA in text:
         upgrade = f"`mlflow db upgrade {store.label}`"
         return StoreError(f"another release of MLflow made it; run {upgrade}", is_lasting=True)
     if isinstance(error, ImportError):
-        return StoreError(f"its database driver is not installed ({text})", is_lasting=True)
+        missing = "its database driver" if store.is_database else "a package that it needs"
+        return StoreError(f"{missing} is not installed ({text})", is_lasting=True)
     if _has_cause(error, requests.exceptions.SSLError):
         return StoreError(
             "TLS failed; check the URI and MLFLOW_TRACKING_SERVER_CERT_PATH", is_lasting=True
@@ -237,6 +312,22 @@ def explain(error: BaseException, store: Store) -> StoreError:
     if _has_cause(error, requests.exceptions.RetryError):
         return StoreError(f"it answers with HTTP status {status}")
     return StoreError(text[:_MOST_CHARACTERS].rstrip("."))
+
+
+def _explain_files(error: Exception, uri: str, store: Store) -> StoreError:
+    """A server may leave it to each client to reach the place where it keeps files."""
+    parts = urlsplit(uri)
+    place = f"{parts.scheme}://{parts.hostname}" if parts.hostname else "a folder of its own disk"
+    if isinstance(error, ImportError) and error.name:
+        package = _PACKAGES.get(top := error.name.partition(".")[0], top)
+        cause, remedy = f"lacks {top}", f"run `pip install {package}`"
+    else:
+        cause, remedy = f"cannot write there ({explain(error, store)})", "get access to that place"
+    return StoreError(
+        f"it took the runs, but keeps files in {place}, and this machine {cause}; {remedy}, or "
+        "have the server pass files on, with --artifacts-destination",
+        is_lasting=True,
+    )
 
 
 def _has_cause(error: BaseException | None, kind: type[BaseException]) -> bool:

@@ -1,118 +1,317 @@
 """All that rests on what MLflow does not document: read this file when MLflow is upgraded.
 
-That is its saved views and links, the wording of its errors, and its SQLite tables. No run is
-written from here. MLflow is imported where it is used, since `gep ui` needs only the links.
+That is its SQLite tables, its saved views and links, and the wording of its errors. MLflow is
+imported only where it is used, since a sweep on its own store does without it.
 """
 
 import json
+import os
 import re
+import secrets
+import shutil
 import sqlite3
-from contextlib import closing, suppress
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from gep_core.files.atomic import replacing
-from sweeps.tracking.store import Store, sqlite_uri
+from sweeps.tracking.runs import (
+    ID,
+    NOTE,
+    SET_ASIDE,
+    SUMMARY,
+    SWEEP,
+    MlflowRun,
+    fitted,
+    timestamp_ms,
+)
+from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, sqlite_uri
+from sweeps.tracking.writer import (
+    GONE,
+    Change,
+    Destination,
+    Refusal,
+    StoredRun,
+    StoreError,
+    stored_run,
+)
 
-_REPLICAS = "gep-replicas"
-_VARIANTS = "gep-variants"
-_TRIALS = "gep-trials"
-COLOUR_TAG = "mlflow.runColor"
-_STATUS_IN_MESSAGE = re.compile(r"(?:error code|too many) (\d{3})")
-_VIEW_TAG = "mlflow.sharedViewState."
+# The SQLite store
+
+TESTED_REVISIONS = frozenset({"f4a9b2c7d1e6"})
+"""Of MLflow's schema. Add one only once tests/sweeps/tracking has passed with it here."""
 _BUSY_SECONDS = 20
 
 
-def experiment_tags(now_ms: int) -> dict[str, str]:
-    """The saved views. Without one, the UI shows a closed tree of runs and no costs."""
-    # The UI nests runs only while they are sorted by date, so each view sorts by something else.
-    by_name = "tags.`mlflow.runName`"
-    replica_columns = ("cost", "gap", "distance_to_bound", "cpu_seconds")
-    trial_columns = ("score", "final_score", "race_runs", "mean_cpu_seconds")
-    views = {
-        _REPLICAS: ("Replicas", _view_state("replica", by_name, replica_columns)),
-        _VARIANTS: ("Variants", _view_state("variant", by_name, ())),
-        _TRIALS: ("Trials", _view_state("trial", "metrics.`score`", trial_columns)),
-    }
-    return {
-        # Without this the UI may open on its pages for language models, which show no runs.
-        "mlflow.experimentKind": "custom_model_development",
-        **{
-            _VIEW_TAG + key: json.dumps({"name": name, "createdAt": now_ms, "state": state})
-            for key, (name, state) in views.items()
-        },
-    }
+class BulkWriter:
+    """Writes many runs in one transaction, with the rows that MLflow's client would write."""
+
+    batch_runs = 1_000
+    replaces_metrics = True
+
+    def __init__(self, destination: Destination, database: sqlite3.Connection, number: int) -> None:
+        self.experiment_id = str(number)
+        self._sweep_id = destination.sweep_id
+        self._file = destination.store.folder / DATABASE_NAME
+        self._artifacts = destination.store.folder / ARTIFACTS_NAME
+        self._database = database
+
+    def close(self) -> None:
+        self._database.close()
+
+    def experiment_tags(self) -> dict[str, str]:
+        query = "SELECT key, value FROM experiment_tags WHERE experiment_id = ?"
+        return dict(self._database.execute(query, (self.experiment_id,)))
+
+    def set_experiment_tags(self, tags: Mapping[str, str]) -> None:
+        with self._transaction() as write:
+            write(
+                "REPLACE INTO experiment_tags (key, value, experiment_id) VALUES (?, ?, ?)",
+                [(*tag, self.experiment_id) for tag in tags.items()],
+            )
+
+    def check_still_there(self) -> None:
+        """Writes to an SQLite file go on succeeding after it has been deleted."""
+        query = "SELECT 1 FROM experiments WHERE experiment_id = ? AND lifecycle_stage = 'active'"
+        is_active = self._database.execute(query, (self.experiment_id,)).fetchone()
+        if not is_active or not self._file.exists():
+            raise StoreError(GONE)
+
+    def stored_runs(self, *, gep_id: str | None = None, running: bool = False) -> list[StoredRun]:
+        tagged = "run_uuid IN (SELECT run_uuid FROM tags WHERE key = ? AND value = ?)"
+        rows = self._database.execute(
+            f"""SELECT run_uuid, status, lifecycle_stage = 'deleted',
+                (SELECT json_group_object(key, value) FROM tags WHERE run_uuid = runs.run_uuid),
+                (SELECT json_group_array(key) FROM latest_metrics WHERE run_uuid = runs.run_uuid)
+                FROM runs WHERE experiment_id = ? AND {tagged}
+                {"AND status = 'RUNNING' AND lifecycle_stage = 'active'" if running else ""}""",
+            (self.experiment_id, *((ID, gep_id) if gep_id else (SWEEP, self._sweep_id))),
+        )
+        return [
+            stored_run(run_id, status, json.loads(tags), json.loads(metrics), bool(is_deleted))
+            for run_id, status, is_deleted, tags, metrics in rows
+        ]
+
+    def write_all(self, changes: Sequence[Change]) -> list[str | Refusal]:
+        try:
+            return [*self._write_together(changes)]
+        except sqlite3.IntegrityError as error:
+            if len(changes) == 1:
+                return [Refusal(str(error), run_id=None, is_definite=True)]
+        return [answer for change in changes for answer in self.write_all([change])]
+
+    def _write_together(self, changes: Sequence[Change]) -> list[str]:
+        # Ids that rise keep each transaction's rows together in the indexes.
+        first_id = int(f"{time.time_ns():016x}{secrets.token_hex(6)}0000", 16)
+        runs = [
+            (stored.run_id if stored else f"{first_id + number:032x}", wanted, stored)
+            for number, (wanted, stored) in enumerate(changes)
+        ]
+        with self._transaction() as write:
+            for run_id, wanted, stored in runs:
+                if stored:
+                    self._reopen(wanted, stored)
+                else:
+                    self._create(run_id, wanted)
+                write(
+                    "INSERT INTO tags (key, value, run_uuid) VALUES (?, ?, ?)"
+                    " ON CONFLICT DO UPDATE SET value = excluded.value",
+                    [(tag, value, run_id) for tag, value in wanted.tags.items()],
+                )
+                write(
+                    "INSERT OR IGNORE INTO params (key, value, run_uuid) VALUES (?, ?, ?)",
+                    [(name, value, run_id) for name, value in wanted.params.items()],
+                )
+                self._log_metrics(run_id, wanted)
+        return [run_id for run_id, _, _ in runs]
+
+    def set_aside(self, runs: Sequence[StoredRun]) -> None:
+        values = [{"run": run.run_id, "now": timestamp_ms(time.time())} for run in runs]
+        with self._transaction() as write:
+            write(
+                f"REPLACE INTO tags (key, value, run_uuid) VALUES ('{SET_ASIDE}', 'true', :run)",
+                values,
+            )
+            write(
+                "UPDATE runs SET status = 'KILLED', end_time = :now"
+                " WHERE run_uuid = :run AND status = 'RUNNING'",
+                values,
+            )
+            write(
+                "UPDATE runs SET lifecycle_stage = 'deleted', deleted_time = :now"
+                " WHERE run_uuid = :run",
+                values,
+            )
+
+    def attach(self, run_id: str, folder: Path, our_names: Collection[str]) -> None:
+        if not run_id.isalnum():
+            raise StoreError(DAMAGED, is_lasting=True)
+        attached = self._artifacts / run_id / "artifacts"
+        for file in list(filter(Path.is_file, attached.rglob("*"))):
+            path = file.relative_to(attached)
+            if path.parts[0] in our_names and not (folder / path).exists():
+                file.unlink()
+        for file in filter(Path.is_file, folder.rglob("*")):
+            copy = attached / file.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Any]:
+        with self._database:
+            self._database.execute("BEGIN IMMEDIATE")
+            self.check_still_there()
+            yield self._database.executemany
+
+    def _create(self, run_id: str, run: MlflowRun) -> None:
+        end_ms = None if run.status == "RUNNING" else run.end_ms
+        artifacts = f"{self._artifacts.as_uri()}/{run_id}/artifacts"
+        self._database.execute(
+            """INSERT INTO runs (run_uuid, name, status, start_time, end_time, artifact_uri,
+                experiment_id, source_type, source_name, entry_point_name, source_version,
+                user_id, lifecycle_stage)
+               VALUES (?, ?, ?, ?, ?, ?, ?, 'UNKNOWN', '', '', '', 'unknown', 'active')""",
+            (run_id, run.name, run.status, run.start_ms, end_ms, artifacts, self.experiment_id),
+        )
+        query = "INSERT INTO tags (key, value, run_uuid) VALUES ('mlflow.runName', ?, ?)"
+        self._database.execute(query, (run.name, run_id))
+
+    def _reopen(self, wanted: MlflowRun, stored: StoredRun) -> None:
+        execute, run_id = self._database.execute, stored.run_id
+        if stored.is_deleted:
+            query = "UPDATE runs SET lifecycle_stage = 'active', deleted_time = NULL"
+            execute(f"{query} WHERE run_uuid = ?", (run_id,))
+        if stored.status != wanted.status:
+            query = "UPDATE runs SET status = ?, end_time = ? WHERE run_uuid = ?"
+            execute(query, (wanted.status, wanted.end_ms, run_id))
+        for tag in stored.tag_names - wanted.tags.keys():
+            execute("DELETE FROM tags WHERE key = ? AND run_uuid = ?", (tag, run_id))
+        if stored.summary != wanted.tags.get(SUMMARY):
+            execute("DELETE FROM metrics WHERE run_uuid = ?", (run_id,))
+            execute("DELETE FROM latest_metrics WHERE run_uuid = ?", (run_id,))
+
+    def _log_metrics(self, run_id: str, run: MlflowRun) -> None:
+        """A metric's points come in the order of their steps, and are all finite."""
+        rows = [(*point, run_id) for point in run.timed_points()]
+        columns = "(key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
+        self._database.executemany(f"INSERT OR IGNORE INTO metrics {columns}", rows)
+        self._database.executemany(
+            f"""INSERT INTO latest_metrics {columns} ON CONFLICT DO UPDATE
+                SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step
+                WHERE (excluded.step, excluded.timestamp, excluded.value) > (step, timestamp, value)
+            """,
+            {row[0]: row for row in rows}.values(),
+        )
 
 
-def _view_state(kind: str, order: str, metrics: tuple[str, ...]) -> str:
-    return json.dumps(
-        {
-            "searchFilter": f"tags.gep.kind = '{kind}'",
-            "orderByKey": order,
-            "orderByAsc": True,
-            "selectedColumns": [f"metrics.`{name}`" for name in metrics],
-            "runsHiddenMode": "SHOW_ALL" if kind == "variant" else "FIRST_10_RUNS",
-        }
-    )
+def open_bulk_writer(destination: Destination) -> BulkWriter | None:
+    """For a folder's own store. None for an untested schema or a deleted experiment."""
+    store = destination.store
+    file, location = store.folder / DATABASE_NAME, (store.folder / ARTIFACTS_NAME).as_uri()
+    with closing(_connect(file)) as database, database:
+        if _revision(database) not in TESTED_REVISIONS or sqlite3.sqlite_version_info < (3, 38):
+            return None
+        database.execute(
+            """INSERT OR IGNORE INTO experiments
+                (name, artifact_location, lifecycle_stage, creation_time, last_update_time)
+               VALUES (:name, :location, 'active', :now, :now)""",
+            {
+                "name": destination.experiment,
+                "location": location,
+                "now": timestamp_ms(time.time()),
+            },
+        )
+        number, old_location, stage = database.execute(
+            "SELECT experiment_id, artifact_location, lifecycle_stage FROM experiments"
+            " WHERE name = ? AND workspace = 'default'",
+            (destination.experiment,),
+        ).fetchone()
+    if stage != "active":
+        return None
+    relocate_artifacts(file, old_location, location)
+    return BulkWriter(destination, _connect(file), number)
 
 
-def view_links(ui_url: str, experiment_id: str) -> dict[str, str]:
-    """The address of each saved view, by what it shows."""
-    runs = f"{ui_url}/#/experiments/{experiment_id}/runs"
-    view = f"{runs}?workflowType=machine_learning&viewStateShareKey="
-    return {
-        "Runs": view + _REPLICAS,
-        "Median curves": f"{view}{_VARIANTS}&compareRunsMode=CHART",
-        "Trials": view + _TRIALS,
-    }
+def _connect(file: Path) -> sqlite3.Connection:
+    """With a write-ahead log, a power cut costs the last few runs, which the ledger still has."""
+    uri = f"{file.as_uri()}?mode=rw"
+    database = sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS)
+    try:
+        database.execute("PRAGMA synchronous = NORMAL")
+        database.execute("PRAGMA cache_size = -32000")
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
 
 
-def delete_artifact(artifact_uri: str, path: str, store: Store) -> None:
-    """The client has no call for it, so this does as `mlflow gc` does, if it is allowed."""
-    from mlflow.exceptions import MlflowException
-    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-    files = get_artifact_repository(artifact_uri, tracking_uri=store.escaped_uri)
-    with suppress(MlflowException, OSError):
-        files.delete_artifacts(path)  # type: ignore[no-untyped-call]
-
-
-def http_status(error: BaseException) -> int | None:
-    """MLflow reports a status in three ways, depending on who answered."""
-    from mlflow.exceptions import MlflowException
-    from requests import HTTPError
-
-    if in_message := _STATUS_IN_MESSAGE.search(str(error)):
-        return int(in_message[1])
-    if isinstance(error, HTTPError) and error.response is not None:
-        return int(error.response.status_code)
-    if isinstance(error, MlflowException):
-        return int(error.get_http_status_code())  # type: ignore[no-untyped-call]
+def _revision(database: sqlite3.Connection) -> str | None:
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
+        for (revision,) in database.execute("SELECT version_num FROM alembic_version"):
+            return str(revision)
     return None
 
 
 def create_sqlite_store(file: Path) -> None:
-    """MLflow's migrations are not atomic, so the store gets its name only once it is whole."""
-    from mlflow import MlflowClient
+    """MLflow's migrations are not atomic, so the store gets its name only once it is whole.
 
+    They also take seconds, so the empty store that they make is kept in the user's cache.
+    """
     if file.exists():
         return
+    file.parent.mkdir(parents=True, exist_ok=True)
     logs = (Path(f"{file}-wal"), Path(f"{file}-shm"))
     for leftover in (*logs, *file.parent.glob(f".draft-*.{file.name}*")):
         leftover.unlink(missing_ok=True)
     with replacing(file) as draft:
-        MlflowClient(sqlite_uri(draft))
-        with closing(sqlite3.connect(draft)) as database:
+        if not _copy_cached_store(draft):
+            _migrate_empty_store(draft)
+        with closing(sqlite3.connect(draft, isolation_level=None)) as database:
+            location = f"{file.with_name(ARTIFACTS_NAME).as_uri()}/0"
+            database.execute("UPDATE experiments SET artifact_location = ?", (location,))
             # With a write-ahead log, the UI reads while the tracker writes.
             database.execute("PRAGMA journal_mode = WAL")
 
 
-def speed_up_sqlite() -> None:
-    """Stops this process and its forks waiting for the disk at each of a run's four commits.
+def _cached_store() -> Path:
+    root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return root / "gep-sweep" / f"empty-mlflow-{version('mlflow')}.db"
 
-    With a write-ahead log a power cut then costs the last few runs, which the ledger still has,
-    and cannot damage the file.
-    """
+
+def _copy_cached_store(copy: Path) -> bool:
+    with suppress(OSError, RuntimeError, sqlite3.Error):
+        shutil.copyfile(_cached_store(), copy)
+        with closing(sqlite3.connect(copy)) as database:
+            if _revision(database) and database.execute("PRAGMA quick_check").fetchone() == ("ok",):
+                return True
+    copy.unlink(missing_ok=True)
+    return False
+
+
+def _migrate_empty_store(file: Path) -> None:
+    from mlflow import MlflowClient
+
+    speed_up_sqlite()
+    MlflowClient(sqlite_uri(file))
+    with closing(sqlite3.connect(file, isolation_level=None)) as database:
+        # MLflow has named the working folder here, which is nothing to other sweeps.
+        database.execute("UPDATE experiments SET artifact_location = ''")
+        database.execute("VACUUM")
+    with suppress(OSError, RuntimeError):
+        _cached_store().parent.mkdir(parents=True, exist_ok=True)
+        with replacing(_cached_store()) as draft:
+            shutil.copyfile(file, draft)
+
+
+@cache
+def speed_up_sqlite() -> None:
+    """Stops MLflow's client, in this process and its forks, waiting for the disk at each commit."""
     from sqlalchemy import Engine, event
 
     # MLflow imports this on first use, which would be once in every fork.
@@ -132,8 +331,10 @@ def speed_up_sqlite() -> None:
 
 def relocate_artifacts(file: Path, old_location: str, new_location: str) -> None:
     """Follows a moved folder. MLflow stores absolute locations and has no call to change them."""
+    if old_location == new_location:
+        return
     locations = {"old": old_location, "new": new_location}
-    with closing(sqlite3.connect(file, timeout=_BUSY_SECONDS)) as database, database:
+    with closing(_connect(file)) as database, database:
         database.execute(
             "UPDATE experiments SET artifact_location = :new WHERE artifact_location = :old",
             locations,
@@ -150,3 +351,159 @@ def checkpoint(file: Path) -> None:
     if file.exists():
         with closing(sqlite3.connect(file, timeout=1)) as database:
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+# Saved views and links
+
+COLOUR_TAG = "mlflow.runColor"
+MOST_SCENARIOS = 12
+_KIND_TAG = "mlflow.experimentKind"
+_VIEW_TAG = "mlflow.sharedViewState."
+_MOST_VIEW_CHARACTERS = 5_000
+_LINKS_HEADING = "gep-sweep: "
+_BY_NAME = "tags.`mlflow.runName`"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the saved views show. Without one, the UI shows a closed tree of runs and no costs."""
+
+    created_ms: int
+    scenarios: dict[str, tuple[str, str]]
+    """The metrics of each one's median curve and final median."""
+    tuning_curve: str | None
+
+
+def missing_experiment_tags(
+    layout: Layout, experiment_id: str, stored: Mapping[str, str]
+) -> dict[str, str]:
+    """An experiment may be the user's own, so its kind and description are left as they are."""
+    figures = ["cost_millions", "gap_percent", "distance_to_bound_percent", "cpu_ms"]
+    views = {
+        "replicas": _view(layout, "Replicas", "replica", figures),
+        "variants": _variants_view(layout),
+    }
+    if layout.tuning_curve:
+        columns = ["score_percent", "final_score_percent", "race_runs", "mean_cpu_ms"]
+        chart = _chart(layout.tuning_curve, "Best score (%), by trials", "linear")
+        views["trials"] = _view(layout, "Trials", "trial", columns, order="metrics.`score`")
+        views["tuning"] = _view(layout, "Tuning", "tuning", [layout.tuning_curve], [chart])
+    tags = {f"{_VIEW_TAG}gep-{key}": view for key, view in views.items()}
+    # Without this the UI may open on its pages for language models, which show no runs.
+    tags[_KIND_TAG] = stored.get(_KIND_TAG, "custom_model_development")
+    if stored.get(NOTE, _LINKS_HEADING).startswith(_LINKS_HEADING):
+        tags[NOTE] = links_in_markdown(experiment_id, has_tuning=bool(layout.tuning_curve))
+    return {tag: value for tag, value in tags.items() if stored.get(tag) != value}
+
+
+def _variants_view(layout: Layout) -> str:
+    """Of as many scenarios as a tag has room for. The UI adds charts of the others below."""
+    scenarios = list(layout.scenarios.items())
+    while True:
+        charts = [
+            _chart(curve, f"{fitted(name, 80)}: median {_title(curve)}, by evaluations", "log")
+            for name, (curve, _) in scenarios
+        ]
+        columns = [figure for _, (_, figure) in scenarios]
+        view = _view(layout, "Variants", "variant", columns, charts)
+        if len(view) <= _MOST_VIEW_CHARACTERS:
+            return view
+        scenarios.pop()
+
+
+def _title(curve: str) -> str:
+    return "gap (%)" if curve.endswith("percent") else "cost (millions)"
+
+
+def _chart(metric: str, title: str, x_scale: str) -> dict[str, object]:
+    return {
+        "type": "LINE",
+        "metricKey": metric,
+        "displayName": title,
+        "xAxisKey": "step",
+        "xAxisScaleType": x_scale,
+        "displayPoints": False,
+        "metricSectionId": "gep",
+    }
+
+
+def _view(
+    layout: Layout,
+    name: str,
+    kind: str,
+    metrics: Sequence[str],
+    charts: Sequence[dict[str, object]] = (),
+    order: str = _BY_NAME,
+) -> str:
+    """The UI nests runs only while they are sorted by date, so each view has another order."""
+    columns = {f"metrics.`{metric}`": min(50 + 8 * len(metric), 340) for metric in metrics}
+    widths = {"attributes.`Run Name`": 420 if kind == "replica" else 240, **columns}
+    state: dict[str, object] = {
+        "searchFilter": f"tags.gep.kind = '{kind}'",
+        "orderByKey": order,
+        "orderByAsc": True,
+        "selectedColumns": list(columns),
+        "columnOrder": list(widths),
+        "columnWidths": widths,
+        "runsHiddenMode": "SHOW_ALL" if charts else "FIRST_10_RUNS",
+    }
+    if charts:
+        section = {"uuid": "gep", "name": "Curves", "display": True, "isReordered": True}
+        state |= {
+            "compareRunCharts": [{"uuid": f"gep-{n}", **chart} for n, chart in enumerate(charts)],
+            "compareRunSections": [section | {"columns": 1, "cardHeight": 520}],
+            "isAccordionReordered": True,
+        }
+    compact = json.dumps(state, separators=(",", ":"))
+    return json.dumps({"name": name, "createdAt": layout.created_ms, "state": compact})
+
+
+def view_links(ui_url: str, experiment_id: str, *, has_tuning: bool) -> dict[str, str]:
+    """The address of each saved view, by what it shows."""
+    runs = f"{ui_url}#/experiments/{experiment_id}/runs"
+    view = f"{runs}?workflowType=machine_learning&viewStateShareKey=gep-"
+    as_charts = "&compareRunsMode=CHART"
+    links = {"Runs": f"{view}replicas", "Median curves": f"{view}variants{as_charts}"}
+    if has_tuning:
+        links |= {"Trials": f"{view}trials", "Tuning": f"{view}tuning{as_charts}"}
+    return links | {"Variants": f"{view}variants"}
+
+
+def links_in_markdown(experiment_id: str, *, has_tuning: bool) -> str:
+    links = view_links("", experiment_id, has_tuning=has_tuning)
+    return _LINKS_HEADING + " · ".join(f"[{name}]({link})" for name, link in links.items())
+
+
+# Files and errors
+
+DAMAGED = "the file is damaged; delete it, to have it rebuilt"
+OUTDATED_SCHEMA = "out-of-date database schema"
+_STATUS_IN_MESSAGE = re.compile(r"(?:error code|too many) (\d{3})")
+
+
+def is_damage(message: str) -> bool:
+    return "file is not a database" in message or "disk image is malformed" in message
+
+
+def delete_artifact(artifact_uri: str, path: str, store: Store) -> None:
+    """The client has no call for it, so this does as `mlflow gc` does, if it is allowed."""
+    from mlflow.exceptions import MlflowException
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+    files = get_artifact_repository(artifact_uri, tracking_uri=store.uri)
+    with suppress(MlflowException, OSError):
+        files.delete_artifacts(path)  # type: ignore[no-untyped-call]
+
+
+def http_status(error: BaseException) -> int | None:
+    """MLflow reports a status in three ways, depending on who answered."""
+    from mlflow.exceptions import MlflowException
+    from requests import HTTPError
+
+    if in_message := _STATUS_IN_MESSAGE.search(str(error)):
+        return int(in_message[1])
+    if isinstance(error, HTTPError) and error.response is not None:
+        return int(error.response.status_code)
+    if isinstance(error, MlflowException):
+        return int(error.get_http_status_code())  # type: ignore[no-untyped-call]
+    return None

@@ -2,9 +2,11 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib.metadata import entry_points
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 
 from gep_core.errors import InputError
 
@@ -12,9 +14,9 @@ URI_VARIABLE = "MLFLOW_TRACKING_URI"
 DATABASE_NAME = "mlflow.db"
 ARTIFACTS_NAME = "mlartifacts"
 
-_SQLITE = "sqlite:///"
+_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)([^?]*)(\?.*)?", re.DOTALL)
 _DATABASE_SCHEMES = ("postgresql", "mysql", "mssql")
-_SCHEMES = re.compile(rf"(https?|databricks|({'|'.join(_DATABASE_SCHEMES)})(\+\w+)?)://")
+_SCHEMES = re.compile(rf"(https?|databricks(-uc)?|({'|'.join(_DATABASE_SCHEMES)})(\+\w+)?)://")
 _SECRET_VARIABLES = ("MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN", "PGPASSWORD")
 _CREDENTIALS = re.compile(r"(?:(?<=://)|^(?!.*://))(.*)@", re.DOTALL)
 
@@ -25,14 +27,20 @@ class Store:
 
     folder: Path
     uri: str = field(repr=False)
+    experiment: str | None = None
+    """Without one, the experiment has the sweep's name."""
 
-    @property
+    @cached_property
     def sqlite_file(self) -> Path | None:
-        return Path(self.uri.removeprefix(_SQLITE)) if self.uri.startswith(_SQLITE) else None
+        """As SQLAlchemy reads the URI: options follow a ?, and the path is percent-encoded."""
+        if not (match := _SQLITE.fullmatch(self.uri)):
+            return None
+        path = unquote(match[2], errors="surrogateescape")
+        return Path(path.removeprefix("file:") if _is_file_uri(match) else path)
 
     @property
     def is_database(self) -> bool:
-        return self.uri.startswith((_SQLITE, *_DATABASE_SCHEMES))
+        return self.uri.startswith(("sqlite", *_DATABASE_SCHEMES))
 
     @property
     def is_embedded(self) -> bool:
@@ -49,11 +57,6 @@ class Store:
     @property
     def artifact_location(self) -> str | None:
         return self.artifact_folder.as_uri() if self.artifact_folder else None
-
-    @property
-    def escaped_uri(self) -> str:
-        """The URI to give MLflow."""
-        return sqlite_uri(self.sqlite_file) if self.sqlite_file else self.uri
 
     @property
     def label(self) -> str:
@@ -75,28 +78,40 @@ class Store:
 
 
 def sqlite_uri(file: Path) -> str:
-    """Escapes the two characters of a path that SQLAlchemy would read as syntax."""
-    return _SQLITE + str(file).replace("%", "%25").replace("?", "%3F")
+    return f"sqlite:///{_escaped(file)}"
 
 
-def embedded_store(folder: Path) -> Store:
+def _escaped(file: Path) -> str:
+    """Without the two characters that SQLAlchemy would read as syntax."""
+    return str(file).replace("%", "%25").replace("?", "%3F")
+
+
+def _is_file_uri(match: re.Match[str]) -> bool:
+    """Whether the path is a URI of SQLite's own, as in sqlite:///file:m.db?uri=true."""
+    return match[2].startswith("file:") and "uri" in parse_qs((match[3] or "")[1:])
+
+
+def embedded_store(folder: Path, experiment: str | None = None) -> Store:
     folder = folder.resolve()
-    return Store(folder, f"{_SQLITE}{folder / DATABASE_NAME}")
+    return Store(folder, sqlite_uri(folder / DATABASE_NAME), experiment)
 
 
-def choose_store(folder: Path, tracking_uri: str | None) -> Store:
+def choose_store(folder: Path, tracking_uri: str | None, experiment: str | None = None) -> Store:
     """The store that the option names, or else the environment, or else the folder's own."""
+    if experiment is not None and not (experiment.strip() and experiment.isprintable()):
+        raise InputError(f"--experiment is {experiment!r}. Give a name, or leave the option out.")
     uri = (tracking_uri or os.environ.get(URI_VARIABLE, "")).strip()
     if not uri:
-        return embedded_store(folder)
-    store = Store(folder.resolve(), uri)
+        return embedded_store(folder, experiment)
+    store = Store(folder.resolve(), uri, experiment)
     if fault := _fault(store):
         raise InputError(
             f"{'--tracking-uri' if tracking_uri else URI_VARIABLE} is {store.label!r}, {fault}. "
             "Give http://HOST:PORT for an MLflow server, or sqlite:///FILE for a file."
         )
-    if store.sqlite_file:
-        return Store(store.folder, f"{_SQLITE}{store.sqlite_file.expanduser().resolve()}")
+    if store.sqlite_file and (match := _SQLITE.fullmatch(uri)):
+        path = "file:" * _is_file_uri(match) + _escaped(store.sqlite_file.expanduser().resolve())
+        return replace(store, uri=f"{match[1]}{path}{match[3] or ''}")
     return store
 
 
@@ -104,10 +119,11 @@ def _fault(store: Store) -> str | None:
     if store.sqlite_file:
         is_file = store.sqlite_file.name != ":memory:" and not store.sqlite_file.is_dir()
         return None if is_file else "which names no file"
-    if store.uri == "databricks":
+    if store.uri in ("databricks", "databricks-uc"):
         return None
     if not _SCHEMES.match(store.uri):
-        return "which is neither a server nor a database"
+        is_plugin = store.uri.partition(":")[0] in entry_points(group="mlflow.tracking_store").names
+        return None if is_plugin else "which is neither a server nor a database"
     try:
         parts = urlsplit(store.uri)
         if parts.scheme in ("http", "https") and (not parts.hostname or parts.port == 0):

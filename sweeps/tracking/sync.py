@@ -1,44 +1,45 @@
-"""Makes a store hold what `runs.py` says it should, in the tracker's process."""
+"""Makes a store hold what `runs` and `groups` say it should, in the tracker's process."""
 
+import os
+import sqlite3
 import tempfile
 import time
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from dashboards.escaping import printable
+from dashboards.phrases import counted
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
 from sweeps.sweep_file.records import TUNED
 from sweeps.tracking import mlflow_internals
+from sweeps.tracking.contents import StoreContents
+from sweeps.tracking.groups import TUNING_CURVE, Groups, readable_metrics
 from sweeps.tracking.lag import TrackerFiles, TrackerState, folder_stamp, ledger_stamp, report_stamp
-from sweeps.tracking.mlflow_client import Experiment, explain
 from sweeps.tracking.runs import (
+    MOST_NAME_CHARACTERS,
     OPTIONAL_NAMES,
-    SUMMARY,
     MlflowRun,
     Status,
-    StoredRun,
+    digest,
+    fitted,
     gather_attachments,
     group_id,
-    group_run,
     replica_run,
-    summarised_groups,
     sweep_run,
 )
 from sweeps.tracking.store import Store
-from sweeps.tracking.tracker import Orders
-from sweeps.tracking.writers import StoppedError, Writers, open_writers
+from sweeps.tracking.tracker import CLIENT_VARIABLE, Orders
+from sweeps.tracking.writer import Destination, StoppedError, StoreError, Writer
 
 POLL_SECONDS = 2.0
-"""Runs that are written one by one, between replicas, cost a third more CPU than in a batch."""
+"""Runs that are written one by one, between replicas, cost far more CPU than in a batch."""
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 15.0
 PATIENCE_SECONDS = 10.0
 """How long a user is kept waiting, after the last run, for a store that takes nothing."""
 READ_AHEAD_RUNS = 1_000
-BATCH_RUNS_PER_WRITER = 24
 
 T = TypeVar("T")
 
@@ -46,10 +47,11 @@ T = TypeVar("T")
 class SyncLoop:
     """Syncs until it is ordered to finish or stop, and starts afresh after each failure."""
 
-    def __init__(self, store: Store, writer_count: int, orders: Orders) -> None:
+    def __init__(self, store: Store, writer_count: int, orders: Orders, *, restores: bool) -> None:
         self._store = store
         self._writer_count = writer_count
         self._orders = orders
+        self._restores = restores
         self._files = TrackerFiles.of(store)
         self._state = self._files.read_state() or TrackerState(store=store.label)
         self._save_state(store=store.label, settled_on=None, problem=None)
@@ -63,7 +65,7 @@ class SyncLoop:
             try:
                 return self._sync_once()
             except Exception as error:
-                problem = explain(error, self._store)
+                problem = _explain(error, self._store)
             self._save_state(problem=str(problem))
             print(time.strftime("%Y-%m-%d %H:%M:%S"), problem, flush=True)
             if self._state.sequence > furthest:
@@ -82,12 +84,12 @@ class SyncLoop:
 
     def _sync_once(self) -> bool:
         with open_ledger(self._store.folder) as view:
-            address = (self._store, printable(view.sweep.name), view.sweep_id)
-        with open_writers(address, self._writer_count, self._orders.stop) as writers:
-            experiment_id = writers.call(Experiment.id)
+            name = fitted(self._store.experiment or view.sweep.name, MOST_NAME_CHARACTERS)
+            destination = Destination(self._store, name, view.sweep_id, self._restores)
+        with self._open_writer(destination) as writer:
             self._orders.is_busy = True
-            sync = Sync(self._store.folder, writers)
-            self._save_state(experiment_id=experiment_id)
+            sync = Sync(destination, writer)
+            self._save_state(experiment_id=writer.experiment_id)
             if not self._keep_up(sync):
                 sync.close()
                 return False
@@ -96,11 +98,26 @@ class SyncLoop:
         self._save_state(settled_on=sync.settled_on, problem=None)
         return True
 
+    @contextmanager
+    def _open_writer(self, destination: Destination) -> Iterator[Writer]:
+        if file := self._store.sqlite_file:
+            mlflow_internals.create_sqlite_store(file)
+        may_use_bulk = self._store.is_embedded and not os.environ.get(CLIENT_VARIABLE)
+        if may_use_bulk and (bulk := mlflow_internals.open_bulk_writer(destination)):
+            with closing(bulk):
+                yield bulk
+            return
+        # MLflow takes seconds to import, which the bulk writer is spared.
+        from sweeps.tracking.client_pool import open_client_pool
+
+        with open_client_pool(destination, self._writer_count, self._orders.stop) as pool:
+            yield pool
+
     def _keep_up(self, sync: "Sync") -> bool:
         """False if it was ordered to stop."""
         with suppress(StoppedError):
             for sequence in self._sequences(sync):
-                self._save_state(sequence=sequence, problem=None)
+                self._save_state(sequence=sequence, problem=sync.refusals())
                 if self._orders.stop.is_set():
                     return False
             return True
@@ -110,10 +127,9 @@ class SyncLoop:
         """Yields often enough for an order to stop to be heeded within a moment."""
         while not self._orders.finish.is_set():
             yield from sync.catch_up()
-            yield from sync.use_idle_moment()
+            sync.attach_new_report()
             self._orders.pause(POLL_SECONDS)
             yield sync.sequence
-        yield from sync.catch_up()
         yield from sync.settle()
 
     def _save_state(self, **changes: object) -> None:
@@ -125,100 +141,162 @@ class SyncLoop:
             self._files.write_state(self._state)
 
 
+def _explain(error: Exception, store: Store) -> StoreError:
+    """MLflow's own errors have been explained where they arose."""
+    if isinstance(error, StoreError):
+        return error
+    if isinstance(error, sqlite3.Error) and mlflow_internals.is_damage(str(error)):
+        return StoreError(mlflow_internals.DAMAGED, is_lasting=True)
+    if isinstance(error, OSError) and error.filename:
+        return StoreError(f"{error.filename} cannot be used: {error.strerror}")
+    return StoreError(store.redact(" ".join(str(error).split())).rstrip(".") or repr(error))
+
+
 class Sync:
     """One spell of writing to a store that works. A failure ends it, and the next starts over."""
 
-    def __init__(self, folder: Path, writers: Writers) -> None:
-        self._folder = folder
-        self._writers = writers
-        self._stored = StoreContents(writers)
-        self._places = _ReplicaPlaces()
-        self._reconciled: str | None = None
-        self._attached_report = report_stamp(folder)
-        self.sequence = 0
+    def __init__(self, destination: Destination, writer: Writer) -> None:
+        self._folder, self._sweep_id = destination.store.folder, destination.sweep_id
+        self._writer = writer
+        self._attached_report = report_stamp(self._folder)
+        self._layout: mlflow_internals.Layout | None = None
+        self._read_stamp: str | None = None
         self.settled_on: str | None = None
-        with open_ledger(folder) as view:
-            self._sweep_id = view.sweep_id
-            if view.state == "running" or not self._stored.is_whole(view.sweep_id):
+        with open_ledger(self._folder) as view:
+            stamp = digest(ledger_stamp(view))
+        # Listing every run takes long, and `gep sync` is there for those who want it done.
+        found = [] if destination.restores else writer.stored_runs(gep_id=self._sweep_id)
+        is_whole = any(run.synced == stamp and not run.is_deleted for run in found)
+        self._synced = stamp if is_whole else None
+        found = found if is_whole else writer.stored_runs()
+        self._stored = StoreContents(writer, found, restores=destination.restores)
+        with open_ledger(self._folder) as view:
+            self._describe(view)
+            own = self._stored.get(self._sweep_id)
+            if view.state == "running" or own is None or own.is_deleted:
                 self._mark_sweep(view, "RUNNING")
+            self._start_over(view)
+            if is_whole:
+                self.sequence = view.last_sequence()
 
-    def catch_up(self) -> Iterator[int]:
-        """Writes new replicas, and yields the sequence number reached after every few."""
-        while runs := self._read_ahead():
-            for batch in self._batches(runs):
-                groups = {group_id(run): run for run in reversed(batch)}
-                self._stored.put(
-                    group_run(run, self._sweep_id, self._stored.run_id(self._sweep_id))
-                    for group, run in groups.items()
-                    if not self._stored.is_whole(group)
-                )
-                self._stored.put(self._replica(run) for run in batch if self._places.take(run))
-                self.sequence = batch[-1].sequence
+    def catch_up(self, *, is_last: bool = False) -> Iterator[int]:
+        """Writes new runs and figures, and yields the sequence number reached after every few."""
+        has_more = not self._synced
+        while has_more:
+            with open_ledger(self._folder) as view:
+                if view.revision != self._revision:
+                    self._start_over(view)
+                self._describe(view)
+                groups = self._groups.changed(view, is_last=is_last)
+                runs = list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
+                if is_last and view.state == "finished":
+                    self._read_stamp = digest(ledger_stamp(view))
+            has_more = len(runs) == READ_AHEAD_RUNS
+            for batch in self._batches(groups):
+                if self._stored.put(batch):
+                    self._rewind()
+                    runs, has_more = [], True
+                yield self.sequence
+            for records in self._batches(runs):
+                self._stored.put(self._replica(run) for run in records if self._places.take(run))
+                self.sequence = records[-1].sequence
                 yield self.sequence
 
-    def use_idle_moment(self) -> Iterator[int]:
-        """Gets ahead while the driver writes its report, and attaches one from `gep report`."""
-        with open_ledger(self._folder) as view:
-            if view.state == "finished":
-                yield from self._reconcile(view)
-            elif (written := report_stamp(self._folder)) != self._attached_report:
-                self._attach_files(view)
-                self._attached_report = written
+    def attach_new_report(self) -> None:
+        """One that `gep report` wrote while the sweep runs."""
+        if (written := report_stamp(self._folder)) != self._attached_report:
+            with open_ledger(self._folder) as view:
+                if view.state != "finished":
+                    self._attach_files(view)
+                    self._mark_sweep(view, "RUNNING")
+            self._attached_report = written
 
     def settle(self) -> Iterator[int]:
-        """The last pass."""
-        with open_ledger(self._folder) as view:
-            self._writers.call(Experiment.check_still_there)
-            yield from self._reconcile(view)
-            self._stored.remove_strays()
-            self.settled_on = folder_stamp(view)
-            self._attach_files(view)
-        self.close()
+        """The last pass. The sweep's run is closed even if runs or files were refused."""
+        self._writer.check_still_there()
+        if not self._synced:
+            yield from self.catch_up(is_last=True)
+            if self._stored.put([run for run, _ in self._stored.refused.values()]):
+                self._rewind()
+                yield from self.catch_up(is_last=True)
+            self._stored.keep_only({self._sweep_id, *self._places.ids, *self._groups.ids})
+            self._synced = None if self._stored.refused else self._read_stamp
+        yield self.sequence
+        try:
+            with open_ledger(self._folder) as view:
+                self.settled_on = folder_stamp(view)
+                self._attach_files(view)
+        finally:
+            self.close()
+        if refusals := self.refusals():
+            raise StoreError(refusals, is_lasting=True)
 
     def close(self) -> None:
         """KILLED is MLflow's word for a run that was stopped before its end."""
         with open_ledger(self._folder) as view:
             self._mark_sweep(view, "FINISHED" if view.state == "finished" else "KILLED")
 
-    def _reconcile(self, view: LedgerView) -> Iterator[int]:
-        """Adds what is known only at the end, and mends what has changed behind `catch_up`.
+    def refusals(self) -> str | None:
+        for run, cause in self._stored.refused.values():
+            count = counted(len(self._stored.refused), "run")
+            return f"it refused {count} and took the others; of {run.name!r} it said: {cause}"
+        return None
 
-        A retried failure keeps its sequence number, and an edit moves or drops runs.
-        """
-        if ledger_stamp(view) == self._reconciled:
-            return
-        groups = summarised_groups(view, self._stored.run_id(self._sweep_id))
-        for batch in self._batches(groups):
-            self._stored.put(batch)
-            yield self.sequence
-        places = _ReplicaPlaces()
-        for runs in self._batches(view.runs()):
-            self._stored.put(self._replica(run) for run in runs if places.take(run))
-            self.sequence = max(self.sequence, runs[-1].sequence)
-            yield self.sequence
-        self._stored.keep_only({self._sweep_id, *places.ids, *(group.id for group in groups)})
-        self._reconciled = ledger_stamp(view)
+    def _start_over(self, view: LedgerView) -> None:
+        """An edit of the sweep file moves or drops runs."""
+        self._revision = view.revision
+        self._read_stamp = None
+        early_curves = self._writer.replaces_metrics
+        self._groups: Groups = Groups(self._sweep_id, self._run_id(), early_curves=early_curves)
+        self._rewind()
 
-    def _read_ahead(self) -> list[RunRecord]:
-        with open_ledger(self._folder) as view:
-            return list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
+    def _rewind(self) -> None:
+        self.sequence = 0
+        self._places = _ReplicaPlaces()
 
-    def _batches(self, items: Iterable[T]) -> Iterator[list[T]]:
-        remaining = iter(items)
-        while batch := list(islice(remaining, BATCH_RUNS_PER_WRITER * self._writers.count)):
-            yield batch
+    def _batches(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
+        size = self._writer.batch_runs
+        return (items[start : start + size] for start in range(0, len(items), size))
+
+    def _run_id(self, gep_id: str = "") -> str:
+        """The sweep's run stands in for a trial or variant that was refused."""
+        run = self._stored.get(gep_id) or self._stored.get(self._sweep_id)
+        assert run is not None
+        return run.run_id
 
     def _replica(self, run: RunRecord) -> MlflowRun:
-        return replica_run(run, self._sweep_id, self._stored.run_id(group_id(run)))
+        return replica_run(run, self._sweep_id, self._run_id(group_id(run)))
+
+    def _describe(self, view: LedgerView) -> None:
+        """Which figures the saved views show depends on the optima, which come in as it runs."""
+        references = view.references()
+        layout = mlflow_internals.Layout(
+            created_ms=round(view.started_at * 1000),
+            scenarios={
+                one.name: readable_metrics(one.name, references.get(one.name))
+                for one in view.sweep.scenarios_in("compare")[: mlflow_internals.MOST_SCENARIOS]
+            },
+            tuning_curve=TUNING_CURVE if view.sweep.tuned_algorithms else None,
+        )
+        if layout != self._layout:
+            stored, experiment_id = self._writer.experiment_tags(), self._writer.experiment_id
+            if tags := mlflow_internals.missing_experiment_tags(layout, experiment_id, stored):
+                self._writer.set_experiment_tags(tags)
+            self._layout = layout
 
     def _mark_sweep(self, view: LedgerView, status: Status) -> None:
-        self._stored.put([sweep_run(view, status, time.time())])
+        links = mlflow_internals.links_in_markdown(
+            self._writer.experiment_id, has_tuning=bool(view.sweep.tuned_algorithms)
+        )
+        self._stored.put([sweep_run(view, status, time.time(), links, self._synced)])
+        if refused := self._stored.refused.get(self._sweep_id):
+            raise StoreError(f"it refused the sweep's own run: {refused[1]}")
 
     def _attach_files(self, view: LedgerView) -> None:
-        with tempfile.TemporaryDirectory(prefix="gep-attachments-") as folder:
-            gather_attachments(view, Path(folder))
-            run_id = self._stored.run_id(self._sweep_id)
-            self._writers.call(Experiment.attach, run_id, Path(folder), OPTIONAL_NAMES)
+        if (run := self._stored.get(self._sweep_id)) and not run.is_deleted:
+            with tempfile.TemporaryDirectory(prefix="gep-attachments-") as folder:
+                gather_attachments(view, Path(folder))
+                self._writer.attach(run.run_id, Path(folder), OPTIONAL_NAMES)
 
 
 class _ReplicaPlaces:
@@ -238,60 +316,3 @@ class _ReplicaPlaces:
         if run.variant != TUNED:
             self._settled.add(run.id)
         return True
-
-
-class StoreContents:
-    """What the store holds, and the fewest writes that make it hold something else.
-
-    It starts from what the store says, never from a memory of what was sent to it.
-    """
-
-    def __init__(self, writers: Writers) -> None:
-        self._writers = writers
-        self._by_id: dict[str, StoredRun] = {}
-        self._surplus: list[StoredRun] = []
-        found = writers.call(Experiment.stored_runs)
-        for run in sorted(found, key=lambda run: (run.is_deleted, run.is_running)):
-            if self._by_id.setdefault(run.id, run) != run and not run.is_deleted:
-                self._surplus.append(run)
-
-    def run_id(self, gep_id: str) -> str:
-        return self._by_id[gep_id].run_id
-
-    def is_whole(self, gep_id: str) -> bool:
-        run = self._by_id.get(gep_id)
-        return run is not None and not run.is_running and not run.is_deleted
-
-    def put(self, wanted: Iterable[MlflowRun]) -> None:
-        """Writes those runs that the store does not hold as they are."""
-        changed = list({run.id: run for run in wanted if self._differs(run)}.values())
-        run_ids = [self._reusable_run_id(run) for run in changed]
-        for run in self._writers.write_all(changed, run_ids):
-            self._by_id[run.id] = run
-
-    def keep_only(self, gep_ids: Collection[str]) -> None:
-        """Moves all other runs of the sweep to MLflow's deleted runs, whence they can return."""
-        stale = [run for run in self._by_id.values() if run.id not in gep_ids]
-        self._writers.delete_all([run for run in (*stale, *self._surplus) if not run.is_deleted])
-        self._by_id.update({run.id: run._replace(is_deleted=True) for run in stale})
-        self._surplus.clear()
-
-    def remove_strays(self) -> None:
-        """A slow server may carry out a creation long after it has been given up on."""
-        known = {run.run_id for run in self._by_id.values()}
-        running = self._writers.call(Experiment.running_runs)
-        self._writers.delete_all([run for run in running if run.run_id not in known])
-
-    def _differs(self, wanted: MlflowRun) -> bool:
-        run = self._by_id.get(wanted.id)
-        return run is None or run.is_deleted or run.fingerprint != wanted.fingerprint
-
-    def _reusable_run_id(self, wanted: MlflowRun) -> str | None:
-        """A trial or variant whose figures have changed needs a new run."""
-        run = self._by_id.get(wanted.id)
-        if run is None:
-            return None
-        if run.summary in (None, wanted.tags.get(SUMMARY)):
-            return run.run_id
-        self._surplus.append(run)
-        return None

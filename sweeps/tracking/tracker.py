@@ -11,24 +11,29 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from filelock import FileLock, Timeout
 
 from gep_core.errors import GepError, InputError
 from sweeps.ledger import open_ledger
-from sweeps.ledger.lock import is_held
+from sweeps.ledger.lock import is_held, is_held_elsewhere
+from sweeps.tracking.folder_copy import is_writable
 from sweeps.tracking.lag import (
     TrackerFiles,
     TrackerState,
     TrackingLag,
     folder_stamp,
+    is_up_to_date,
     lag_of,
     tracking_lag,
 )
 from sweeps.tracking.store import URI_VARIABLE, Store, choose_store
 
+CLIENT_VARIABLE = "GEP_TRACKING_CLIENT"
+"""If set, the folder's own store is written through MLflow's client too."""
 WRITERS_VARIABLE = "GEP_TRACKING_WRITERS"
 SQLITE_WRITERS = 2
 """SQLite takes one write at a time, and a writer holds it for about half of its work."""
@@ -52,20 +57,25 @@ WAKE = b"!"
 FINISH = b"."
 GRACE_SECONDS = 3.0
 """Time to complete the runs in hand after the order to stop."""
+MOMENT_SECONDS = 1.0
+
+Role = Literal["sweep", "guest", "sync"]
+"""The last two leave the work to a running sweep's own tracker, should that get in first.
+
+Only `sync`, which the user asked for by name, brings back what the user deleted from the store.
+"""
 
 
 class Tracker:
     """A running tracker. Leaving its `with` block ends the process within seconds."""
 
-    def __init__(self, store: Store, *, is_guest: bool = False) -> None:
-        """A guest leaves the work to a running sweep's own tracker, should that get in first."""
-        self._store = store
+    def __init__(self, store: Store, role: Role = "sweep") -> None:
         self._files = TrackerFiles.of(store)
-        # -P keeps a user's own folder called `sweeps` off the import path.
-        command = [sys.executable, "-P", "-m", "sweeps.tracking"]
-        command += [str(store.folder), str(_writer_count(store)), "guest" if is_guest else "own"]
         self._files.log.parent.mkdir(exist_ok=True)
-        self._forget_other_store()
+        self._store = store = self._take_up(store)
+        # -P keeps a user's own folder called `sweeps` off the import path.
+        command = [sys.executable, "-P", "-m", "sweeps.tracking", str(store.folder)]
+        command += [str(_writer_count(store)), role, store.experiment or ""]
         with self._files.log.open("ab") as log:
             self._process = subprocess.Popen(
                 command,
@@ -108,6 +118,13 @@ class Tracker:
                 on_progress(lag)
         return self._warning() if self._process.returncode else None
 
+    def leave(self) -> str:
+        """Gives it a moment to finish, and says what is left."""
+        self._order(FINISH)
+        if self._has_ended(MOMENT_SECONDS) and not self._process.returncode:
+            return f"MLflow at {self._store.label} has kept up: `gep sync` has nothing to finish."
+        return f"Not waiting for MLflow at {self._store.label}. To finish, {self._how_to_sync()}."
+
     def _order(self, order: bytes) -> None:
         with suppress(BrokenPipeError):
             if self._process.stdin:
@@ -118,36 +135,48 @@ class Tracker:
             self._process.wait(within_seconds)
         return self._process.returncode is not None
 
-    def _forget_other_store(self) -> None:
+    def _take_up(self, store: Store) -> Store:
+        """Remembers the experiment's name, and forgets how far another destination had come."""
         state = self._files.read_state()
-        if state is None or (state.store != self._store.label and not self._files.embedded):
-            self._files.write_state(TrackerState(store=self._store.label))
+        if state and (state.store == store.label or self._files.embedded):
+            store = replace(store, experiment=store.experiment or state.experiment)
+            if store.experiment == state.experiment:
+                return store
+        self._files.write_state(TrackerState(store=store.label, experiment=store.experiment))
+        return store
 
     def _warning(self) -> str:
         state = self._files.read_state()
         problem = state.problem if state else None
         problem = problem or f"the tracker ended early (see {self._files.log})"
+        return (
+            f"MLflow at {self._store.label} is not up to date: {problem}. Every run is safe in "
+            f"the sweep's folder. To catch up, {self._how_to_sync()}."
+        )
+
+    def _how_to_sync(self) -> str:
         command = ["gep", "sync", str(self._store.folder)]
         if not self._store.is_embedded:
             command += ["--tracking-uri", self._store.label]
         credentials = ", with the credentials added" if self._store.label != self._store.uri else ""
-        return (
-            f"MLflow at {self._store.label} is not up to date: {problem}. Every run is safe in "
-            f"the sweep's folder. To catch up, run `{shlex.join(command)}`{credentials}."
-        )
+        return f"run `{shlex.join(command)}`{credentials}"
 
 
-def start_tracker(folder: Path, tracking_uri: str | None = None) -> Tracker:
+def start_tracker(
+    folder: Path, tracking_uri: str | None = None, experiment: str | None = None
+) -> Tracker:
     """Starts to follow the ledger in `folder`, and returns at once."""
-    store = choose_store(folder, tracking_uri)
+    store = choose_store(folder, tracking_uri, experiment)
     if store.is_embedded:
         TrackerFiles(store.folder, embedded=False).state.unlink(missing_ok=True)
     return Tracker(store)
 
 
-def check_tracking(folder: Path, tracking_uri: str | None = None) -> None:
+def check_tracking(
+    folder: Path, tracking_uri: str | None = None, experiment: str | None = None
+) -> None:
     """Raises the `InputError` that `start_tracker` would, before anything has been started."""
-    _writer_count(choose_store(folder, tracking_uri))
+    _writer_count(choose_store(folder, tracking_uri, experiment))
 
 
 def _writer_count(store: Store) -> int:
@@ -196,15 +225,20 @@ class Orders:
 
 
 def sync_store(
-    store: Store, on_progress: Callable[[TrackingLag], None] | None = None
+    store: Store, role: Role, on_progress: Callable[[TrackingLag], None] | None = None
 ) -> TrackingLag:
     """Returns at once, with the lag, if a running sweep is feeding this store itself."""
     files = TrackerFiles.of(store)
     with open_ledger(store.folder):
         # A sweep whose runs have all ended may still be catching up, for minutes.
-        is_fed = is_held(store.folder) and _is_locked(files)
+        is_fed = is_held(store.folder) and (is_held_elsewhere(store.folder) or _is_locked(files))
     if not is_fed:
-        with Tracker(store, is_guest=True) as tracker:
+        if not is_writable(store.folder):
+            raise GepError(
+                f"{store.folder} is read-only, and tracking keeps its notes there. Copy the "
+                "folder, and run this command on the copy."
+            )
+        with Tracker(store, role) as tracker:
             if warning := tracker.finish(on_progress):
                 raise GepError(warning)
     lag = lag_of(files)
@@ -223,7 +257,7 @@ def attach_report(folder: Path) -> str | None:
     must not decide where the user's credentials go.
     """
     lag = tracking_lag(folder)
-    if lag is None:
+    if lag is None or is_up_to_date(folder):
         return None
     if is_held(folder):
         return None  # The sweep's own tracker notices the new file.
@@ -231,7 +265,7 @@ def attach_report(folder: Path) -> str | None:
     if store.label != lag.store:
         command = shlex.join(["gep", "sync", str(folder), "--tracking-uri", lag.store])
         return f"To attach this report to the sweep's run in MLflow, run `{command}`."
-    with Tracker(store, is_guest=True) as tracker:
+    with Tracker(store, "guest") as tracker:
         return tracker.finish()
 
 

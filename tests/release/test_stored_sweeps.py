@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -165,3 +166,27 @@ def test_interrupted_sweep_finishes_with_every_stored_run(release, tmp_path, nam
     ]
     assert by_place(settled).keys() - by_place(stored["results"]).keys()
     assert_holds(by_place(rows), by_place(settled), ignoring={"cpu_seconds"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keeps_times", [True, False])
+def test_resuming_sets_aside_an_edited_file_and_none_that_is_known_to_be_the_releases(
+    finished, tmp_path, keeps_times
+):
+    (finished / "report" / "costs.tex").write_text("mine")
+    if not keeps_times:
+        finished = shutil.copytree(finished, tmp_path / "copy", copy_function=shutil.copyfile)
+    with closing(sqlite3.connect(finished / "mlflow.db")) as store:
+        before = {run_id for (run_id,) in store.execute("SELECT run_uuid FROM runs")}
+
+    gep("sweep", "study/sweep.toml", "--out", finished)
+
+    kept = {path.name for path in finished.glob("kept/**/*.*") if "inputs" not in path.parts}
+    if keeps_times:
+        assert kept == {"costs.tex"}
+    else:
+        assert kept >= {"costs.tex", "report.html"}
+        assert not kept & {"results.csv", "tuned.toml"}
+    with closing(sqlite3.connect(finished / "mlflow.db")) as store:
+        query = "SELECT run_uuid FROM runs WHERE lifecycle_stage = 'active'"
+        assert {run_id for (run_id,) in store.execute(query)} >= before

@@ -15,8 +15,10 @@ from gep_core import load_scenario, solve
 from gep_core.parameter_sets import load_params
 from gep_core.scenario.loading import scenario_path
 from sweeps.folder import file_names
-from tests.commands import SMALL_SWEEP, gep, gep_json, start_gep, wait_for_runs
+from tests import commands
+from tests.commands import SMALL_SWEEP, start_gep, wait_for_runs
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
+from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
 pytestmark = pytest.mark.slow
@@ -37,7 +39,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def finished(study):
-    return gep("sweep", "sweep.toml", "--out", "out", "--workers", 2, cwd=study)
+    return commands.gep("sweep", "sweep.toml", "--out", "out", "--workers", 2, cwd=study)
 
 
 @pytest.fixture(scope="module")
@@ -158,6 +160,18 @@ def test_four_workers_from_python_give_the_same(study, out, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
     assert findings(tmp_path) == findings(out)
     assert not sweeps.load_tables(tmp_path)["summary"].empty
+
+
+def test_same_command_on_the_finished_sweep_says_the_same_and_redoes_nothing(study, out, finished):
+    written = {name: (out / name).stat().st_mtime_ns for name in ("report.html", "results.csv")}
+    env = {"PYTHONPROFILEIMPORTTIME": "1"}
+
+    again = commands.gep("sweep", "sweep.toml", "--out", "out", "--strict", cwd=study, env=env)
+
+    assert again.stdout == finished.stdout
+    assert "72 of 72 runs reused" in again.stderr
+    assert not re.search(r"\| +(matplotlib|optuna|ray)$", again.stderr, re.MULTILINE)
+    assert written == {name: (out / name).stat().st_mtime_ns for name in written}
 
 
 def test_folder_of_another_sweep_is_refused_and_left_as_it_was(study, out, rows, tmp_path):

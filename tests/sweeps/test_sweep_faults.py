@@ -7,9 +7,12 @@ from contextlib import suppress
 
 import pytest
 
-from tests.commands import gep, gep_json, start_gep, wait_for_runs
+from gep_core import GepError
+from sweeps.run import require_complete
+from tests.commands import gep, start_gep, wait_for_runs
 from tests.conftest import skip_unless
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
+from tests.sweeps.cli.in_process import gep_json
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
 pytestmark = pytest.mark.slow
@@ -56,7 +59,9 @@ def test_failed_runs_are_recorded_without_secrets_and_a_resume_mends_them(tmp_pa
     files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert [path for path in files if SECRET.encode() in path.read_bytes()] == []
 
-    assert "that failed to be tried again" in gep(*command).stderr
+    with pytest.raises(GepError, match=f"{len(failures)} runs failed"):
+        require_complete(tmp_path / "out")
+    assert "that failed to be tried again" in gep(*command, "--strict").stderr
     write_study(tmp_path / "unbroken")
     run_in_process(tmp_path / "unbroken", SWEEP)
     assert findings(tmp_path / "out") == findings(tmp_path / "unbroken")

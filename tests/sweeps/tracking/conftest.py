@@ -2,7 +2,9 @@ import shutil
 
 import pytest
 
-from tests.commands import gep
+from sweeps import run_sweep
+from sweeps.tracking.tracker import CLIENT_VARIABLE
+from tests.sweeps.report.ledgers import swept
 
 SWEEP = """
 name = "tracked"
@@ -23,11 +25,17 @@ seeds = 3
 
 @pytest.fixture(scope="session")
 def finished_sweep(tmp_path_factory):
-    """Made by the real command, and never changed: tests that write take a `folder`."""
-    home = tmp_path_factory.mktemp("tracked")
-    (home / "sweep.toml").write_text(SWEEP)
-    gep("sweep", "sweep.toml", "--out", "out", cwd=home)
-    return home / "out"
+    """Never changed: tests that write take a `folder`. Its runs are made without Ray."""
+    out = swept(tmp_path_factory.mktemp("tracked") / "out", SWEEP)
+    return run_sweep(out / "study.toml", out, strict=True, quiet=True)
+
+
+@pytest.fixture(params=["bulk", "client"])
+def way(request, monkeypatch):
+    """Each way in which the folder's own store can be written."""
+    if request.param == "client":
+        monkeypatch.setenv(CLIENT_VARIABLE, "1")
+    return request.param
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The embedded store, after each thing that can happen to it."""
+"""The embedded store, written in either way, after each thing that can happen to it."""
 
 import shutil
 import sqlite3
@@ -11,19 +11,21 @@ import psutil
 import pytest
 from mlflow.entities import ViewType
 
+from gep_core import GepError
+from sweeps import run_sweep
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
 from sweeps.tracking import Tracker, start_tracker, tracking_lag
+from sweeps.tracking.mlflow_internals import create_sqlite_store
 from sweeps.tracking.store import embedded_store
 from sweeps.tracking.tracker import attach_report
-from tests import commands
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
 from tests.mlflow_server import have_ended, wait_until
 from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.report.ledgers import swept
 from tests.sweeps.tracking.conftest import SWEEP
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("way")]
 
 DRIVER = """
 import pathlib, sys
@@ -46,31 +48,44 @@ def replica_statuses(folder):
         return [status for (status,) in database.execute(query)]
 
 
-def kill_in_mid_write(folder, after_runs):
-    driver = start_driver(folder)
-    wait_until(lambda: len(replica_statuses(folder)) >= after_runs)
-    processes = [driver, *driver.children(recursive=True)]
+def execute(folder, statement, timeout=20):
+    create_sqlite_store(folder / "mlflow.db")
+    with closing(sqlite3.connect(folder / "mlflow.db", timeout=timeout)) as database:
+        database.execute(statement)
 
-    def freeze_in_mid_write():
-        for process in processes:
-            process.suspend()
-        if "RUNNING" in replica_statuses(folder):
+
+def kill_in_mid_write(folder):
+    """The store stalls on the fourth replica's metrics, with the write under way."""
+    endless = "WITH RECURSIVE rows AS (SELECT 1 UNION ALL SELECT 1 FROM rows) SELECT * FROM rows"
+    execute(
+        folder,
+        f"""CREATE TRIGGER stall AFTER INSERT ON metrics
+            WHEN (SELECT count(*) FROM metrics WHERE key = 'cost') > 3
+            BEGIN SELECT count(*) FROM ({endless}); END""",
+    )
+
+    def has_stalled():
+        try:
+            execute(folder, "BEGIN IMMEDIATE", timeout=1)
+        except sqlite3.OperationalError:
             return True
-        for process in processes:
-            process.resume()
         return False
 
+    driver = start_driver(folder)
     try:
-        wait_until(freeze_in_mid_write, seconds=20)
+        wait_until(has_stalled)
     finally:
+        processes = [driver, *driver.children(recursive=True)]
         for process in processes:
             process.kill()
         driver.communicate()
+    wait_until(lambda: have_ended(processes))
+    execute(folder, "DROP TRIGGER stall")
 
 
-def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder):
-    kill_in_mid_write(folder, after_runs=3)
-    assert "RUNNING" in replica_statuses(folder)
+def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder, way):
+    kill_in_mid_write(folder)
+    assert ("RUNNING" in replica_statuses(folder)) == (way == "client")
     assert tracking_lag(folder).waiting_runs > 0
 
     lag = gep_json("sync", folder)
@@ -87,7 +102,7 @@ def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder):
 
 
 def test_tracker_sends_no_usage_data_and_ends_in_good_order_with_a_killed_driver(
-    folder, monkeypatch
+    folder, monkeypatch, way
 ):
     monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY", raising=False)
     driver = start_driver(folder)
@@ -99,7 +114,7 @@ def test_tracker_sends_no_usage_data_and_ends_in_good_order_with_a_killed_driver
     driver.kill()
     driver.communicate()
 
-    assert settings == ["true"] * 3
+    assert settings == ["true"] * (1 if way == "bulk" else 3)
     wait_until(lambda: have_ended(tracker_and_writers), seconds=20)
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(folder)}
 
@@ -119,9 +134,7 @@ def test_store_deleted_under_the_tracker_is_rebuilt(folder, monkeypatch):
     assert sorted(path.name for path in folder.parent.iterdir()) == ["out", "sweeps"]
 
 
-def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_report(
-    finished_sweep, tmp_path
-):
+def test_moved_folder_gets_its_deleted_experiment_back_from_sync_alone(finished_sweep, tmp_path):
     folder = shutil.copytree(finished_sweep, tmp_path / "50% of é? #1 %41" / "out")
     client = client_for(folder)
     run_ids = {run.info.run_id for run in mlflow_runs(folder)}
@@ -130,7 +143,9 @@ def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_rep
     client.delete_experiment(replica.info.experiment_id)
     (folder / "report.html").write_text("newer")
 
-    assert attach_report(folder) is None
+    assert "experiment was deleted" in attach_report(folder)
+    assert mlflow_runs(folder) == []
+    gep("sync", folder)
 
     (sweep,) = mlflow_runs(folder, kind="sweep")
     assert {run.info.run_id for run in mlflow_runs(folder)} == run_ids
@@ -140,14 +155,53 @@ def test_moved_folder_with_a_deleted_experiment_gets_its_runs_back_and_a_new_rep
     assert (attached / "report.html").read_text() == "newer"
 
 
+def test_deleted_run_and_edited_description_stay_so_until_sync_restores_the_run(
+    finished_sweep, tmp_path
+):
+    folder = shutil.copytree(finished_sweep, tmp_path / "out")
+    client, replica = client_for(folder), mlflow_runs(folder, kind="replica")[0]
+    (sweep,) = mlflow_runs(folder, kind="sweep")
+    client.delete_run(replica.info.run_id)
+    client.set_tag(sweep.info.run_id, "mlflow.note.content", "mine")
+
+    with start_tracker(swept(folder, SWEEP.replace("seeds = 3", "seeds = 4"))) as tracker:
+        assert tracker.finish() is None
+
+    everywhere = mlflow_runs(folder, kind="replica", view=ViewType.ALL)
+    copies = [run for run in everywhere if run.data.tags["gep.id"] == replica.data.tags["gep.id"]]
+    assert [run.info.lifecycle_stage for run in copies] == ["deleted"]
+    gep("sync", folder)
+    assert_each_run_is_in_mlflow_once(folder)
+    assert client.get_run(sweep.info.run_id).data.tags["mlflow.note.content"] == "mine"
+
+
+def test_refused_run_is_reported_holds_up_no_other_and_fails_a_strict_sweep(folder):
+    refused = gep_json("results", folder)[0]["id"]
+    execute(
+        folder,
+        f"""CREATE TRIGGER refuse BEFORE INSERT ON tags WHEN new.value = '{refused}'
+            BEGIN SELECT raise(ABORT, 'not this one'); END""",
+    )
+
+    with pytest.raises(GepError, match="MLflow is behind"):
+        run_sweep(folder / "study.toml", folder, strict=True, quiet=True)
+
+    problem = tracking_lag(folder).problem
+    assert "refused 1 run" in problem
+    assert "not this one" in problem
+    tracked = {run.data.tags["gep.id"] for run in mlflow_runs(folder, kind="replica")}
+    assert tracked == {row["id"] for row in gep_json("results", folder)} - {refused}
+    assert [run.info.status for run in mlflow_runs(folder, kind="sweep")] == ["FINISHED"]
+
+
 def test_nobody_waits_for_the_tracker_of_a_sweep_that_is_still_catching_up(folder):
     with hold_folder(folder), start_tracker(folder):
         wait_until(lambda: replica_statuses(folder))
 
-        commands.gep("sync", folder, timeout=60)
+        gep("sync", folder)
         assert attach_report(folder) is None
         # As when `gep ui` looks just before the sweep's tracker takes its lock.
-        with Tracker(embedded_store(folder), is_guest=True) as guest:
+        with Tracker(embedded_store(folder), "guest") as guest:
             assert guest.finish() is None
 
 
@@ -194,8 +248,8 @@ def test_edits_and_retries_leave_no_stale_run(finished_sweep, tmp_path):
     assert_bound_is_not_shown_as_gap(folder, replicas)
 
     flag.unlink()
-    (folder / "study.toml").write_text(edited.replace("wide-30", "park-14"))
-    commands.gep("sweep", folder / "study.toml", "--out", folder)
+    with start_tracker(swept(folder, edited.replace("wide-30", "park-14"))) as tracker:
+        assert tracker.finish() is None
 
     assert_each_run_is_in_mlflow_once(folder)
     replicas = mlflow_runs(folder, kind="replica")

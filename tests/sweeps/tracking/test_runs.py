@@ -1,18 +1,21 @@
 import csv
+import html
 import json
 from pathlib import Path
 from statistics import median
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name
 
 from gep_core.parameter_sets import load_params
 from gep_core.search.result import Curve
+from sweeps.folder import VERDICT_FILE
 from sweeps.ledger import open_ledger
-from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, thinned
+from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, fitted, sweep_run, thinned
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
+from tests.sweeps.cli.in_process import gep_json
 from tests.sweeps.tracking.conftest import SWEEP
 
 pytestmark = pytest.mark.slow
@@ -26,7 +29,7 @@ def ledger_runs(finished_sweep):
 
 def test_sweep_leaves_each_run_in_mlflow_once(finished_sweep):
     assert_each_run_is_in_mlflow_once(finished_sweep)
-    assert sorted(path.name for path in finished_sweep.parent.iterdir()) == ["out", "sweep.toml"]
+    assert sorted(path.name for path in finished_sweep.parent.iterdir()) == ["out"]
 
 
 def test_replica_has_its_parameters_figures_and_curve(finished_sweep, ledger_runs):
@@ -41,6 +44,8 @@ def test_replica_has_its_parameters_figures_and_curve(finished_sweep, ledger_run
             name: str(value) for name, value in {**params, "seed": run.seed}.items()
         }
         assert replica.data.metrics["gap"] == run.gap
+        assert replica.data.metrics["gap_percent"] == pytest.approx(100 * run.gap, abs=1e-4)
+        assert replica.data.metrics["cost_millions"] == round(run.result.cost / 1e6, 3)
         assert replica.data.metrics["cpu_seconds"] == run.result.cpu_seconds
         assert sorted((point.step, point.value) for point in history) == thinned(run.result.curve)
 
@@ -61,6 +66,35 @@ def test_trials_and_variants_stand_under_the_sweep_with_their_scores(finished_sw
         "hbmo default",
         "hbmo tuned",
     ]
+
+
+def test_tuning_has_a_curve_of_its_best_score_so_far(finished_sweep):
+    client = client_for(finished_sweep)
+    tunings = {
+        run.data.tags["gep.algorithm"]: run for run in mlflow_runs(finished_sweep, kind="tuning")
+    }
+    assert tunings.keys() == {"hbmo", "ga"}
+    for algorithm, run in tunings.items():
+        with open_ledger(finished_sweep) as ledger:
+            scores = [trial.score for trial in ledger.trials(algorithm)]
+        curve = client.get_metric_history(run.info.run_id, "best_score_percent")
+
+        assert max(point.step for point in curve) == len(scores)
+        for point in curve:
+            assert point.value == pytest.approx(100 * min(scores[: point.step]), abs=1e-4)
+
+
+def test_sweep_run_states_the_verdict_and_keeps_names_as_text(finished_sweep, folder):
+    (sweep,) = mlflow_runs(finished_sweep, kind="sweep")
+    headline = gep_json("report", folder)["headline"]
+    assert sweep.data.tags["mlflow.note.content"].startswith(f"**{headline}**")
+
+    (folder / VERDICT_FILE).write_text("<b>[a](b)</b> wins\n\n" + "Long. " * 5_000)
+    with open_ledger(folder) as ledger:
+        note = sweep_run(ledger, "FINISHED", 0, "links").tags["mlflow.note.content"]
+    assert html.unescape(note).startswith("**<b>[a](b)</b> wins**")
+    assert not set("<>[]") & set(note)
+    assert len(note) < 5_000
 
 
 def test_runs_are_found_by_algorithm_variant_and_scenario(finished_sweep):
@@ -119,7 +153,14 @@ def test_thinned_curve_keeps_its_ends_and_invents_nothing(length):
 
 
 @given(st.lists(st.text(min_size=1) | st.text("./_ &", min_size=1), unique=True, max_size=8))
+@example(["...high growth", "..", "..a", "_a"])
 def test_any_scenario_name_makes_a_metric_of_its_own(names):
     for name in names:
         _validate_metric_name(f"{as_key(name)}/median_gap")
     assert len(set(map(as_key, names))) == len(names)
+
+
+def test_long_names_that_differ_only_in_the_middle_fit_and_stay_apart():
+    names = [fitted(f"{'a' * 200}{middle}{'z' * 200}, seed 7", 250) for middle in "12"]
+    assert len(set(names)) == 2
+    assert all(len(name) <= 250 and name.endswith("seed 7") for name in names)

@@ -1,21 +1,28 @@
 """Tracking on a real `mlflow server` with PostgreSQL and a password, when it works and when not."""
 
 import random
+import re
+import shlex
 import threading
 import time
 from base64 import b64encode
 from collections import Counter
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from mlflow.entities import ViewType
 
+from gep_core.scenario.loading import scenario_path
 from sweeps.tracking import start_tracker, tracking_lag
+from sweeps.tracking.mlflow_internals import view_links
 from sweeps.tracking.tracker import attach_report
 from tests import commands
+from tests.browser import chromium_page
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
-from tests.mlflow_server import ADMIN, mlflow_on_postgres, wait_until
+from tests.mlflow_server import ADMIN, HOST, MlflowServer, mlflow_on_postgres, wait_until
 from tests.sweeps.cli.in_process import gep, gep_json
+from tests.sweeps.report.ledgers import swept
 from tests.sweeps.tracking.conftest import SWEEP
 from tests.sweeps.tracking.proxy import proxy_to
 
@@ -67,7 +74,12 @@ def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(
     (tmp_path / "sweep.toml").write_text(SWEEP.partition("[tune]")[0] + UNTUNED)
     uri = server.uri.replace("://", f"://{ADMIN}:{PASSWORD}@")
 
-    done = commands.gep("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
+    command = ("sweep", tmp_path / "sweep.toml", "--out", folder, "--tracking-uri", uri)
+    done = commands.gep(*command, "--no-wait")
+    assert "Not waiting" in done.stderr
+    warned = commands.gep(*command, "--strict", expect=1).stderr
+    assert "it cannot be reached" in warned
+    assert "MLflow is behind" in warned
     with start_tracker(folder, uri) as tracker:
         lag = tracking_lag(folder)
         server.start()
@@ -82,8 +94,11 @@ def test_sweep_computes_on_while_the_server_is_down_and_tracking_catches_up(
     served = client_for(folder, server.uri).download_artifacts(sweep.info.run_id, "", tmp_path)
     assert Path(served, "report.html").read_bytes() == (folder / "report.html").read_bytes()
     assert not (folder / "mlflow.db").exists()
-    assert PASSWORD not in done.stdout + done.stderr + repr(mlflow_runs(folder, server.uri))
+    assert PASSWORD not in done.stdout + done.stderr + warned + repr(
+        mlflow_runs(folder, server.uri)
+    )
     assert_no_file_holds(tmp_path, PASSWORD)
+    (folder / "report.html").write_text("newer")
     assert f"--tracking-uri {server.uri}" in attach_report(folder)
 
 
@@ -203,3 +218,103 @@ def test_wrong_database_password_gets_a_clear_message(server, folder):
     assert "refused the user or password" in message
     assert WRONG_PASSWORD not in message
     assert_no_file_holds(folder, WRONG_PASSWORD)
+
+
+def test_new_run_takes_three_calls_and_an_unchanged_sweep_no_write(server, folder):
+    calls = Counter()
+
+    def count(path, forward):
+        calls[path.partition("?")[0].rpartition("/mlflow/")[2]] += 1
+        return forward()
+
+    with proxy_to(server.port, count) as uri:
+        gep("sync", folder, "--tracking-uri", uri)
+        first, made = Counter(calls), len(mlflow_runs(folder, server.uri))
+        calls.clear()
+        gep("sync", folder, "--tracking-uri", uri)
+
+    assert first["runs/create"] == first["runs/log-batch"] == first["runs/update"] == made
+    assert first["runs/get"] + first["runs/search"] < 10
+    assert not calls.keys() & {"runs/create", "runs/log-batch", "runs/update"}
+
+
+def test_long_and_odd_names_fit_postgres_in_the_experiment_that_is_named(server, tmp_path):
+    (folder := tmp_path / "long").mkdir()
+    for number, name in enumerate(["...high growth", "é" * 60 + "/" + "x" * 19]):
+        text = scenario_path("park-6").read_text().replace('"park-6"', f'"{name}"', 1)
+        (folder / f"{number}.toml").write_text(text, encoding="utf-8")
+    grid = "population = [20], elites = [1], tournament = [2], mutations = [0.123456789012345]"
+    vary = "discount_rate = [0.0812345678], demand_growth = [0.00123456789], max_lolp = [0.012345]"
+    text = f"""
+        evaluations = 200
+        algorithms.{"a" * 60} = {{ source = "ga", grid = {{ {grid} }} }}
+        compare = {{ scenarios = ["0.toml", "1.toml"], seeds = 1, vary = {{ {vary} }} }}
+    """
+
+    gep("sync", swept(folder, text), "--tracking-uri", server.uri, "--experiment", "/Users/a/b")
+    gep("sync", folder, "--tracking-uri", server.uri)
+
+    client = client_for(folder, server.uri)
+    assert client.get_experiment_by_name("study") is None
+    runs = client.search_runs([client.get_experiment_by_name("/Users/a/b").experiment_id])
+    assert {run.info.status for run in runs} == {"FINISHED"}
+    assert sum(run.data.tags["gep.kind"] == "replica" for run in runs) == 2
+    assert 240 < max(len(run.info.run_name) for run in runs) <= 250
+
+
+def test_discarded_experiment_stays_discarded_when_a_new_sweep_takes_its_name(server, folder):
+    client = client_for(folder, server.uri)
+    old = client.create_experiment("tracked")
+    discarded = client.create_run(old).info.run_id
+    client.delete_experiment(old)
+    has_failed = threading.Event()
+
+    def fail_once_it_is_restored(path, forward):
+        answer = forward()
+        if path.endswith("experiments/restore") and not has_failed.is_set():
+            has_failed.set()
+            return 400, b"As if the tracker had been killed here."
+        return answer
+
+    with proxy_to(server.port, fail_once_it_is_restored) as uri:
+        gep("sync", folder, "--tracking-uri", uri)
+
+    assert has_failed.is_set()
+    assert client.get_run(discarded).info.lifecycle_stage == "deleted"
+    assert client.get_experiment(old).lifecycle_stage == "deleted"
+    assert_each_run_is_in_mlflow_once(folder, server.uri)
+
+
+@pytest.mark.skipif(find_spec("boto3") is not None, reason="boto3 would contact Amazon")
+def test_files_in_s3_get_their_true_cause_and_the_sweeps_run_is_closed(server, tmp_path):
+    folder = swept(tmp_path / "small", SWEEP.partition("[tune]")[0] + UNTUNED)
+    client_for(folder, server.uri).create_experiment("tracked", "s3://bucket/mlflow")
+
+    message = gep("sync", folder, "--tracking-uri", server.uri, expect=1).stderr
+
+    assert "keeps files in s3://bucket" in message
+    assert "pip install boto3" in message
+    assert_each_run_is_in_mlflow_once(folder, server.uri)
+
+
+def test_databricks_asks_for_a_path_before_it_is_contacted(folder):
+    message = gep("sync", folder, "--tracking-uri", "databricks", expect=1).stderr
+    assert "--experiment /Users/" in message
+
+
+def test_documented_server_shows_runs_in_a_browser_under_the_hosts_name(server, folder, tmp_path):
+    gep("sync", folder, "--tracking-uri", server.uri)
+    experiment = client_for(folder, server.uri).get_experiment_by_name("tracked").experiment_id
+    documented = MlflowServer(tmp_path, server.postgres)
+    page = (Path(__file__).parents[3] / "docs" / "mlflow.md").read_text()
+    options = re.search(r"mlflow server (--.*?)\n```", page, re.DOTALL)[1].replace("\\\n", " ")
+    options = re.sub(r"postgresql\S+", server.postgres.uri(), options).replace("0.0.0.0", HOST)
+    options = options.replace("5000", str(documented.port)).replace("HOST", "head.test")
+    try:
+        documented.start(shlex.split(options))
+        with chromium_page(f"--host-resolver-rules=MAP head.test {HOST}") as browser:
+            ui = f"http://head.test:{documented.port}/"
+            browser.goto(view_links(ui, experiment, has_tuning=True)["Runs"])
+            browser.get_by_role("link", name="ga default, park-14").first.wait_for()
+    finally:
+        documented.stop()

@@ -1,4 +1,5 @@
 import pytest
+from sqlalchemy import make_url
 
 from gep_core.errors import InputError
 from sweeps.tracking import check_tracking
@@ -15,6 +16,31 @@ def test_option_wins_over_environment_and_both_over_the_folder(tmp_path, monkeyp
 def test_folders_own_store_is_recognised_under_a_relative_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert choose_store(tmp_path / "out", "sqlite:///out/mlflow.db").is_embedded
+
+
+@pytest.mark.parametrize(
+    ("uri", "name"),
+    [
+        ("sqlite:///m.db?timeout=30", "m.db"),
+        ("sqlite+pysqlite:///m.db", "m.db"),
+        ("sqlite:///my%20runs%3F%2541.db?timeout=30", "my runs?%41.db"),
+        ("sqlite:///file:m.db?mode=rwc&uri=true", "m.db"),
+    ],
+)
+def test_sqlite_uri_means_what_it_means_to_mlflow(tmp_path, monkeypatch, uri, name):
+    monkeypatch.chdir(tmp_path)
+    store = choose_store(tmp_path / "out", uri)
+    given, passed_on = make_url(uri), make_url(store.uri)
+
+    assert store.sqlite_file == tmp_path / name
+    assert passed_on.database.removeprefix("file:") == str(tmp_path / name)
+    assert (passed_on.drivername, passed_on.query) == (given.drivername, given.query)
+
+
+@pytest.mark.parametrize("name", ["", " ", "a\0b"])
+def test_experiment_needs_a_name(tmp_path, name):
+    with pytest.raises(InputError, match="--experiment is"):
+        check_tracking(tmp_path, None, name)
 
 
 @pytest.mark.parametrize(

@@ -7,16 +7,15 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.commands import gep, start_gep
-from tests.conftest import skip_unless
+from tests.browser import PATIENCE_MS, chromium_page
+from tests.commands import start_gep
 from tests.mlflow_checks import mlflow_runs
 from tests.mlflow_server import HOST, have_ended, wait_until
+from tests.sweeps.cli.in_process import gep
 
 pytestmark = pytest.mark.slow
-
-PATIENCE_MS = 90_000
 
 
 @contextmanager
@@ -24,7 +23,7 @@ def running_ui(folder):
     """Yields the command's links, and ends it as roughly as can be."""
     with start_gep("ui", folder.name, cwd=folder.parent) as ui:
         try:
-            lines = [ui.stdout.readline() for _ in range(3)]
+            lines = [ui.stdout.readline() for _ in range(5)]
             assert all(lines), ui.communicate()
             processes = psutil.Process(ui.pid).children(recursive=True)
             yield {name: url.strip() for name, url in (x.split(":", 1) for x in lines)}, processes
@@ -49,11 +48,8 @@ def ui(moved):
 
 @pytest.fixture(scope="module")
 def page(ui):
-    skip_unless(shutil.which("chromium"), "needs chromium on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page, hosts = browser.new_page(viewport={"width": 1600, "height": 900}), set()
-        page.set_default_timeout(PATIENCE_MS)
+    with chromium_page() as page:
+        hosts = set()
         page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
         yield page
     assert hosts - {None} == {HOST}

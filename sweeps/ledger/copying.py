@@ -1,0 +1,39 @@
+"""Copying an SQLite database that this host must not open, because another may be writing it."""
+
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from gep_core.errors import GepError
+
+_TRIES = 20
+_LOG_HEADER_BYTES = 32
+
+
+def copy_database(file: Path, copy: Path) -> None:
+    """The file first and then its write-ahead log, as plain bytes.
+
+    Whatever was folded into the file meanwhile is in the log too, unless the log has started
+    over, which changes its header. SQLite ignores a transaction of which it finds only a part.
+    """
+    log, copied_log = Path(f"{file}-wal"), Path(f"{copy}-wal")
+    for _ in range(_TRIES):
+        header = _header(log)
+        shutil.copyfile(file, copy)
+        copied_log.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(log, copied_log)
+        if _header(log) == header:
+            return
+        time.sleep(0.1)
+    raise GepError(
+        f"Another host is writing {file} faster than it can be copied. Run this command on that "
+        "host, or once the sweep has ended."
+    )
+
+
+def _header(log: Path) -> bytes:
+    with suppress(FileNotFoundError), log.open("rb") as stream:
+        return stream.read(_LOG_HEADER_BYTES)
+    return b""

@@ -1,0 +1,102 @@
+"""What a store holds of a sweep, and the fewest writes that make it hold something else."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from sweeps.tracking.groups import is_curve
+from sweeps.tracking.runs import NOTE, SET_ASIDE, MlflowRun
+from sweeps.tracking.writer import Change, Refusal, StoredRun, Writer, stored_run
+
+
+class StoreContents:
+    """It starts from what the store says, never from a memory of what was sent to it."""
+
+    def __init__(self, writer: Writer, found: Iterable[StoredRun], *, restores: bool) -> None:
+        self.refused: dict[str, tuple[MlflowRun, str]] = {}
+        """With the cause, by id."""
+        self._writer = writer
+        self._restores = restores
+        self._by_id: dict[str, StoredRun] = {}
+        self._surplus: list[StoredRun] = []
+        for run in sorted(found, key=_rank_among_copies):
+            if self._by_id.setdefault(run.id, run) != run:
+                self._surplus.append(run)
+
+    def get(self, gep_id: str) -> StoredRun | None:
+        return self._by_id.get(gep_id)
+
+    def put(self, wanted_runs: Iterable[MlflowRun]) -> bool:
+        """Writes what the store lacks. Returns whether children now need their new parent's id."""
+        unique = {run.id: run for run in wanted_runs}
+        planned = [
+            (wanted, goal, change)
+            for wanted in unique.values()
+            if (change := self._change(wanted, goal := _as_stored(wanted)))
+        ]
+        answers = self._writer.write_all([change for _, _, change in planned]) if planned else []
+        has_moved = False
+        for (wanted, goal, change), answer in zip(planned, answers, strict=True):
+            has_moved |= not change.stored and (
+                wanted.id in self._by_id or wanted.id in self.refused
+            )
+            self.refused.pop(wanted.id, None)
+            if isinstance(answer, Refusal):
+                self.refused[wanted.id] = (wanted, answer.cause)
+                if answer.run_id:
+                    self._record(goal._replace(run_id=answer.run_id, status="KILLED"))
+            else:
+                has_note = bool(change.stored and change.stored.has_users_note)
+                self._record(goal._replace(run_id=answer, has_users_note=has_note))
+        return has_moved
+
+    def keep_only(self, gep_ids: Collection[str]) -> None:
+        """Sets aside every other run of the sweep, and each second copy of a run.
+
+        A slow server may carry out a creation long after it has been given up on.
+        """
+        known = {run.run_id for run in (*self._by_id.values(), *self._surplus)}
+        for run in self._writer.stored_runs(running=True):
+            if run.run_id not in known:
+                self._surplus.append(run)
+            elif run.has_users_note and self._by_id[run.id].run_id == run.run_id:
+                self._by_id[run.id] = run
+        stale = [self._by_id.pop(gep_id) for gep_id in list(self._by_id) if gep_id not in gep_ids]
+        self._writer.set_aside([run for run in (*stale, *self._surplus) if not run.is_deleted])
+        self._surplus.clear()
+
+    def _record(self, run: StoredRun) -> None:
+        if (before := self._by_id.get(run.id)) and before.run_id != run.run_id:
+            self._surplus.append(before)
+        self._by_id[run.id] = run
+
+    def _change(self, wanted: MlflowRun, goal: StoredRun) -> Change | None:
+        stored = self._by_id.get(wanted.id)
+        if stored is None:
+            return Change(wanted, None)
+        if stored.is_deleted and SET_ASIDE not in stored.tag_names and not self._restores:
+            return None
+        if stored.has_users_note:
+            wanted = replace(wanted, tags={tag: v for tag, v in wanted.tags.items() if tag != NOTE})
+        if stored.summary != goal.summary:
+            is_reusable = self._writer.replaces_metrics or _can_be_revised(stored, goal)
+            return Change(wanted, stored if is_reusable else None)
+        if stored.status != goal.status:
+            return Change(wanted, stored)
+        missing = goal.metric_names - stored.metric_names
+        if missing or stored.is_deleted or stored.tags_digest != goal.tags_digest:
+            points = tuple(point for point in wanted.points if point.metric in missing)
+            return Change(replace(wanted, params={}, points=points), stored)
+        return None
+
+
+def _as_stored(run: MlflowRun) -> StoredRun:
+    return stored_run("", run.status, run.tags, [point.metric for point in run.points], False)
+
+
+def _rank_among_copies(run: StoredRun) -> tuple[bool, ...]:
+    return run.is_deleted, SET_ASIDE in run.tag_names, run.status == "RUNNING"
+
+
+def _can_be_revised(stored: StoredRun, goal: StoredRun) -> bool:
+    """MLflow's client can log a later value of a figure, but not take a figure or a curve back."""
+    return stored.metric_names <= goal.metric_names and not any(map(is_curve, stored.metric_names))

@@ -1,0 +1,41 @@
+"""A copy of what the MLflow UI needs of a sweep's folder, for one that must not be written."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sweeps.folder import LEDGER_FILE, REPORT_FILE
+from sweeps.ledger import open_ledger
+from sweeps.ledger.copying import copy_database
+from sweeps.output_files import REPORT_FOLDER
+from sweeps.tracking.lag import TrackerFiles
+from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME
+
+
+def is_writable(folder: Path) -> bool:
+    files = TrackerFiles(folder, embedded=True)
+    paths = (folder, folder / DATABASE_NAME, files.state.parent, files.lock, files.log)
+    return all(os.access(path, os.W_OK) for path in paths if path.exists())
+
+
+@contextmanager
+def temporary_copy(folder: Path) -> Iterator[Path]:
+    """The store is copied before the ledger, so that it holds no run that the ledger lacks."""
+    with open_ledger(folder):
+        pass
+    state = TrackerFiles(folder, embedded=True).state
+    trees = [*(folder / REPORT_FOLDER).glob("*"), *(folder / ARTIFACTS_NAME).rglob("*")]
+    with TemporaryDirectory(prefix="gep-ui-") as temporary:
+        copy = Path(temporary)
+        # File by file, since `copytree` would make the copy read-only too.
+        for file in filter(Path.is_file, [state, folder / REPORT_FILE, *trees]):
+            (copy / file.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+            with suppress(FileNotFoundError):
+                shutil.copyfile(file, copy / file.relative_to(folder))
+        for name in (DATABASE_NAME, LEDGER_FILE):
+            if (folder / name).exists():
+                copy_database(folder / name, copy / name)
+        yield copy

@@ -1,0 +1,262 @@
+"""What MLflow should hold of each trial, variant and tuning, whose figures grow with the sweep."""
+
+import math
+import time
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import cycle
+
+import numpy as np
+
+from dashboards.palette import COLOURS
+from gep_core.exact import Reference
+from sweeps.ledger import LedgerView, RunRecord, Trial
+from sweeps.tracking.mlflow_internals import COLOUR_TAG
+from sweeps.tracking.runs import (
+    ID,
+    KIND,
+    MOST_NAME_CHARACTERS,
+    PARENT,
+    SUMMARY,
+    SWEEP,
+    MlflowRun,
+    Point,
+    as_key,
+    digest,
+    fitted,
+    group_id,
+    group_run,
+    in_millions,
+    in_ms,
+    in_percent,
+    timestamp_ms,
+)
+
+MEDIAN_CURVE_POINTS = 40
+SKIPPED_SHARE = 0.02
+"""The costs of the first random plans would flatten the rest of the chart."""
+GROWTH_BETWEEN_UPDATES = 1.2
+"""Medians are revised when they rest on so many times the runs, which bounds the work in all."""
+TUNING_CURVE = "best_score_percent"
+
+
+class Groups:
+    """Follows a ledger, and gives the runs whose figures have changed since it was last asked.
+
+    MLflow's client cannot take a curve back, so without `early_curves` a curve waits for its last
+    run or for the last pass.
+    """
+
+    def __init__(self, sweep_id: str, parent_run_id: str, *, early_curves: bool) -> None:
+        self.ids: set[str] = set()
+        self._sweep_id = sweep_id
+        self._parent_run_id = parent_run_id
+        self._early_curves = early_curves
+        self._sequence = 0
+        self._trial_runs: dict[tuple[str, str], MlflowRun] = {}
+        self._given_trials: dict[tuple[str, str], Trial | None] = {}
+        self._variants: dict[str, _Variant] = {}
+
+    def changed(self, view: LedgerView, *, is_last: bool) -> list[MlflowRun]:
+        for run in view.runs(after=self._sequence):
+            self._add(run)
+        trials = view.trials()
+        is_last = is_last or view.state == "finished"
+        changed = [
+            *self._changed_variants(view, is_last),
+            *self._tunings(view, trials, is_last),
+            *self._changed_trials(trials),
+        ]
+        self.ids.update(run.id for run in changed)
+        return changed
+
+    def _add(self, run: RunRecord) -> None:
+        self._sequence = run.sequence
+        if run.phase == "tune":
+            if (key := (run.algorithm, run.variant)) not in self._trial_runs:
+                self._trial_runs[key] = group_run(run, self._sweep_id, self._parent_run_id)
+            return
+        if (variant := self._variants.get(group_id(run))) is None:
+            bare = group_run(run, self._sweep_id, self._parent_run_id)
+            variant = self._variants[bare.id] = _Variant(bare, (run.algorithm, run.variant))
+        variant.run_count += 1
+        variant.replicas[run.scenario].add(run)
+
+    def _changed_trials(self, trials: list[Trial]) -> Iterator[MlflowRun]:
+        by_key = {(trial.algorithm, trial.label): trial for trial in trials}
+        for key, bare in self._trial_runs.items():
+            trial = by_key.get(key)
+            if key not in self._given_trials or self._given_trials[key] != trial:
+                self._given_trials[key] = trial
+                yield _trial_run(bare, trial) if trial else _with_figures(bare, (), ())
+
+    def _changed_variants(self, view: LedgerView, is_last: bool) -> Iterator[MlflowRun]:
+        planned = len(view.sweep.scenarios_in("compare")) * view.sweep.seeds
+        # Left to itself, the UI may give two variants the same colour.
+        labels = ((variant.algorithm, variant.label) for variant in view.variants())
+        colours = dict(zip(labels, cycle(COLOURS)))
+        references = None
+        for variant in self._variants.values():
+            is_final = is_last or variant.run_count >= planned
+            if variant.is_due(is_final):
+                references = references or view.references()
+                run = variant.summarise(references, with_curves=is_final or self._early_curves)
+                colour = colours.get(variant.label, COLOURS[-1])
+                yield replace(run, tags=run.tags | {COLOUR_TAG: colour})
+
+    def _tunings(self, view: LedgerView, trials: list[Trial], is_last: bool) -> Iterator[MlflowRun]:
+        ended = view.tuned()
+        for algorithm, colour in zip(view.sweep.tuned_algorithms, cycle(COLOURS)):
+            name = algorithm.name
+            curve = list(_best_scores([trial for trial in trials if trial.algorithm == name]))
+            if curve and (self._early_curves or is_last or name in ended):
+                gep_id, start_ms = digest(("tuning", name)), timestamp_ms(view.started_at)
+                tags = {KIND: "tuning", ID: gep_id, SWEEP: self._sweep_id, COLOUR_TAG: colour}
+                tags |= {PARENT: self._parent_run_id, "gep.algorithm": fitted(name)}
+                title = fitted(f"{name} tuning", MOST_NAME_CHARACTERS)
+                yield _with_figures(MlflowRun(gep_id, title, tags, start_ms, start_ms), curve, ())
+
+
+def is_curve(metric: str) -> bool:
+    return metric.rpartition("/")[2].startswith(("median_best_", TUNING_CURVE))
+
+
+def readable_metrics(scenario: str, reference: Reference | None) -> tuple[str, str]:
+    """The names of a variant's curve and final figure on a scenario, for the saved views.
+
+    The UI sorts metrics into sections by the part before the slash.
+    """
+    unit = "gap_percent" if reference and reference.optimum else "cost_millions"
+    return f"{as_key(scenario)}/median_best_{unit}", f"{as_key(scenario)}/median_{unit}"
+
+
+def _with_figures(bare: MlflowRun, points: Sequence[Point], rounded: Sequence[Point]) -> MlflowRun:
+    """The digest leaves out the rounded copies, which the first release's runs lack."""
+    tags = bare.tags | {SUMMARY: digest(tuple(points))}
+    return replace(
+        bare, tags=tags, points=(*points, *rounded), revised_ms=timestamp_ms(time.time())
+    )
+
+
+def _trial_run(bare: MlflowRun, trial: Trial) -> MlflowRun:
+    figures = {
+        "score": trial.score,
+        "final_score": trial.final_score,
+        "mean_cpu_seconds": trial.cpu_seconds,
+        "race_runs": trial.runs,
+    }
+    points = [Point(name, value) for name, value in figures.items() if value is not None]
+    rounded = [
+        Point(name, convert(value))
+        for name, convert, value in (
+            ("score_percent", in_percent, trial.score),
+            ("final_score_percent", in_percent, trial.final_score),
+            ("mean_cpu_ms", in_ms, trial.cpu_seconds),
+        )
+        if value is not None
+    ]
+    return _with_figures(
+        replace(bare, tags=bare.tags | {"gep.state": trial.state}), points, rounded
+    )
+
+
+def _best_scores(trials: list[Trial]) -> Iterator[Point]:
+    """The corners of the staircase of the best score so far, by the count of trials."""
+    scores = [
+        (trial.number + 1, trial.score)
+        for trial in trials
+        if trial.state != "running" and trial.score is not None
+    ]
+    best = math.inf
+    corners: dict[int, float] = {}
+    for count, score in scores:
+        if score < best:
+            if corners:
+                corners[count - 1] = best
+            corners[count] = best = score
+    if scores:
+        corners[scores[-1][0]] = best
+    return (Point(TUNING_CURVE, in_percent(score), count) for count, score in corners.items())
+
+
+class _Replicas:
+    """One variant on one scenario. A failed or infeasible run counts as infinitely costly."""
+
+    def __init__(self) -> None:
+        self._longest_run = 1
+        self._curves: list[tuple[array[int], array[float]]] = []
+        self._figures: dict[str, array[float]] = {
+            name: array("d") for name in ("cpu_seconds", "gap", "distance_to_bound", "cost")
+        }
+
+    def add(self, run: RunRecord) -> None:
+        steps, costs = array("q"), array("d", [math.inf])
+        if result := run.result:
+            steps.extend(result.curve.evaluations)
+            costs.extend(result.curve.cost)
+            self._longest_run = max(self._longest_run, result.evaluations)
+            self._figures["cpu_seconds"].append(result.cpu_seconds)
+        self._curves.append((steps, costs))
+        self._figures["cost"].append(costs[-1])
+        for name, value in (("gap", run.gap), ("distance_to_bound", run.distance_to_bound)):
+            self._figures[name].append(math.inf if value is None else value)
+
+    def medians(self) -> dict[str, float]:
+        found = {name: float(np.median(each)) for name, each in self._figures.items() if each}
+        return {name: median for name, median in found.items() if math.isfinite(median)}
+
+    def median_curve(self) -> list[tuple[int, float]]:
+        """Up to the longest run: other limits may end runs short of the budget."""
+        first_step = max(1, self._longest_run * SKIPPED_SHARE)
+        spread = np.geomspace(first_step, self._longest_run, MEDIAN_CURVE_POINTS)
+        steps = np.unique(spread.round().astype(int))
+        sampled = [
+            np.asarray(costs)[np.searchsorted(evaluations, steps, side="right")]
+            for evaluations, costs in self._curves
+        ]
+        points = zip(steps.tolist(), np.median(sampled, axis=0).tolist(), strict=True)
+        return [(step, cost) for step, cost in points if math.isfinite(cost)]
+
+
+@dataclass
+class _Variant:
+    bare: MlflowRun
+    label: tuple[str, str]
+    run_count: int = 0
+    replicas: dict[str, _Replicas] = field(default_factory=lambda: defaultdict(_Replicas))
+    _given_count: int = 0
+    _has_given_curves: bool = False
+
+    def is_due(self, is_final: bool) -> bool:
+        if is_final:
+            return self.run_count > self._given_count or not self._has_given_curves
+        return self.run_count >= GROWTH_BETWEEN_UPDATES * self._given_count
+
+    def summarise(self, references: dict[str, Reference], *, with_curves: bool) -> MlflowRun:
+        self._given_count, self._has_given_curves = self.run_count, with_curves
+        points: list[Point] = []
+        rounded: list[Point] = []
+        for scenario, replicas in sorted(self.replicas.items()):
+            key, reference = as_key(scenario), references.get(scenario)
+            optimum = reference.optimum if reference else None
+            curve_name, _ = readable_metrics(scenario, reference)
+            for step, cost in replicas.median_curve() if with_curves else ():
+                points.append(Point(f"{key}/median_best_cost", cost, step))
+                shown = in_percent(cost / optimum - 1) if optimum else in_millions(cost)
+                rounded.append(Point(curve_name, shown, step))
+            for name, median in replicas.medians().items():
+                if name != "cost":
+                    points.append(Point(f"{key}/median_{name}", median))
+                rounded_name, convert = _ROUNDED[name]
+                rounded.append(Point(f"{key}/median_{rounded_name}", convert(median)))
+        return _with_figures(self.bare, points, rounded)
+
+
+_ROUNDED = {
+    "cpu_seconds": ("cpu_ms", in_ms),
+    "gap": ("gap_percent", in_percent),
+    "distance_to_bound": ("distance_to_bound_percent", in_percent),
+    "cost": ("cost_millions", in_millions),
+}

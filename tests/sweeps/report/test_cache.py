@@ -1,0 +1,36 @@
+"""A report is drawn again only if something that it rests on has changed."""
+
+import json
+
+import pytest
+
+from sweeps import write_report
+from sweeps.report import print_summary, update_report
+from sweeps.report.cache import CACHE_FILE
+from tests.sweeps.report.ledgers import swept
+
+SWEEP = 'evaluations = 100\nalgorithms.ga = {}\ncompare = { scenarios = ["park-6"], seeds = 2 }'
+
+
+@pytest.mark.slow
+def test_report_is_left_alone_until_its_runs_or_its_files_change(tmp_path, capsys):
+    def is_redrawn():
+        before = (tmp_path / "report.html").stat().st_mtime_ns
+        return write_report(tmp_path).stat().st_mtime_ns != before
+
+    verdict = update_report(swept(tmp_path, SWEEP), with_summary=True)
+    assert not is_redrawn()
+    assert json.dumps(vars(update_report(tmp_path))) == json.dumps(vars(verdict))
+    print_summary(tmp_path)
+    cached = capsys.readouterr().out
+
+    (tmp_path / CACHE_FILE).write_text("damaged")
+    print_summary(tmp_path)
+    assert verdict.headline in cached
+    assert capsys.readouterr().out == cached
+    assert is_redrawn()
+
+    (tmp_path / "report" / "summary.csv").unlink()
+    assert is_redrawn()
+    swept(tmp_path, SWEEP.replace("seeds = 2", "seeds = 3"))
+    assert is_redrawn()
