@@ -24,6 +24,7 @@ def words(done):
     return " ".join(done.stdout.split())
 
 
+@pytest.mark.slow
 def test_init_offers_an_hourly_study_that_passes_without_a_warning(tmp_path):
     assert "--hourly" in gep("init", tmp_path / "plain").stdout
     gep("init", tmp_path, "--hourly")
