@@ -33,6 +33,8 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from gep_core.compiled.linking import INNER_COMPILER
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = Any
@@ -42,6 +44,7 @@ IS_COMPILED = not numba.config.DISABLE_JIT
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": INNER_COMPILER}
 
 
 class _Compiling(threading.local):
@@ -65,14 +68,12 @@ def record(**fields: type) -> np.dtype[Any]:
 
 def inner(function: _Function) -> _Function:
     """Compiles a function that only other compiled functions call."""
-    options = {"no_cpython_wrapper": True, "forceinline": False}
-    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    return cast(_Function, numba.njit(**_INNER_OPTIONS, forceinline=False)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Like `inner`, for a function so short or so hot that a call would show in a profile."""
-    options = {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    return cast(_Function, numba.njit(**_INNER_OPTIONS, forceinline=True)(function))
 
 
 def view(function: _Function) -> _Function:
