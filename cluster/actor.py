@@ -33,9 +33,12 @@ class GepWorker:
         from cluster import execution
 
         self._execution = execution
+        node = ray._private.worker.global_worker.node
+        self._session_folder = node.get_session_dir_path() if node else None
 
-    def run(self, scenario: bytes, work: bytes) -> bytes | Failure:
-        return self._execution.perform(scenario, work)
+    def run(self, scenario: bytes, work: bytes, files: list[Any] | None) -> bytes | Failure:
+        fetch_files = (lambda: ray.get(files[0])) if files else None
+        return self._execution.perform(scenario, work, fetch_files, self._session_folder)
 
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:

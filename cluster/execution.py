@@ -4,16 +4,20 @@ import os
 import pickle
 import socket
 import traceback
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 
 from cluster.tasks import Failure, without_names
-from gep_core.errors import GepError
+from gep_core.errors import GepError, InputError
+from gep_core.own_code.advice import cause_of
 from gep_core.scenario import Scenario, load_scenario
 from gep_core.search.algorithm import Algorithm, Origin
 from gep_core.search.budget import Budget
-from gep_core.search.catalog import restore_algorithm
+from gep_core.search.catalog import find_algorithm, is_provided
 from gep_core.search.harness import run_replica
+from gep_core.search.own_algorithms import from_origin
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.result import Result
@@ -21,24 +25,39 @@ from gep_core.search.result import Result
 _LONGEST_CAUSE = 300
 _LONGEST_DETAILS = 10_000
 
+_loaded: dict[tuple[Origin, object], Algorithm] = {}
+"""By origin, and by the state of the listed files on this node."""
 _watched: list[Problem] = []
 """The problem that a user's algorithm is searching at this moment, if any."""
 
 
-def perform(scenario: bytes, work: bytes) -> bytes | Failure:
-    """The pickled answer to a task that `cluster.pool` packed, or why there is none."""
+def perform(
+    scenario: bytes,
+    work: bytes,
+    fetch_files: Callable[[], bytes] | None = None,
+    scratch: str | None = None,
+) -> bytes | Failure:
+    """The pickled answer to a task that `cluster.pool` packed, or why there is none.
+
+    If this node lacks a user's algorithm, it is written below `scratch` with its listed files.
+    """
     try:
         replica = pickle.loads(work)
         if replica is None:
             from gep_core.exact import find_reference
 
             return pickle.dumps(find_reference(_unpack(scenario)))
-        return pickle.dumps(_run(_unpack(scenario), *replica))
+        restore = partial(
+            from_origin,
+            fetch_contents=(lambda: pickle.loads(fetch_files())) if fetch_files else None,
+            scratch=Path(scratch) if scratch else None,
+        )
+        return pickle.dumps(_run(restore, _unpack(scenario), *replica))
     except BaseException as error:  # Even a user's sys.exit() must not end the actor.
         names = (socket.gethostname(), os.environ.get("HOME", ""))
-        cause = without_names(" ".join(f"{type(error).__name__}: {error}".split()), *names)
+        cause = without_names(_cause(error), *names)
         details = without_names(traceback.format_exc(), *names)
-        return Failure("raised", cause[:_LONGEST_CAUSE], details[-_LONGEST_DETAILS:])
+        return Failure("raised", cause, details[-_LONGEST_DETAILS:])
 
 
 def progress() -> float | None:
@@ -46,16 +65,42 @@ def progress() -> float | None:
     return next((problem.evaluations for problem in _watched), None)
 
 
+def _cause(error: BaseException) -> str:
+    """On one line. Our own messages end in their remedy, and so do the notes on a user's error."""
+    longest = _LONGEST_CAUSE * (3 if isinstance(error, InputError) else 1)
+    parts = [cause_of(error), *getattr(error, "__notes__", ())[-1:]]
+    return ". ".join(" ".join(str(part).split())[:longest] for part in parts)
+
+
 def _run(
-    scenario: Scenario, origin: Origin, version: str, params: Params, seed: int, budget: Budget
+    restore: Callable[[Origin], Algorithm],
+    scenario: Scenario,
+    origin: Origin,
+    version: str,
+    params: Params,
+    seed: int,
+    budget: Budget,
 ) -> Result:
-    algorithm = _restore(origin)
+    stamps = _stamps(origin)
+    if (origin, stamps) not in _loaded:
+        is_ours = is_provided(origin.source)
+        loaded = find_algorithm(origin.source) if is_ours else _watching(restore(origin))
+        _loaded[origin, stamps] = loaded
+    algorithm = _loaded[origin, stamps]
     if algorithm.version != version:
         raise GepError(
             f"This node has version {algorithm.version} of {origin.source}, and the sweep has "
             f"version {version}. Install the same code on every node."
         )
-    return run_replica(scenario, algorithm, params, seed, budget)
+    result = run_replica(scenario, algorithm, params, seed, budget)
+    if _stamps(origin) != stamps:
+        # The next attempt finds that they differ, and runs on the copies that the run's id names.
+        raise GepError(f"A file that is listed with {origin.source} changed during the run.")
+    return result
+
+
+def _stamps(origin: Origin) -> object:
+    return origin.own_files.stamps() if origin.own_files else None
 
 
 @lru_cache(maxsize=32)
@@ -64,23 +109,15 @@ def _unpack(scenario: bytes) -> Scenario:
     return unpacked
 
 
-@lru_cache(maxsize=32)
-def _restore(origin: Origin) -> Algorithm:
-    algorithm = restore_algorithm(origin)
-    is_users = origin.code is not None or ":" in origin.source
-    if not is_users:
-        return algorithm
-    # Waiting for the compiler in the middle of a search would look like a hang.
-    run_replica(load_scenario("park-6"), Algorithm("warm-up", _use_all), {}, 0, Budget(2))
-    return _watching(algorithm)
-
-
 def _use_all(problem: Problem, _: Params) -> None:
     problem.evaluate(problem.repair(problem.random_plan()))
     problem.end_generation()
 
 
 def _watching(algorithm: Algorithm) -> Algorithm:
+    # Waiting for the compiler in the middle of a search would look like a hang.
+    run_replica(load_scenario("park-6"), Algorithm("warm-up", _use_all), {}, 0, Budget(2))
+
     def search(problem: Problem, params: Params) -> None:
         _watched.append(problem)
         try:

@@ -29,6 +29,10 @@ class PackedTask:
     scenario: bytes | None
     work: bytes
     may_be_long: bool
+    files_key: str | None = None
+    """Names the files that are listed with its algorithm, if any."""
+    files: bytes | None = None
+    """Their contents, the first time."""
 
 
 @dataclass(frozen=True)

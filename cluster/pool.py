@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -19,7 +20,7 @@ from cluster.machine import (
     usable_cores,
 )
 from cluster.messages import Fatal, Finished, Heartbeat, Message, Notice, PackedTask, PoolSettings
-from cluster.tasks import Failure, Outcome, ReferenceTask, Task
+from cluster.tasks import Failure, Outcome, ReferenceTask, Replica, Task
 from gep_core.errors import GepError, InputError
 
 DEFAULT_TIMEOUT_SECONDS = 60.0
@@ -39,6 +40,7 @@ class Pool:
         self._dispatcher: DispatcherProcess | None = None
         self._pending: set[str] = set()
         self._sent_scenarios: set[str] = set()
+        self._sent_files: set[str] = set()
         self._worker_count = 0
         self._fatal: str | None = None
 
@@ -60,12 +62,12 @@ class Pool:
         digest = task.scenario.digest
         scenario = None if digest in self._sent_scenarios else pickle.dumps(task.scenario)
         if isinstance(task, ReferenceTask):
-            work = None
+            packed = PackedTask(task.id, digest, scenario, pickle.dumps(None), may_be_long=True)
         else:
-            work = (task.origin, task.version, task.params, task.seed, task.budget)
-        self._dispatcher.send(
-            PackedTask(task.id, digest, scenario, pickle.dumps(work), work is None)
-        )
+            origin, key, files = self._split_off_files(task)
+            work = pickle.dumps((origin, task.version, task.params, task.seed, task.budget))
+            packed = PackedTask(task.id, digest, scenario, work, False, key, files)
+        self._dispatcher.send(packed)
         self._sent_scenarios.add(digest)
         self._pending.add(task.id)
 
@@ -88,6 +90,15 @@ class Pool:
         if self._dispatcher:
             self._dispatcher.close()
             self._dispatcher = None
+
+    def _split_off_files(self, replica: Replica) -> tuple[object, str | None, bytes | None]:
+        """The files that are listed with an algorithm travel once, apart from its runs."""
+        origin, key = replica.origin, replica.version
+        if not (own := origin.own_files) or not own.contents:
+            return origin, None, None
+        files = None if key in self._sent_files else pickle.dumps(own.contents)
+        self._sent_files.add(key)
+        return origin.model_copy(update={"own_files": replace(own, contents=())}), key, files
 
     def _take(self, report: Message) -> list[Outcome]:
         match report:

@@ -94,6 +94,8 @@ class Assignment:
     scenario: object
     work: bytes
     may_be_long: bool
+    files: list[object] | None
+    """In a list, so that Ray fetches them only for an actor that asks."""
     failures: int = 0
     is_retry: bool = False
     raised_on: str | None = None
@@ -107,6 +109,7 @@ class Backlog:
         self.unfinished_count = 0
         self._report = report
         self._scenarios: dict[str, object] = {}
+        self._files: dict[str | None, list[object]] = {}
 
     def add(self, order: PackedTask) -> None:
         if order.scenario is not None:
@@ -114,7 +117,12 @@ class Backlog:
             stored = order.scenario if is_small else ray.put(order.scenario)
             self._scenarios[order.scenario_digest] = stored
         scenario = self._scenarios[order.scenario_digest]
-        self.waiting.append(Assignment(order.task_id, scenario, order.work, order.may_be_long))
+        if order.files is not None:
+            self._files[order.files_key] = [ray.put(order.files)]
+        files = self._files.get(order.files_key)
+        self.waiting.append(
+            Assignment(order.task_id, scenario, order.work, order.may_be_long, files)
+        )
         self.unfinished_count += 1
 
     def settle(self, assignment: Assignment, value: bytes | Failure) -> None:
@@ -295,7 +303,7 @@ class SupervisedWorker:
 
     def _send(self, assignment: Assignment) -> None:
         self._is_being_checked = False
-        answer = self._actor.run.remote(assignment.scenario, assignment.work)
+        answer = self._actor.run.remote(assignment.scenario, assignment.work, assignment.files)
         self._expect(answer, partial(self._on_answer, assignment))
 
     def _expect(self, reply: Any, handle: Callable[[Any], None]) -> None:

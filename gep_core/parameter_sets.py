@@ -9,13 +9,16 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from gep_core.errors import InputError, suggestion
 from gep_core.files import validated
 from gep_core.files.parameter_files import read_document, write_document
+from gep_core.paths import user_path
 
 FORMAT_VERSION = 1
 
 
 def _check_value(value: object) -> object:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise ValueError("must be a number or a word.")
+    if value is None or value == []:
+        return None
+    if not isinstance(value, int | float | str):
+        raise ValueError("must be a number or a word, true or false, or [] for None.")
     return value
 
 
@@ -56,12 +59,12 @@ def write_parameter_sets(sets: Sequence[ParameterSet], path: str | Path) -> None
     """Writes TOML, JSON, YAML or CSV, by the suffix: one set flat, several under `sets`."""
     tables = [each.model_dump(mode="json", exclude_defaults=True) for each in sets]
     body = tables[0] if len(tables) == 1 else {"sets": tables}
-    write_document({"format_version": FORMAT_VERSION} | body, Path(path))
+    write_document({"format_version": FORMAT_VERSION} | body, user_path(path))
 
 
 def load_parameter_sets(path: str | Path) -> tuple[ParameterSet, ...]:
     """Every set in an exported file."""
-    document = read_document(Path(path))
+    document = read_document(user_path(path))
     if document.keys() & {"demand", "algorithms"} and "params" not in document:
         kind = "scenario" if "demand" in document else "sweep file"
         raise InputError(f"{path} is a {kind}. Name a parameter file, which `gep export` writes.")

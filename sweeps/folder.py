@@ -1,5 +1,6 @@
 """A sweep's folder: the names of its files, making it, and copying files into it."""
 
+import errno
 from pathlib import Path
 
 from gep_core.errors import InputError
@@ -21,7 +22,9 @@ def make_folder(folder: Path) -> None:
     """Makes the folder, or accepts one in which a sweep would overwrite nothing of the user's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Give another with --out."
         ) from None

@@ -1,6 +1,7 @@
 """One sweep from start to end. The same call resumes it, however it was stopped."""
 
 import errno
+import os
 import shutil
 import sqlite3
 import warnings
@@ -15,6 +16,7 @@ from dashboards.phrases import counted
 from dashboards.terminal.progress import ProgressDisplay, progress_display
 from gep_core.errors import GepError, InputError, InputWarning
 from gep_core.parameter_sets import write_parameter_sets
+from gep_core.paths import require_decodable, user_path
 from sweeps.driver.loop import DriverLoop, Interruption, PeriodicTask, interruptible
 from sweeps.driver.schedule import Schedule
 from sweeps.export import parameter_sets
@@ -54,7 +56,8 @@ def run_sweep(
     on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error. `wait=False` and
     `strict` are the command's --no-wait and --strict.
     """
-    folder = Path(out)
+    folder = user_path(out)
+    require_decodable(Path(os.path.realpath(folder)), "Give another folder with --out")
     with interruptible() as interruption, progress_display(quiet=quiet) as display:
         try:
             check_placement(address, workers)
@@ -242,7 +245,9 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
         elif isinstance(error, GepError):
             problem = str(error)
         else:
-            problem = f"Could not work in {folder}: {error}. Check its disk, quota and rights."
+            cause = getattr(error, "strerror", None) or error
+            place = getattr(error, "filename", None) or folder
+            problem = f"Could not work in {place}: {cause}. Check its disk, quota and rights."
         raise GepError(f"{problem}\n{resume}") from error
 
 

@@ -12,6 +12,8 @@ from tests.references import shared_folder
 for variable in [name for name in os.environ if name.startswith("MLFLOW_TRACKING_")]:
     del os.environ[variable]
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+# A failure that no command explains then shows as a traceback, which the tests refuse.
+os.environ["GEP_TRACEBACK"] = "1"
 
 # A shell ignores Ctrl-C in its background jobs, and the processes of the tests would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

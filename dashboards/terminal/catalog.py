@@ -36,7 +36,7 @@ def catalog_view(
 
 def _row(parameter: Parameter) -> list[str]:
     if isinstance(parameter, Choice):
-        valid, tuned = ", ".join(parameter.choices), "all"
+        valid, tuned = ", ".join(map(str, parameter.choices)), "all"
     else:
         valid = _span(parameter.valid)
         tuned = _span(parameter.search) + " log" * parameter.log if parameter.search else "-"

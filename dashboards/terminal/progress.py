@@ -1,5 +1,6 @@
 """Progress on standard error: a bar with time left on a terminal, and plain lines elsewhere."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
 from dashboards.escaping import printable
 from dashboards.numbers import duration
+from dashboards.terminal.streams import expendable
 
 SECONDS_BETWEEN_LINES = 10.0
 
@@ -74,7 +76,10 @@ class ProgressDisplay:
 
 @contextmanager
 def progress_display(*, quiet: bool = False) -> Iterator[ProgressDisplay]:
-    console = Console(stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False)
+    file = sys.stderr and expendable(sys.stderr)
+    console = Console(
+        file=file, stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False
+    )
     display = ProgressDisplay(console)
     if display.bar.disable:
         yield display

@@ -2,7 +2,7 @@
 
 CSV has a row for each key and a column for each set. `params.population` is a key within a table
 and `scenarios.1` an item of a list. Text that a spreadsheet would take for a formula or a number
-begins with an apostrophe.
+begins with an apostrophe. TOML and CSV have no null, and `[]` stands for it.
 """
 
 import csv
@@ -112,12 +112,20 @@ def write_document(document: dict[str, Any], path: Path) -> None:
 
 def _format(document: dict[str, Any], kind: str) -> str:
     if kind == "toml":
-        return tomli_w.dumps(document)
+        return tomli_w.dumps(_without_none(document))
     if kind == "json":
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
     if kind == "yaml":
         return yaml.dump(document, Dumper=_PlainDumper, sort_keys=False, allow_unicode=True)
     return _format_csv(document)
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_none, value))
+    return [] if value is None else value
 
 
 def _format_csv(document: dict[str, Any]) -> str:
@@ -144,6 +152,8 @@ def _flatten(table: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _csv_cell(value: object) -> str:
+    if value is None:
+        return "[]"
     if isinstance(value, str):
         is_plain = value[:1].isalpha() and value.lower() not in _TRUTH
         return value if is_plain else f"'{value}"
@@ -194,6 +204,8 @@ def _list_if_numbered(group: dict[str, Any]) -> object:
 def _parse(text: str, table: Table) -> object:
     if text.startswith("'"):
         return text[1:]
+    if text == "[]":
+        return None
     if not is_number(text):
         return _TRUTH.get(text.lower(), text)
     return int(text) if re.fullmatch(r"-?\d+", text) else table.number(text)

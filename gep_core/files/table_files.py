@@ -23,6 +23,7 @@ from gep_core.files.cells import (
 )
 from gep_core.files.table import HEADER_SEARCH_ROWS, Table, find_header, heading_count, heading_key
 from gep_core.files.text import MEGABYTE, Text, decode, fold, read_bytes
+from gep_core.paths import user_path
 
 if TYPE_CHECKING:
     from gep_core.files.workbook import Workbook
@@ -64,7 +65,7 @@ class TableFiles:
         likely_sheet: str | None = None,
     ) -> Table:
         """The table under the header that has these headings, with the rows that are asked for."""
-        path = self._folder / source.file.replace("\\", "/")
+        path = user_path(source.file.replace("\\", "/"), self._folder)
         needed = frozenset(map(heading_key, [*required, *source.where]))
         wanted = needed.union(map(heading_key, optional))
         file = self._read(path, source.encoding)

@@ -87,7 +87,8 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {error}. Check its name and rights.") from None
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read: {cause}. Check its name and rights.") from None
     if len(data) > max_megabytes * MEGABYTE:
         raise InputError(
             f"{path} is larger than the limit of {max_megabytes} MB. Keep only what is needed."

@@ -7,6 +7,7 @@ from typing import Any
 
 from gep_core.errors import InputError
 from gep_core.files.text import read_text
+from gep_core.paths import user_path
 
 MAX_DOCUMENT_MEGABYTES = 5
 MAX_NESTING = 20
@@ -18,7 +19,7 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{MAX_NESTING}}}", re.MUL
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The contents of a TOML file in any usual encoding, or an InputError that names the line."""
-    return parse_toml(read_text(Path(path), MAX_DOCUMENT_MEGABYTES).content, path)
+    return parse_toml(read_text(user_path(path), MAX_DOCUMENT_MEGABYTES).content, path)
 
 
 def parse_toml(text: str, source: str | Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from gep_core.errors import InputError, InputWarning, suggestion
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
+from gep_core.paths import user_path
 from gep_core.scenario.input_warnings import Doubt, find_doubts
 from gep_core.scenario.references import ResolvedFile, TableReading
 from gep_core.scenario.schema import Scenario
@@ -77,7 +78,7 @@ def read_document(resolved: ResolvedFile, source: str | Path, doubts: bool = Tru
 def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     if str(name_or_path) in builtin_names():
         return BUILTIN_FOLDER / f"{name_or_path}.toml"
-    path = (folder or Path()) / name_or_path
+    path = user_path(name_or_path, folder)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
         raise InputError(
             f"{path} is a table. Name it in a scenario file, as in "

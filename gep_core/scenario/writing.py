@@ -1,10 +1,11 @@
 """Writes a scenario to a file that loads back with the same digest."""
 
 import csv
+import hashlib
 import io
 from calendar import isleap
-from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,27 @@ import tomli_w
 from gep_core.errors import InputError
 from gep_core.files.atomic import write_atomically
 from gep_core.files.series import YEAR_LENGTHS
+from gep_core.paths import user_path
 from gep_core.scenario.demand import LEAP_YEAR_HOURS, YEAR_HOURS, HourlyLoad
 from gep_core.scenario.schema import Scenario
 
 # At up to 24 characters a number, this keeps a file within the size that the reader accepts.
 _MAX_VALUES_IN_A_FILE = 1_500_000
 
+Columns = tuple[tuple[str, tuple[object, ...]], ...]
+SharedSeries = dict[Columns, str]
+"""The files of series that have been written to a folder, by what they hold."""
 
-def write_scenario(scenario: Scenario, path: str | Path) -> None:
+
+def write_scenario(
+    scenario: Scenario, path: str | Path, shared: SharedSeries | None = None
+) -> None:
     """Writes `path`, and any hourly series beside it as NAME.hourly.csv.
 
-    Series too many for one file go on in NAME.hourly-2.csv and so on.
+    Series too many for one file go on in NAME.hourly-2.csv and so on. Scenarios that go into one
+    folder with one `shared` dictionary share such files, which are then named for their content.
     """
-    path = Path(path)
+    path = user_path(path)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls") or path.is_dir():
         raise InputError(f"{path} cannot be a scenario file. Give a name such as system.toml.")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -35,28 +44,38 @@ def write_scenario(scenario: Scenario, path: str | Path) -> None:
         document["demand"]["hourly"].pop("year_hours", None)
         plants = [*document["existing"], *document["candidate"]]
         tables = [document["demand"]["hourly"], *(p["profile"] for p in plants if "profile" in p)]
-        _move_series_to_files(tables, times, path)
+        _move_series_to_files(tables, times, path, shared)
     write_atomically(path, tomli_w.dumps(document))
 
 
-def _time_column(hourly: HourlyLoad) -> list[str] | None:
+def _time_column(hourly: HourlyLoad) -> tuple[str, ...] | None:
     """Empty if the rows alone give the years back, and None if no table can hold such years."""
     years = hourly.weather_years
     if hourly.year_hours is None:
-        return [] if years[0] in YEAR_LENGTHS else None
+        return () if years[0] in YEAR_LENGTHS else None
     for first in range(2001, 2005):
         if years == tuple(
             LEAP_YEAR_HOURS if isleap(first + n) else YEAR_HOURS for n in range(len(years))
         ):
-            start = datetime(first, 1, 1)
-            return [str(start + timedelta(hours=hour)) for hour in range(sum(years))]
+            return _times(first, sum(years))
     return None
 
 
-def _move_series_to_files(tables: list[dict[str, Any]], times: list[str], path: Path) -> None:
+@lru_cache(maxsize=1)
+def _times(first_year: int, hours: int) -> tuple[str, ...]:
+    start = datetime(first_year, 1, 1)
+    return tuple(str(start + timedelta(hours=hour)) for hour in range(hours))
+
+
+def _move_series_to_files(
+    tables: list[dict[str, Any]],
+    times: tuple[str, ...],
+    path: Path,
+    shared: SharedSeries | None,
+) -> None:
     series_in_a_file = _MAX_VALUES_IN_A_FILE // len(tables[0]["values"])
     numbers: dict[tuple[float, ...], int] = {}
-    files: dict[Path, dict[str, Iterable[object]]] = {}
+    files: dict[Path, dict[str, tuple[object, ...]]] = {}
     for table in tables:
         values = table.pop("values")
         number = numbers.setdefault(values, len(numbers))
@@ -64,8 +83,21 @@ def _move_series_to_files(tables: list[dict[str, Any]], times: list[str], path: 
         file = path.with_suffix(".hourly.csv" if part == 1 else f".hourly-{part}.csv")
         heading = f"profile_{number}" if number else "load"
         files.setdefault(file, {"time": times} if times else {})[heading] = values
-        table |= {"column": heading, "file": file.name, "decimal": "."}
-    for file, columns in files.items():
-        text = io.StringIO()
-        csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
-        write_atomically(file, text.getvalue())
+        table |= {"column": heading, "file": file, "decimal": "."}
+    names = {file: _write_series(tuple(each.items()), file, shared) for file, each in files.items()}
+    for table in tables:
+        table["file"] = names[table["file"]]
+
+
+def _write_series(columns: Columns, file: Path, shared: SharedSeries | None) -> str:
+    """Returns the name of the file that holds them."""
+    if shared and (name := shared.get(columns)):
+        return name
+    text = io.StringIO()
+    headings, series = zip(*columns, strict=True)
+    csv.writer(text).writerows([headings, *zip(*series, strict=True)])
+    if shared is not None:
+        shared[columns] = f"series-{hashlib.sha256(text.getvalue().encode()).hexdigest()[:12]}.csv"
+        file = file.with_name(shared[columns])
+    write_atomically(file, text.getvalue())
+    return file.name

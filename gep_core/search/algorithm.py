@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from gep_core.errors import InputError, suggestion
-from gep_core.search.parameters import Parameter, Params, is_collection_of, require_name
+from gep_core.own_code.files import OwnFiles
+from gep_core.search.parameters import Choice, Parameter, Params, is_collection_of, require_name
 
 if TYPE_CHECKING:
     from gep_core.search.problem import Problem
+
+FILES_MARK = ".files-"
+"""In a version, what follows this stands for the files that a sweep lists with the algorithm."""
 
 
 class Origin(BaseModel):
@@ -24,6 +29,15 @@ class Origin(BaseModel):
     """A built-in name, `package.module:NAME`, or the name of a user's file."""
     code: str | None = None
     """The text of a user's file, which travels by value."""
+    files: tuple[tuple[str, str], ...] = ()
+    """The name and the digest of each file that is listed with it."""
+    own_files: OwnFiles | None = Field(default=None, exclude=True)
+    working_folder: Path | None = Field(default=None, exclude=True)
+
+    @property
+    def as_stored(self) -> Origin:
+        """Without this machine's paths and the listed files' contents."""
+        return Origin(source=self.source, code=self.code, files=self.files)
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,15 @@ class Algorithm:
     @property
     def origin(self) -> Origin:
         return self.loaded_from or Origin(source=self.name)
+
+    def is_version(self, version: str) -> bool:
+        """Outside a sweep no files are listed, so they cannot be compared."""
+        return self.version in (version, version.partition(FILES_MARK)[0])
+
+    def as_declared(self, resolved: Params) -> Params:
+        """What `search` gets: for each choice, the very object that was declared."""
+        choices = (each for each in self.parameters if isinstance(each, Choice))
+        return resolved | {each.name: each.find(resolved[each.name]) for each in choices}
 
     def resolve(self, params: Mapping[str, object] | None = None) -> Params:
         """Every parameter, checked and in declared order, with defaults for those not given."""

@@ -1,12 +1,13 @@
 """Finds an algorithm by name."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
 from gep_core.errors import InputError, suggestion
 from gep_core.search.algorithm import Algorithm, Origin
-from gep_core.search.own_algorithms import from_code, from_file, from_module
+from gep_core.search.own_algorithms import from_file, from_module, from_origin
 
 _BUILT_IN = {
     "hbmo": "hbmo",
@@ -28,11 +29,14 @@ def is_provided(name: str) -> bool:
     return name in _BUILT_IN or name in _FROM_PYMOO
 
 
-def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:
+def find_algorithm(name: str, folder: Path | None = None, files: Sequence[str] = ()) -> Algorithm:
     """A built-in name, one of pymoo's, a Python file relative to `folder`, or `module:NAME`.
 
     The last two run the user's code, so `name` must come from a sweep file or a command line.
+    `files` lists those that a Python file needs.
     """
+    if files and not name.endswith(".py"):
+        raise InputError(f"files is for an algorithm in a .py file, not {name}. Leave it out.")
     if name in _BUILT_IN:
         module = import_module(f"gep_core.search.algorithms.{_BUILT_IN[name]}")
         algorithm: Algorithm = module.ALGORITHM
@@ -40,7 +44,7 @@ def find_algorithm(name: str, folder: Path | None = None) -> Algorithm:
     if name in _FROM_PYMOO:
         return _from_pymoo(name)
     if name.endswith(".py"):
-        return from_file((folder or Path()) / name)
+        return from_file(name, folder or Path(), files)
     if ":" in name:
         return from_module(name)
     raise InputError(
@@ -63,7 +67,7 @@ def as_algorithm(given: object) -> Algorithm:
 
 def restore_algorithm(origin: Origin) -> Algorithm:
     """The algorithm that another process described."""
-    return find_algorithm(origin.source) if origin.code is None else from_code(origin)
+    return find_algorithm(origin.source) if is_provided(origin.source) else from_origin(origin)
 
 
 def _from_pymoo(name: str) -> Algorithm:

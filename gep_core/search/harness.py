@@ -68,7 +68,7 @@ def _algorithm_for(tuned: ParameterSet, named: object) -> Algorithm:
             f"The parameter set is for {tuned.algorithm!r}, but the algorithm is "
             f"{algorithm.name!r}. Leave the algorithm out, or load a set that is for it."
         )
-    if tuned.algorithm_version not in (None, algorithm.version):
+    if tuned.algorithm_version and not algorithm.is_version(tuned.algorithm_version):
         message = (
             f"The parameter set was tuned on version {tuned.algorithm_version} of {algorithm.name}"
             f", and this is {algorithm.version}. A seed may give another plan than it did."
@@ -91,7 +91,7 @@ def run_replica(
     problem = Problem(scenario, run, seed)
     with suppress(RunOver):
         if scenario.candidate:
-            algorithm.search(problem, dict(resolved))
+            algorithm.search(problem, algorithm.as_declared(resolved))
         else:
             problem.evaluate(run.log.best_plan)
     counters = run.log.counters[0]

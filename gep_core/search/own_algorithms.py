@@ -1,66 +1,139 @@
 """Loads a user's algorithm from a Python file or an installed package."""
 
 import hashlib
-import linecache
 import sys
-import tokenize
 import traceback
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, chdir
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial, wraps
 from importlib import import_module, metadata
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from types import ModuleType
 
 from gep_core.errors import InputError
-from gep_core.search.algorithm import Algorithm, Origin
+from gep_core.own_code.advice import advice, cause_of
+from gep_core.own_code.files import OwnFiles, read_own_files, stamp
+from gep_core.own_code.helpers import find_helpers
+from gep_core.own_code.running import OwnModule
+from gep_core.search.algorithm import FILES_MARK, Algorithm, Origin
 
-_MOST_BYTES = 1_000_000
+
+def from_file(source: str, folder: Path, names: Sequence[str] = ()) -> Algorithm:
+    """The one `Algorithm` that the file defines. Line ends do not count toward its version.
+
+    `names` lists the files that go with it. It works where its data files are listed from, so that
+    it opens them by those names, and without any in the present working folder.
+    """
+    files = read_own_files(source, folder, names)
+    working_folder = files.base if files.has_data else Path.cwd()
+    origin = Origin(
+        source=files.path.name,
+        code=files.code,
+        files=files.digests,
+        own_files=files,
+        working_folder=working_folder,
+    )
+    edits = tuple(map(stamp, find_helpers(files.path, files.code)))
+    return replace(_load(files, working_folder, edits=edits), loaded_from=origin)
 
 
-def from_file(path: Path) -> Algorithm:
-    """The one `Algorithm` that the file defines. Line ends do not count toward its version."""
-    try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{path} is over {_MOST_BYTES:,} bytes. Install it as a package.")
-        with tokenize.open(path) as file:
-            code = file.read()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    except (SyntaxError, UnicodeError):
-        raise InputError(f"{path} is not UTF-8 text, as Python needs. Save it as UTF-8.") from None
-    return from_code(Origin(source=path.name, code=code))
+def from_origin(
+    origin: Origin,
+    fetch_contents: Callable[[], tuple[bytes, ...]] | None = None,
+    scratch: Path | None = None,
+) -> Algorithm:
+    """A file runs where it lies if this machine has it unedited, and else as a copy in `scratch`.
+
+    `fetch_contents` gives the listed files, if `origin` came without them.
+    """
+    folder = origin.working_folder
+    folder = folder if folder and folder.is_dir() else None
+    if origin.code is None:
+        return from_module(origin.source, folder)
+    files = origin.own_files or OwnFiles(Path.cwd() / origin.source, origin.code, Path.cwd())
+    if files.are_in_place():
+        return replace(_load(files, folder or files.base), loaded_from=origin)
+    if fetch_contents:
+        files = replace(files, contents=fetch_contents())
+    copy = files.copy_to(Path(mkdtemp(prefix="gep_algorithm_", dir=scratch or _scratch().name)))
+    folder = copy.base if copy.has_data or not folder else folder
+    return replace(_load(copy, folder, files.path.parent), loaded_from=origin)
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="gep-")
 
 
 @lru_cache(maxsize=64)
-def from_code(origin: Origin) -> Algorithm:
-    assert origin.code is not None
-    digest = _digest(origin.code.encode())
-    module = ModuleType(f"gep_algorithm_{digest}")
-    sys.modules[module.__name__] = module
-    # Tracebacks on a worker, which has no such file, still quote the user's lines.
-    lines = origin.code.splitlines(keepends=True)
-    linecache.cache[origin.source] = (len(origin.code), None, lines, origin.source)
+def _load(files: OwnFiles, working_folder: Path, *more: Path, edits: object = None) -> Algorithm:
+    """`edits` only tells the cache of them."""
+    digest = _digest(files.code.encode())
+    own = OwnModule(files, working_folder, *more)
     try:
-        exec(compile(origin.code, origin.source, "exec", dont_inherit=True), vars(module))
+        module = own.load(spare_name=f"gep_algorithm_{digest}")
     except (Exception, SystemExit) as error:
-        raise InputError(_load_failure(origin.source, error)) from error
-    found = {id(value): value for value in vars(module).values() if isinstance(value, Algorithm)}
+        raise InputError(_load_failure(files.path.name, error, files.path)) from error
+    algorithm = _defined_in(module, own.helpers, files.path.name)
+    if files.digests:
+        digest += FILES_MARK + _digest(repr(files.digests).encode())
+    algorithm = _searching_within(own.running, algorithm, files.path)
+    return replace(algorithm, version=f"{algorithm.version}+{digest}")
+
+
+def _defined_in(module: ModuleType, helpers: list[ModuleType], name: str) -> Algorithm:
+    """Of several, those that it imports do not count, and then ALGORITHM goes first."""
+    found = _algorithms(module)
+    if len(found) > 1:
+        imported = {
+            key for other in (*helpers, *sys.modules.values()) for key in _algorithms(other)
+        }
+        found = {key: each for key, each in found.items() if key not in imported} or found
+    if chosen := found.get(id(vars(module).get("ALGORITHM"))):
+        return chosen
     if len(found) != 1:
         raise InputError(
-            f"{origin.source} defines {len(found)} algorithms. It must define one, as in "
+            f"{name} defines {len(found)} algorithms. It must define one, as in "
             'ALGORITHM = Algorithm("my-search", search).'
         )
-    (algorithm,) = found.values()
-    return replace(algorithm, version=f"{algorithm.version}+{digest}", loaded_from=origin)
+    return found.popitem()[1]
 
 
-def from_module(source: str) -> Algorithm:
+def _algorithms(module: object) -> dict[int, Algorithm]:
+    values = list(getattr(module, "__dict__", {}).values())
+    # isinstance would wake other libraries' lazy objects.
+    return {id(value): value for value in values if issubclass(type(value), Algorithm)}
+
+
+def _searching_within(
+    surroundings: Callable[[], AbstractContextManager[None]],
+    algorithm: Algorithm,
+    path: Path | None,
+) -> Algorithm:
+    @wraps(algorithm.search, updated=())
+    def search(*arguments: object) -> None:
+        try:
+            with surroundings():
+                algorithm.search(*arguments)  # type: ignore[arg-type]
+        except Exception as error:
+            if remedy := advice(error, path):
+                error.add_note(remedy)
+            raise
+
+    return replace(algorithm, search=search)
+
+
+def from_module(source: str, working_folder: Path | None = None) -> Algorithm:
     """`package.module:NAME`. Its version follows the package's and the module's text."""
     module_name, _, attribute = source.partition(":")
+    within = partial(chdir, working_folder or Path.cwd())
     try:
-        module = import_module(module_name)
+        with within():
+            module = import_module(module_name)
     except (Exception, SystemExit) as error:
-        raise InputError(_load_failure(source, error)) from error
+        raise InputError(_import_failure(source, error)) from error
     algorithm = getattr(module, attribute, None)
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"{module_name} has no Algorithm called {attribute!r}. Check the name.")
@@ -68,7 +141,10 @@ def from_module(source: str) -> Algorithm:
     files = sorted({file for each in (module, home) if (file := getattr(each, "__file__", None))})
     text = b"".join(sorted(Path(file).read_bytes() for file in files))
     version = f"{algorithm.version}+{_digest(text + _release(module_name).encode())}"
-    return replace(algorithm, version=version, loaded_from=Origin(source=source))
+    if working_folder:
+        algorithm = _searching_within(within, algorithm, None)
+    origin = Origin(source=source, working_folder=working_folder or Path.cwd())
+    return replace(algorithm, version=version, loaded_from=origin)
 
 
 @lru_cache
@@ -81,9 +157,22 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _load_failure(source: str, error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == source]
-    place = f"{source}, line {lines[-1]}" if lines else source
-    remedy = "Install what it needs." if isinstance(error, ImportError) else "Correct the code."
-    return f"{place} failed to load: {type(error).__name__}: {str(error).rstrip('.')}. {remedy}"
+def _import_failure(source: str, error: BaseException) -> str:
+    module_name = source.partition(":")[0]
+    if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
+        file = module_name.removesuffix(".py").replace(".", "/") + ".py"
+        return (
+            f"{source} failed to load: {error.name} is not installed. Install it wherever the "
+            f"algorithm runs, or name its file instead, as in {file!r}."
+        )
+    return _load_failure(source, error, None)
+
+
+def _load_failure(source: str, error: BaseException, path: Path | None) -> str:
+    for frame in traceback.extract_tb(error.__traceback__):
+        if path and Path(frame.filename).parent == path.parent:
+            source = f"{Path(frame.filename).name}, line {frame.lineno}"
+    if isinstance(error, InputError):
+        return f"{source} failed to load: {error}"
+    remedy = advice(error, path) or "Correct the code."
+    return f"{source} failed to load: {cause_of(error)}. {remedy}"

@@ -1,16 +1,20 @@
 """The one declaration of an algorithm's parameter, which checks, tuning and help all read."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Set
+from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from types import UnionType
 from typing import Any, TypeGuard
 
+import numpy as np
+
 from gep_core.errors import InputError, suggestion
 
-Value = int | float | str
-Params = dict[str, Value]
+Value = bool | int | float | str | None
+Params = dict[str, Any]
+"""By name, each a `Value` of the kind that its parameter declares."""
 
 
 @dataclass(frozen=True)
@@ -63,23 +67,71 @@ class Number:
 
 @dataclass(frozen=True)
 class Choice:
-    """A parameter that is one of several words; tuning tries them all."""
+    """A parameter that is one of several values; tuning tries them all.
+
+    As in Optuna, each is a word, a number, True, False or None.
+    """
 
     name: str
-    default: str
-    choices: tuple[str, ...]
+    default: Value
+    choices: tuple[Value, ...]
     meaning: str
 
     def __post_init__(self) -> None:
         require_name(self.name)
-        if not is_collection_of(self.choices, str):
-            raise InputError(f"choices of {self.name} is {self.choices!r}. Give a tuple of words.")
+        if not is_collection_of(self.choices, str | Real | np.bool_ | None):
+            raise InputError(
+                f"choices of {self.name} is {self.choices!r}. Give a tuple of words, numbers, "
+                "True, False or None. Name anything else by a word, and look it up in search."
+            )
         self.checked(self.default)
 
-    def checked(self, value: object) -> str:
-        if isinstance(value, str) and value in self.choices:
-            return value
-        raise InputError(f"{self.name} is {value!r}. {suggestion(str(value), self.choices)}")
+    @property
+    def values(self) -> tuple[Value, ...]:
+        """The choices as files hold them. A set's order would differ between processes."""
+        values, choices = map(_plain, self.choices), self.choices
+        return tuple(sorted(values, key=repr) if isinstance(choices, Set) else values)
+
+    def checked(self, value: object) -> Value:
+        plain: Value = _plain(self.find(value))
+        return plain
+
+    def find(self, value: object) -> Value:
+        """The choice that is this value, or else that it spells, as in 2.0, "2" or "none"."""
+        for choice in self.choices:
+            if _exactly(choice) == _exactly(value):
+                return choice
+        for choice in self.choices:
+            if not isinstance(choice, str) and _loosely(choice) == _loosely(value):
+                return choice
+        words = [str(each) for each in self.values]
+        raise InputError(f"{self.name} is {value!r}. {suggestion(str(value), words)}")
+
+
+def _plain(value: Any) -> Any:
+    """In Python's own types, and as a word if JSON has no such number."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else str(float(value))
+    return str.__str__(value) if isinstance(value, str) else value
+
+
+def _exactly(value: object) -> str:
+    """Tells True from 1, which == does not. TOML has no None, so there [] stands for it."""
+    return repr(None if isinstance(value, list) and not value else _plain(value))
+
+
+def _loosely(value: object) -> object:
+    plain = _plain(value)
+    word = str(plain).lower()
+    if word in ("true", "false", "none", "null"):
+        return word.replace("null", "none")
+    with suppress(TypeError, ValueError, OverflowError):
+        return float(plain)
+    return _exactly(value)
 
 
 Parameter = Number | Choice

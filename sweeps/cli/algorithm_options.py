@@ -1,12 +1,14 @@
 """From --algorithm, --params and --param to an algorithm and its checked parameters."""
 
-import sys
+import inspect
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import GepError, InputError
+from gep_core.own_code.advice import cause_of
 from gep_core.parameter_sets import load_params
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.catalog import find_algorithm, is_provided
@@ -35,17 +37,25 @@ def reporting_faults(algorithm: Algorithm) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         origin = algorithm.origin
-        home = getattr(getattr(algorithm.search, "__code__", None), "co_filename", origin.source)
-        own = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == home]
-        if is_provided(origin.source) or not own:
+        code = getattr(inspect.unwrap(algorithm.search), "__code__", None)
+        home = origin.own_files.path if origin.own_files else Path(getattr(code, "co_filename", ""))
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [each for each in frames if Path(each.filename).parent == home.parent]
+        if is_provided(origin.source) or (not own and isinstance(error, InputError | GepError)):
             raise
         cause = str(error) if isinstance(error, InputError) else repr(error)
-        places = [f"  {home}, line {each.lineno}: {each.line}" for each in own[-_MOST_LINES_SHOWN:]]
-        raise GepError("\n".join([f"{algorithm.name} failed: {cause}", *places])) from error
+        if isinstance(error, OSError):
+            cause = cause_of(error)
+        places = [
+            f"  {Path(each.filename).name}, line {each.lineno}: {each.line}"
+            for each in own[-_MOST_LINES_SHOWN:]
+        ]
+        lines = [f"{algorithm.name} failed: {cause}", *places, *getattr(error, "__notes__", ())]
+        raise GepError("\n".join(lines)) from error
 
 
 def _find(name: str) -> Algorithm:
-    with redirect_stdout(sys.stderr):
+    with printing_to_stderr():
         return find_algorithm(name)
 
 
@@ -56,7 +66,7 @@ def _from_file(name: str | None, path: Path) -> tuple[Algorithm, Params]:
     else:
         algorithm = _find(name)
         chosen = load_params(path, algorithm.name)
-    if chosen.algorithm_version not in (None, algorithm.version):
+    if chosen.algorithm_version and not algorithm.is_version(chosen.algorithm_version):
         print_warning(
             f"{path} was tuned on version {chosen.algorithm_version} of {algorithm.name}, and "
             f"this is {algorithm.version}. A seed may give another plan than it did."

@@ -3,16 +3,24 @@
 import atexit
 import gc
 import io
+import os
 import sys
+import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from dashboards.terminal.streams import expendable
 from gep_core.errors import GepError, InputError
+from gep_core.paths import user_path
 from sweeps.cli import check, jobs, plans, results, start, sweep, tracking
+from sweeps.cli.failures import TRACEBACK_VARIABLE, explain
 from sweeps.cli.output import print_error, print_warning
 
 FAILED = 1
@@ -68,6 +76,25 @@ def _gep(
     """
 
 
+def _with_home_folders(command: Callable[..., None]) -> Callable[..., None]:
+    """A shell leaves `~` as it is in quotes, and in `--out=~/runs`."""
+
+    def expanded(value: object) -> object:
+        if isinstance(value, list):
+            return list(map(expanded, value))
+        return user_path(value) if isinstance(value, Path) else value
+
+    @wraps(command)
+    def run(**options: object) -> None:
+        try:
+            command(**{name: expanded(value) for name, value in options.items()})
+        except EOFError as error:
+            # Typer would take it for Ctrl-D at a prompt, and say only "Aborted."
+            raise GepError(explain(error)) from error
+
+    return run
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=_CommandGroup,
@@ -80,7 +107,7 @@ def build_app() -> typer.Typer:
     for group, commands in COMMANDS.items():
         for command in commands:
             name = command.__name__.partition("_")[0]
-            app.command(name, cls=_Command, rich_help_panel=group)(command)
+            app.command(name, cls=_Command, rich_help_panel=group)(_with_home_folders(command))
     return app
 
 
@@ -95,14 +122,33 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
+    with _expendable_streams():
+        try:
+            try:
+                build_app()(prog_name="gep")
+            finally:
+                sys.stdout.flush()
+        except (InputError, GepError) as error:
+            print_error(error)
+            sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        except Exception as error:
+            if os.environ.get(TRACEBACK_VARIABLE):
+                traceback.print_exc()
+            print_error(explain(error))
+            sys.exit(FAILED)
+
+
+@contextmanager
+def _expendable_streams() -> Iterator[None]:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            # Or else the next file or socket to be opened would take the closed stream's number.
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        build_app()(prog_name="gep")
-    except InputError as error:
-        print_error(error)
-        sys.exit(BAD_INPUT)
-    except (GepError, OSError) as error:
-        print_error(error)
-        sys.exit(FAILED)
+    with (
+        redirect_stdout(expendable(sys.stdout, holds_results=True)),
+        redirect_stderr(expendable(sys.stderr)),
+    ):
+        yield

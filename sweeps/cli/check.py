@@ -142,6 +142,8 @@ def _algorithm_lines(algorithm: "AlgorithmRecord", sweep: "SweepRecord") -> Iter
     source = algorithm.origin.source
     origin = "" if source == algorithm.name else f" (from {source})"
     yield f"{algorithm.name}{origin}: {counted(len(labels), 'variant')}, {listed(labels)}"
+    if files := [name for name, _ in algorithm.origin.files]:
+        yield f"  with {listed(files, MOST_NAMES_SHOWN)}"
     if fixed := sweep.settings.algorithms[algorithm.name].params:
         yield f"  held fixed: {settings(fixed)}"
     for name, dimension in algorithm.space.items():

@@ -1,8 +1,6 @@
 """`gep evaluate`, `gep credit` and `gep solve`: examine one plan, or search for one."""
 
 import re
-import sys
-from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +10,7 @@ import typer
 from dashboards.numbers import millions, percent, significant
 from dashboards.operation import stage_context
 from dashboards.phrases import counted, settings
+from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import InputError
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from sweeps.cli.output import (
@@ -231,7 +230,7 @@ def solve(
     from gep_core.search.harness import run_replica
 
     # A user's algorithm may print, and standard output must hold the result alone.
-    with spinner("Searching"), redirect_stdout(sys.stderr):
+    with spinner("Searching"), printing_to_stderr():
         with reporting_faults(chosen):
             result = run_replica(scenario, chosen, values, seed, budget)
         reference = _reference(scenario, chosen, result)

@@ -41,12 +41,14 @@ class Interruption:
 
 @contextmanager
 def interruptible() -> Iterator[Interruption]:
-    """Ctrl-C and SIGTERM stop a sweep in the same way."""
+    """Ctrl-C and SIGTERM stop a sweep in the same way. A terminal that hangs up does not."""
     interruption = Interruption()
     if threading.current_thread() is not threading.main_thread():
         yield interruption
         return
     before = {number: signal.signal(number, interruption.handle) for number in SIGNALS}
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
         yield interruption
     finally:

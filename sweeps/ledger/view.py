@@ -17,6 +17,7 @@ from cluster.tasks import Failure
 from gep_core.errors import GepError, InputError
 from gep_core.exact import SOLVER_VERSION, Reference
 from gep_core.model import MODEL_VERSION
+from gep_core.paths import user_path
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.folder import LEDGER_FILE
@@ -221,7 +222,7 @@ def _run(row: Any, reference: Reference | None) -> RunRecord:
 @contextmanager
 def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
     """A consistent, read-only view. Keep it short-lived: it stops the log from being folded in."""
-    folder = Path(folder)
+    folder = user_path(folder)
     path = folder / LEDGER_FILE
     no_sweep = InputError(
         f"{folder} holds no sweep. Give the folder that `gep sweep` was given with --out."

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from dashboards.document import VerdictText
+from gep_core.paths import user_path
 from sweeps.folder import REPORT_FILE
 from sweeps.output_files import RELEASE_LIST_FILE, report_files, update_outputs
 from sweeps.report.cache import CachedReport, digest_inputs, read_cache
@@ -26,7 +27,7 @@ def load_tables(folder: Path | str) -> dict[str, "pd.DataFrame"]:
     from sweeps.report.data import read_sweep_data
     from sweeps.report.tables import all_tables
 
-    return all_tables(read_sweep_data(Path(folder)))
+    return all_tables(read_sweep_data(user_path(folder)))
 
 
 def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path:
@@ -35,8 +36,8 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
     Figures are written as SVG, and also as "pdf" or "png" if `figure_formats` asks for them.
     A file of yours that is in the way is moved to `kept/`, with a warning.
     """
-    update_report(Path(folder), figure_formats)
-    return Path(folder) / REPORT_FILE
+    update_report(user_path(folder), figure_formats)
+    return user_path(folder) / REPORT_FILE
 
 
 def update_report(
@@ -71,7 +72,7 @@ def remove_report(folder: Path, *other_outputs: str) -> None:
 
 def print_summary(folder: Path | str) -> None:
     """Print the paper's table, the convergence, the verdict and the next commands."""
-    folder = Path(folder)
+    folder = user_path(folder)
     cached = read_cache(folder, digest_inputs(folder), None)
     if not (summary := cached and cached.summaries.get(_screen(folder))):
         from sweeps.report.data import read_sweep_data

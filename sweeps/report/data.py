@@ -176,7 +176,7 @@ def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
     first_with: dict[object, str] = {}
     twins = {}
     for label, variant in variants.items():
-        content = (variant.algorithm, frozenset(variant.params.items()))
+        content = (variant.algorithm, repr(sorted(variant.params.items())))
         if (first := first_with.setdefault(content, label)) != label:
             twins[label] = first
     return twins

@@ -102,11 +102,16 @@ def scenarios(data: SweepData) -> pd.DataFrame:
 
 def parameters(data: SweepData) -> pd.DataFrame:
     rows = [
-        (label, name, value)
+        (label, name, _shown(value))
         for label, variant in data.variants.items()
         for name, value in variant.params.items()
     ]
     return pd.DataFrame(rows, columns=["label", "parameter", "value"], dtype=object)
+
+
+def _shown(value: object) -> object:
+    """An empty cell would say that the algorithm has no such parameter."""
+    return "None" if value is None else value
 
 
 def failures(data: SweepData) -> pd.DataFrame:
@@ -140,7 +145,7 @@ def trials(data: SweepData) -> pd.DataFrame:
         {
             **trial.model_dump(exclude={"params"}),
             "chosen": (trial.algorithm, trial.number) in chosen,
-            **{f"params.{name}": value for name, value in trial.params.items()},
+            **{f"params.{name}": _shown(value) for name, value in trial.params.items()},
         }
         for trial in data.trials
     )

@@ -1,11 +1,18 @@
 """From an `[algorithms.NAME]` table to fixed parameters, a search space and grid points."""
 
 import math
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
+from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import InputError, suggestion
 from gep_core.files.validation import brief
+from gep_core.own_code.files import name_from
+from gep_core.own_code.helpers import find_helpers
+from gep_core.search.algorithm import Origin
 from gep_core.search.catalog import find_algorithm
 from gep_core.search.parameters import Choice, Number, Parameter, Params, Value
 from sweeps.sweep_file.mistakes import Mistakes
@@ -21,9 +28,10 @@ class AlgorithmReader:
         self._key = f"algorithms.{name}"
         self._declared: dict[str, Parameter] = {}
 
-    def read(self, folder: Path, *, is_tuning: bool) -> AlgorithmRecord:
+    def read(self, folder: Path, *, is_tuning: bool) -> tuple[AlgorithmRecord, Origin]:
         """Raises InputError if there is no such algorithm, and notes all other mistakes."""
-        algorithm = find_algorithm(self._table.source or self._name, folder)
+        with _keeping_output_and_signals():
+            algorithm = find_algorithm(self._table.source or self._name, folder, self._table.files)
         self._declared = {parameter.name: parameter for parameter in algorithm.parameters}
         defaults = algorithm.resolve() | self._fixed_values()
         space = self._space()
@@ -32,15 +40,16 @@ class AlgorithmReader:
         variants = self._grid_points(defaults)
         if space or not variants:
             variants.insert(0, Variant(algorithm=self._name, label=DEFAULT, params=defaults))
-        return AlgorithmRecord(
+        record = AlgorithmRecord(
             name=self._name,
             own_name=algorithm.name,
-            origin=algorithm.origin,
+            origin=algorithm.origin.as_stored,
             version=algorithm.version,
             defaults=defaults,
             space=space,
             variants=tuple(variants),
         )
+        return record, algorithm.origin
 
     def _parameter(self, name: str) -> Parameter:
         if name not in self._declared:
@@ -101,8 +110,9 @@ class AlgorithmReader:
         points = [
             dict(zip(names, row, strict=True)) for row in product(*map(axes.__getitem__, names))
         ]
+        alike = {name for name, axis in axes.items() if len(set(map(str, axis))) < len(axis)}
         return [
-            Variant(algorithm=self._name, label=_label(point), params=defaults | point)
+            Variant(algorithm=self._name, label=_label(point, alike), params=defaults | point)
             for point in points
             if point
         ]
@@ -110,7 +120,7 @@ class AlgorithmReader:
 
 def _declared_dimension(parameter: Parameter) -> Dimension | None:
     if not isinstance(parameter, Number):
-        return Dimension(choices=parameter.choices) if len(parameter.choices) > 1 else None
+        return Dimension(choices=parameter.values) if len(parameter.values) > 1 else None
     if parameter.search is None or parameter.search[0] == parameter.search[1]:
         return None
     low, high = parameter.search
@@ -119,10 +129,34 @@ def _declared_dimension(parameter: Parameter) -> Dimension | None:
 
 def _distinct_values(parameter: Parameter, values: list[object]) -> tuple[Value, ...]:
     checked = tuple(parameter.checked(value) for value in values)
-    if len(set(checked)) < len(checked):
+    if len(set(map(repr, checked))) < len(checked):
         raise InputError(f"{parameter.name} is {brief(values)}. Give each value once.")
     return checked
 
 
-def _label(point: Params) -> str:
-    return ",".join(f"{name}={value}" for name, value in point.items())
+def _label(point: Params, alike: set[str]) -> str:
+    """Words are quoted for the parameters that have values which read alike, as 1 and "1" do."""
+    return ",".join(
+        f"{name}={value!r}" if name in alike else f"{name}={value}" for name, value in point.items()
+    )
+
+
+@contextmanager
+def _keeping_output_and_signals() -> Iterator[None]:
+    """A user's file may print as it loads, or set its own handler for Ctrl-C."""
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with printing_to_stderr():
+            yield
+    finally:
+        for number, handler in before.items():
+            if handler is not None and signal.getsignal(number) is not handler:
+                signal.signal(number, handler)
+
+
+def unlisted_helpers(origin: Origin) -> list[str]:
+    """The modules beside a user's file that it imports and `files` leaves out."""
+    if not (files := origin.own_files):
+        return []
+    unlisted = set(find_helpers(files.path, files.code)) - set(files.listed)
+    return sorted(name_from(files.base, file) for file in unlisted)

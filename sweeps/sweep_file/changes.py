@@ -64,7 +64,7 @@ def _keys(sweep: SweepRecord, algorithms: set[str]) -> dict[str, Any]:
         exclude_none=True, exclude={"tune": {"scenarios"}, "compare": {"scenarios"}}
     )
     keys["algorithms"] = {
-        name: table | {"source": None}
+        name: table | {"source": None, "files": None}
         for name, table in keys["algorithms"].items()
         if name in algorithms
     }

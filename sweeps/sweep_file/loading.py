@@ -12,10 +12,12 @@ from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import refusal
 from gep_core.model import MODEL_VERSION
+from gep_core.paths import user_path
 from gep_core.scenario import Scenario
+from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params
 from sweeps.seeds import Stream, replica_seed
-from sweeps.sweep_file.algorithms import AlgorithmReader
+from sweeps.sweep_file.algorithms import AlgorithmReader, unlisted_helpers
 from sweeps.sweep_file.mistakes import Mistakes, sound_part
 from sweeps.sweep_file.records import MODEL, SOLVER, AlgorithmRecord, Phase, SweepRecord
 from sweeps.sweep_file.scenarios import ScenarioReader
@@ -44,6 +46,8 @@ class Sweep:
     sources: dict[str, Scenario]
     """Those that the file names, before any variation, by the name or path that it gives."""
     warnings: tuple[str, ...]
+    origins: dict[str, Origin]
+    """Of each algorithm, with the paths and the listed files that its record leaves out."""
 
     def replica(
         self, algorithm: AlgorithmRecord, params: Params, scenario: str, stream: Stream, index: int
@@ -52,7 +56,7 @@ class Sweep:
         settings = self.record.settings
         return Replica(
             self.scenarios[scenario],
-            algorithm.origin,
+            self.origins[algorithm.name],
             algorithm.version,
             params,
             replica_seed(settings.seed, stream, scenario, index),
@@ -63,7 +67,7 @@ class Sweep:
 
 def load_sweep(path: str | Path) -> Sweep:
     """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names."""
-    path = Path(path)
+    path = user_path(path)
     file = read_text(path, MAX_DOCUMENT_MEGABYTES)
     text = file.content
     document = {"name": path.stem} | parse_toml(text, path)
@@ -71,7 +75,7 @@ def load_sweep(path: str | Path) -> Sweep:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()
     settings = mistakes.check(SweepSettings, document)
-    algorithms = _read_algorithms(document, path.parent, mistakes)
+    algorithms, origins = _read_algorithms(document, path.parent, mistakes)
     scenarios = _read_scenarios(document, path.parent, settings, mistakes)
     if settings is None or mistakes.lines:
         raise refusal(path, mistakes.lines)
@@ -91,22 +95,24 @@ def load_sweep(path: str | Path) -> Sweep:
     _check_run_count(record, path)
     doubts = [f"{path} {file.doubt} If that is wrong, save it as UTF-8."] if file.doubt else []
     warnings = (*doubts, *scenarios.warnings, *_warnings(record, path))
-    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, warnings)
+    warnings += tuple(_unlisted_warnings(origins, path))
+    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, warnings, origins)
 
 
 def _read_algorithms(
     document: dict[str, Any], folder: Path, mistakes: Mistakes
-) -> tuple[AlgorithmRecord, ...]:
+) -> tuple[tuple[AlgorithmRecord, ...], dict[str, Origin]]:
     tables = document.get("algorithms")
     if not isinstance(tables, dict) or len(tables) > MOST_ALGORITHMS:
-        return ()
-    records = []
+        return (), {}
+    records, origins = [], {}
     for name, table in tables.items():
         if sound := sound_part(AlgorithmSettings, table):
             with mistakes.under(f"algorithms.{name}"):
                 reader = AlgorithmReader(name, sound, mistakes)
-                records.append(reader.read(folder, is_tuning="tune" in document))
-    return tuple(records)
+                record, origins[name] = reader.read(folder, is_tuning="tune" in document)
+                records.append(record)
+    return tuple(records), origins
 
 
 def _read_scenarios(
@@ -147,4 +153,13 @@ def _warnings(record: SweepRecord, path: Path) -> list[str]:
         f"{path}: algorithms.{name}.search has no effect without a [tune] table."
         for name, table in record.settings.algorithms.items()
         if table.search
+    ]
+
+
+def _unlisted_warnings(origins: dict[str, Origin], path: Path) -> list[str]:
+    return [
+        f"{path}: {origin.source} imports {', '.join(names)}, which will not reach a cluster, be "
+        f"kept with the results or count in the run ids. Add {names} to algorithms.{name}.files."
+        for name, origin in origins.items()
+        if (names := unlisted_helpers(origin))
     ]

@@ -5,11 +5,12 @@ from tempfile import TemporaryDirectory
 
 import tomli_w
 
+from gep_core.own_code.files import OwnFiles, name_from
 from gep_core.scenario import Scenario, write_scenario
+from gep_core.scenario.writing import SharedSeries
 from sweeps.folder import INPUTS_FOLDER, copy_outputs, file_names
 from sweeps.seeds import derive
 from sweeps.sweep_file.loading import PHASES, Sweep
-from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.sweep_file.scenarios import copy_path
 
 SWEEP_FILE = "sweep.toml"
@@ -18,50 +19,51 @@ SWEEP_FILE = "sweep.toml"
 def write_inputs(sweep: Sweep, folder: Path) -> None:
     """Puts the copy in the sweep's folder. A sweep that is run from that copy is left as it is."""
     inputs = folder / INPUTS_FOLDER
+    # Release 0.1.0 gave each scenario its own series. Other files would pass for the user's edits.
+    shared: SharedSeries | None = None if any(inputs.glob("scenarios/*.hourly.csv")) else {}
     with TemporaryDirectory(prefix=".draft-", dir=folder) as temporary:
         drafts = Path(temporary, INPUTS_FOLDER)
+        for name in sweep.scenarios.keys() - {base.name for base in sweep.sources.values()}:
+            _copy_scenario(sweep.scenarios[name], drafts, shared)
         if (inputs / SWEEP_FILE).resolve() != sweep.path.resolve():
-            write_copy(sweep, drafts)
+            _write_sources(sweep, drafts, shared)
         else:
-            _copy_variations(sweep, drafts)
             for base in sweep.sources.values():
                 if not (inputs / copy_path(base)).exists():
-                    _copy_scenario(base, drafts)
+                    _copy_scenario(base, drafts, shared)
         copy_outputs(drafts.parent, file_names(drafts.parent), folder)
 
 
 def write_copy(sweep: Sweep, folder: Path) -> Path:
-    """Writes the copy into a new folder, and returns its sweep file."""
-    _copy_variations(sweep, folder)
-    copies = {source: _copy_scenario(base, folder) for source, base in sweep.sources.items()}
-    document = sweep.record.settings.model_dump(exclude_unset=True)
-    for phase in document.keys() & PHASES:
-        document[phase]["scenarios"] = [copies[source] for source in document[phase]["scenarios"]]
-    for algorithm in sweep.record.algorithms:
-        if algorithm.origin.code is not None:
-            document["algorithms"][algorithm.name]["source"] = _copy_code(algorithm, folder)
-    (folder / SWEEP_FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
+    """Writes the copy into a new folder, and returns its sweep file. Variations follow from it."""
+    _write_sources(sweep, folder, {})
     return folder / SWEEP_FILE
 
 
-def _copy_variations(sweep: Sweep, folder: Path) -> None:
-    (folder / "scenarios").mkdir(parents=True, exist_ok=True)
-    for name in sweep.scenarios.keys() - {base.name for base in sweep.sources.values()}:
-        _copy_scenario(sweep.scenarios[name], folder)
+def _write_sources(sweep: Sweep, folder: Path, shared: SharedSeries | None) -> None:
+    copies = {name: _copy_scenario(base, folder, shared) for name, base in sweep.sources.items()}
+    document = sweep.record.settings.model_dump(exclude_unset=True)
+    for phase in document.keys() & PHASES:
+        document[phase]["scenarios"] = [copies[source] for source in document[phase]["scenarios"]]
+    for name, origin in sweep.origins.items():
+        if origin.own_files:
+            document["algorithms"][name] |= _copy_code(origin.own_files, folder)
+    (folder / SWEEP_FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
-def _copy_scenario(scenario: Scenario, folder: Path) -> str:
-    write_scenario(scenario, folder / copy_path(scenario))
+def _copy_scenario(scenario: Scenario, folder: Path, shared: SharedSeries | None) -> str:
+    write_scenario(scenario, folder / copy_path(scenario), shared)
     return copy_path(scenario)
 
 
-def code_path(algorithm: AlgorithmRecord) -> str:
-    """The file keeps its name, which is part of run ids. Its folder tells namesakes apart."""
-    return f"algorithms/{derive(algorithm.origin.code) % 16**8:08x}/{algorithm.origin.source}"
+def _copy_code(files: OwnFiles, folder: Path) -> dict[str, object]:
+    """Returns the keys that name the copy.
 
-
-def _copy_code(algorithm: AlgorithmRecord, folder: Path) -> str:
-    path = folder / code_path(algorithm)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(algorithm.origin.code or "", encoding="utf-8", newline="")
-    return code_path(algorithm)
+    The file keeps its name, which is part of run ids. Its folder tells namesakes apart.
+    """
+    home = f"algorithms/{derive(files.code, *files.digests) % 16**8:08x}"
+    copy = files.copy_to(folder / home)
+    # By way of the base, since that is where the listed names are looked for.
+    source = f"{name_from(folder, copy.base)}/{name_from(copy.base, copy.path)}"
+    listed = [name_from(copy.base, file) for file in copy.listed]
+    return {"source": source, "files": listed} if listed else {"source": source}

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cluster.tasks import FIRST_VERSION
 from gep_core.search.algorithm import Origin
-from gep_core.search.parameters import Params
+from gep_core.search.parameters import Params, Value
 from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
 Phase = Literal["tune", "compare"]
@@ -33,7 +33,7 @@ class Variant(StoredRecord):
 class Dimension(StoredRecord):
     """Where tuning looks for one parameter: among `choices`, or else from `low` to `high`."""
 
-    choices: tuple[int | float | str, ...] = ()
+    choices: tuple[Value, ...] = ()
     low: float = 0
     high: float = 0
     log: bool = False

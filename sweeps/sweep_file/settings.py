@@ -43,6 +43,7 @@ class AlgorithmSettings(SettingsTable):
     """Parameter values are checked against the algorithm's own declarations."""
 
     source: str | None = None
+    files: list[Annotated[str, Field(min_length=1)]] = []
     params: dict[str, Any] = {}
     search: dict[str, Any] = {}
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}

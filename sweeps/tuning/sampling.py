@@ -17,7 +17,7 @@ from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
-from gep_core.search.parameters import Params, Value
+from gep_core.search.parameters import Params, Value, as_float
 from sweeps.ledger.records import Trial
 from sweeps.seeds import derive
 from sweeps.sweep_file.records import AlgorithmRecord, Dimension
@@ -167,7 +167,7 @@ def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Para
 def _middle(dimension: Dimension, values: list[Value]) -> Value:
     if dimension.choices:
         return mode(values)
-    middle = (geometric_mean if dimension.log else fmean)(map(float, values))
+    middle = (geometric_mean if dimension.log else fmean)(map(as_float, values))
     return round(middle) if dimension.is_whole else middle
 
 
@@ -189,7 +189,7 @@ def within(space: Mapping[str, Dimension], params: Params) -> Params:
 
 
 def _holds(dimension: Dimension, value: Value) -> bool:
-    if dimension.choices or isinstance(value, str):
+    if dimension.choices or not isinstance(value, int | float):
         return value in dimension.choices
     return dimension.low <= value <= dimension.high
 

@@ -181,7 +181,7 @@ class Network:
 def _environment(disk):
     """Nothing of the caller's clusters or proxies. Only caches are shared, to save time."""
     cache = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-    inherited = ("OPENBLAS_", "NUMBA_CACHE_DIR")
+    inherited = ("OPENBLAS_", "NUMBA_CACHE_DIR", "GEP_TRACEBACK")
     return {
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
         "HOME": str(disk),

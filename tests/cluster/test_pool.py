@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import time
@@ -19,6 +20,7 @@ from gep_core.search.budget import Budget
 from gep_core.search.catalog import find_algorithm
 from tests.cluster.hosts import wait_until
 from tests.cluster.study import CRASH, EXIT, HANG, HANG_HOLDING_THE_GIL, HOLD, RAISE
+from tests.gep_core.test_own_algorithms import stepping, write
 
 pytestmark = pytest.mark.slow
 
@@ -65,6 +67,24 @@ def test_other_users_cannot_write_to_the_folder_that_actors_work_in(pool, study,
     finish(pool, [replica(climb, 1)])
     folder = psutil.Process(study.marks()[0].pid).cwd()
     assert Path(folder).stat().st_mode & 0o777 == 0o700
+
+
+def test_actors_work_in_the_users_folder_and_get_listed_files_that_they_lack(
+    pool, tmp_path, monkeypatch
+):
+    top = "import helper, pathlib\nLOG = open('log.txt', 'a')"
+    steps = "0 * LOG.write('x') + helper.MORE + int(pathlib.Path('steps.txt').read_text())"
+    files = {"mine.py": stepping(top, steps), "helper.py": "MORE = 2"}
+    monkeypatch.chdir(write(tmp_path, {"steps.txt": "3"}))
+    here = find_algorithm("mine.py", write(tmp_path / "here", files))
+    gone = write(tmp_path / "gone", files | {"steps.txt": "5"})
+    sent = find_algorithm("mine.py", gone, ["helper.py", "steps.txt"])
+    shutil.rmtree(gone)
+
+    found = finish(pool, [replica(each, seed) for each in (here, sent) for seed in range(3)])
+
+    assert [result.evaluations for result in found] == [5] * 3 + [7] * 3
+    assert (tmp_path / "log.txt").read_text() == "xxx"
 
 
 def test_reference_task_gives_an_optimum_that_no_run_beats(pool, climb):

@@ -10,7 +10,7 @@ from gep_core.model.finance import running_cost_per_mwh
 from gep_core.scenario import write_scenario
 from sweeps.sweep_file.factors import FACTORS
 from sweeps.sweep_file.loading import load_sweep
-from sweeps.sweep_file.packing import write_copy
+from sweeps.sweep_file.packing import write_inputs
 from sweeps.sweep_file.settings import Vary
 from tests.gep_core.random_scenarios import edited
 from tests.sweeps.in_process import write_sweep
@@ -173,7 +173,7 @@ def test_names_stay_short_distinct_and_safe_whatever_candidates_are_called(vary,
         assert len({word.split("=")[0] for word in name.split("+")}) == 5
 
     sweep = vary(edited(awkward, name="n" * 195), factors)
-    write_copy(sweep, tmp_path / "inputs")
+    write_inputs(sweep, tmp_path)
     assert len(sweep.scenarios) == 16
     for record in sweep.record.scenarios:
         assert load_scenario(tmp_path / record.file).digest == record.digest

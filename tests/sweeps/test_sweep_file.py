@@ -145,7 +145,8 @@ def test_held_out_variations_are_compared_on_and_never_tuned_on(load):
 
 def test_every_variation_is_written_as_a_scenario_file(load, tmp_path):
     sweep = load(SAMPLED)
-    write_copy(sweep, tmp_path / "out" / "inputs")
+    (tmp_path / "out").mkdir()
+    write_inputs(sweep, tmp_path / "out")
     for record in sweep.record.scenarios:
         assert load_scenario(tmp_path / "out" / record.file).digest == record.digest
 
@@ -162,7 +163,9 @@ def test_packed_copy_is_the_same_sweep_whatever_its_scenarios_are_called(tmp_pat
     )
     assert (packed.scenarios, packed.algorithms) == (original.scenarios, original.algorithms)
     assert describe_changes(original, packed) == []
-    assert len({path.name.lower() for path in (tmp_path / "to/scenarios").iterdir()}) == 3 + 24
+    assert len(list((tmp_path / "to/scenarios").iterdir())) == 3
+    write_inputs(load_sweep(file), tmp_path)
+    assert len({path.name.lower() for path in (tmp_path / "inputs/scenarios").iterdir()}) == 3 + 24
 
 
 def test_changes_are_named_in_the_files_own_words(load):
