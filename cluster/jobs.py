@@ -1,5 +1,6 @@
 """Ray Jobs, as seen from a machine that reaches nothing of the cluster but its HTTP address."""
 
+import io
 import logging
 import os
 import re
@@ -8,10 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
+from zipfile import ZIP_DEFLATED, ZipFile
 
-from cluster.machine import TOKEN_ADVICE
+from cluster.machine import authentication_failure
 from gep_core.errors import GepError, InputError, suggestion
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"
@@ -20,6 +23,14 @@ _ADDRESS = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/[\w./~-]
 _POLL_SECONDS = 0.5
 _STOP_SECONDS = 20
 _COPY_SECONDS = 3600
+_FIRST_ANSWER_SECONDS = 15
+_ANSWER_SECONDS = 60
+"""Of silence, so that an upload or a copy may take as long as it keeps moving."""
+_MOST_UPLOAD_BYTES = 100 * 2**20
+"""Ray's DASHBOARD_CLIENT_MAX_SIZE."""
+_MAKE_SMALLER = (
+    "Make it smaller, or copy the files to the head and run `gep sweep --address auto` there."
+)
 
 # Ray runs a job through a shell, whose PATH may not lead to the Python that runs Ray. The job's
 # supervisor does run on that Python, with the job's folder on its path, and passes this on.
@@ -49,15 +60,16 @@ class JobServer:
     def submit(self, job_id: str, module: str, folder: Path, labels: dict[str, str]) -> None:
         """Runs `python -m module` on the head, in a copy of `folder`."""
         (folder / "sitecustomize.py").write_text(_SITE_HOOK)
-        self._client.submit_job(
-            submission_id=job_id,
-            entrypoint=f'exec "${{GEP_PYTHON:-python}}" -m {module}',
-            runtime_env={
-                "working_dir": str(folder),
-                "env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)},
-            },
-            metadata=labels,
-        )
+        with TemporaryDirectory() as temporary:
+            self._client.submit_job(
+                submission_id=job_id,
+                entrypoint=f'exec "${{GEP_PYTHON:-python}}" -m {module}',
+                runtime_env={
+                    "working_dir": str(_compress(folder, Path(temporary, "job.zip"))),
+                    "env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)},
+                },
+                metadata=labels,
+            )
 
     def jobs(self) -> list[Job]:
         """Oldest first."""
@@ -110,7 +122,7 @@ class JobServer:
         response = self._client._do_request("GET", "/api/v0/logs/file", params=wanted, stream=True)
         with response, into.open("wb") as file:
             if not response.ok:
-                raise GepError(f"Ray at {self.address} did not send the file: {response.text}")
+                raise GepError(f"Ray at {self.address} did not send the copy. Try again.")
             file.writelines(response.iter_content(2**20))
 
 
@@ -120,7 +132,6 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
     address = _checked(address or _address_from_environment())
 
     from ray.exceptions import AuthenticationError
-    from ray.job_submission import JobSubmissionClient
     from requests import RequestException
 
     for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
@@ -128,21 +139,117 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
     try:
         # Ray lets this variable overrule the address that it is given.
         with patch.dict(os.environ, RAY_API_SERVER_ADDRESS=address):
-            yield JobServer(address, JobSubmissionClient(address))
+            yield JobServer(address, _connect(address))
     except AuthenticationError:
-        raise GepError(f"Ray at {address} needs its token. {TOKEN_ADVICE}") from None
-    except BrokenPipeError:
-        raise
-    except (ConnectionError, RequestException):
-        raise GepError(
-            f"No Ray job server answers at {address}. Give --address http://HEAD:8265, or "
-            "forward that port with `ssh -L 8265:127.0.0.1:8265 HEAD`."
-        ) from None
+        raise authentication_failure(address, _needs_token(address)) from None
+    except RequestException as error:
+        raise _no_answer(address, error, was_connected=True) from None
     except GepError:
         raise
     except RuntimeError as error:
-        last_line = str(error).strip().rpartition("\n")[2]
-        raise GepError(f"Ray at {address} refused the request: {last_line}") from None
+        last_line = str(error).strip().rpartition("\n")[2][:300].rstrip(".")
+        raise GepError(
+            f"Ray at {address} refused the request ({last_line}). Check with `gep jobs` that it "
+            "is up, and try again."
+        ) from None
+
+
+def _connect(address: str) -> Any:
+    from ray.exceptions import AuthenticationError
+    from ray.job_submission import JobSubmissionClient
+    from requests import RequestException
+
+    class Client(JobSubmissionClient):
+        """Ray's own sets no time-out on any request."""
+
+        is_connected = False
+
+        def _do_request(self, method: str, endpoint: str, **options: Any) -> Any:
+            seconds = _ANSWER_SECONDS if self.is_connected else _FIRST_ANSWER_SECONDS
+            if options.get("data"):
+                # A stream is sent in pieces, each with the time-out to itself.
+                options["data"] = io.BytesIO(options["data"])
+            try:
+                response = super()._do_request(method, endpoint, timeout=seconds, **options)
+            except RequestException as error:
+                raise _no_answer(address, error, self.is_connected) from None
+            _check_status(address, response.status_code)
+            return response
+
+    try:
+        client = Client(address)
+    except (GepError, AuthenticationError):
+        raise
+    except (RequestException, RuntimeError, LookupError, TypeError):
+        raise GepError(
+            f"What answers at {address} is not Ray's job server. Give the address of Ray's "
+            "dashboard, such as http://HEAD:8265."
+        ) from None
+    client.is_connected = True
+    return client
+
+
+def _no_answer(address: str, error: Exception, was_connected: bool) -> GepError:
+    from requests.exceptions import ProxyError, ReadTimeout, SSLError
+
+    if was_connected:
+        return GepError(
+            f"Ray at {address} has stopped answering. Check the head and any SSH tunnel. A job "
+            "goes on without this command: `gep jobs` shows whether one is running."
+        )
+    if isinstance(error, ReadTimeout):
+        return GepError(
+            f"{address} took the connection, but gave no answer in {_FIRST_ANSWER_SECONDS} s. If "
+            "it is an SSH tunnel, open it again. Otherwise check that Ray's head is running."
+        )
+    if isinstance(error, SSLError):
+        return GepError(
+            f"No secure connection can be made to {address}. Use http:// if it has no TLS, or set "
+            "REQUESTS_CA_BUNDLE to the file of its certificate authority."
+        )
+    if isinstance(error, ProxyError):
+        return GepError(f"Your proxy does not lead to {address}. Add its host to NO_PROXY.")
+    return GepError(
+        f"No Ray job server answers at {address}. Give --address http://HEAD:8265, or forward "
+        "that port with `ssh -L 8265:127.0.0.1:8265 HEAD`."
+    )
+
+
+def _check_status(address: str, status: int) -> None:
+    """These come from a proxy in front of Ray, with a page of HTML."""
+    if status == 413:
+        raise GepError(f"The upload is too large for the proxy at {address}. {_MAKE_SMALLER}")
+    if status in (407, 502, 503, 504):
+        raise GepError(
+            f"A proxy answers for {address}, and does not pass the request on (HTTP {status}). "
+            "Check that Ray's head is running, or add its host to NO_PROXY."
+        )
+
+
+def _needs_token(address: str) -> bool | None:
+    """Ray tells anyone. None if it does not."""
+    import requests
+
+    try:
+        answer = requests.get(f"{address}/api/authentication_mode", timeout=_FIRST_ANSWER_SECONDS)
+        return bool(answer.json()["authentication_mode"] != "disabled")
+    except (requests.RequestException, LookupError, TypeError):
+        return None
+
+
+def _compress(folder: Path, archive: Path) -> Path:
+    """Given a folder, Ray would compress nothing, and leave out whatever is called `venv`."""
+    with ZipFile(archive, "w", ZIP_DEFLATED, strict_timestamps=False) as zipped:
+        for path in sorted(folder.rglob("*")):
+            zipped.write(path, path.relative_to(folder))
+        largest = max(zipped.infolist(), key=lambda file: file.compress_size)
+    if (size := archive.stat().st_size) >= _MOST_UPLOAD_BYTES:
+        raise InputError(
+            f"The sweep's files take {size / 2**20:,.0f} MiB when compressed, and Ray accepts "
+            f"{_MOST_UPLOAD_BYTES / 2**20:,.0f} MiB. The largest is {Path(largest.filename).name}. "
+            f"{_MAKE_SMALLER}"
+        )
+    return archive
 
 
 def leave_job_folder() -> None:

@@ -14,8 +14,9 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from gep_core.errors import GepError
+from gep_core.paths import user_path
 
-TOKEN_ADVICE = (
+_TOKEN_ADVICE = (
     "Set RAY_AUTH_TOKEN to the cluster's token, or RAY_AUTH_TOKEN_PATH to a file that holds it; "
     "`ray get-auth-token` on the head prints it."
 )
@@ -28,7 +29,6 @@ _DEFAULTS = {
 }
 _JOINING_DEFAULTS = {"RAY_gcs_server_request_timeout_seconds": "20"}
 _LOCAL_DEFAULTS = {
-    "RAY_AUTH_MODE": "token",
     "RAY_enable_metrics_collection": "0",
     # At Ray's niceness of 15, any other busy program would bring the sweep to a halt.
     "RAY_worker_niceness": "0",
@@ -38,6 +38,22 @@ _PATHS = ("NUMBA_CACHE_DIR", "RAY_AUTH_TOKEN_PATH", "RAY_TMPDIR", "TMPDIR")
 _LONGEST_PARENT_BYTES = 22
 """A socket's path holds 103 bytes on macOS; we add 15 to the parent's, and Ray up to 65."""
 _MOST_WAIT_SECONDS = 5
+
+
+def authentication_failure(address: str, needs_token: bool | None = None) -> GepError:
+    """Ray gives the same error for a missing token as for one that the cluster does not want."""
+    token = f"Ray at {address} needs its token. {_TOKEN_ADVICE}"
+    if os.environ.get("RAY_AUTH_MODE", "token").lower() != "token":
+        return GepError(f"{token} Set RAY_AUTH_MODE=token as well.")
+    if needs_token is None:
+        return GepError(
+            "If the cluster runs with authentication off, set RAY_AUTH_MODE=disabled here too. "
+            f"Otherwise, {token}"
+        )
+    no_token = (
+        f"Ray at {address} runs with authentication off. Set RAY_AUTH_MODE=disabled here too."
+    )
+    return GepError(token if needs_token else no_token)
 
 
 def usable_cores() -> int:
@@ -99,6 +115,7 @@ def local_environment(folder: Path) -> dict[str, str]:
     }
     fixed = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_TMPDIR": str(folder),
     }
@@ -107,7 +124,8 @@ def local_environment(folder: Path) -> dict[str, str]:
 
 def _inherited() -> dict[str, str]:
     """Paths are made absolute, since the dispatcher works in a folder of its own."""
-    paths = {name: str(Path(path).absolute()) for name in _PATHS if (path := os.environ.get(name))}
+    given = {name: path for name in _PATHS if (path := os.environ.get(name))}
+    paths = {name: str(user_path(path).absolute()) for name, path in given.items()}
     modules = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     return _DEFAULTS | dict(os.environ) | paths | {"PYTHONPATH": modules}
 
@@ -116,7 +134,7 @@ def make_folder() -> Path:
     """A private folder, in the first temporary place whose path is short enough for sockets."""
     places = [os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"), "/tmp", "/var/tmp"]
     for place in filter(None, [*places, "/dev/shm"]):
-        parent = Path(place).absolute()
+        parent = user_path(place).absolute()
         if len(os.fsencode(parent)) <= _LONGEST_PARENT_BYTES:
             with suppress(OSError):
                 return Path(tempfile.mkdtemp(prefix="gep-", dir=parent))

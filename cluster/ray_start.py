@@ -9,7 +9,7 @@ import ray
 from ray._private.node import Node
 from ray.exceptions import AuthenticationError
 
-from cluster.machine import TOKEN_ADVICE
+from cluster.machine import authentication_failure
 from gep_core.errors import GepError
 
 _OBJECT_STORE_BYTES = 200 * 2**20
@@ -45,7 +45,7 @@ def join(address: str) -> None:
     try:
         ray.init(address, log_to_driver=False)
     except AuthenticationError:
-        raise GepError(f"Ray at {address} needs its token. {TOKEN_ADVICE}") from None
+        raise authentication_failure(address) from None
     except (ConnectionError, RuntimeError) as error:
         raise GepError(
             f"Cannot join Ray at {address}: {error.__cause__ or error}\nRun this command on one "

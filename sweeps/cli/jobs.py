@@ -1,6 +1,7 @@
 """`gep submit`, `jobs`, `logs`, `stop` and `fetch`: sweeps that run on a cluster as Ray jobs."""
 
 import shlex
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +9,9 @@ from typing import Annotated
 import typer
 from rich.table import Column, Table
 
+from dashboards.terminal.streams import is_lost
 from gep_core.errors import GepError
-from sweeps.cli.output import JsonOption, print_json, say, stdout
+from sweeps.cli.output import JsonOption, print_json, print_warning, say, stdout
 
 _POLL_SECONDS = 2
 
@@ -62,12 +64,12 @@ def submit(
     from sweeps.sweep_file.loading import load_sweep
     from sweeps.tracking import check_tracking
 
-    name = load_sweep(file).record.settings.name
+    sweep = load_sweep(file)
+    for warning in sweep.warnings:
+        print_warning(warning)
     check_tracking(Path(), tracking_uri)
     with open_job_server(address) as server:
-        job = submit_sweep(
-            server, file, name, folder=out, workers=workers, tracking_uri=tracking_uri
-        )
+        job = submit_sweep(server, sweep, folder=out, workers=workers, tracking_uri=tracking_uri)
     if as_json:
         print_json(describe(job))
         return
@@ -120,6 +122,8 @@ def logs(
         server.find(job_id, SWEEP_LABEL)
         for piece in server.follow(job_id, _POLL_SECONDS) if follow else [server.log(job_id)]:
             print(piece, end="", flush=True)
+            if is_lost(sys.stdout):
+                return
         job = server.refresh(job_id)
     if follow and job.state != "succeeded":
         reason = job.message.partition("\n")[0].partition(", last available logs")[0]

@@ -67,5 +67,8 @@ def main() -> None:
 if __name__ == "__main__":
     try:
         main()
-    except (GepError, OSError, sqlite3.Error) as error:
+    except GepError as error:
         sys.exit(str(error))
+    except (OSError, sqlite3.Error) as error:
+        cause = getattr(error, "strerror", None) or error
+        sys.exit(f"{cause}. Check the folder's rights, and the room in Ray's folder on the head.")

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from cluster.jobs import Job, JobServer
 from gep_core.errors import InputError
 from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL, JobRequest
-from sweeps.sweep_file.loading import load_sweep
+from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.packing import write_copy
 
 _TRAVELLING_VARIABLES = (
@@ -22,13 +22,13 @@ _TRAVELLING_VARIABLES = (
 
 def submit_sweep(
     server: JobServer,
-    file: Path,
-    name: str,
+    sweep: Sweep,
     *,
     folder: str | None,
     workers: int | None,
     tracking_uri: str | None,
 ) -> Job:
+    name = sweep.record.name
     plain_name = re.sub(r"[^\w-]+", "-", name).strip("-") or "sweep"
     folder = folder or f"~/gep-sweeps/{plain_name}"
     _refuse_second_job(server, folder)
@@ -39,7 +39,7 @@ def submit_sweep(
         environment["MLFLOW_TRACKING_URI"] = tracking_uri
     with TemporaryDirectory() as temporary:
         bundle = Path(temporary)
-        packed = write_copy(load_sweep(file), bundle / "files").relative_to(bundle).as_posix()
+        packed = write_copy(sweep, bundle / "files").relative_to(bundle).as_posix()
         JobRequest(
             job_id=job_id,
             folder=folder,
