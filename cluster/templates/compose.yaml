@@ -7,11 +7,10 @@
 # Keep both values: the database remembers its first password.
 name: gep-sweep
 
+# Only `mlflow` builds the image, since builds of one tag at the same time can collide.
 x-image: &image
   image: gep-sweep:0.1.0
-  build:
-    context: ../..
-    dockerfile: cluster/templates/Dockerfile
+  pull_policy: never
   init: true
   restart: unless-stopped
 
@@ -35,6 +34,10 @@ services:
 
   mlflow:
     <<: *image
+    pull_policy: build
+    build:
+      context: ../..
+      dockerfile: cluster/templates/Dockerfile
     command:
       - mlflow
       - server

@@ -4,7 +4,8 @@
 #
 #   sbatch sweep.sbatch sweep.toml --out results [other options of gep sweep]
 #
-# Activate gep-sweep's environment first; every node must have it at the same path.
+# Activate gep-sweep's environment first; every node must have it at the same path. The script
+# finds an address of its first node that the others reach; GEP_HEAD_ADDRESS names one instead.
 #
 #SBATCH --job-name=gep-sweep
 #SBATCH --nodes=2
@@ -18,19 +19,28 @@ set -euo pipefail
 
 most_requeues=20
 
+if ! command -v gep >/dev/null; then
+    echo "Error: there is no gep command here. Activate its environment before sbatch." >&2
+    exit 1
+fi
+
 # The token reaches the nodes in the environment, never on a command line or in a file.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=${RAY_USAGE_STATS_ENABLED:-0}
 
 # This script runs on the first node. Ports and folders are the job's own, as nodes may be shared.
 head=$SLURMD_NODENAME
-head_ip=$(getent ahostsv4 "$head" | awk 'NR == 1 { print $1 }')
 port=$((20000 + SLURM_JOB_ID % 5000))
 node_options=(
     --block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=200000000
     --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 )
 step=(srun --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK")
+others=$((SLURM_JOB_NUM_NODES - 1))
+on_others=("${step[@]}" --nodes="$others" --ntasks="$others" --exclude="$head" --kill-on-bad-exit=0)
+
+# A node's name may resolve to nothing, or to an address that only the node itself has.
+head_ip=${GEP_HEAD_ADDRESS:-$(python -P -m cluster.slurm address "${on_others[@]}")}
 
 "${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" \
     ray start --head --node-ip-address="$head_ip" --port="$port" --include-dashboard=false \
@@ -39,19 +49,22 @@ step=(srun --ntasks-per-node=1 --cpus-per-task="$SLURM_CPUS_PER_TASK")
 head_step=$!
 
 until (: <"/dev/tcp/$head_ip/$port") 2>/dev/null; do
-    kill -0 "$head_step" 2>/dev/null || { echo "Ray's head did not start." >&2; exit 1; }
+    kill -0 "$head_step" 2>/dev/null || {
+        echo "Error: Ray's head did not start at $head_ip:$port. Its errors are above." >&2
+        exit 1
+    }
     sleep 1
 done
 
-# The sweep takes these nodes up as they join, and goes on if one is lost.
-others=$((SLURM_JOB_NUM_NODES - 1))
+# The sweep goes on if one of these nodes is lost, and takes up one that joins late.
 if ((others > 0)); then
-    "${step[@]}" --nodes="$others" --ntasks="$others" --exclude="$head" --kill-on-bad-exit=0 \
-        ray start --address="$head_ip:$port" "${node_options[@]}" >/dev/null &
+    "${on_others[@]}" ray start --address="$head_ip:$port" "${node_options[@]}" >/dev/null &
 fi
 
-# The head's port opens before its node is ready, so the sweep is given time to wait for it.
-RAY_gcs_server_request_timeout_seconds=150 gep sweep "$@" --address="$head_ip:$port" &
+# The head's port opens before its node is ready, so there must be time to wait for it.
+RAY_gcs_server_request_timeout_seconds=150 python -P -m cluster.slurm joined "$head_ip:$port"
+
+gep sweep "$@" --address="$head_ip:$port" &
 sweep=$!
 
 out_of_time=false

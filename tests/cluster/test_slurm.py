@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+from cluster import slurm
+from gep_core import GepError
 from tests.cluster.hosts import need_hosts, open_network, wait_until
 from tests.cluster.study import ROOT, results
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
@@ -27,9 +29,17 @@ SchedulerParameters=sched_interval=1,batch_sched_delay=0
 MpiDefault=none
 MailProg=/bin/true
 KillWait=5
-NodeName=node[1-2] CPUs=1
+NodeName=node1 NodeAddr={node1} CPUs=1
+NodeName=node2 NodeAddr={node2} CPUs=1
 PartitionName=all Nodes=ALL Default=YES
 """
+
+
+def mislead(node, hosts_file, folder):
+    """Its name gives 127.0.1.1, as on Debian, and its first address is one that every node has."""
+    (folder / node.name).write_text(hosts_file.read_text().replace(node.address, "127.0.1.1"))
+    node.run("mount", "--bind", folder / node.name, "/etc/hosts")
+    node.run("ip", "address", "add", "172.17.0.1/32", "dev", "lo")
 
 
 @pytest.fixture
@@ -37,10 +47,12 @@ def login(tmp_path):
     need_hosts("munged", "slurmctld", "slurmd", "sbatch")
     with open_network("login", "node1", "node2") as network:
         disk = network.disk
-        (tmp_path / "slurm.conf").write_text(_CONFIGURATION.format(disk=disk))
+        (tmp_path / "slurm.conf").write_text(_CONFIGURATION.format(disk=disk, **network.addresses))
         (tmp_path / "munge.key").write_bytes(os.urandom(64))
         network.environment["SLURM_CONF"] = str(tmp_path / "slurm.conf")
         hosts = [network.add(name) for name in ("login", "node1", "node2")]
+        for host in hosts[1:]:
+            mislead(host, network.hosts_file, tmp_path)
         for host, daemon in zip(hosts, ["slurmctld", "slurmd", "slurmd"], strict=True):
             files = [f"--{kind}-file={disk}/munge.{kind}" for kind in ("pid", "log", "seed")]
             key = f"--key-file={tmp_path}/munge.key"
@@ -70,6 +82,15 @@ def test_job_uses_both_nodes_requeues_at_the_warning_and_resumes(login, study, u
     study.reset()
     wait_until(lambda: has("JobState=COMPLETED"))
 
+    assert (tmp_path / "job.log").read_text().count("2 of 2 nodes joined Ray at 10.") == 2
     assert 0 < len(study.marks()) < len({row["id"] for row in unbroken.rows})
     assert results(login, tmp_path / "out") == unbroken.rows
     assert_each_run_is_in_mlflow_once(tmp_path / "out")
+
+
+def test_job_ends_with_a_remedy_if_no_other_node_reaches_its_first():
+    with pytest.raises(GepError, match=r"No other node reaches this one at 127\.0\.0\.1.*GEP_HEAD"):
+        slurm.find_address(["127.0.0.1"], on_other_nodes=["false"])
+    with pytest.raises(GepError, match=r"1 of 4 nodes joined.*not charged"):
+        slurm.describe_joining(1, 4, "head:1")
+    assert "3 of 4 nodes joined" in slurm.describe_joining(3, 4, "head:1")

@@ -60,6 +60,11 @@ def test_templates_name_this_release():
     assert (TEMPLATES / "rayjob.yaml").read_text().count(f"image: {images.pop()}") == 2
 
 
+def test_one_service_builds_the_image_and_no_other_looks_for_it_in_a_registry():
+    assert [name for name, service in SERVICES.items() if "build" in service] == ["mlflow"]
+    assert {SERVICES[name]["pull_policy"] for name in ("head", "worker")} == {"never"}
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_commands_in_the_templates_parse():
     from mlflow.cli import server
