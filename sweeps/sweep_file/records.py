@@ -74,6 +74,9 @@ class ScenarioRecord(StoredRecord):
 class SweepRecord(StoredRecord):
     """The sweep as its file last described it."""
 
+    # A choice of `inf` would otherwise be stored as null, and pass for an edit at each resume.
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     settings: SweepSettings
     text: str
     algorithms: tuple[AlgorithmRecord, ...]

@@ -42,6 +42,8 @@ class Range(SettingsTable):
 class AlgorithmSettings(SettingsTable):
     """Parameter values are checked against the algorithm's own declarations."""
 
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     source: str | None = None
     files: list[Annotated[str, Field(min_length=1)]] = []
     params: dict[str, Any] = {}

@@ -133,7 +133,7 @@ def test_every_kind_of_choice_keeps_its_type_through_tuning_and_the_comparison(t
     text = """evaluations = 20
         algorithms.mine = { source = "mine.py" }
         algorithms.few.source = "mine.py"
-        algorithms.few.search.mode = ["a"]
+        algorithms.few.search.mode = [inf]
         algorithms.few.grid.mode = [[], "None", 1, true]
         tune = { scenarios = ["park-6"], runs = 150 }
         compare = { scenarios = ["park-6"], seeds = 2 }"""
@@ -147,6 +147,7 @@ def test_every_kind_of_choice_keeps_its_type_through_tuning_and_the_comparison(t
     assert load_tables(tmp_path)["trials"]["params.mode"].notna().all()
     with open_ledger(tmp_path) as view:
         write_studies(view)
+        assert describe_changes(view.sweep, load_sweep(tmp_path / "sweep.toml").record) == []
     journal = optuna.storages.journal.JournalFileBackend(str(tmp_path / "optuna.log"))
     study = optuna.load_study(study_name="mine", storage=optuna.storages.JournalStorage(journal))
     assert study.trials[0].params == {"mode": None}
