@@ -16,7 +16,9 @@ from dashboards.terminal.layout import stage_table, titled_table
 from gep_core.model.discretisation import Discretisation
 from gep_core.scenario import Candidate, Scenario
 from gep_core.scenario.loading import Reading
-from gep_core.scenario.references import TableReading
+from gep_core.scenario.table_readings import TableReading
+
+MOST_TABLES_SHOWN = 40
 
 
 def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
@@ -33,8 +35,10 @@ def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[
     scenario = reading.scenario
     for line in (*_summary(scenario, discretisation), "", f"Scenario file: {reading.encoding}"):
         yield Text(printable(line))
-    for table in reading.tables:
+    for table in reading.tables[:MOST_TABLES_SHOWN]:
         yield from (Text(printable(line)) for line in _table_lines(table))
+    if hidden := len(reading.tables[MOST_TABLES_SHOWN:]):
+        yield Text(f"And {hidden:,} more, which --json lists.")
     by_fuel = existing_mw_by_fuel(scenario)
     rows = [
         [megawatts(mw) for mw in (peak_mw, sum(fuels_mw), *fuels_mw)]
@@ -116,8 +120,17 @@ def _table_lines(table: TableReading) -> Iterator[str]:
     yield f"  {', '.join(filter(None, facts))}"
     if table.rows_not_selected:
         yield f"  `where` leaves out {counted(table.rows_not_selected, 'row')}"
+    if table.notes:
+        yield f"  {', '.join(table.notes)}"
+    for key, column in table.columns.items():
+        others = (
+            listed(list(map(repr, table.similar_columns.get(key, ()))), most=6)
+            if key in table.similar_columns
+            else ""
+        )
+        yield f"  {key}: {column}" + f", and not {others}" * bool(others)
     if table.unused_columns:
-        yield f"  columns not used: {listed(table.unused_columns, most=6)}"
+        yield f"  columns not used: {listed(table.unused_columns, most=60)}"
 
 
 def _candidates(scenario: Scenario) -> RenderableType:

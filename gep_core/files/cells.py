@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 from gep_core.errors import InputError
 
-MAX_TABLE_MEGABYTES = 50
-MAX_CELLS = 5_000_000
-MAX_ROWS = 1_048_576
+MAX_TABLE_MEGABYTES = 100
+MAX_CELLS = 10_000_000
+MAX_ROWS = 2_000_000
 
 UNSAVED_FORMULA = "=(a formula with no saved value)"
 
@@ -17,6 +17,7 @@ Cell = str | float
 DecimalMark = Literal[".", ","]
 
 _MAX_LENGTH = 60
+_NO_NUMBER = frozenset(("", ".", "..", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a.", "n/e"))
 _CURRENCY_SIGNS = "$€£¥₹ "
 _LOOKALIKES = str.maketrans(
     "\u2212\u00a0\u202f\u2009\u2019\uff0e\uff0c\uff05\uff0d",
@@ -28,6 +29,8 @@ class Row(NamedTuple):
     number: int
     """As an editor or a spreadsheet shows it."""
     cells: Sequence[Cell]
+    file: str = ""
+    """Its name, where a table is joined from several."""
 
     def cell(self, column: int) -> Cell:
         if column >= len(self.cells):
@@ -44,12 +47,16 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """`rows` leaves out the empty ones. A worksheet has a name; a CSV file has the rest."""
+    """`rows` leaves out the empty ones."""
 
     rows: list[Row]
     name: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    merged: frozenset[tuple[int, int]] = frozenset()
+    """The row numbers and columns of the cells that hold the value of a merged cell above."""
+    index: Sequence[object] | None = None
+    """Of a DataFrame: the labels of the rows below the header, which is row 1."""
 
 
 def cell_text(cell: Cell) -> str:
@@ -61,7 +68,7 @@ def cell_text(cell: Cell) -> str:
 def too_many_cells(source: object) -> InputError:
     return InputError(
         f"{source} spans more than the limit of {MAX_CELLS:,} cells or {MAX_ROWS:,} rows. "
-        "Delete the rows and columns that are not needed."
+        "Keep only the rows and columns that are needed."
     )
 
 
@@ -102,6 +109,11 @@ def _value(match: re.Match[str]) -> float:
 
 def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(readings(cell))
+
+
+def is_empty_number(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds a sign by which tables say that there is no number."""
+    return isinstance(cell, str) and cell.strip().lower() in _NO_NUMBER
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[DecimalMark]:

@@ -186,7 +186,7 @@ def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
 def _step_into(kind: Any, step: str | int) -> list[Any]:
     if fields := _fields(kind):
         return list(_alternatives(fields[str(step)])) if step in fields else []
-    return [each for item in get_args(kind) for each in _alternatives(item)]
+    return [each for item in get_args(kind) for each in _alternatives(item) if each is not str]
 
 
 def _fields(kind: Any) -> dict[str, Any]:

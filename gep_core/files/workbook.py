@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 from xml.parsers.expat import ExpatError
@@ -42,6 +43,12 @@ _DAMAGE = (
 )
 
 
+class _Merge(NamedTuple):
+    top: int
+    bottom: int
+    column: int
+
+
 class Workbook:
     def __init__(self, data: bytes, path: Path) -> None:
         self._path = path
@@ -58,10 +65,10 @@ class Workbook:
     def sheet(self, name: str) -> Sheet:
         if name not in self._sheets:
             with self._refusing_damage():
-                self._sheets[name] = Sheet(self._read_rows(name), name=name)
+                self._sheets[name] = self._read_sheet(name)
         return self._sheets[name]
 
-    def _read_rows(self, name: str) -> list[Row]:
+    def _read_sheet(self, name: str) -> Sheet:
         check = _WorksheetCheck(f"{self._path} sheet {name!r}")
         with self._archive.open(self._parts[name]) as part:
             check.parser.ParseFile(part)
@@ -72,7 +79,9 @@ class Workbook:
             row.extend([""] * (column - len(row)))
             row[column - 1] = fault
         rows = (Row(number, cells[number]) for number in sorted(cells))
-        return [row for row in rows if row.filled]
+        filled = [row for row in rows if row.filled]
+        merged = _fill_merged({row.number: cells[row.number] for row in filled}, check.merges)
+        return Sheet(filled, name=name, merged=frozenset(merged))
 
     def _check_archive(self) -> None:
         unpacked = sum(member.file_size for member in self._archive.infolist())
@@ -118,8 +127,18 @@ def _cell(value: object) -> Cell:
     return str(value)
 
 
+def _fill_merged(rows: dict[int, list[Cell]], merges: list[_Merge]) -> Iterator[tuple[int, int]]:
+    """Only rows with a cell of their own: one merged with the row above is the same record."""
+    for top, bottom, column in merges:
+        if (value := Row(top, rows.get(top, ())).cell(column)) != "":
+            for number in range(top + 1, bottom + 1):
+                if column < len(rows.get(number, ())):
+                    rows[number][column] = value
+                    yield number, column
+
+
 class _WorksheetCheck:
-    """Refuses a sheet past the limits, and finds its faulty cells by row and column, from 1.
+    """Refuses a sheet past the limits, and finds its merged cells and its faulty ones.
 
     Calamine allocates the whole rectangle up to the furthest cell, and shows errors and formulas
     that were never calculated as empty cells, which would then take their defaults in silence.
@@ -127,6 +146,8 @@ class _WorksheetCheck:
 
     def __init__(self, source: str) -> None:
         self.faults: dict[tuple[int, int], str] = {}
+        self.merges: list[_Merge] = []
+        self._merged_count = 0
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._start
         self._source = source
@@ -144,12 +165,22 @@ class _WorksheetCheck:
         elif tag in ("v", "is", "f"):
             self._extend()
             self._watch(tag)
+        elif tag == "mergeCell":
+            self._add_merge(attributes["ref"])
+
+    def _add_merge(self, reference: str) -> None:
+        corners = reference.replace("$", "").split(":")
+        (top, column), (bottom, _) = _position(corners[0]), _position(corners[-1])
+        if (bottom := min(bottom, self._height)) > top:
+            self.merges.append(_Merge(top, bottom, column - 1))
+            self._merged_count += bottom - top
+        if self._merged_count > MAX_CELLS:
+            raise too_many_cells(self._source)
 
     def _enter_cell(self, attributes: dict[str, str]) -> None:
         self._cell_type = attributes.get("t", "n")
         if reference := attributes.get("r"):
-            letters = reference.rstrip("0123456789")
-            self._row, self._column = int(reference[len(letters) :]), _column_number(letters)
+            self._row, self._column = _position(reference)
         else:
             self._column += 1
 
@@ -172,6 +203,12 @@ class _WorksheetCheck:
             self.faults[self._row, self._column] = text
         elif text.strip():
             self.faults.pop((self._row, self._column), None)
+
+
+def _position(reference: str) -> tuple[int, int]:
+    """The row and the column of `B7`, both from 1."""
+    letters = reference.rstrip("0123456789")
+    return int(reference[len(letters) :]), _column_number(letters)
 
 
 @cache

@@ -30,6 +30,7 @@ class ScenarioFacts(NamedTuple):
     season_count: int | None = None
     fuel_tables: tuple[str, ...] | None = None
     has_first_year: bool | None = None
+    discount_rate: float | None = None
 
 
 _current: ContextVar[ScenarioFacts] = ContextVar("facts")
@@ -53,6 +54,7 @@ def facts_of(scenario: object) -> ScenarioFacts:
     demand, horizon = _value(scenario, "demand"), _value(scenario, "horizon")
     fuel_tables = _value(scenario, "fuel") or {}
     hourly = _value(demand, "hourly")
+    rate = _value(horizon, "discount_rate")
     return ScenarioFacts(
         stage_count=len(_items(_value(demand, "peak_mw"))) or None,
         fuels=_fuels(scenario),
@@ -66,6 +68,7 @@ def facts_of(scenario: object) -> ScenarioFacts:
             else None
         ),
         has_first_year=None if horizon is None else _value(horizon, "first_year") is not None,
+        discount_rate=rate if type(rate) in (int, float) and 0 <= rate <= 1 else None,
     )
 
 

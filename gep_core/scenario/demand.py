@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from gep_core.files.series import MAX_WEATHER_YEARS
+from gep_core.files.years import LEAP_YEAR_HOURS, MAX_WEATHER_YEARS, YEAR_HOURS
 from gep_core.scenario.context import CALENDAR_SEASONS, facts
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import (
@@ -24,8 +24,6 @@ from gep_core.scenario.quantities import (
     PositiveFraction,
 )
 
-YEAR_HOURS = 8_760
-LEAP_YEAR_HOURS = 8_784
 UNCERTAINTY_STEPS = 7
 
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)

@@ -44,7 +44,11 @@ _PLANT_VALUES = {
         "unserved energy with so long a store are rough.",
     ),
     "capital_cost_per_kw": _Usual(
-        20, 50_000, "looks like $/W or $M/MW. The unit is $/kW.", "looks like $/MW, not $/kW."
+        20,
+        50_000,
+        "looks like $/W or $M/MW. The unit is $/kW.",
+        "looks like $/MW, and the unit is $/kW. If it is a yearly payment, a table's column gives "
+        "it as annual_capital_cost_per_kw.",
     ),
 }
 _SYSTEM_VALUES = {
@@ -56,6 +60,7 @@ _SYSTEM_VALUES = {
 }
 _WEATHER_WORDS = re.compile(r"\b(wind(farm|park)?|solar|r?t?pv|photovoltaics?)\b")
 _STORAGE_WORDS = re.compile(r"\b(batter(y|ies)|bess|storage|pumped)\b")
+_LARGEST_THERMAL_UNIT_MW = 2_000
 _MIN_RESERVOIR_HOURS = 24
 _MIN_CO2_CAP_T_PER_PEAK_MW = 0.1
 _MAX_PEAK_TO_CAPACITY = 30
@@ -100,6 +105,13 @@ def _outside(at: Location, value: float | tuple[float, ...] | None, usual: _Usua
 def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
     for key, usual in _PLANT_VALUES.items():
         yield from _outside((*at, key), vars(plant).get(key), usual)
+    is_one_outage = isinstance(plant, Existing) and plant.kind == "thermal"
+    if is_one_outage and plant.capacity_mw > _LARGEST_THERMAL_UNIT_MW:
+        reason = (
+            "is more than any thermal unit, and its outage as a whole ruins the LOLP. For several, "
+            "give one unit's capacity_mw with units or, in a table's `columns`, with total_mw."
+        )
+        yield Doubt((*at, "capacity_mw"), plant.capacity_mw, reason)
     if plant.profile:
         highest = max(plant.profile.values, default=0)
         if not _MIN_PROFILE_TO_RATING <= highest / plant.profile.rated_mw <= _MAX_PROFILE_TO_RATING:

@@ -13,8 +13,9 @@ from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
 from gep_core.paths import user_path
 from gep_core.scenario.input_warnings import Doubt, find_doubts
-from gep_core.scenario.references import ResolvedFile, TableReading
+from gep_core.scenario.references import ResolvedFile
 from gep_core.scenario.schema import Scenario
+from gep_core.scenario.table_readings import TableReading
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 
@@ -69,7 +70,7 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
 def read_document(resolved: ResolvedFile, source: str | Path, doubts: bool = True) -> Reading:
     """Checks a scenario's data, wherever it came from. Messages begin with `source`."""
     scenario = _validate(resolved, source)
-    notes = [*resolved.files.doubts, *resolved.warnings, *_misaligned_series(resolved)]
+    notes = [*resolved.files.doubts, *resolved.warnings]
     if doubts:
         notes += describe_doubts(scenario, resolved, source)
     return Reading(scenario, "utf-8", tuple(resolved.tables), tuple(dict.fromkeys(notes)))
@@ -116,15 +117,3 @@ def describe_doubts(scenario: Scenario, resolved: ResolvedFile, source: object) 
         more = f" (and {len(others):,} more)" if others else ""
         place = resolved.name_of(first.location)
         yield f"{source}: {place} = {brief(first.value)}{more} {first.reason}"
-
-
-def _misaligned_series(resolved: ResolvedFile) -> Iterator[str]:
-    starts = list(resolved.first_days.items())
-    for label, day in starts[1:]:
-        first_label, first_day = starts[0]
-        days_apart = abs(day.timetuple().tm_yday - first_day.timetuple().tm_yday)
-        if 1 < days_apart < 364:
-            yield (
-                f"{label} starts on {day:%d %B} and {first_label} on {first_day:%d %B}. "
-                "Rows are matched by position, so start both on the same day."
-            )

@@ -52,7 +52,7 @@ _KIND_BY_KEY = {
     "storage_hours": "a store",
     "round_trip_efficiency": "a store",
 }
-_THERMAL_KEYS = (
+THERMAL_KEYS = (
     "forced_outage_rate",
     "variable_cost_per_mwh",
     "co2_t_per_mwh",
@@ -75,6 +75,12 @@ class Profile(Record):
 
     values: HourlyValues
     rated_mw: Megawatts = 1.0
+
+    def rated(self, rated_mw: float) -> "Profile":
+        """With another rating and the very same values, which are not checked again."""
+        profile = Profile(values=(), rated_mw=rated_mw)
+        vars(profile)["values"] = self.values
+        return profile
 
 
 class Plant(Record):
@@ -150,7 +156,7 @@ class Plant(Record):
             raise ValueError("is missing. Add it as a fraction, such as 0.07.")
         return 0.0 if rate is None else rate
 
-    @field_validator(*_THERMAL_KEYS, check_fields=False)
+    @field_validator(*THERMAL_KEYS, check_fields=False)
     @classmethod
     def _apply_to_thermal_plants(cls, value: object, info: ValidationInfo) -> object:
         is_zero = not (any(value) if isinstance(value, tuple) else value)

@@ -14,8 +14,8 @@ from pydantic import (
 )
 
 from gep_core.errors import suggestion
-from gep_core.files.series import MAX_SERIES_HOURS
 from gep_core.files.text import fold
+from gep_core.files.years import MAX_SERIES_HOURS
 from gep_core.scenario.context import facts
 from gep_core.scenario.frozen import FrozenDict
 
@@ -23,9 +23,10 @@ MAX_STAGES = 200
 MAX_CANDIDATE_TYPES = 200
 MAX_EXISTING_TYPES = 20_000
 MAX_UNITS_OF_A_TYPE = 10_000
-MAX_PROFILES = 500
+MAX_PROFILES = 1_000
 MAX_CURVE_POINTS = 10_000
 MAX_PROFILE_VALUES = MAX_PROFILES * 8_784
+MAX_PROFILE_PLANT_HOURS = 5_000 * 8_784
 MAX_SEASONS = 100
 MAX_CONDITIONS = 100
 MAX_SIMULATED_YEARS = 1_000

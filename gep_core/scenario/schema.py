@@ -165,6 +165,25 @@ class Scenario(Record):
             check_sum_is_one("probabilities", [each.probability for each in conditions])
         return conditions
 
+    @classmethod
+    def from_frames(
+        cls,
+        plants: object = None,
+        candidates: object = None,
+        load: object = None,
+        profiles: object = None,
+        **keys: object,
+    ) -> "Scenario":
+        """A scenario from pandas, read and checked as the same data in files would be.
+
+        `plants` and `candidates` are DataFrames, and `load` is a Series. `profiles` holds a Series
+        for each plant's name or `profile_column`. `keys` are the file's others, such as `horizon`.
+        To give a table settings, write `{"frame": plants, "columns": {...}, "where": {...}}`.
+        """
+        from gep_core.scenario.frames import from_frames
+
+        return from_frames(plants, candidates, load, profiles, keys)
+
     def replace(self, **changes: object) -> "Scenario":
         """A copy with these keys changed, checked as a file would be.
 
@@ -233,9 +252,7 @@ class Scenario(Record):
     def digest(self) -> str:
         """A hash of everything but the description, the same on every machine."""
         if (digest := getattr(self, "_digest", None)) is None:
-            # Unset keys are left out, so that a new optional key changes no earlier digest.
-            content = self.model_dump(exclude={"description"}, exclude_none=True)
-            digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+            digest = _digest_of(self)
             object.__setattr__(self, "_digest", digest)
         return digest
 
@@ -250,6 +267,27 @@ class Scenario(Record):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
         object.__setattr__(self, "_digest", state.get("digest"))
+
+
+def _digest_of(scenario: Scenario) -> str:
+    """The hash of its JSON, in which a series that many plants share is written out only once."""
+    series = {"__all__": {"profile": {"values"}}}
+    # Unset keys are left out, so that a new optional key changes no earlier digest.
+    content = scenario.model_dump(
+        exclude={"description": True, "existing": series, "candidate": series},  # type: ignore[arg-type]
+        exclude_none=True,
+    )
+    for plant in (*content["candidate"], *content["existing"]):
+        if "profile" in plant:
+            plant["profile"]["values"] = None
+    first, *others = json.dumps(content, sort_keys=True).split('"values": null')
+    profiles = [p.profile for p in (*scenario.candidate, *scenario.existing) if p.profile]
+    digest, texts = hashlib.sha256(first.encode()), {}
+    for profile, text in zip(profiles, others, strict=True):
+        if (key := id(profile.values)) not in texts:
+            texts[key] = f'"values": {json.dumps(profile.values)}'.encode()
+        digest.update(texts[key] + text.encode())
+    return digest.hexdigest()
 
 
 def _check_sizes(scenario: Scenario) -> None:
@@ -268,7 +306,12 @@ def _check_sizes(scenario: Scenario) -> None:
         (hours, MAX_STAGE_HOURS, "hours to simulate (stages x hours of load)", "Use fewer"),
         (capped, MAX_THERMAL_TYPES_UNDER_A_CAP, "thermal plants under a CO2 cap", "Merge some"),
         (kinds["reservoir"], MAX_RESERVOIRS, "reservoirs", "Merge like plants"),
-        (len(stores), MAX_STORE_TYPES, "stores of different hours or efficiency", "Round those"),
+        (
+            len(stores),
+            MAX_STORE_TYPES,
+            "stores of different hours or efficiency",
+            "Round those, as with round_to in `columns`",
+        ),
     ):
         if count > limit:
             raise ValueError(f"has {count:,} {what}, and the limit is {limit:,}. {remedy}.")

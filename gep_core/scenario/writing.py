@@ -13,9 +13,9 @@ import tomli_w
 
 from gep_core.errors import InputError
 from gep_core.files.atomic import write_atomically
-from gep_core.files.series import YEAR_LENGTHS
+from gep_core.files.years import LEAP_YEAR_HOURS, YEAR_HOURS, YEAR_LENGTHS
 from gep_core.paths import user_path
-from gep_core.scenario.demand import LEAP_YEAR_HOURS, YEAR_HOURS, HourlyLoad
+from gep_core.scenario.demand import HourlyLoad
 from gep_core.scenario.schema import Scenario
 
 # At up to 24 characters a number, this keeps a file within the size that the reader accepts.

@@ -142,12 +142,11 @@ def test_hour_that_looks_like_a_total_or_a_gap_is_named(tmp_path, last, warning)
 
 
 REFUSALS = {
-    "(quarter-hourly). Average": lambda: table(hours(4 * 8760, minutes=15)),
-    "every 15 minutes": lambda: table(hours(minutes=15)),
+    "has 2,190 hours": lambda: table(hours(minutes=15)),
+    "every 3 hours. Set step_hours = 3": lambda: table(hours(2920, minutes=180)),
     "row 102 ('2021-01-05 03:00:00') repeats": lambda: table(hours(100) + hours()[99:-1]),
-    "Sort it oldest first": lambda: table(hours()[::-1]),
-    "8,000 rows": lambda: table(hours(8000)),
-    "row 8762, the last, is a total": lambda: as_csv([["load"], *zip(loads()), [9636190]]),
+    "has 8,000 hours": lambda: table(hours(8000)),
+    "If the last row is a total": lambda: as_csv([["load"], *zip(loads()), [9636190]]),
     "row 3, column 'load' = '': is empty": lambda: table(hours()).replace(";937.25", ";", 1),
     "row 3, column 'load' = '-1'": lambda: table(hours()).replace(";937.25", ";-1", 1),
     "no load in any hour": lambda: "load\n" + "0\n" * 8760,

@@ -150,7 +150,7 @@ def test_unused_count_of_units_is_named_although_columns_are_mapped(tmp_path):
 
 
 def test_empty_cost_takes_its_default_with_a_warning(tmp_path):
-    assert "empty in rows [3]" in warnings_of(fleet_file(tmp_path, CLEAN_CSV.replace(",23", ",")))
+    assert "empty in row 3" in warnings_of(fleet_file(tmp_path, CLEAN_CSV.replace(",23", ",")))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_empty_cost_takes_its_default_with_a_warning(tmp_path):
         (CLEAN_CSV.replace("Big", '"Big'), "", "row 3 cannot be split"),
         (CLEAN_CSV.replace("0.125", "12.5"), "", "row 3, column 'forced_outage_rate' = 12.5"),
         (CLEAN_CSV.replace("1200", "NaN"), "", "row 3, column 'capacity_mw' = 'NaN'"),
-        (CLEAN_CSV.replace("1200", ""), "", "row 3, column 'capacity_mw' is missing"),
+        (CLEAN_CSV.replace("0.125", ""), "", "row 3, column 'forced_outage_rate' is missing"),
         (CLEAN_CSV.replace("1200", "12%"), "", "capacity_mw is not a share"),
         (CLEAN_CSV.replace("per_mwh", "per_mhw"), "", "Did you mean 'variable_cost_per_mwh'?"),
         (CLEAN_CSV.replace("capacity_mw", "capacity"), "", "no column 'capacity_mw'"),
@@ -184,7 +184,7 @@ def test_one_mistake_in_a_table_gets_one_message(tmp_path, content, settings, ex
 
 
 def test_mistakes_of_the_table_and_the_scenario_come_together(tmp_path):
-    path = fleet_file(tmp_path, CLEAN_CSV.replace("412.7", "n/a").replace("0.02", "2"))
+    path = fleet_file(tmp_path, CLEAN_CSV.replace("412.7", "tbd").replace("0.02", "2"))
     write(path, path.read_text().replace("0.07", "7") + 'hourly = { file = "x.csv", column = "a" }')
     message = refusal_of(path)
     assert "has 4 mistakes" in message

@@ -228,7 +228,7 @@ def test_profile_plant_has_no_outages_and_no_credit_by_default(tmp_path):
 
 
 def test_profile_must_fit_the_load_and_its_plant(tmp_path):
-    assert "8,784 hours, but demand.hourly has 8,760" in refusal_of(with_wind(tmp_path, WIND, 8784))
+    assert "8,736 hours, but demand.hourly has 8,760" in refusal_of(with_wind(tmp_path, WIND, 8736))
     assert "does not apply" in refusal_of(with_wind(tmp_path, WIND + "forced_outage_rate = 0.1"))
     assert "peaks at 1300" in warnings_of(
         with_wind(tmp_path, WIND.replace(", rated_mw = 1400", ""))

@@ -3,8 +3,10 @@ from datetime import datetime, timedelta
 import pytest
 
 from gep_core.errors import InputError
-from gep_core.files.series import MAX_SERIES_HOURS, read_series
-from gep_core.files.table_files import TableFiles, TableSource
+from gep_core.files.series import SeriesReader
+from gep_core.files.series_source import SeriesSource
+from gep_core.files.table_files import TableFiles
+from gep_core.files.years import MAX_SERIES_HOURS
 from tests.gep_core.scenario_files import as_csv, hours, loads, write
 from tests.gep_core.test_hourly_series import HOUR, SPELLINGS, table
 
@@ -25,8 +27,9 @@ def undated(count):
 
 def read(folder, content):
     write(folder / "load.csv", content)
-    opened = TableFiles(folder).open(TableSource(file="load.csv"), ["load"])
-    return read_series(opened, "load", {}, is_scale_free=True), opened.warnings
+    source = SeriesSource(file="load.csv", column="load")
+    series = SeriesReader(TableFiles(folder)).read(source, is_load=True)
+    return series, series.table.warnings
 
 
 ACCEPTED = {
@@ -75,15 +78,13 @@ def test_series_is_split_into_whole_years(tmp_path, content, lengths, warning):
 
 
 REFUSED = {
-    "The 8,760 from row 8762 on are only part of a year": lambda: table(hours(2 * COMMON, 2019)),
+    "Take the whole ones with year = 2019.": lambda: table(hours(COMMON + 5000, 2019)),
     "Without dates, each of several years must have 8,760": lambda: undated(COMMON + LEAP),
-    "If it is half-hourly": lambda: undated(2 * LEAP),
-    "row 17522, the last, is a total or next year's": lambda: table(hours(2 * COMMON + 1)),
+    "set step_hours = 0.5": lambda: undated(2 * LEAP),
+    "lacks 24 h of a whole year after row 17521": lambda: table(hours(2 * COMMON, 2019)),
     "gap of 24 h between row 8761": lambda: table(hours(COMMON, 2020) + years(2021)),
-    "gap of 24 h between row 8761 ('2021": lambda: table(
-        years(2021) + hours(LEAP, 2022)[24:] + years(2023)[24:48]
-    ),
-    "row 8762 ('2021-01-01 00:00:00') does not follow": lambda: table(years(2021, 2021)),
+    "gap of 24 h between row 8761 ('2021": lambda: table(years(2021) + years(2022)[24:]),
+    "several rows for each time, such as 2 rows (2, 8762)": lambda: table(years(2021, 2021)),
     "row 9002 ('2022-01-10 23:00:00') repeats": lambda: table(hours(9000) + years(2022)[239:-1]),
 }
 

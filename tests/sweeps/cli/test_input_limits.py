@@ -79,10 +79,10 @@ PAST_A_LIMIT = {
     "units": (lambda at: scenario(at, units=10**12), "at most 10,000"),
     "grid points": (lambda at: scenario(at, capacity_mw=0.000001), "grid_step_mw"),
     "scenario size": (lambda at: huge(at / "system.toml"), "limit of 5 MB"),
-    "table size": (huge_table, "limit of 50 MB"),
-    "cells": (lambda at: fleet_file(at, "name,fuel\n" + "a," * 20_000_000), "5,000,000 cells"),
+    "table size": (huge_table, "limit of 100 MB"),
+    "cells": (lambda at: fleet_file(at, "name,fuel\n" + "a," * 20_000_000), "10,000,000 cells"),
     "unpacked size": (workbook_that_unpacks_hugely, "limit of 200 MB"),
-    "stray cell": (workbook_with_a_stray_cell, "5,000,000 cells"),
+    "stray cell": (workbook_with_a_stray_cell, "10,000,000 cells"),
     "nested lists": (lambda at: scenario(at, "a = " + "[" * 500_000), "20 levels"),
     "nested keys": (lambda at: scenario(at, "a." * 500_000 + "a = 1"), "20 levels"),
 }

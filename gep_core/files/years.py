@@ -1,0 +1,7 @@
+"""The lengths of a year of hours, and how many years a series may hold."""
+
+YEAR_HOURS = 8_760
+LEAP_YEAR_HOURS = 8_784
+YEAR_LENGTHS = (52 * 168, YEAR_HOURS, LEAP_YEAR_HOURS)
+MAX_WEATHER_YEARS = 50
+MAX_SERIES_HOURS = MAX_WEATHER_YEARS * LEAP_YEAR_HOURS
