@@ -1,6 +1,8 @@
 """Runs a second with 50 ms replicas and 30-point curves, beside Ray Tune.
 
-python -m benchmarks.throughput [SHARE OF THE FULL SIZE]
+python -m benchmarks.throughput [SHARE OF THE FULL SIZE] [--curves]
+
+--curves also times Ray Tune logging the same curves, which is slow.
 """
 
 import subprocess
@@ -38,16 +40,18 @@ def tune_rate(folder: Path, runs: int, *, logs_curves: bool) -> float:
     return runs / float(output.split()[-1])
 
 
-def main(root: Path, size: float) -> None:
+def main(root: Path, size: float, *, with_curves: bool) -> None:
     ours = time_sweep(root / "ours", REPLICA_SECONDS, tune_runs=round(800 * size))
     rate = ours.runs / ours.seconds
     print(f"gep sweep, tuning: {rate:.1f} runs/s of at most {CORES / REPLICA_SECONDS:.0f}")
     print(f"  start-up {ours.start_up_seconds:.1f} s; {spell(ours.cpu_ms_per_run)}", flush=True)
-    for logs_curves, runs, what in ((True, 20, "the same curves"), (False, 100, "no curves")):
+    peers = [(False, 100, "no curves")] + [(True, 20, "the same curves")] * with_curves
+    for logs_curves, runs, what in peers:
         theirs = tune_rate(root / f"tune-{runs}", round(runs * size), logs_curves=logs_curves)
         print(f"Ray Tune, {what}: {theirs:.2f} runs/s; ours is {rate / theirs:.1f}x", flush=True)
 
 
 if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
-        main(Path(temporary), float(sys.argv[1]) if sys.argv[1:] else 1)
+        sizes = [float(word) for word in sys.argv[1:] if word != "--curves"]
+        main(Path(temporary), sizes[0] if sizes else 1, with_curves="--curves" in sys.argv)

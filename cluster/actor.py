@@ -6,6 +6,9 @@ with another version of the package, or none, can still say who it is.
 
 from __future__ import annotations
 
+import gc
+import json
+import os
 import socket
 import sys
 from typing import TYPE_CHECKING, Any
@@ -16,8 +19,18 @@ from ray import cloudpickle
 if TYPE_CHECKING:
     from cluster.tasks import Failure
 
+USERS_PROXIES = "GEP_USERS_PROXIES"
+"""Holds the proxy variables as they were before a local Ray was given others."""
+
 
 class GepWorker:
+    def __init__(self) -> None:
+        for name, value in json.loads(os.environ.pop(USERS_PROXIES, "{}")).items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+        # Loading Numba makes millions of objects that last, and searching them for cycles is slow.
+        gc.set_threshold(20_000)
+
     def introduce(self) -> tuple[str, str, str]:
         """The node's id, its name for people, and the build installed on it."""
         try:

@@ -5,6 +5,7 @@ the process that it is in when the head dies. Apart, it also starts while the sw
 the actors while the sweep is busy, and can clean up after a sweep that was killed.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -22,6 +23,7 @@ from gep_core.errors import GepError
 
 def main() -> NoReturn:
     """Runs in its scratch folder, with the pool at the other end of the socket in argv[1]."""
+    gc.set_threshold(20_000)  # Ray loads a tenth faster.
     folder = Path.cwd()
     pool = Connection(int(sys.argv[1]))
     os.set_inheritable(pool.fileno(), False)

@@ -1,42 +1,85 @@
 """Starts a local Ray or joins a cluster, in the dispatcher's process."""
 
+import json
+import os
 import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from unittest.mock import patch
+from pkgutil import resolve_name
 from urllib.parse import urlsplit
 
 import ray
-from ray._private.node import Node
 from ray.exceptions import AuthenticationError
 
+from cluster.actor import USERS_PROXIES
 from cluster.machine import authentication_failure
 from gep_core.errors import GepError
 
 _OBJECT_STORE_BYTES = 200 * 2**20
 """Only large scenarios are stored; Ray's default is 30% of the machine's memory."""
 
+SHORTCUTS: tuple[tuple[str, str, object], ...] = (
+    ("ray._private.node:Node", "start_api_server", None),
+    ("ray._private.node:Node", "start_monitor", None),
+    ("ray._private.node:Node", "start_log_monitor", None),
+    ("ray._private.utils", "get_dashboard_dependency_error", ImportError("no dashboard here")),
+)
+"""Private functions of Ray's, and what each is made to return while it starts.
+
+That spares seconds on processes that have nothing to do here, for which Ray has no public switch.
+Only speed depends on it.
+"""
+
+_refusing_sockets: list[socket.socket] = []
+
 
 def start_local(cores: int, folder: Path) -> None:
-    """Starts Ray without its API server, which asks cloud metadata addresses where it runs.
+    """Starts a Ray that contacts no other host, whether or not the shortcuts still fit it."""
+    _refuse_outward_requests()
+    start = partial(
+        ray.init,
+        "local",
+        num_cpus=cores,
+        num_gpus=0,
+        object_store_memory=_OBJECT_STORE_BYTES,
+        include_dashboard=False,
+        log_to_driver=False,
+        # Ray opens its folder to all users, and ours is on the import path.
+        _temp_dir=str(folder / "r"),
+    )
+    try:
+        with _taking_shortcuts():
+            start()
+    except Exception:
+        ray.shutdown()
+        start()
 
-    Ray has no public switch for that. The autoscaler and the log monitor have nothing to do here
-    and would cost a second of start-up.
+
+def _refuse_outward_requests() -> None:
+    """Ray's API server asks cloud metadata addresses where it runs, whatever the settings.
+
+    So Ray's processes get a proxy that takes no connection. Actors put the user's own back.
     """
+    _refusing_sockets.append(proxy := socket.socket())
+    proxy.bind(("127.0.0.1", 0))
+    address = f"http://127.0.0.1:{proxy.getsockname()[1]}"
+    ours = {"http_proxy": address, "https_proxy": address, "no_proxy": "localhost,127.0.0.1,::1"}
+    ours |= {name.upper(): value for name, value in ours.items()}
+    os.environ.update(ours, **{USERS_PROXIES: json.dumps({name: os.getenv(name) for name in ours})})
 
-    def skip(*_: object, **__: object) -> None:
-        pass
 
-    with patch.multiple(Node, start_api_server=skip, start_monitor=skip, start_log_monitor=skip):
-        ray.init(
-            "local",
-            num_cpus=cores,
-            num_gpus=0,
-            object_store_memory=_OBJECT_STORE_BYTES,
-            include_dashboard=False,
-            log_to_driver=False,
-            # Ray opens its folder to all users, and ours is on the import path.
-            _temp_dir=str(folder / "r"),
-        )
+@contextmanager
+def _taking_shortcuts() -> Iterator[None]:
+    """Those that this Ray still has."""
+    with ExitStack() as undo:
+        for owner_name, name, answer in SHORTCUTS:
+            with suppress(ImportError, AttributeError):
+                owner = resolve_name(owner_name)
+                undo.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, lambda *_, _answer=answer, **__: _answer)
+        yield
 
 
 def join(address: str) -> None:

@@ -23,7 +23,7 @@ kind: RayJob
 metadata:
   name: gep-sweep
 spec:
-  entrypoint: gep sweep /study/sweep.toml --out /results/sweep --address auto
+  entrypoint: gep sweep /study/sweep.toml --out /results/sweep --address auto --strict
   backoffLimit: 3
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600

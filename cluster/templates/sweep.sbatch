@@ -64,7 +64,7 @@ fi
 # The head's port opens before its node is ready, so there must be time to wait for it.
 RAY_gcs_server_request_timeout_seconds=150 python -P -m cluster.slurm joined "$head_ip:$port"
 
-gep sweep "$@" --address="$head_ip:$port" &
+gep sweep "$@" --strict --address="$head_ip:$port" &
 sweep=$!
 
 out_of_time=false

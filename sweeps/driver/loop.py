@@ -18,6 +18,8 @@ from sweeps.run_queue import RunQueue
 from sweeps.sweep_file.records import SweepRecord
 
 POLL_SECONDS = 0.25
+GATHERING_SECONDS = 0.1
+"""Outcomes cost less together than one by one, and with a backlog no actor waits for that."""
 FAILURES_BEFORE_GIVING_UP = 6
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -83,6 +85,8 @@ class DriverLoop:
             import_module("sweeps.tuning.tuner")  # Optuna and SciPy load while Ray starts.
         while self._submit(pool):
             interruption.check()
+            if self.schedule.has_backlog(pool.worker_count):
+                time.sleep(GATHERING_SECONDS)
             outcomes = pool.collect(POLL_SECONDS)
             self.schedule.receive(without_secrets(outcome, self.redact) for outcome in outcomes)
             stop_if_hopeless(self.schedule.queue, self.sweep)

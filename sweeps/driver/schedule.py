@@ -46,6 +46,9 @@ class Schedule:
     def is_tuning(self) -> bool:
         return bool(self._tuners)
 
+    def has_backlog(self, worker_count: int) -> bool:
+        return not self._tuners and self.queue.open_count > OPEN_RUNS_PER_WORKER * worker_count / 2
+
     def next_tasks(self, worker_count: int) -> list[Task]:
         """The sweep is finished when, after this, the queue has nothing open."""
         if self._tuners:

@@ -28,7 +28,6 @@ from sweeps.tracking.runs import (
     SUMMARY,
     SWEEP,
     MlflowRun,
-    fitted,
     timestamp_ms,
 )
 from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, sqlite_uri
@@ -369,7 +368,7 @@ class Layout:
     """What the saved views show. Without one, the UI shows a closed tree of runs and no costs."""
 
     created_ms: int
-    scenarios: dict[str, tuple[str, str]]
+    scenarios: list[tuple[str, str]]
     """The metrics of each one's median curve and final median."""
     tuning_curve: str | None
 
@@ -385,7 +384,7 @@ def missing_experiment_tags(
     }
     if layout.tuning_curve:
         columns = ["score_percent", "final_score_percent", "race_runs", "mean_cpu_ms"]
-        chart = _chart(layout.tuning_curve, "Best score (%), by trials", "linear")
+        chart = _chart(layout.tuning_curve, "linear")
         views["trials"] = _view(layout, "Trials", "trial", columns, order="metrics.`score`")
         views["tuning"] = _view(layout, "Tuning", "tuning", [layout.tuning_curve], [chart])
     tags = {f"{_VIEW_TAG}gep-{key}": view for key, view in views.items()}
@@ -398,31 +397,23 @@ def missing_experiment_tags(
 
 def _variants_view(layout: Layout) -> str:
     """Of as many scenarios as a tag has room for. The UI adds charts of the others below."""
-    scenarios = list(layout.scenarios.items())
+    metrics = list(layout.scenarios)
     while True:
-        charts = [
-            _chart(curve, f"{fitted(name, 80)}: median {_title(curve)}, by evaluations", "log")
-            for name, (curve, _) in scenarios
-        ]
-        columns = [figure for _, (_, figure) in scenarios]
-        view = _view(layout, "Variants", "variant", columns, charts)
+        charts = [_chart(curve, "log") for curve, _ in metrics]
+        view = _view(layout, "Variants", "variant", [figure for _, figure in metrics], charts)
         if len(view) <= _MOST_VIEW_CHARACTERS:
             return view
-        scenarios.pop()
+        metrics.pop()
 
 
-def _title(curve: str) -> str:
-    return "gap (%)" if curve.endswith("percent") else "cost (millions)"
-
-
-def _chart(metric: str, title: str, x_scale: str) -> dict[str, object]:
+def _chart(metric: str, x_scale: str) -> dict[str, object]:
+    """Unless told otherwise the UI smooths a line, which then shows values that never were."""
     return {
         "type": "LINE",
         "metricKey": metric,
-        "displayName": title,
         "xAxisKey": "step",
         "xAxisScaleType": x_scale,
-        "displayPoints": False,
+        "lineSmoothness": 0,
         "metricSectionId": "gep",
     }
 
@@ -451,7 +442,7 @@ def _view(
         section = {"uuid": "gep", "name": "Curves", "display": True, "isReordered": True}
         state |= {
             "compareRunCharts": [{"uuid": f"gep-{n}", **chart} for n, chart in enumerate(charts)],
-            "compareRunSections": [section | {"columns": 1, "cardHeight": 520}],
+            "compareRunSections": [section | {"columns": 1, "cardHeight": 470}],
             "isAccordionReordered": True,
         }
     compact = json.dumps(state, separators=(",", ":"))

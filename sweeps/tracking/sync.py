@@ -272,10 +272,10 @@ class Sync:
         references = view.references()
         layout = mlflow_internals.Layout(
             created_ms=round(view.started_at * 1000),
-            scenarios={
-                one.name: readable_metrics(one.name, references.get(one.name))
+            scenarios=[
+                readable_metrics(one.name, references.get(one.name))
                 for one in view.sweep.scenarios_in("compare")[: mlflow_internals.MOST_SCENARIOS]
-            },
+            ],
             tuning_curve=TUNING_CURVE if view.sweep.tuned_algorithms else None,
         )
         if layout != self._layout:

@@ -17,6 +17,7 @@ from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
 
 pytestmark = pytest.mark.slow
 
+STRACE = ["strace", "-fqq", "--seccomp-bpf", "-e", "trace=connect,sendto,sendmsg,sendmmsg"]
 _ADDRESS = re.compile(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
 
 
@@ -38,9 +39,8 @@ def test_sweep_keeps_to_loopback_and_leaves_nothing_behind(laptop, study, unbrok
         laptop.path(f"{name}/__init__.py").write_text("raise SystemExit('the wrong package')")
     study.pace(HOLD)
     calls = tmp_path / "calls"
-    strace = ["strace", "-fqq", "--seccomp-bpf", "-e", "trace=connect,sendto,sendmsg,sendmmsg"]
 
-    sweep = laptop.start(*strace, "-o", calls, "gep", "sweep", study.write(tmp_path), "--out=out")
+    sweep = laptop.start(*STRACE, "-o", calls, "gep", "sweep", study.write(tmp_path), "--out=out")
     sweep.wait_for(study.marks)
     sockets = laptop.run("ss", "--listening", "--tcp", "--udp", "--numeric", "--no-header").stdout
     study.pace(0)
@@ -53,6 +53,38 @@ def test_sweep_keeps_to_loopback_and_leaves_nothing_behind(laptop, study, unbrok
     assert [address for address in listening | contacted if not is_loopback(address)] == []
     assert_nothing_is_left(laptop, "cluster", "sweeps", "out")
     assert results(laptop, "out") == unbroken.rows
+
+
+_START_OTHER_RAY = """
+import os, pathlib, sys
+from cluster import machine
+folder = machine.make_folder()
+os.environ.update(machine.local_environment(folder))
+from cluster import ray_start
+
+# As if Ray had moved one function, and come to need the answer of another.
+ray_start.SHORTCUTS = (
+    ("ray._private.node:Gone", "start_api_server", None),
+    ("ray._private.node:Node", "get_resource_and_label_spec", None),
+    ("ray._private.node:Node", "start_api_server", None),
+)
+ray_start.start_local(1, folder)
+print("proxy", os.environ["http_proxy"].rpartition(":")[2], flush=True)
+import time; time.sleep(600)
+"""
+
+
+def test_ray_that_the_shortcuts_do_not_fit_starts_and_keeps_to_loopback(laptop, tmp_path):
+    need_hosts("strace")
+    calls = tmp_path / "calls"
+    ray = laptop.start(*STRACE, "-o", calls, "python", "-c", _START_OTHER_RAY)
+    ray.wait_for(lambda: re.search(r"proxy \d+\n", ray.output))
+    port = re.search(r"proxy (\d+)", ray.output)[1]
+
+    # Its API server does run, and tries each of the three clouds.
+    ray.wait_for(lambda: calls.read_text().count(f"htons({port})") >= 3)
+
+    assert all(map(is_loopback, _ADDRESS.findall(calls.read_text())))
 
 
 def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_actor(

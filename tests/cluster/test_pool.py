@@ -1,6 +1,7 @@
 """The pool on its own local Ray, which contacts no other host: see test_laptop.py."""
 
 import os
+import pickle
 import re
 import shutil
 import signal
@@ -13,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from cluster.pool import open_pool
+from cluster.pool import DispatcherProcess, open_pool
 from cluster.tasks import Failure, ReferenceTask, Replica
 from gep_core import GepError, InputError, Result, Scenario, load_scenario, solve
 from gep_core.search.budget import Budget
@@ -93,15 +94,20 @@ def test_reference_task_gives_an_optimum_that_no_run_beats(pool, climb):
     assert reference.optimum <= run.cost
 
 
-def test_scenario_with_a_year_of_hourly_load_reaches_the_actors(pool, climb):
+def test_scenario_with_hourly_load_reaches_the_actors_and_is_sent_once(pool, climb, monkeypatch):
     document = PARK.model_dump()
-    hourly = {"values": [0.5 + hour % 997 / 2000 for hour in range(8760)]}
+    hourly = {"values": [0.5 + hour % 991 / 2000 for hour in range(8760)]}
     document["demand"] = {"peak_mw": PARK.demand.peak_mw, "hourly": hourly}
-    scenario = Scenario.model_validate(document)
+    scenario, sent, send = Scenario.model_validate(document), [], DispatcherProcess.send
+    monkeypatch.setattr(
+        DispatcherProcess, "send", lambda *both: sent.append(both[1]) or send(*both)
+    )
 
-    (result,) = finish(pool, [replica(climb, 1, scenario)])
+    found = finish(pool, [replica(climb, seed, scenario) for seed in range(4)])
 
-    assert result.cost == solve(scenario, climb, evaluations=30).cost
+    assert found[1].cost == solve(scenario, climb, evaluations=30).cost
+    first, *others = [len(pickle.dumps(message)) for message in sent]
+    assert first > 8 * 8760 > 10 * max(others)
 
 
 def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool, study, climb):
@@ -135,6 +141,20 @@ def test_slow_replica_that_keeps_evaluating_is_not_taken_for_hung(pool, study, c
     (result,) = finish(pool, [replica(climb, 1)])
     assert isinstance(result, Result)
     assert len(study.marks()) == 1
+
+
+def test_long_compiled_replica_is_not_taken_for_hung(pool):
+    task = replace(replica(find_algorithm("ga"), 1), budget=Budget(10**9, cpu_seconds=3.5))
+    (result,) = finish(pool, [task])
+    assert result.stopped_by == "cpu_seconds"
+
+
+def test_algorithm_sees_the_users_proxy_settings_and_not_rays(pool, study, climb):
+    names = ("http_proxy", "HTTPS_PROXY", "no_proxy")
+    users = [os.getenv(name) for name in names]
+    study.spoil(1, f"assert list(map(os.getenv, {names})) == {users}")
+    (result,) = finish(pool, [replica(climb, 1)])
+    assert isinstance(result, Result)
 
 
 def test_replica_of_a_killed_actor_runs_elsewhere(pool, study, climb):

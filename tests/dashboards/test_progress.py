@@ -4,7 +4,7 @@ import time
 from rich.console import Console
 
 from dashboards.numbers import duration
-from dashboards.terminal.progress import ProgressDisplay
+from dashboards.terminal.progress import ProgressDisplay, TimeLeft
 
 
 def display_on(*, terminal):
@@ -29,6 +29,14 @@ def test_terminal_gets_a_bar_with_the_time_left():
         display.bar.refresh()
     assert "━" in screen.getvalue()
     assert "2 of 100 runs, about" in screen.getvalue()
+
+
+def test_time_left_counts_down_between_runs_of_ten_minutes():
+    time_left = TimeLeft(0, now=0)
+    assert time_left.seconds(0, 10, now=599) is None
+    assert time_left.seconds(2, 10, now=600) == 2400
+    assert time_left.seconds(2, 10, now=1000) == 2000
+    assert time_left.seconds(2, 10, now=9000) == 300
 
 
 def test_duration_is_given_in_the_unit_that_suits_it():

@@ -1,4 +1,4 @@
-"""`gep ui` in Chromium, on a folder that was moved after its sweep."""
+"""`gep ui` in Chromium, on a read-only folder that was moved after its sweep."""
 
 import shutil
 import socket
@@ -10,18 +10,22 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import PATIENCE_MS, chromium_page
+from tests.cluster.hosts import need_hosts
 from tests.commands import start_gep
 from tests.mlflow_checks import mlflow_runs
 from tests.mlflow_server import HOST, have_ended, wait_until
 from tests.sweeps.cli.in_process import gep
+from tests.sweeps.test_other_host import held_by_another_host
 
 pytestmark = pytest.mark.slow
 
 
 @contextmanager
-def running_ui(folder):
+def running_ui(folder, scratch, prefix):
     """Yields the command's links, and ends it as roughly as can be."""
-    with start_gep("ui", folder.name, cwd=folder.parent) as ui:
+    with start_gep(
+        "ui", folder.name, cwd=folder.parent, prefix=prefix, env={"TMPDIR": str(scratch)}
+    ) as ui:
         try:
             lines = [ui.stdout.readline() for _ in range(5)]
             assert all(lines), ui.communicate()
@@ -41,8 +45,11 @@ def moved(finished_sweep, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def ui(moved):
-    with running_ui(moved) as links_and_processes:
+def ui(moved, tmp_path_factory):
+    need_hosts()
+    read_only = 'mount --bind --read-only "$0" "$0" && exec "$@"'
+    prefix = ("unshare", "--mount", "sh", "-c", read_only, moved)
+    with running_ui(moved, tmp_path_factory.mktemp("copy"), prefix) as links_and_processes:
         yield links_and_processes
 
 
@@ -68,7 +75,7 @@ def test_ui_opens_on_the_runs_and_a_replicas_page_draws_its_curve(ui, page, move
     page.goto(links["Runs"])
     search = page.get_by_placeholder("metrics.rmse")
     expect(search).to_have_value("tags.gep.kind = 'replica'", timeout=PATIENCE_MS)
-    page.get_by_role("columnheader", name="gap").first.wait_for()
+    page.get_by_role("columnheader", name="gap_percent").first.wait_for()
     search.fill(
         "tags.gep.algorithm = 'hbmo' and tags.gep.variant = 'default' "
         "and tags.gep.scenario = 'park-14'"
@@ -76,20 +83,29 @@ def test_ui_opens_on_the_runs_and_a_replicas_page_draws_its_curve(ui, page, move
     search.press("Enter")
     page.get_by_text("3 matching runs", exact=True).wait_for()
 
-    page.get_by_role("link", name="hbmo default, park-14").first.click()
+    name = page.get_by_role("link", name="hbmo default, park-14").first
+    is_cut = """cell => [cell, ...cell.querySelectorAll('*')]
+        .some(each => each.clientWidth && each.scrollWidth > each.clientWidth + 1)"""
+    for column in ("attributes.`Run Name`", "metrics.`cost_millions`", "metrics.`gap_percent`"):
+        assert not page.locator(f'.ag-cell[col-id="{column}"]').first.evaluate(is_cut)
+    name.click()
     page.get_by_role("tab", name="Model metrics").click()
 
     curve = page.locator(".scatterlayer path.js-line").last
     assert curve.get_attribute("d").count("L") >= 3
 
 
-def test_ui_overlays_the_variants_median_curves(ui, page):
+@pytest.mark.parametrize(("link", "count"), [("Median curves", 4), ("Tuning", 2)])
+def test_one_click_from_the_first_page_overlays_the_curves(ui, page, link, count):
     links, _ = ui
-    page.goto(links["Median curves"])
-    first_chart = page.locator(".scatterlayer:has(path.js-line)").first
-    first_chart.wait_for()
-    lines = first_chart.locator("path.js-line")
-    assert len(set(lines.evaluate_all("lines => lines.map(line => line.style.stroke)"))) == 4
+    page.goto(links["Runs"])
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name=link, exact=True).click()
+    first_chart = opened.value.locator(".scatterlayer:has(path.js-line)").first
+    first_chart.wait_for(timeout=PATIENCE_MS)
+    strokes = first_chart.locator("path.js-line").evaluate_all("l => l.map(x => x.style.stroke)")
+    opened.value.close()
+    assert len(set(strokes)) == len(strokes) == count
 
 
 def test_ui_finds_the_report_in_the_moved_folder(ui, page, moved):
@@ -98,6 +114,22 @@ def test_ui_finds_the_report_in_the_moved_folder(ui, page, moved):
     page.goto(f"{links['Runs'].partition('?')[0]}/{sweep.info.run_id}/artifacts/report.html")
     report = page.frame_locator("iframe")
     expect(report.get_by_role("heading")).to_contain_text("moved folder", timeout=PATIENCE_MS)
+
+
+def test_ui_turns_to_a_copy_once_another_host_writes_the_folder(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep, tmp_path / "out")
+    with start_gep("ui", folder) as ui:
+        try:
+            assert all(ui.stdout.readline() for _ in range(5))
+            with held_by_another_host(folder):
+                assert ui.stdout.readline()
+                processes = psutil.Process(ui.pid).children(recursive=True)
+                served = [word for process in processes for word in process.cmdline()]
+        finally:
+            ui.terminate()
+        assert "another host is writing it" in ui.communicate()[1]
+    (store,) = (word for word in served if word.startswith("sqlite:"))
+    assert str(folder) not in store
 
 
 def test_taken_port_and_wrong_folder_are_refused(finished_sweep, tmp_path):

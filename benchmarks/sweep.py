@@ -1,0 +1,99 @@
+"""The product's main job, from the command's start to its exit, beside the first release.
+
+    python -m benchmarks.sweep [--runs 2000] [--alone]
+
+HBMO and the GA are tuned on park-14 with two fifths of the runs, and compared on three scenarios
+with the rest. Every run and its curve is in MLflow at the end, and the report is written.
+"""
+
+import argparse
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+from benchmarks import release
+from benchmarks.timed_sweep import CORES, Meter, spell
+
+SWEEP = """
+name = "main-job"
+algorithms = {{ hbmo = {{}}, ga = {{}} }}
+tune = {{ scenarios = ["park-14"], runs = {tune_runs} }}
+compare = {{ scenarios = ["park-6", "park-14", "park-24"], seeds = {seeds} }}
+"""
+COMPILE = """
+from gep_core import load_scenario, solve
+for algorithm in ("hbmo", "ga", "exact"):
+    solve(load_scenario("park-24"), algorithm)
+print(0)
+"""
+
+
+def gep(tree: Path, *arguments: object) -> tuple[float, Meter]:
+    began = time.monotonic()
+    command = [sys.executable, "-P", "-m", "sweeps", *map(str, arguments)]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, env=release.environment(tree), **quiet)
+    meter = Meter(psutil.Process(process.pid))
+    while process.returncode is None:
+        meter.read()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.4)
+    assert process.returncode == 0, command
+    return time.monotonic() - began, meter
+
+
+def ask(database: Path, query: str) -> float:
+    with closing(sqlite3.connect(database)) as connection:
+        return connection.execute(query).fetchone()[0]
+
+
+def measure(tree: Path, folder: Path, runs: int) -> dict[str, float]:
+    release.run_python(tree, COMPILE)
+    file, out = folder.with_suffix(".toml"), folder
+    file.write_text(SWEEP.format(tune_runs=runs // 5, seeds=runs // 20))
+    command = ("sweep", file, f"--out={out}", f"--workers={CORES}")
+    seconds, meter = gep(tree, *command)
+    made = ask(out / "ledger.db", "SELECT count(result) FROM replicas")
+    curves = "SELECT count(*) FROM latest_metrics WHERE key = 'best_cost'"
+    assert made == ask(out / "mlflow.db", curves) > 0.9 * runs
+    assert (out / "report.html").is_file()
+    inside = ask(out / "ledger.db", "SELECT total(cpu_seconds) FROM replicas")
+    cpu_ms = meter.cpu_ms_per_run(int(made))
+    print(f"{folder.name}: {made:,} runs of {1000 * inside / made:.1f} ms; {spell(cpu_ms)}")
+    figures = {
+        "The sweep, s": seconds,
+        "Share of the cores in replicas, %": 100 * inside / (CORES * seconds),
+        "The tracker's CPU for a run, ms": cpu_ms["tracker"],
+        "The driver's peak memory, MB": meter.driver_peak_mb,
+        "The same command again, s": gep(tree, *command)[0],
+    }
+    (out / "report.html").unlink()
+    figures["gep report, s"] = gep(tree, "report", out)[0]
+    # The release draws its report every time.
+    again = gep(tree, "report", out)[0] if tree == release.TODAY else figures["gep report, s"]
+    return figures | {"gep report again, s": again}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=2_000, help="a multiple of 20")
+    parser.add_argument("--alone", action="store_true", help="without the release")
+    options = parser.parse_args()
+    with TemporaryDirectory() as scratch:
+        columns = [measure(release.TODAY, Path(scratch, "today"), options.runs)]
+        if not options.alone:
+            with release.unpacked() as old:
+                columns.append(measure(old, Path(scratch, "release"), options.runs))
+    for name, today in columns[0].items():
+        beside = "".join(f"{old[name]:10.2f}{old[name] / today:8.2f}x" for old in columns[1:])
+        print(f"{name:36}{today:10.2f}{beside}")
+
+
+if __name__ == "__main__":
+    main()
