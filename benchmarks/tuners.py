@@ -1,9 +1,10 @@
-"""The held-out gap that four tuners reach with the same runs: ours, random search, TPE and SMAC3.
+"""The held-out gap that the same runs give our tuner, random search, TPE, SMAC3 and irace.
 
     python -m venv smac-env && smac-env/bin/pip install smac
-    python -m benchmarks.tuners --smac smac-env/bin/python --keep tuners.jsonl
+    micromamba create --prefix ./irace-env --channel conda-forge r-irace
+    python -m benchmarks.tuners --smac smac-env/bin/python --irace irace-env/bin/Rscript
 
-It measures gaps and not time, so replicas run without Ray. With --keep it can be stopped and
+It measures gaps and not time, so replicas run without Ray. With --keep FILE it can be stopped and
 started again.
 """
 
@@ -145,6 +146,33 @@ def smac(python: str, repeat: Repeat) -> dict[int, Params]:
     return {runs: incumbents[runs] for runs in BUDGETS}
 
 
+def irace(rscript: str, repeat: Repeat) -> dict[int, Params]:
+    """It divides its budget among its iterations, so each budget is a race of its own."""
+    space, defaults = repeat.hbmo.space, repeat.hbmo.defaults
+    declared = "\n".join(
+        f'{name} "" {"i" if one.is_whole else "r"}{",log" * one.log} ({one.low}, {one.high})'
+        for name, one in space.items()
+    )
+    first = f"{' '.join(space)}\n{' '.join(str(defaults[name]) for name in space)}"
+    command = [rscript, Path(__file__).with_name("irace_peer.R"), declared, first]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    chosen = {}
+    for runs in BUDGETS:
+        numbers = map(str, (len(repeat.tuning), runs, repeat.seed))
+        with subprocess.Popen([*command, *numbers], text=True, bufsize=1, **pipes) as peer:
+            for line in peer.stdout:
+                if not line.startswith(("run ", "choice ")):
+                    continue
+                kind, instance, seed, *values = line.split()
+                params = {name: float(value) for name, value in (one.split("=") for one in values)}
+                if kind == "choice":
+                    chosen[runs] = params
+                else:
+                    name = repeat.tuning[int(instance) - 1]
+                    print(repeat.score(params, name, int(seed)), file=peer.stdin)
+    return {runs: chosen[runs] for runs in BUDGETS}
+
+
 def measure(name: str, tuner: Tuner, seed: int) -> dict:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with TemporaryDirectory() as folder:
@@ -175,6 +203,8 @@ def print_table(lines: list[dict]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--smac", metavar="PYTHON", help="of an environment that has SMAC3")
+    parser.add_argument("--irace", metavar="RSCRIPT", help="of an environment that has irace")
+    parser.add_argument("--without", nargs="+", default=[], metavar="PEER", help="to leave out")
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--keep", type=Path, help="a file that keeps finished measurements")
     options = parser.parse_args()
@@ -184,6 +214,8 @@ def main() -> None:
         "random search": partial(plain_optuna, optuna.samplers.RandomSampler),
         "plain TPE": partial(plain_optuna, optuna.samplers.TPESampler),
     } | ({"SMAC3": partial(smac, options.smac)} if options.smac else {})
+    tuners |= {"irace": partial(irace, options.irace)} if options.irace else {}
+    tuners = {name: tuner for name, tuner in tuners.items() if name not in options.without}
     kept = options.keep.read_text() if options.keep and options.keep.exists() else ""
     lines = [json.loads(line) for line in kept.splitlines()]
     done = {(line["seed"], line["tuner"]) for line in lines}

@@ -48,6 +48,11 @@ class ParameterSet(BaseModel):
     """The limits of each tuning run, by the names that `solve` takes."""
     versions: dict[str, str] = Field(default_factory=dict)
 
+    def _repr_html_(self) -> str:
+        from gep_core.notebook import parameter_set_html
+
+        return parameter_set_html(self)
+
 
 class _Several(BaseModel):
     model_config = ConfigDict(extra="forbid")

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import math
+from array import array
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -21,6 +23,8 @@ COLUMNS = (
     *("stopped_by", "grid_step_mw", "exact_grid", "failure", "budget", "scenario_file"),
     "distance_to_best_known",
 )
+PLACE_COLUMNS = ("id", "phase", "algorithm", "variant", "scenario", "seed")
+CURVE_COLUMNS = ("evaluations", "cpu_seconds", "cost")
 
 
 def result_rows(view: LedgerView) -> Iterator[ResultRow]:
@@ -68,3 +72,24 @@ def load_results(folder: Path | str) -> "pd.DataFrame":
 
     with open_ledger(folder) as view:
         return pd.DataFrame(result_rows(view), columns=COLUMNS)
+
+
+def load_curves(folder: Path | str) -> "pd.DataFrame":
+    """A row for each improvement of each run's best feasible cost, in the order of the results."""
+    import pandas as pd
+
+    with open_ledger(folder) as view:
+        references = view.references()
+        places, lengths = [], []
+        points: dict[str, array[float]] = {name: array("d") for name in CURVE_COLUMNS}
+        for run in view.runs(by_place=True):
+            if run.result and (curve := run.result.curve).cost:
+                places.append([getattr(run, column) for column in PLACE_COLUMNS])
+                lengths.append(len(curve.cost))
+                for name, values in points.items():
+                    values.extend(getattr(curve, name))
+    runs = pd.DataFrame(places, columns=PLACE_COLUMNS)
+    table = runs.loc[runs.index.repeat(lengths)].reset_index(drop=True).assign(**points)
+    optimum = table["scenario"].map({name: one.optimum for name, one in references.items()})
+    optimum = optimum.astype(float).replace(0.0, math.nan)
+    return table.astype({"evaluations": int}).assign(gap=(table["cost"] - optimum) / optimum.abs())

@@ -5,7 +5,7 @@ import os
 import shutil
 import sqlite3
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
@@ -39,7 +39,7 @@ NEARLY_FULL_BYTES = 1_000_000
 
 
 def run_sweep(
-    file: str | Path,
+    file: str | Path | Mapping[str, object],
     out: str | Path,
     *,
     workers: int | None = None,
@@ -52,6 +52,7 @@ def run_sweep(
 ) -> Path:
     """Runs or resumes the sweep in `file`, as `gep sweep` does, and returns its folder, `out`.
 
+    `file` may also be a mapping with a sweep file's keys, and with `Scenario` objects in it.
     Raises InputError before anything starts, GepError if it cannot go on, and KeyboardInterrupt
     on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error. `wait=False` and
     `strict` are the command's --no-wait and --strict.

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     COMPARE = 0
     RACE = 1
     FINAL = 2
+    ABLATION = 3
 
 
 def derive(*names: object) -> int:

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dashboards.figures import canvas
+from dashboards.palette import COLOURS
 
 INK = "#222222"
 PALE = "#9a9a9a"
@@ -108,3 +109,26 @@ def _add_legend(figure: Figure, trials: pd.DataFrame, line_name: str) -> None:
     kinds = _kinds(trials)
     handles = [Line2D([], [], ls="none", **KINDS[kind]) for kind in kinds]
     canvas.add_legend(figure, [*handles, Line2D([], [], color=INK, lw=1)], [*kinds, line_name])
+
+
+def ablation(steps: pd.DataFrame) -> Figure:
+    """A panel for each algorithm. Each bar leads from one step's score to the next one's."""
+    by_algorithm = steps.groupby("algorithm", sort=False)
+    figure, all_axes = canvas.panels(by_algorithm.ngroups, 1.2 + 0.26 * by_algorithm.size().max())
+    for axes, (algorithm, rows) in zip(all_axes, by_algorithm, strict=True):
+        scores, changes = 100 * rows["score"].to_numpy(), rows.iloc[1:]
+        places, is_clear = np.arange(1, len(rows)), changes["gain_low"] * changes["gain_high"] > 0
+        axes.barh([0, len(rows)], scores[[0, -1]], 0.7, color="#c9ced4")
+        colours = np.where(is_clear, COLOURS[0], PALE)
+        axes.barh(places, np.diff(scores), 0.7, left=scores[:-1], color=colours)
+        errors = 100 * (changes["gain_high"] - changes["gain"]).fillna(0)
+        axes.errorbar(scores[1:], places, xerr=errors, fmt="none", color=INK, lw=0.8, capsize=2)
+        names = [
+            canvas.fitted(name, 24, 1) + ("" if np.isnan(share) else f" ({round(100 * share)}%)")
+            for name, share in zip(changes["parameter"], changes["share"], strict=True)
+        ]
+        canvas.name_rows(axes, ["Defaults", *names, "Tuned"])
+        axes.grid(visible=False, axis="y")
+        axes.set_xlabel(SCORE_TITLE)
+        axes.set_title(canvas.fitted(algorithm, 30, 1))
+    return figure

@@ -7,7 +7,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
 
 from pydantic import (
     Field,
@@ -57,6 +57,10 @@ from gep_core.scenario.quantities import (
     PerStage,
     Year,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 _MAX_RESERVE_FLOOR = 5
 
@@ -200,6 +204,23 @@ class Scenario(Record):
         from gep_core.scenario.writing import write_scenario
 
         write_scenario(self, path)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each existing plant and candidate."""
+        from gep_core.notebook import plants_frame
+
+        return plants_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The existing fleet by fuel against peak demand, stage by stage."""
+        from gep_core.notebook import plot_scenario
+
+        return plot_scenario(self, ax)
+
+    def _repr_html_(self) -> str:
+        from gep_core.notebook import scenario_html
+
+        return scenario_html(self)
 
     @property
     def stage_count(self) -> int:

@@ -1,10 +1,14 @@
 """What one run found."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from gep_core.model.plan import Plan
 from gep_core.search.parameters import Params
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 StopReason = Literal["evaluations", "generations", "cpu_seconds", "stall_evaluations", "finished"]
 
@@ -48,3 +52,20 @@ class Result:
     grid_step_mw: float | None = None
     exact_grid: ExactGridCheck | None = None
     """None without a grid step, and where the exact grid has too many points."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each improvement: its evaluations, CPU time and cost."""
+        from gep_core.notebook import curve_frame
+
+        return curve_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The best cost against evaluations. Give several results one `ax` to overlay them."""
+        from gep_core.notebook import plot_result
+
+        return plot_result(self, ax)
+
+    def _repr_html_(self) -> str:
+        from gep_core.notebook import result_html
+
+        return result_html(self)

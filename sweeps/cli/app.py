@@ -19,7 +19,7 @@ from typer.core import TyperCommand, TyperGroup
 from dashboards.terminal.streams import expendable
 from gep_core.errors import GepError, InputError
 from gep_core.paths import user_path
-from sweeps.cli import check, jobs, plans, results, start, sweep, tracking
+from sweeps.cli import check, compare, jobs, plans, results, start, sweep, tracking
 from sweeps.cli.failures import TRACEBACK_VARIABLE, explain
 from sweeps.cli.output import print_error, print_warning
 
@@ -31,7 +31,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "One plan or run": (plans.evaluate, plans.credit, plans.solve),
     "Sweeps": (
         *(sweep.sweep, sweep.status, results.results, results.report, results.export),
-        *(tracking.ui, tracking.sync),
+        *(compare.compare, tracking.ui, tracking.sync),
     ),
     "Detached sweeps on a cluster": (jobs.submit, jobs.jobs, jobs.logs, jobs.stop, jobs.fetch),
 }

@@ -98,6 +98,7 @@ def _show_sweep(path: Path, as_json: bool) -> None:
             "runs": record.planned_runs,
             "tune_runs": record.planned_tune_runs,
             "compare_runs": record.planned_compare_runs,
+            "ablation_runs": record.planned_ablation_runs,
             "estimated_cpu_seconds": cpu_seconds,
             "warnings": sweep.warnings,
             **record.model_dump(mode="json", exclude=details),  # type: ignore[arg-type]
@@ -126,6 +127,8 @@ def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
             f"each variant with {counted(sweep.seeds, 'seed')} on"
         )
         yield from _indented([one.name + " (held out)" * one.held_out for one in compared])
+    if runs := sweep.planned_ablation_runs:
+        yield f"Ablation: up to {counted(runs, 'run')} on the same scenarios."
     for algorithm in sweep.algorithms:
         yield ""
         yield from _algorithm_lines(algorithm, sweep)
@@ -146,6 +149,8 @@ def _algorithm_lines(algorithm: "AlgorithmRecord", sweep: "SweepRecord") -> Iter
         yield f"  with {listed(files, MOST_NAMES_SHOWN)}"
     if fixed := sweep.settings.algorithms[algorithm.name].params:
         yield f"  held fixed: {settings(fixed)}"
+    for params in sweep.starting_sets.get(algorithm.name, ()):
+        yield f"  starts from: {settings(params)}"
     for name, dimension in algorithm.space.items():
         yield f"  searches {name} {_span(dimension)}"
 

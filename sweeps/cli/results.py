@@ -8,8 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
+from dashboards.document import VerdictText
 from dashboards.escaping import printable
+from gep_core.errors import InputError
 from sweeps.cli.output import FolderArgument, JsonOption, print_json, print_warning, say, stdout
+
+FiguresOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FORMAT", help="Write the figures as pdf or png too, beside SVG."),
+]
 
 TEXT_COLUMNS = ("id", "phase", "algorithm", "variant", "scenario")
 NUMBER_COLUMNS = {
@@ -72,36 +79,40 @@ def _note(row: dict[str, Any]) -> str:
 
 
 def report(
-    folder: FolderArgument,
-    figures: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FORMAT", help="Write the figures as pdf or png too, beside SVG."),
-    ] = None,
-    as_json: JsonOption = False,
+    folder: FolderArgument, figures: FiguresOption = None, as_json: JsonOption = False
 ) -> None:
     """Write DIR/report.html, one file that needs no network, and print its verdict.
 
     Tables (CSV, LaTeX) and figures (SVG) go to DIR/report/. It works on an unfinished sweep too.
     """
-    from dashboards.terminal.verdict import print_verdict
-    from sweeps.folder import REPORT_FILE
-    from sweeps.output_files import REPORT_FOLDER
     from sweeps.report import update_report
     from sweeps.tracking.tracker import attach_report
 
-    verdict = update_report(folder, figures or ())
+    print_report(folder, update_report(folder, figures or ()), as_json)
+    if note := attach_report(folder):
+        print_warning(note)
+
+
+def print_report(folder: Path, verdict: VerdictText, as_json: bool) -> None:
+    from dashboards.terminal.verdict import print_verdict
+    from sweeps.folder import REPORT_FILE
+    from sweeps.output_files import REPORT_FOLDER
+
     if as_json:
         print_json({"report": str(folder / REPORT_FILE), **asdict(verdict)})
     else:
         print_verdict(stdout, verdict)
         say(f"\nWrote {folder / REPORT_FILE}, with tables and figures in {folder / REPORT_FOLDER}.")
-    if note := attach_report(folder):
-        print_warning(note)
 
 
 def export(
     folder: FolderArgument,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .toml, .json, .yaml or .csv.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="Ends in .toml, .json, .yaml or .csv. With --runs: a folder."
+        ),
+    ],
     algorithm: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Only this algorithm. Without it: all that were tuned."),
@@ -114,9 +125,20 @@ def export(
             "time that `gep status` lists.",
         ),
     ] = None,
+    runs: Annotated[
+        bool,
+        typer.Option(
+            "--runs", help="Write the comparison's curves instead, in IOHprofiler's format."
+        ),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write the tuned parameters, with where they came from, for `gep solve --params FILE`."""
+    if runs:
+        if trial is not None:
+            raise InputError("--trial picks a parameter set, and --runs writes curves. Give one.")
+        _export_curves(folder, out, algorithm, as_json)
+        return
     from gep_core.parameter_sets import write_parameter_sets
     from sweeps.export import choose_sets
     from sweeps.ledger import open_ledger
@@ -130,3 +152,18 @@ def export(
     for each in sets:
         say(printable(f"{each.algorithm}: {each.verdict}"))
     say(f"Wrote {out}. `gep solve SCENARIO --params FILE` reads it.")
+
+
+def _export_curves(folder: Path, out: Path, algorithm: str | None, as_json: bool) -> None:
+    from dashboards.phrases import counted
+    from sweeps.ioh import write_curves
+    from sweeps.ledger import open_ledger
+
+    with open_ledger(folder) as view:
+        count, state = write_curves(view, out, algorithm), view.state
+    if as_json:
+        print_json({"folder": str(out), "runs": count})
+    else:
+        say(f"Wrote the curves of {counted(count, 'run')} to {out}, in IOHprofiler's format.")
+    if state != "finished":
+        print_warning(f"The sweep is {state}, so these are the runs so far.")

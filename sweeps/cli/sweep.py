@@ -148,9 +148,10 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
     if status["seconds_left"]:
         headline += f", about {duration(status['seconds_left'])} left"
     yield f"{headline}."
+    ablation = f", {status['ablation_runs']:,} in the ablation" if status["ablation_runs"] else ""
     yield (
-        f"  {status['tune_runs']:,} in tuning and {status['compare_runs']:,} in the comparison, "
-        f"for {status['cpu_seconds']:,.1f} s of CPU time."
+        f"  {status['tune_runs']:,} in tuning{ablation} and {status['compare_runs']:,} in the "
+        f"comparison, for {status['cpu_seconds']:,.1f} s of CPU time."
     )
     if status["failed_runs"]:
         yield f"  {status['failed_runs']:,} failed: `gep results` gives their causes."

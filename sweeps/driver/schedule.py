@@ -10,6 +10,7 @@ from sweeps.run_queue import RunQueue
 from sweeps.sweep_file.changes import is_same_tuning
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.records import TUNED, AlgorithmRecord, Variant
+from sweeps.tuning.ablation import ablate
 
 OPEN_RUNS_PER_WORKER_IN_TUNING = 4
 """Enough to keep workers busy, and few enough that tuning's next runs do not queue for long."""
@@ -85,7 +86,7 @@ class Schedule:
                 self.queue.listed["tune"] += ledger.keep_tuning_runs(name)
                 for trial in self._stored[name].trials:
                     ledger.save_trial(trial)
-                self._compare_tuned(tuned)
+                self._tuners.append(self._follow_tuning(algorithm, tuned))
             else:
                 trials = self._stored[name].trials if name in diverged else []
                 self._tuners.append(self._tune(algorithm, trials))
@@ -129,8 +130,11 @@ class Schedule:
             yield
         from sweeps.tuning.tuner import tune
 
-        self._compare_tuned((yield from tune(self._sweep, algorithm, self.queue, stored_trials)))
+        tuned = yield from tune(self._sweep, algorithm, self.queue, stored_trials)
+        yield from self._follow_tuning(algorithm, tuned)
 
-    def _compare_tuned(self, tuned: Tuned) -> None:
+    def _follow_tuning(self, algorithm: AlgorithmRecord, tuned: Tuned) -> Iterator[None]:
         self._ledger.save_tuned(tuned)
         self._comparison.add(Variant(algorithm=tuned.algorithm, label=TUNED, params=tuned.params))
+        if self._sweep.record.has_ablation:
+            yield from ablate(self._sweep, algorithm, tuned.params, self.queue)

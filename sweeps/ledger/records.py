@@ -95,7 +95,8 @@ class SweepProgress:
     failed_runs: int
     planned_runs: int
     cpu_seconds: float
+    ablation_runs: int = 0
 
     @property
     def done_runs(self) -> int:
-        return self.tune_runs + self.compare_runs
+        return self.tune_runs + self.compare_runs + self.ablation_runs

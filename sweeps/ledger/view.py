@@ -69,13 +69,15 @@ class LedgerView:
         ]
 
     def progress(self) -> SweepProgress:
-        tune, compare, failed, cpu_seconds = self._connection.execute(
-            """SELECT total(phase = 'tune'), total(phase = 'compare'), count(failure),
+        done, tune, compare, failed, cpu_seconds = self._connection.execute(
+            """SELECT count(*), total(phase = 'tune'), total(phase = 'compare'), count(failure),
                       total(cpu_seconds) FROM runs JOIN replicas USING (id)"""
         ).fetchone()
+        tune, compare = int(tune), int(compare)
         # Tuning ends short of its budget when it has tried every parameter set there is.
-        planned = tune + compare if self.state == "finished" else self.sweep.planned_runs
-        return SweepProgress(self.state, int(tune), int(compare), failed, int(planned), cpu_seconds)
+        planned = done if self.state == "finished" else self.sweep.planned_runs
+        ablation = done - tune - compare
+        return SweepProgress(self.state, tune, compare, failed, planned, cpu_seconds, ablation)
 
     def runs_per_second(self) -> float | None:
         """Over the last two minutes or, if few runs ended in them, since the driver started."""

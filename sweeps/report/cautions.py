@@ -7,6 +7,9 @@ import numpy as np
 from dashboards.phrases import counted, listed
 from sweeps.report.data import SweepData, fails_at_exact_step
 
+PAPER_VALUES = {"hbmo": {"move_share": 0}}
+"""The parameters that an algorithm's paper does not have, and the values that turn them off."""
+
 
 def unfinished_notice(data: SweepData) -> str | None:
     progress = data.progress
@@ -26,8 +29,43 @@ def warnings(data: SweepData) -> Iterator[str]:
     if not data.runs.empty:
         yield from _missing_plans(data)
         yield from _coarse_steps(data)
+        yield from _unpaired(data)
+    yield from _departures(data)
     if data.sweep.settings.cpu_seconds is not None:
         yield "Runs had a CPU-time limit, so their results depend on the machine."
+
+
+def _unpaired(data: SweepData) -> Iterator[str]:
+    pairs = data.comparison.at_equal_budget.pairs if data.comparison else []
+    if names := [f"{pair.label} with {pair.rival}" for pair in pairs if not pair.is_paired]:
+        yield (
+            f"Compared unpaired, on the scenarios where they share too few seeds: {listed(names)}."
+            " That test is valid too. Sweeps with the same `seed` would be paired."
+        )
+
+
+def _departures(data: SweepData) -> Iterator[str]:
+    for algorithm in data.sweep.algorithms:
+        for name, value in PAPER_VALUES.get(algorithm.origin.source, {}).items():
+            users = [
+                label
+                for label, variant in data.variants.items()
+                if variant.algorithm == algorithm.name and variant.params.get(name, value) != value
+            ]
+            if users:
+                yield (
+                    f"Not the paper's algorithm: {listed(users)}, with {name} above {value}. The"
+                    f" paper has no such parameter.{_share_of(name, algorithm.name, data)} To hold"
+                    f" it to the paper's form, add params.{name} = {value} under"
+                    f" [algorithms.{algorithm.name}]."
+                )
+
+
+def _share_of(parameter: str, algorithm: str, data: SweepData) -> str:
+    for step in data.ablation.itertuples():
+        if (step.algorithm, step.parameter) == (algorithm, parameter) and step.share_low > 0:
+            return f" In the ablation it brings {step.share:.0%} of tuning's gain."
+    return ""
 
 
 def _failures(data: SweepData) -> Iterator[str]:
@@ -41,7 +79,7 @@ def _failures(data: SweepData) -> Iterator[str]:
         sentence += ". They rank last. The most"
         sentence += f" common cause: {cause}"
     else:
-        sentence += ", in tuning alone"
+        sentence += ", none of them in the comparison"
     yield f"{sentence}. Running the sweep again retries them."
 
 

@@ -5,7 +5,7 @@ import sys
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -17,13 +17,14 @@ from gep_core.model.plan import Plan, PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
+from sweeps.report.ablation import read_ablation
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
 from sweeps.sweep_file.records import SweepRecord, Variant
 
 COLUMNS = (
     *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
-    *("cause", "grid_step_mw", "fails_at_exact_step"),
+    *("cause", "grid_step_mw", "fails_at_exact_step", "id"),
 )
 MOST_PANELS = 6
 MOST_ROWS_DRAWN = 100
@@ -78,6 +79,15 @@ class BestPlan:
 
 
 @dataclass(frozen=True)
+class Provenance:
+    sweeps: dict[str, tuple[str, SweepRecord, int]]
+    """By title: where it was read, its record, and the runs of its comparison."""
+    shared_runs: int
+    aliases: dict[str, str]
+    """The variants that stand under another's name, and that name."""
+
+
+@dataclass(frozen=True)
 class SweepData:
     folder: Path
     sweep: SweepRecord
@@ -91,6 +101,9 @@ class SweepData:
     trials: list[Trial]
     tuned: dict[str, Tuned]
     importance: dict[str, dict[str, float]]
+    ablation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    provenance: Provenance | None = None
+    """Only where the runs come from several sweeps."""
 
     @cached_property
     def twins(self) -> dict[str, str]:
@@ -142,6 +155,7 @@ def read_sweep_data(folder: Path, *, with_importance: bool = True) -> SweepData:
             trials=[trial for name in tuned_names for trial in view.trials(name)],
             tuned=view.tuned(),
             importance=importance,
+            ablation=read_ablation(view),
         )
 
 
@@ -196,7 +210,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
         label = label_of(run.algorithm, run.variant)
         if run.scenario not in place_of_scenario or label not in place_of_label:
             continue
-        rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run)))
+        rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run), run.id))
         if run.result and run.result.cost is not None:
             merit = (run.result.cost, place_of_label[label], run.seed)
             if merit <= merits.get(run.scenario, merit):

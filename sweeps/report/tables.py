@@ -5,7 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from dashboards.operation import fuel_by_plant, stage_context
-from sweeps.report.data import SweepData, label_of
+from sweeps.report.data import Provenance, SweepData, label_of
+from sweeps.report.regret import first_stage, regret_table, worst_cases
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
@@ -15,6 +16,7 @@ from sweeps.sweep_file.records import DEFAULT, TUNED
 def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
     comparison = data.comparison
     with_progress = comparison if comparison and not comparison.progress.empty else None
+    regret = regret_table(data)
     return {
         "summary": summary(data),
         **_made_from(comparison, TESTS),
@@ -25,10 +27,15 @@ def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
         "tuning": tuning(data),
         "trials": trials(data),
         "importance": importance(data),
+        "ablation": data.ablation,
         "plans": plans(data),
         "capacity": capacity(data),
         "operation": operation(data),
         "energy": energy(data),
+        "regret": regret,
+        "worst_cases": worst_cases(regret),
+        "first_stage": first_stage(data),
+        **({"sweeps": sweeps(data.provenance)} if data.provenance else {}),
     }
 
 
@@ -203,3 +210,8 @@ def energy(data: SweepData) -> pd.DataFrame:
         for number, stage in enumerate(best.priced.stages, start=1)
     ]
     return pd.DataFrame(rows, columns=["scenario", "stage", "plant", "fuel", "energy_mwh"])
+
+
+def sweeps(provenance: Provenance) -> pd.DataFrame:
+    rows = [(title, place, runs) for title, (place, _, runs) in provenance.sweeps.items()]
+    return pd.DataFrame(rows, columns=["sweep", "place", "runs"])

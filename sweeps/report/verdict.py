@@ -42,8 +42,8 @@ def word_verdict(data: SweepData) -> VerdictText:
     sentences += tuning_verdicts(data)
     return VerdictText(
         *(headline, sentences, list(warnings(data)), unfinished),
-        **_for_programs(comparison and comparison.at_equal_budget),
-        equal_cpu_time=_for_programs(comparison and comparison.at_equal_time),
+        **_for_programs(comparison.at_equal_budget if comparison else None),
+        equal_cpu_time=_for_programs(comparison.at_equal_time if comparison else None),
     )
 
 

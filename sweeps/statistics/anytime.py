@@ -28,7 +28,7 @@ def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
     yardsticks = runs["optimum"].fillna(runs.groupby("scenario")["cost"].transform("min"))
     runs, yardsticks = runs[yardsticks != 0], yardsticks[yardsticks != 0]
     progress = [
-        excess(np.array(curve.cost), yardstick)
+        excess(np.array(curve.cost if curve else ()), yardstick)
         for curve, yardstick in zip(runs["curve"], yardsticks, strict=True)
     ]
     return runs.assign(
@@ -38,11 +38,16 @@ def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def with_curves(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["curve"].notna()]
+
+
 def convergence(progress: pd.DataFrame, by: str, points: int = CURVE_POINTS) -> pd.DataFrame:
     """Quartiles of the excess against budget, for each variant and each value in the column `by`.
 
     A run's excess is infinite until it has a feasible plan.
     """
+    progress = with_curves(progress)
     starts = {clock: _first_moment(progress, clock) for clock in CLOCKS}
     rows = []
     for key, runs in progress.groupby([by, "label"], sort=False):
@@ -63,7 +68,7 @@ def convergence(progress: pd.DataFrame, by: str, points: int = CURVE_POINTS) -> 
 
 def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
     """The share of all pairs of a run and a target that are reached within a budget (the ECDF)."""
-    tables = []
+    tables, progress = [], with_curves(progress)
     for clock in CLOCKS:
         start = _first_moment(progress, clock)
         for label, runs in progress.groupby("label", sort=False):
@@ -79,6 +84,7 @@ def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
 def running_times(progress: pd.DataFrame) -> pd.DataFrame:
     """Expected running time, as COCO defines it: all that the runs spent until they reached the
     target or ended, over the number that reached it. A failed run is charged the longest run."""
+    progress = with_curves(progress)
     longest = progress.groupby("scenario")[list(CLOCKS)].transform("max")
     charged = progress.assign(**progress[list(CLOCKS)].fillna(longest))
     rows = []
@@ -127,7 +133,7 @@ def _hitting_times(runs: pd.DataFrame, clock: Clock, targets: FloatArray) -> Flo
 
 
 def _first_moment(progress: pd.DataFrame, clock: Clock) -> float:
-    first = min(getattr(curve, clock)[0] for curve in progress["curve"] if curve.cost)
+    first = min((getattr(one, clock)[0] for one in progress["curve"] if one.cost), default=1)
     return max(float(first), SHORTEST_SECONDS)
 
 

@@ -48,7 +48,7 @@ class ComparisonStatistics:
 
     @cached_property
     def at_equal_time(self) -> Judgement:
-        return self._judge(self.runs, at_equal_time=True)
+        return self._judge(anytime.with_curves(self.runs), at_equal_time=True)
 
     def _judge(self, runs: pd.DataFrame, *, at_equal_time: bool) -> Judgement:
         samples = draw_samples(runs, self.standing, at_equal_time=at_equal_time)

@@ -28,11 +28,11 @@ class Terms(NamedTuple):
 
 
 class MeanSaving(NamedTuple):
-    """Of the runs with a plan. The squares of `errors` sum to its variance, if `count` > 1."""
+    """Of the runs with a plan. The squares of `errors` sum to its variance, if `size` > 1."""
 
     value: float
     errors: Terms
-    count: int
+    size: int
 
 
 @dataclass(frozen=True)

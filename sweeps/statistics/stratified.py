@@ -54,9 +54,9 @@ def mean_saving(samples: Sequence[Sample]) -> Estimate:
     count, value = len(savings), fmean(saving.value for saving in savings)
     errors, freedoms = [], []
     for saving in savings:
-        if saving.count > 1:
+        if saving.size > 1:
             errors.append(saving.errors)
-            freedoms.append(saving.count - 1)
+            freedoms.append(saving.size - 1)
         elif count > 1:
             # One run shows no spread, so its distance from the other scenarios stands in.
             error = (saving.value - value) * math.sqrt(count / (count - 1))

@@ -19,6 +19,7 @@ def describe_changes(old: SweepRecord, new: SweepRecord) -> list[str]:
         *_changed_names("algorithm", *algorithms),
         *_changed_names("scenario", *scenarios),
         *_moved_scenarios(old, new),
+        *(["the sets of tune.start_from changed"] * (old.starting_sets != new.starting_sets)),
         *_changed_versions(old, new),
     ]
 
@@ -37,6 +38,7 @@ def _tuning_inputs(sweep: SweepRecord, name: str) -> object:
     return (
         (algorithm.origin.source, algorithm.version, algorithm.defaults),
         (settings.seed, settings.limits, settings.algorithms[name].search),
+        sweep.starting_sets.get(name),
         (settings.tune.sampler, settings.tune.seeks_front, settings.tune.window),
         {one.name: one.digest for one in sweep.scenarios_in("tune")},
         (sweep.model_version, sweep.solver_version),
@@ -61,7 +63,7 @@ def _changed_versions(old: SweepRecord, new: SweepRecord) -> Iterator[str]:
 
 def _keys(sweep: SweepRecord, algorithms: set[str]) -> dict[str, Any]:
     keys = sweep.settings.model_dump(
-        exclude_none=True, exclude={"tune": {"scenarios"}, "compare": {"scenarios"}}
+        exclude_none=True, exclude={"tune": {"scenarios", "start_from"}, "compare": {"scenarios"}}
     )
     keys["algorithms"] = {
         name: table | {"source": None, "files": None}

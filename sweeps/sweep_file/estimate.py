@@ -33,7 +33,10 @@ def estimate_cpu_seconds(sweep: Sweep) -> float:
     total = 0.0
     for scenarios, runs in (
         (record.scenarios_in("tune"), record.planned_tune_runs),
-        (record.scenarios_in("compare"), record.planned_compare_runs),
+        (
+            record.scenarios_in("compare"),
+            record.planned_compare_runs + record.planned_ablation_runs,
+        ),
     ):
         if runs:
             each = (_run_seconds(sweep.scenarios[one.name], record.settings) for one in scenarios)

@@ -1,6 +1,7 @@
 """Reads a sweep file and all that it names."""
 
 import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -12,12 +13,14 @@ from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import refusal
 from gep_core.model import MODEL_VERSION
+from gep_core.parameter_sets import ParameterSet
 from gep_core.paths import user_path
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params
 from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.algorithms import AlgorithmReader, unlisted_helpers
+from sweeps.sweep_file.mappings import write_mapping
 from sweeps.sweep_file.mistakes import Mistakes, sound_part
 from sweeps.sweep_file.records import MODEL, SOLVER, AlgorithmRecord, Phase, SweepRecord
 from sweeps.sweep_file.scenarios import ScenarioReader
@@ -30,6 +33,7 @@ from sweeps.sweep_file.settings import (
     SweepSettings,
     Vary,
 )
+from sweeps.sweep_file.starting_sets import StartingSets
 
 PACKAGES = ("gep-sweep", "numpy", "numba", "scipy", "optuna", "ray", "mlflow")
 PHASES: tuple[Phase, ...] = ("tune", "compare")
@@ -45,6 +49,8 @@ class Sweep:
     """Those that are run, by name."""
     sources: dict[str, Scenario]
     """Those that the file names, before any variation, by the name or path that it gives."""
+    exported_sets: tuple[ParameterSet, ...]
+    """Those of `tune.start_from`."""
     warnings: tuple[str, ...]
     origins: dict[str, Origin]
     """Of each algorithm, with the paths and the listed files that its record leaves out."""
@@ -65,18 +71,27 @@ class Sweep:
         )
 
 
-def load_sweep(path: str | Path) -> Sweep:
-    """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names."""
-    path = user_path(path)
-    file = read_text(path, MAX_DOCUMENT_MEGABYTES)
-    text = file.content
+def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
+    """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names.
+
+    A mapping reads as a file named `sweep` in the working folder would.
+    """
+    if isinstance(source, Mapping):
+        path, doubt, (text, given) = Path("sweep"), None, write_mapping(source)
+    else:
+        path = user_path(source)
+        file = read_text(path, MAX_DOCUMENT_MEGABYTES)
+        text, doubt, given = file.content, file.doubt, {}
     document = {"name": path.stem} | parse_toml(text, path)
     if "demand" in document and "algorithms" not in document:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()
     settings = mistakes.check(SweepSettings, document)
     algorithms, origins = _read_algorithms(document, path.parent, mistakes)
-    scenarios = _read_scenarios(document, path.parent, settings, mistakes)
+    scenarios = _read_scenarios(document, path.parent, settings, given, mistakes)
+    starts = StartingSets(algorithms, origins)
+    if settings and not mistakes.lines:
+        starts.read(settings, path.parent, given, mistakes)
     if settings is None or mistakes.lines:
         raise refusal(path, mistakes.lines)
     record = SweepRecord(
@@ -91,12 +106,14 @@ def load_sweep(path: str | Path) -> Sweep:
             MODEL: MODEL_VERSION,
             SOLVER: SOLVER_VERSION,
         },
+        starting_sets=starts.by_algorithm,
     )
     _check_run_count(record, path)
-    doubts = [f"{path} {file.doubt} If that is wrong, save it as UTF-8."] if file.doubt else []
-    warnings = (*doubts, *scenarios.warnings, *_warnings(record, path))
+    doubts = [f"{path} {doubt} If that is wrong, save it as UTF-8."] if doubt else []
+    warnings = (*doubts, *scenarios.warnings, *starts.warnings, *_warnings(record, path))
     warnings += tuple(_unlisted_warnings(origins, path))
-    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, warnings, origins)
+    exported = tuple(starts.exported)
+    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, origins)
 
 
 def _read_algorithms(
@@ -116,9 +133,13 @@ def _read_algorithms(
 
 
 def _read_scenarios(
-    document: dict[str, Any], folder: Path, settings: SweepSettings | None, mistakes: Mistakes
+    document: dict[str, Any],
+    folder: Path,
+    settings: SweepSettings | None,
+    given: Mapping[str, object],
+    mistakes: Mistakes,
 ) -> ScenarioReader:
-    reader = ScenarioReader(folder, settings.seed if settings else 0, mistakes)
+    reader = ScenarioReader(folder, settings.seed if settings else 0, given, mistakes)
     if settings and not (settings.tune or settings.compare):
         mistakes.add("compare", 'is missing. Add a [compare] table with scenarios = ["park-6"].')
     for phase in PHASES:
@@ -149,11 +170,13 @@ def _check_run_count(record: SweepRecord, path: Path) -> None:
 def _warnings(record: SweepRecord, path: Path) -> list[str]:
     if record.settings.tune:
         return []
-    return [
-        f"{path}: algorithms.{name}.search has no effect without a [tune] table."
-        for name, table in record.settings.algorithms.items()
-        if table.search
+    keys = [
+        f"algorithms.{name}.search"
+        for name, one in record.settings.algorithms.items()
+        if one.search
     ]
+    keys += ["compare.ablation"] * record.has_ablation
+    return [f"{path}: {key} has no effect without a [tune] table." for key in keys]
 
 
 def _unlisted_warnings(origins: dict[str, Origin], path: Path) -> list[str]:

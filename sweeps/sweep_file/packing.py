@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 import tomli_w
 
 from gep_core.own_code.files import OwnFiles, name_from
+from gep_core.parameter_sets import write_parameter_sets
 from gep_core.scenario import Scenario, write_scenario
 from gep_core.scenario.writing import SharedSeries
 from sweeps.folder import INPUTS_FOLDER, copy_outputs, file_names
@@ -14,6 +15,7 @@ from sweeps.sweep_file.loading import PHASES, Sweep
 from sweeps.sweep_file.scenarios import copy_path
 
 SWEEP_FILE = "sweep.toml"
+STARTING_SETS_FILE = "start-from.toml"
 
 
 def write_inputs(sweep: Sweep, folder: Path) -> None:
@@ -48,6 +50,9 @@ def _write_sources(sweep: Sweep, folder: Path, shared: SharedSeries | None) -> N
     for name, origin in sweep.origins.items():
         if origin.own_files:
             document["algorithms"][name] |= _copy_code(origin.own_files, folder)
+    if sweep.exported_sets:
+        write_parameter_sets(sweep.exported_sets, folder / STARTING_SETS_FILE)
+        document["tune"]["start_from"] = [STARTING_SETS_FILE]
     (folder / SWEEP_FILE).write_text(tomli_w.dumps(document), encoding="utf-8")
 
 

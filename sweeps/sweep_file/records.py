@@ -10,7 +10,7 @@ from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params, Value
 from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
-Phase = Literal["tune", "compare"]
+Phase = Literal["tune", "compare", "ablation"]
 
 DEFAULT = "default"
 TUNED = "tuned"
@@ -85,6 +85,8 @@ class SweepRecord(StoredRecord):
     """Runs of each variant on each scenario of the comparison; all variants share the seeds."""
     versions: dict[str, str]
     """Of Python, the packages, the model and the exact solver."""
+    starting_sets: dict[str, tuple[Params, ...]] = {}
+    """By algorithm: those of `tune.start_from`, with the sweep file's `params` in place."""
 
     @property
     def model_version(self) -> str:
@@ -114,6 +116,7 @@ class SweepRecord(StoredRecord):
 
     def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
         """In the order of that phase's table. Held-out scenarios come last."""
+        phase = "compare" if phase == "ablation" else phase
         scenarios = [scenario for scenario in self.scenarios if phase in scenario.phases]
         if phase == "tune" or self.settings.compare is None:
             return scenarios
@@ -144,5 +147,20 @@ class SweepRecord(StoredRecord):
         return variants * len(self.scenarios_in("compare")) * self.seeds
 
     @property
+    def has_ablation(self) -> bool:
+        return self.settings.compare is not None and self.settings.compare.ablation
+
+    @property
+    def planned_ablation_runs(self) -> int:
+        """At most: tuning may leave a parameter as it is."""
+        sets = 0
+        for algorithm in self.tuned_algorithms if self.has_ablation else ():
+            changed = set(algorithm.space)
+            for params in self.starting_sets.get(algorithm.name, ()):
+                changed |= {name for name in params if params[name] != algorithm.defaults[name]}
+            sets += 2 * len(changed) + (len(changed) > 1)
+        return sets * len(self.scenarios_in("compare")) * self.seeds
+
+    @property
     def planned_runs(self) -> int:
-        return self.planned_tune_runs + self.planned_compare_runs
+        return self.planned_tune_runs + self.planned_compare_runs + self.planned_ablation_runs

@@ -1,6 +1,7 @@
 """The scenarios of both phases: loaded, varied, and split into tuning and held-out ones."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,7 +26,11 @@ class _UsedScenario:
 
 
 class ScenarioReader:
-    def __init__(self, folder: Path, seed: int, mistakes: Mistakes) -> None:
+    def __init__(
+        self, folder: Path, seed: int, given: Mapping[str, object], mistakes: Mistakes
+    ) -> None:
+        """`given` holds the scenarios that a program passed in place of files."""
+        self._given = given
         self._folder = folder
         self._seed = seed
         self._mistakes = mistakes
@@ -85,11 +90,13 @@ class ScenarioReader:
 
     def _load(self, source: str) -> Scenario:
         if source not in self.sources:
-            reading = read_scenario(source, self._folder)
-            discretise(reading.scenario)
-            self._claim_name(reading.scenario)
-            self.sources[source] = reading.scenario
-            self.warnings += reading.warnings
+            if not isinstance(scenario := self._given.get(source), Scenario):
+                reading = read_scenario(source, self._folder)
+                scenario = reading.scenario
+                self.warnings += reading.warnings
+            discretise(scenario)
+            self._claim_name(scenario)
+            self.sources[source] = scenario
         return self.sources[source]
 
     def _add_variations(self, base: Scenario, axes: Axes, phase: Phase) -> None:

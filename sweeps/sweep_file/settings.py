@@ -81,6 +81,7 @@ class TuneSettings(PhaseSettings):
     objectives: list[Literal["cost", "cpu_seconds"]] = ["cost"]
     window: Annotated[int, Field(ge=1, le=1_000)] = 6
     hold_out: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    start_from: Annotated[list[Annotated[str, Field(min_length=1)]], Field(max_length=100)] = []
 
     @property
     def seeks_front(self) -> bool:
@@ -100,6 +101,7 @@ class TuneSettings(PhaseSettings):
 class CompareSettings(PhaseSettings):
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = DEFAULT_SEEDS
     margin: Annotated[float, Field(ge=0, lt=1)] = DEFAULT_MARGIN
+    ablation: bool = False
 
 
 class SweepSettings(SettingsTable):

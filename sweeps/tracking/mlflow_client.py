@@ -54,7 +54,7 @@ class Experiment:
                 is_lasting=True,
             )
         if self._store.is_database:
-            _try_connection(self._store.uri)
+            try_connection(self._store.uri)
         self._client = MlflowClient(self._store.uri)
         self._id = _retried(partial(self._find_or_create, destination.experiment))
 
@@ -245,7 +245,7 @@ class Experiment:
             yield from page
 
 
-def _try_connection(database_uri: str) -> None:
+def try_connection(database_uri: str) -> None:
     """MLflow would try for 100 s before it reported even a wrong password."""
     create_engine(database_uri, poolclass=NullPool).connect().close()
 

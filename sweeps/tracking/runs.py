@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dashboards.escaping import printable
 from gep_core.parameter_sets import write_parameter_sets
@@ -37,6 +37,8 @@ MOST_CURVE_POINTS = 30
 MOST_NAME_CHARACTERS = 250
 MOST_TAG_CHARACTERS = 2_000
 MOST_KEY_CHARACTERS = 200
+RECORD_FILE = "sweep.json"
+"""The sweep as it was read, from which `gep compare` learns digests and versions."""
 OPTIONAL_NAMES = (TUNED_FILE, REPORT_FILE, REPORT_FOLDER)
 """After an edit, what was attached under these names may have no successor."""
 
@@ -151,7 +153,7 @@ def group_id(run: RunRecord) -> str:
 
 def group_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
     """The trial or variant that `run` belongs to, as yet without figures."""
-    kind = "trial" if run.phase == "tune" else "variant"
+    kind = {"tune": "trial", "compare": "variant", "ablation": "ablation"}[run.phase]
     return MlflowRun(
         id=group_id(run),
         name=fitted(f"{run.algorithm} {run.variant}", MOST_NAME_CHARACTERS),
@@ -229,6 +231,8 @@ def gather_attachments(view: LedgerView, into: Path) -> None:
     """Those that the ledger can give are made afresh, so an unfinished sweep has them too."""
     (into / "sweep.toml").write_text(view.sweep.text, encoding="utf-8", newline="")
     (into / "versions.json").write_text(json.dumps(view.sweep.versions, indent=2), encoding="utf-8")
+    code: Any = {"algorithms": {"__all__": {"origin": {"code"}}}}
+    (into / RECORD_FILE).write_text(view.sweep.model_dump_json(exclude=code), encoding="utf-8")
     if view.state == "finished" and are_unedited(view.folder, [RESULTS_FILE]):
         shutil.copyfile(view.folder / RESULTS_FILE, into / RESULTS_FILE)
     else:

@@ -38,7 +38,9 @@ class TrialSampler:
         settings: TuneSettings,
         sweep_seed: int,
         stored_trials: Sequence[Trial] = (),
+        starting_sets: Sequence[Params] = (),
     ) -> None:
+        self._given = (algorithm.defaults, *starting_sets)
         self._algorithm = algorithm
         self._objective_count = len(settings.objectives)
         self._distributions = distributions(algorithm.space)
@@ -55,12 +57,11 @@ class TrialSampler:
             self.tell(trial)
 
     def ask(self, number: int, wish: Params | None = None) -> Params | None:
-        """The defaults first, then sets not tried before, `wish` before the sampler's own.
-
-        None once there seem to be no more.
+        """The defaults and the starting sets first, then sets not tried before, `wish` before the
+        sampler's own. None once there seem to be no more.
         """
-        if number == 0:
-            return self._add_given(0, self._algorithm.defaults)
+        if number < len(self._given):
+            return self._add_given(number, self._given[number])
         if wish and self._is_new(params := self._completed(wish)):
             self._add_running(number, params)
             return params
@@ -158,10 +159,10 @@ def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Para
         return None
     best = heapq.nsmallest(count, scored, key=lambda trial: trial.score or 0)
     points = [within(space, trial.params) for trial in best]
-    return {
-        name: _middle(dimension, [point[name] for point in points if name in point])
-        for name, dimension in space.items()
-    }
+    values = {name: [point[name] for point in points if name in point] for name in space}
+    if not all(values.values()):
+        return None
+    return {name: _middle(dimension, values[name]) for name, dimension in space.items()}
 
 
 def _middle(dimension: Dimension, values: list[Value]) -> Value:

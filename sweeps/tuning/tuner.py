@@ -25,7 +25,8 @@ def tune(
     if settings is None or not runner.scenarios:
         return _untuned(algorithm)
 
-    sampler = TrialSampler(algorithm, settings, sweep.record.settings.seed, stored_trials)
+    seed, starts = sweep.record.settings.seed, sweep.record.starting_sets.get(algorithm.name, ())
+    sampler = TrialSampler(algorithm, settings, seed, stored_trials, starts)
     race = Race(algorithm, settings, runner, sampler, queue.ledger)
     finalist_count, runs_each = final_size(settings.runs)
     yield from race.run(settings.runs - finalist_count * runs_each, stored_trials)

@@ -13,6 +13,7 @@ import sweeps
 from gep_core import load_params, load_scenario, solve
 from tests.commands import gep, gep_json
 from tests.release.comparing import assert_holds
+from tests.sweeps.cli.in_process import gep_json as gep_in_process
 
 INTERRUPTED = ("stopped-in-tuning", "killed-in-comparison")
 
@@ -190,3 +191,24 @@ def test_resuming_sets_aside_an_edited_file_and_none_that_is_known_to_be_the_rel
     with closing(sqlite3.connect(finished / "mlflow.db")) as store:
         query = "SELECT run_uuid FROM runs WHERE lifecycle_stage = 'active'"
         assert {run_id for (run_id,) in store.execute(query)} >= before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_files", [True, False])
+def test_compare_reads_the_releases_experiment_as_it_does_the_folder(finished, tmp_path, has_files):
+    if has_files:
+        with closing(sqlite3.connect(finished / "mlflow.db")) as store, store:
+            [(old,)] = store.execute(
+                "SELECT artifact_location FROM experiments WHERE name = 'stored'"
+            )
+            new = (finished / "mlartifacts").as_uri()
+            store.execute("UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)", (old, new))
+    options = ["--tracking-uri", f"sqlite:///{finished}/mlflow.db", "--experiment", "stored"]
+
+    printed = gep_in_process("compare", *options, "--out", tmp_path / "compared")
+
+    assert any("matched by name" in warning for warning in printed["warnings"]) == has_files
+    summary, stored = (read_tables(one)["summary"] for one in (tmp_path / "compared", finished))
+    costs = {(row["scenario"], row["label"]): row["median_cost"] for row in stored}
+    assert len(summary) >= 12
+    assert all(row["median_cost"] == costs[row["scenario"], row["label"]] for row in summary)

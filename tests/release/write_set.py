@@ -41,7 +41,7 @@ EXPORTS = {
 }
 COMMANDS = (
     *("demo", "init", "list", "check", "evaluate", "solve", "sweep", "status", "results"),
-    *("report", "export", "ui", "sync", "submit", "jobs", "logs", "stop", "fetch"),
+    *("report", "compare", "export", "ui", "sync", "submit", "jobs", "logs", "stop", "fetch"),
 )
 PLAN_COMMANDS = (
     "evaluate hejrati-6 --plan 1,4,2,0,0/2,3,1,0,0/0,3,0,0,0",

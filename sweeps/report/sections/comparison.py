@@ -74,7 +74,10 @@ def _blocks(
 
 def _ground_rules(data: SweepData, comparison: ComparisonStatistics) -> Iterator[str]:
     fresh = ", none of which tuning used" if data.sweep.tuned_algorithms else ""
-    yield f"All variants have the same budget and the same seeds{fresh}."
+    if data.provenance:
+        yield "All runs have the same budget. Those that share a scenario and a seed are paired."
+    else:
+        yield f"All variants have the same budget and the same seeds{fresh}."
     yield "A run that failed or found no feasible plan ranks last."
     if any(algorithm.origin.source == "exact" for algorithm in data.sweep.algorithms):
         yield "The exact solver is not held to the budget, so judge it by CPU time."

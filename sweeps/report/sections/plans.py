@@ -12,6 +12,7 @@ from dashboards.figures.fuels import Fills, fuel_fills
 from dashboards.numbers import millions
 from dashboards.phrases import counted, listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
+from sweeps.report.regret import families
 from sweeps.report.sections.operation import operation_section
 
 PLAN_TITLE = "The best plan"
@@ -23,18 +24,15 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
     if capacity.empty:
         nothing = ["The comparison has no feasible plan to show."]
         return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
-    base_of = {record.name: record.base for record in data.sweep.scenarios}
-    families: dict[str, list[BestPlan]] = {}
-    for best in data.best_plans:
-        families.setdefault(base_of[best.scenario.name], []).append(best)
-    shown = [_representative(base, plans) for base, plans in families.items()][:MOST_PANELS]
+    by_base = families(data)
+    shown = [_representative(base, plans) for base, plans in by_base.items()][:MOST_PANELS]
     # Samples are drawn in no order, in which a trend would not show.
     vary = data.sweep.settings.compare.vary if data.sweep.settings.compare else None
     is_listed = vary is not None and vary.samples is None
     values = {one.name: [*one.factors.values()] for one in data.sweep.scenarios}
     varied = {
         base: plans if is_listed else sorted(plans, key=lambda best: values[best.scenario.name])
-        for base, plans in families.items()
+        for base, plans in by_base.items()
         if len(plans) > 1
     }
     real = [best for best in shown if best.shows_operation]
@@ -88,14 +86,14 @@ def _describe(best: BestPlan) -> str:
 
 
 def _shifts(
-    families: dict[str, list[BestPlan]], capacity: pd.DataFrame, fills: Fills
+    by_base: dict[str, list[BestPlan]], capacity: pd.DataFrame, fills: Fills
 ) -> Iterator[Block]:
-    if not families:
+    if not by_base:
         yield "There are no variations to set side by side. A [compare.vary] table makes them."
         return
-    for base, plans in list(families.items())[:MOST_PANELS]:
+    for base, plans in list(by_base.items())[:MOST_PANELS]:
         yield _describe_shift(base, plans, _of(plans, capacity))
-    varied = [best for plans in families.values() for best in plans]
+    varied = [best for plans in by_base.values() for best in plans]
     note = "Each bar is the best plan known for one variation."
     if len(varied) > MOST_ROWS_DRAWN:
         note += f" These are the first {MOST_ROWS_DRAWN}; report/capacity.csv holds them all."

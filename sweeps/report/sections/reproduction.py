@@ -22,7 +22,7 @@ def _blocks(data: SweepData, tables: dict[str, pd.DataFrame]) -> Iterator[Block]
     )
     yield Listing("In the sweep's folder", "\n".join(_commands(data)))
     if not tables["parameters"].empty:
-        yield _parameters_table(tables["parameters"])
+        yield parameters_table(tables["parameters"])
     yield Listing("The sweep file", sweep.text, folded=sweep.text.count("\n") > 40)
     versions = sweep.versions | {f"algorithm {one.name}": one.version for one in sweep.algorithms}
     yield Listing("Versions", "\n".join(f"{name} {version}" for name, version in versions.items()))
@@ -40,7 +40,7 @@ def _commands(data: SweepData) -> list[str]:
     return [f"{command:{width}}  # {purpose}" for command, purpose in commands.items()]
 
 
-def _parameters_table(table: pd.DataFrame) -> ReportTable:
+def parameters_table(table: pd.DataFrame) -> ReportTable:
     by_label = {
         label: settings(dict(zip(rows["parameter"], rows["value"], strict=True)))
         for label, rows in table.groupby("label", sort=False)

@@ -1,11 +1,13 @@
 """The section on tuning."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
 
-from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
+from dashboards.document import Block, Chart, ReportTable, Section, estimates, numbers, text
+from dashboards.escaping import printable
 from dashboards.figures import tuning as figures
 from dashboards.numbers import percent, significant
 from dashboards.phrases import counted
@@ -33,6 +35,10 @@ def _blocks(
     )
     if not tables["tuning"].empty:
         yield _tuning_table(tables["tuning"])
+    if not tables["ablation"].empty:
+        yield from _ablation(tables["ablation"])
+    elif data.sweep.has_ablation:
+        yield "The ablation has no step yet, or no tuned set differs from its defaults."
     trials = tables["trials"]
     scored = trials if trials.empty else trials.dropna(subset="score")
     if scored.empty:
@@ -76,6 +82,51 @@ def _tuning_table(table: pd.DataFrame) -> ReportTable:
         " carries over."
     )
     return ReportTable("tuning", "tuning", "What tuning gained on fresh seeds", note, columns)
+
+
+def _ablation(steps: pd.DataFrame) -> Iterator[Block]:
+    for algorithm, rows in steps[steps["step"] > 0].groupby("algorithm", sort=False):
+        if rows["share"].isna().all():
+            yield f"{algorithm}: the ablation's runs show no clear gain to share out."
+            continue
+        best = rows.loc[rows["share"].idxmax()]
+        yield (
+            f"{algorithm}: the largest step is {best.parameter}, from {_value(best.default)} to"
+            f" {_value(best.tuned)}, with {_share(best.share)} of the gain (95% interval:"
+            f" {_share(best.share_low)} to {_share(best.share_high)})."
+        )
+    yield Chart(
+        "ablation",
+        "From the defaults to the tuned set",
+        "Each step changes one more parameter, and has its share of the gain in brackets. Whiskers"
+        " are the 95% interval of its gain, and a grey step may be chance. Other seeds chose the"
+        " order, by what each parameter gains alone. Where parameters act together, the later one"
+        " gets the credit.",
+        partial(figures.ablation, steps),
+    )
+    columns = [
+        text("Algorithm", steps["algorithm"]),
+        text("Step", steps["parameter"].mask(steps["step"] == 0, "the defaults")),
+        numbers("From", steps["default"], _value),
+        numbers("To", steps["tuned"], _value),
+        numbers("Score", steps["score"], percent),
+        estimates("Gain", steps, "gain", lambda gain: "" if math.isnan(gain) else percent(gain)),
+        estimates("Share of the gain", steps, "share", _share),
+    ]
+    note = (
+        "Means over the comparison's scenarios, on seeds that nothing else used. The score is the"
+        " cost above the proven optimum or the best plan known, with tuning's penalty for a run"
+        " without a plan. Small figures are 95% intervals; a share's takes the total as known."
+    )
+    yield ReportTable("ablation", "ablation", "What each parameter brings", note, columns)
+
+
+def _value(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else printable(str(value))
+
+
+def _share(share: float) -> str:
+    return "" if math.isnan(share) else f"{round(100 * share)}%"
 
 
 def _front_table(trials: pd.DataFrame) -> ReportTable:

@@ -185,6 +185,7 @@ def use_sweeps(out):
     )
     assert folder == Path(out)
     assert set(sweeps.load_results(folder=folder)["phase"]) == {"tune", "compare"}
+    assert set(sweeps.load_curves(folder=folder)["phase"]) == {"tune", "compare"}
     tuned, exported = sweeps.load_tuned(folder=folder)["hbmo"], load_params("exports/hbmo.toml")
     # A resume records the versions that are installed now.
     assert tuned.model_copy(update={"versions": exported.versions}) == exported

@@ -16,6 +16,7 @@ SECTIONS = [
     "Tuning",
     "The best plan",
     "How the plan shifts",
+    "Which plan to build",
     "How to reproduce it",
 ]
 

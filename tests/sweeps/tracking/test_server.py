@@ -238,6 +238,16 @@ def test_new_run_takes_three_calls_and_an_unchanged_sweep_no_write(server, folde
     assert not calls.keys() & {"runs/create", "runs/log-batch", "runs/update"}
 
 
+def test_a_colleague_with_only_the_servers_address_gets_the_verdict(server, folder, tmp_path):
+    gep("sync", folder, "--tracking-uri", server.uri, "--experiment", "for a colleague")
+    options = ["--experiment", "for a colleague", "--out", tmp_path / "compared"]
+
+    printed = commands.gep_json("compare", "--tracking-uri", server.uri, *options)
+
+    assert printed["pairs"] == commands.gep_json("report", folder)["pairs"] != []
+    assert not any("out of reach" in warning for warning in printed["warnings"])
+
+
 def test_long_and_odd_names_fit_postgres_in_the_experiment_that_is_named(server, tmp_path):
     (folder := tmp_path / "long").mkdir()
     for number, name in enumerate(["...high growth", "é" * 60 + "/" + "x" * 19]):

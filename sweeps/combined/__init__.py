@@ -1,0 +1,1 @@
+"""One report over several sweeps, read from their folders or from MLflow alone."""

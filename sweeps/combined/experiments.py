@@ -1,0 +1,304 @@
+"""Read sweeps back from MLflow through its public client, which is all that a colleague has.
+
+Every release has written the replicas' tags, parameters and metrics. The attached files add the
+budget, the versions and the scenarios' digests, where they exist and can be reached.
+"""
+
+import json
+import math
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import pandas as pd
+from mlflow import MlflowClient
+from mlflow.entities import Run
+from mlflow.exceptions import MlflowException
+
+from gep_core.errors import GepError, InputError, suggestion
+from gep_core.exact import Reference
+from gep_core.search.algorithm import Origin
+from gep_core.search.parameters import Params, Value
+from sweeps.combined.merging import UNKNOWN, Source
+from sweeps.ledger import SweepProgress
+from sweeps.report.data import PackedCurve, SweepData, label_of
+from sweeps.sweep_file.records import (
+    DEFAULT,
+    MODEL,
+    TUNED,
+    AlgorithmRecord,
+    ScenarioRecord,
+    SweepRecord,
+    Variant,
+)
+from sweeps.sweep_file.settings import SweepSettings
+from sweeps.tracking.mlflow_client import explain, try_connection
+from sweeps.tracking.runs import ID, KIND, RECORD_FILE, SWEEP
+from sweeps.tracking.store import Store
+
+PAGE_RUNS = 1_000
+MOST_CURVES = 2_000
+"""Of a sweep. The client needs a request for each curve."""
+READERS = 8
+OWN_PARAMETERS = ("algorithm", "scenario", "seed")
+
+ESTIMATED_CLOCK = (
+    "MLflow holds up to 30 points of a curve, and no CPU time within a run. That time is taken to"
+    " grow evenly with the evaluations, so all that goes by CPU time is an estimate."
+)
+NO_DIGESTS = (
+    "MLflow does not hold its scenarios' digests or its algorithms' versions, so they are matched"
+    " by name and optimum. `gep sync` on its folder adds them."
+)
+NO_FILES = (
+    "The files of its run in MLflow are missing or out of reach. So its model's version is unknown,"
+    " and its budget is taken to be the evaluations of its longest run."
+)
+
+
+def read_experiments(store: Store, names: Sequence[str]) -> list[Source]:
+    """Every sweep in these experiments, oldest first."""
+    if store.sqlite_file and not store.sqlite_file.is_file():
+        raise InputError(f"There is no MLflow store at {store.label}. Check --tracking-uri.")
+    try:
+        if store.is_database:
+            try_connection(store.uri)
+        client = MlflowClient(store.uri)
+        return [source for name in names for source in _read_experiment(client, store, name)]
+    except InputError:
+        raise
+    except Exception as error:
+        problem = explain(error, store)
+        raise GepError(f"Could not read MLflow at {store.label}: {problem}.") from error
+
+
+def _read_experiment(client: MlflowClient, store: Store, name: str) -> Iterator[Source]:
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None or experiment.lifecycle_stage == "deleted":
+        remedy = suggestion(name, [one.name for one in client.search_experiments()])
+        raise InputError(f"MLflow at {store.label} has no experiment {name!r}. {remedy}")
+    sweeps = list(_search(client, experiment.experiment_id, {KIND: "sweep"}))
+    if not sweeps:
+        raise InputError(f"The experiment {name!r} holds no sweep. Name one that `gep sweep` made.")
+    for run in sorted(sweeps, key=lambda run: run.info.start_time):
+        yield Source(f"experiment {name}", _read_sweep(client, run))
+
+
+def _search(client: MlflowClient, experiment_id: str, tags: dict[str, str]) -> Iterator[Run]:
+    condition = " and ".join(f"tags.`{tag}` = '{value}'" for tag, value in tags.items())
+    token = None
+    while True:
+        page = client.search_runs(
+            [experiment_id], condition, max_results=PAGE_RUNS, page_token=token
+        )
+        yield from page
+        if not (token := page.token):
+            return
+
+
+class _Replica(NamedTuple):
+    run_id: str
+    id: str
+    scenario: str
+    label: str
+    seed: int
+    cost: float
+    failed: bool
+    cause: str | None
+    evaluations: float
+    cpu_seconds: float
+    optimum: float
+    lower_bound: float
+
+
+def _read_sweep(client: MlflowClient, run: Run) -> SweepData:
+    tags = {KIND: "replica", SWEEP: run.data.tags[SWEEP], "gep.phase": "compare"}
+    replicas, variants = [], {}
+    for one in _search(client, run.info.experiment_id, tags):
+        if one.info.status in ("FINISHED", "FAILED"):
+            replicas.append(replica := _replica(one))
+            if replica.label not in variants:
+                variants[replica.label] = _variant(one)
+    runs = pd.DataFrame(replicas, columns=_Replica._fields).drop_duplicates("id")
+    files = _attached_texts(client, run)
+    if RECORD_FILE in files:
+        sweep, warnings = SweepRecord.model_validate_json(files[RECORD_FILE]), []
+    else:
+        sweep = _reconstructed(run.info.run_name, files, runs, list(variants.values()))
+        warnings = [NO_DIGESTS if "sweep.toml" in files else NO_FILES]
+    variants = dict(_in_order(variants, sweep))
+    runs = runs[runs["label"].isin(variants) & runs["scenario"].isin(sweep.places("compare"))]
+    runs = runs.sort_values("seed", ignore_index=True)
+    runs["curve"] = _curves(client, runs)
+    if unread := runs["curve"].isna().sum():
+        warnings.append(
+            f"Curves, and all that goes by CPU time, rest on {len(runs) - unread:,} of its"
+            f" {len(runs):,} runs: those with the lowest seeds. Final costs count every run."
+        )
+    cheapest = runs.groupby("scenario")["cost"].transform("min").replace(math.inf, math.nan)
+    runs = runs.assign(grid_step_mw=math.nan, fails_at_exact_step=False, best_known_cost=cheapest)
+    is_finished = run.info.status == "FINISHED"
+    return SweepData(
+        folder=Path(),
+        sweep=sweep,
+        progress=SweepProgress("finished" if is_finished else "stopped", 0, len(runs), 0, 0, 0.0),
+        version_warnings=[ESTIMATED_CLOCK, *warnings],
+        references={name: _reference(its) for name, its in runs.groupby("scenario")},
+        variants=variants,
+        runs=runs.drop(columns="run_id"),
+        best_plans=[],
+        seen_in_tuning=_tuned_on(client, run),
+        trials=[],
+        tuned={},
+        importance={},
+    )
+
+
+def _replica(run: Run) -> _Replica:
+    tags, metrics = run.data.tags, defaultdict(lambda: math.nan, run.data.metrics)
+    failed = run.info.status == "FAILED"
+    cost = math.inf if failed else metrics.get("cost", math.inf)
+    return _Replica(
+        run_id=run.info.run_id,
+        id=tags[ID],
+        scenario=tags["gep.scenario"],
+        label=label_of(tags["gep.algorithm"], tags["gep.variant"]),
+        seed=int(run.data.params["seed"]),
+        cost=cost,
+        failed=failed,
+        cause=tags.get("gep.failure") if failed else None,
+        evaluations=metrics["evaluations"],
+        cpu_seconds=metrics["cpu_seconds"],
+        optimum=_yardstick(cost, metrics["gap"]),
+        lower_bound=_yardstick(cost, metrics["distance_to_bound"]),
+    )
+
+
+def _yardstick(cost: float, excess: float) -> float:
+    """What a cost exceeds by this share."""
+    return cost / (1 + excess) if excess > -1 else math.nan
+
+
+def _variant(run: Run) -> Variant:
+    params: Params = {
+        name.removeprefix("algorithm."): _value(text)
+        for name, text in run.data.params.items()
+        if name not in OWN_PARAMETERS
+    }
+    tags = run.data.tags
+    return Variant(algorithm=tags["gep.algorithm"], label=tags["gep.variant"], params=params)
+
+
+def _value(text: str) -> Value:
+    """MLflow holds parameters as text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if str(number := kind(text)) == text:
+                return number
+    return {"True": True, "False": False}.get(text, text)
+
+
+def _in_order(variants: dict[str, Variant], sweep: SweepRecord) -> Iterator[tuple[str, Variant]]:
+    """The record has the parameters with their types and in their order, but no tuned set."""
+    for algorithm in sweep.algorithms:
+        for variant in algorithm.variants:
+            yield label_of(algorithm.name, variant.label), variant
+        if tuned := variants.get(label := label_of(algorithm.name, TUNED)):
+            params = algorithm.defaults | tuned.params
+            yield label, tuned.model_copy(update={"params": params})
+
+
+def _reference(runs: pd.DataFrame) -> Reference:
+    """From a run's cost and its gap, or its distance to the bound."""
+    cheapest = runs.loc[runs["cost"].idxmin()]
+    if math.isfinite(cheapest.optimum):
+        return Reference(status="optimal", optimum=cheapest.optimum)
+    if math.isfinite(cheapest.lower_bound):
+        return Reference(status="bounded", lower_bound=cheapest.lower_bound)
+    return Reference(status="unknown")
+
+
+def _tuned_on(client: MlflowClient, run: Run) -> set[str]:
+    """The defaults race on every scenario that any trial does, and run the final too."""
+    tags = {KIND: "replica", SWEEP: run.data.tags[SWEEP], "gep.variant": "trial-0"}
+    return {one.data.tags["gep.scenario"] for one in _search(client, run.info.experiment_id, tags)}
+
+
+def _curves(client: MlflowClient, runs: pd.DataFrame) -> pd.Series:
+    """None for those that are left unread. The runs come in the order of their seeds."""
+    groups = runs.groupby(["scenario", "label"])
+    is_read = groups.cumcount() < max(1, MOST_CURVES // max(groups.ngroups, 1))
+
+    def read(run: Any, is_wanted: bool) -> PackedCurve | None:
+        if not is_wanted:
+            return None
+        history = [] if run.failed else client.get_metric_history(run.run_id, "best_cost")
+        points = sorted({(point.step, point.value) for point in history})
+        steps = [step for step, _ in points]
+        seconds = [run.cpu_seconds * min(1, step / run.evaluations) for step in steps]
+        return PackedCurve(steps, seconds, [cost for _, cost in points])
+
+    with ThreadPoolExecutor(READERS) as pool:
+        return pd.Series(list(pool.map(read, runs.itertuples(), is_read)), dtype=object)
+
+
+def _attached_texts(client: MlflowClient, run: Run) -> dict[str, str]:
+    """A store without a server keeps its files on the machine that wrote them."""
+    texts = {}
+    with TemporaryDirectory() as folder, suppress(MlflowException, OSError):
+        attached = {file.path for file in client.list_artifacts(run.info.run_id)}
+        for name in attached & {RECORD_FILE, "sweep.toml", "versions.json"}:
+            path = client.download_artifacts(run.info.run_id, name, folder)
+            texts[name] = Path(path).read_text(encoding="utf-8")
+    return texts
+
+
+def _reconstructed(
+    name: str, files: dict[str, str], runs: pd.DataFrame, variants: list[Variant]
+) -> SweepRecord:
+    """As much of the sweep's record as its file and its runs tell."""
+    text = files.get("sweep.toml", "")
+    document = tomllib.loads(text) or {
+        "evaluations": int(max([1, *runs["evaluations"].dropna()])),
+        "algorithms": {one.algorithm: {} for one in variants[::-1]} or {"none": {}},
+    }
+    settings = SweepSettings.model_validate({"name": name} | document)
+    compared = settings.compare.scenarios if settings.compare else []
+    bases = [PurePath(source).stem for source in compared]
+    scenarios = [
+        ScenarioRecord(
+            name=scenario,
+            digest=UNKNOWN,
+            file="",
+            base=next((base for base in bases if scenario.startswith(f"{base}+")), scenario),
+            factors={},
+            phases=("compare",),
+        )
+        for scenario in sorted(set(runs["scenario"]))
+    ]
+    listed = sorted(variants, key=lambda one: (one.label != DEFAULT, one.label))
+    algorithms = [
+        AlgorithmRecord(
+            name=algorithm,
+            own_name=algorithm,
+            origin=Origin(source=PurePath(table.source or algorithm).name),
+            version=UNKNOWN,
+            defaults={},
+            space={},
+            variants=tuple(v for v in listed if v.algorithm == algorithm and v.label != TUNED),
+        )
+        for algorithm, table in settings.algorithms.items()
+    ]
+    return SweepRecord(
+        settings=settings,
+        text=text,
+        algorithms=tuple(algorithms),
+        scenarios=tuple(scenarios),
+        seeds=settings.compare.seeds if settings.compare else 1,
+        versions=json.loads(files.get("versions.json", "null")) or {MODEL: UNKNOWN},
+    )

@@ -1,0 +1,129 @@
+"""The comparison's curves in IOHprofiler's format, for IOHanalyzer and iohinspector.
+
+A variant is an algorithm there, with a folder of its own, and a scenario is a function.
+"""
+
+import json
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from dashboards.phrases import counted, settings
+from gep_core.errors import InputError, InputWarning, suggestion
+from sweeps.folder import LEDGER_FILE
+from sweeps.ledger import LedgerView, RunRecord
+from sweeps.output_files import update_outputs
+from sweeps.seeds import derive
+
+FORMAT_VERSION = "0.3.18"
+NO_PLAN = 1e300
+"""The value until a run has a feasible plan. JSON has no infinity."""
+
+
+def write_curves(view: LedgerView, folder: Path, algorithm: str | None = None) -> int:
+    """Returns the number of runs. A file of the user's that is in the way moves to `kept/`."""
+    if folder.is_file() or (folder / LEDGER_FILE).exists():
+        what = "is a file" if folder.is_file() else "holds a sweep"
+        raise InputError(f"--out is {folder}, which {what}. With --runs, give a folder of its own.")
+    names = [one.name for one in view.sweep.algorithms]
+    if algorithm is not None and algorithm not in names:
+        remedy = suggestion(algorithm, names)
+        raise InputError(f"The sweep in {view.folder} has no algorithm {algorithm!r}. {remedy}")
+    runs = (
+        run for run in view.runs("compare", by_place=True) if algorithm in (None, run.algorithm)
+    )
+    contents: dict[str, bytes | None] = {}
+    count = 0
+    places = view.sweep.places("compare")
+    sizes = {name: _plan_size(view, name) for name in places}
+    for (*_, scenario), group in groupby(
+        runs, lambda run: (run.algorithm, run.variant, run.scenario)
+    ):
+        its_runs = list(group)
+        count += len(its_runs)
+        contents |= _files(view, its_runs, places[scenario] + 1, sizes[scenario])
+    if not count:
+        raise InputError(
+            f"The sweep in {view.folder} has no run of a comparison. Run it with a [compare] table."
+        )
+    for name in contents:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    update_outputs(folder, contents)
+    present = {path.relative_to(folder).as_posix() for path in folder.glob("*/IOHprofiler_*.json")}
+    if others := present - contents.keys():
+        warnings.warn(
+            f"{folder} also holds {counted(len(others), 'data set')} of another export, such as "
+            f"{min(others)}, which a reader will load too.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return count
+
+
+def _plan_size(view: LedgerView, name: str) -> int:
+    scenario = view.scenario(name)
+    return scenario.stage_count * len(scenario.candidate)
+
+
+def _files(
+    view: LedgerView, runs: Sequence[RunRecord], function_id: int, dimension: int
+) -> dict[str, bytes]:
+    first, budget = runs[0], view.sweep.settings.evaluations
+    label = f"{first.algorithm} {first.variant}"
+    function = f"f{function_id}_{_file_name(first.scenario)}"
+    path = f"data_{function}/IOHprofiler_f{function_id}_DIM{dimension}.dat"
+    # No experiment attributes: iohinspector would run a user's text in them as Python.
+    description = {
+        "version": FORMAT_VERSION,
+        "suite": view.sweep.name,
+        "function_id": function_id,
+        "function_name": first.scenario,
+        "maximization": False,
+        "algorithm": {"name": label, "info": settings(first.params)},
+        "run_attributes": ["seed"],
+        "attributes": ["evaluations", "raw_y"],
+        "scenarios": [
+            {"dimension": dimension, "path": path, "runs": [_entry(run, budget) for run in runs]}
+        ],
+    }
+    lines = "".join(line for run in runs for line in _lines(run, budget))
+    return {
+        f"{_file_name(label)}/IOHprofiler_{function}.json": json.dumps(description).encode(),
+        f"{_file_name(label)}/{path}": lines.encode(),
+    }
+
+
+def _improvements(run: RunRecord) -> dict[int, float]:
+    """Readers find the start of a run by its evaluation 1."""
+    points = {1: NO_PLAN}
+    if result := run.result:
+        points |= zip((max(1, n) for n in result.curve.evaluations), result.curve.cost, strict=True)
+    return points
+
+
+def _evaluations(run: RunRecord, budget: int) -> int:
+    """A failed run is charged its budget, lest failing early look quick."""
+    return max(1, run.result.evaluations) if run.result else budget
+
+
+def _entry(run: RunRecord, budget: int) -> dict[str, object]:
+    evaluation, cost = list(_improvements(run).items())[-1]
+    plan = [units for stage in run.result.plan for units in stage] if run.result else []
+    best = {"evals": evaluation, "y": cost, "x": plan}
+    return {"instance": 1, "evals": _evaluations(run, budget), "best": best, "seed": run.seed}
+
+
+def _lines(run: RunRecord, budget: int) -> Iterator[str]:
+    points = _improvements(run)
+    points.setdefault(_evaluations(run, budget), min(points.values()))
+    yield "evaluations raw_y\n"
+    yield from (f"{evaluation} {cost!r}\n" for evaluation, cost in points.items())
+
+
+def _file_name(name: str) -> str:
+    """A name that a file system or a reader would alter or confuse gets a hash."""
+    stem = re.sub(r"[^a-z0-9=+-]+", "_", name.lower()).strip("_-")[:80]
+    is_plain = stem == name.replace(" ", "_", 1) and "_" not in name
+    return stem if is_plain else f"{stem}-{derive(name) % 16**8:08x}"

@@ -1,0 +1,69 @@
+"""What each step from the defaults to the tuned set gained, from the ablation's runs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gep_core.exact import Reference
+from gep_core.search.parameters import Params
+from sweeps.ledger import LedgerView
+from sweeps.statistics import intervals
+from sweeps.statistics.intervals import Estimate
+from sweeps.tuning.ablation import STEP, changed_parameters
+from sweeps.tuning.scoring import Scorer
+
+COLUMNS = (
+    *("algorithm", "step", "parameter", "default", "tuned", "runs", "score"),
+    *("gain", "gain_low", "gain_high", "share", "share_low", "share_high"),
+)
+
+Scores = dict[tuple[str, int], float]
+"""By scenario and seed."""
+
+
+def read_ablation(view: LedgerView) -> pd.DataFrame:
+    """An algorithm enters once its whole path has runs, with the seeds that all steps have run."""
+    if not view.sweep.has_ablation:
+        return pd.DataFrame()
+    best_known = view.best_known_costs()
+    scorer = Scorer(
+        view.references()
+        | {name: Reference(status="unknown", optimum=cost) for name, cost in best_known.items()}
+    )
+    scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
+    params: dict[tuple[str, str], Params] = {}
+    for run in view.runs("ablation", curves=False):
+        if run.variant.startswith(STEP) and (outcome := run.result or run.failure):
+            params[run.algorithm, run.variant] = run.params
+            score = scorer.score(run.scenario, outcome)
+            scores[run.algorithm][run.variant][run.scenario, run.seed] = score
+    rows: list[tuple[object, ...]] = []
+    for name, tuned in view.tuned().items():
+        defaults = view.sweep.algorithm(name).defaults
+        labels = sorted(scores[name], key=lambda label: int(label.split("-")[1]))
+        if len(labels) == len(changed_parameters(defaults, tuned.params)) + 1:
+            path = [params[name, label] for label in labels]
+            rows += _steps(name, path, [scores[name][label] for label in labels])
+    table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+    return table.astype(dict.fromkeys(COLUMNS[6:], float) | {"step": int, "runs": int})
+
+
+def _steps(algorithm: str, path: list[Params], steps: list[Scores]) -> Iterator[tuple[object, ...]]:
+    if not (shared := sorted(set.intersection(*map(set, steps)))):
+        return
+    scores = np.array([[step[key] for key in shared] for step in steps])
+    total = intervals.mean(scores[0] - scores[-1])
+    yield algorithm, 0, "", "", "", len(shared), scores[0].mean(), *Estimate(), *Estimate()
+    for number in range(1, len(path)):
+        before, after = path[number - 1], path[number]
+        [name] = changed_parameters(before, after)
+        gain = intervals.mean(scores[number - 1] - scores[number])
+        # A share of a gain that may be none means nothing.
+        share = [end / total.value if total.low > 0 else math.nan for end in gain]
+        yield (
+            *(algorithm, number, name, before.get(name), after[name], len(shared)),
+            *(scores[number].mean(), *gain, *share),
+        )

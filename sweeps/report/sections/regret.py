@@ -1,0 +1,143 @@
+"""The section on which plan to build when the future is one of several variations."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dashboards.document import Block, ReportCell, ReportColumn, ReportTable, Section, numbers, text
+from dashboards.numbers import UNKNOWN, millions, percent
+from dashboards.phrases import counted, listed
+from sweeps.report.data import MOST_PANELS, BestPlan, SweepData
+from sweeps.report.regret import varied_families
+
+MOST_PLANS_SHOWN = 6
+
+
+def regret_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Section]:
+    blocks: list[Block] = []
+    families = list(varied_families(data).items())
+    for number, (base, variations) in enumerate(families[:MOST_PANELS], start=1):
+        own = (
+            tables[name][tables[name]["base"] == base]
+            for name in ("regret", "worst_cases", "first_stage")
+        )
+        blocks += _blocks(base, variations, f"_{number}" if number > 1 else "", *own)
+    if len(families) > MOST_PANELS:
+        blocks.append(f"report/worst_cases.csv holds all {len(families)} systems.")
+    return [Section("Which plan to build", blocks)] if blocks else []
+
+
+def _blocks(
+    base: str,
+    variations: list[BestPlan],
+    suffix: str,
+    regret: pd.DataFrame,
+    worst: pd.DataFrame,
+    first: pd.DataFrame,
+) -> Iterator[Block]:
+    choice = worst.iloc[0]
+    yield f"{base}: {_choice(choice, regret)} {_limits_of_the_choice(variations, worst)}"
+    yield _agreement(first)
+    yield _worst_cases_table(worst, base, suffix)
+    yield _regret_table(regret, list(worst["plan"]), base, suffix)
+    if not first.empty:
+        yield _first_stage_table(first, choice, base, suffix)
+
+
+def _choice(choice: pd.Series, regret: pd.DataFrame) -> str:
+    own = regret[regret["plan"] == choice.plan]
+    origin = own.loc[own["is_its_best"], "scenario"].iat[0]
+    sentences = f"plan {choice.plan}, the best for {origin}, has the best worst case."
+    if choice.breaks_limits_in:
+        broken = listed(list(own.loc[~own["feasible"], "scenario"]))
+        return (
+            f"{sentences} But none of these plans keeps the limits in all {len(own)} variations:"
+            f" this one breaks them in {broken}."
+        )
+    sentences += f" It keeps every limit in all {len(own)} variations"
+    if choice.worst_regret == 0:
+        return f"{sentences}, and no plan known is cheaper in any."
+    worst = own.loc[own["regret"].idxmax()]
+    return (
+        f"{sentences}, and its regret is at most {_share(worst.regret)}"
+        f" ({millions(worst.regret_cost)} M$, in {worst.scenario})."
+    )
+
+
+def _limits_of_the_choice(variations: list[BestPlan], worst: pd.DataFrame) -> str:
+    sentences = (
+        "Each plan is priced as if built whole, whatever comes. A plan that is best in no"
+        " variation may have a better worst case still."
+    )
+    if (count := len({best.plan for best in variations})) > len(worst):
+        sentences += (
+            f" Of the {count:,} best plans, {len(worst)} are priced, spread from the least capacity"
+            " built to the most."
+        )
+    return sentences
+
+
+def _agreement(first: pd.DataFrame) -> str:
+    def builds(rows: pd.DataFrame) -> str:
+        counts = zip(rows["least_units"], rows["candidate"], strict=True)
+        return listed([f"{counted(units, 'unit')} of {name}" for units, name in counts], most=10)
+
+    built = first[first["least_units"] > 0]
+    parts = [f"exactly {builds(rows)}" for rows in [built[built["agreed"]]] if not rows.empty]
+    parts += [f"at least {builds(rows)}" for rows in [built[~built["agreed"]]] if not rows.empty]
+    if parts:
+        return f"In the first stage, every variation's best plan builds {', and '.join(parts)}."
+    if first["agreed"].all():
+        return "No variation's best plan builds anything in the first stage."
+    return "The variations' best plans agree on no unit to build in the first stage."
+
+
+def _worst_cases_table(worst: pd.DataFrame, base: str, suffix: str) -> ReportTable:
+    columns = [
+        text("Plan", worst["plan"]),
+        numbers("Best in", worst["best_in"]),
+        numbers("Breaks a limit in", worst["breaks_limits_in"]),
+        numbers("Worst regret", worst["worst_regret"], _share),
+        numbers("Mean regret", worst["mean_regret"], _share),
+        text("Units by stage", worst["builds"]),
+    ]
+    note = (
+        "Counts are of variations. Regret is the cost above the variation's best plan. Plans stand"
+        " by their worst case, in which a broken limit is worse than any regret. `gep evaluate"
+        " --plan` takes the last column."
+    )
+    title = f"{base}: each plan's worst case"
+    return ReportTable(f"worst_cases{suffix}", "worst_cases", title, note, columns)
+
+
+def _regret_table(regret: pd.DataFrame, plans: list[str], base: str, suffix: str) -> ReportTable:
+    columns = [text("Variation", regret["scenario"].unique())]
+    for plan in plans[:MOST_PLANS_SHOWN]:
+        rows = regret.loc[regret["plan"] == plan, ["regret", "broken_limits"]].to_numpy()
+        cells = [ReportCell(_share(share), broken and f"breaks {broken}") for share, broken in rows]
+        columns.append(ReportColumn(f"Plan {plan}", cells))
+    note = "A plan may be cheaper than the best only by breaking a limit."
+    if len(plans) > MOST_PLANS_SHOWN:
+        note += f" These are the first {MOST_PLANS_SHOWN} plans of {len(plans)}."
+    title = f"{base}: regret and broken limits"
+    return ReportTable(f"regret{suffix}", "regret", title, note, columns)
+
+
+def _first_stage_table(
+    first: pd.DataFrame, choice: pd.Series, base: str, suffix: str
+) -> ReportTable:
+    columns = [
+        text("Candidate", first["candidate"]),
+        numbers("Fewest units", first["least_units"]),
+        numbers("Most units", first["most_units"]),
+        numbers(f"In plan {choice.plan}", choice.builds.partition("/")[0].split(",")),
+        text("All agree", first["agreed"].map({True: "yes", False: ""})),
+    ]
+    note = "Over the best plans of all variations. Later stages can wait for better forecasts."
+    title = f"{base}: the first stage"
+    return ReportTable(f"first_stage{suffix}", "first_stage", title, note, columns)
+
+
+def _share(regret: float) -> str:
+    return percent(regret, 2) if math.isfinite(regret) else UNKNOWN

@@ -1,0 +1,84 @@
+"""Ablation: from the defaults to the tuned set, one parameter at a time.
+
+A first round tries each changed parameter alone, and so orders them. A second runs the path in
+that order on other seeds, lest the luck that put a parameter first swell its share.
+"""
+
+from collections.abc import Generator, Iterator, Mapping
+from itertools import chain
+from statistics import fmean
+
+from gep_core.search.parameters import Params
+from sweeps.ledger.writer import RunRequest
+from sweeps.run_queue import QueuedRun, RunQueue
+from sweeps.seeds import Stream
+from sweeps.sweep_file.loading import Sweep
+from sweeps.sweep_file.records import AlgorithmRecord
+from sweeps.tuning.scoring import Scorer
+
+ORDERING, PATH = ROUNDS = range(2)
+STEP = "step-"
+"""Starts the label of each set on the path. Step 0 is the defaults."""
+
+
+def changed_parameters(defaults: Params, params: Params) -> list[str]:
+    return [name for name, value in params.items() if value != defaults.get(name)]
+
+
+def ablate(
+    sweep: Sweep, algorithm: AlgorithmRecord, tuned: Params, queue: RunQueue
+) -> Iterator[None]:
+    """Yields whenever it waits for a run, or for the comparison's references."""
+    defaults = algorithm.defaults
+    names = changed_parameters(defaults, tuned)
+    scenarios = [scenario.name for scenario in sweep.record.scenarios_in("compare")]
+    while not all(name in queue.references for name in scenarios):
+        yield
+    rounds = _Rounds(sweep, algorithm, queue, scenarios)
+    if not (names and rounds.scenarios):
+        return
+    if len(names) > 1:
+        alone = {f"only-{name}": defaults | {name: tuned[name]} for name in names}
+        scores = yield from rounds.run(ORDERING, alone)
+        names.sort(key=lambda name: scores[f"only-{name}"])
+    path, params = {f"{STEP}00": defaults}, defaults
+    for number, name in enumerate(names, start=1):
+        path[f"{STEP}{number:02}-{name}"] = params = params | {name: tuned[name]}
+    yield from rounds.run(PATH, path)
+
+
+class _Rounds:
+    def __init__(
+        self, sweep: Sweep, algorithm: AlgorithmRecord, queue: RunQueue, scenarios: list[str]
+    ) -> None:
+        self._sweep = sweep
+        self._algorithm = algorithm
+        self._queue = queue
+        self.scenarios = [one for one in scenarios if queue.references[one].status != "infeasible"]
+        self._scorer = Scorer({name: queue.references[name] for name in self.scenarios})
+
+    def run(
+        self, number: int, sets: Mapping[str, Params]
+    ) -> Generator[None, None, dict[str, float]]:
+        """Each set's mean score. Two sets are under way at a time, which bounds the memory."""
+        scores = {}
+        submitted = chain((self._submit(number, *item) for item in sets.items()), [[]])
+        runs = next(submitted)
+        for label, following in zip(sets, submitted, strict=True):
+            its_scores = []
+            for run in runs:
+                while (outcome := run.outcome) is None:
+                    yield
+                its_scores.append(self._scorer.score(run.request.replica.scenario.name, outcome))
+            scores[label], runs = fmean(its_scores), following
+        return scores
+
+    def _submit(self, number: int, label: str, params: Params) -> list[QueuedRun]:
+        sweep, algorithm = self._sweep, self._algorithm
+        replicas = (
+            sweep.replica(algorithm, params, name, Stream.ABLATION, len(ROUNDS) * index + number)
+            for index in range(sweep.record.seeds)
+            for name in self.scenarios
+        )
+        requests = (RunRequest(replica, "ablation", algorithm.name, label) for replica in replicas)
+        return list(map(self._queue.submit, requests))

@@ -1,0 +1,54 @@
+import pytest
+from matplotlib.figure import Figure
+
+from gep_core import load_scenario, solve
+
+MARKUP = r"<b>$\nothing{$"
+
+
+def drawn(shown):
+    axes = shown.plot(Figure().add_subplot())
+    axes.figure.draw_without_rendering()
+    return axes
+
+
+@pytest.mark.parametrize("name", ["park-6", "fjord"])
+def test_a_scenario_lists_its_plants_and_draws_its_fleet_against_the_peak(name):
+    scenario = load_scenario(name)
+
+    table, axes = scenario.to_frame(), drawn(scenario)
+
+    plants = (*scenario.existing, *scenario.candidate)
+    assert table["capacity_mw"].to_dict() == {plant.name: plant.capacity_mw for plant in plants}
+    assert tuple(axes.lines[0].get_ydata()) == scenario.demand.peak_mw
+    first = [one for one in scenario.existing if 0 in scenario.stages_in_service(one)]
+    top = axes.containers[-1][0]
+    assert top.get_y() + top.get_height() == sum(one.units * one.capacity_mw for one in first)
+    assert all(plant.name in scenario._repr_html_() for plant in plants)
+
+
+def test_a_users_names_stay_text():
+    scenario = load_scenario("hejrati-6").model_dump() | {"name": MARKUP, "description": MARKUP}
+    scenario["existing"][0].update(name=MARKUP, fuel=MARKUP)
+    scenario = load_scenario("hejrati-6").model_validate(scenario)
+
+    assert "<b>" not in scenario._repr_html_()
+    assert scenario._repr_html_().count("&lt;b&gt;") == 4
+    assert drawn(scenario).get_title().startswith("<b>")
+
+
+def test_a_result_gives_and_draws_its_curve_to_the_end_of_the_run():
+    result = solve(load_scenario("park-6"), "ga", seed=1, evaluations=500)
+
+    assert tuple(result.to_frame()["cost"]) == result.curve.cost
+    assert drawn(result).lines[0].get_xydata()[-1].tolist() == [500, result.cost / 1e6]
+    assert f"{result.cost:,.0f}" in result._repr_html_()
+
+
+def test_a_result_without_a_plan_says_so():
+    scenario = load_scenario("park-6").replace(limits={"max_lolp": 1e-12})
+    result = solve(scenario, "ga", evaluations=5)
+
+    assert "no feasible plan" in result._repr_html_()
+    assert result.to_frame().empty
+    assert len(drawn(result).lines[0].get_xydata()) == 0
