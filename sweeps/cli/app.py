@@ -19,7 +19,7 @@ from typer.core import TyperCommand, TyperGroup
 from dashboards.terminal.streams import expendable
 from gep_core.errors import GepError, InputError
 from gep_core.paths import user_path
-from sweeps.cli import check, compare, jobs, plans, results, start, sweep, tracking
+from sweeps.cli import check, compare, jobs, networks, plans, results, start, sweep, tracking
 from sweeps.cli.failures import TRACEBACK_VARIABLE, explain
 from sweeps.cli.output import print_error, print_warning
 
@@ -33,6 +33,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         *(sweep.sweep, sweep.status, results.results, results.report, results.export),
         *(compare.compare, tracking.ui, tracking.sync),
     ),
+    "PyPSA": (networks.from_pypsa, networks.to_pypsa),
     "Detached sweeps on a cluster": (jobs.submit, jobs.jobs, jobs.logs, jobs.stop, jobs.fetch),
 }
 
@@ -106,7 +107,7 @@ def build_app() -> typer.Typer:
     )
     for group, commands in COMMANDS.items():
         for command in commands:
-            name = command.__name__.partition("_")[0]
+            name = command.__name__.removesuffix("_builtins").replace("_", "-")
             app.command(name, cls=_Command, rich_help_panel=group)(_with_home_folders(command))
     return app
 

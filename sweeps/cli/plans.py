@@ -64,7 +64,7 @@ def evaluate(
     from gep_core.scenario import load_scenario
 
     scenario = load_scenario(name_or_path)
-    units = None if plan is None else _parse_plan(plan, scenario)
+    units = None if plan is None else parse_plan(plan, scenario)
     pictures = PictureFiles(energy_mix, hardest_week)
     pictures.check(scenario)
 
@@ -97,7 +97,7 @@ def credit(
     if not scenario.candidate:
         raise InputError(f"{scenario.name} has no candidates to credit. Add [[candidate]] tables.")
     units = [[0] * len(scenario.candidate)] * scenario.stage_count
-    units = units if plan is None else _parse_plan(plan, scenario)
+    units = units if plan is None else parse_plan(plan, scenario)
 
     from dashboards.terminal.credits import credit_cautions, credits_view
     from gep_core.capacity_credits import compute_capacity_credits
@@ -122,7 +122,7 @@ def _as_document(scenario: "Scenario", priced: "PricedPlan") -> dict[str, object
     return asdict(priced) | {"stages": stages}
 
 
-def _parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
+def parse_plan(text: str, scenario: "Scenario") -> list[list[int]]:
     names = [plant.name for plant in scenario.candidate]
     stages = [stage.split(",") if stage.strip() else [] for stage in text.split("/")]
     mistakes = []

@@ -1,0 +1,44 @@
+"""What a conversion left out or approximated, and what stops it."""
+
+from collections import defaultdict
+
+from gep_core.errors import InputError
+
+_NAMES_SHOWN = 12
+
+
+class Findings:
+    """One line for each kind of finding, which ends with the assets that it concerns."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._notes: dict[str, list[str]] = defaultdict(list)
+        self._refusals: dict[str, list[str]] = defaultdict(list)
+
+    def note(self, text: str, *names: str) -> None:
+        self._notes[text] += names
+
+    def refuse(self, text: str, *names: str) -> None:
+        """The conversion goes on until `stop_if_refused`, so that one error names every cause."""
+        self._refusals[text] += names
+
+    def stop_if_refused(self) -> None:
+        if self._refusals:
+            raise self.error()
+
+    def error(self, *texts: str) -> InputError:
+        lines = (*_lines(self._refusals), *texts)
+        return InputError("\n".join(f"{self.source}: {line}" for line in lines))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return _lines(self._notes)
+
+
+def _lines(findings: dict[str, list[str]]) -> tuple[str, ...]:
+    lines = []
+    for text, names in findings.items():
+        quoted = [repr(str(name)) for name in dict.fromkeys(names)]
+        more = f" and {len(quoted) - _NAMES_SHOWN:,} more" if len(quoted) > _NAMES_SHOWN else ""
+        lines.append(f"{text} ({', '.join(quoted[:_NAMES_SHOWN])}{more})" if names else text)
+    return tuple(lines)

@@ -1,0 +1,276 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+from typer.testing import CliRunner
+
+from gep_core import InputError, evaluate, load_scenario
+from gep_core.exact import find_optimum
+from gep_core.pypsa import from_network, to_network
+from gep_core.pypsa.conventions import pypsa_options
+from sweeps.cli.app import build_app
+
+pytestmark = pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")
+
+HOURLY = """
+horizon = { stage_years = 2, lead_years = 1, discount_rate = 0.07, first_year = 2030 }
+demand = { peak_mw = [900, 1000], hourly = { made_up = "load" }, seasons = "months" }
+limits = { max_lolp = 0.01, max_co2_t = [3.3e6, 2.6e6] }
+fuel.gas = { price = [4, 6], co2_t = 0.05 }
+costs = { unserved_energy_per_mwh = 3000, carbon_price_per_t = [0, 5] }
+existing = [
+  { name = "=Coal", fuel = "coal", capacity_mw = 200, units = 3, forced_outage_rate = 0.08, \
+variable_cost_per_mwh = 20, co2_t_per_mwh = 1 },
+  { name = "Old", fuel = "gas", capacity_mw = 50, units = 4, forced_outage_rate = 0.1, \
+heat_rate = 11, last_year = 2031, fixed_cost_per_kw_month = 1 },
+  { name = "Dam", fuel = "hydro", capacity_mw = 100, energy_limit_mwh = 3e5 },
+]
+candidate = [
+  { name = "Gas", fuel = "gas", capacity_mw = 100, forced_outage_rate = 0.04, heat_rate = 7, \
+max_per_stage = 3, capital_cost_per_kw = 900, lifetime_years = 30 },
+  { name = "Solar", fuel = "solar", capacity_mw = 200, profile = { made_up = "solar" }, \
+max_per_stage = [0, 2], capital_cost_per_kw = [800, 600], lifetime_years = 25 },
+  { name = "Battery", fuel = "storage", capacity_mw = 50, storage_hours = 4, \
+round_trip_efficiency = 0.85, max_per_stage = 1, capital_cost_per_kw = 700, lifetime_years = 15 },
+]
+"""
+HOURLY_PLAN = [[2, 0, 0], [2, 1, 1]]
+DAY = 700 + 300 * np.sin(np.arange(24) * np.pi / 23)
+
+
+@pytest.fixture(autouse=True)
+def quiet_pypsa():
+    with pypsa_options():
+        yield
+
+
+@pytest.fixture(scope="module")
+def hourly(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scenario") / "hourly.toml"
+    path.write_text(HOURLY)
+    return load_scenario(path)
+
+
+def gep(*arguments):
+    run = CliRunner().invoke(build_app(), [*map(str, arguments), "--json"], catch_exceptions=False)
+    return json.loads(run.stdout)
+
+
+def network_of(load_mw, step="h", weight=1.0, start="2030", periods=None):
+    network = pypsa.Network(ignore_standard_types=True)
+    network.set_snapshots(pd.date_range(start, periods=len(load_mw), freq=step))
+    if periods:
+        network.investment_periods = periods
+    network.snapshot_weightings[["objective", "stores", "generators"]] = weight
+    network.add("Bus", "a")
+    network.add("Carrier", "gas", co2_emissions=0.2)
+    network.add("Load", "town", bus="a", p_set=np.tile(load_mw, len(periods or [0])))
+    terms = {"p_nom": 800, "marginal_cost": 60, "efficiency": 0.5}
+    network.add("Generator", "old", bus="a", carrier="gas", **terms)
+    return network
+
+
+def dispatch(network):
+    _, condition = network.optimize(
+        multi_investment_periods=network.has_periods,
+        include_objective_constant=False,
+        log_to_console=False,
+        io_api="direct",
+    )
+    assert condition == "optimal"
+    return network.objective
+
+
+def assert_priced_alike(ours, theirs):
+    assert theirs.cost == pytest.approx(ours.cost, rel=1e-9)
+    assert [v.constraint for v in theirs.violations] == [v.constraint for v in ours.violations]
+    for key in ("lolp", "co2_t", "reserve_margin", "renewable_share"):
+        expected = [getattr(stage, key) for stage in ours.stages]
+        assert [getattr(stage, key) for stage in theirs.stages] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "plan"),
+    [
+        ("valley", [[1, 1, 2, 0], [0, 0, 2, 1], [1, 0, 1, 1], [1, 2, 0, 0]]),
+        ("park-6", [[1, 4, 2, 0, 0], [2, 3, 1, 0, 0], [0, 3, 0, 1, 1]]),
+    ],
+)
+def test_round_trip_keeps_a_plans_cost_and_limits(name, plan):
+    scenario = load_scenario(name)
+    back = from_network(to_network(scenario).network).scenario
+    assert_priced_alike(evaluate(scenario, plan), evaluate(back, plan))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("out", ["system.nc", "folder"])
+def test_commands_make_a_round_trip_through_files(hourly, tmp_path, out):
+    hourly.save(tmp_path / "first.toml")
+    exported = gep("to-pypsa", tmp_path / "first.toml", "--out", tmp_path / out)
+    assert "forced_outage_rate, limits.max_lolp" in exported["notes"][0]
+    gep("from-pypsa", tmp_path / out, "--out", tmp_path / "back.toml")
+    back = load_scenario(tmp_path / "back.toml")
+    assert_priced_alike(evaluate(hourly, HOURLY_PLAN), evaluate(back, HOURLY_PLAN))
+    assert [(p.name, p.max_per_stage) for p in back.candidate] == [
+        (p.name, p.max_per_stage) for p in hourly.candidate
+    ]
+    assert (back.existing[0].name, back.horizon) == ("=Coal", hourly.horizon)
+    with pytest.raises(InputError, match=r"back\.toml exists"):
+        gep("from-pypsa", tmp_path / out, "--out", tmp_path / "back.toml")
+    with pytest.raises(InputError, match=r"exists|new or empty"):
+        gep("to-pypsa", "park-6", "--out", tmp_path / out)
+
+
+def test_planned_system_comes_back_as_a_fleet_and_edits_in_pypsa_count(hourly):
+    network = to_network(hourly, HOURLY_PLAN).network
+    assert network.generators.loc["Gas 2032", ["p_nom", "build_year"]].tolist() == [200, 2032]
+    assert not network.generators.index.str.startswith("=").any()
+    network.generators.loc["Coal", "p_nom"] = 400
+    fewer = hourly.replace(existing={"=Coal": {"units": 2}})
+    back = evaluate(from_network(network).scenario)
+    assert back.cost == pytest.approx(evaluate(fewer, HOURLY_PLAN).operation, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_pypsas_dispatch_of_a_plan_costs_what_ours_does_without_outages(hourly):
+    never = {"forced_outage_rate": 0}
+    firm = hourly.replace(existing={"=Coal": never, "Old": never}, candidate={"Gas": never})
+    priced, network = evaluate(firm, HOURLY_PLAN), to_network(firm, HOURLY_PLAN).network
+    assert priced.stages[1].co2_t == pytest.approx(2.6e6)
+    fixed = 200 * 12_000 * network.investment_period_weightings["objective"].iloc[0]
+    assert dispatch(network) + fixed == pytest.approx(priced.operation, rel=0.01)
+
+
+@pytest.mark.slow
+def test_imported_network_has_pypsas_optimum():
+    network = network_of(DAY, weight=365, periods=[2030, 2035, 2045])
+    years = np.array([5, 10, 10])
+    discounts = np.add.reduceat(1.05 ** -np.arange(25), years.cumsum() - years)
+    network.investment_period_weightings["years"] = years
+    network.investment_period_weightings["objective"] = discounts
+    network.generators.loc["old", ["build_year", "lifetime"]] = 2000, 40
+    network.loads_t.p_set["town"] *= np.repeat([1, 1.1, 1.3], 24)
+    network.add("Generator", "shed", bus="a", p_nom=1e9, sign=1e-3, marginal_cost=2, carrier="load")
+    sun = np.tile(np.sin(np.arange(24) * np.pi / 23) ** 4, 3)
+    for year, price in zip(network.periods, (9e4, 7e4, 4e4), strict=True):
+        new = {"bus": "a", "p_nom_extendable": True, "build_year": year, "lifetime": 30}
+        new |= {"p_nom_mod": 200, "p_nom_max": 800}
+        gas = {"carrier": "gas", "efficiency": 0.6, "marginal_cost": 50, "fom_cost": 1e4}
+        network.add("Generator", f"gas-{year}", overnight_cost=9e5, discount_rate=0.05, **new | gas)
+        network.add("Generator", f"solar-{year}", capital_cost=price, p_max_pu=sun, **new)
+    cap = {"sense": "<=", "constant": 2.1e7, "investment_period": 2045}
+    network.add("GlobalConstraint", "cap", **cap)
+
+    scenario, notes = from_network(network, {"gas": {"forced_outage_rate": 0}})
+    assert [plant.name for plant in scenario.candidate] == ["gas", "solar"]
+    assert (scenario.horizon.stage_years, scenario.horizon.discount_rate) == (5, 0.05)
+    assert scenario.limits.max_co2_t[3:] == pytest.approx([2.1e6] * 2)
+    assert scenario.costs.unserved_energy_per_mwh == 2000
+    assert any("0.9759 times" in note for note in notes)
+    assert find_optimum(scenario).cost == pytest.approx(dispatch(network) / 1.05**0.5, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("step", "count", "weight", "start", "years"),
+    [
+        ("3h", 2_920, 3, "2030", (8_760,)),
+        ("30min", 17_520, 0.5, "2030", (8_760,)),
+        ("h", 8_761, 1, "2030", (8_760,)),
+        ("h", 168, 8_760 / 168, "2030", (8_760,)),
+        ("D", 731, 24, "2031", (8_760, 8_784)),
+    ],
+)
+def test_snapshots_become_whole_years_with_their_energy(step, count, weight, start, years):
+    load_mw = 500 + 100 * np.sin(np.arange(count) / 5)
+    network = network_of(load_mw, step, weight, start)
+    network.add("GlobalConstraint", "cap", sense="<=", constant=4e6)
+    scenario = from_network(network).scenario
+    assert scenario.weather_years == years
+    assert scenario.limits.max_co2_t == pytest.approx([4e6 / len(years)], rel=2e-4)
+    energy_mwh = load_mw.sum() * weight / len(years)
+    assert evaluate(scenario).stages[0].demand_mwh == pytest.approx(energy_mwh, rel=2e-4)
+
+
+@pytest.mark.parametrize(("step", "count"), [("h", 168), ("3h", 2_920), ("h", 12_000)])
+def test_snapshots_that_make_no_year_are_refused(step, count):
+    with pytest.raises(InputError, match="cannot make a year"):
+        from_network(network_of(np.ones(count), step))
+
+
+def test_plants_of_each_kind_are_read_and_all_that_is_left_out_is_listed():
+    network = network_of(np.tile(DAY, 365))
+    network.add("Bus", ["b", "cell"], carrier=["AC", "battery"])
+    network.add("Line", "a-b", bus0="a", bus1="b", x=0.1, s_nom=5)
+    network.generators.loc["old", ["ramp_limit_up", "committable"]] = 0.2, True
+    network.add("Generator", "odd", bus="b", carrier="coal", p_nom=1234.567, marginal_cost=30)
+    wind = {"p_max_pu": np.tile(DAY / 1000, 365), "p_nom_min": 50, "p_nom_extendable": True}
+    network.add("Generator", "wind", bus="b", carrier="onwind", capital_cost=9e4, **wind)
+    losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8, "standing_loss": 0.01}
+    network.add("StorageUnit", "pumped", bus="a", p_nom=100, max_hours=10, **losses)
+    water = {"inflow": 50, "p_min_pu": 0, "efficiency_dispatch": 0.9}
+    network.add("StorageUnit", "dam", bus="a", p_nom=200, max_hours=500, **water)
+    network.add("Store", "cells", bus="cell", e_nom=400)
+    ends = {"bus0": ["a", "cell"], "bus1": ["cell", "a"]}
+    network.add("Link", ["in", "out"], p_nom=100, efficiency=0.9, **ends)
+
+    scenario, notes = from_network(network, {"gas": {"unit_mw": 200}})
+    plants = {plant.name: plant for plant in scenario.existing}
+    old, pumped, cells = plants["old"], plants["pumped"], plants["cells"]
+    assert (old.units, old.capacity_mw, old.co2_t_per_mwh) == (4, 200, 0.4)
+    assert (pumped.storage_hours, pumped.round_trip_efficiency) == pytest.approx((8, 0.72))
+    assert (cells.capacity_mw, cells.storage_hours) == pytest.approx((90, 4))
+    assert sum(plants["dam"].energy_limit_mwh) == pytest.approx(50 * 0.9 * 8_760)
+    assert (plants["wind"].kind, plants["wind"].capacity_mw) == ("profile", 50)
+    assert evaluate(scenario, [[2]]).investment == pytest.approx(2 * 100 * 9e4)
+    for expected in (
+        "The lines are left out, with limits, losses and costs. ('a-b')",
+        "generators.ramp_limit_up is left out. ('old')",
+        "generators.committable is left out. ('old')",
+        "storage_units.standing_loss is left out. ('pumped')",
+        "forced_outage_rate = 0.08 is assumed. Give your own with --carriers. ('odd')",
+        "Outages are simulated in steps of 0.1 MW (grid_step_mw).",
+    ):
+        assert expected in notes
+    with pytest.raises(InputError, match=r"(?s)Did you mean 'gas'.*For 5%, write 0\.05"):
+        from_network(network, {"gass": {}, "coal": {"forced_outage_rate": 5}})
+
+
+def test_other_sectors_are_refused_together():
+    network = network_of(DAY, weight=365)
+    network.add("Bus", ["heat", "unlabelled gas"], carrier=["heat", "AC"])
+    network.add("Load", "houses", bus="heat", p_set=5)
+    network.add("Link", "turbine", bus0="unlabelled gas", bus1="a", efficiency=0.4, p_nom=9)
+    network.add("Store", "tank", bus="a", e_nom=5)
+    with pytest.raises(InputError, match=r"(?s)'tank'.*not 'heat'.*'houses'.*converts.*'turbine'"):
+        from_network(network)
+
+
+def test_what_would_change_the_meaning_is_refused_together():
+    network = network_of(DAY, weight=365, periods=[2030, 2040])
+    network.snapshot_weightings["stores"] = 1.0
+    network.add("Generator", "export", bus="a", p_nom=9, p_min_pu=-1)
+    network.add("Generator", "contract", bus="a", p_nom=9, e_sum_min=5)
+    network.add("Generator", "wind", bus="a", p_nom=9, p_max_pu=np.append(DAY, DAY / 2) / 1000)
+    network.add("StorageUnit", "battery", bus="a", p_nom=9)
+    network.add("GlobalConstraint", "budget", sense="<=", constant=1e6)
+    network.add("GlobalConstraint", "quota", type="operational_limit", carrier_attribute="gas")
+    causes = "'export'.*'contract'.*shape.*'wind'.*in order.*'battery'.*budget.*'quota'"
+    with pytest.raises(InputError, match=f"(?s){causes}"):
+        from_network(network)
+
+
+def test_files_that_hold_no_network_are_refused(tmp_path):
+    (tmp_path / "cut.nc").write_bytes(b"\x89HDF\r\n\x1a\n")
+    for name, cause in (("absent.nc", "not exist"), ("cut.nc", "cannot read"), ("", "buses.csv")):
+        with pytest.raises(InputError, match=cause):
+            from_network(tmp_path / name)
+
+
+def test_without_pypsa_the_error_says_how_to_install_it():
+    code = "import sys; sys.modules['pypsa'] = None; import gep_core.pypsa"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "InputError: PyPSA is not installed" in run.stderr
