@@ -22,7 +22,7 @@ from gep_core.errors import InputError, InputWarning
 from gep_core.files.atomic import write_atomically
 from gep_core.files.cells import is_number, readings
 from gep_core.files.table import Table
-from gep_core.files.table_files import TableFiles, TableSource
+from gep_core.files.table_files import TableFiles, TableSettings
 from gep_core.files.text import fold, read_text
 from gep_core.files.toml import check_nesting, parse_toml, too_deep
 from gep_core.files.validation import brief, refusal
@@ -163,7 +163,7 @@ def _csv_cell(value: object) -> str:
 
 
 def _read_csv(path: Path) -> dict[str, Any]:
-    table = TableFiles(path.parent).open(TableSource(file=path.name), ["key", "value"])
+    table = TableFiles(path.parent).open(path.name, TableSettings(), ["key", "value"])
     columns = [table.column("value")]
     columns += [c for c, key in enumerate(table.keys) if re.fullmatch(r"value_\d+", key)]
     table.settle_decimal_mark(row.cell(column) for row in table.rows for column in columns)

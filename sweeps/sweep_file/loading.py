@@ -113,7 +113,9 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
     warnings = (*doubts, *scenarios.warnings, *starts.warnings, *_warnings(record, path))
     warnings += tuple(_unlisted_warnings(origins, path))
     exported = tuple(starts.exported)
-    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, origins)
+    return Sweep(
+        path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, origins
+    )
 
 
 def _read_algorithms(
