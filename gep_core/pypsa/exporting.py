@@ -13,6 +13,7 @@ import pandas as pd
 import pypsa
 
 from gep_core.compiled import Floats, Ints
+from gep_core.files.years import LEAP_YEAR_HOURS
 from gep_core.model.finance import (
     co2_t_per_mwh,
     fixed_cost_per_year,
@@ -33,7 +34,6 @@ from gep_core.pypsa.conventions import (
     yearly_capital_cost,
 )
 from gep_core.scenario import Candidate, Existing, Scenario
-from gep_core.scenario.demand import LEAP_YEAR_HOURS
 from gep_core.scenario.loading import require_scenario
 
 BUS = "system"

@@ -9,10 +9,9 @@ from pydantic import ValidationError
 from scipy.optimize import brentq
 
 from gep_core.compiled import Floats, Ints
-from gep_core.files.series import MAX_SERIES_HOURS, YEAR_LENGTHS
+from gep_core.files.years import LEAP_YEAR_HOURS, MAX_SERIES_HOURS, YEAR_HOURS, YEAR_LENGTHS
 from gep_core.pypsa.conventions import Network
 from gep_core.pypsa.findings import Findings
-from gep_core.scenario.demand import LEAP_YEAR_HOURS, YEAR_HOURS
 from gep_core.scenario.quantities import MAX_STAGES, MAX_YEARS
 from gep_core.scenario.schema import Horizon
 
