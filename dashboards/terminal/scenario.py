@@ -122,13 +122,14 @@ def _table_lines(table: TableReading) -> Iterator[str]:
         yield f"  `where` leaves out {counted(table.rows_not_selected, 'row')}"
     if table.notes:
         yield f"  {', '.join(table.notes)}"
+    similar = table.similar_columns
+    plain = [key for key, each in table.columns.items() if each == repr(key) and key not in similar]
     for key, column in table.columns.items():
-        others = (
-            listed(list(map(repr, table.similar_columns.get(key, ()))), most=6)
-            if key in table.similar_columns
-            else ""
-        )
-        yield f"  {key}: {column}" + f", and not {others}" * bool(others)
+        if key not in plain:
+            others = listed(list(map(repr, similar.get(key, ()))), most=6)
+            yield f"  {key}: {column}" + f", and not {others}" * bool(others)
+    if plain:
+        yield f"  headed by their keys: {', '.join(plain)}"
     if table.unused_columns:
         yield f"  columns not used: {listed(table.unused_columns, most=60)}"
 

@@ -60,7 +60,7 @@ _QUALIFIERS = re.compile(
 
 def likely_columns(key: str, headings: Sequence[str]) -> list[int]:
     """Those that may hold the key, the likeliest first."""
-    words = list(map(_words, headings))
+    words = list(map(heading_words, headings))
     patterns = (f"^{key.replace('_', ' ')}$", *_PATTERNS.get(key, ()))
     found = (
         c for each in patterns for c, text in enumerate(words) if text and re.search(each, text)
@@ -79,9 +79,9 @@ def look_alikes(key: str, heading: str, others: Sequence[str]) -> list[str]:
     ]
 
 
-def _words(heading: str) -> str:
+def heading_words(heading: str) -> str:
     return heading_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)).replace("_", " ")
 
 
 def _stem(heading: str) -> list[str]:
-    return sorted(_QUALIFIERS.sub(" ", _words(heading)).split())
+    return sorted(_QUALIFIERS.sub(" ", heading_words(heading)).split())

@@ -12,6 +12,7 @@ from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
 from gep_core.paths import user_path
+from gep_core.scenario.blanks import refuse_blanks
 from gep_core.scenario.input_warnings import Doubt, find_doubts
 from gep_core.scenario.references import ResolvedFile
 from gep_core.scenario.schema import Scenario
@@ -60,6 +61,7 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
         raise InputError(f"{path} is a sweep file. Name a scenario, or run it with `gep sweep`.")
     if "demand" not in document and document.keys() & {"params", "sets"}:
         raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
+    refuse_blanks(document, path)
     resolved = ResolvedFile({"name": path.stem} | document, path.parent)
     # A built-in is a fixed yardstick, so its user could not act on any advice.
     reading = read_document(resolved, path, doubts=path.parent != BUILTIN_FOLDER)
@@ -83,7 +85,7 @@ def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
         raise InputError(
             f"{path} is a table. Name it in a scenario file, as in "
-            f'existing = {{ file = "{path.name}" }}; `gep init` writes one to edit.'
+            f'existing = {{ file = "{path.name}" }}; `gep init --from` writes one.'
         )
     is_bare_name = str(name_or_path) == path.stem
     if is_bare_name and path.name not in (file.name for file in path.parent.glob("*")):

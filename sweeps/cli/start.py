@@ -1,6 +1,7 @@
 """`gep init` and `gep list`: files to edit, and what is built in."""
 
 import shlex
+import tomllib
 from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from dashboards.escaping import printable
 from gep_core.errors import InputError
 from sweeps.cli.output import JsonOption, print_json, print_view, say, stdout
 
@@ -23,31 +25,72 @@ def init(
             help="A system with hourly load, water, wind, solar, a battery and a CO2 cap.",
         ),
     ] = False,
+    plants: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="TABLE", help="Your plant list: a CSV file or a workbook."),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The worksheet of the plant list.")
+    ] = None,
+    load: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="With --from: a year or more of load.")
+    ] = None,
 ) -> None:
-    """Write a commented sweep file and scenario to edit."""
+    """Write a commented sweep file and scenario to edit.
+
+    With --from the scenario reads your tables as they are, and marks what you must still give.
+    """
+    if plants is None and (load or sheet):
+        raise InputError("--load and --sheet go with a plant list. Add --from TABLE.")
+    if plants and hourly:
+        raise InputError("--hourly writes a made-up system. With --from, give --load TABLE.")
     sweep, scenario = folder / "sweep.toml", folder / "my-system.toml"
-    starter = "starter_hourly.toml" if hourly else "starter.toml"
-    templates = {
-        sweep: files("sweeps.sweep_file") / starter,
-        scenario: files("gep_core.scenario") / starter,
-    }
+    starter = "starter_hourly.toml" if hourly or load else "starter.toml"
     try:
-        if taken := [str(path) for path in templates if path.exists() or path.is_symlink()]:
+        if taken := [str(path) for path in (sweep, scenario) if path.exists() or path.is_symlink()]:
             raise InputError(f"{' and '.join(taken)}: already there. Name another folder.")
+        if plants:
+            system, account = _draft(folder, plants, sheet, load)
+        else:
+            system, account = (files("gep_core.scenario") / starter).read_bytes(), []
         folder.mkdir(parents=True, exist_ok=True)
-        for path, template in templates.items():
-            path.write_bytes(template.read_bytes())
+        sweep.write_bytes((files("sweeps.sweep_file") / starter).read_bytes())
+        scenario.write_bytes(system)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Name a folder you can write to.") from None
-    say(f"Wrote {scenario} and {sweep}. Edit them, and then:")
+    say(*map(printable, account), f"Wrote {scenario} and {sweep}. Edit them, and then:")
     for words in (
         ["check", scenario],
-        ["solve", scenario],
+        ["evaluate" if plants else "solve", scenario],
         ["sweep", sweep, "--out", folder / "runs"],
     ):
         say(f"  gep {shlex.join(map(str, words))}")
-    if not hourly:
+    if not hourly and not plants:
         say("For hourly load, water, storage and a CO2 cap, start from `gep init FOLDER --hourly`.")
+        say("For your own tables, start from `gep init FOLDER --from PLANTS --load LOAD`.")
+
+
+def _draft(
+    folder: Path, plants: Path, sheet: str | None, load: Path | None
+) -> tuple[bytes, list[str]]:
+    """The scenario file, and an account of it."""
+    from gep_core.scenario.blanks import BLANK, describe_blanks
+    from gep_core.scenario.drafting import draft_scenario, list_technologies
+    from gep_core.scenario.drafting.fleet import Fleet
+    from gep_core.scenario.drafting.load import LoadTable
+
+    fleet = Fleet(plants, sheet)
+    draft = draft_scenario(folder, fleet, LoadTable(load) if load else None)
+    sections = {
+        "Columns": [f"{key}: {fleet.headings[key]!r}" for key in draft.keys_from_columns],
+        f"Technologies, by {fleet.by!r}": list_technologies(fleet),
+        "Check these": draft.notes,
+        f'Still to give, marked "{BLANK}"': describe_blanks(tomllib.loads(draft.text)),
+    }
+    account = []
+    for title, lines in sections.items():
+        account += [f"{title}:", *(f"  {line}" for line in lines), ""] if lines else []
+    return draft.text.encode(), account
 
 
 def list_builtins(as_json: JsonOption = False) -> None:
