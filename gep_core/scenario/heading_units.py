@@ -90,6 +90,8 @@ def _words(heading: str) -> str:
         r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})(?=kW)|(?<=\d)(?=[kKMG]W)", " ", text
     ).lower()
     text = re.sub(r"[^\w$€£¥₹¢/]|_", " ", text).replace("/", " / ")
+    # The M of O&M would stand before the currency as if for millions.
+    text = re.sub(r"\b([fv]?o) +(?:and +)?m\b", r"\1m", text)
     return " ".join("/" if word == "per" else word for word in text.split())
 
 
