@@ -55,7 +55,7 @@ class Sheet(NamedTuple):
     separator: str | None = None
     merged: frozenset[tuple[int, int]] = frozenset()
     """The row numbers and columns of the cells that hold the value of a merged cell above."""
-    index: Sequence[object] | None = None
+    labels: Sequence[object] | None = None
     """Of a DataFrame: the labels of the rows below the header, which is row 1."""
 
 

@@ -72,7 +72,7 @@ class SeriesReader:
                 return table, times
         table = self._files.open_joined(source.file, source, headings)
         columns = {*value_columns(table, source), *map(table.column, headings)}
-        if table.sheet.index is None:
+        if table.sheet.labels is None:
             drop_notes_and_totals(table)
         times = read_times(table, columns, has_hours=not source.hour_columns)
         if times and _drop_totals_among_the_hours(table, times):

@@ -45,6 +45,8 @@ def _reason_to_drop(row: Row, usual: list[Row], if_words: str) -> str | None:
         return "a total"
     if not any(re.search(r"\d", str(cell)) or _is_gap(cell) for cell in row.filled):
         return if_words
+    if all(map(_is_gap, row.filled)) and all(len(each.filled) > len(row.filled) for each in usual):
+        return if_words
     # The first column that always has a digit holds the time, or else the values.
     for column in range(len(usual[0].cells)):
         texts = [each.text(column) for each in usual]

@@ -1,6 +1,7 @@
 """A sheet with its header found: columns by heading, rows by value, cells as numbers."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -28,6 +29,7 @@ _TOTAL_WORD = (
 _TOTAL = re.compile(rf"^{_TOTAL_WORD}|(?<= ){_TOTAL_WORD}$", re.IGNORECASE)
 # Neither a unit's number, as in #2, nor a spreadsheet's error.
 _COMMENT = re.compile(r"#(?! ?\d+\b(?! \w+ \w)|N/A|[A-Z/0]+[!?]$)")
+_FORMATTED_NUMBER = re.compile(r"\d+\.00?|\d(\.\d+)?E\+\d\d", re.ASCII | re.IGNORECASE)
 
 HEADER_SEARCH_ROWS = 100
 _MAX_HEADER_LINES = 10
@@ -48,7 +50,7 @@ class Table:
         self.warnings: list[str] = []
         if not sheet.rows:
             raise InputError(f"{self.label} is empty. Give it a header and rows.")
-        start = find_header(sheet.rows, wanted) if sheet.index is None else 0
+        start = find_header(sheet.rows, wanted) if sheet.labels is None else 0
         self.header, self.rows = sheet.rows[start], sheet.rows[start + 1 :]
         self.headings = list(map(cell_text, self.header.cells))
         self.keys = list(map(heading_key, self.headings))
@@ -56,7 +58,7 @@ class Table:
         self.units_row = Row(0, ())
         self.decimal = self.stated_decimal = decimal
         self._name_table_above([row for row in sheet.rows[:start] if not is_comment(row)], wanted)
-        if sheet.index is None:
+        if sheet.labels is None:
             self._drop_comments_and_headers()
             self._drop_notes()
         self._check_widths()
@@ -73,8 +75,8 @@ class Table:
         self.warn(f"{self.name_row(row)} is left out as {reason}: {shown}.")
 
     def name_row(self, row: Row) -> str:
-        if self.sheet.index is not None:
-            return f"row {str(self.sheet.index[row.number - 2])[:40]}"
+        if self.sheet.labels is not None:
+            return f"row {str(self.sheet.labels[row.number - 2])[:40]}"
         return f"row {row.number} of {row.file}" if row.file else f"row {row.number}"
 
     def name_rows(self, rows: Sequence[Row]) -> str:
@@ -228,8 +230,10 @@ def _is_all_words(row: Row) -> bool:
 
 @lru_cache(maxsize=4_096)
 def heading_key(heading: Cell) -> str:
-    """The same for `capacity_mw`, `Capacity MW` and `Capacity (MW)`."""
-    text = cell_text(heading)[:_MAX_HEADING_LENGTH]
+    """The same for `capacity_mw`, `Capacity MW` and `Capacity (MW)`, and for 1 and 1.0."""
+    text = unicodedata.normalize("NFKC", cell_text(heading)[:_MAX_HEADING_LENGTH])
+    if _FORMATTED_NUMBER.fullmatch(text):
+        text = cell_text(float(text))
     return fold(re.sub(r"[()\[\].-]", " ", text)) or fold(text)
 
 

@@ -160,7 +160,7 @@ def _read_date(text: str, order: DateOrder) -> date:
     # Not dateutil, which reads 13/01 as 13 January even when told that the month comes first.
     if numeric := _NUMERIC_DATE.search(text):
         numbers = [int(part) for part in numeric.group(1, 3, 4) if part]
-        letters = "ymd" if len(numeric[1]) == 4 else order
+        letters: str = "ymd" if len(numeric[1]) == 4 else order
         if len(numbers) == 2:
             letters = letters.replace("y", "")
         parts = dict(zip(letters, numbers, strict=True))

@@ -102,7 +102,7 @@ class _Frames:
         header = Row(1, tuple(map(str, [*index_headings, *frame.columns])))
         cells = zip(*map(_cells, columns), strict=True)
         rows = [Row(number, row) for number, row in enumerate(cells, start=2)]
-        self.sheets[name] = Sheet([header, *rows], index=frame.index)
+        self.sheets[name] = Sheet([header, *rows], labels=frame.index)
         return {"file": name, "decimal": "."} | settings
 
 

@@ -29,6 +29,7 @@ _TONNES = {
     "lb": Fraction("0.00045359237"),
 }
 _POWER = r"\b([kmg])w(?:e|el|p|ac|dc|net)?\b"
+_MANY_WATTS = {r"(\b(?<!\d )000s?|thousands?( of)?|千) ?[km]w": 1_000, "万 ?kw": 10_000}
 _ENERGY = r"\b([kmgt])wh(?:e|el)?\b"
 _YEAR = r"(?:years?|yr|y|a|annum|jahr)"
 _MONTH = r"(?:months?|mo|mth|monat)"
@@ -51,7 +52,9 @@ def unit_of(key: str, heading: str) -> Unit:
     if key in ("capacity_mw", "total_mw"):
         if not re.search(_POWER, text) and re.search(_ENERGY, text):
             return Unit(doubt="looks like energy. The unit is MW.")
-        return _one_of({_KILO[prefix] / 1_000 for prefix in re.findall(_POWER, text)}, "MW")
+        times = next((n for words, n in _MANY_WATTS.items() if re.search(words, text)), 1)
+        prefixes = re.findall(_POWER, re.sub("[千万]", " ", text))
+        return _one_of({times * _KILO[prefix] / 1_000 for prefix in prefixes}, "MW")
     if key == "energy_limit_mwh":
         return _one_of({_KILO[prefix] / 1_000 for prefix in re.findall(_ENERGY, text)}, "MWh")
     if key == "variable_cost_per_mwh":

@@ -168,6 +168,9 @@ def _heat_rate_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterato
             "of the fuel's price and co2_t: 7 MMBtu, not 7,000 Btu/kWh."
         )
         yield Doubt((*at, "heat_rate"), plant.heat_rate, reason)
+    elif 0 < plant.heat_rate * max(fuel.price) < _PLANT_VALUES["variable_cost_per_mwh"].low:
+        reason = "makes the fuel for one MWh nearly free. Check its unit and its decimal mark."
+        yield Doubt((*at, "heat_rate"), plant.heat_rate, reason)
 
 
 def _service_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterator[Doubt]:

@@ -79,7 +79,7 @@ class Subtotals:
                 is_whole and column not in own and _NAMES_A_COMPANY.search(keys[column])
             ):
                 return column, word
-        return next(((c, word[0]) for c in own if (word := _ALL.match(row.text(c)))), None)
+        return next(((c, found[0]) for c in own if (found := _ALL.match(row.text(c)))), None)
 
     def _sums_group(self, row: Row, word: str, fewest: int) -> bool:
         group, size = self._groups.get(word, []), self._sizes[0](row)

@@ -45,6 +45,9 @@ def read(path, *keys):
     [
         ("capacity_mw", "Size kW", 412_700, 412.7),
         ("capacity_mw", "CapacityGWe", 0.4127, 412.7),
+        ("capacity_mw", "Size (thousand kW)", 412.7, 412.7),
+        ("capacity_mw", "Size ('000 kW)", 412.7, 412.7),
+        ("capacity_mw", "容量(万kW)", 41.27, 412.7),
         ("forced_outage_rate", "EFORd (%)", 7, 0.07),
         ("forced_outage_rate", "EFORd (%)", "7%", 0.07),
         ("variable_cost_per_mwh", "Cost ($/kWh)", 0.0415, 41.5),
@@ -87,6 +90,16 @@ def test_cell_is_converted_from_the_unit_that_its_heading_states(
 def test_unit_that_is_not_certain_gets_a_warning(tmp_path, key, heading, cell, advice):
     values, warnings = read(system(tmp_path, beside(heading, cell), **{key: repr(heading)}), key)
     assert (values, advice in warnings) == ([cell], True)
+
+
+def test_full_width_brackets_make_no_difference_to_a_heading(tmp_path):
+    path = system(tmp_path, beside("Size\uff08GW\uff09", 0.3), capacity_mw='"Size (GW)"')
+    assert read(path, "capacity_mw") == ([300], "")
+
+
+def test_heat_rate_that_makes_fuel_nearly_free_gets_a_warning(tmp_path):
+    path = system(tmp_path, beside("HR", 0.0106), "[fuel.coal]\nprice = 2", heat_rate='"HR"')
+    assert "nearly free" in read(path, "heat_rate")[1]
 
 
 def test_unit_in_a_row_of_its_own_counts_although_where_passes_it_by(tmp_path):

@@ -152,6 +152,7 @@ LAYOUTS = {
         "UTC", lambda t: plain(t.replace(year=2022 - (t.month > 6)))
     ),
     "next year's first hour": lambda: [*stamped("UTC", plain), ["2022-01-01 00:00", 5]],
+    "a dash for a unit": lambda: [(rows := stamped("UTC", plain))[0], ["", "-"], *rows[1:]],
     "notes with commas": lambda: [
         *stamped("UTC", plain),
         ["1) Provisional"],
@@ -193,6 +194,10 @@ WITH_SETTINGS = {
     'hour_columns = ["H1", "H25"]': lambda: by_day("Europe/Madrid", 25),
     'hour_columns = ["H1", "H48"]': lambda: newest_first(by_day("UTC", 48, 2)),
     'hour_columns = ["H1", "H24"]': lambda: [row[1:] for row in by_day("UTC", 24)],
+    'hour_columns = ["1", "24"]': lambda: [
+        ["Date", *(f"{hour}.0" for hour in range(1, 25))],
+        *by_day("UTC", 24)[1:],
+    ],
     "step_hours = 0.5": lambda: [row[1:] for row in stamped("UTC", plain, 2)],
     "check_time = false": lambda: stamped(
         "UTC", lambda t: "2021-01-01 00:00" if t.day == 9 else plain(t)
