@@ -3,10 +3,14 @@ import json
 import pytest
 
 from gep_core import evaluate, load_scenario
-from tests.references import NAMES, reference_file, reference_values
+from tests.references import NAMES, SHIPPED, SHIPPED_FOLDER, reference_file, reference_values
 
 
-def test_every_reference_scenario_is_checked(shared):
+def test_every_shipped_value_has_its_scenario():
+    assert set(json.loads((SHIPPED_FOLDER / "expected.json").read_text())) == set(SHIPPED)
+
+
+def test_every_scenario_on_public_data_is_checked(shared):
     assert sorted(json.loads((shared / "reference" / "expected.json").read_text())) == sorted(NAMES)
 
 
