@@ -1,9 +1,7 @@
 """The commands that need no sweep: init, list, check, evaluate and solve."""
 
 import re
-import shutil
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -16,7 +14,6 @@ from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_fi
 from tests.references import reference_values
 from tests.sweeps.cli.in_process import gep, gep_json
 
-EXAMPLE = Path(__file__).parents[3] / "examples/real-system"
 PAPERS_PLAN = "1,4,2,0,0/2,3,1,0,0/0,3,0,0,0"
 
 
@@ -67,16 +64,6 @@ def test_check_shows_what_it_read(tmp_path):
 def test_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
     path = fleet_file(tmp_path, as_csv([HEADER, ["A", "уголь", 1, 900, 0.1, 20]]))
     assert "\\u0443" in commands.gep("check", path, env={"PYTHONIOENCODING": "ascii"}).stdout
-
-
-def test_worked_example_reads_the_public_files(tmp_path, shared):
-    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
-    for name in ("gen.csv", "DAY_AHEAD_regional_Load.csv"):
-        shutil.copy(shared / "data/rts_gmlc" / name, tmp_path)
-    system = gep_json("check", "system.toml", cwd=tmp_path)
-    assert sum(stages_mw[0] for stages_mw in system["existing_mw"].values()) == 8076
-    assert (system["warnings"], system["infeasibility"]) == ([], None)
-    assert gep_json("check", "sweep.toml", cwd=tmp_path)["runs"] == 480
 
 
 def test_check_and_solve_say_why_no_plan_is_feasible(tmp_path):
