@@ -70,7 +70,7 @@ class Times(NamedTuple):
 
 
 class _Column(NamedTuple):
-    index: int
+    position: int
     hours: Floats
     offset_hours: Floats
 
@@ -238,11 +238,11 @@ def _on_the_clock(table: Table, columns: list[int], days: Floats, hour: _Column)
     offsets = hour.offset_hours[~np.isnan(days + hour.hours)]
     # Many offsets are none, but the ends of periods such as 00:00-01:00.
     has_offsets = not np.isnan(offsets).any() and len(np.unique(offsets)) <= _MOST_OFFSETS
-    marks_ends = _END_HEADING.search(table.keys[hour.index]) or (
+    marks_ends = _END_HEADING.search(table.keys[hour.position]) or (
         (hour.hours == 24).any() and not (hour.hours == 0).any()
     )
     return Times(
-        [*columns, hour.index],
+        [*columns, hour.position],
         days * DAY + hour.hours * HOUR,
         days,
         hour.offset_hours * HOUR if has_offsets else None,
@@ -265,12 +265,12 @@ def _with_hours(
     usual = distinct[counts > counts.max() / 10]
     periods = len(usual)
     is_hourly = periods <= _LONGEST_DAY_HOURS and (
-        periods > 12 or "period" not in table.keys[hour.index]
+        periods > 12 or "period" not in table.keys[hour.position]
     )
     step = HOUR if is_hourly or DAY % periods else DAY // periods
     times = _on_the_clock(table, columns, days, hour)
     times = times._replace(minutes=days * DAY + (labels - usual[0]) * step, marks="starts")
-    within = [c for c in others if c != hour.index and _MINUTE_HEADING.fullmatch(table.keys[c])]
+    within = [c for c in others if c != hour.position and _MINUTE_HEADING.fullmatch(table.keys[c])]
     if step != HOUR or not within:
         return times
     minutes = _read_hours(table, within[0]).hours
@@ -298,5 +298,5 @@ def _without_dates(hour: _Column, table: Table) -> Times:
     restarts = np.zeros(len(hour.hours))
     restarts[known[1:]] = np.diff(hour.hours[known]) < 0
     if _highest(hour.hours) > _MOST_PERIODS_A_DAY or not restarts.any():
-        return Times([hour.index], hour.hours * HOUR)
+        return Times([hour.position], hour.hours * HOUR)
     return _with_hours(table, [], restarts.cumsum(), hour, [])._replace(days=None)

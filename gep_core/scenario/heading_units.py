@@ -102,7 +102,7 @@ def _one_of(factors: set[Fraction], unit: str) -> Unit:
     if len(factors) > 1:
         scales = " or ".join(f"{float(factor):g}" for factor in sorted(factors))
         return Unit(doubt=f"names several units. For {unit}, set scale = {scales}.")
-    return Unit(*factors)
+    return Unit(next(iter(factors), Fraction(1)))
 
 
 def _multiple(text: str) -> Fraction:

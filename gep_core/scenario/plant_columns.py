@@ -167,7 +167,7 @@ class PlantColumns:
 
 def _needs(facts: ScenarioFacts) -> dict[str, str]:
     """Columns that a fleet list may well have anyway, each with what the scenario lacks for it."""
-    lacking = {}
+    lacking: dict[str, str] = {}
     if not facts.fuel_tables:
         lacking |= dict.fromkeys(("heat_rate", "efficiency"), "[fuel.NAME] table")
     if not facts.has_first_year:

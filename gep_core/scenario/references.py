@@ -157,9 +157,10 @@ class ResolvedFile:
         given = {name: value for name, value in entry.items() if name in kind.model_fields}
         settings = {name: value for name, value in entry.items() if name not in given}
         source = self._source(PlantSource, settings, key)
-        found: PlantTable | None = source and self._attempt(
-            lambda: self._open_plants(source, kind, given, most - len(plants), key)
-        )
+        found: PlantTable | None = None
+        if source:
+            room = most - len(plants)
+            found = self._attempt(lambda: self._open_plants(source, kind, given, room, key))
         if not found:
             plants.append(self._blank((key, len(plants))))
             return
