@@ -1,6 +1,7 @@
 """Time and memory to load a scenario's tables, at a usual size and at ten times it.
 
-The peer is pandas, which reads the same file into a frame and checks nothing.
+The peer is pandas, which reads the same file into a frame and checks nothing. It also times the
+refusal of a file past the limit, and the pricing of a stage with many batteries and wind farms.
 """
 
 import csv
@@ -16,7 +17,10 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 
+from gep_core import InputError, solve
+from gep_core.files.cells import MAX_ROWS
 from gep_core.scenario import read_scenario
+from gep_core.scenario.loading import scenario_path
 
 USUAL_PLANTS = 1_000
 USUAL_SERIES = 5
@@ -45,6 +49,18 @@ def series(count: int) -> Rows:
         for hour in range(HOURS)
     ]
     return [["time", *(f"series_{n}" for n in range(count))], *rows]
+
+
+def five_minute_load(years: int) -> Rows:
+    start, step = datetime(2011, 1, 1), timedelta(minutes=5)
+    count = (datetime(2011 + years, 1, 1) - start) // step
+    rows = [[start + n * step, round(900 + 300 * math.sin(n / 46), 1)] for n in range(count)]
+    return [["time", "series_0"], *rows]
+
+
+def load_scenario_text(table: str, _: int) -> str:
+    plant = '[[existing]]\nname = "A"\nfuel = "gas"\ncapacity_mw = 600\nforced_outage_rate = 0\n'
+    return series_scenario(table, 1) + plant
 
 
 def fleet_scenario(table: str, count: int) -> str:
@@ -101,11 +117,12 @@ def peak_megabytes(path: Path) -> float:
 
 def measure(folder: Path, factors: tuple[int, ...]) -> Iterator[str]:
     yield "table            file MB  seconds  growth  pandas s  ratio  heap MB"
-    for kind, usual, rows, scenario in (
-        ("plants", USUAL_PLANTS, fleet, fleet_scenario),
-        ("series", USUAL_SERIES, series, series_scenario),
+    for kind, usual, rows, scenario, suffixes in (
+        ("plants", USUAL_PLANTS, fleet, fleet_scenario, ("csv", "xlsx")),
+        ("series", USUAL_SERIES, series, series_scenario, ("csv", "xlsx")),
+        ("years ", 1, five_minute_load, load_scenario_text, ("csv",)),
     ):
-        for suffix in ("csv", "xlsx"):
+        for suffix in suffixes:
             times = []
             for count in (usual * factor for factor in factors):
                 table, path = folder / f"table.{suffix}", folder / "system.toml"
@@ -120,7 +137,40 @@ def measure(folder: Path, factors: tuple[int, ...]) -> Iterator[str]:
                 )
 
 
+def refusal_seconds(folder: Path) -> float:
+    def refuse(path: Path) -> None:
+        try:
+            read_scenario(path)
+        except InputError:
+            return
+        raise AssertionError(f"{path} was not refused")
+
+    (folder / "long.csv").write_text("time,series_0\n" + "2011-01-01 00:00:00,900.5\n" * MAX_ROWS)
+    (folder / "system.toml").write_text(load_scenario_text("long.csv", 1))
+    return cpu_seconds(refuse, folder / "system.toml")
+
+
+def seconds_an_evaluation(folder: Path, count: int) -> float:
+    """Of random plans, with 200 MW of batteries and 400 MW of wind in `count` rows each."""
+    rows: Rows = [["name", "fuel", "capacity_mw", "storage_hours", "round_trip_efficiency"]]
+    rows += [[f"Battery {n}", "storage", 200 / count, 2 + n % 2 * 2, 0.85] for n in range(count)]
+    save(rows, folder / "stores.csv")
+    farms: Rows = [[f"Farm {n}", "wind", 400 / count] for n in range(count)]
+    save([rows[0][:3], *farms], folder / "farms.csv")
+    (folder / "system.toml").write_text(
+        scenario_path("sunbelt").read_text()
+        + '[[existing]]\nfile = "stores.csv"\n'
+        + '[[existing]]\nfile = "farms.csv"\nprofile = { made_up = "wind" }\n'
+    )
+    scenario = read_scenario(folder / "system.toml").scenario
+    runs = [solve(scenario, "random", seed=seed, evaluations=100) for seed in range(4)]
+    return min(run.cpu_seconds / run.evaluations for run in runs[1:])
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for line in measure(Path(scratch), tuple(map(int, sys.argv[1:])) or (1, 10)):
             print(line, flush=True)
+        print(f"Refusing over {MAX_ROWS:,} rows: {refusal_seconds(Path(scratch)):.2f} s")
+        few, many = (seconds_an_evaluation(Path(scratch), count) for count in (2, 1_000))
+        print(f"An evaluation with 2 and 1,000 rows of each: {few:.2e} s, {many:.2e} s")
