@@ -38,7 +38,7 @@ from sweeps.sweep_file.records import (
 )
 from sweeps.sweep_file.settings import SweepSettings
 from sweeps.tracking.mlflow_client import explain, try_connection
-from sweeps.tracking.runs import ID, KIND, RECORD_FILE, SWEEP
+from sweeps.tracking.runs import ID, KIND, RECORD_FILE, SWEEP, best_known_metric
 from sweeps.tracking.store import Store
 
 PAGE_RUNS = 1_000
@@ -140,9 +140,9 @@ def _read_sweep(client: MlflowClient, run: Run) -> SweepData:
             f"Curves, and all that goes by CPU time, rest on {len(runs) - unread:,} of its"
             f" {len(runs):,} runs: those with the lowest seeds. Final costs count every run."
         )
-    cheapest = runs.groupby("scenario")["cost"].transform("min").replace(math.inf, math.nan)
-    runs = runs.assign(grid_step_mw=math.nan, fails_at_exact_step=False, best_known_cost=cheapest)
     is_finished = run.info.status == "FINISHED"
+    cheapest = _best_known_costs(runs, run.data.metrics if is_finished else {})
+    runs = runs.assign(grid_step_mw=math.nan, fails_at_exact_step=False, best_known_cost=cheapest)
     return SweepData(
         folder=Path(),
         sweep=sweep,
@@ -157,6 +157,13 @@ def _read_sweep(client: MlflowClient, run: Run) -> SweepData:
         tuned={},
         importance={},
     )
+
+
+def _best_known_costs(runs: pd.DataFrame, metrics: dict[str, float]) -> pd.Series:
+    """For each run, its scenario's. The metrics of the sweep's own run count tuning too."""
+    logged = runs["scenario"].map(lambda name: metrics.get(best_known_metric(name), math.nan))
+    cheapest = runs.groupby("scenario")["cost"].transform("min").replace(math.inf, math.nan)
+    return logged.astype(float).fillna(cheapest)
 
 
 def _replica(run: Run) -> _Replica:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from sweeps.tracking.groups import is_curve
-from sweeps.tracking.runs import NOTE, SET_ASIDE, MlflowRun
+from sweeps.tracking.runs import KIND, NOTE, SET_ASIDE, MlflowRun
 from sweeps.tracking.writer import Change, Refusal, StoredRun, Writer, stored_run
 
 
@@ -79,7 +79,8 @@ class StoreContents:
             wanted = replace(wanted, tags={tag: v for tag, v in wanted.tags.items() if tag != NOTE})
         if stored.summary != goal.summary:
             is_reusable = self._writer.replaces_metrics or _can_be_revised(stored, goal)
-            return Change(wanted, stored if is_reusable else None)
+            # All other runs stand under the sweep's, so a stale figure is no reason to replace it.
+            return Change(wanted, stored if is_reusable or wanted.tags[KIND] == "sweep" else None)
         if stored.status != goal.status:
             return Change(wanted, stored)
         missing = goal.metric_names - stored.metric_names

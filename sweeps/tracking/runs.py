@@ -23,7 +23,7 @@ KIND = "gep.kind"
 ID = "gep.id"
 SWEEP = "gep.sweep"
 SUMMARY = "gep.summary"
-"""On a trial, variant or tuning: a digest of its figures, which change as runs arrive."""
+"""On any run but a replica: a digest of its figures, which change as runs arrive."""
 SYNCED = "gep.synced"
 """On the sweep's run: a digest of the finished ledger, once the store has all its runs."""
 SET_ASIDE = "gep.set_aside"
@@ -123,14 +123,26 @@ def sweep_run(
     note = "\n\n".join([*_verdict_in_markdown(view.folder), links])
     tags = {KIND: "sweep", ID: view.sweep_id, SWEEP: view.sweep_id}
     tags |= {NOTE: note, NOTE_DIGEST: digest(note)} | ({SYNCED: synced} if synced else {})
+    points = tuple(_best_known_points(view)) if status == "FINISHED" else ()
     return MlflowRun(
         id=view.sweep_id,
         name=fitted(view.sweep.name, MOST_NAME_CHARACTERS),
-        tags=tags,
+        tags=tags | ({SUMMARY: digest(points)} if points else {}),
         start_ms=timestamp_ms(view.started_at),
         end_ms=timestamp_ms(end_seconds),
+        points=points,
         status=status,
     )
+
+
+def best_known_metric(scenario: str) -> str:
+    return f"{as_key(scenario)}/best_known_cost"
+
+
+def _best_known_points(view: LedgerView) -> Iterator[Point]:
+    for scenario, cost in view.best_known_costs().items():
+        yield Point(best_known_metric(scenario), cost)
+        yield Point(f"{best_known_metric(scenario)}_millions", in_millions(cost))
 
 
 def _verdict_in_markdown(folder: Path) -> Iterator[str]:

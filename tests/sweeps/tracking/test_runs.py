@@ -10,12 +10,17 @@ from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name
 
 from gep_core.parameter_sets import load_params
+from gep_core.scenario import write_scenario
 from gep_core.search.result import Curve
+from sweeps import load_results
 from sweeps.folder import VERDICT_FILE
 from sweeps.ledger import open_ledger
 from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, fitted, sweep_run, thinned
+from tests.gep_core.exact.scenarios import plain_scenario
+from tests.gep_core.random_scenarios import edited
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
-from tests.sweeps.cli.in_process import gep_json
+from tests.sweeps.cli.in_process import gep, gep_json
+from tests.sweeps.report.ledgers import swept
 from tests.sweeps.tracking.conftest import SWEEP
 
 pytestmark = pytest.mark.slow
@@ -164,3 +169,33 @@ def test_long_names_that_differ_only_in_the_middle_fit_and_stay_apart():
     names = [fitted(f"{'a' * 200}{middle}{'z' * 200}, seed 7", 250) for middle in "12"]
     assert len(set(names)) == 2
     assert all(len(name) <= 250 and name.endswith("seed 7") for name in names)
+
+
+def test_sweep_run_ends_with_the_best_known_cost_where_no_optimum_is_proven(tmp_path, way):
+    plain = plain_scenario([150 + 50 * stage for stage in range(6)], reserve_margin=[0, 9])
+    gas = plain.candidate[0].model_dump()
+    types = [gas | {"name": f"{n}", "capital_cost_per_kw": 500 + 10 * n} for n in range(60)]
+    for name in "ab":
+        write_scenario(edited(plain, name=name, candidate=types), tmp_path / f"{name}.toml")
+
+    def synced(evaluations, scenarios):
+        text = f"""
+            evaluations = {evaluations}
+            algorithms.ga = {{}}
+            compare = {{ scenarios = {scenarios}, seeds = 1 }}
+        """
+        gep("sync", swept(tmp_path, text))
+        (sweep,) = mlflow_runs(tmp_path, kind="sweep")
+        return sweep
+
+    first, second = synced(20, ["a.toml", "b.toml"]), synced(200, ["a.toml", "park-6"])
+
+    cost = load_results(tmp_path).set_index("scenario").loc["a", "cost"]
+    left = {name: value for name, value in first.data.metrics.items() if name.startswith("b/")}
+    assert second.data.metrics == {
+        "a/best_known_cost": cost,
+        "a/best_known_cost_millions": round(cost / 1e6, 3),
+        **(left if way == "client" else {}),
+    }
+    assert first.data.metrics["a/best_known_cost"] != cost
+    assert first.info.run_id == second.info.run_id
