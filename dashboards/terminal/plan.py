@@ -29,7 +29,7 @@ def plan_text(plan: Plan) -> str:
 
 def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType]:
     if scenario.candidate:
-        yield _builds(scenario, priced.plan)
+        yield builds_table(scenario, priced.plan)
     yield _reliability(scenario, priced)
     fuels = list(priced.stages[0].fuel_shares)
     shares = [[f"{stage.fuel_shares[fuel]:.1%}" for fuel in fuels] for stage in priced.stages]
@@ -46,7 +46,7 @@ def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType
         yield Text(printable(f"  {stage}: {_describe(violation, scenario, priced.plan)}"))
 
 
-def _builds(scenario: Scenario, plan: Plan) -> RenderableType:
+def builds_table(scenario: Scenario, plan: Plan) -> RenderableType:
     sizes_mw = [plant.capacity_mw for plant in scenario.candidate]
 
     def cells(units: tuple[int, ...]) -> list[str]:

@@ -89,7 +89,7 @@ def demo(
     as_json: JsonOption = False,
     experiment: ExperimentOption = None,
 ) -> None:
-    """Tune and compare HBMO and a GA on the paper's power system and a longer horizon.
+    """Tune and compare the paper's HBMO and a GA, and plan a system with water and a CO2 cap.
 
     It takes a minute on two cores, more if it must compile, and ends by saying what to open next.
     """

@@ -8,17 +8,19 @@ from rich.console import Console
 from rich.text import Text
 
 from dashboards.escaping import printable
-from dashboards.numbers import millions
+from dashboards.numbers import millions, percent
 from dashboards.phrases import counted
 from dashboards.terminal.comparison import cost_table, standing_table
 from dashboards.terminal.curves import draw_curves
+from dashboards.terminal.plan import builds_table
 from dashboards.terminal.verdict import print_heading, print_verdict
 from sweeps.folder import REPORT_FILE
 from sweeps.report import tables
 from sweeps.report.data import MOST_PANELS, SweepData, without_opening
-from sweeps.report.verdict import word_verdict
+from sweeps.report.verdict import describe_plan, word_verdict
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.signed_ranks import TOLERANCE
 
 MOST_ROWS = 20
 CHART_WIDTH = 80
@@ -32,6 +34,7 @@ def print_closing_summary(console: Console, data: SweepData) -> None:
     if comparison := data.comparison:
         if comparison.runs["scenario"].nunique() <= MOST_PANELS:
             _print_scenarios(console, data, comparison)
+            _print_plan(console, data, comparison)
         elif not comparison.progress.empty:
             _print_standing(console, comparison)
         if not comparison.progress.empty:
@@ -54,6 +57,26 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
             console.print(f"The {MOST_ROWS} leading variants of {len(rows):,}:")
             rows = rows[rows["label"].isin(comparison.standing[:MOST_ROWS])]
         console.print(cost_table(rows))
+
+
+def _print_plan(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
+    """Of the first real system. On a test system, the plan is only a means to compare searches."""
+    real = (best for best in data.best_plans if best.shows_operation and best.scenario.candidate)
+    if not (best := next(real, None)):
+        return
+    sentences = describe_plan(best)
+    rows = comparison.summary[comparison.summary["scenario"] == best.scenario.name]
+    if best.is_optimal and best.label and rows["optimum"].notna().all():
+        reached = round((rows["optimal_share"] * rows["runs"]).sum())
+        sentences += f" {reached:,} of {counted(rows['runs'].sum(), 'run')} reached it"
+        if 0 < best.cost * (1 + TOLERANCE) < (worst := rows["worst_cost"].max()) < np.inf:
+            sentences += f", and the worst ended {percent(worst / best.cost - 1, 2)} above it"
+        sentences += "."
+    elif not best.is_optimal and (bound := rows["lower_bound"].max()) > 0:
+        sentences += f" It is at most {percent(best.cost / bound - 1, 2)} above the optimum."
+    print_heading(console, "The best plan")
+    console.print(printable(sentences), soft_wrap=not console.is_terminal)
+    console.print(builds_table(best.scenario, best.plan))
 
 
 def _print_standing(console: Console, comparison: ComparisonStatistics) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from dashboards.document import VerdictText
-from dashboards.numbers import percent, significant
+from dashboards.numbers import millions, percent, significant
 from dashboards.phrases import counted, listed, settings
 from sweeps.report.cautions import unfinished_notice, warnings
-from sweeps.report.data import SweepData, label_of
+from sweeps.report.data import BestPlan, SweepData, label_of
 from sweeps.report.rivals import against_rivals, figures, others_first
 from sweeps.statistics.comparison import ComparisonStatistics, Judgement
 from sweeps.statistics.overall import OverallPair
@@ -78,6 +78,22 @@ def tuning_verdicts(data: SweepData) -> Iterator[str]:
         elif is_better is None and tuned.helped and data.progress.compare_runs:
             sentence += " The comparison does not confirm it."
         yield sentence
+
+
+def describe_plan(best: BestPlan) -> str:
+    sentence = f"{best.scenario.name}: the plan costs {millions(best.cost)} M$"
+    if best.label is None:
+        return f"{sentence}. It is the proven optimum, which no run of the comparison reached."
+    if best.is_optimal:
+        sentence += ". It is the proven optimum."
+    else:
+        sentence += f". It is the best found, by {best.label}, and is not proven optimal."
+    if best.run and best.run.grid_step_mw:
+        sentence += f" That is at a capacity step of {best.run.grid_step_mw:g} MW."
+    if best.run and (exact := best.run.exact_grid):
+        outcome = "keeps every limit" if exact.feasible else "breaks a limit"
+        sentence += f" At the exact step it costs {millions(exact.cost)} M$ and {outcome}."
+    return sentence
 
 
 def _is_tuned_better(data: SweepData, algorithm: str) -> bool | None:

@@ -9,11 +9,11 @@ import pandas as pd
 from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import plans as figures
 from dashboards.figures.fuels import Fills, fuel_fills
-from dashboards.numbers import millions
 from dashboards.phrases import counted, listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
 from sweeps.report.regret import families
 from sweeps.report.sections.operation import operation_section
+from sweeps.report.verdict import describe_plan
 
 PLAN_TITLE = "The best plan"
 SHIFT_TITLE = "How the plan shifts"
@@ -53,7 +53,7 @@ def _representative(base: str, plans: list[BestPlan]) -> BestPlan:
 def _best_plans(
     shown: list[BestPlan], total: int, tables: dict[str, pd.DataFrame], fills: Fills
 ) -> Iterator[Block]:
-    yield from map(_describe, shown)
+    yield from map(describe_plan, shown)
     note = "Nameplate capacity of the existing and new units in each stage."
     if total > len(shown):
         note += (
@@ -67,22 +67,6 @@ def _best_plans(
     yield Chart("capacity", title, note, draw)
     if not (plans := _of(shown, tables["plans"])).empty:
         yield _plans_table(plans, [best.scenario.stage_labels for best in shown])
-
-
-def _describe(best: BestPlan) -> str:
-    sentence = f"{best.scenario.name}: the plan costs {millions(best.cost)} M$"
-    if best.label is None:
-        return f"{sentence}. It is the proven optimum, which no run of the comparison reached."
-    if best.is_optimal:
-        sentence += ". It is the proven optimum."
-    else:
-        sentence += f". It is the best found, by {best.label}, and is not proven optimal."
-    if best.run and best.run.grid_step_mw:
-        sentence += f" That is at a capacity step of {best.run.grid_step_mw:g} MW."
-    if best.run and (exact := best.run.exact_grid):
-        outcome = "keeps every limit" if exact.feasible else "breaks a limit"
-        sentence += f" At the exact step it costs {millions(exact.cost)} M$ and {outcome}."
-    return sentence
 
 
 def _shifts(

@@ -7,9 +7,11 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
+from dashboards.numbers import percent
 from gep_core import evaluate
 from gep_core.errors import InputWarning
 from gep_core.files.text import fold
+from sweeps import load_results
 from sweeps.ledger import open_ledger
 from sweeps.report import load_tables, print_summary, remove_report, write_report
 from sweeps.report.data import label_variants, read_runs, read_sweep_data
@@ -191,3 +193,15 @@ def test_the_command_writes_the_report_and_figures_for_print(tmp_path):
 def test_the_command_refuses_a_folder_without_a_sweep(tmp_path):
     assert "holds no sweep" in gep("report", tmp_path, expect=2).stderr
     assert not any(tmp_path.iterdir())
+
+
+def test_the_closing_summary_gives_a_real_systems_plan_and_how_near_the_runs_came(tmp_path, capsys):
+    text = 'evaluations = 600\nalgorithms.hbmo = {}\ncompare.scenarios = ["park-6", "valley"]'
+    print_summary(swept(tmp_path, text))
+
+    printed = " ".join(capsys.readouterr().out.split())
+    gaps = load_results(tmp_path).set_index("scenario").loc["valley", "gap"]
+    assert "The best plan valley: the plan costs 2,868.13 M$. It is the proven optimum." in printed
+    reached, worst = sum(gaps < 1e-9), percent(gaps.max(), 2)
+    assert f"{reached} of 20 runs reached it, and the worst ended {worst} above it." in printed
+    assert printed.count("Units built") == 1
