@@ -6,7 +6,7 @@ COMPILED := .venv/.compiled
 PYTEST := MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup \
 	--no-loadscope-reorder
 
-.PHONY: install demo test test-quick test-cluster lint constraints
+.PHONY: install demo test test-quick test-cluster test-versions lint constraints
 
 install: $(COMPILED)
 
@@ -35,6 +35,12 @@ test-quick: install
 # A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
 test-cluster: install
 	$(BIN)/python -m tests.cluster.testbed
+
+# The demo on the oldest and the newest dependencies allowed, and on each Python. Needs root.
+PYTHONS ?= python3.11 python3.12 python3.13 python3.14
+test-versions:
+	PYTHON=$(firstword $(PYTHONS)) .ci/check-install oldest .ci/offline
+	for python in $(PYTHONS); do PYTHON=$$python .ci/check-install newest .ci/offline || exit; done
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

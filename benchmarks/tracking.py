@@ -1,4 +1,4 @@
-"""What it costs to write a run to MLflow: the tracker beside the usual ways to use the client.
+"""What a run costs through MLflow's client: the tracker beside the usual ways to use it.
 
 python -m benchmarks.tracking [--runs 600] [--server]
 
@@ -137,6 +137,7 @@ def main() -> None:
     options = parser.parse_args()
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     os.environ["MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT"] = "true"
+    os.environ["GEP_TRACKING_CLIENT"] = "true"  # benchmarks.sweep times the bulk writer.
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "sweep.toml")
         file.write_text(SWEEP.format(runs=max(options.runs, 400)))
