@@ -84,8 +84,9 @@ def test_ui_opens_on_the_runs_and_a_replicas_page_draws_its_curve(ui, page, move
     page.get_by_text("3 matching runs", exact=True).wait_for()
 
     name = page.get_by_role("link", name="hbmo default, park-14").first
+    # Text for screen readers is one pixel wide.
     is_cut = """cell => [cell, ...cell.querySelectorAll('*')]
-        .some(each => each.clientWidth && each.scrollWidth > each.clientWidth + 1)"""
+        .some(each => each.clientWidth > 1 && each.scrollWidth > each.clientWidth + 1)"""
     for column in ("attributes.`Run Name`", "metrics.`cost_millions`", "metrics.`gap_percent`"):
         assert not page.locator(f'.ag-cell[col-id="{column}"]').first.evaluate(is_cut)
     name.click()
@@ -103,9 +104,11 @@ def test_one_click_from_the_first_page_overlays_the_curves(ui, page, link, count
         page.get_by_role("link", name=link, exact=True).click()
     first_chart = opened.value.locator(".scatterlayer:has(path.js-line)").first
     first_chart.wait_for(timeout=PATIENCE_MS)
-    strokes = first_chart.locator("path.js-line").evaluate_all("l => l.map(x => x.style.stroke)")
+    drawn = "lines => lines.map(line => [line.style.stroke, line.getAttribute('d')])"
+    lines = set(map(tuple, first_chart.locator("path.js-line").evaluate_all(drawn)))
     opened.value.close()
-    assert len(set(strokes)) == len(strokes) == count
+    # The UI draws each curve smoothed, and faintly as it is. The two must coincide.
+    assert len({colour for colour, _ in lines}) == len(lines) == count
 
 
 def test_ui_finds_the_report_in_the_moved_folder(ui, page, moved):
