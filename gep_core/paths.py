@@ -1,6 +1,9 @@
 """Paths as users write them."""
 
+import errno
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from gep_core.errors import InputError
@@ -13,6 +16,22 @@ def user_path(given: str | Path, folder: Path | None = None) -> Path:
     # Unlike Path.expanduser, this leaves alone a name such as ~old.csv.
     path = Path(os.path.expanduser(given))  # noqa: PTH111
     return path if folder is None else user_path(folder) / path
+
+
+def stem_as_text(path: Path) -> str:
+    """For a name that a file gives to its content, whatever the file's encoding."""
+    return path.stem.encode(errors="replace").decode()
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """For a file that a user has named: makes its folder, and words any failure to write."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        cause = f"{error.filename} is no folder" if error.errno == errno.EEXIST else error.strerror
+        raise InputError(f"{path} cannot be written: {cause}. Choose another place.") from None
 
 
 def require_decodable(path: Path, remedy: str) -> None:

@@ -11,6 +11,7 @@ from gep_core.errors import InputError, suggestion
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import find_mistakes, key_name, refusal
+from gep_core.paths import user_path
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import Fraction, Megawatts, Positive
 
@@ -62,7 +63,7 @@ def read_carriers(
     """A user's values by carrier, from a TOML file or a dictionary of dictionaries."""
     source: str | Path = "carriers"
     if isinstance(table, str | Path):
-        source = Path(table)
+        source = user_path(table)
         if source.suffix.lower() in (".csv", ".xlsx", ".xls"):
             raise InputError(f"{source} must be TOML, with lines like gas = {{ unit_mw = 400 }}.")
         table = parse_toml(read_text(source, MAX_DOCUMENT_MEGABYTES).content, source)

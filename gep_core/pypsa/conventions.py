@@ -55,7 +55,9 @@ def yearly_capital_cost(scenario: Scenario) -> Floats:
 
 
 def whole_season_hours(scenario: Scenario, year_hours: int) -> Ints:
-    return np.diff(np.rint(np.cumsum(scenario.season_hours(year_hours))), prepend=0).astype(int)
+    ends = np.rint(np.cumsum(scenario.season_hours(year_hours)))
+    hours: Ints = np.diff(ends, prepend=0).astype(int)
+    return hours
 
 
 def load_shares(scenario: Scenario) -> Floats:

@@ -1,5 +1,6 @@
 """Networks as netCDF files and CSV folders."""
 
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -7,6 +8,7 @@ import pypsa
 
 from gep_core.errors import InputError
 from gep_core.files.atomic import replacing
+from gep_core.paths import require_decodable, writing_to
 from gep_core.pypsa.conventions import Network, pypsa_options
 
 
@@ -15,6 +17,8 @@ def read_network(path: Path) -> Network:
         raise InputError(f"{path} does not exist. Give a network's netCDF file or CSV folder.")
     if path.is_dir() and not (path / "buses.csv").is_file():
         raise InputError(f"{path} has no buses.csv. Give a folder from n.export_to_csv_folder.")
+    if not path.is_dir():
+        require_decodable(path.resolve(), "Rename it")
     with pypsa_options():
         network = pypsa.Network()
         read = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
@@ -22,9 +26,10 @@ def read_network(path: Path) -> Network:
             read(path.resolve())
         # PyPSA checks little, so a damaged file fails anywhere in pandas, xarray or netCDF4.
         except Exception as error:
-            cause = " ".join(str(error).split()).split(". ")[0][:200]
+            cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+            cause = " ".join(cause.split()).split(". ")[0][:200]
             raise InputError(
-                f"PyPSA cannot read {path} ({type(error).__name__}: {cause}). "
+                f"PyPSA cannot read {path} ({cause}). "
                 "Give what n.export_to_netcdf or n.export_to_csv_folder wrote."
             ) from error
     if network.buses.empty:
@@ -35,6 +40,7 @@ def read_network(path: Path) -> Network:
 def check_destination(path: Path) -> None:
     """Files of an earlier network in the same folder would be read as part of this one."""
     if path.suffix.lower() == ".nc" and not path.is_dir():
+        require_decodable(Path(os.path.realpath(path)), "Give another name or folder")
         return
     if path.suffix or path.is_file() or (path.is_dir() and any(path.iterdir())):
         raise InputError(
@@ -46,9 +52,8 @@ def check_destination(path: Path) -> None:
 def write_network(network: Network, path: Path) -> None:
     """As netCDF if the name ends in .nc, and else as a CSV folder; whole, or not at all."""
     check_destination(path)
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with pypsa_options():
+    path = Path(os.path.realpath(path))
+    with writing_to(path), pypsa_options():
         if path.suffix.lower() == ".nc":
             with replacing(path) as draft:
                 network.export_to_netcdf(draft, compression={"zlib": True, "complevel": 1})

@@ -1,6 +1,7 @@
 """A PyPSA network as a scenario. docs/pypsa.md has the rules."""
 
 import math
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -15,7 +16,8 @@ from gep_core.errors import InputError
 from gep_core.files.text import fold
 from gep_core.model.conditions import highest_load_share
 from gep_core.model.discretisation import StepTooFineError, discretise
-from gep_core.pypsa.assets import CopperPlate, own_keys, text
+from gep_core.paths import stem_as_text, user_path
+from gep_core.pypsa.assets import own_keys, text
 from gep_core.pypsa.carriers import read_carriers
 from gep_core.pypsa.conventions import (
     OWN_KEYS,
@@ -25,13 +27,19 @@ from gep_core.pypsa.conventions import (
     whole_season_hours,
     yearly_capital_cost,
 )
+from gep_core.pypsa.copper_plate import CopperPlate
 from gep_core.pypsa.files import read_network
 from gep_core.pypsa.findings import Findings
 from gep_core.pypsa.plants import ImportedPlant, PlantReader
 from gep_core.pypsa.timeline import Timeline
 from gep_core.scenario import Scenario
 from gep_core.scenario.loading import read_document
-from gep_core.scenario.quantities import MAX_MAGNITUDE
+from gep_core.scenario.quantities import (
+    MAX_CANDIDATE_TYPES,
+    MAX_MAGNITUDE,
+    MAX_RESERVOIRS,
+    MAX_STORE_TYPES,
+)
 from gep_core.scenario.references import ResolvedFile
 
 _PRICE_OF_UNSERVED_ENERGY = 10_000.0
@@ -60,8 +68,9 @@ def from_network(
     """
     source, name = "The network", "network"
     if isinstance(network, str | Path):
-        source, name = str(network), Path(network).resolve().stem
-        network = read_network(Path(network))
+        path = user_path(network)
+        source, name = str(network), stem_as_text(Path(os.path.realpath(path)))
+        network = read_network(path)
     elif not hasattr(network, "snapshot_weightings"):
         raise InputError(f"network is {network!r:.80}. Give a pypsa.Network, or its file.")
     if text(network.name) not in ("", "Unnamed Network"):
@@ -109,12 +118,38 @@ class _ScenarioBuilder:
         self.findings.stop_if_refused()
         existing = [plant for plant in plants if plant.most_units is None]
         groups = self._group_vintages([plant for plant in plants if plant.most_units is not None])
-        self._add_running_costs([*existing, *(group[min(group)] for group in groups)])
+        candidates = [group[min(group)] for group in groups]
+        self._check_sizes(existing, candidates)
+        self._add_running_costs([*existing, *candidates])
         self.document["existing"] = [plant.keys for plant in existing]
         self._add_candidates(groups)
         self.findings.stop_if_refused()
         self._drop_what_no_plant_needs(plants, hourly)
         return self._with_capacity_step(self._validated(self.document, note_doubts=True))
+
+    def _check_sizes(self, existing: list[ImportedPlant], candidates: list[ImportedPlant]) -> None:
+        """The scenario's own refusals would speak of keys that the user never wrote."""
+        plants = [plant.keys for plant in (*existing, *candidates)]
+        if not plants:
+            self.findings.refuse("it has no plant that can give power. Add generators.")
+        stores = {(keys.get("storage_hours"), keys.get("round_trip_efficiency")) for keys in plants}
+        reservoirs = sum("energy_limit_mwh" in keys for keys in plants)
+        cluster = "Cluster it to fewer buses, as with n.cluster"
+        for count, limit, what, remedy in (
+            (len(candidates), MAX_CANDIDATE_TYPES, "candidates", cluster),
+            (reservoirs, MAX_RESERVOIRS, "reservoirs", cluster),
+            (
+                len(stores - {(None, None)}),
+                MAX_STORE_TYPES,
+                "stores of different hours or efficiency",
+                "Round max_hours and the efficiencies",
+            ),
+        ):
+            if count > limit:
+                self.findings.refuse(
+                    f"it has {count:,} {what}, and the limit is {limit}. {remedy}."
+                )
+        self.findings.stop_if_refused()
 
     def _kept(self, table: str) -> dict[str, Any]:
         return dict(own_keys(self.own.get(table)))
@@ -152,7 +187,7 @@ class _ScenarioBuilder:
         shares = self.timeline.one_shape(load_mw / peaks_mw[:, None], "The load", "p_set")
         demand = self.document["demand"]
         demand["peak_mw"] = peaks_mw[self.timeline.period_of_stage].tolist()
-        self._curves = {"demand": dict(demand), "season": self.document.get("season")}
+        self._curves: dict[str, Any] = {"demand": dict(demand), "season": self.document.get("season")}
         for key in _CURVE_KEYS:
             demand.pop(key, None)
         demand["hourly"] = {"values": tuple(load_mw[0].tolist()), "year_hours": years}

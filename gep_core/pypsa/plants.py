@@ -22,6 +22,8 @@ _LEAST_THERMAL_AVAILABILITY = 0.5
 _LEAST_RESERVOIR_HOURS = 24
 _MOST_INFLOW_OF_A_PUMPED_STORE = 0.02
 _UNITS_IN_THE_PEAK = 10
+_UNLIMITED, _AMPLE = 100, 3
+"""Multiples of the peak: a size that stands for no limit, as of imports, and one that serves."""
 _LIFETIME_YEARS = 30.0
 """For an asset that has none. It sets the price per kW, and not the yearly payment."""
 
@@ -67,7 +69,10 @@ class PlantReader:
         sign, most = asset.number("sign"), asset.in_service("p_max_pu")
         cost = asset.by_period("marginal_cost")
         if sign <= 0 or asset.in_service("p_min_pu").min() < 0 or most.min() < 0:
-            asset.refuse("A generator that can draw power is no plant. Make it a load or a store.")
+            asset.refuse(
+                "A generator whose sign, p_min_pu or p_max_pu is below 0 draws power. Mend the "
+                "value, or make it a load or a store."
+            )
         elif self._is_shedding(asset, float(cost[asset.is_active].min() / sign)):
             self.shedding_prices.append(asset.mean("marginal_cost") / sign)
             asset.note("Load shedding is no plant: its lowest price is that of unserved energy.")
@@ -103,7 +108,7 @@ class PlantReader:
         return bool(not is_plant and (is_exported or is_likely or (is_dear and is_ample)))
 
     def _co2_t(self, asset: Asset) -> float:
-        return float(self.network.carriers["co2_emissions"].get(asset.row["carrier"], 0.0))
+        return float(self.network.carriers["co2_emissions"].get(asset.fuel_carrier, 0.0))
 
     def _generation(self, asset: Asset) -> Operation:
         technology, kind = technology_of(asset.carrier or asset.name), asset.own.get("kind")
@@ -124,8 +129,19 @@ class PlantReader:
             asset.ignore("efficiency")
             if asset.in_service("p_min_pu").any():
                 asset.note("p_min_pu is left out, so output may be curtailed.")
-            return self._profile(asset, asset.hourly("p_max_pu"))
+            return self._profile(asset, self._weather(asset))
         return self._thermal(asset)
+
+    def _weather(self, asset: Asset) -> Floats:
+        shares, size_mw = asset.hourly("p_max_pu"), asset.number("p_nom")
+        if asset.own or np.ptp(shares):
+            return shares
+        if "p_set" in asset.series and size_mw and not asset.row["p_nom_extendable"]:
+            asset.note("A p_set series is the output on offer, which may be curtailed.")
+            output: Floats = asset.hourly("p_set").clip(0) / size_mw
+            return output
+        asset.note("Without a p_max_pu series, output is the same in every hour.")
+        return shares
 
     def _thermal(self, asset: Asset) -> Operation:
         most = asset.hourly("p_max_pu")
@@ -214,6 +230,8 @@ class PlantReader:
             asset.note("A store charges at the power at which it discharges.")
         if not asset.own:
             asset.note("Stores level net load whatever the prices, and start and end half full.")
+        if held_mwh / output_mw < asset.timeline.usual_hours:
+            asset.note("A store that is empty within one snapshot can shift little, as in PyPSA.")
         keys = {"storage_hours": held_mwh / output_mw, "round_trip_efficiency": stored * given}
         return Operation(keys, output_mw if held_mwh > 0 else 0.0)
 
@@ -221,6 +239,7 @@ class PlantReader:
         """PyPSA sizes a Store's energy apart from its power. A candidate has one ratio."""
         row, hours = asset.row, self._by_carrier(asset, "storage_hours") / efficiency
         row["max_hours"] = hours
+        row["p_nom"] = row.pop("e_nom", 0.0) / hours
         row["p_nom_max"] = min(row["p_nom_max"], row.pop("e_nom_max") / hours)
         for key in ("capital_cost", "fom_cost"):
             row[key] += hours * row.pop(f"energy_{key}")
@@ -270,6 +289,10 @@ class PlantReader:
 
     def _add(self, asset: Asset, operation: Operation) -> None:
         least_mw = most_mw = asset.number("p_nom")
+        is_thermal, peak_mw = operation.cost_per_mwh is not None, float(self.load_mw.max())
+        if is_thermal and not asset.own and most_mw * operation.output_mw > _UNLIMITED * peak_mw:
+            least_mw = most_mw = float(f"{_AMPLE * peak_mw / operation.output_mw:.2g}")
+            asset.note(f"A p_nom of over {_UNLIMITED} times the peak is cut to {_AMPLE} times.")
         if asset.number("p_nom_extendable"):
             least_mw, most_mw = asset.number("p_nom_min"), asset.number("p_nom_max")
             if (set_mw := asset.optional("p_nom_set")) is not None:

@@ -59,7 +59,7 @@ class Timeline:
         self.period_of_stage = np.arange(len(lengths)).repeat(np.array(lengths) // step)
         if len(self.period_of_stage) > len(lengths):
             findings.note(
-                f"The periods differ in length, so they are cut into stages of {step} years. "
+                f"The periods differ in length, so they are cut into {step}-year stages. "
                 "Only a period's first stage may build."
             )
         self.horizon = self._horizon(lengths, own.get("horizon"))
@@ -98,6 +98,11 @@ class Timeline:
         return energy_years
 
     @property
+    def usual_hours(self) -> float:
+        """How long a snapshot lasts."""
+        return float(np.median(self._periods[0].durations))
+
+    @property
     def is_chronological(self) -> bool:
         """Whether a snapshot lasts as long for PyPSA's stores as it does here."""
         weights = self._weights["stores"].to_numpy(float)
@@ -120,8 +125,8 @@ class Timeline:
                     self._describe(durations, sum(years))
                     return _Period(rows, durations, years, counted)
         raise self._findings.error(
-            f"its {len(rows):,} snapshots{' in a period' * self.has_periods} weigh "
-            f"{objective.sum():,.6g} hours, which cannot make a year. Give whole years of them, or "
+            f"its snapshots ({len(rows):,}{' in a period' * self.has_periods}) weigh "
+            f"{objective.sum():,.6g} h, which cannot make a year. Give whole years of them, or "
             "set snapshot_weightings so that they sum to 8,760."
         )
 
@@ -188,9 +193,11 @@ class Timeline:
             pass
         factor = factors(rate, lead_years)
         if (misfit := np.ptp(factor) / factor.mean()) > _WEIGHT_TOLERANCE:
+            example = np.bincount(period_of_year, 1.05 ** -np.arange(sum(lengths)))
             raise self._findings.error(
                 f"investment_period_weightings.objective = {weights.round(4).tolist()} follows no "
-                "one discount rate. Give each period the sum of its years' discount factors."
+                "one discount rate. Give each period the sum of its years' discount factors: "
+                f"{example.round(4).tolist()} for 5%, or {lengths} for none."
             )
         if not np.allclose(factor, 1):
             within = f", to within {misfit:.2%}" if misfit > 5e-5 else ""

@@ -14,7 +14,7 @@ import tomli_w
 from gep_core.errors import InputError
 from gep_core.files.atomic import write_atomically
 from gep_core.files.years import LEAP_YEAR_HOURS, YEAR_HOURS, YEAR_LENGTHS
-from gep_core.paths import user_path
+from gep_core.paths import require_decodable, user_path
 from gep_core.scenario.demand import HourlyLoad
 from gep_core.scenario.schema import Scenario
 
@@ -35,12 +35,13 @@ def write_scenario(
     folder with one `shared` dictionary share such files, which are then named for their content.
     """
     path = user_path(path)
-    if path.suffix.lower() in (".csv", ".xlsx", ".xls") or path.is_dir():
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".nc") or path.is_dir():
         raise InputError(f"{path} cannot be a scenario file. Give a name such as system.toml.")
     path.parent.mkdir(parents=True, exist_ok=True)
     document = scenario.model_dump(exclude_none=True)
     hourly = scenario.demand.hourly
     if hourly and (times := _time_column(hourly)) is not None:
+        require_decodable(Path(path.name), "Give another name")
         document["demand"]["hourly"].pop("year_hours", None)
         plants = [*document["existing"], *document["candidate"]]
         tables = [document["demand"]["hourly"], *(p["profile"] for p in plants if "profile" in p)]

@@ -30,6 +30,8 @@ def from_pypsa(
 ) -> None:
     """Write a PyPSA network as a scenario, and list what is left out, approximated or assumed."""
     _keep_existing(out, force)
+    if out.name:
+        _keep_existing(out.with_suffix(".hourly.csv"), force)
     from gep_core.files.atomic import write_atomically
     from gep_core.pypsa import from_network
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -61,7 +62,7 @@ def gep(*arguments):
 
 
 def network_of(load_mw, step="h", weight=1.0, start="2030", periods=None):
-    network = pypsa.Network(ignore_standard_types=True)
+    network = pypsa.Network()
     network.set_snapshots(pd.date_range(start, periods=len(load_mw), freq=step))
     if periods:
         network.investment_periods = periods
@@ -239,12 +240,74 @@ def test_plants_of_each_kind_are_read_and_all_that_is_left_out_is_listed():
         from_network(network, {"gass": {}, "coal": {"forced_outage_rate": 5}})
 
 
+@pytest.mark.parametrize("carrier", ["gas", "AC"])
+def test_links_from_a_fuels_bus_are_plants_with_pypsas_costs_and_co2(carrier):
+    network = network_of(DAY, weight=365)
+    network.add("Bus", "pipe", carrier=carrier)
+    supply = {"carrier": "gas", "p_nom_extendable": True, "marginal_cost": 20}
+    network.add("Generator", "well", bus="pipe", **supply)
+    ends = {"bus0": "pipe", "bus1": "a", "efficiency": 0.4, "marginal_cost": 2, "carrier": "OCGT"}
+    network.add("Link", "fixed", p_nom=500, **ends)
+    network.add("Link", "new", p_nom_extendable=True, p_nom_mod=250, capital_cost=4e3, **ends)
+    firm = {"forced_outage_rate": 0}
+    scenario = from_network(network, {"gas": firm, "OCGT": firm}).scenario
+    (_, fixed), (new,) = scenario.existing, scenario.candidate
+    assert (fixed.units * fixed.capacity_mw, new.capacity_mw) == (200, 100)
+    assert (new.variable_cost_per_mwh, new.co2_t_per_mwh) == (55, 0.5)
+    if carrier == "gas":
+        assert find_optimum(scenario).cost == pytest.approx(dispatch(network), rel=1e-6)
+    network.generators.loc["well", "p_nom_max"] = 100
+    with pytest.raises(InputError, match=r"fuel has a price and no limit.*'well'"):
+        from_network(network)
+
+
+def test_shorthands_of_pypsas_users_keep_their_meaning():
+    network = network_of(np.tile(DAY, 365))
+    network.add("Bus", ["cable", "cell"], carrier=["HVDC", "battery"])
+    network.add("Link", "converter", bus0="a", bus1="cable", p_nom=9, efficiency=0.98)
+    network.add("Link", "inverter", bus0="a", bus1="cell", p_nom=50, p_min_pu=-1)
+    network.add("Store", ["cells", "bare"], bus=["cell", "a"], e_nom=400, carrier="battery")
+    network.add("Generator", "import", bus="a", p_nom=np.inf, marginal_cost=200)
+    network.add("Generator", "roof pv", bus="a", p_nom=2000, p_set=np.tile(DAY, 365))
+    scenario = from_network(network, {"battery": {"storage_hours": 2}}).scenario
+    plants = {plant.name: plant for plant in scenario.existing}
+    assert (plants["cells"].capacity_mw, plants["cells"].storage_hours) == (50, 8)
+    assert (plants["bare"].capacity_mw, plants["bare"].storage_hours) == (200, 2)
+    assert plants["import"].units * plants["import"].capacity_mw == 3000
+    assert plants["roof pv"].profile.values[:24] == pytest.approx(DAY / 2000)
+
+
+def test_network_past_a_limit_is_refused_in_its_own_words():
+    network = network_of(DAY, weight=365)
+    network.add("Generator", np.arange(201).astype(str), bus="a", p_nom_extendable=True)
+    network.add("StorageUnit", list("abcdefghijklmnopqrstu"), bus="a", p_nom=1)
+    network.storage_units["max_hours"] = np.arange(1.0, 22)
+    with pytest.raises(InputError, match=r"(?s)201 candidates.*Cluster.*21 stores.*max_hours"):
+        from_network(network)
+
+
+def test_paths_are_the_users_and_none_of_their_files_is_lost(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    network_of(DAY, weight=365).export_to_netcdf(tmp_path / "n.nc")
+    (tmp_path / "carriers.toml").write_text("gas.unit_mw = 200")
+    assert from_network("~/n.nc", "~/carriers.toml").scenario.existing[0].units == 4
+    (tmp_path / "mine.hourly.csv").write_text("mine")
+    undecodable = os.fsdecode(b"~/gr\xf6\xdfe.nc")
+    for arguments, cause in (
+        (("from-pypsa", "~/n.nc", "--out", "~/mine.toml"), r"mine\.hourly\.csv exists"),
+        (("from-pypsa", "~/n.nc", "--out", "~/n.nc", "--force"), "cannot be a scenario file"),
+        (("to-pypsa", "park-6", "--out", undecodable), "cannot decode"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            gep(*arguments)
+
+
 def test_other_sectors_are_refused_together():
     network = network_of(DAY, weight=365)
     network.add("Bus", ["heat", "unlabelled gas"], carrier=["heat", "AC"])
     network.add("Load", "houses", bus="heat", p_set=5)
     network.add("Link", "turbine", bus0="unlabelled gas", bus1="a", efficiency=0.4, p_nom=9)
-    network.add("Store", "tank", bus="a", e_nom=5)
+    network.add("Store", "tank", bus="a", e_nom=5, e_initial=5)
     with pytest.raises(InputError, match=r"(?s)'tank'.*not 'heat'.*'houses'.*converts.*'turbine'"):
         from_network(network)
 
