@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -20,8 +20,14 @@ def replacing(path: Path) -> Iterator[Path]:
         with draft.open("rb+") as stream:
             os.fsync(stream.fileno())
         draft.replace(path)
+    except OSError as error:
+        if error.filename in (draft, str(draft)):
+            error.filename = str(path)
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        # On a read-only disk even this fails, and would hide the first error.
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -26,6 +26,7 @@ from gep_core.files.table_files import TableFiles, TableSettings
 from gep_core.files.text import fold, read_text
 from gep_core.files.toml import check_nesting, parse_toml, too_deep
 from gep_core.files.validation import brief, refusal
+from gep_core.paths import writing_to
 
 MAX_PARAMETER_FILE_MEGABYTES = 1
 SUFFIXES = (".toml", ".json", ".yaml", ".yml", ".csv")
@@ -101,13 +102,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def write_document(document: dict[str, Any], path: Path) -> None:
     """Replaces `path` in one step, so that a failure leaves an earlier file whole."""
     text = _format(document, document_format(path))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with writing_to(path):
         write_atomically(path, text)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Choose another place."
-        ) from None
 
 
 def _format(document: dict[str, Any], kind: str) -> str:

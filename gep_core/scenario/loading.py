@@ -11,7 +11,7 @@ from gep_core.errors import InputError, InputWarning, suggestion
 from gep_core.files.text import read_text
 from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import brief, find_mistakes, refusal
-from gep_core.paths import user_path
+from gep_core.paths import stem_as_text, user_path
 from gep_core.scenario.blanks import refuse_blanks
 from gep_core.scenario.input_warnings import Doubt, find_doubts
 from gep_core.scenario.references import ResolvedFile
@@ -62,7 +62,7 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     if "demand" not in document and document.keys() & {"params", "sets"}:
         raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
     refuse_blanks(document, path)
-    resolved = ResolvedFile({"name": path.stem} | document, path.parent)
+    resolved = ResolvedFile({"name": stem_as_text(path)} | document, path.parent)
     # A built-in is a fixed yardstick, so its user could not act on any advice.
     reading = read_document(resolved, path, doubts=path.parent != BUILTIN_FOLDER)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []

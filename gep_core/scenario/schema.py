@@ -19,6 +19,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
+from gep_core.paths import user_path, writing_to
 from gep_core.scenario.context import CALENDAR_SEASONS, validating
 from gep_core.scenario.demand import (
     UNCERTAINTY_STEPS,
@@ -93,6 +94,15 @@ class Limits(Record):
     max_co2_t: PerStage[NonNegative] | None = None
     min_renewable_share: PerStage[Fraction] | None = None
     max_unserved_share: Fraction | None = None
+
+    @field_validator("max_co2_t", mode="before")
+    @classmethod
+    def _be_finite(cls, caps: object) -> object:
+        if caps == math.inf:
+            raise ValueError("must be finite. For no cap, leave the key out.")
+        if isinstance(caps, list | tuple) and math.inf in caps:
+            raise ValueError("must be finite. For a stage without a cap, write 1e15.")
+        return caps
 
     @field_validator("reserve_margin")
     @classmethod
@@ -203,7 +213,8 @@ class Scenario(Record):
         """Writes a scenario file that loads to an equal scenario, and hourly series beside it."""
         from gep_core.scenario.writing import write_scenario
 
-        write_scenario(self, path)
+        with writing_to(path := user_path(path)):
+            write_scenario(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each existing plant and candidate."""

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from dashboards.escaping import printable
 from gep_core.errors import InputError
 from sweeps.cli.output import JsonOption
 from sweeps.cli.results import FiguresOption, print_report
@@ -65,7 +66,7 @@ def compare(
     from sweeps.report.files import write_files
 
     sources = [
-        Source(str(folder), read_sweep_data(folder, with_importance=False))
+        Source(printable(str(folder)), read_sweep_data(folder, with_importance=False))
         for folder in {folder.resolve(): folder for folder in folders or ()}.values()
     ]
     if experiment:

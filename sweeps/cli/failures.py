@@ -22,6 +22,8 @@ _REMEDIES = {
 def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return _system_failure(error)
+    if isinstance(error, RuntimeError) and str(error).startswith("Symlink loop"):
+        return f"{error}. Check the path."
     if isinstance(error, MemoryError):
         return "There is not enough memory. End other programs, or give fewer --workers."
     if isinstance(error, UnicodeEncodeError):

@@ -14,7 +14,7 @@ from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.files.validation import refusal
 from gep_core.model import MODEL_VERSION
 from gep_core.parameter_sets import ParameterSet
-from gep_core.paths import user_path
+from gep_core.paths import stem_as_text, user_path
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params
@@ -82,7 +82,7 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
         path = user_path(source)
         file = read_text(path, MAX_DOCUMENT_MEGABYTES)
         text, doubt, given = file.content, file.doubt, {}
-    document = {"name": path.stem} | parse_toml(text, path)
+    document = {"name": stem_as_text(path)} | parse_toml(text, path)
     if "demand" in document and "algorithms" not in document:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()

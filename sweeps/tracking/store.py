@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from gep_core.errors import InputError
+from gep_core.paths import user_path
 
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 DATABASE_NAME = "mlflow.db"
@@ -110,7 +111,7 @@ def choose_store(folder: Path, tracking_uri: str | None, experiment: str | None 
             "Give http://HOST:PORT for an MLflow server, or sqlite:///FILE for a file."
         )
     if store.sqlite_file and (match := _SQLITE.fullmatch(uri)):
-        path = "file:" * _is_file_uri(match) + _escaped(store.sqlite_file.expanduser().resolve())
+        path = "file:" * _is_file_uri(match) + _escaped(user_path(store.sqlite_file).resolve())
         return replace(store, uri=f"{match[1]}{path}{match[3] or ''}")
     return store
 

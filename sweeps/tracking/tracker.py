@@ -18,6 +18,7 @@ from typing import Literal, Self
 from filelock import FileLock, Timeout
 
 from gep_core.errors import GepError, InputError
+from gep_core.paths import require_decodable
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import is_held, is_held_elsewhere
 from sweeps.tracking.folder_copy import is_writable
@@ -228,6 +229,7 @@ def sync_store(
     store: Store, role: Role, on_progress: Callable[[TrackingLag], None] | None = None
 ) -> TrackingLag:
     """Returns at once, with the lag, if a running sweep is feeding this store itself."""
+    require_decodable(store.folder, "Rename or move it")
     files = TrackerFiles.of(store)
     with open_ledger(store.folder):
         # A sweep whose runs have all ended may still be catching up, for minutes.

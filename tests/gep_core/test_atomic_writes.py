@@ -20,6 +20,11 @@ def test_failed_write_leaves_the_old_file_and_no_draft(tmp_path: Path) -> None:
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_failure_names_the_file_and_not_its_draft(tmp_path: Path) -> None:
+    with pytest.raises(FileNotFoundError, match=r"absent/plan\.csv'$"):
+        write_atomically(tmp_path / "absent/plan.csv", "")
+
+
 def test_two_writers_share_no_draft(tmp_path: Path) -> None:
     path = tmp_path / f"{'long' * 60}.csv"
     with replacing(path) as draft:

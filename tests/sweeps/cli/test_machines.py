@@ -72,6 +72,27 @@ def test_undecodable_folder_serves_for_inputs_and_is_refused_for_a_sweep(home):
     assert not (home.parent / "work" / UNDECODABLE / "runs").exists()
 
 
+def test_undecodable_name_serves_for_a_file_and_is_refused_where_it_would_be_stored(home, tmp_path):
+    gep("init")
+    text = Path("my-system.toml").read_text(encoding="utf-8")
+    Path(f"{UNDECODABLE}.toml").write_text(text.replace("\nname =", "\n# name =", 1))
+    assert gep_json("check", f"{UNDECODABLE}.toml")["name"] == "gr??e"
+    with pytest.raises(InputError, match="cannot decode"):
+        load_scenario("sunbelt").save(f"{UNDECODABLE}.toml")
+
+    sweep = "algorithms.ga = {}\nevaluations = 20\ncompare = { scenarios = ['park-6'], seeds = 2 }"
+    run_in_process(tmp_path / "runs", sweep)
+    (tmp_path / "runs").rename(UNDECODABLE)
+    gep("compare", UNDECODABLE, "--out", "both")
+    assert "cannot decode" in gep("sync", UNDECODABLE, expect=2).stderr
+
+
+def test_scenario_that_cannot_be_saved_says_why(home):
+    Path("taken").write_text("")
+    with pytest.raises(InputError, match=r"taken/a\.toml cannot be written: taken is no folder"):
+        load_scenario("park-6").save("taken/a.toml")
+
+
 def test_name_that_is_too_long_is_refused(home):
     assert "File name too long. Give" in gep("demo", "--out", "x" * 300, expect=2).stderr
 
@@ -80,6 +101,7 @@ def test_name_that_is_too_long_is_refused(home):
     ("error", "message"),
     [
         (OSError(errno.EROFS, "Read-only file system", "a/b"), "a/b: Read-only file system. Copy"),
+        (RuntimeError("Symlink loop from 'a/b'"), "'a/b'. Check the path."),
         (MemoryError(), "not enough memory"),
         (EOFError("Ran out of input"), "GEP_TRACEBACK=1"),
         (KeyError("x"), "in test_machines.py, line"),
