@@ -124,11 +124,16 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
         return f" = {brief(value)}: is unknown. {suggestion(value, choices)}"
     if kind == "greater_than_equal" and 0 < detail["ctx"]["ge"] < 1 and value <= 0:
         return f" = {brief(value)}: must be above 0."
+    if kind in ("float_type", "int_type") and isinstance(value, list | tuple):
+        return f" = {brief(value)}: must be one number, and not a list."
+    if kind == "tuple_type" and isinstance(value, Mapping) and len(detail["loc"]) == 1:
+        return f": must be a list. Head each entry with [[{detail['loc'][0]}]], in double brackets."
     try:
         remedy = _REMEDIES[kind].format(**detail.get("ctx", {}))
     except (KeyError, TypeError, ValueError):
         remedy = f"{detail['msg']}."
-    if value is None and kind == "value_error":
+    is_list_of_tables = isinstance(value, list | tuple) and value and isinstance(value[0], Mapping)
+    if (value is None and kind == "value_error") or is_list_of_tables:
         return f" {remedy}"
     if isinstance(value, Mapping | BaseModel) or detail["loc"][-1:] == ("[key]",):
         return f": {remedy}"
@@ -137,6 +142,9 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
 
 def _remedy_for_unknown_key(model: type[BaseModel], location: Location) -> str:
     key = str(location[-1])
+    homes = [table for table in _fields(model) if key in _keys_at(model, (table, *location[1:-1]))]
+    if len(location) > 1 and len(homes) == 1 and key not in _fields(model):
+        return f"It belongs to {homes[0]}, and not to {location[0]}."
     remedy = suggestion(key, _keys_at(model, location[:-1]))
     if key in _fields(model) and not remedy.startswith("Did you mean"):
         return f"{remedy} If it is the top-level key, move it above the first table."

@@ -35,6 +35,7 @@ _PLANT_VALUES = {
     "variable_cost_per_mwh": _Usual(0.5, 5_000, _PER_KWH, "is very high for $/MWh."),
     "fixed_cost_per_kw_month": _Usual(0, 30, "", "looks yearly or per MW. The unit is $/kW-month."),
     "co2_t_per_mwh": _Usual(0, 3, "", "looks like kg/MWh. The unit is t/MWh: divide by 1,000."),
+    "maintenance_days": _Usual(0.3, math.inf, "looks like a share of the year. The unit is days."),
     "round_trip_efficiency": _Usual(0.2, 1, "is very low. It is the share that comes back."),
     "storage_hours": _Usual(
         0,
@@ -51,6 +52,11 @@ _PLANT_VALUES = {
         "it as annual_capital_cost_per_kw.",
     ),
 }
+_FACTOR = "multiplies the usual year's amount. Write 1.05 for 5% more, and 0.6 for 60% of it."
+_CONDITION_VALUES = {
+    "demand_factor": _Usual(0.3, 3, _FACTOR, _FACTOR),
+    "water_factor": _Usual(0, 5, "", _FACTOR),
+}
 _SYSTEM_VALUES = {
     ("horizon", "discount_rate"): _Usual(0, 0.3, "", _PERCENT),
     ("limits", "max_lolp"): _Usual(0, 0.099, "", "looks like days a year. It is a share of time."),
@@ -58,8 +64,11 @@ _SYSTEM_VALUES = {
     ("limits", "max_unserved_share"): _Usual(0, 0.05, "", _PERCENT),
     ("costs", "unserved_energy_per_mwh"): _Usual(50, math.inf, _PER_KWH),
 }
-_WEATHER_WORDS = re.compile(r"\b(wind(farm|park)?|solar|r?t?pv|photovoltaics?)\b")
-_STORAGE_WORDS = re.compile(r"\b(batter(y|ies)|bess|storage|pumped)\b")
+_WEATHER_WORDS = re.compile(
+    r"\b((on|off)?(shore)?wind(farm|park|power|turbine)?s?|solar(farm|park|pv)?|[dru]?t?pv"
+    r"|photovoltaics?)\b"
+)
+_STORAGE_WORDS = re.compile(r"\b(batter(y|ies?)|bess|li ?ion|lithium|storage|pumped|phs|psh)\b")
 _LARGEST_THERMAL_UNIT_MW = 2_000
 _MIN_RESERVOIR_HOURS = 24
 _MIN_CO2_CAP_T_PER_PEAK_MW = 0.1
@@ -76,6 +85,9 @@ def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
     low, high = scenario.limits.reserve_margin
     if low >= 1 or 5 <= high < math.inf:
         yield Doubt(("limits", "reserve_margin"), [low, high], _PERCENT)
+    for index, condition in enumerate(scenario.condition or ()):
+        for key, usual in _CONDITION_VALUES.items():
+            yield from _outside(("condition", index, key), getattr(condition, key), usual)
     yield from _peak_doubts(scenario)
     if scenario.demand.hourly:
         yield from _load_doubts(scenario.demand.hourly.values)
@@ -112,6 +124,9 @@ def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
             "give one unit's capacity_mw with units or, in a table's `columns`, with total_mw."
         )
         yield Doubt((*at, "capacity_mw"), plant.capacity_mw, reason)
+    if plant.derated and max(plant.derated)[0] < min(1, plant.capacity_mw / 10):
+        reason = "looks like shares of capacity. Write [MW still available, chance]."
+        yield Doubt((*at, "derated"), [list(state) for state in plant.derated], reason)
     if plant.profile:
         highest = max(plant.profile.values, default=0)
         if not _MIN_PROFILE_TO_RATING <= highest / plant.profile.rated_mw <= _MAX_PROFILE_TO_RATING:
@@ -129,7 +144,7 @@ def _firm_capacity_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
     if plant.kind != "thermal":
         return
     for key in ("fuel",) if burns_fuel else ("fuel", "name"):
-        words = re.sub(r"[\W\d_]+", " ", getattr(plant, key).casefold())
+        words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", getattr(plant, key)).casefold()
         if _STORAGE_WORDS.search(words):
             remedy = "If it is a store, give it storage_hours and round_trip_efficiency."
         elif _WEATHER_WORDS.search(words):
