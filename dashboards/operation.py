@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 MOST_PLANTS_NAMED = 20
 MOST_FUELS_NAMED = 10
+NO_CAP_T = 1e15
+"""What a list of CO2 caps gives for a stage that has none."""
 
 
 class EnergyRow(NamedTuple):
@@ -115,11 +117,13 @@ def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, l
     columns = {}
     if has_co2(scenario, priced):
         tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": limits.max_co2_t or ()}
-        largest = max(tonnes["CO2"]) or max(tonnes["CO2 cap"])
+        largest = max(tonnes["CO2"]) or min(tonnes["CO2 cap"])
         unit, size = prefixed(largest, ("t", "kt", "Mt"))
         for heading, amounts in tonnes.items():
-            cells = _cells(amounts, size, largest)
-            columns[f"{heading} {unit}"] = ["0" if cell == "-" else cell for cell in cells]
+            columns[f"{heading} {unit}"] = [
+                "none" if amount >= NO_CAP_T else "0" if cell == "-" else cell
+                for amount, cell in zip(amounts, _cells(amounts, size, largest), strict=True)
+            ]
     if has_renewables(scenario):
         columns["Renewable share"] = [f"{stage.renewable_share:z.1%}" for stage in stages]
         columns["Least share"] = [f"{share:.1%}" for share in limits.min_renewable_share or ()]

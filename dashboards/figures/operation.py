@@ -105,7 +105,8 @@ def _draw_renewable_share(
 ) -> None:
     shares = np.array([stage.renewable_share for stage in priced.stages])
     least = np.array(scenario.limits.min_renewable_share or ())
-    _draw_against_limit(axes, shares, least, "#8FBF9F", legend)
+    # Rounding error would set the scale where nothing is renewable.
+    _draw_against_limit(axes, shares.round(9).clip(0), least, "#8FBF9F", legend)
     axes.set_title("Renewable share", fontweight="normal")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 

@@ -84,7 +84,7 @@ def _operation(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableTyp
     yield stage_columns_table(f"Energy by plant, {unit} a year", ["Plant"], rows, years)
     if columns := operation_columns(scenario, priced):
         by_stage = list(zip(*columns.values(), strict=True))
-        yield stage_table("A year's operation", list(columns), by_stage, years)
+        yield stage_table("A year's operation", list(columns), by_stage, years, most_columns=6)
     if note := dispatch_note(scenario):
         yield Text(f"\n{note}")
 
@@ -123,7 +123,9 @@ def _describe(violation: Violation, scenario: Scenario, plan: Plan) -> str:
         case "fuel_mix":
             return f"fuel mix: {subject} at {in_percent} {against}"
         case "renewable_share":
-            return f"renewable share: {in_percent} of demand {against}"
+            # One less a ratio leaves rounding error where nothing is renewable.
+            share = in_percent if abs(value) > 1e-9 else "0%"
+            return f"renewable share: {share} of demand {against}"
         case "unserved_energy":
             return f"unserved energy: {in_percent} of demand {against}"
 

@@ -187,7 +187,10 @@ class _ScenarioBuilder:
         shares = self.timeline.one_shape(load_mw / peaks_mw[:, None], "The load", "p_set")
         demand = self.document["demand"]
         demand["peak_mw"] = peaks_mw[self.timeline.period_of_stage].tolist()
-        self._curves: dict[str, Any] = {"demand": dict(demand), "season": self.document.get("season")}
+        self._curves: dict[str, Any] = {
+            "demand": dict(demand),
+            "season": self.document.get("season"),
+        }
         for key in _CURVE_KEYS:
             demand.pop(key, None)
         demand["hourly"] = {"values": tuple(load_mw[0].tolist()), "year_hours": years}

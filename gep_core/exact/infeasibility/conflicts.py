@@ -226,5 +226,6 @@ def _remedy(scenario: Scenario, limits: list[_SimulatedLimit]) -> str:
         *(f"{limit.remedy} {limit.key}" for limit in limits),
         f"raise {build_limit_keys(scenario)}",
     ]
-    sentence = f"{', '.join(steps)}, or widen reserve_margin or fuel_mix."
+    ranges = "reserve_margin" + " or fuel_mix" * bool(scenario.limits.fuel_mix)
+    sentence = f"{', '.join(steps)}, or widen {ranges}."
     return sentence[0].upper() + sentence[1:]

@@ -98,6 +98,15 @@ def test_each_new_limit_that_is_broken_is_worded(tmp_path):
     assert "9 units of Wind in all is above the maximum of 7" in words(windy)
 
 
+def test_stage_without_a_cap_or_renewable_energy_is_shown_plainly(tmp_path):
+    changes = {"[3.6e6,": "[1e15,", "[300000, 330000, 370000]": "0", "# min_ren": "min_ren"}
+    path = changed_starter(tmp_path, *changes.items())
+    done = gep("evaluate", path, "--energy-mix", tmp_path / "mix.svg")
+    assert re.search(r"2030.2034 [\d,]+ none ", words(done))
+    assert words(done).count("renewable share: 0% of demand") == 4
+    assert "Warning" not in done.stderr
+
+
 def test_pictures_name_the_fuels_the_years_and_the_week(tmp_path):
     mix, week = tmp_path / "mix.svg", tmp_path / "week.svg"
     assert gep_json("evaluate", *PLANNED, "--energy-mix", mix, "--hardest-week", week)["feasible"]
