@@ -32,7 +32,7 @@ from sweeps.sweep_file.loading import Sweep, load_sweep
 from sweeps.sweep_file.packing import write_inputs
 from sweeps.tracking import TrackingLag, check_tracking, start_tracker, tracking_lag
 from sweeps.tracking.lag import is_up_to_date
-from sweeps.tracking.store import Store, choose_store
+from sweeps.tracking.store import TrackingStore, choose_store
 
 HOW_TO_RESUME = "Finished runs are kept in {folder}; run the same command again to resume."
 NEARLY_FULL_BYTES = 1_000_000
@@ -134,7 +134,7 @@ class _SweepRun:
             )
 
     def _compute(
-        self, schedule: Schedule, address: str | None, workers: int | None, store: Store
+        self, schedule: Schedule, address: str | None, workers: int | None, store: TrackingStore
     ) -> None:
         record = self.sweep.record
         loop = DriverLoop(record, schedule, self.display, store.redact)

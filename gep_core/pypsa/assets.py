@@ -8,8 +8,8 @@ import pandas as pd
 
 from gep_core.compiled import Floats
 from gep_core.pypsa.conventions import OWN_KEYS
-from gep_core.pypsa.findings import Findings
-from gep_core.pypsa.timeline import Timeline
+from gep_core.pypsa.conversion_log import ConversionLog
+from gep_core.pypsa.timeline import NetworkTimeline
 
 _WITHOUT_EFFECT = {
     *("name", "bus", "bus0", "bus1", "type", "carrier", "control", "q_set", "weight", "active"),
@@ -26,11 +26,11 @@ class Asset:
         component: Any,
         name: str,
         row: dict[str, Any],
-        timeline: Timeline,
-        findings: Findings,
+        timeline: NetworkTimeline,
+        log: ConversionLog,
     ) -> None:
         self.component, self.name, self.row = component, name, row
-        self.timeline, self.findings = timeline, findings
+        self.timeline, self.log = timeline, log
         self.carrier = text(row.get("carrier"))
         self.fuel_carrier = row.get("carrier")
         """The carrier whose CO2 it emits."""
@@ -44,10 +44,10 @@ class Asset:
             self.is_active &= (built <= starts) & (starts < built + row["lifetime"])
 
     def note(self, what: str) -> None:
-        self.findings.note(what, self.name)
+        self.log.note(what, self.name)
 
     def refuse(self, why: str) -> None:
-        self.findings.refuse(why, self.name)
+        self.log.refuse(why, self.name)
 
     def optional(self, key: str) -> float | None:
         self._read.add(key)
@@ -57,13 +57,11 @@ class Asset:
         try:
             return float(value)
         except ValueError:
-            raise self.findings.error(
-                f"{self.name!r} has {key} = {value!r}. Give a number."
-            ) from None
+            raise self.log.error(f"{self.name!r} has {key} = {value!r}. Give a number.") from None
 
     def number(self, key: str) -> float:
         if (value := self.optional(key)) is None:
-            raise self.findings.error(f"{self.name!r} has no {key}. Give a number.")
+            raise self.log.error(f"{self.name!r} has no {key}. Give a number.")
         return value
 
     def by_period(self, key: str) -> Floats:
@@ -72,7 +70,7 @@ class Asset:
             return np.full((len(self.is_active), 1), self.number(key))
         rows = self.timeline.by_period(self.by_snapshot(key).to_numpy(float))
         if not np.isfinite(rows[self.is_active]).all():
-            raise self.findings.error(
+            raise self.log.error(
                 f"{self.name!r} lacks a number for {key} in some snapshots. Fill the gaps."
             )
         return rows
@@ -108,7 +106,7 @@ class Asset:
                 continue
             if key not in defaults.index:
                 if text(value):
-                    self.findings.note(f"Columns of {table} that PyPSA lacks are left out.", key)
+                    self.log.note(f"Columns of {table} that PyPSA lacks are left out.", key)
             elif defaults.at[key, "status"].startswith("Input"):
                 values = pd.Series(self.series.get(key, [value])).dropna()
                 # Before PyPSA 1.0, p_set was 0 unless set.

@@ -9,8 +9,8 @@ import numpy as np
 
 from gep_core.pypsa.assets import Asset, text
 from gep_core.pypsa.conventions import Network
-from gep_core.pypsa.findings import Findings
-from gep_core.pypsa.timeline import Timeline
+from gep_core.pypsa.conversion_log import ConversionLog
+from gep_core.pypsa.timeline import NetworkTimeline
 
 _ELECTRICITY = re.compile(
     r"|(hv)?[ad]c|el(ec(tric(al|ity)?)?)?|power|[lmh]v|(low|medium|high).voltage|[\d.]+ ?kv"
@@ -23,8 +23,8 @@ _AMPLE_FUEL_MW = 1e6
 class CopperPlate:
     """Merges the electricity buses, and refuses other sectors."""
 
-    def __init__(self, network: Network, timeline: Timeline, findings: Findings) -> None:
-        self._network, self._timeline, self._findings = network, timeline, findings
+    def __init__(self, network: Network, timeline: NetworkTimeline, log: ConversionLog) -> None:
+        self._network, self._timeline, self._log = network, timeline, log
         self.generators, self.loads = self._assets("Generator"), self._assets("Load")
         self.storage_units, self._links = self._assets("StorageUnit"), self._assets("Link")
         carriers = {bus: text(c).casefold() for bus, c in network.buses["carrier"].items()}
@@ -55,16 +55,16 @@ class CopperPlate:
             static = static.assign(capital_cost=component.capital_cost)
         for key, curves in component.piecewise.items():
             if not curves.empty:
-                self._findings.refuse(
+                self._log.refuse(
                     f"{component.list_name}.{key} is piecewise, which a scenario cannot hold. "
                     "Give one value."
                 )
         for key, series in component.dynamic.items():
             if len(unknown := series.columns.difference(static.index)):
                 what = f"{component.list_name}.{key} has series for names that no asset has."
-                self._findings.refuse(f"{what} Mend or remove them.", *unknown)
+                self._log.refuse(f"{what} Mend or remove them.", *unknown)
         assets = [
-            Asset(component, name, row, self._timeline, self._findings)
+            Asset(component, name, row, self._timeline, self._log)
             for name, row in zip(static.index, static.to_dict("records"), strict=True)
         ]
         for asset in assets:
@@ -127,7 +127,7 @@ class CopperPlate:
         component = self._network.c[kind]
         row = component.defaults["default"].to_dict() | row
         row |= {key: asset.row[key] for key in ("build_year", "lifetime")}
-        new = Asset(component, asset.name, row, self._timeline, self._findings)
+        new = Asset(component, asset.name, row, self._timeline, self._log)
         new.series = {}
         return new
 
@@ -190,14 +190,12 @@ class CopperPlate:
                     "plant a generator, with its fuel in marginal_cost, and a consumer a load."
                 )
         if len(self._buses) > 1:
-            self._findings.note(
+            self._log.note(
                 f"{len(self._buses):,} buses are one copper plate, even where nothing joins them."
             )
         for table, names in self._branches():
             if names:
-                self._findings.note(
-                    f"The {table} are left out, with limits, losses and costs.", *names
-                )
+                self._log.note(f"The {table} are left out, with limits, losses and costs.", *names)
 
     def _branches(self) -> Iterator[tuple[str, list[str]]]:
         yield "links", [link.name for link in self._links]

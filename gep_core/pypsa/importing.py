@@ -27,11 +27,11 @@ from gep_core.pypsa.conventions import (
     whole_season_hours,
     yearly_capital_cost,
 )
+from gep_core.pypsa.conversion_log import ConversionLog
 from gep_core.pypsa.copper_plate import CopperPlate
 from gep_core.pypsa.files import read_network
-from gep_core.pypsa.findings import Findings
 from gep_core.pypsa.plants import ImportedPlant, PlantReader
-from gep_core.pypsa.timeline import Timeline
+from gep_core.pypsa.timeline import NetworkTimeline
 from gep_core.scenario import Scenario
 from gep_core.scenario.loading import read_document
 from gep_core.scenario.quantities import (
@@ -75,23 +75,21 @@ def from_network(
         raise InputError(f"network is {network!r:.80}. Give a pypsa.Network, or its file.")
     if text(network.name) not in ("", "Unnamed Network"):
         name = text(network.name)[:200]
-    findings = Findings(source)
+    log = ConversionLog(source)
     if network.has_scenarios:
-        raise findings.error(
-            "it is stochastic. Convert one of its scenarios: n.get_scenario(NAME)."
-        )
+        raise log.error("it is stochastic. Convert one of its scenarios: n.get_scenario(NAME).")
     with pypsa_options():
-        scenario = _ScenarioBuilder(network, name, findings).build(carriers)
-    return ImportedScenario(scenario, findings.notes)
+        scenario = _ScenarioBuilder(network, name, log).build(carriers)
+    return ImportedScenario(scenario, log.notes)
 
 
 class _ScenarioBuilder:
-    def __init__(self, network: Network, name: str, findings: Findings) -> None:
-        self.network, self.findings = network, findings
+    def __init__(self, network: Network, name: str, log: ConversionLog) -> None:
+        self.network, self.log = network, log
         self.own = own_keys(network.meta.get(OWN_KEYS))
-        self.timeline = Timeline(network, self.own, findings)
-        self.plate = CopperPlate(network, self.timeline, findings)
-        findings.stop_if_refused()
+        self.timeline = NetworkTimeline(network, self.own, log)
+        self.plate = CopperPlate(network, self.timeline, log)
+        log.stop_if_refused()
         kept = ("description", "season", "condition", "simulation")
         self.document: dict[str, Any] = {key: self.own[key] for key in kept if key in self.own} | {
             "name": name,
@@ -115,7 +113,7 @@ class _ScenarioBuilder:
         plants = sorted(reader.plants, key=_place)
         self._add_global_constraints()
         self._price_unserved_energy(reader.shedding_prices)
-        self.findings.stop_if_refused()
+        self.log.stop_if_refused()
         existing = [plant for plant in plants if plant.most_units is None]
         groups = self._group_vintages([plant for plant in plants if plant.most_units is not None])
         candidates = [group[min(group)] for group in groups]
@@ -123,7 +121,7 @@ class _ScenarioBuilder:
         self._add_running_costs([*existing, *candidates])
         self.document["existing"] = [plant.keys for plant in existing]
         self._add_candidates(groups)
-        self.findings.stop_if_refused()
+        self.log.stop_if_refused()
         self._drop_what_no_plant_needs(plants, hourly)
         return self._with_capacity_step(self._validated(self.document, note_doubts=True))
 
@@ -131,7 +129,7 @@ class _ScenarioBuilder:
         """The scenario's own refusals would speak of keys that the user never wrote."""
         plants = [plant.keys for plant in (*existing, *candidates)]
         if not plants:
-            self.findings.refuse("it has no plant that can give power. Add generators.")
+            self.log.refuse("it has no plant that can give power. Add generators.")
         stores = {(keys.get("storage_hours"), keys.get("round_trip_efficiency")) for keys in plants}
         reservoirs = sum("energy_limit_mwh" in keys for keys in plants)
         cluster = "Cluster it to fewer buses, as with n.cluster"
@@ -146,19 +144,17 @@ class _ScenarioBuilder:
             ),
         ):
             if count > limit:
-                self.findings.refuse(
-                    f"it has {count:,} {what}, and the limit is {limit}. {remedy}."
-                )
-        self.findings.stop_if_refused()
+                self.log.refuse(f"it has {count:,} {what}, and the limit is {limit}. {remedy}.")
+        self.log.stop_if_refused()
 
     def _kept(self, table: str) -> dict[str, Any]:
         return dict(own_keys(self.own.get(table)))
 
     def _validated(self, document: dict[str, Any], note_doubts: bool = False) -> Scenario:
-        source = f"{self.findings.source}, as a scenario"
+        source = f"{self.log.source}, as a scenario"
         reading = read_document(ResolvedFile(document, Path()), source, note_doubts)
         for warning in reading.warnings:
-            self.findings.note(warning.removeprefix(f"{source}: "))
+            self.log.note(warning.removeprefix(f"{source}: "))
         return reading.scenario
 
     def _outline(self, **tables: object) -> Scenario:
@@ -173,7 +169,7 @@ class _ScenarioBuilder:
             load_mw -= load.number("sign") * load.by_period("p_set")
             load.note_the_unread()
         if load_mw.min() < 0 or not load_mw.any(axis=1).all():
-            raise self.findings.error(
+            raise self.log.error(
                 "its loads must sum to at least 0 in every snapshot, and to more in some of each "
                 "period. Set loads.p_set, and make a negative load a generator."
             )
@@ -226,7 +222,7 @@ class _ScenarioBuilder:
         fuels = {fold(str(plant.keys["fuel"])) for plant in plants}
         mix = own_keys(self.document["limits"].get("fuel_mix"))
         for fuel in mix.keys() - fuels:
-            self.findings.note("limits.fuel_mix is left out for fuels that no plant has.", fuel)
+            self.log.note("limits.fuel_mix is left out for fuels that no plant has.", fuel)
         self.document["limits"]["fuel_mix"] = {fuel: mix[fuel] for fuel in mix if fuel in fuels}
 
     def _price_unserved_energy(self, prices: list[float]) -> None:
@@ -234,45 +230,45 @@ class _ScenarioBuilder:
         self.document["costs"]["unserved_energy_per_mwh"] = price
         if not self.own:
             if not prices:
-                self.findings.note(
+                self.log.note(
                     f"costs.unserved_energy_per_mwh = {price:g} is assumed, as the network must "
                     "serve all load."
                 )
-            self.findings.note("The network has no limit on reliability. Add limits.max_lolp.")
+            self.log.note("The network has no limit on reliability. Add limits.max_lolp.")
 
     def _add_global_constraints(self) -> None:
         timeline, caps_t = self.timeline, np.full(len(self.timeline.starts), MAX_MAGNITUDE)
         for name, limit in self.network.global_constraints.iterrows():
             period = limit["investment_period"]
             if limit["type"].startswith("transmission"):
-                self.findings.note("Limits on transmission are left out.", name)
+                self.log.note("Limits on transmission are left out.", name)
             elif (limit["type"], limit["carrier_attribute"]) != ("primary_energy", "co2_emissions"):
-                self.findings.refuse(
+                self.log.refuse(
                     "Of global constraints a scenario holds only primary_energy on co2_emissions. "
                     "Remove the others, or give them as p_nom_max.",
                     name,
                 )
             elif limit["sense"] == ">=" or not limit["constant"] >= 0:
-                self.findings.refuse("A CO2 limit must be a cap (<=) of at least 0.", name)
+                self.log.refuse("A CO2 limit must be a cap (<=) of at least 0.", name)
             elif math.isnan(period) and len(caps_t) > 1:
-                self.findings.refuse(
+                self.log.refuse(
                     "A CO2 budget for all periods together ties the stages to each other. Give a "
                     "limit for each investment_period.",
                     name,
                 )
             elif math.isnan(period) or period in timeline.starts:
                 if limit["sense"] == "==":
-                    self.findings.note("A CO2 limit that must be met exactly becomes a cap.", name)
+                    self.log.note("A CO2 limit that must be met exactly becomes a cap.", name)
                 index = 0 if math.isnan(period) else timeline.starts.index(period)
                 caps_t[index] = min(
                     caps_t[index], limit["constant"] / timeline.energy_years()[index]
                 )
             else:
-                self.findings.note("Limits for a period that the network lacks are left out.", name)
+                self.log.note("Limits for a period that the network lacks are left out.", name)
         if caps_t.min() < MAX_MAGNITUDE:
             self.document["limits"]["max_co2_t"] = caps_t[timeline.period_of_stage].tolist()
         for column in self.network.buses.filter(regex="^nom_(min|max)_").dropna(axis=1, how="all"):
-            self.findings.refuse("A bus's limits must be given as p_nom_min or p_nom_max.", column)
+            self.log.refuse("A bus's limits must be given as p_nom_min or p_nom_max.", column)
 
     def _add_running_costs(self, plants: list[ImportedPlant]) -> None:
         """Only a fuel's price can change by stage, so plants whose costs move alike share one."""
@@ -356,7 +352,7 @@ class _ScenarioBuilder:
             if (growth_mw := carriers.at[carrier, "max_growth"]) == math.inf:
                 continue
             if sharing[carrier] > 1 or carriers.at[carrier, "max_relative_growth"] > 0:
-                self.findings.refuse(
+                self.log.refuse(
                     "max_growth can only limit one candidate, by a fixed amount. Use p_nom_max.",
                     carrier,
                 )
@@ -372,7 +368,7 @@ class _ScenarioBuilder:
             pass
         peak_mw = max(scenario.demand.peak_mw) * highest_load_share(scenario)
         step_mw = 10.0 ** math.ceil(math.log10(peak_mw / _POINTS_OF_A_COARSE_STEP))
-        self.findings.note(f"Outages are simulated in steps of {step_mw:g} MW (grid_step_mw).")
+        self.log.note(f"Outages are simulated in steps of {step_mw:g} MW (grid_step_mw).")
         return self._validated(self.document | {"simulation": {"grid_step_mw": step_mw}})
 
 

@@ -29,7 +29,7 @@ _LIFETIME_YEARS = 30.0
 
 
 @dataclass
-class Operation:
+class AssetOperation:
     """How an asset runs. Amounts are for one MW of its p_nom."""
 
     keys: dict[str, Any] = field(default_factory=dict)
@@ -110,13 +110,13 @@ class PlantReader:
     def _co2_t(self, asset: Asset) -> float:
         return float(self.network.carriers["co2_emissions"].get(asset.fuel_carrier, 0.0))
 
-    def _generation(self, asset: Asset) -> Operation:
+    def _generation(self, asset: Asset) -> AssetOperation:
         technology, kind = technology_of(asset.carrier or asset.name), asset.own.get("kind")
         most, cost = asset.in_service("p_max_pu"), asset.in_service("marginal_cost").mean()
         is_free = not self._co2_t(asset) and cost <= _MOST_COST_WITHOUT_FUEL
         if kind == "reservoir" and (energy_mwh := asset.own.get("mwh_per_mw")):
             asset.ignore("p_min_pu", "efficiency")
-            return Operation(energy_mwh=np.array(energy_mwh, float))
+            return AssetOperation(energy_mwh=np.array(energy_mwh, float))
         if (limit_mwh := asset.number("e_sum_max")) < math.inf:
             return self._limited(asset, limit_mwh, is_free)
         follows_weather = technology.follows_weather and kind != "thermal"
@@ -143,9 +143,9 @@ class PlantReader:
         asset.note("Without a p_max_pu series, output is the same in every hour.")
         return shares
 
-    def _thermal(self, asset: Asset) -> Operation:
+    def _thermal(self, asset: Asset) -> AssetOperation:
         most = asset.hourly("p_max_pu")
-        operation = Operation(output_mw=float(most.max()))
+        operation = AssetOperation(output_mw=float(most.max()))
         if np.ptp(most) > 0:
             available = most.mean() / most.max()
             operation.keys["maintenance_days"] = float((1 - available) * 364)
@@ -177,15 +177,15 @@ class PlantReader:
         operation.keys["forced_outage_rate"] = self._by_carrier(asset, "forced_outage_rate")
         return operation
 
-    def _profile(self, asset: Asset, shares: Floats) -> Operation:
+    def _profile(self, asset: Asset, shares: Floats) -> AssetOperation:
         yearly_cost = self._cost_of(asset, shares.sum() / len(self.season_hours))
         keys = {"profile": {"values": tuple(shares.tolist())}}
-        return Operation(keys, output_mw=float(shares.any()), yearly_cost=yearly_cost)
+        return AssetOperation(keys, output_mw=float(shares.any()), yearly_cost=yearly_cost)
 
-    def _reservoir(self, asset: Asset, energy_mwh: Floats, output_mw: float) -> Operation:
+    def _reservoir(self, asset: Asset, energy_mwh: Floats, output_mw: float) -> AssetOperation:
         usable_mwh = np.minimum(energy_mwh, output_mw * self.season_hours.mean(axis=0))
         yearly_cost = self._cost_of(asset, usable_mwh.sum())
-        return Operation(output_mw=output_mw, energy_mwh=energy_mwh, yearly_cost=yearly_cost)
+        return AssetOperation(output_mw=output_mw, energy_mwh=energy_mwh, yearly_cost=yearly_cost)
 
     def _cost_of(self, asset: Asset, energy_mwh: float) -> float:
         """Only thermal plants have a variable cost."""
@@ -195,7 +195,7 @@ class PlantReader:
             asset.note("A negative marginal_cost is left out.")
         return max(0.0, cost) * float(energy_mwh)
 
-    def _limited(self, asset: Asset, limit_mwh: float, is_free: bool) -> Operation:
+    def _limited(self, asset: Asset, limit_mwh: float, is_free: bool) -> AssetOperation:
         years = asset.timeline.energy_years()
         if not is_free or len(years) > 1 or asset.row["p_nom_extendable"]:
             asset.refuse(
@@ -206,11 +206,11 @@ class PlantReader:
         energy_mwh = limit_mwh / years[0] / (asset.number("p_nom") or 1) * self._load_shares()
         return self._reservoir(asset, energy_mwh, asset.mean("p_max_pu"))
 
-    def _storage(self, asset: Asset) -> Operation:
+    def _storage(self, asset: Asset) -> AssetOperation:
         output_mw, charging_mw = asset.mean("p_max_pu"), -asset.mean("p_min_pu")
         stored, given = asset.mean("efficiency_store"), asset.mean("efficiency_dispatch")
         if output_mw <= 0 or given <= 0:
-            return Operation(output_mw=0.0)
+            return AssetOperation(output_mw=0.0)
         if asset.optional("max_hours") is None:
             self._fix_hours(asset, given)
         held_mwh = asset.number("max_hours") * given
@@ -233,7 +233,7 @@ class PlantReader:
         if held_mwh / output_mw < asset.timeline.usual_hours:
             asset.note("A store that is empty within one snapshot can shift little, as in PyPSA.")
         keys = {"storage_hours": held_mwh / output_mw, "round_trip_efficiency": stored * given}
-        return Operation(keys, output_mw if held_mwh > 0 else 0.0)
+        return AssetOperation(keys, output_mw if held_mwh > 0 else 0.0)
 
     def _fix_hours(self, asset: Asset, efficiency: float) -> None:
         """PyPSA sizes a Store's energy apart from its power. A candidate has one ratio."""
@@ -244,13 +244,15 @@ class PlantReader:
         for key in ("capital_cost", "fom_cost"):
             row[key] += hours * row.pop(f"energy_{key}")
 
-    def _water(self, asset: Asset, inflow_mw: Floats, output_mw: float, held: float) -> Operation:
+    def _water(
+        self, asset: Asset, inflow_mw: Floats, output_mw: float, held: float
+    ) -> AssetOperation:
         if asset.row["p_nom_extendable"] and inflow_mw.any():
             asset.refuse(
                 "Inflow does not grow with p_nom, but a candidate's water does. Fix p_nom."
             )
         if not inflow_mw.any():
-            return Operation(output_mw=0.0)
+            return AssetOperation(output_mw=0.0)
         sums = np.append(0, inflow_mw.cumsum())[np.append(0, self.season_hours.cumsum())]
         energy_mwh = np.diff(sums).reshape(self.season_hours.shape).mean(axis=0)
         if asset.own.get("kind") == "reservoir":
@@ -287,7 +289,7 @@ class PlantReader:
         asset.note(f"{key} = {assumed:g} is assumed. Give your own with --carriers.")
         return assumed
 
-    def _add(self, asset: Asset, operation: Operation) -> None:
+    def _add(self, asset: Asset, operation: AssetOperation) -> None:
         least_mw = most_mw = asset.number("p_nom")
         is_thermal, peak_mw = operation.cost_per_mwh is not None, float(self.load_mw.max())
         if is_thermal and not asset.own and most_mw * operation.output_mw > _UNLIMITED * peak_mw:
@@ -316,7 +318,7 @@ class PlantReader:
         asset.ignore("p_nom_min", "p_nom_max", "energy_capital_cost", "energy_fom_cost")
         asset.note_the_unread()
 
-    def _add_existing(self, asset: Asset, operation: Operation, capacity_mw: float) -> None:
+    def _add_existing(self, asset: Asset, operation: AssetOperation, capacity_mw: float) -> None:
         if asset.number("capital_cost"):
             asset.note("The capital_cost of capacity that is fixed is sunk, and left out.")
         if unit_mw := asset.number("p_nom_mod"):
@@ -336,7 +338,7 @@ class PlantReader:
                 keys["name"] = f"{keys['name']}{suffix}"
                 self.plants.append(ImportedPlant(asset, keys, copy(operation.cost_per_mwh)))
 
-    def _add_candidate(self, asset: Asset, operation: Operation, room_mw: float) -> None:
+    def _add_candidate(self, asset: Asset, operation: AssetOperation, room_mw: float) -> None:
         unit_mw = asset.number("p_nom_mod") or min(
             self._by_carrier(asset, "unit_mw"), room_mw or math.inf
         )
@@ -369,7 +371,7 @@ class PlantReader:
             )
         )
 
-    def _keys(self, asset: Asset, operation: Operation, unit_mw: float) -> dict[str, Any]:
+    def _keys(self, asset: Asset, operation: AssetOperation, unit_mw: float) -> dict[str, Any]:
         years = asset.timeline.counted_years[asset.is_active][0]
         yearly_cost = (asset.optional("fom_cost") or 0.0) / years + operation.yearly_cost
         keys = operation.keys | {

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from gep_core.compiled import Floats, Ints
 from gep_core.files.years import LEAP_YEAR_HOURS, MAX_SERIES_HOURS, YEAR_HOURS, YEAR_LENGTHS
 from gep_core.pypsa.conventions import Network
-from gep_core.pypsa.findings import Findings
+from gep_core.pypsa.conversion_log import ConversionLog
 from gep_core.scenario.quantities import MAX_STAGES, MAX_YEARS
 from gep_core.scenario.schema import Horizon
 
@@ -30,11 +30,11 @@ class _Period(NamedTuple):
     """The years' worth of running costs that PyPSA adds up in it."""
 
 
-class Timeline:
+class NetworkTimeline:
     """A network without investment periods has one, of one year."""
 
-    def __init__(self, network: Network, own: dict[str, Any], findings: Findings) -> None:
-        self._findings, self._weights = findings, network.snapshot_weightings
+    def __init__(self, network: Network, own: dict[str, Any], log: ConversionLog) -> None:
+        self._log, self._weights = log, network.snapshot_weightings
         self.has_periods = isinstance(network.snapshots, pd.MultiIndex)
         self._times = network.snapshots.get_level_values(-1)
         starts = np.zeros(len(self._times), int)
@@ -47,7 +47,7 @@ class Timeline:
         self.year_hours = self._periods[0].year_hours
         self.counted_years = np.array([period.counted_years for period in self._periods])
         if not np.allclose(self.counted_years, 1):
-            findings.note(
+            log.note(
                 f"PyPSA counts the snapshots as {self.counted_years[0]:.4g} years, so capital "
                 "costs and limits are divided by that."
             )
@@ -58,7 +58,7 @@ class Timeline:
         step = math.gcd(*lengths)
         self.period_of_stage = np.arange(len(lengths)).repeat(np.array(lengths) // step)
         if len(self.period_of_stage) > len(lengths):
-            findings.note(
+            log.note(
                 f"The periods differ in length, so they are cut into {step}-year stages. "
                 "Only a period's first stage may build."
             )
@@ -74,12 +74,12 @@ class Timeline:
         if not np.allclose(rows, rows[0]):
             curves = np.sort(rows)
             if np.abs(curves - curves[0]).mean(axis=1).max() > _SHAPE_TOLERANCE * rows.mean():
-                self._findings.refuse(
+                self._log.refuse(
                     f"{what} changes shape by over {_SHAPE_TOLERANCE:.0%} between periods, and a "
                     "scenario has one shape for all. Give each period the same.",
                     name,
                 )
-            self._findings.note(f"{what} has its first period's shape in every period.", name)
+            self._log.note(f"{what} has its first period's shape in every period.", name)
         first: Floats = rows[0]
         return first
 
@@ -89,7 +89,7 @@ class Timeline:
         for period in self._periods:
             counted = weights[period.rows][period.durations > 0]
             if not _is_proportional(counted, period.durations[period.durations > 0]):
-                self._findings.refuse(
+                self._log.refuse(
                     "snapshot_weightings.generators is out of proportion to .objective, so limits "
                     "and costs are of different years. Give both the same weights."
                 )
@@ -115,16 +115,16 @@ class Timeline:
         weights, times = self._weights.iloc[rows].astype(float), self._times[rows]
         objective = weights["objective"].to_numpy()
         if not (np.isfinite(objective).all() and objective.min() >= 0):
-            raise self._findings.error("a snapshot's weight is missing or negative. Mend it.")
+            raise self._log.error("a snapshot's weight is missing or negative. Mend it.")
         if isinstance(times, pd.DatetimeIndex) and not times.is_monotonic_increasing:
-            self._findings.note("The snapshots are out of order, and are taken as they stand.")
+            self._log.note("The snapshots are out of order, and are taken as they stand.")
         for durations in (_clock_hours(times), weights["stores"].to_numpy(), objective):
             if _is_proportional(durations, objective) and (years := _years(durations, times, own)):
                 counted = objective.sum() / durations.sum() * len(years)
                 if round(counted) >= 1 and math.isclose(counted, round(counted), rel_tol=5e-3):
                     self._describe(durations, sum(years))
                     return _Period(rows, durations, years, counted)
-        raise self._findings.error(
+        raise self._log.error(
             f"its snapshots ({len(rows):,}{' in a period' * self.has_periods}) weigh "
             f"{objective.sum():,.6g} h, which cannot make a year. Give whole years of them, or "
             "set snapshot_weightings so that they sum to 8,760."
@@ -132,24 +132,24 @@ class Timeline:
 
     def _describe(self, durations: Floats, hours: int) -> None:
         if durations.max() > 1 + 1e-9:
-            self._findings.note(
+            self._log.note(
                 f"Each of {len(durations):,} snapshots is repeated for the hours that it stands "
                 f"for, up to {durations.max():.4g}. Peaks that they miss are missing from the LOLP."
             )
         if durations.min() < 1 - 1e-9:
-            self._findings.note("Snapshots shorter than an hour are averaged to hours.")
+            self._log.note("Snapshots shorter than an hour are averaged to hours.")
         if abs(durations.sum() - hours) > 1e-3:
-            self._findings.note(
+            self._log.note(
                 f"The snapshots last {durations.sum():,.6g} hours. Their end is moved to {hours:,}."
             )
 
     def _of_one_length(self, periods: list[_Period]) -> list[_Period]:
         lengths = {period.year_hours for period in periods}
         if lengths == {(YEAR_HOURS,), (LEAP_YEAR_HOURS,)}:
-            self._findings.note("29 February is left out, as some periods lack it.")
+            self._log.note("29 February is left out, as some periods lack it.")
             return [_without_leap_day(period) for period in periods]
         if len(lengths) > 1:
-            raise self._findings.error(
+            raise self._log.error(
                 "its periods have snapshots for different numbers of hours. Give each the same."
             )
         return periods
@@ -157,15 +157,15 @@ class Timeline:
     def _period_lengths(self) -> list[int]:
         years, gaps = self._period_weights["years"].tolist(), np.diff(self.starts).tolist()
         if not (np.isfinite(self._period_weights) & (self._period_weights > 0)).all(axis=None):
-            raise self._findings.error("investment_period_weightings must be above 0. Mend them.")
+            raise self._log.error("investment_period_weightings must be above 0. Mend them.")
         lengths = [*gaps, max(1, round(years[-1])) if years[:-1] == gaps else gaps[-1]]
         if lengths != years:
-            self._findings.note(
+            self._log.note(
                 f"The periods are taken to last {', '.join(map(str, lengths))} years, which "
                 "investment_period_weightings.years does not say."
             )
         if sum(lengths) > min(MAX_YEARS, MAX_STAGES):
-            raise self._findings.error(
+            raise self._log.error(
                 f"its periods span {sum(lengths):,} years, and the limit is {MAX_YEARS}. "
                 "Name each period by its first year."
             )
@@ -194,14 +194,14 @@ class Timeline:
         factor = factors(rate, lead_years)
         if (misfit := np.ptp(factor) / factor.mean()) > _WEIGHT_TOLERANCE:
             example = np.bincount(period_of_year, 1.05 ** -np.arange(sum(lengths)))
-            raise self._findings.error(
+            raise self._log.error(
                 f"investment_period_weightings.objective = {weights.round(4).tolist()} follows no "
                 "one discount rate. Give each period the sum of its years' discount factors: "
                 f"{example.round(4).tolist()} for 5%, or {lengths} for none."
             )
         if not np.allclose(factor, 1):
             within = f", to within {misfit:.2%}" if misfit > 5e-5 else ""
-            self._findings.note(
+            self._log.note(
                 f"Every cost is {factor.mean():.6g} times what it adds to PyPSA's objective"
                 f"{within}: each year is paid in its middle, at a discount rate of {rate:.4g}."
             )

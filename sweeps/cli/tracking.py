@@ -27,7 +27,7 @@ from sweeps.cli.sweep import ExperimentOption, TrackingOption
 
 if TYPE_CHECKING:
     from sweeps.tracking import TrackingLag
-    from sweeps.tracking.store import Store
+    from sweeps.tracking.store import TrackingStore
     from sweeps.tracking.tracker import Role
 
 
@@ -54,7 +54,7 @@ def sync(
         stdout.print(f"The sweep is running, and {lag.waiting_runs:,} more are waiting.")
 
 
-def _sync_with_progress(store: "Store", role: "Role") -> "TrackingLag":
+def _sync_with_progress(store: "TrackingStore", role: "Role") -> "TrackingLag":
     from dashboards.terminal.progress import progress_display
     from sweeps.tracking.tracker import sync_store
 

@@ -39,7 +39,7 @@ from sweeps.sweep_file.records import (
 from sweeps.sweep_file.settings import SweepSettings
 from sweeps.tracking.mlflow_client import explain, try_connection
 from sweeps.tracking.runs import ID, KIND, RECORD_FILE, SWEEP, best_known_metric
-from sweeps.tracking.store import Store
+from sweeps.tracking.store import TrackingStore
 
 PAGE_RUNS = 1_000
 MOST_CURVES = 2_000
@@ -61,7 +61,7 @@ NO_FILES = (
 )
 
 
-def read_experiments(store: Store, names: Sequence[str]) -> list[Source]:
+def read_experiments(store: TrackingStore, names: Sequence[str]) -> list[Source]:
     """Every sweep in these experiments, oldest first."""
     if store.sqlite_file and not store.sqlite_file.is_file():
         raise InputError(f"There is no MLflow store at {store.label}. Check --tracking-uri.")
@@ -77,7 +77,7 @@ def read_experiments(store: Store, names: Sequence[str]) -> list[Source]:
         raise GepError(f"Could not read MLflow at {store.label}: {problem}.") from error
 
 
-def _read_experiment(client: MlflowClient, store: Store, name: str) -> Iterator[Source]:
+def _read_experiment(client: MlflowClient, store: TrackingStore, name: str) -> Iterator[Source]:
     experiment = client.get_experiment_by_name(name)
     if experiment is None or experiment.lifecycle_stage == "deleted":
         remedy = suggestion(name, [one.name for one in client.search_experiments()])

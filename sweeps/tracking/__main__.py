@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from sweeps.ledger.lock import is_held
 from sweeps.tracking.lag import TrackerFiles
-from sweeps.tracking.store import URI_VARIABLE, Store
+from sweeps.tracking.store import URI_VARIABLE, TrackingStore
 from sweeps.tracking.sync import SyncLoop
 from sweeps.tracking.tracker import Orders
 
@@ -20,7 +20,7 @@ YOUNG_OBJECTS = 50_000
 
 def main(folder: Path, writer_count: int, role: str, experiment: str) -> int:
     orders = Orders()
-    store = Store(folder, os.environ.pop(URI_VARIABLE), experiment or None)
+    store = TrackingStore(folder, os.environ.pop(URI_VARIABLE), experiment or None)
     lock = FileLock(TrackerFiles.of(store).lock)
     while not _acquire(lock):
         if role != "sweep" and is_held(folder):

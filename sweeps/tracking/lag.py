@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from gep_core.files.atomic import write_atomically
 from sweeps.folder import REPORT_FILE
 from sweeps.ledger import LedgerView, open_ledger
-from sweeps.tracking.store import DATABASE_NAME, Store, embedded_store
+from sweeps.tracking.store import DATABASE_NAME, TrackingStore, embedded_store
 
 FOLDER_NAME = "tracking"
 
@@ -35,7 +35,7 @@ class TrackerFiles:
     embedded: bool
 
     @classmethod
-    def of(cls, store: Store) -> "TrackerFiles":
+    def of(cls, store: TrackingStore) -> "TrackerFiles":
         return cls(store.folder, store.is_embedded)
 
     @property

@@ -18,7 +18,7 @@ from sqlalchemy import NullPool, create_engine
 
 from sweeps.tracking import mlflow_internals
 from sweeps.tracking.runs import ID, SET_ASIDE, SWEEP, MlflowRun, digest, fitted
-from sweeps.tracking.store import Store
+from sweeps.tracking.store import TrackingStore
 from sweeps.tracking.writer import (
     GONE,
     Change,
@@ -275,7 +275,7 @@ def is_transient(error: BaseException) -> bool:
     return status is not None and (status >= 500 or status == HTTPStatus.TOO_MANY_REQUESTS)
 
 
-def explain(error: BaseException, store: Store) -> StoreError:
+def explain(error: BaseException, store: TrackingStore) -> StoreError:
     """What the client raised, as one line for the user and without secrets."""
     if isinstance(error, StoreError):
         return error
@@ -314,7 +314,7 @@ def explain(error: BaseException, store: Store) -> StoreError:
     return StoreError(text[:_MOST_CHARACTERS].rstrip("."))
 
 
-def _explain_files(error: Exception, uri: str, store: Store) -> StoreError:
+def _explain_files(error: Exception, uri: str, store: TrackingStore) -> StoreError:
     """A server may leave it to each client to reach the place where it keeps files."""
     parts = urlsplit(uri)
     place = f"{parts.scheme}://{parts.hostname}" if parts.hostname else "a folder of its own disk"

@@ -30,7 +30,7 @@ from sweeps.tracking.runs import (
     MlflowRun,
     timestamp_ms,
 )
-from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, sqlite_uri
+from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, TrackingStore, sqlite_uri
 from sweeps.tracking.writer import (
     GONE,
     Change,
@@ -476,7 +476,7 @@ def is_damage(message: str) -> bool:
     return "file is not a database" in message or "disk image is malformed" in message
 
 
-def delete_artifact(artifact_uri: str, path: str, store: Store) -> None:
+def delete_artifact(artifact_uri: str, path: str, store: TrackingStore) -> None:
     """The client has no call for it, so this does as `mlflow gc` does, if it is allowed."""
     from mlflow.exceptions import MlflowException
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository

@@ -23,7 +23,7 @@ _CREDENTIALS = re.compile(r"(?:(?<=://)|^(?!.*://))(.*)@", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Store:
+class TrackingStore:
     """A server, a database or an SQLite file, as seen from the sweep in `folder`."""
 
     folder: Path
@@ -92,19 +92,21 @@ def _is_file_uri(match: re.Match[str]) -> bool:
     return match[2].startswith("file:") and "uri" in parse_qs((match[3] or "")[1:])
 
 
-def embedded_store(folder: Path, experiment: str | None = None) -> Store:
+def embedded_store(folder: Path, experiment: str | None = None) -> TrackingStore:
     folder = folder.resolve()
-    return Store(folder, sqlite_uri(folder / DATABASE_NAME), experiment)
+    return TrackingStore(folder, sqlite_uri(folder / DATABASE_NAME), experiment)
 
 
-def choose_store(folder: Path, tracking_uri: str | None, experiment: str | None = None) -> Store:
+def choose_store(
+    folder: Path, tracking_uri: str | None, experiment: str | None = None
+) -> TrackingStore:
     """The store that the option names, or else the environment, or else the folder's own."""
     if experiment is not None and not (experiment.strip() and experiment.isprintable()):
         raise InputError(f"--experiment is {experiment!r}. Give a name, or leave the option out.")
     uri = (tracking_uri or os.environ.get(URI_VARIABLE, "")).strip()
     if not uri:
         return embedded_store(folder, experiment)
-    store = Store(folder.resolve(), uri, experiment)
+    store = TrackingStore(folder.resolve(), uri, experiment)
     if fault := _fault(store):
         raise InputError(
             f"{'--tracking-uri' if tracking_uri else URI_VARIABLE} is {store.label!r}, {fault}. "
@@ -116,7 +118,7 @@ def choose_store(folder: Path, tracking_uri: str | None, experiment: str | None 
     return store
 
 
-def _fault(store: Store) -> str | None:
+def _fault(store: TrackingStore) -> str | None:
     if store.sqlite_file:
         is_file = store.sqlite_file.name != ":memory:" and not store.sqlite_file.is_dir()
         return None if is_file else "which names no file"

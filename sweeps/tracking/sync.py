@@ -29,7 +29,7 @@ from sweeps.tracking.runs import (
     replica_run,
     sweep_run,
 )
-from sweeps.tracking.store import Store
+from sweeps.tracking.store import TrackingStore
 from sweeps.tracking.tracker import CLIENT_VARIABLE, Orders
 from sweeps.tracking.writer import Destination, StoppedError, StoreError, Writer
 
@@ -47,7 +47,9 @@ T = TypeVar("T")
 class SyncLoop:
     """Syncs until it is ordered to finish or stop, and starts afresh after each failure."""
 
-    def __init__(self, store: Store, writer_count: int, orders: Orders, *, restores: bool) -> None:
+    def __init__(
+        self, store: TrackingStore, writer_count: int, orders: Orders, *, restores: bool
+    ) -> None:
         self._store = store
         self._writer_count = writer_count
         self._orders = orders
@@ -141,7 +143,7 @@ class SyncLoop:
             self._files.write_state(self._state)
 
 
-def _explain(error: Exception, store: Store) -> StoreError:
+def _explain(error: Exception, store: TrackingStore) -> StoreError:
     """MLflow's own errors have been explained where they arose."""
     if isinstance(error, StoreError):
         return error

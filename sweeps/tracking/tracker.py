@@ -31,7 +31,7 @@ from sweeps.tracking.lag import (
     lag_of,
     tracking_lag,
 )
-from sweeps.tracking.store import URI_VARIABLE, Store, choose_store
+from sweeps.tracking.store import URI_VARIABLE, TrackingStore, choose_store
 
 CLIENT_VARIABLE = "GEP_TRACKING_CLIENT"
 """If set, the folder's own store is written through MLflow's client too."""
@@ -70,7 +70,7 @@ Only `sync`, which the user asked for by name, brings back what the user deleted
 class Tracker:
     """A running tracker. Leaving its `with` block ends the process within seconds."""
 
-    def __init__(self, store: Store, role: Role = "sweep") -> None:
+    def __init__(self, store: TrackingStore, role: Role = "sweep") -> None:
         self._files = TrackerFiles.of(store)
         self._files.log.parent.mkdir(exist_ok=True)
         self._store = store = self._take_up(store)
@@ -136,7 +136,7 @@ class Tracker:
             self._process.wait(within_seconds)
         return self._process.returncode is not None
 
-    def _take_up(self, store: Store) -> Store:
+    def _take_up(self, store: TrackingStore) -> TrackingStore:
         """Remembers the experiment's name, and forgets how far another destination had come."""
         state = self._files.read_state()
         if state and (state.store == store.label or self._files.embedded):
@@ -180,7 +180,7 @@ def check_tracking(
     _writer_count(choose_store(folder, tracking_uri, experiment))
 
 
-def _writer_count(store: Store) -> int:
+def _writer_count(store: TrackingStore) -> int:
     given = os.environ.get(WRITERS_VARIABLE, "").strip()
     if not given:
         return SQLITE_WRITERS if store.sqlite_file else SERVER_WRITERS
@@ -226,7 +226,7 @@ class Orders:
 
 
 def sync_store(
-    store: Store, role: Role, on_progress: Callable[[TrackingLag], None] | None = None
+    store: TrackingStore, role: Role, on_progress: Callable[[TrackingLag], None] | None = None
 ) -> TrackingLag:
     """Returns at once, with the lag, if a running sweep is feeding this store itself."""
     require_decodable(store.folder, "Rename or move it")
@@ -271,7 +271,7 @@ def attach_report(folder: Path) -> str | None:
         return tracker.finish()
 
 
-def needs_sync(store: Store) -> bool:
+def needs_sync(store: TrackingStore) -> bool:
     """False if the embedded store is known to be whole, and to point at this very folder."""
     with open_ledger(store.folder) as view:
         state = TrackerFiles.of(store).read_state()
@@ -286,7 +286,7 @@ def needs_sync(store: Store) -> bool:
         )
 
 
-def wait_for_experiment(store: Store) -> str:
+def wait_for_experiment(store: TrackingStore) -> str:
     """Its id. The tracker of a sweep that has only just started takes a moment to create it."""
     files = TrackerFiles.of(store)
     while True:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from sweeps.tracking.runs import ID, NOTE, NOTE_DIGEST, PARENT, SUMMARY, SYNCED, MlflowRun, digest
-from sweeps.tracking.store import Store
+from sweeps.tracking.store import TrackingStore
 
 
 @dataclass(frozen=True)
 class Destination:
     """Where a sweep's runs go. Only with `restores` does what a user deleted there come back."""
 
-    store: Store
+    store: TrackingStore
     experiment: str
     sweep_id: str
     restores: bool

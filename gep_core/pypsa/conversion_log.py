@@ -7,8 +7,8 @@ from gep_core.errors import InputError
 _NAMES_SHOWN = 12
 
 
-class Findings:
-    """One line for each kind of finding, which ends with the assets that it concerns."""
+class ConversionLog:
+    """One line for each kind of note, which ends with the assets that it concerns."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -35,9 +35,9 @@ class Findings:
         return _lines(self._notes)
 
 
-def _lines(findings: dict[str, list[str]]) -> tuple[str, ...]:
+def _lines(log: dict[str, list[str]]) -> tuple[str, ...]:
     lines = []
-    for text, names in findings.items():
+    for text, names in log.items():
         quoted = [repr(str(name)) for name in dict.fromkeys(names)]
         more = f" and {len(quoted) - _NAMES_SHOWN:,} more" if len(quoted) > _NAMES_SHOWN else ""
         lines.append(f"{text} ({', '.join(quoted[:_NAMES_SHOWN])}{more})" if names else text)
