@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gep_core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 MOST_UNITS = 2_000_000
 """Of one plant in one stage."""
@@ -71,6 +75,23 @@ class PricedPlan:
     stages: tuple[PricedStage, ...]
     grid_step_mw: float | None = None
     """The scenario's coarse capacity step, if it asks for one; otherwise the figures are exact."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each stage, with its builds, reliability and emissions."""
+        from gep_core.notebook import stages_frame
+
+        return stages_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Capacity by fuel in each stage."""
+        from gep_core.notebook import plot_priced_plan
+
+        return plot_priced_plan(self, ax)
+
+    def _repr_html_(self) -> str:
+        from gep_core.notebook import priced_plan_html
+
+        return priced_plan_html(self)
 
 
 def plan_array(plan: PlanLike, shape: tuple[int, ...]) -> NDArray[np.int64]:

@@ -1,7 +1,7 @@
 import pytest
 from matplotlib.figure import Figure
 
-from gep_core import load_scenario, solve
+from gep_core import evaluate, load_scenario, solve
 
 MARKUP = r"<b>$\nothing{$"
 
@@ -35,6 +35,21 @@ def test_a_users_names_stay_text():
     assert "<b>" not in scenario._repr_html_()
     assert scenario._repr_html_().count("&lt;b&gt;") == 4
     assert drawn(scenario).get_title().startswith("<b>")
+
+
+def test_a_priced_plan_gives_its_stages_and_broken_limits_and_draws_its_fleet():
+    plan = ((1, 4, 2, 0, 0), (2, 3, 1, 0, 0), (0, 3, 0, 0, 0))
+    priced = evaluate(load_scenario("hejrati-6"), plan)
+
+    table, page = priced.to_frame(), priced._repr_html_()
+
+    assert tuple(table["builds"]) == plan
+    assert table["lolp"].to_dict() == {n: one.lolp for n, one in enumerate(priced.stages, start=1)}
+    tops = [bar.get_y() + bar.get_height() for bar in drawn(priced).containers[-1]]
+    assert tops == pytest.approx(list(table["capacity_mw"]))
+    assert "A plan that breaks limits" in page
+    assert page.count("<td>lolp</td>") == 3
+    assert f"{priced.cost:,.0f}" in page
 
 
 def test_a_result_gives_and_draws_its_curve_to_the_end_of_the_run():

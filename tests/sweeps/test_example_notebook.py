@@ -20,6 +20,7 @@ def test_the_notebook_runs_from_a_scenario_to_a_tuned_set(tmp_path):
     kinds = [kind for output in outputs for kind in output.get("data", {})]
     assert kinds.count("image/png") == 3
     assert kinds.count("text/html") >= 5
+    assert "A feasible plan" in repr(outputs)
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     tuned = load_params(tmp_path / "notebook-runs" / "tuned.toml")
     assert tuned == load_tuned(tmp_path / "notebook-runs")["hbmo"]
