@@ -86,17 +86,21 @@ def simulated_sweep(design: Design, pools: dict, random: np.random.Generator) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=400)
-    repeats = parser.parse_args().repeats
-    pools = {population: real_costs(population) for population in (30, 60)}
+    parser.add_argument("--only", default="", metavar="WORDS", help="of the designs' names")
+    parser.add_argument("--alone", action="store_true", help="without the release")
+    options = parser.parse_args()
+    repeats, designs = options.repeats, [one for one in DESIGNS if options.only in one.name]
+    pools = {size: real_costs(size) for size in {n for one in designs for n in one.populations}}
     print({population: f"mean cost {costs.mean():.5g}" for population, costs in pools.items()})
     random = np.random.default_rng(1)
-    sweeps = [simulated_sweep(one, pools, random) for one in DESIGNS for _ in range(repeats)]
+    sweeps = [simulated_sweep(one, pools, random) for one in designs for _ in range(repeats)]
     with release.unpacked() as old, tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "sweeps.pickle")
         file.write_bytes(pickle.dumps(sweeps))
-        named = [release.run_python(tree, JUDGE, file) for tree in (release.TODAY, old)]
+        trees = [release.TODAY] if options.alone else [release.TODAY, old]
+        named = [release.run_python(tree, JUDGE, file) for tree in trees]
     print("Sweeps that name a winner (95% interval), and which: today, then the release")
-    for place, design in enumerate(DESIGNS):
+    for place, design in enumerate(designs):
         row = f"{design.name:<42}"
         for winners in named:
             found = [one for one in winners[place * repeats :][:repeats] if one is not None]
