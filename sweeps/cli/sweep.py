@@ -91,7 +91,7 @@ def demo(
 ) -> None:
     """Tune and compare the paper's HBMO and a GA, and plan a system with water and a CO2 cap.
 
-    It takes a minute on two cores, more if it must compile, and ends by saying what to open next.
+    It takes under a minute on two cores, more if it must compile, and says what to open next.
     """
     sweep(DEMO_FILE, out, workers, address, tracking_uri, as_json, experiment)
 
