@@ -306,7 +306,7 @@ def _digest_of(scenario: Scenario) -> str:
     series = {"__all__": {"profile": {"values"}}}
     # Unset keys are left out, so that a new optional key changes no earlier digest.
     content = scenario.model_dump(
-        exclude={"description": True, "existing": series, "candidate": series},  # type: ignore[arg-type]
+        exclude={"description": True, "existing": series, "candidate": series},
         exclude_none=True,
     )
     for plant in (*content["candidate"], *content["existing"]):
