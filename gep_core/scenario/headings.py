@@ -5,29 +5,34 @@ from collections.abc import Sequence
 
 from gep_core.files.table import heading_key
 
+SIZE_OF_A_UNIT = r"^(cap size|unit (size|capacity)( [kmg]w)?)$"
+
 # For each key, patterns of a heading's words: the likeliest first.
 _PATTERNS = {
     "name": (
         r"(gen(erator)?|unit) (uid|name)|^(name|duid|resource|generator|bezeichnung|nombre|nom)$",
-        r"(plant|station|site|project|facility|resource|asset|kraftwerks?) ?name|anzeigename",
+        r"(plant|station|site|project|facility|resource|asset|kraftwerks?) ?name|anzeige ?name",
+        r"^generation project$",
         r"^(power )?(plant|station|unit|project|facility|kraftwerk|central|centrale)$",
     ),
     "fuel": (
+        r"^fuel source descriptor$",
         r"^(primary |main )?(fuel|carrier)( ?type| source)?( primary| 1)?$",
         r"^energy source( code)?( 1)?$|energieträger$|^(combustible|brennstoff)$",
     ),
     "technology": (
+        r"^technology type descriptor$",
         r"^tech(nology|nologie)?( type)?( primary)?$|^tecnolog",
         r"^(unit|plant|resource|generator|production) type$",
         r"^(type|category|prime mover( code)?)$",
     ),
     "status": (r"^((operating|operational|unit|plant) )?status$|kraftwerksstatus",),
     "capacity_mw": (
-        r"^(capacity mw|cap size|unit (size|capacity)( [kmg]w)?)$",
+        rf"^capacity mw$|{SIZE_OF_A_UNIT}",
         r"^(net )?summer cap|^net (max(imum)? )?capacity|^capacity net|nettonennleistung",
         r"^(capacity|size|rating|p ?max|p nom|power)?( ?[kmg]we?)?$|^p ?max\b",
         r"(nameplate|installed?|rated|max(imum)?|reg(istered)?|gross|winter) ?cap|leistung",
-        r"^capacity(?! (factor|credit|value))|nameplate( [kmg]w)?$|puissance|potencia",
+        r"^capacity(?! (factor|credit|value|limit))|nameplate( [kmg]w)?$|puissance|potencia",
     ),
     "total_mw": (r"^(existing cap(acity)?|total( capacity)?)( [kmg]w)$",),
     "units": (r"^((unit )?count|quantity|qty|anzahl|(n|no|num|number|#) ?(of )?units)$",),
@@ -61,6 +66,9 @@ _QUALIFIERS = re.compile(
 def likely_columns(key: str, headings: Sequence[str]) -> list[int]:
     """Those that may hold the key, the likeliest first."""
     words = list(map(heading_words, headings))
+    # Switch puts "gen" before every heading.
+    if sum(text.startswith("gen ") for text in words) > len(words) / 2:
+        words = [text.removeprefix("gen ") for text in words]
     patterns = (f"^{key.replace('_', ' ')}$", *_PATTERNS.get(key, ()))
     found = (
         c for each in patterns for c, text in enumerate(words) if text and re.search(each, text)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
+from gep_core.files.selection import value_key
 from gep_core.files.text import fold
 from gep_core.files.validation import brief
 from gep_core.scenario.blanks import BLANK
@@ -148,7 +149,7 @@ class _Existing:
                 draft.notes.append(f"{key} is {fleet.headings[key]!r}, and not {brief(others)}.")
         self._note_absences()
         for key, plants in self._asked.items():
-            self._look_up(key, plants, _ASKED_FOR[key], lambda plants: (BLANK, ""))
+            self._look_up(key, plants, _ASKED_FOR[key], _blank)
         if self._load and (weather := fleet.of_kind("wind", "solar")):
             meaning = "hourly output, and the MW of the plants that made it"
             self._look_up("profile", weather, meaning, self._profile)
@@ -182,6 +183,8 @@ class _Existing:
         key = "variable_cost_per_mwh"
         heading = self._fleet.headings.get(key, "")
         unpriced = [plant for plant in self._thermal if not plant.values.get("heat_rate")]
+        if key not in self._columns and self._drop_sparse_heat_rates(unpriced):
+            unpriced = self._thermal
         has_heat_rates = len(unpriced) < len(self._thermal)
         if key in self._columns and _RUNNING_COST_WITHOUT_FUEL.search(heading_words(heading)):
             if not has_heat_rates:
@@ -193,6 +196,19 @@ class _Existing:
             self._require(key, self._thermal)
         else:
             self._require(key, unpriced)
+
+    def _drop_sparse_heat_rates(self, unpriced: list[TablePlant]) -> bool:
+        """A technology's cost holds for all its rows, so those with a heat rate would pay twice."""
+        fleet = self._fleet
+        key = "efficiency" if "efficiency" in self._columns else "heat_rate"
+        priced = fleet.by_technology(p for p in self._thermal if p.values.get("heat_rate"))
+        asked = set(map(value_key, fleet.by_technology(unpriced)))
+        if mixed := [name for name in priced if value_key(name) in asked]:
+            self._draft.note(
+                f"{fleet.headings[key]!r} is not used: only some rows of {brief(mixed)} have it."
+            )
+            del self._columns[key]
+        return bool(mixed)
 
     def _settle_stores(self) -> None:
         stores = self._fleet.of_kind("store") if self._load else []
@@ -246,6 +262,8 @@ class _Existing:
         return profile | {"rated_mw": BLANK}, f"; the column peaks at {highest:g}"
 
     def _fuels(self) -> None:
+        if not self._columns.keys() & {"heat_rate", "efficiency"}:
+            return
         burning = [plant for plant in self._thermal if plant.values.get("heat_rate")]
         unit = "MWh of fuel" if "efficiency" in self._columns else "unit of fuel in the heat rate"
         cost = self._fleet.headings.get("variable_cost_per_mwh", "")
@@ -255,6 +273,11 @@ class _Existing:
             self._draft.set("price", BLANK, f"0 if {cost!r} includes it" if may_hold_fuel else "")
             if "co2_t_per_mwh" not in self._columns:
                 self._draft.set("co2_t", BLANK)
+
+
+def _blank(plants: list[TablePlant]) -> tuple[object, str]:
+    fuels = list(dict.fromkeys(fold(plant.values["fuel"]) for plant in plants))
+    return BLANK, f"; one value for {brief(fuels)}" * (len(fuels) > 1)
 
 
 def _store_types(stores: list[TablePlant]) -> int:

@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from gep_core.errors import InputError
-from gep_core.files.cells import is_number, readings
+from gep_core.files.cells import is_empty_number, is_number, readings
 from gep_core.files.selection import value_key
 from gep_core.files.table import Table
 from gep_core.files.table_files import TableFiles, TableSettings
@@ -17,18 +17,21 @@ from gep_core.files.text import fold
 from gep_core.files.validation import brief
 from gep_core.scenario.columns import PROFILE_KEYS, PlantSource, column_keys
 from gep_core.scenario.context import facts_of
-from gep_core.scenario.heading_units import SHARE_KEYS
-from gep_core.scenario.headings import heading_words, likely_columns
+from gep_core.scenario.heading_units import SHARE_KEYS, unit_of
+from gep_core.scenario.headings import SIZE_OF_A_UNIT, heading_words, likely_columns
 from gep_core.scenario.plant_tables import PlantTable, TablePlant
 from gep_core.scenario.plants import Existing
 from gep_core.scenario.quantities import MAX_EXISTING_TYPES
 
 # With the energy source codes of the US EIA. The first kind that matches counts.
 KIND_WORDS = {
-    "store": re.compile(r"batter|\bbess\b|pump|(?<!carbon )(?<!and )storage$|^mwh$"),
+    "store": re.compile(r"batter|\b(bess|phs)\b|pump|(?<!carbon )(?<!and )storage$|^mwh$"),
     "wind": re.compile(r"wind|^wnd$|[ée]oli[ec]"),
     "solar": re.compile(r"solar|solaire|\br?t?pv\b|photovolt|^sun$"),
-    "hydro": re.compile(r"hydro(?!gen)|hidr|water|wasser(?!stoff)|^(wat|ror)$"),
+    "hydro": re.compile(
+        r"hydro(?!gen|carbon)|hidr|(?<!waste)(?<!waste )water(?! (reactor|cool))"
+        r"|(?<!ab)(?<!druck)(?<!siede)wasser(?!stoff)|run of river|^(wat|ror|reservoir)$"
+    ),
 }
 SIZE_KEYS = ("capacity_mw", "total_mw")
 
@@ -38,7 +41,11 @@ _NOT_IN_SERVICE = re.compile(
     r"retire|decommission|closed|shut|cancel|mothball|shelved|withdrawn|out of service|propos"
     r"|planned|announced|construction|permit|stillgelegt|planung|^(re|os|cn)$"
 )
-_ANY_POWER = re.compile(r"^(?!.*(/|\bper\b|min|ramp|load)).*(\b[kmg]we?\b|^installed$)")
+_ANY_POWER = re.compile(r"^(?!.*(/|\bper\b|min|ramp|load|limit)).*(\b[kmg]we?\b|^installed$)")
+# "Solar with storage" is solar, and "hydro without pumping" is hydro.
+_QUALIFICATION = re.compile(r" (with|without|excl\w*|mit|ohne) .*")
+_CONSUMER = re.compile(r"(scheduled )?load( shed(ding)?)?|slack|voll|unserved( energy)?")
+_ROLE_HEADING = re.compile(r"dispatch type|direction")
 _MOST_TECHNOLOGIES = 100
 
 
@@ -52,7 +59,7 @@ class Fleet:
         self._table = table = self._likeliest_sheet(sheet)
         self.headings = _match_headings(table)
         self.settings: dict[str, Any] = {"sheet": table.sheet.name} if table.sheet.name else {}
-        self.where = self._in_service()
+        self.where = self._in_service() | self._without_consumers()
         self.columns: dict[str, Any] = {
             key: self._scaled(key, heading)
             for key, heading in self.headings.items()
@@ -66,6 +73,8 @@ class Fleet:
             del self.columns["units"]
         self._read()
         self._drop_unreadable_columns()
+        self._drop_durations_of_dams()
+        self._note_rows_without_capacity()
         self.by = self._technology_heading()
 
     def kind(self, plant: TablePlant) -> str:
@@ -74,7 +83,10 @@ class Fleet:
             return "store"
         if "profile" in plant.values:
             return "given"
-        texts = [self._text(plant, key) for key in ("technology", "fuel")]
+        return self._kind_by_words(plant)
+
+    def _kind_by_words(self, plant: TablePlant) -> str:
+        texts = [_QUALIFICATION.sub("", self._text(plant, key)) for key in ("technology", "fuel")]
         texts = [text for text in texts if text not in ("", "none")] or [self._text(plant, "name")]
         kinds = (kind for kind, words in KIND_WORDS.items() if any(map(words.search, texts)))
         return next(kinds, "thermal")
@@ -123,11 +135,11 @@ class Fleet:
         return min(headings, key=flaws)
 
     def _likeliest_sheet(self, sheet: str | None) -> Table:
-        name, tables = str(self.path), []
-        for each in self._files.sheet_names(name) if sheet is None else ():
+        tables = []
+        for each in self._files.sheet_names(str(self.path)) if sheet is None else ():
             with suppress(InputError):
-                tables.append(self._files.open(name, TableSettings(sheet=each), (), _KEYS))
-        tables = tables or [self._files.open(name, TableSettings(sheet=sheet), (), _KEYS)]
+                tables.append(self._open(each))
+        tables = tables or [self._open(sheet)]
         lists = [table for table in tables if _match_headings(table).keys() & SIZE_KEYS]
         if not lists:
             table = max(tables, key=lambda table: len(table.rows))
@@ -143,6 +155,33 @@ class Fleet:
                 "--sheet picks another."
             )
         return best
+
+    def _open(self, sheet: str | None) -> Table:
+        """A cell such as "Renewable" equals a key, so the widest row of words is tried too."""
+        tables, errors = [], []
+        for keys in (_KEYS, []):
+            try:
+                settings = TableSettings(sheet=sheet)
+                tables.append(self._files.open(str(self.path), settings, (), keys))
+            except InputError as error:
+                errors.append(error)
+        if not tables or (errors and not _match_headings(tables[0]).keys() & SIZE_KEYS):
+            raise errors[0]
+        return max(tables, key=lambda table: len(_match_headings(table)))
+
+    def _without_consumers(self) -> dict[str, Any]:
+        """Registers list pumps and charging batteries, and models list load shedding."""
+        table, where = self._table, {}
+        headings = [self.headings[key] for key in ("fuel", "technology") if key in self.headings]
+        headings += [h for h in table.headings if _ROLE_HEADING.fullmatch(heading_words(h))]
+        for heading in headings:
+            column = table.column(heading)
+            words = dict.fromkeys(row.text(column) for row in table.rows)
+            out = [word for word in words if _CONSUMER.fullmatch(heading_words(word))]
+            if 0 < len(out) < len(words):
+                self.notes.append(f"Left out, as they are no plants: {heading!r} {brief(out)}.")
+                where[heading] = {"not": out}
+        return where
 
     def _in_service(self) -> dict[str, Any]:
         if not (heading := self.headings.get("status")):
@@ -199,6 +238,30 @@ class Fleet:
                 del self.columns[key]
                 self._read()
 
+    def _drop_durations_of_dams(self) -> None:
+        """A dam's hours are those of its lake. As a store it would lose its inflow."""
+        key = "storage_hours"
+        dams = [
+            plant
+            for plant in self.plants
+            if key in plant.values
+            and self._kind_by_words(plant) == "hydro"
+            and not self.has_cell(plant, "round_trip_efficiency")
+        ]
+        if dams and key in self.columns and not self._table.has(key):
+            self.notes.append(
+                f"{self.headings[key]!r} is not used for {key}: it would make stores of hydro "
+                f"plants that are not said to pump, such as {brief(dams[0].values['name'])}."
+            )
+            del self.columns[key], self.headings[key]
+            self._read()
+
+    def _note_rows_without_capacity(self) -> None:
+        heading = self.headings.get("total_mw") or self.headings["capacity_mw"]
+        cells = self._table.cells(self._table.column(heading), self._table.all_rows)
+        if count := sum(map(is_empty_number, cells)):
+            self.notes.append(f"{heading!r} is empty in {count:,} of {len(cells):,} rows.")
+
 
 def megawatts(plants: Iterable[TablePlant]) -> float:
     return float(sum(p.values.get("capacity_mw", 0) * p.values.get("units", 1) for p in plants))
@@ -211,6 +274,8 @@ def _match_headings(table: Table) -> dict[str, str]:
         free = [each for each in _usable_headings(table, key) if each not in found.values()]
         if free and not (key == "capacity_mw" and "total_mw" in found and _is_vague(free[0])):
             found[key] = free[0]
+    if "capacity_mw" in found and not found.keys() & {"total_mw", "units"}:
+        found |= _total_of_units(table, found["capacity_mw"])
     if "total_mw" in found and not found.keys() & {"capacity_mw", "units"}:
         found["capacity_mw"] = found.pop("total_mw")
     if found.keys() >= {*SIZE_KEYS, "units"}:
@@ -218,6 +283,20 @@ def _match_headings(table: Table) -> dict[str, str]:
     if "heat_rate" in found:
         found.pop("efficiency", None)
     return {key: found[key] for key in dict.fromkeys((*_TEXT_KEYS, *_KEYS)) if key in found}
+
+
+def _total_of_units(table: Table, size: str) -> dict[str, str]:
+    """Beside one unit's size, a capacity that is a multiple of it is that of the whole row."""
+    others = [h for h in _usable_headings(table, "capacity_mw") if h != size and not _is_vague(h)]
+    if not (others and re.search(SIZE_OF_A_UNIT, heading_words(size))):
+        return {}
+
+    def sizes_mw(heading: str) -> list[float]:
+        factor, column = float(unit_of("capacity_mw", heading).factor), table.column(heading)
+        return [factor * min(readings(r.text(column)).values(), default=0) for r in table.rows]
+
+    pairs = zip(sizes_mw(size), sizes_mw(others[0]), strict=True)
+    return {"total_mw": others[0]} if any(0 < 1.5 * one < total for one, total in pairs) else {}
 
 
 def _usable_headings(table: Table, key: str) -> list[str]:

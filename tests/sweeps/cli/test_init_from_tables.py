@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -78,6 +79,55 @@ def test_clusters_burn_fuel_and_stores_keep_their_columns(tmp_path):
     assert (battery.storage_hours, battery.round_trip_efficiency) == (4, 0.9)
 
 
+def test_register_counts_all_units_of_a_row_and_no_pumps(tmp_path):
+    rows = [
+        ["Station Name", "Dispatch Type", "Fuel", "Category", "Unit Size (MW)", "Reg Cap (MW)"],
+        ["Ash", "Generator", "Coal", "Combustion", 660, 660],
+        ["Tarn", "Generator", "Water", "Renewable", 250, 1500],
+        ["Tarn pumps", "Load", "Water", "Renewable", 200, 600],
+    ]
+    _, path = drafted(tmp_path, as_csv(rows))
+    scenario = filled(path, forced_outage_rate=0.05, variable_cost_per_mwh=9)
+    assert [(p.units, p.capacity_mw) for p in scenario.existing] == [(1, 660), (6, 250)]
+
+
+def test_only_stores_become_stores(tmp_path):
+    rows = [
+        ["Name", "Fuel", "Technology", "MW", "Duration"],
+        ["A", "Hydro", "Reservoir", 500, 1038],
+        ["B", "Hydro", "Pumped Storage", 800, 6],
+        ["C", "Hydro", "Speicherwasser (ohne Pumpspeicher)", 100, ""],
+        ["D", "Gas", "Gas with Compressed Air Storage", 100, ""],
+        ["E", "Uranium", "Pressurized water reactor", 900, ""],
+        ["F", "Load shedding", "", 1e9, ""],
+    ]
+    said, path = drafted(tmp_path, as_csv(rows), [["load"], *zip(loads())])
+    assert "hydro (2 rows, 600 MW)" in said
+    values = {"forced_outage_rate": 0.05, "variable_cost_per_mwh": 9}
+    scenario = filled(path, storage_hours=6, round_trip_efficiency=0.8, **values)
+    assert [p.storage_hours for p in scenario.existing] == [None, 6, None, None, None]
+
+
+def test_fuel_is_not_paid_twice_where_some_rows_lack_an_efficiency(tmp_path):
+    _, path = drafted(tmp_path, "Name,Fuel,MW,Efficiency\nA,coal,500,0.4\nB,coal,400,\n")
+    scenario = filled(path, forced_outage_rate=0.05, variable_cost_per_mwh=30)
+    assert not scenario.fuel
+    assert {(p.variable_cost_per_mwh, bool(p.heat_rate)) for p in scenario.existing} == {
+        (30, False)
+    }
+
+
+def test_limit_on_building_is_not_taken_for_capacity(tmp_path):
+    rows = [
+        ["GENERATION_PROJECT", "gen_energy_source", "gen_capacity_limit_mw", "gen_unit_size"],
+        ["A", "Coal", ".", 10],
+        ["B", "Gas", 5, "."],
+    ]
+    said, _ = drafted(tmp_path, as_csv(rows))
+    assert "Coal: 1 row, 10 MW" in said
+    assert "'gen_unit_size' is empty in 1 of 2 rows" in said
+
+
 def test_sheet_of_plants_is_found_or_named(tmp_path):
     sheets = {
         "Notes": [["About this file"], ["Nothing"]],
@@ -98,6 +148,13 @@ def test_sheet_of_plants_is_found_or_named(tmp_path):
         (["East", "West", "Price"], lambda mw: [[mw - 100, 100, 30]], {"column": ["East", "West"]}),
         (["East", "West", "Grid"], lambda mw: [[mw - 100, 100, mw]], {"column": "Grid"}),
         (["Zone", "MW"], lambda mw: [["N", mw - 9], ["S", 9]], {"where": {"Zone": ["N", "S"]}}),
+        (["Load North", "Load Coast"], lambda mw: [[mw - 100, 100]], {}),
+        (["Gross load", "Net load"], lambda mw: [[mw, 100]], {"column": "Gross load"}),
+        (
+            ["Zone", "Type", "MW"],
+            lambda mw: [[z, t, mw / 2] for z in "NS" for t in ("Demand", "Demand forecast")],
+            {"where": {"Type": ["Demand"], "Zone": ["N", "S"]}},
+        ),
     ],
 )
 def test_load_is_found_among_the_columns(tmp_path, header, rows_of, settings):
@@ -106,6 +163,16 @@ def test_load_is_found_among_the_columns(tmp_path, header, rows_of, settings):
     demand = tomllib.loads(path.read_text())["demand"]
     assert demand["peak_mw"][0] == pytest.approx(max(loads()), abs=0.06)
     assert settings.items() <= demand["hourly"].items()
+
+
+def test_last_whole_year_is_taken_and_its_short_gap_filled(tmp_path):
+    start, load = datetime(2021, 1, 1), [*loads(), *[5000] * 100]
+    load[4000] = "N/A"
+    rows = [[start + timedelta(hours=hour), mw] for hour, mw in enumerate(load)]
+    said, path = drafted(tmp_path, COMPLETE, [["time", "load"], *rows])
+    assert "that of 2021" in said
+    assert "Gaps of up to 6 hours" in said
+    assert set(read_scenario(path).scenario.demand.peak_mw) == {round(max(loads()), 1)}
 
 
 def test_load_that_cannot_be_read_is_named_with_its_cause(tmp_path):
