@@ -118,9 +118,10 @@ def _reservoir(plant: Plant) -> str:
 
 def _store(plant: Plant) -> str:
     efficiency = share(plant.round_trip_efficiency or 0)
-    return (
-        f"{megawatts(plant.capacity_mw)} MW for {plant.storage_hours:g} h, {efficiency} efficient"
-    )
+    size = megawatts(plant.capacity_mw)
+    if isinstance(plant, Existing) and plant.units != 1:
+        size = f"{plant.units:,} x {size}"
+    return f"{size} MW for {plant.storage_hours:g} h, {efficiency} efficient"
 
 
 def _service(scenario: Scenario, plant: Existing) -> str:

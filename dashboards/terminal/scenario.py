@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import accumulate
 from statistics import fmean
 
 from rich.console import RenderableType
@@ -45,7 +46,11 @@ def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[
         for peak_mw, *fuels_mw in zip(scenario.demand.peak_mw, *by_fuel.values(), strict=True)
     ]
     title = "Peak and existing capacity by fuel, MW"
-    yield stage_table(title, ["Peak", "All", *by_fuel], rows, stage_years(scenario))
+    headings = ["Peak", "All", *by_fuel]
+    # A register's long names of fuels would otherwise break the years and figures in two.
+    widths = accumulate(sorted((max(len(each), 6) + 2 for each in headings), reverse=True))
+    most_columns = min(max(sum(width <= 70 for width in widths), 2), 8)
+    yield stage_table(title, headings, rows, stage_years(scenario), most_columns)
     if scenario.candidate:
         yield _candidates(scenario)
 
