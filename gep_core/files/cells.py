@@ -39,7 +39,7 @@ class Row(NamedTuple):
         return cell.strip() if isinstance(cell, str) else cell
 
     def text(self, column: int) -> str:
-        return cell_text(self.cell(column))
+        return cell_text(self.cells[column]) if column < len(self.cells) else ""
 
     @property
     def filled(self) -> list[Cell]:
@@ -83,6 +83,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 # The commonest form, and much the quickest to read. It leaves out the ambiguous 1.200.
 _PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+", re.ASCII)
+_DIGIT = re.compile(r"\d")
 _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -92,6 +93,10 @@ def readings(text: str) -> dict[DecimalMark, float]:
         return {}
     if _PLAIN_DECIMAL.fullmatch(text):
         return {".": float(text)}
+    if text.isdecimal():
+        return {".": float(text), ",": float(text)}
+    if not _DIGIT.search(text):
+        return {}
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     text = text.strip(_CURRENCY_SIGNS).removeprefix("'")

@@ -83,7 +83,7 @@ def _fuels(scenario: object) -> tuple[str, ...] | None:
     fuels = [_value(plant, "fuel") for plant in plants]
     if not fuels or not all(isinstance(fuel, str) for fuel in fuels):
         return None
-    return tuple(dict.fromkeys(map(fold, fuels)))
+    return tuple(dict.fromkeys(map(fold, dict.fromkeys(fuels))))
 
 
 def _value(table: object, key: str) -> Any:

@@ -115,8 +115,10 @@ def _outside(at: Location, value: float | tuple[float, ...] | None, usual: _Usua
 
 
 def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
+    values = vars(plant)
     for key, usual in _PLANT_VALUES.items():
-        yield from _outside((*at, key), vars(plant).get(key), usual)
+        if value := values.get(key):
+            yield from _outside((*at, key), value, usual)
     is_one_outage = isinstance(plant, Existing) and plant.kind == "thermal"
     if is_one_outage and plant.capacity_mw > _LARGEST_THERMAL_UNIT_MW:
         reason = (

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from gep_core.errors import suggestion
-from gep_core.files.cells import Cell, Row, is_empty_number, readings
+from gep_core.files.cells import Cell, Row, cell_text, is_empty_number, readings
 from gep_core.files.selection import value_key
 from gep_core.files.table import Table
 from gep_core.files.timestamps import SPREADSHEET_EPOCH
@@ -41,6 +41,8 @@ class Feed:
     is_listed: bool
     column: int = field(init=False)
     factor: Fraction = Fraction(1)
+    _numbers: dict[Cell, float] = field(default_factory=dict, init=False, repr=False)
+    """By cell, as read so far. Lists repeat their rates and costs, and each row is read twice."""
 
     def __post_init__(self) -> None:
         entry = self.entry
@@ -75,9 +77,11 @@ class Feed:
         per = f" / {self.entry.per!r}" if self.entry.per else ""
         return f"{self.heading!r}{per}" + f" x {float(self.factor):.10g}" * (self.factor != 1)
 
-    def number_cells(self, row: Row) -> list[Cell]:
-        cell = row.cell(self.column)
-        return (_items(self.key, cell) or [cell]) + list(map(row.cell, self.columns[1:]))
+    def number_cells(self) -> list[Cell]:
+        """The distinct ones of all rows, with lists split into their items."""
+        own, *divisors = ({row.cell(c) for row in self.table.all_rows} for c in self.columns)
+        items = [item for cell in own for item in _items(self.key, cell) or [cell]]
+        return items + [cell for cells in divisors for cell in cells]
 
     def is_empty(self, row: Row) -> bool:
         cell = row.cell(self.column)
@@ -139,7 +143,10 @@ class Feed:
 
     def value(self, row: Row) -> Any:
         """None or an empty text for no value. Raises ValueError with the remedy."""
-        cell, text = row.cell(self.column), row.text(self.column)
+        cell = row.cell(self.column)
+        if cell in self._numbers:
+            return self._numbers[cell]
+        text = cell_text(cell)
         if isinstance(self.entry, LookUp):
             if (value := self._listed.get(value_key(cell), self.entry.default)) is None:
                 nearest = suggestion(text, list(self.entry.values)[:50])
@@ -147,10 +154,10 @@ class Feed:
                     f"has no {self.key} in `values`. List it, or set default. {nearest}"
                 )
             return value
-        if self.is_empty(row):
-            return self.entry.default
         if self.key in TEXT_KEYS:
-            return text
+            return text or self.entry.default
+        if is_empty_number(cell):
+            return self.entry.default
         if self.key in _YEAR_KEYS:
             return _year(text) or self.entry.default
         if self.key == "renewable":
@@ -165,7 +172,12 @@ class Feed:
             if not numbers or len(numbers) % 2:
                 raise ValueError("must be pairs of MW and chance, as in 175: 0.05; 100: 0.02.")
             return list(zip(numbers[::2], numbers[1::2], strict=True))
-        return [self._quantity(item, row) for item in items] or self._quantity(cell, row)
+        if items:
+            return [self._quantity(item, row) for item in items]
+        number = self._quantity(cell, row)
+        if self._per is None:
+            self._numbers[cell] = number
+        return number
 
     def _quantity(self, cell: Cell, row: Row) -> float:
         assert isinstance(self.entry, Column)

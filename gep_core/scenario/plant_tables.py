@@ -46,6 +46,7 @@ class PlantTable:
         self.columns = PlantColumns(table, source, kind, given, facts)
         self.feeds = self.columns.feeds
         self._is_mapped = bool(source.columns)
+        self._has_profiles = any(key.startswith("profile") for key in (*given, *self.feeds))
         self._facts = facts
         self._rows_by_remark: dict[str, list[Row]] = defaultdict(list)
 
@@ -53,9 +54,7 @@ class PlantTable:
         table = self.table
         self._drop_units_row()
         numeric = [feed for feed in self.feeds.values() if feed.holds_numbers]
-        table.settle_decimal_mark(
-            cell for row in table.all_rows for feed in numeric for cell in feed.number_cells(row)
-        )
+        table.settle_decimal_mark(cell for feed in numeric for cell in feed.number_cells())
         self._settle_units()
         self._drop_totals()
         table.rows = [row for row in table.rows if self._has_capacity(row)]
@@ -207,7 +206,8 @@ class PlantTable:
         ):
             self._fault(plant, "units", f"must be a whole number up to {MAX_UNITS_OF_A_TYPE:,}.")
         self._name(plant)
-        self._nest_profile(values)
+        if self._has_profiles:
+            self._nest_profile(values)
         self._keep_to_its_kind(plant)
         self._warn_of_defaults(plant)
         self._split_cluster(plant)
@@ -225,6 +225,8 @@ class PlantTable:
         )
 
     def _name(self, plant: TablePlant) -> None:
+        if "name" in plant.values and "fuel" in plant.values:
+            return
         defaults = {
             "name": (f"row {plant.row.number}", "named by its row"),
             "fuel": ("unknown", "taken as 'unknown'"),
@@ -274,11 +276,12 @@ class PlantTable:
     def _warn_of_defaults(self, plant: TablePlant) -> None:
         values = plant.values
         for key, default in _DEFAULTS_WORTH_A_WARNING.items():
+            if key not in self.feeds or key in values or key in plant.faults:
+                continue
             others = (
                 (*_KIND_KEYS, "heat_rate", "efficiency") if key == "variable_cost_per_mwh" else ()
             )
-            is_moot = "profile" in values or any(other in values for other in others)
-            if key in self.feeds and not (key in values or key in plant.faults or is_moot):
+            if values.keys().isdisjoint(("profile", *others)):
                 heading = self.feeds[key].heading
                 self._remark(
                     plant.row,

@@ -1,6 +1,7 @@
 """The kinds of value in a scenario, each with its check and its limits."""
 
 import math
+import re
 import unicodedata
 from typing import Annotated, Any, TypeVar
 
@@ -54,7 +55,7 @@ def _whole_if_possible(value: object) -> object:
 
 
 def _tidy_name(name: str) -> str:
-    if any(character < " " or "\x7f" <= character <= "\x9f" for character in name):
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
         raise ValueError("must be one line of text, without control characters.")
     return unicodedata.normalize("NFC", " ".join(name.split()))
 

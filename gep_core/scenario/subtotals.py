@@ -25,7 +25,10 @@ class Subtotals:
     ) -> None:
         self._table = table
         self._name, self._fuel, self._sizes = name, fuel, sizes
-        self._labels = {row.number: found for row in table.all_rows if (found := self._label(row))}
+        cells = {cell for row in table.all_rows for cell in row.cells if isinstance(cell, str)}
+        hints = {cell for cell in cells if total_word(cell) or _ALL.match(cell.strip())}
+        hinted = (row for row in table.all_rows if not hints.isdisjoint(row.cells))
+        self._labels = {row.number: found for row in hinted if (found := self._label(row))}
         self._unnamed = {r.number for r in table.all_rows if name is not None and not r.text(name)}
         doubtful = self._labels.keys() | self._unnamed
         plants = [row for row in table.all_rows if row.number not in doubtful] if doubtful else []
