@@ -13,6 +13,8 @@ from dashboards.numbers import duration
 from dashboards.terminal.streams import expendable
 
 SECONDS_BETWEEN_LINES = 10.0
+TELLING_SHARE, TELLING_SECONDS = 0.05, 180.0
+"""The first runs may wait for the compiler, so an estimate needs this much of the runs or time."""
 
 
 class TimeLeft:
@@ -26,6 +28,8 @@ class TimeLeft:
             self._latest = (done_runs, now)
         (first_runs, began), (_, latest) = self._first, self._latest
         if not first_runs < done_runs < total_runs:
+            return None
+        if done_runs - first_runs < TELLING_SHARE * total_runs and latest - began < TELLING_SECONDS:
             return None
         seconds_each = (latest - began) / (done_runs - first_runs)
         left = seconds_each * (total_runs - done_runs)

@@ -41,3 +41,9 @@ def test_time_left_counts_down_between_runs_of_ten_minutes():
 
 def test_duration_is_given_in_the_unit_that_suits_it():
     assert list(map(duration, (0.2, 45, 600, 9000))) == ["1 s", "45 s", "10 min", "2.5 h"]
+
+
+def test_a_first_run_that_waited_for_the_compiler_gives_no_time_left():
+    time_left = TimeLeft(0, now=0)
+    assert time_left.seconds(1, 1000, now=30) is None
+    assert time_left.seconds(500, 1000, now=40) == 40
