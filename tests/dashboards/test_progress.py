@@ -23,12 +23,12 @@ def test_log_gets_a_plain_line_for_each_activity_and_not_for_each_run():
 def test_terminal_gets_a_bar_with_the_time_left():
     display, screen = display_on(terminal=True)
     with display.bar:
-        for done in range(3):
+        for done in range(6):
             display.update("Tuning", done, 100)
             time.sleep(0.01)
         display.bar.refresh()
     assert "━" in screen.getvalue()
-    assert "2 of 100 runs, about" in screen.getvalue()
+    assert "5 of 100 runs, about" in screen.getvalue()
 
 
 def test_time_left_counts_down_between_runs_of_ten_minutes():
