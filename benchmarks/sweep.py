@@ -26,6 +26,7 @@ algorithms = {{ hbmo = {{}}, ga = {{}} }}
 tune = {{ scenarios = ["park-14"], runs = {tune_runs} }}
 compare = {{ scenarios = ["park-6", "park-14", "park-24"], seeds = {seeds} }}
 """
+MAIN = "from sweeps.cli import main; main()"
 COMPILE = """
 from gep_core import load_scenario, solve
 for algorithm in ("hbmo", "ga", "exact"):
@@ -36,7 +37,7 @@ print(0)
 
 def gep(tree: Path, *arguments: object) -> tuple[float, Meter]:
     began = time.monotonic()
-    command = [sys.executable, "-P", "-m", "sweeps", *map(str, arguments)]
+    command = [sys.executable, "-P", "-c", MAIN, *map(str, arguments)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(command, env=release.environment(tree), **quiet)
     meter = Meter(psutil.Process(process.pid))
