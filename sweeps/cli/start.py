@@ -76,10 +76,10 @@ def _draft(
     """The scenario file, and an account of it."""
     from gep_core.scenario.blanks import BLANK, describe_blanks
     from gep_core.scenario.drafting import draft_scenario, list_technologies
-    from gep_core.scenario.drafting.fleet import Fleet
+    from gep_core.scenario.drafting.fleet import PlantList
     from gep_core.scenario.drafting.load import LoadTable
 
-    fleet = Fleet(plants, sheet)
+    fleet = PlantList(plants, sheet)
     draft = draft_scenario(folder, fleet, LoadTable(load) if load else None)
     sections = {
         "Columns": [f"{key}: {fleet.headings[key]!r}" for key in draft.keys_from_columns],

@@ -10,7 +10,7 @@ from gep_core.files.selection import value_key
 from gep_core.files.text import fold
 from gep_core.files.validation import brief
 from gep_core.scenario.blanks import BLANK
-from gep_core.scenario.drafting.fleet import KIND_WORDS, SIZE_KEYS, Fleet, megawatts
+from gep_core.scenario.drafting.fleet import KIND_WORDS, SIZE_KEYS, PlantList, megawatts
 from gep_core.scenario.drafting.load import LoadTable
 from gep_core.scenario.drafting.text import Draft, toml, toml_key
 from gep_core.scenario.headings import heading_words
@@ -35,7 +35,7 @@ _CANDIDATE = {
 }
 
 
-def draft_scenario(folder: Path, fleet: Fleet, load: LoadTable | None) -> Draft:
+def draft_scenario(folder: Path, fleet: PlantList, load: LoadTable | None) -> Draft:
     """For a file in `folder`."""
     draft = Draft(folder)
     draft.comment(
@@ -54,7 +54,7 @@ def draft_scenario(folder: Path, fleet: Fleet, load: LoadTable | None) -> Draft:
     return draft
 
 
-def list_technologies(fleet: Fleet) -> list[str]:
+def list_technologies(fleet: PlantList) -> list[str]:
     groups = fleet.by_technology(fleet.plants).items()
     return [f"{name or '(empty)'}: {_describe(plants)}" for name, plants in groups]
 
@@ -72,7 +72,7 @@ def _horizon(draft: Draft) -> None:
     draft.set("discount_rate", 0.06)
 
 
-def _demand(draft: Draft, fleet: Fleet, load: LoadTable | None) -> None:
+def _demand(draft: Draft, fleet: PlantList, load: LoadTable | None) -> None:
     draft.table("[demand]")
     each_stage = "one for each stage, as in [900, 950, 1000]"
     if load is None:
@@ -91,7 +91,7 @@ def _demand(draft: Draft, fleet: Fleet, load: LoadTable | None) -> None:
     draft.set("hourly", {"file": draft.file_name(load.path)} | load.settings)
 
 
-def _limits(draft: Draft, fleet: Fleet) -> None:
+def _limits(draft: Draft, fleet: PlantList) -> None:
     draft.table("[limits]")
     draft.set("max_lolp", 0.000274, "2.4 hours a year")
     draft.comment("max_co2_t = [4e6, 3e6, 2e6, 1e6]     # tonnes a year, by stage")
@@ -111,7 +111,7 @@ def _limits(draft: Draft, fleet: Fleet) -> None:
 class _Existing:
     """One entry for the whole list. What it lacks is looked up by technology."""
 
-    def __init__(self, draft: Draft, fleet: Fleet, load: LoadTable | None) -> None:
+    def __init__(self, draft: Draft, fleet: PlantList, load: LoadTable | None) -> None:
         self._draft, self._fleet, self._load = draft, fleet, load
         self._firm = fleet.of_kind("thermal", "hydro")
         self._thermal = [plant for plant in self._firm if "energy_limit_mwh" not in plant.values]

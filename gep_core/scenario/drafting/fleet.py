@@ -49,7 +49,7 @@ _ROLE_HEADING = re.compile(r"dispatch type|direction")
 _MOST_TECHNOLOGIES = 100
 
 
-class Fleet:
+class PlantList:
     """`settings` and `columns` read the list into `plants`."""
 
     def __init__(self, path: Path, sheet: str | None) -> None:

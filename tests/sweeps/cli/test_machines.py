@@ -108,10 +108,10 @@ def test_name_that_is_too_long_is_refused(home):
     ],
 )
 def test_failure_that_no_command_explains_is_one_message(monkeypatch, home, error, message):
-    def fail(_):
+    def fail(*_):
         raise error
 
-    monkeypatch.setattr(start, "files", fail)
+    monkeypatch.setattr(start, "say", fail)
     said = gep("init", expect=1, env={"GEP_TRACEBACK": ""}).stderr
     assert message in said
     assert said.count("\n") == 1
