@@ -27,7 +27,7 @@ class Sleeper:
     async def progress(self) -> None:
         pass
 
-    async def run(self, scenario: bytes, work: bytes) -> bytes:
+    async def run(self, scenario: bytes, work: bytes, files: None) -> bytes:
         await asyncio.sleep(SLEEP_SECONDS)
         return self._reference if pickle.loads(work) is None else self._result
 

@@ -1,6 +1,6 @@
 """The product's main job, from the command's start to its exit, beside the first release.
 
-    python -m benchmarks.sweep [--runs 2000] [--alone]
+    python -m benchmarks.sweep [--runs 2000] [--rounds 3]
 
 HBMO and the GA are tuned on park-14 with two fifths of the runs, and compared on three scenarios
 with the rest. Every run and its curve is in MLflow at the end, and the report is written.
@@ -8,6 +8,7 @@ with the rest. Every run and its curve is in MLflow at the end, and the report i
 
 import argparse
 import sqlite3
+import statistics
 import subprocess
 import sys
 import time
@@ -84,16 +85,18 @@ def measure(tree: Path, folder: Path, runs: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2_000, help="a multiple of 20")
-    parser.add_argument("--alone", action="store_true", help="without the release")
+    parser.add_argument("--rounds", type=int, default=3, help="in each, both take a turn")
     options = parser.parse_args()
-    with TemporaryDirectory() as scratch:
-        columns = [measure(release.TODAY, Path(scratch, "today"), options.runs)]
-        if not options.alone:
-            with release.unpacked() as old:
-                columns.append(measure(old, Path(scratch, "release"), options.runs))
-    for name, today in columns[0].items():
-        beside = "".join(f"{old[name]:10.2f}{old[name] / today:8.2f}x" for old in columns[1:])
-        print(f"{name:36}{today:10.2f}{beside}")
+    rounds = []
+    with TemporaryDirectory() as scratch, release.unpacked() as old:
+        for index in range(options.rounds):
+            today = measure(release.TODAY, Path(scratch, f"today-{index}"), options.runs)
+            rounds.append((today, measure(old, Path(scratch, f"release-{index}"), options.runs)))
+    print(f"{'Medians':36}{'Today':>10}{'Release':>10}  Ratio in each round")
+    for name in rounds[0][0]:
+        pairs = [(today[name], then[name]) for today, then in rounds]
+        medians = "".join(f"{statistics.median(side):10.2f}" for side in zip(*pairs, strict=True))
+        print(f"{name:36}{medians}  " + ", ".join(f"{then / now:.2f}x" for now, then in pairs))
 
 
 if __name__ == "__main__":

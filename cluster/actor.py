@@ -11,6 +11,7 @@ import json
 import os
 import socket
 import sys
+import time
 from typing import TYPE_CHECKING, Any
 
 import ray
@@ -52,6 +53,17 @@ class GepWorker:
     def run(self, scenario: bytes, work: bytes, files: list[Any] | None) -> bytes | Failure:
         fetch_files = (lambda: ray.get(files[0])) if files else None
         return self._execution.perform(scenario, work, fetch_files, self._session_folder)
+
+    def run_batch(
+        self, seconds: float, works: list[bytes], *scenarios: bytes
+    ) -> list[bytes | Failure]:
+        """Starts no task after `seconds`, so that those behind a long one can go elsewhere."""
+        deadline, answers = time.monotonic() + seconds, []
+        for scenario, work in zip(scenarios, works, strict=True):
+            answers.append(self.run(scenario, work, None))
+            if time.monotonic() > deadline:
+                break
+        return answers
 
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:

@@ -33,6 +33,8 @@ class PackedTask:
     """Names the files that are listed with its algorithm, if any."""
     files: bytes | None = None
     """Their contents, the first time."""
+    may_be_batched: bool = False
+    """Not a user's code, whose crash or hang must be blamed on the right task."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from cluster.machine import (
 from cluster.messages import Fatal, Finished, Heartbeat, Message, Notice, PackedTask, PoolSettings
 from cluster.tasks import Failure, Outcome, ReferenceTask, Replica, Task
 from gep_core.errors import GepError, InputError
+from gep_core.search.catalog import is_provided
 
 DEFAULT_TIMEOUT_SECONDS = 60.0
 
@@ -66,7 +67,8 @@ class Pool:
         else:
             origin, key, files = self._split_off_files(task)
             work = pickle.dumps((origin, task.version, task.params, task.seed, task.budget))
-            packed = PackedTask(task.id, digest, scenario, work, False, key, files)
+            is_ours = is_provided(task.origin.source)
+            packed = PackedTask(task.id, digest, scenario, work, False, key, files, is_ours)
         self._dispatcher.send(packed)
         self._sent_scenarios.add(digest)
         self._pending.add(task.id)

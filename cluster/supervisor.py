@@ -35,6 +35,8 @@ _MOST_FAILED_STARTS_EACH = 3
 _HARMLESS_WAIT_SECONDS = 0.25
 _SHORT_TASK_SECONDS = 2.0
 """Below this a round trip is a noticeable share of a task, so the next one may be sent ahead."""
+_LARGEST_BATCH = 8
+"""A call costs a tenth of a run of 30 ms, so short runs share one."""
 _PROBE_SECONDS = 5
 """A probe costs the dispatcher as much as a task does, so short tasks get none."""
 
@@ -96,6 +98,7 @@ class Assignment:
     may_be_long: bool
     files: list[object] | None
     """In a list, so that Ray fetches them only for an actor that asks."""
+    may_be_batched: bool
     failures: int = 0
     is_retry: bool = False
     raised_on: str | None = None
@@ -121,9 +124,18 @@ class Backlog:
             self._files[order.files_key] = [ray.put(order.files)]
         files = self._files.get(order.files_key)
         self.waiting.append(
-            Assignment(order.task_id, scenario, order.work, order.may_be_long, files)
+            Assignment(
+                order.task_id, scenario, order.work, order.may_be_long, files, order.may_be_batched
+            )
         )
         self.unfinished_count += 1
+
+    def take(self, most: int) -> list[Assignment]:
+        """The next task, and up to `most` in all if they may share a call."""
+        batch = [self.waiting.popleft()]
+        while len(batch) < most and batch[0].may_be_batched and self.waiting[0].may_be_batched:
+            batch.append(self.waiting.popleft())
+        return batch
 
     def settle(self, assignment: Assignment, value: bytes | Failure) -> None:
         """Reports an answer, or a failure that has used up its attempts."""
@@ -137,7 +149,7 @@ class Backlog:
         self._report(Finished(assignment.task_id, value))
 
     def put_back(self, assignment: Assignment) -> None:
-        assignment.is_retry = True
+        assignment.is_retry, assignment.may_be_batched = True, False
         self.waiting.appendleft(assignment)
 
 
@@ -169,7 +181,9 @@ class Supervisor:
     def assign_tasks(self) -> None:
         waiting = self.backlog.waiting
         while waiting and (worker := self._choose_worker(waiting[0])):
-            worker.give(waiting.popleft())
+            # Batches shrink with the backlog, so that the actors end together.
+            most = min(worker.batch_size, len(waiting) // (2 * len(self.workers)))
+            worker.give(self.backlog.take(most))
             self.update_availability(worker)
 
     def resize(self, size: int) -> None:
@@ -199,11 +213,11 @@ class Supervisor:
         if worker.state == "gone":
             del self.workers[worker]
         elif worker.is_retiring:
-            if not worker.assignments:
+            if not worker.batches:
                 worker.stop()
         elif worker.state == "up":
             self._failed_starts = 0
-            if not worker.assignments:
+            if not worker.batches:
                 self._idle[worker] = None
             elif worker.can_queue_another:
                 self._with_room[worker] = None
@@ -245,7 +259,7 @@ class SupervisedWorker:
         self.state: Literal["requested", "starting", "up", "gone"] = "requested"
         self.name = ""
         """Its node's "host (address)", which is for the terminal alone."""
-        self.assignments: deque[Assignment] = deque()
+        self.batches: deque[list[Assignment]] = deque()
         self.is_retiring = False
         self.last_task_seconds = math.inf
         self._actor = actor
@@ -260,24 +274,29 @@ class SupervisedWorker:
     @property
     def can_queue_another(self) -> bool:
         """A retry runs alone, so that a second crash is blamed on the right task."""
-        if len(self.assignments) != 1 or self.last_task_seconds > _SHORT_TASK_SECONDS:
+        if len(self.batches) != 1 or self.last_task_seconds > _SHORT_TASK_SECONDS:
             return False
-        return not (self.assignments[0].is_retry or self.assignments[0].may_be_long)
+        first = self.batches[0][0]
+        return not (first.is_retry or first.may_be_long)
 
-    def give(self, assignment: Assignment) -> None:
-        self.assignments.append(assignment)
-        if len(self.assignments) == 1:
+    @property
+    def batch_size(self) -> int:
+        return min(_LARGEST_BATCH, int(_HARMLESS_WAIT_SECONDS / max(self.last_task_seconds, 1e-3)))
+
+    def give(self, batch: list[Assignment]) -> None:
+        self.batches.append(batch)
+        if len(self.batches) == 1:
             self._begin()
-        if assignment.is_retry:
+        if batch[0].is_retry:
             # Idle actors of a lost node look alive until called. They must not use up attempts.
             self._is_being_checked = True
-            self._expect(self._actor.get_ready.remote(), lambda _: self._send(assignment))
+            self._expect(self._actor.get_ready.remote(), lambda _: self._send(batch))
         else:
-            self._send(assignment)
+            self._send(batch)
 
     def watch(self, elapsed_seconds: float, timeout_seconds: float) -> None:
         """Ends the actor if its task has shown no progress for too long."""
-        if not self.assignments:
+        if not self.batches:
             return
         self._quiet_seconds += elapsed_seconds
         probe_after = min(_PROBE_SECONDS, timeout_seconds / 4)
@@ -294,17 +313,23 @@ class SupervisedWorker:
     def stop(self) -> None:
         self.state = "gone"
         ray.kill(self._actor)
-        while self.assignments:
-            self._supervisor.backlog.put_back(self.assignments.pop())
+        while self.batches:
+            for assignment in reversed(self.batches.pop()):
+                self._supervisor.backlog.put_back(assignment)
         self._supervisor.update_availability(self)
 
     def _begin(self) -> None:
         self._began, self._quiet_seconds = time.monotonic(), 0.0
 
-    def _send(self, assignment: Assignment) -> None:
+    def _send(self, batch: list[Assignment]) -> None:
         self._is_being_checked = False
-        answer = self._actor.run.remote(assignment.scenario, assignment.work, assignment.files)
-        self._expect(answer, partial(self._on_answer, assignment))
+        if len(batch) == 1:
+            answer = self._actor.run.remote(batch[0].scenario, batch[0].work, batch[0].files)
+            self._expect(answer, lambda value: self._on_answers(batch, [value]))
+        else:
+            works, scenarios = [one.work for one in batch], [one.scenario for one in batch]
+            answers = self._actor.run_batch.remote(2 * _HARMLESS_WAIT_SECONDS, works, *scenarios)
+            self._expect(answers, partial(self._on_answers, batch))
 
     def _expect(self, reply: Any, handle: Callable[[Any], None]) -> None:
         """Ray's threads only queue the reply; all state changes on the dispatcher's thread."""
@@ -332,12 +357,14 @@ class SupervisedWorker:
         self.state = "up"
         self._supervisor.update_availability(self)
 
-    def _on_answer(self, assignment: Assignment, value: bytes | Failure) -> None:
-        self.assignments.remove(assignment)
-        assignment.raised_on = self.name if isinstance(value, Failure) else None
-        self.last_task_seconds = time.monotonic() - self._began
+    def _on_answers(self, batch: list[Assignment], values: list[bytes | Failure]) -> None:
+        self.batches.remove(batch)
+        self.last_task_seconds = (time.monotonic() - self._began) / len(values)
         self._begin()
-        self._supervisor.backlog.settle(assignment, value)
+        self._supervisor.backlog.waiting.extendleft(reversed(batch[len(values) :]))
+        for assignment, value in zip(batch, values, strict=False):
+            assignment.raised_on = self.name if isinstance(value, Failure) else None
+            self._supervisor.backlog.settle(assignment, value)
         self._supervisor.update_availability(self)
 
     def _on_progress(self, progress: float | None) -> None:
@@ -346,7 +373,8 @@ class SupervisedWorker:
         self._progress, self._is_being_probed = progress, False
 
     def _lose(self, failure: Failure) -> None:
-        if self.assignments and not self._is_being_checked:
-            self._supervisor.backlog.settle(self.assignments.popleft(), failure)
+        # In a batch nobody knows which task was running, so each is tried again alone.
+        if self.batches and len(self.batches[0]) == 1 and not self._is_being_checked:
+            self._supervisor.backlog.settle(self.batches.popleft()[0], failure)
         self._supervisor.handle_lost_worker(self, failure)
         self.stop()

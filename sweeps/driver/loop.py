@@ -82,7 +82,9 @@ class DriverLoop:
     def run(self, pool: Pool, interruption: Interruption, *periodic: PeriodicTask) -> None:
         periodic = (PeriodicTask(lambda: self._show_progress(pool), 0.2), *periodic)
         if self._submit(pool) and self.schedule.is_tuning:
-            import_module("sweeps.tuning.tuner")  # Optuna and SciPy load while Ray starts.
+            # They load while Ray starts. Optuna would fetch SciPy later, with the actors waiting.
+            import_module("sweeps.tuning.tuner")
+            import_module("scipy.stats")
         while self._submit(pool):
             interruption.check()
             if self.schedule.has_backlog(pool.worker_count):

@@ -170,6 +170,28 @@ def test_replica_of_a_killed_actor_runs_elsewhere(pool, study, climb):
     assert result.plan == solve(PARK, climb, evaluations=30).plan
 
 
+def test_short_runs_that_share_a_call_survive_long_ones_among_them_and_a_killed_actor(
+    pool, study, climb
+):
+    finish(pool, [replica(climb, 1)])
+    ga, scenarios = find_algorithm("ga"), (PARK, load_scenario("park-14"))
+    short = [replica(ga, seed, scenarios[seed % 2]) for seed in range(600)]
+    long = [replace(short[seed], budget=Budget(10**9, cpu_seconds=0.6)) for seed in (0, 1)]
+    tasks = [*short[:200], long[0], *short[200:400], long[1], *short[400:]]
+    for task in tasks:
+        pool.submit(task)
+    outcomes = []
+    wait_until(lambda: outcomes.extend(pool.collect(1)) or len(outcomes) > 50)
+    os.kill(study.marks()[0].pid, signal.SIGKILL)
+    wait_until(lambda: outcomes.extend(pool.collect(1)) or not pool.pending_count)
+
+    assert sorted(outcome.task_id for outcome in outcomes) == sorted(task.id for task in tasks)
+    found = {outcome.task_id: outcome.value for outcome in outcomes}
+    assert [found[task.id].stopped_by for task in long] == ["cpu_seconds"] * 2
+    for task in short:
+        assert found[task.id].plan == solve(task.scenario, ga, seed=task.seed, evaluations=30).plan
+
+
 def test_last_replicas_do_not_wait_behind_a_long_one_while_a_core_is_free(study, climb):
     study.pace(0.3)
     study.spoil(0, "while fault.exists(): time.sleep(0.01)")
