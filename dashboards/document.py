@@ -34,6 +34,8 @@ class ReportTable:
     title: str
     note: str
     columns: Sequence[ReportColumn]
+    folded: bool = False
+    """A long table is folded in any case."""
 
     @property
     def rows(self) -> list[tuple[ReportCell, ...]]:

@@ -25,7 +25,8 @@ def _blocks(data: SweepData, tables: dict[str, pd.DataFrame]) -> Iterator[Block]
         yield parameters_table(tables["parameters"])
     yield Listing("The sweep file", sweep.text, folded=sweep.text.count("\n") > 40)
     versions = sweep.versions | {f"algorithm {one.name}": one.version for one in sweep.algorithms}
-    yield Listing("Versions", "\n".join(f"{name} {version}" for name, version in versions.items()))
+    lines = (f"{name} {version}" for name, version in versions.items())
+    yield Listing("Versions", "\n".join(lines), folded=True)
 
 
 def _commands(data: SweepData) -> list[str]:
@@ -47,4 +48,5 @@ def parameters_table(table: pd.DataFrame) -> ReportTable:
     }
     columns = [text("Variant", by_label), text("Parameters", by_label.values())]
     note = "Rounded here; the CSV file has every digit."
-    return ReportTable("parameters", "parameters", "Each variant's parameters", note, columns)
+    title = "Each variant's parameters"
+    return ReportTable("parameters", "parameters", title, note, columns, folded=len(by_label) > 6)

@@ -124,7 +124,7 @@ def test_the_solver_stops_when_its_work_is_spent():
 
 
 TIES_WITHOUT_END = """
-import resource
+import re
 from gep_core.exact import find_reference
 from gep_core.scenario import Scenario
 from tests.gep_core.exact.scenarios import plain_scenario
@@ -133,12 +133,13 @@ free = {"max_per_stage": 9, "capital_cost_per_kw": 0}
 content = plain_scenario([100, 100], candidate=free).model_dump()
 content["candidate"] = [content["candidate"][0] | {"name": f"{n}"} for n in range(6)]
 print(find_reference(Scenario.model_validate(content), quick=True).explanation)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+# Unlike getrusage's, this peak does not start from that of the parent process.
+print(int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) // 1024)
 """
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory in Linux's unit")
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
 def test_states_that_cannot_be_pruned_are_refused_within_a_gibibyte(pytestconfig):
     command = [sys.executable, "-c", TIES_WITHOUT_END]
     output = subprocess.check_output(command, cwd=pytestconfig.rootpath, text=True)
