@@ -121,7 +121,7 @@ class _SweepRun:
                 write_inputs(self.sweep, self.folder)
                 say(f"Resuming {record.name}: {done:,} of {counted(done, 'run')} reused.")
             self.display.update("Writing the report", done, done)
-            _write_outputs(self.folder)
+            _write_outputs(self.folder, has_study=self._is_study_final)
             self.interruption.check()
             if not wait:
                 say(tracker.leave())
@@ -140,7 +140,7 @@ class _SweepRun:
         loop = DriverLoop(record, schedule, self.display, store.redact)
         warn = PeriodicTask(self._warn_of_tracking, 5)
         refresh = PeriodicTask(lambda: self._refresh_study(schedule), 60)
-        preload = PeriodicTask(lambda: _preload_report(schedule), 1)
+        preload = PeriodicTask(lambda: self._prepare_outputs(schedule), 1)
         timeout = record.settings.replica_timeout_seconds
         with open_pool(address, workers, timeout_seconds=timeout, notify=self.display.say) as pool:
             loop.run(pool, self.interruption, warn, refresh, preload)
@@ -190,15 +190,15 @@ class _SweepRun:
             self._is_study_final = not schedule.is_tuning
             _write_study(self.folder)
 
+    def _prepare_outputs(self, schedule: Schedule) -> None:
+        """While the actors have a backlog, and not later with idle cores."""
+        if not schedule.is_tuning and schedule.queue.listed.total():
+            self._refresh_study(schedule)
+            import_module("sweeps.report.files")
+
     def _show_lag(self, lag: TrackingLag) -> None:
         total = lag.tracked_runs + lag.waiting_runs
         self.display.update("Writing to MLflow", lag.tracked_runs, total)
-
-
-def _preload_report(schedule: Schedule) -> None:
-    """Its libraries load while the actors have a backlog, and not later with idle cores."""
-    if not schedule.is_tuning and schedule.queue.listed.total():
-        import_module("sweeps.report.files")
 
 
 def _write_study(folder: Path) -> None:
@@ -209,11 +209,12 @@ def _write_study(folder: Path) -> None:
             write_studies(view)
 
 
-def _write_outputs(folder: Path) -> None:
+def _write_outputs(folder: Path, *, has_study: bool) -> None:
     with open_ledger(folder) as view:
         sets = parameter_sets(view)
         if not are_unedited(folder, [RESULTS_FILE, *([STUDY_FILE, TUNED_FILE] if sets else [])]):
-            _write_study(folder)
+            if not has_study:
+                _write_study(folder)
             if sets:
                 with replacing_output(folder, TUNED_FILE) as draft:
                     write_parameter_sets(sets, draft)
