@@ -68,7 +68,7 @@ def beside_the_release(name, algorithms, rounds, seeds):
 
 
 def park():
-    beside_the_release("park-24", ("hbmo", "ga", "hbmo-memetic"), rounds=3, seeds=10)
+    beside_the_release("park-24", ("hbmo", "ga", "hbmo-memetic"), rounds=5, seeds=10)
 
 
 def gmlc():

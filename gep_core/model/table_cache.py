@@ -1,5 +1,6 @@
 """A bounded store of tables, found by key, that starts afresh when it is full."""
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ USAGE = record(values=np.int64, entries=np.int64)
 _EMPTY = np.uint64(0)
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 
+_spare_memory: dict[int, Floats] = {}
+"""By size, from caches that have ended. Without their entries no table in it can be found."""
+
 
 class TableCache(NamedTuple):
     """Keys are 64-bit hashes and are trusted: two of a cache's keys agree once in 1e10 fillings."""
@@ -38,11 +42,23 @@ def new_table_cache(
 ) -> TableCache:
     if not is_used:
         values = entry_bits = start = 0
-    memory = np.empty(start + values + OCTET)
+    memory = _recycled(start + values + OCTET) if is_used else np.empty(OCTET)
     to_cache_line = -memory.ctypes.data % (OCTET * memory.itemsize) // memory.itemsize
     aligned = memory[to_cache_line : to_cache_line + start + values]
     usage: Records = np.array([(start, 0)], USAGE)
     return TableCache(aligned, np.zeros(1 << entry_bits, ENTRY), usage, start)
+
+
+def _recycled(size: int) -> Floats:
+    """The system clears each new page, which takes a twentieth of a short run."""
+    memory = _spare_memory.pop(size, None)
+    if memory is None:
+        _spare_memory.clear()
+        memory = np.empty(size)
+    # Every view refers to `lent`, so it lives for as long as the memory is in use.
+    lent = np.frombuffer(memory.data)
+    weakref.finalize(lent, _spare_memory.__setitem__, size, memory)
+    return lent
 
 
 def cache_before(cache: TableCache, entry_bits: int) -> TableCache:

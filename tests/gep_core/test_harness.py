@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 from gep_core import Algorithm, Choice, GepError, InputError, Number, evaluate, load_scenario, solve
 from gep_core.errors import InputWarning
 from gep_core.exact import find_optimum, lower_bound
+from gep_core.model import table_cache
 from gep_core.parameter_sets import ParameterSet, load_params, write_parameter_sets
 from gep_core.search.problem import RunOver
 from gep_core.testing import check_algorithm
@@ -213,3 +215,22 @@ from gep_core import load_scenario, solve
 solve(load_scenario("park-6"), "ga", evaluations=10)
 print({"ray", "optuna", "mlflow"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", ["park-14", "valley", "fjord"])
+def test_a_run_is_the_same_whatever_its_recycled_memory_holds(name):
+    scenario = load_scenario(name)
+    first = solve(scenario, "hbmo", evaluations=300)
+    gc.collect()
+    assert table_cache._spare_memory
+    for memory in table_cache._spare_memory.values():
+        memory.fill(1e30)
+
+    again = solve(scenario, "hbmo", evaluations=300)
+
+    assert (again.plan, again.curve.cost) == (first.plan, first.curve.cost)
+
+
+def test_memory_that_is_in_use_is_not_recycled():
+    part = table_cache.new_table_cache(100, 1).values[:10]
+    assert not np.shares_memory(part, table_cache.new_table_cache(100, 1).values)
