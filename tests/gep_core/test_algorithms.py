@@ -17,6 +17,7 @@ BUILT_IN = [algorithm.name for algorithm in builtin_algorithms()]
 SEARCHES = ["hbmo", "ga", "random", "hbmo-memetic"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
 @pytest.mark.parametrize(
     "name", [*BUILT_IN, "pymoo-ga", "pymoo-de", "pymoo-pso", pytest.param(ANNEAL, id="anneal")]
@@ -74,6 +75,7 @@ def test_search_beats_the_random_control_on_every_seed(name):
     assert max(costs) < min(control)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["park-6", "park-14", "park-24"])
 def test_memetic_search_reaches_the_proven_optimum(name):
     scenario = load_scenario(name)

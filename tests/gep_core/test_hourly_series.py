@@ -68,6 +68,7 @@ def values_of(path):
     return list(read_scenario(path).scenario.demand.hourly.values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("heading", "spell"), SPELLINGS.values(), ids=SPELLINGS)
 def test_time_column_is_understood_in_any_spelling(tmp_path, heading, spell):
     lines = table(hours(), heading, spell).splitlines(keepends=True)

@@ -164,6 +164,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", LAYOUTS.values(), ids=LAYOUTS)
 def test_layout_gives_the_hours_of_the_year(tmp_path, rows):
     assert read(load_file(tmp_path, rows()))[0] == YEAR

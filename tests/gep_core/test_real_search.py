@@ -36,6 +36,7 @@ def test_memetic_search_reaches_the_proven_optimum_of_gmlc_storage(shared):
     assert found.plan == ((0, 0, 1, 0), (0, 1, 1, 0), (1, 1, 1, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_memetic_search_solves_small_random_real_systems(seed):
     scenario = random_real_scenario(seed)

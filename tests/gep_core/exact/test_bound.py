@@ -32,6 +32,7 @@ def test_no_step_of_the_bound_exceeds_the_reference_optimum_or_falls_far_short(n
     assert 0.97 * optimum < linear <= whole <= searched <= optimum
 
 
+@pytest.mark.slow
 def test_no_step_of_the_bound_exceeds_the_cheapest_of_all_plans():
     for scenario, costs in solved_cases():
         if costs:

@@ -25,6 +25,7 @@ SEEDS = 40
 GMLC_24_PLAN = "000300/000700/011100/002710/012100/010210/012110/010420/010420/203310/011430/110500"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["valley", "gmlc-storage"])
 def test_the_reference_optimum_is_proven_and_lies_above_the_quick_bound(name):
     scenario, entry = reference(name)
@@ -96,6 +97,7 @@ def random_fleets(space, rng, count):
     return rng.integers(0, space.most_units[0] + 1, (count, len(space.firm_mw)))
 
 
+@pytest.mark.slow
 @SCENARIOS
 def test_every_feasible_fleet_keeps_every_cut(make):
     tried = 0
@@ -127,6 +129,7 @@ def test_no_fleet_sheds_more_than_its_range_allows(make):
             assert shed <= program.most_shed(wide), seed
 
 
+@pytest.mark.slow
 def test_the_estimate_is_under_the_running_cost_of_every_feasible_fleet_that_is_tried():
     tried = 0
     for seed in range(12):

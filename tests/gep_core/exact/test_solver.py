@@ -60,6 +60,7 @@ def test_the_solver_agrees_with_pricing_every_plan():
             assert optimum is None, scenario.name
 
 
+@pytest.mark.slow
 def test_the_pruned_pass_agrees_with_pricing_every_plan():
     for scenario, costs in solved_cases():
         if scenario.candidate:
