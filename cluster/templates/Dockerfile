@@ -1,6 +1,6 @@
 # One image for Ray's head and workers and for the MLflow server. From the repository's root:
 #
-#   docker build --file cluster/templates/Dockerfile --tag gep-sweep:0.1.0 .
+#   docker build --file cluster/templates/Dockerfile --tag gep-sweep:0.3.0 .
 FROM python:3.11-slim-bookworm
 
 # KubeRay's probes call wget.

@@ -9,7 +9,7 @@ name: gep-sweep
 
 # Only `mlflow` builds the image, since builds of one tag at the same time can collide.
 x-image: &image
-  image: gep-sweep:0.1.0
+  image: gep-sweep:0.3.0
   pull_policy: never
   init: true
   restart: unless-stopped

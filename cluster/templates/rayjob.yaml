@@ -41,7 +41,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: head
-              image: gep-sweep:0.1.0
+              image: gep-sweep:0.3.0
               envFrom:
                 - secretRef:
                     name: gep-mlflow
@@ -69,7 +69,7 @@ spec:
           spec:
             containers:
               - name: worker
-                image: gep-sweep:0.1.0
+                image: gep-sweep:0.3.0
                 resources:
                   requests: {cpu: "8", memory: 6Gi}
                   limits: {cpu: "8", memory: 6Gi}
