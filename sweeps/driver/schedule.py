@@ -35,8 +35,11 @@ class Schedule:
         if diverged := [name for name in self._stored if self._has_diverged(name)]:
             ledger.roll_back()
             self._replay(diverged)
+            # Past a failed run, only the versions suggest that the replay differs.
+            is_unsure = any(self._stored[name].has_failed_runs for name in diverged)
+            finding = "may no longer replay" if is_unsure else "no longer replays"
             self.queue.notices.append(
-                f"Warning: the stored tuning of {', '.join(diverged)} no longer replays, as after "
+                f"Warning: the stored tuning of {', '.join(diverged)} {finding}, as after "
                 "an upgrade of gep-sweep or Optuna. It goes on from the stored trials, so its "
                 "result may differ from that of a fresh sweep."
             )

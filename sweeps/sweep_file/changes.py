@@ -58,7 +58,13 @@ def _changed_versions(old: SweepRecord, new: SweepRecord) -> Iterator[str]:
         if before != now:
             yield f"{part} changed from version {before} to {now}, so {what} are computed again"
     apart = {MODEL: None, SOLVER: None}
-    yield from _changed_keys(old.versions | apart, new.versions | apart)
+    yield from _changed_keys(_true_versions(old) | apart, _true_versions(new) | apart)
+
+
+def _true_versions(sweep: SweepRecord) -> dict[str, str]:
+    """Release 0.2.0 called itself 0.1.0. Of the two, it alone recorded the model's version."""
+    is_misnamed = sweep.versions.get("gep-sweep") == "0.1.0" and MODEL in sweep.versions
+    return sweep.versions | ({"gep-sweep": "0.2.0"} if is_misnamed else {})
 
 
 def _keys(sweep: SweepRecord, algorithms: set[str]) -> dict[str, Any]:
