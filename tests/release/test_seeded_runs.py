@@ -3,21 +3,18 @@
 import json
 from dataclasses import asdict
 
-import pytest
-
 from gep_core import load_scenario, solve
 from tests.release.comparing import assert_holds
-from tests.release.conftest import RELEASES
-
-PINNED = json.loads((RELEASES[-1] / "seeded_runs.json").read_text())
+from tests.release.conftest import for_each_stored
 
 
-@pytest.mark.parametrize("name", PINNED)
-def test_seed_gives_the_pinned_plan_cost_and_curve(name, monkeypatch):
-    monkeypatch.chdir(RELEASES[-1])
-    pinned = PINNED[name]
-    run = solve(load_scenario(pinned["scenario"]), **pinned["call"])
-    assert_holds(asdict(run), pinned["result"], at=name)
+@for_each_stored("name", lambda folder: json.loads((folder / "seeded_runs.json").read_text()))
+def test_seed_gives_the_pinned_plan_cost_and_curve(release, name):
+    pinned = release.values("seeded_runs")[name]
+    scenario = load_scenario(pinned["scenario"])
+    if changes := pinned.get("changes"):
+        scenario = scenario.replace(**changes)
+    assert_holds(asdict(solve(scenario, **pinned["call"])), pinned["result"], at=name)
 
 
 def test_scenarios_keep_their_digests(release):

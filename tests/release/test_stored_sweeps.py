@@ -4,18 +4,27 @@ import csv
 import json
 import shutil
 import sqlite3
-from contextlib import closing
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from functools import cache
 
 import pytest
 from mlflow import MlflowClient
 
 import sweeps
 from gep_core import load_params, load_scenario, solve
-from tests.commands import gep, gep_json
+from tests import commands
 from tests.release.comparing import assert_holds
-from tests.sweeps.cli.in_process import gep_json as gep_in_process
+from tests.release.conftest import RELEASES, for_each_stored
+from tests.release.studies import PROGRAM, folders_with
+from tests.sweeps.cli.in_process import gep, gep_json
 
-INTERRUPTED = ("stopped-in-tuning", "killed-in-comparison")
+# The sweep file with which each interrupted folder is resumed.
+INTERRUPTED = {
+    "stopped-in-tuning": "study/sweep.toml",
+    "killed-in-comparison": "{}/inputs/sweep.toml",
+}
 
 # Tables and columns that describe the runs. Intervals, tests and verdicts may be improved.
 DESCRIPTIVE = {
@@ -31,6 +40,10 @@ DESCRIPTIVE = {
 @pytest.fixture
 def finished(release, tmp_path):
     return release.unpack("finished", tmp_path)
+
+
+def sweeps_in(folder):
+    return sorted(path.name.removesuffix(".tar.xz") for path in folder.glob("*.tar.xz"))
 
 
 def by_place(rows):
@@ -61,7 +74,7 @@ def assert_describes_the_same_runs(tables, stored):
         assert rows[0].keys() <= tables[name][0].keys(), f"{name} has lost a column"
 
 
-@pytest.mark.parametrize("name", ["finished", *INTERRUPTED])
+@for_each_stored("name", sweeps_in)
 def test_status_and_results_give_the_stored_values(release, tmp_path, name):
     folder, stored = release.unpack(name, tmp_path), release.values(name)
     assert_holds(gep_json("status", folder), stored["status"], ignoring={"folder", "store"})
@@ -82,9 +95,10 @@ def test_load_tuned_gives_the_stored_sets(release, finished):
 
 @pytest.mark.slow
 def test_every_stored_run_is_repeated_from_its_row(release, finished):
+    load = cache(load_scenario)
     for row in release.values("finished")["results"]:
         algorithm = "study/climb.py" if row["algorithm"] == "climb" else row["algorithm"]
-        scenario = load_scenario(finished / row["scenario_file"])
+        scenario = load(finished / row["scenario_file"])
         run = solve(scenario, algorithm, seed=row["seed"], params=row["params"], **row["budget"])
         assert_holds(vars(run), {key: row[key] for key in ("plan", "cost", "evaluations")})
 
@@ -142,15 +156,16 @@ def test_sync_keeps_the_runs_that_the_release_gave_mlflow(release, finished):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "sweep_file"),
-    [("stopped-in-tuning", "study/sweep.toml"), ("killed-in-comparison", "{}/inputs/sweep.toml")],
-)
-def test_interrupted_sweep_finishes_with_every_stored_run(release, tmp_path, name, sweep_file):
+@for_each_stored("name", lambda folder: [one for one in sweeps_in(folder) if one != "finished"])
+def test_interrupted_sweep_finishes_with_every_stored_run(release, tmp_path, name):
     folder, stored = release.unpack(name, tmp_path), release.values(name)
-    ended = gep("sweep", sweep_file.format(folder), "--out", folder, "--workers", 1, "--json")
+    sweep_file = INTERRUPTED[name].format(folder)
+    ended = commands.gep("sweep", sweep_file, "--out", folder, "--workers", 1, "--json")
     status, rows = json.loads(ended.stdout), gep_json("results", folder)
 
+    # Both 0.1.0 and 0.2.0 recorded themselves as 0.1.0.
+    assert f"gep-sweep changed from '{release.folder.name}' to" in ended.stderr
+    assert "computed again" not in ended.stderr
     assert (status["state"], status["failed_runs"]) == ("finished", 0)
     assert status["done_runs"] == len(rows) == stored["status"]["planned_runs"]
     # Equal CPU times show that a run was kept, and not made again.
@@ -169,33 +184,52 @@ def test_interrupted_sweep_finishes_with_every_stored_run(release, tmp_path, nam
     assert_holds(by_place(rows), by_place(settled), ignoring={"cpu_seconds"})
 
 
+@contextmanager
+def keeping_mlflows_runs(folder):
+    def active_runs():
+        with closing(sqlite3.connect(folder / "mlflow.db")) as store:
+            return set(store.execute("SELECT run_uuid FROM runs WHERE lifecycle_stage = 'active'"))
+
+    before = active_runs()
+    yield
+    assert active_runs() >= before
+
+
+def files_set_aside(folder):
+    return {path.name for path in folder.glob("kept/**/*.*") if "inputs" not in path.parts}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("keeps_times", [True, False])
-def test_resuming_sets_aside_an_edited_file_and_none_that_is_known_to_be_the_releases(
-    finished, tmp_path, keeps_times
+@pytest.mark.parametrize("release", folders_with(PROGRAM), indirect=True, ids=lambda one: one.name)
+def test_releases_program_runs_and_its_resume_sets_aside_only_an_edited_file(release, finished):
+    """One test, since a resume after an upgrade writes the whole report again."""
+    (finished / "report" / "costs.tex").write_text("mine")
+    with keeping_mlflows_runs(finished):
+        subprocess.run([sys.executable, PROGRAM, finished], check=True, timeout=600)
+
+    assert_holds(gep_json("results", finished), release.values("finished")["results"])
+    assert files_set_aside(finished) == {"costs.tex"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASES[:1], indirect=True, ids=lambda one: one.name)
+def test_resuming_a_copy_without_checksums_or_times_sets_aside_what_may_be_edited(
+    finished, tmp_path
 ):
     (finished / "report" / "costs.tex").write_text("mine")
-    if not keeps_times:
-        finished = shutil.copytree(finished, tmp_path / "copy", copy_function=shutil.copyfile)
-    with closing(sqlite3.connect(finished / "mlflow.db")) as store:
-        before = {run_id for (run_id,) in store.execute("SELECT run_uuid FROM runs")}
+    copy = shutil.copytree(finished, tmp_path / "copy", copy_function=shutil.copyfile)
+    with keeping_mlflows_runs(copy):
+        gep("sweep", "study/sweep.toml", "--out", copy)
 
-    gep("sweep", "study/sweep.toml", "--out", finished)
-
-    kept = {path.name for path in finished.glob("kept/**/*.*") if "inputs" not in path.parts}
-    if keeps_times:
-        assert kept == {"costs.tex"}
-    else:
-        assert kept >= {"costs.tex", "report.html"}
-        assert not kept & {"results.csv", "tuned.toml"}
-    with closing(sqlite3.connect(finished / "mlflow.db")) as store:
-        query = "SELECT run_uuid FROM runs WHERE lifecycle_stage = 'active'"
-        assert {run_id for (run_id,) in store.execute(query)} >= before
+    assert files_set_aside(copy) >= {"costs.tex", "report.html"}
+    assert not files_set_aside(copy) & {"results.csv", "tuned.toml"}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_files", [True, False])
-def test_compare_reads_the_releases_experiment_as_it_does_the_folder(finished, tmp_path, has_files):
+def test_compare_reads_the_releases_experiment_as_it_does_the_folder(
+    release, finished, tmp_path, has_files
+):
     if has_files:
         with closing(sqlite3.connect(finished / "mlflow.db")) as store, store:
             [(old,)] = store.execute(
@@ -205,9 +239,10 @@ def test_compare_reads_the_releases_experiment_as_it_does_the_folder(finished, t
             store.execute("UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)", (old, new))
     options = ["--tracking-uri", f"sqlite:///{finished}/mlflow.db", "--experiment", "stored"]
 
-    printed = gep_in_process("compare", *options, "--out", tmp_path / "compared")
+    printed = gep_json("compare", *options, "--out", tmp_path / "compared")
 
-    assert any("matched by name" in warning for warning in printed["warnings"]) == has_files
+    lacks_digests = has_files and release.folder.name == "0.1.0"
+    assert any("matched by name" in warning for warning in printed["warnings"]) == lacks_digests
     summary, stored = (read_tables(one)["summary"] for one in (tmp_path / "compared", finished))
     costs = {(row["scenario"], row["label"]): row["median_cost"] for row in stored}
     assert len(summary) >= 12
