@@ -18,9 +18,8 @@ import openpyxl
 import pandas as pd
 
 from gep_core import InputError, solve
-from gep_core.files.cells import MAX_ROWS
-from gep_core.scenario import read_scenario
-from gep_core.scenario.loading import scenario_path
+from gep_core.io.scenario_file.loading import read_scenario, scenario_path
+from gep_core.io.tables.cells import MAX_ROWS
 
 USUAL_PLANTS = 1_000
 USUAL_SERIES = 5

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from gep_core import Scenario
-from gep_core.model.finance import fixed_cost_per_year, present_values, running_cost_per_mwh
-from gep_core.model.fleet import all_plants, existing_units
+from gep_core.operation.fleet import all_plants, existing_units
+from gep_core.problem.finance import fixed_cost_per_year, present_values, running_cost_per_mwh
 
 
 class NumpyModel:

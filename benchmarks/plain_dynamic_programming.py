@@ -13,10 +13,10 @@ import numpy as np
 from numba import njit
 
 from gep_core.exact.state_space import build_space
-from gep_core.model.fleet import EXISTING
-from gep_core.model.load import ENERGY, TIME
-from gep_core.model.outages import MOST_STATES, NEGLIGIBLE, STATE
-from gep_core.model.simulation import load_curves, load_plant
+from gep_core.operation.fleet import EXISTING
+from gep_core.operation.load import ENERGY, TIME
+from gep_core.operation.outages import MOST_STATES, NEGLIGIBLE, STATE
+from gep_core.operation.simulation import load_curves, load_plant
 
 
 class Outcome(NamedTuple):

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from gep_core.model.system import system_of
+from gep_core.io.pypsa.conventions import OWN_KEYS
+from gep_core.operation.system import system_of
 from gep_core.pypsa import to_network
-from gep_core.pypsa.conventions import OWN_KEYS
 
 COMPONENTS = ("Generator", "StorageUnit")
 METHODS = ("hipo", "ipx", "simplex")

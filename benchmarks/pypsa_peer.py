@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.pypsa_model import METHODS, PypsaModel, quieten_pypsa
 from gep_core import evaluate, load_scenario, solve
-from gep_core.model.finance import fixed_cost_per_year, present_values
-from gep_core.model.fleet import all_plants, existing_units
-from gep_core.model.limits import RESERVE_FLOOR
-from gep_core.model.system import system_of
+from gep_core.operation.fleet import all_plants, existing_units
+from gep_core.operation.system import system_of
+from gep_core.problem.finance import fixed_cost_per_year, present_values
+from gep_core.problem.limits import RESERVE_FLOOR
 
 TOLERANCE = 0.01
 MARGINS = np.arange(51) / 100

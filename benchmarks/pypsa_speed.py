@@ -16,7 +16,7 @@ import time
 from benchmarks.pypsa_model import METHODS, PypsaModel, quieten_pypsa
 from benchmarks.pypsa_peer import print_plan, print_their_plans
 from gep_core import load_scenario, solve
-from gep_core.model.system import system_of
+from gep_core.operation.system import system_of
 
 THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS")
 

@@ -11,13 +11,14 @@ from pathlib import Path
 
 from cluster.tasks import Failure, without_names
 from gep_core.errors import GepError, InputError
-from gep_core.own_code.advice import cause_of
-from gep_core.scenario import Scenario, load_scenario
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm, Origin
 from gep_core.search.budget import Budget
 from gep_core.search.catalog import find_algorithm, is_provided
 from gep_core.search.harness import run_replica
 from gep_core.search.own_algorithms import from_origin
+from gep_core.search.own_code.advice import cause_of
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.result import Result

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from gep_core.errors import GepError
-from gep_core.paths import user_path
+from gep_core.support.paths import user_path
 
 _TOKEN_ADVICE = (
     "Set RAY_AUTH_TOKEN to the cluster's token, or RAY_AUTH_TOKEN_PATH to a file that holds it; "

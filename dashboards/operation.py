@@ -9,7 +9,7 @@ from dashboards.numbers import significant
 from dashboards.phrases import counted, listed
 
 if TYPE_CHECKING:
-    from gep_core.model.plan import PricedPlan
+    from gep_core.problem.plan import PricedPlan
     from gep_core.scenario import Scenario
 
 MOST_PLANTS_NAMED = 20

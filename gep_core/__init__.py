@@ -8,16 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gep_core.capacity_credits import compute_capacity_credits as compute_capacity_credits
+    from gep_core.analysis.capacity_credits import (
+        compute_capacity_credits as compute_capacity_credits,
+    )
     from gep_core.errors import GepError as GepError
     from gep_core.errors import InputError as InputError
-    from gep_core.model.evaluation import evaluate as evaluate
-    from gep_core.model.plan import PricedPlan as PricedPlan
-    from gep_core.parameter_sets import load_params as load_params
+    from gep_core.io.scenario_file.loading import load_scenario as load_scenario
+    from gep_core.problem.evaluation import evaluate as evaluate
+    from gep_core.problem.plan import PricedPlan as PricedPlan
     from gep_core.scenario import Scenario as Scenario
-    from gep_core.scenario import load_scenario as load_scenario
     from gep_core.search.algorithm import Algorithm as Algorithm
     from gep_core.search.harness import solve as solve
+    from gep_core.search.parameter_sets import load_params as load_params
     from gep_core.search.parameters import Choice as Choice
     from gep_core.search.parameters import Number as Number
     from gep_core.search.problem import Problem as Problem
@@ -29,14 +31,14 @@ _HOMES = {
     "GepError": "errors",
     "InputError": "errors",
     "Number": "search.parameters",
-    "PricedPlan": "model.plan",
+    "PricedPlan": "problem.plan",
     "Problem": "search.problem",
     "Result": "search.result",
     "Scenario": "scenario",
-    "compute_capacity_credits": "capacity_credits",
-    "evaluate": "model.evaluation",
-    "load_params": "parameter_sets",
-    "load_scenario": "scenario",
+    "compute_capacity_credits": "analysis.capacity_credits",
+    "evaluate": "problem.evaluation",
+    "load_params": "search.parameter_sets",
+    "load_scenario": "io.scenario_file.loading",
     "solve": "search.harness",
 }
 __all__ = list(_HOMES)

@@ -11,8 +11,9 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-from gep_core.model.evaluation import evaluate
-from gep_core.scenario import Scenario, load_scenario
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.problem.evaluation import evaluate
+from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.catalog import as_algorithm
 from gep_core.search.harness import solve

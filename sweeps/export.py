@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gep_core.errors import GepError, InputError, suggestion
-from gep_core.parameter_sets import ParameterSet
+from gep_core.search.parameter_sets import ParameterSet
 from sweeps.ledger import LedgerView, Trial, Tuned, open_ledger
 from sweeps.sweep_file.records import TUNED
 

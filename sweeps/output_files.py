@@ -19,7 +19,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from dashboards.phrases import listed
 from gep_core.errors import InputWarning
-from gep_core.files.atomic import write_atomically
+from gep_core.support.atomic import write_atomically
 
 REPORT_FOLDER = "report"
 KEPT_FOLDER = "kept"

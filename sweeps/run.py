@@ -15,8 +15,8 @@ from cluster.pool import check_placement, open_pool
 from dashboards.phrases import counted
 from dashboards.terminal.progress import ProgressDisplay, progress_display
 from gep_core.errors import GepError, InputError, InputWarning
-from gep_core.parameter_sets import write_parameter_sets
-from gep_core.paths import require_decodable, user_path
+from gep_core.search.parameter_sets import write_parameter_sets
+from gep_core.support.paths import require_decodable, user_path
 from sweeps.driver.loop import DriverLoop, Interruption, PeriodicTask, interruptible
 from sweeps.driver.schedule import Schedule
 from sweeps.export import parameter_sets

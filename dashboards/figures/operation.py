@@ -15,11 +15,11 @@ from dashboards.figures import canvas
 from dashboards.figures.fuels import Fills, add_fuel_legend
 from dashboards.figures.plans import name_stages
 from dashboards.operation import has_co2, has_renewables, prefixed, stage_name
-from gep_core.model.plan import PricedPlan
+from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 
 if TYPE_CHECKING:
-    from gep_core.hardest_week import WeekDispatch
+    from gep_core.analysis.hardest_week import WeekDispatch
 
 INK, ALERT = "#222222", "#CC3311"
 STYLES: dict[str, dict[str, Any]] = {

@@ -9,7 +9,7 @@ from dashboards.numbers import UNKNOWN, megawatts
 from dashboards.operation import stage_years
 from dashboards.phrases import listed
 from dashboards.terminal.layout import stage_columns_table, stage_table
-from gep_core.capacity_credits import StageCredits
+from gep_core.analysis.capacity_credits import StageCredits
 from gep_core.scenario import Scenario
 
 RARELY_SHORT = 1e-9

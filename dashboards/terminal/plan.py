@@ -18,7 +18,7 @@ from dashboards.operation import (
 )
 from dashboards.phrases import counted
 from dashboards.terminal.layout import stage_columns_table, stage_table, titled_table
-from gep_core.model.plan import Plan, PricedPlan, Violation
+from gep_core.problem.plan import Plan, PricedPlan, Violation
 from gep_core.scenario import Scenario
 
 

@@ -14,10 +14,10 @@ from dashboards.operation import stage_context, stage_years
 from dashboards.phrases import counted, listed
 from dashboards.terminal.features import demand_lines, over_stages, plant_lines, share
 from dashboards.terminal.layout import stage_table, titled_table
-from gep_core.model.discretisation import Discretisation
+from gep_core.io.scenario_file.loading import Reading
+from gep_core.io.scenario_file.table_readings import TableReading
+from gep_core.operation.discretisation import Discretisation
 from gep_core.scenario import Candidate, Scenario
-from gep_core.scenario.loading import Reading
-from gep_core.scenario.table_readings import TableReading
 
 MOST_TABLES_SHOWN = 40
 

@@ -6,8 +6,8 @@ The rules of compiled code:
   built without reference counting, whose atomic operations would cost more than the arithmetic.
 - Python calls only `compiled` functions, which pass their tuples on `by_address`.
 - Nothing checks array bounds.
-- The disk cache is named for the source of this package, of `model` and of the function's own
-  package, so any edit there compiles afresh.
+- The disk cache is named for the source of this package, of `operation`, of `problem` and of the
+  function's own package, so any edit there compiles afresh.
 - `NUMBA_DISABLE_JIT=1` runs it all as plain Python, with the same results and with bounds checked,
   for a debugger to step through.
 """
@@ -31,14 +31,8 @@ from numba.core.caching import UserProvidedCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from gep_core.compiled.linking import INNER_COMPILER
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Records = Any
-"""A structured array, or one of its rows. Compiled code reads the fields as attributes."""
 
 IS_COMPILED = not numba.config.DISABLE_JIT
 
@@ -159,7 +153,7 @@ def _cache_folder(package: Path) -> Path | None:
     Numba itself would miss an edit to a function that is called from another file.
     """
     core = Path(__file__).parents[1]
-    trees = {core / "compiled", core / "model", package}
+    trees = {core / "compiled", core / "operation", core / "problem", package}
     if core in package.parents:
         trees.add(core / package.relative_to(core).parts[0])
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())

@@ -14,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from gep_core.compiled import Floats, primitive
+from gep_core.compiled import primitive
+from gep_core.support.arrays import Floats
 
 BLOCK = 32
 """Points handled at once: enough independent sums to hide the latency of an addition."""

@@ -9,9 +9,8 @@ from gep_core.errors import InputError
 from gep_core.exact.infeasibility.arithmetic import find_obstacle
 from gep_core.exact.reference import SOLVER_VERSION as SOLVER_VERSION
 from gep_core.exact.reference import Reference
-from gep_core.model.plan import PricedPlan
-from gep_core.scenario import Scenario
-from gep_core.scenario.loading import require_scenario
+from gep_core.problem.plan import PricedPlan
+from gep_core.scenario import Scenario, require_scenario
 
 __all__ = [
     "Reference",
@@ -29,7 +28,7 @@ class TooLargeError(InputError):
 
 def find_optimum(scenario: Scenario) -> PricedPlan | None:
     """The cheapest feasible plan, or None if there is provably none."""
-    from gep_core.model.evaluation import evaluate
+    from gep_core.problem.evaluation import evaluate
 
     reference = _settle(scenario, quick=False)
     if reference.status == "unknown":

@@ -27,8 +27,8 @@ from gep_core.exact.infeasibility.conflicts import (
 )
 from gep_core.exact.reference import Reference
 from gep_core.exact.state_space import MOST_KEYS, build_space, least_cost
-from gep_core.model.evaluation import confirm, evaluate
-from gep_core.model.plan import PricedPlan
+from gep_core.problem.evaluation import confirm, evaluate
+from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 
 _ROUNDS = 6

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints
-from gep_core.model.conditions import highest_load_share
-from gep_core.model.fleet import existing_units
-from gep_core.model.limits import RESERVE_CEILING, RESERVE_FLOOR
-from gep_core.model.system import System, system_of
+from gep_core.operation.conditions import highest_load_share
+from gep_core.operation.fleet import existing_units
+from gep_core.operation.system import System, system_of
+from gep_core.problem.limits import RESERVE_CEILING, RESERVE_FLOOR
 from gep_core.scenario import Scenario
+from gep_core.support.arrays import Floats, Ints
 
 MOST_KEYS = 2**62
 _ROUNDING = 1e-12

@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from gep_core.files.years import LEAP_YEAR_HOURS, MAX_WEATHER_YEARS, YEAR_HOURS
 from gep_core.scenario.context import CALENDAR_SEASONS, facts
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import (
@@ -23,6 +22,7 @@ from gep_core.scenario.quantities import (
     Positive,
     PositiveFraction,
 )
+from gep_core.scenario.years import LEAP_YEAR_HOURS, MAX_WEATHER_YEARS, YEAR_HOURS
 
 UNCERTAINTY_STEPS = 7
 

@@ -15,10 +15,10 @@ from pydantic import (
 )
 
 from gep_core.errors import suggestion
-from gep_core.files.text import fold
-from gep_core.files.years import MAX_SERIES_HOURS
 from gep_core.scenario.context import facts
 from gep_core.scenario.frozen import FrozenDict
+from gep_core.scenario.years import MAX_SERIES_HOURS
+from gep_core.support.names import fold
 
 MAX_STAGES = 200
 MAX_CANDIDATE_TYPES = 200

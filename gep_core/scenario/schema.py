@@ -19,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
-from gep_core.paths import user_path, writing_to
+from gep_core.errors import InputError
 from gep_core.scenario.context import CALENDAR_SEASONS, validating
 from gep_core.scenario.demand import (
     UNCERTAINTY_STEPS,
@@ -58,6 +58,7 @@ from gep_core.scenario.quantities import (
     PerStage,
     Year,
 )
+from gep_core.support.late_binding import provider
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -194,9 +195,8 @@ class Scenario(Record):
         for each plant's name or `profile_column`. `keys` are the file's others, such as `horizon`.
         To give a table settings, write `{"frame": plants, "columns": {...}, "where": {...}}`.
         """
-        from gep_core.scenario.frames import from_frames
-
-        return from_frames(plants, candidates, load, profiles, keys)
+        frames = provider("io.scenario_file.frames")
+        return cast(Scenario, frames.from_frames(plants, candidates, load, profiles, keys))
 
     def replace(self, **changes: object) -> "Scenario":
         """A copy with these keys changed, checked as a file would be.
@@ -205,33 +205,22 @@ class Scenario(Record):
         `replace(limits={"max_lolp": 0.001}, candidate={"Wind": {"max_total": 4}})`.
         None removes a key or an entry, and anything else takes its place.
         """
-        from gep_core.scenario.replacing import replace
-
-        return replace(self, changes)
+        return cast(Scenario, provider("io.scenario_file.replacing").replace(self, changes))
 
     def save(self, path: str | Path) -> None:
         """Writes a scenario file that loads to an equal scenario, and hourly series beside it."""
-        from gep_core.scenario.writing import write_scenario
-
-        with writing_to(path := user_path(path)):
-            write_scenario(self, path)
+        provider("io.scenario_file.writing").save(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each existing plant and candidate."""
-        from gep_core.notebook import plants_frame
-
-        return plants_frame(self)
+        return provider("display.notebook").plants_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The existing fleet by fuel against peak demand, stage by stage."""
-        from gep_core.notebook import plot_scenario
-
-        return plot_scenario(self, ax)
+        return cast("Axes", provider("display.notebook").plot_scenario(self, ax))
 
     def _repr_html_(self) -> str:
-        from gep_core.notebook import scenario_html
-
-        return scenario_html(self)
+        return str(provider("display.notebook").scenario_html(self))
 
     @property
     def stage_count(self) -> int:
@@ -299,6 +288,12 @@ class Scenario(Record):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
         object.__setattr__(self, "_digest", state.get("digest"))
+
+
+def require_scenario(scenario: object) -> None:
+    """Commands take a scenario's name, so library callers try that too."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {scenario!r:.80}. Give what load_scenario returns.")
 
 
 def _digest_of(scenario: Scenario) -> str:

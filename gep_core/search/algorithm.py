@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel, ConfigDict, Field
 
 from gep_core.errors import InputError, suggestion
-from gep_core.own_code.files import OwnFiles
+from gep_core.search.own_code.files import OwnFiles
 from gep_core.search.parameters import Choice, Parameter, Params, is_collection_of, require_name
 
 if TYPE_CHECKING:

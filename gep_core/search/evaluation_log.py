@@ -8,11 +8,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from gep_core.compiled import Ints, Records, cpu_seconds, inlined, inner, record
+from gep_core.compiled import cpu_seconds, inlined, inner, record
 from gep_core.compiled.clock import read_clock
 from gep_core.search.budget import Budget
 from gep_core.search.population import Score, copy_plan, is_better
 from gep_core.search.result import StopReason
+from gep_core.support.arrays import Ints, Records
 
 STOP_REASONS: tuple[StopReason, ...] = get_args(StopReason)
 _RUNNING = STOP_REASONS.index("finished")

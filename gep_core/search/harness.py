@@ -10,22 +10,23 @@ from pathlib import Path
 
 import numpy as np
 
-from gep_core.compiled import IS_COMPILED, Records, cpu_seconds
+from gep_core.compiled import IS_COMPILED, cpu_seconds
 from gep_core.errors import GepError, InputError, InputWarning
-from gep_core.model.discretisation import StepTooFineError
-from gep_core.model.evaluation import confirm, evaluate
-from gep_core.model.plan import PricedPlan
-from gep_core.model.system import system_of
-from gep_core.parameter_sets import ParameterSet
-from gep_core.scenario import Scenario, load_scenario
-from gep_core.scenario.loading import require_scenario
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.operation.discretisation import StepTooFineError
+from gep_core.operation.system import system_of
+from gep_core.problem.evaluation import confirm, evaluate
+from gep_core.problem.plan import PricedPlan
+from gep_core.scenario import Scenario, require_scenario
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from gep_core.search.catalog import as_algorithm, builtin_algorithms, find_algorithm, is_provided
 from gep_core.search.evaluation_log import STOP_REASONS
+from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.problem import Problem, RunOver
 from gep_core.search.result import Curve, ExactGridCheck, Result
 from gep_core.search.run import new_run
+from gep_core.support.arrays import Records
 
 DEFAULT_ALGORITHM = "hbmo-memetic"
 

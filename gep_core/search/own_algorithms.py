@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory, mkdtemp
 from types import ModuleType
 
 from gep_core.errors import InputError
-from gep_core.own_code.advice import advice, cause_of
-from gep_core.own_code.files import OwnFiles, read_own_files, stamp
-from gep_core.own_code.helpers import find_helpers
-from gep_core.own_code.running import OwnModule
 from gep_core.search.algorithm import FILES_MARK, Algorithm, Origin
+from gep_core.search.own_code.advice import advice, cause_of
+from gep_core.search.own_code.files import OwnFiles, read_own_files, stamp
+from gep_core.search.own_code.helpers import find_helpers
+from gep_core.search.own_code.running import OwnModule
 
 
 def from_file(source: str, folder: Path, names: Sequence[str] = ()) -> Algorithm:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Ints, Records, inlined, inner, record
+from gep_core.compiled import inlined, inner, record
 from gep_core.search.random_numbers import RandomState, below
+from gep_core.support.arrays import Ints, Records
 
 SCORE = record(violation=np.float64, cost=np.float64, broken_stage=np.int64)
 

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gep_core.compiled import Floats, Ints, compiled
+from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.errors import InputError
-from gep_core.model.plan import PlanLike, plan_array
+from gep_core.problem.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
 from gep_core.search.evaluation_log import EvaluationLog, end_generation, is_running
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
+from gep_core.support.arrays import Floats, Ints
 
 
 class RunOver(BaseException):

@@ -6,17 +6,18 @@ systems beyond the paper's model they approach the other limits by `screening`.
 
 import math
 
-from gep_core.compiled import Ints, inlined, inner
-from gep_core.model.limits import (
+from gep_core.compiled import inlined, inner
+from gep_core.problem.limits import (
     RESERVE_CEILING,
     RESERVE_FLOOR,
     broken_after,
     measure_excess,
     shift_excess,
 )
+from gep_core.problem.screening import shortfall_mw
 from gep_core.search.random_numbers import below, uniform
 from gep_core.search.run import Run
-from gep_core.search.screening import shortfall_mw
+from gep_core.support.arrays import Ints
 
 _PROGRESS_MW = 1e-7
 """A smaller gain could be rounding, and a repair could then go round in circles."""

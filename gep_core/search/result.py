@@ -1,10 +1,11 @@
 """What one run found."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
-from gep_core.model.plan import Plan
+from gep_core.problem.plan import Plan
 from gep_core.search.parameters import Params
+from gep_core.support.late_binding import provider
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,17 +56,11 @@ class Result:
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each improvement: its evaluations, CPU time and cost."""
-        from gep_core.notebook import curve_frame
-
-        return curve_frame(self)
+        return provider("display.notebook").curve_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The best cost against evaluations. Give several results one `ax` to overlay them."""
-        from gep_core.notebook import plot_result
-
-        return plot_result(self, ax)
+        return cast("Axes", provider("display.notebook").plot_result(self, ax))
 
     def _repr_html_(self) -> str:
-        from gep_core.notebook import result_html
-
-        return result_html(self)
+        return str(provider("display.notebook").result_html(self))

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.compiled import Floats, Ints, Records, inlined, inner, record
+from gep_core.compiled import inlined, inner, record
 from gep_core.compiled.simd import prefetch
-from gep_core.model.stage_cost import (
+from gep_core.operation.system import System
+from gep_core.problem.screening import Screening, build_screening
+from gep_core.problem.stage_cost import (
     StageCache,
     StageCost,
     least_co2_t,
@@ -16,12 +18,11 @@ from gep_core.model.stage_cost import (
     prefetch_stage,
     stage_cost,
 )
-from gep_core.model.system import System
 from gep_core.search.budget import Budget
 from gep_core.search.evaluation_log import EvaluationLog, charge, log_plan, new_log
 from gep_core.search.population import Score
 from gep_core.search.random_numbers import RandomState, new_random_state
-from gep_core.search.screening import Screening, build_screening
+from gep_core.support.arrays import Floats, Ints, Records
 
 PRICE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
 

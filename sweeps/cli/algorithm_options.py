@@ -8,10 +8,10 @@ from pathlib import Path
 
 from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import GepError, InputError
-from gep_core.own_code.advice import cause_of
-from gep_core.parameter_sets import load_params
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.catalog import find_algorithm, is_provided
+from gep_core.search.own_code.advice import cause_of
+from gep_core.search.parameter_sets import load_params
 from gep_core.search.parameters import Choice, Params, Value
 from sweeps.cli.output import print_warning
 

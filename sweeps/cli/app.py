@@ -18,7 +18,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from dashboards.terminal.streams import expendable
 from gep_core.errors import GepError, InputError
-from gep_core.paths import user_path
+from gep_core.support.paths import user_path
 from sweeps.cli import check, compare, jobs, networks, plans, results, start, sweep, tracking
 from sweeps.cli.failures import TRACEBACK_VARIABLE, explain
 from sweeps.cli.output import print_error, print_warning

@@ -31,8 +31,8 @@ def check(
     For a scenario: its tables, its capacity by fuel, and any plain reason why no plan can be
     feasible. For a sweep: its runs and their CPU time. All mistakes are listed at once.
     """
-    from gep_core.files import read_toml
-    from gep_core.scenario.loading import scenario_path
+    from gep_core.io.scenario_file.loading import scenario_path
+    from gep_core.io.toml import read_toml
 
     keys = read_toml(scenario_path(file)).keys()
     if keys & _SWEEP_KEYS and "demand" not in keys:
@@ -44,8 +44,8 @@ def check(
 def _show_scenario(name_or_path: str, as_json: bool) -> None:
     from dashboards.terminal.scenario import existing_mw_by_fuel, scenario_view
     from gep_core.exact import explain_infeasibility
-    from gep_core.model.discretisation import discretise
-    from gep_core.scenario import read_scenario
+    from gep_core.io.scenario_file.loading import read_scenario
+    from gep_core.operation.discretisation import discretise
 
     reading = read_scenario(name_or_path)
     scenario = reading.scenario

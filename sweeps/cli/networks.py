@@ -32,8 +32,8 @@ def from_pypsa(
     _keep_existing(out, force)
     if out.name:
         _keep_existing(out.with_suffix(".hourly.csv"), force)
-    from gep_core.files.atomic import write_atomically
     from gep_core.pypsa import from_network
+    from gep_core.support.atomic import write_atomically
 
     scenario, notes = from_network(network, carriers)
     scenario.save(out)
@@ -64,14 +64,14 @@ def to_pypsa(
     as_json: JsonOption = False,
 ) -> None:
     """Write a scenario, or the system that a plan builds, as a PyPSA network of one bus."""
-    from gep_core.scenario import load_scenario
+    from gep_core.io.scenario_file.loading import load_scenario
 
     _keep_existing(out, force)
     scenario = load_scenario(name_or_path)
     units = None if plan is None else parse_plan(plan, scenario)
 
+    from gep_core.io.pypsa.files import check_destination, write_network
     from gep_core.pypsa import to_network
-    from gep_core.pypsa.files import check_destination, write_network
 
     check_destination(out)
     network, notes = to_network(scenario, units)

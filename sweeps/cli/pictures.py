@@ -12,7 +12,7 @@ from sweeps.cli.output import stderr
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gep_core.model.plan import PricedPlan
+    from gep_core.problem.plan import PricedPlan
     from gep_core.scenario import Scenario
 
 _PANEL = "Pictures, as .png, .svg or .pdf"
@@ -42,7 +42,7 @@ class PictureFiles(NamedTuple):
             if path.is_dir() or not path.parent.is_dir():
                 raise InputError(f"{path}: name a file in a folder that exists.")
         if self.hardest_week:
-            from gep_core.hardest_week import require_hourly_load
+            from gep_core.analysis.hardest_week import require_hourly_load
 
             require_hourly_load(scenario)
             if self.energy_mix and self.energy_mix.resolve() == self.hardest_week.resolve():
@@ -53,7 +53,7 @@ class PictureFiles(NamedTuple):
             return
         from dashboards.figures.fuels import fuel_fills
         from dashboards.figures.operation import energy_mix, hardest_weeks
-        from gep_core.hardest_week import hardest_week
+        from gep_core.analysis.hardest_week import hardest_week
 
         fills = fuel_fills(list(priced.stages[0].energy_mwh))
         if self.energy_mix:
@@ -65,7 +65,7 @@ class PictureFiles(NamedTuple):
 
 def _save(path: Path, draw: Callable[[], "Figure"]) -> None:
     from dashboards.figures.canvas import render
-    from gep_core.files.atomic import write_atomically
+    from gep_core.support.atomic import write_atomically
 
     [content] = render(draw, [path.suffix[1:].lower()]).values()
     try:

@@ -26,7 +26,7 @@ from sweeps.cli.pictures import EnergyMixOption, HardestWeekOption, PictureFiles
 
 if TYPE_CHECKING:
     from gep_core.exact import Reference
-    from gep_core.model.plan import PricedPlan
+    from gep_core.problem.plan import PricedPlan
     from gep_core.scenario import Scenario
     from gep_core.search.algorithm import Algorithm
     from gep_core.search.result import ExactGridCheck, Result
@@ -61,14 +61,14 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Price a plan: its cost, reliability, energy and CO2, and each limit that it breaks."""
-    from gep_core.scenario import load_scenario
+    from gep_core.io.scenario_file.loading import load_scenario
 
     scenario = load_scenario(name_or_path)
     units = None if plan is None else parse_plan(plan, scenario)
     pictures = PictureFiles(energy_mix, hardest_week)
     pictures.check(scenario)
 
-    from gep_core.model import evaluation
+    from gep_core.problem import evaluation
     from gep_core.search.harness import on_exact_grid
 
     with spinner("Pricing"):
@@ -91,7 +91,7 @@ def credit(
     It is the effective load-carrying capability: the load, added to every hour, that one more
     unit carries at equal unserved energy.
     """
-    from gep_core.scenario import load_scenario
+    from gep_core.io.scenario_file.loading import load_scenario
 
     scenario = load_scenario(name_or_path)
     if not scenario.candidate:
@@ -100,7 +100,7 @@ def credit(
     units = units if plan is None else parse_plan(plan, scenario)
 
     from dashboards.terminal.credits import credit_cautions, credits_view
-    from gep_core.capacity_credits import compute_capacity_credits
+    from gep_core.analysis.capacity_credits import compute_capacity_credits
 
     with spinner("Simulating"):
         stages = compute_capacity_credits(scenario, units)
@@ -216,7 +216,7 @@ def solve(
 
     With the scenario, parameters, seed and budget of a row of `gep results`, it repeats that run.
     """
-    from gep_core.scenario import load_scenario
+    from gep_core.io.scenario_file.loading import load_scenario
     from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
 
     scenario = load_scenario(name_or_path)
@@ -226,7 +226,7 @@ def solve(
     pictures.check(scenario)
 
     from gep_core.exact import explain_infeasibility
-    from gep_core.model import evaluation
+    from gep_core.problem import evaluation
     from gep_core.search.harness import run_replica
 
     # A user's algorithm may print, and standard output must hold the result alone.

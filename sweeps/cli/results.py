@@ -139,7 +139,7 @@ def export(
             raise InputError("--trial picks a parameter set, and --runs writes curves. Give one.")
         _export_curves(folder, out, algorithm, as_json)
         return
-    from gep_core.parameter_sets import write_parameter_sets
+    from gep_core.search.parameter_sets import write_parameter_sets
     from sweeps.export import choose_sets
     from sweeps.ledger import open_ledger
 

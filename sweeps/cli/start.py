@@ -52,7 +52,7 @@ def init(
         if plants:
             system, account = _draft(folder, plants, sheet, load)
         else:
-            system, account = (files("gep_core.scenario") / starter).read_bytes(), []
+            system, account = (files("gep_core.io.scenario_file") / starter).read_bytes(), []
         folder.mkdir(parents=True, exist_ok=True)
         sweep.write_bytes((files("sweeps.sweep_file") / starter).read_bytes())
         scenario.write_bytes(system)
@@ -74,10 +74,10 @@ def _draft(
     folder: Path, plants: Path, sheet: str | None, load: Path | None
 ) -> tuple[bytes, list[str]]:
     """The scenario file, and an account of it."""
-    from gep_core.scenario.blanks import BLANK, describe_blanks
-    from gep_core.scenario.drafting import draft_scenario, list_technologies
-    from gep_core.scenario.drafting.fleet import PlantList
-    from gep_core.scenario.drafting.load import LoadTable
+    from gep_core.io.drafting import draft_scenario, list_technologies
+    from gep_core.io.drafting.fleet import PlantList
+    from gep_core.io.drafting.load import LoadTable
+    from gep_core.io.scenario_file.blanks import BLANK, describe_blanks
 
     fleet = PlantList(plants, sheet)
     draft = draft_scenario(folder, fleet, LoadTable(load) if load else None)
@@ -96,7 +96,7 @@ def _draft(
 def list_builtins(as_json: JsonOption = False) -> None:
     """Show the built-in scenarios, and the algorithms with their parameters and ranges."""
     from dashboards.terminal.catalog import catalog_view
-    from gep_core.scenario import builtin_names, load_scenario
+    from gep_core.io.scenario_file.loading import builtin_names, load_scenario
     from gep_core.search.catalog import builtin_algorithms
 
     scenarios = [load_scenario(name) for name in builtin_names()]

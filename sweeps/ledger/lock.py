@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from gep_core.errors import InputError
-from gep_core.files.atomic import write_atomically
+from gep_core.support.atomic import write_atomically
 
 LOCK_FILE = "sweep.lock"
 MARK_FILE = "driver.lock"

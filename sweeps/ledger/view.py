@@ -16,10 +16,10 @@ from pydantic import TypeAdapter
 from cluster.tasks import Failure
 from gep_core.errors import GepError, InputError
 from gep_core.exact import SOLVER_VERSION, Reference
-from gep_core.model import MODEL_VERSION
-from gep_core.paths import user_path
+from gep_core.problem import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
+from gep_core.support.paths import user_path
 from sweeps.folder import LEDGER_FILE
 from sweeps.ledger.copying import copy_database
 from sweeps.ledger.lock import is_held, is_held_elsewhere, read_mark

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from dashboards.document import VerdictText
-from gep_core.paths import user_path
+from gep_core.support.paths import user_path
 from sweeps.folder import REPORT_FILE
 from sweeps.output_files import RELEASE_LIST_FILE, report_files, update_outputs
 from sweeps.report.cache import CachedReport, digest_inputs, read_cache

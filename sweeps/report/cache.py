@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 import dashboards
 import gep_core
 from dashboards.document import VerdictText
-from gep_core.files.atomic import write_atomically
+from gep_core.support.atomic import write_atomically
 from sweeps.ledger import open_ledger
 from sweeps.output_files import are_unedited
 

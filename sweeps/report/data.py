@@ -13,7 +13,7 @@ import pandas as pd
 
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
-from gep_core.model.plan import Plan, PricedPlan
+from gep_core.problem.plan import Plan, PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
@@ -55,7 +55,7 @@ class BestPlan:
 
     @cached_property
     def priced(self) -> PricedPlan:
-        from gep_core.model.evaluation import evaluate
+        from gep_core.problem.evaluation import evaluate
 
         return evaluate(self.scenario, self.plan)
 

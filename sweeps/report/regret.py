@@ -7,7 +7,7 @@ from string import ascii_uppercase
 import pandas as pd
 
 from dashboards.phrases import listed
-from gep_core.model.plan import Plan, PricedPlan
+from gep_core.problem.plan import Plan, PricedPlan
 from sweeps.report.data import BestPlan, SweepData
 from sweeps.statistics.signed_ranks import TOLERANCE
 
@@ -50,7 +50,7 @@ def regret_table(data: SweepData) -> pd.DataFrame:
 
 
 def _rows(base: str, variations: Sequence[BestPlan]) -> Iterator[tuple[object, ...]]:
-    from gep_core.model.evaluation import evaluate
+    from gep_core.problem.evaluation import evaluate
 
     plans = _plans_to_price(variations)
     for best in variations:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import InputError, suggestion
-from gep_core.files.validation import brief
-from gep_core.own_code.files import name_from
-from gep_core.own_code.helpers import find_helpers
+from gep_core.io.validation import brief
 from gep_core.search.algorithm import Origin
 from gep_core.search.catalog import find_algorithm
+from gep_core.search.own_code.files import name_from
+from gep_core.search.own_code.helpers import find_helpers
 from gep_core.search.parameters import Choice, Number, Parameter, Params, Value
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import DEFAULT, AlgorithmRecord, Dimension, Variant

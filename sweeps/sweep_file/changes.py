@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gep_core.files.validation import brief
+from gep_core.io.validation import brief
 from sweeps.sweep_file.records import MODEL, SOLVER, SweepRecord
 
 MOST_NAMES_SHOWN = 3

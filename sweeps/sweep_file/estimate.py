@@ -3,8 +3,8 @@
 import math
 from statistics import fmean
 
-from gep_core.model.conditions import load_cases
-from gep_core.model.discretisation import discretise
+from gep_core.operation.conditions import load_cases
+from gep_core.operation.discretisation import discretise
 from gep_core.scenario import Candidate, Scenario
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.settings import SweepSettings

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from gep_core.errors import InputError, suggestion
-from gep_core.files.text import fold
 from gep_core.scenario import Scenario
+from gep_core.support.names import fold
 from sweeps.seeds import derive
 
 ScenarioFields = dict[str, Any]

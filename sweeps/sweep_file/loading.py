@@ -9,15 +9,15 @@ from typing import Any
 
 from cluster.tasks import Replica
 from gep_core.exact import SOLVER_VERSION
-from gep_core.files.text import read_text
-from gep_core.files.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
-from gep_core.files.validation import refusal
-from gep_core.model import MODEL_VERSION
-from gep_core.parameter_sets import ParameterSet
-from gep_core.paths import stem_as_text, user_path
+from gep_core.io.text import read_text
+from gep_core.io.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
+from gep_core.io.validation import refusal
+from gep_core.problem import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Origin
+from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.parameters import Params
+from gep_core.support.paths import stem_as_text, user_path
 from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.algorithms import AlgorithmReader, unlisted_helpers
 from sweeps.sweep_file.mappings import write_mapping

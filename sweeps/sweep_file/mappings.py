@@ -8,10 +8,10 @@ import numpy as np
 import tomli_w
 
 from gep_core.errors import InputError
-from gep_core.files.validation import brief
-from gep_core.parameter_sets import ParameterSet
+from gep_core.io.validation import brief
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm
+from gep_core.search.parameter_sets import ParameterSet
 from sweeps.sweep_file.scenarios import copy_path
 
 SCENARIO_KEYS = ("tune.scenarios", "compare.scenarios")

@@ -7,7 +7,7 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from gep_core.errors import InputError
-from gep_core.files.validation import find_mistakes, key_name
+from gep_core.io.validation import find_mistakes, key_name
 
 TableType = TypeVar("TableType", bound=BaseModel)
 

@@ -5,10 +5,10 @@ from tempfile import TemporaryDirectory
 
 import tomli_w
 
-from gep_core.own_code.files import OwnFiles, name_from
-from gep_core.parameter_sets import write_parameter_sets
-from gep_core.scenario import Scenario, write_scenario
-from gep_core.scenario.writing import SharedSeries
+from gep_core.io.scenario_file.writing import SharedSeries, write_scenario
+from gep_core.scenario import Scenario
+from gep_core.search.own_code.files import OwnFiles, name_from
+from gep_core.search.parameter_sets import write_parameter_sets
 from sweeps.folder import INPUTS_FOLDER, copy_outputs, file_names
 from sweeps.seeds import derive
 from sweeps.sweep_file.loading import PHASES, Sweep

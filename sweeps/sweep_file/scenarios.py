@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gep_core.errors import InputError
-from gep_core.model.discretisation import discretise
-from gep_core.scenario import Scenario, read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
+from gep_core.operation.discretisation import discretise
+from gep_core.scenario import Scenario
 from sweeps.folder import INPUTS_FOLDER
 from sweeps.seeds import derive
 from sweeps.sweep_file.mistakes import Mistakes

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from itertools import product
 
 from gep_core.errors import InputError
-from gep_core.files import validated
-from gep_core.files.text import fold
-from gep_core.files.validation import brief
+from gep_core.io.validation import brief, validated
 from gep_core.scenario import Scenario
+from gep_core.support.names import fold
 from sweeps.seeds import derive
 from sweeps.sweep_file.factors import FACTORS, Factor
 from sweeps.sweep_file.mistakes import Mistakes

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from gep_core.files.atomic import write_atomically
+from gep_core.support.atomic import write_atomically
 from sweeps.folder import REPORT_FILE
 from sweeps.ledger import LedgerView, open_ledger
 from sweeps.tracking.store import DATABASE_NAME, TrackingStore, embedded_store

@@ -20,7 +20,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gep_core.files.atomic import replacing
+from gep_core.support.atomic import replacing
 from sweeps.tracking.runs import (
     ID,
     NOTE,

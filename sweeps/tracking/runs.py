@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from dashboards.escaping import printable
-from gep_core.parameter_sets import write_parameter_sets
+from gep_core.search.parameter_sets import write_parameter_sets
 from gep_core.search.result import Curve, Result
 from sweeps.export import parameter_sets
 from sweeps.folder import REPORT_FILE, RESULTS_FILE, TUNED_FILE, VERDICT_FILE

@@ -18,7 +18,7 @@ from typing import Literal, Self
 from filelock import FileLock, Timeout
 
 from gep_core.errors import GepError, InputError
-from gep_core.paths import require_decodable
+from gep_core.support.paths import require_decodable
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import is_held, is_held_elsewhere
 from sweeps.tracking.folder_copy import is_writable

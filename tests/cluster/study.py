@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gep_core import load_scenario
-from gep_core.scenario import write_scenario
+from gep_core.io.scenario_file.writing import write_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNS = 100

@@ -9,8 +9,7 @@ import openpyxl
 import pytest
 
 from gep_core.errors import InputError
-from gep_core.scenario import read_scenario
-from gep_core.scenario.loading import BUILTIN_FOLDER
+from gep_core.io.scenario_file.loading import BUILTIN_FOLDER, read_scenario
 
 HOURLY_STARTER = BUILTIN_FOLDER.parent / "starter_hourly.toml"
 HOURLY_STARTER_PLAN = [[2, 2, 2, 0], [1, 1, 2, 1], [4, 2, 1, 2], [2, 2, 3, 2]]

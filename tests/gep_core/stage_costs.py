@@ -2,8 +2,8 @@
 
 from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
-from gep_core.model.stage_cost import new_stage_cache, stage_cost
-from gep_core.model.system import system_of
+from gep_core.operation.system import system_of
+from gep_core.problem.stage_cost import new_stage_cache, stage_cost
 
 
 @compiled

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gep_core.files.atomic import replacing, write_atomically
+from gep_core.support.atomic import replacing, write_atomically
 
 
 def test_failed_write_leaves_the_old_file_and_no_draft(tmp_path: Path) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from pydantic import BaseModel, ValidationError
 
-from gep_core.scenario import Scenario, load_scenario
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.scenario import Scenario
 
 PARK = load_scenario("park-6")
 

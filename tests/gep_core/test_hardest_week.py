@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gep_core import InputError, evaluate, load_scenario
-from gep_core.hardest_week import hardest_week
+from gep_core.analysis.hardest_week import hardest_week
 from tests.gep_core.exact.scenarios import storage_scenario
 from tests.gep_core.random_scenarios import random_real_scenario
 from tests.gep_core.scenario_files import HOURLY_STARTER, HOURLY_STARTER_PLAN

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from gep_core import Algorithm, Choice, GepError, InputError, Number, evaluate, load_scenario, solve
+from gep_core.compiled import table_cache
 from gep_core.errors import InputWarning
 from gep_core.exact import find_optimum, lower_bound
-from gep_core.model import table_cache
-from gep_core.parameter_sets import ParameterSet, load_params, write_parameter_sets
+from gep_core.search.parameter_sets import ParameterSet, load_params, write_parameter_sets
 from gep_core.search.problem import RunOver
 from gep_core.testing import check_algorithm
 from tests.gep_core.random_scenarios import edited

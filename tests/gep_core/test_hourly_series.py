@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.gep_core.scenario_files import (
     as_csv,
     hours,

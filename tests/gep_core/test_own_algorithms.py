@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from gep_core import InputError, load_scenario, solve
-from gep_core.own_code import files as own_files
 from gep_core.search.algorithm import Origin
 from gep_core.search.catalog import find_algorithm, restore_algorithm
+from gep_core.search.own_code import files as own_files
 
 CODE = """\
 from gep_core import Algorithm

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gep_core.errors import InputWarning
-from gep_core.parameter_sets import (
+from gep_core.search.parameter_sets import (
     ParameterSet,
     load_parameter_sets,
     load_params,

@@ -5,7 +5,7 @@ import io
 import openpyxl
 import pytest
 
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.gep_core.scenario_files import FRAME, as_csv, loads, refusal_of, write
 
 COLUMNS = {

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.gep_core.scenario_files import FRAME, as_csv, hours, loads, refusal_of, write
 
 HOUR = timedelta(hours=1)

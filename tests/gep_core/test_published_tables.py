@@ -6,7 +6,7 @@ import tarfile
 import pytest
 
 from gep_core import InputError, evaluate
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.references import SHIPPED_FOLDER
 
 ARCHIVE = SHIPPED_FOLDER / "tables.tar.xz"

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from gep_core import InputError, evaluate, load_scenario
 from gep_core.exact import find_optimum
+from gep_core.io.pypsa.conventions import pypsa_options
 from gep_core.pypsa import from_network, to_network
-from gep_core.pypsa.conventions import pypsa_options
 from sweeps.cli.app import build_app
 
 pytestmark = pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")

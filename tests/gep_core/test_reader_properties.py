@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gep_core.errors import InputError
-from gep_core.files import read_toml, validated
-from gep_core.parameter_sets import load_parameter_sets, write_parameter_sets
-from gep_core.scenario import Scenario, read_scenario
-from gep_core.scenario.loading import BUILTIN_FOLDER
+from gep_core.io.scenario_file.loading import BUILTIN_FOLDER, read_scenario
+from gep_core.io.toml import read_toml
+from gep_core.io.validation import validated
+from gep_core.scenario import Scenario
+from gep_core.search.parameter_sets import load_parameter_sets, write_parameter_sets
 from tests.gep_core.scenario_files import (
     CLEAN_CSV,
     FLEET,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gep_core import load_scenario, solve
-from gep_core.model.system import system_of
+from gep_core.operation.system import system_of
 from tests.gep_core.random_scenarios import edited, random_builds, random_real_scenario
 from tests.gep_core.test_algorithms import ANNEAL, SEARCHES
 from tests.gep_core.test_search_pricing import problem_of

@@ -10,9 +10,9 @@ import pytest
 from scipy.optimize import linprog
 
 from gep_core import Scenario, evaluate, load_scenario
-from gep_core.model.discretisation import StepTooFineError
-from gep_core.model.simulation import hourly_net_load
-from gep_core.model.system import system_of
+from gep_core.operation.discretisation import StepTooFineError
+from gep_core.operation.simulation import hourly_net_load
+from gep_core.operation.system import system_of
 from tests.gep_core import numpy_stage
 from tests.gep_core.random_scenarios import (
     edited,

@@ -3,7 +3,7 @@ import pytest
 
 from gep_core import InputError, load_scenario
 from gep_core.errors import InputWarning
-from gep_core.scenario import builtin_names
+from gep_core.io.scenario_file.loading import builtin_names
 
 pytestmark = pytest.mark.filterwarnings("error")
 

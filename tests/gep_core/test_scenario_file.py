@@ -4,15 +4,15 @@ from importlib.resources import files
 
 import pytest
 
-from gep_core.scenario import (
-    InputWarning,
-    Scenario,
+from gep_core.errors import InputWarning
+from gep_core.io.scenario_file.loading import (
     builtin_names,
     load_scenario,
     read_scenario,
-    write_scenario,
+    scenario_path,
 )
-from gep_core.scenario.loading import scenario_path
+from gep_core.io.scenario_file.writing import write_scenario
+from gep_core.scenario import Scenario
 from tests.gep_core.scenario_files import (
     CLEAN_CSV,
     FRAME,
@@ -84,7 +84,7 @@ def test_built_in_is_silent_and_its_copy_is_doubted_only_for_cause(name, tmp_pat
 
 @pytest.mark.parametrize("name", ["starter.toml", "starter_hourly.toml"])
 def test_starter_raises_no_warning(name):
-    assert warnings_of(files("gep_core.scenario") / name) == ""
+    assert warnings_of(files("gep_core.io.scenario_file") / name) == ""
 
 
 @pytest.mark.parametrize("name", NAMES)

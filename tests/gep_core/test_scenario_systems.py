@@ -5,7 +5,9 @@ import copy
 import pytest
 import tomli_w
 
-from gep_core.scenario import Scenario, load_scenario, read_scenario, write_scenario
+from gep_core.io.scenario_file.loading import load_scenario, read_scenario
+from gep_core.io.scenario_file.writing import write_scenario
+from gep_core.scenario import Scenario
 from tests.gep_core.scenario_files import as_csv, hours, loads, refusal_of, warnings_of, write
 
 COAL = {"name": "Coal", "fuel": "coal", "capacity_mw": 300, "forced_outage_rate": 0.1}
@@ -154,7 +156,7 @@ def test_scenario_survives_a_file_and_json(tmp_path, changes):
 
 
 def test_series_too_many_for_one_file_are_written_to_several(tmp_path, monkeypatch):
-    monkeypatch.setattr("gep_core.scenario.writing._MAX_VALUES_IN_A_FILE", 3 * 8760)
+    monkeypatch.setattr("gep_core.io.scenario_file.writing._MAX_VALUES_IN_A_FILE", 3 * 8760)
     write_scenario(fjord := load_scenario("fjord"), tmp_path / "copy.toml")
     assert len(list(tmp_path.glob("*.csv"))) == 2
     assert load_scenario(tmp_path / "copy.toml") == fjord

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gep_core import Problem, evaluate, load_scenario, solve
-from gep_core.model.system import system_of
-from gep_core.model.table_cache import cache_before, new_table_cache
+from gep_core.compiled.table_cache import cache_before, new_table_cache
+from gep_core.operation.system import system_of
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
 from tests.gep_core.random_scenarios import (

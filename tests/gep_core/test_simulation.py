@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gep_core import InputError, Scenario, evaluate, load_scenario, solve
-from gep_core.model.discretisation import StepTooFineError
+from gep_core.operation.discretisation import StepTooFineError
 from tests.gep_core.random_scenarios import edited, random_builds, random_scenario
 
 

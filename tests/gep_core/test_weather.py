@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gep_core.scenario import load_scenario
-from gep_core.scenario.weather import made_up_series
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.io.series.made_up_weather import made_up_series
 from tests.gep_core.scenario_files import FRAME, write
 
 

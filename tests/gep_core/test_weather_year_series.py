@@ -3,10 +3,10 @@ from datetime import datetime, timedelta
 import pytest
 
 from gep_core.errors import InputError
-from gep_core.files.series import SeriesReader
-from gep_core.files.series_source import SeriesSource
-from gep_core.files.table_files import TableFiles
-from gep_core.files.years import MAX_SERIES_HOURS
+from gep_core.io.series.reader import SeriesReader
+from gep_core.io.series.source import SeriesSource
+from gep_core.io.tables.table_files import TableFiles
+from gep_core.scenario.years import MAX_SERIES_HOURS
 from tests.gep_core.scenario_files import as_csv, hours, loads, write
 from tests.gep_core.test_hourly_series import HOUR, SPELLINGS, table
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.gep_core.scenario_files import (
     FLEET,
     HEADER,

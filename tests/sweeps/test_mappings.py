@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gep_core import Algorithm, InputError, load_scenario
-from gep_core.parameter_sets import ParameterSet
+from gep_core.search.parameter_sets import ParameterSet
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_copy
 

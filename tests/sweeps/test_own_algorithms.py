@@ -13,7 +13,7 @@ import pytest
 from cluster.execution import perform
 from cluster.tasks import Failure
 from gep_core import Choice, InputError, load_params, load_scenario, solve
-from gep_core.parameter_sets import ParameterSet, write_parameter_sets
+from gep_core.search.parameter_sets import ParameterSet, write_parameter_sets
 from sweeps import load_tables
 from sweeps.ledger import open_ledger
 from sweeps.seeds import Stream

@@ -1,6 +1,7 @@
 import pytest
 
-from gep_core.scenario import load_scenario, write_scenario
+from gep_core.io.scenario_file.loading import load_scenario
+from gep_core.io.scenario_file.writing import write_scenario
 from sweeps.ledger import open_ledger
 from tests.commands import SMALL_SWEEP
 from tests.sweeps.in_process import findings, run_in_process

@@ -1,7 +1,7 @@
 import pytest
 
 from gep_core import load_scenario
-from gep_core.scenario import write_scenario
+from gep_core.io.scenario_file.writing import write_scenario
 from gep_core.scenario.schema import Simulation
 from sweeps import load_tables
 from sweeps.ledger import open_ledger

@@ -1,7 +1,7 @@
 import pytest
 
 from gep_core.errors import InputError
-from gep_core.parameter_sets import ParameterSet, write_parameter_sets
+from gep_core.search.parameter_sets import ParameterSet, write_parameter_sets
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_copy
 from tests.sweeps.in_process import findings, run_in_process, write_sweep

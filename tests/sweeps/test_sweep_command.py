@@ -12,8 +12,8 @@ import requests
 
 import sweeps
 from gep_core import load_scenario, solve
-from gep_core.parameter_sets import load_params
-from gep_core.scenario.loading import scenario_path
+from gep_core.io.scenario_file.loading import scenario_path
+from gep_core.search.parameter_sets import load_params
 from sweeps.folder import file_names
 from tests import commands
 from tests.commands import SMALL_SWEEP, start_gep, wait_for_runs

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import sweeps.sweep_file
 from gep_core import load_scenario
 from gep_core.errors import InputError, InputWarning
-from gep_core.scenario import write_scenario
+from gep_core.io.scenario_file.writing import write_scenario
 from sweeps.folder import file_names
 from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.estimate import estimate_cpu_seconds

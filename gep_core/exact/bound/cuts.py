@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gep_core.compiled import Floats
 from gep_core.exact.bound.outage_tables import AMPLE_LOLP, TableAxes
+from gep_core.support.arrays import Floats
 
 _FIRST_CUTS = 6
 _LOLP_CUTS = 12

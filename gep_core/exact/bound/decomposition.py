@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gep_core.compiled import Floats, Ints
 from gep_core.exact.bound.relaxation import COARSE, FINE, proves_infeasible
 from gep_core.exact.bound.stage_program import FleetRange, StageProgram
 from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+from gep_core.support.arrays import Floats, Ints
 
 _MOST_COEFFICIENTS = 20_000
 _MOST_POINTS = 20_000_000

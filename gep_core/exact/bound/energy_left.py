@@ -17,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.compiled import Floats, Ints, Records, compiled, inlined, inner, record
-from gep_core.model.discretisation import WATTS_PER_MW
-from gep_core.model.load import Load
-from gep_core.model.storage import Store
-from gep_core.model.system import System
+from gep_core.compiled import compiled, inlined, inner, record
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.load import Load
+from gep_core.operation.storage import Store
+from gep_core.operation.system import System
+from gep_core.support.arrays import Floats, Ints, Records
 
 _SPAN = record(
     start=np.int64,

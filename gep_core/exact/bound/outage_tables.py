@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints, compiled, inlined
+from gep_core.compiled import compiled, inlined
 from gep_core.exact.state_space import StateSpace
-from gep_core.model.discretisation import WATTS_PER_MW
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.support.arrays import Floats, Ints
 
 AMPLE_LOLP = 1e-10
 """A fleet is ample if its chance of falling short of the peak is provably below this."""

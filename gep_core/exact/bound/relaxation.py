@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
-from gep_core.compiled import Floats, Ints
 from gep_core.exact.bound.cuts import Cut
 from gep_core.exact.bound.outage_tables import TableSize
 from gep_core.exact.bound.stage_cuts import relax_stage
 from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+from gep_core.support.arrays import Floats, Ints
 
 COARSE, FINE = TableSize(cells=256, points=32), TableSize(cells=768, points=192)
 

@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints, compiled
+from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.compiled.simd import BLOCK
 from gep_core.exact.bound.cuts import CostTerm, Cut, TableTerm, lowest_reliable_mw, reliability_cuts
 from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates, most_gain
 from gep_core.exact.state_space import StateSpace
-from gep_core.model.discretisation import WATTS_PER_MW
-from gep_core.model.folded_fleet import (
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.fast.folded_fleet import (
     FoldingWorkspace,
     fold_fleet,
     new_folding_workspace,
     write_stage_curves,
 )
-from gep_core.model.system import System
+from gep_core.operation.system import System
+from gep_core.support.arrays import Floats, Ints
 
 
 class StageRelaxation(NamedTuple):

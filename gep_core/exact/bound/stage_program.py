@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Records, compiled
+from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.compiled.simd import BLOCK
 from gep_core.exact.bound.cuts import Cut, TableTerm
@@ -18,12 +18,13 @@ from gep_core.exact.bound.energy_left import EnergyLeft, linear_units
 from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates
 from gep_core.exact.bound.stage_cuts import reliable_fleets
 from gep_core.exact.state_space import StateSpace
-from gep_core.model.discretisation import WATTS_PER_MW
-from gep_core.model.limits import SLACK
-from gep_core.model.load import ENERGY, TIME
-from gep_core.model.outages import MOST_STATES, STATE
-from gep_core.model.simulation import load_curves, load_plant
-from gep_core.model.system import System
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.load import ENERGY, TIME
+from gep_core.operation.outages import MOST_STATES, STATE
+from gep_core.operation.simulation import load_curves, load_plant
+from gep_core.operation.system import System
+from gep_core.problem.limits import SLACK
+from gep_core.support.arrays import Floats, Records
 
 _QUANTILES = np.array([0, 1e-4, 2e-3, 0.02, 0.1, 0.3, 0.65, 1])
 """Between each two, the existing fleet counts at its mean capacity there."""

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Ints
 from gep_core.exact.dynamic_programming import transitions
 from gep_core.exact.dynamic_programming.pricing_work import pricing_work
 from gep_core.exact.dynamic_programming.transitions import BestFigures, BuildStep, Digits, StateList
@@ -22,8 +21,9 @@ from gep_core.exact.state_space import (
     excess_looking_ahead,
     least_cost,
 )
-from gep_core.model.fleet import EXISTING
-from gep_core.model.stage_cost import new_stage_cache
+from gep_core.operation.fleet import EXISTING
+from gep_core.problem.stage_cost import new_stage_cache
+from gep_core.support.arrays import Ints
 
 MOST_LIVE_STATES = 6_000_000
 """In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""

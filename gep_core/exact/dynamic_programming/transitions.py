@@ -9,10 +9,11 @@ price of one pass for each candidate.
 import math
 from typing import NamedTuple
 
-from gep_core.compiled import Floats, Ints, compiled, inlined
+from gep_core.compiled import compiled, inlined
 from gep_core.compiled.addresses import by_address
-from gep_core.model.stage_cost import StageCache, stage_cost
-from gep_core.model.system import System
+from gep_core.operation.system import System
+from gep_core.problem.stage_cost import StageCache, stage_cost
+from gep_core.support.arrays import Floats, Ints
 
 OVERFLOW = -1
 

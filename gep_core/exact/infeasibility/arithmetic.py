@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.model.conditions import highest_load_share, hourly_shape, load_cases
+from gep_core.operation.conditions import highest_load_share, hourly_shape, load_cases
 from gep_core.scenario import Candidate, Existing, Scenario
 from gep_core.scenario.demand import Demand, Season
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints
 from gep_core.exact.dynamic_programming.forward_pass import DeadEnd
 from gep_core.exact.infeasibility.arithmetic import (
     build_limit_keys,
@@ -15,11 +14,12 @@ from gep_core.exact.infeasibility.arithmetic import (
     stage_name,
     tonnes,
 )
-from gep_core.model.evaluation import evaluate
-from gep_core.model.limits import SLACK
-from gep_core.model.plan import PricedPlan, Violation
-from gep_core.model.system import system_of
+from gep_core.operation.system import system_of
+from gep_core.problem.evaluation import evaluate
+from gep_core.problem.limits import SLACK
+from gep_core.problem.plan import PricedPlan, Violation
 from gep_core.scenario import Scenario
+from gep_core.support.arrays import Floats, Ints
 
 _NODES = 2_000
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gep_core.compiled import Ints, compiled, inlined, inner
+from gep_core.compiled import compiled, inlined, inner
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.algorithms.operators import (
@@ -28,6 +28,7 @@ from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import RandomState, below, uniform
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
+from gep_core.support.arrays import Ints
 
 CROSSOVERS = ("uniform", "stages", "window", "mixed")
 UNIFORM, STAGES, WINDOW, MIXED = range(4)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints, compiled, inlined, inner
+from gep_core.compiled import compiled, inlined, inner
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.algorithms.operators import mutate, shift_column, window_crossover
@@ -33,6 +33,7 @@ from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import RandomState, below, uniform
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
+from gep_core.support.arrays import Floats, Ints
 
 PARAMETERS = (
     Number("drones", 70, (1, 10_000), (2, 150), "Random plans drawn in each generation", log=True),

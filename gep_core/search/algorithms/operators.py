@@ -1,9 +1,10 @@
 """Crossovers and mutations of plans. They may break limits, so a repair follows them."""
 
-from gep_core.compiled import Ints, inlined, inner
-from gep_core.model.limits import RESERVE_CEILING, LinearLimits
-from gep_core.model.system import System
+from gep_core.compiled import inlined, inner
+from gep_core.operation.system import System
+from gep_core.problem.limits import RESERVE_CEILING, LinearLimits
 from gep_core.search.random_numbers import RandomState, below, either_way, uniform
+from gep_core.support.arrays import Ints
 
 
 @inlined

@@ -18,10 +18,10 @@ from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 
-from gep_core.compiled import Floats
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameters import Choice, Number, Parameter, Params
 from gep_core.search.problem import Problem
+from gep_core.support.arrays import Floats
 
 
 class _Planning(PymooProblem):  # type: ignore[misc]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gep_core.compiled import Ints, compiled
+from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.evaluation_log import end_generation, is_running
@@ -10,6 +10,7 @@ from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.repair import draw_plan
 from gep_core.search.run import Run, price_plan
+from gep_core.support.arrays import Ints
 
 _GENERATION = 70
 """The paper's, so that a limit on generations means about the same as for the others."""

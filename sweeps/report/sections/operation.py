@@ -14,7 +14,7 @@ from dashboards.operation import (
     reliability_cells,
     stage_years,
 )
-from gep_core.hardest_week import hardest_week
+from gep_core.analysis.hardest_week import hardest_week
 from sweeps.report.data import BestPlan
 
 

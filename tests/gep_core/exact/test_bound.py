@@ -12,7 +12,7 @@ from gep_core.exact.bound.relaxation import FINE
 from gep_core.exact.bound.stage_cuts import relax_stage
 from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
-from gep_core.model.stage_cost import new_stage_cache
+from gep_core.problem.stage_cost import new_stage_cache
 from tests.gep_core.exact.brute_force import solved_cases
 from tests.gep_core.exact.scenarios import WITH_OPTIMUM, random_scenario
 from tests.gep_core.stage_costs import stage_costs

@@ -5,7 +5,7 @@ import pytest
 from gep_core.errors import GepError
 from gep_core.exact import find_optimum, find_reference, lower_bound
 from gep_core.exact.bound.relaxation import Relaxation
-from gep_core.model.system import system_of
+from gep_core.operation.system import system_of
 from tests.gep_core.exact.scenarios import plain_scenario
 
 

@@ -12,9 +12,9 @@ from gep_core.exact.bound.outage_tables import TableSize
 from gep_core.exact.bound.stage_program import FleetRange, StageProgram
 from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
-from gep_core.model.load import ENERGY
-from gep_core.model.simulation import load_curves, simulate
-from gep_core.model.stage_cost import new_stage_cache
+from gep_core.operation.load import ENERGY
+from gep_core.operation.simulation import load_curves, simulate
+from gep_core.problem.stage_cost import new_stage_cache
 from tests.gep_core.exact.scenarios import plain_scenario, storage_scenario
 from tests.gep_core.random_scenarios import edited, random_real_scenario
 from tests.gep_core.stage_costs import one_stage_cost

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gep_core.scenario import read_scenario
+from gep_core.io.scenario_file.loading import read_scenario
 from tests.gep_core.scenario_files import as_csv, hours, loads, workbook, write
 from tests.sweeps.cli.in_process import gep
 

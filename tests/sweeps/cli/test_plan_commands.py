@@ -6,8 +6,8 @@ import signal
 import pytest
 
 from gep_core import GepError, load_scenario, solve
-from gep_core.parameter_sets import ParameterSet, write_parameter_sets
-from gep_core.scenario.loading import BUILTIN_FOLDER
+from gep_core.io.scenario_file.loading import BUILTIN_FOLDER
+from gep_core.search.parameter_sets import ParameterSet, write_parameter_sets
 from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
 from tests import commands
 from tests.gep_core.scenario_files import FLEET, FRAME, HEADER, as_csv, fleet_file, write

@@ -1,7 +1,8 @@
 import pytest
 
 from gep_core import load_scenario
-from gep_core.scenario import Scenario, write_scenario
+from gep_core.io.scenario_file.writing import write_scenario
+from gep_core.scenario import Scenario
 from sweeps.report import write_report
 from tests.sweeps.report.ledgers import HOSTILE_NAMES, TUNED_SWEEP, swept, ten_variants
 

@@ -10,7 +10,7 @@ import pytest
 from dashboards.numbers import percent
 from gep_core import evaluate
 from gep_core.errors import InputWarning
-from gep_core.files.text import fold
+from gep_core.support.names import fold
 from sweeps import load_results
 from sweeps.ledger import open_ledger
 from sweeps.report import load_tables, print_summary, remove_report, write_report

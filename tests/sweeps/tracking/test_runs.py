@@ -9,8 +9,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name
 
-from gep_core.parameter_sets import load_params
-from gep_core.scenario import write_scenario
+from gep_core.io.scenario_file.writing import write_scenario
+from gep_core.search.parameter_sets import load_params
 from gep_core.search.result import Curve
 from sweeps import load_results
 from sweeps.folder import VERDICT_FILE

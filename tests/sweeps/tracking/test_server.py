@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from mlflow.entities import ViewType
 
-from gep_core.scenario.loading import scenario_path
+from gep_core.io.scenario_file.loading import scenario_path
 from sweeps.tracking import start_tracker, tracking_lag
 from sweeps.tracking.mlflow_internals import view_links
 from sweeps.tracking.tracker import attach_report

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Ints, compiled, inlined, inner
+from gep_core.compiled import compiled, inlined, inner
 from gep_core.compiled.addresses import by_address
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.algorithms.hbmo import Flight, mating_flight
@@ -38,6 +38,7 @@ from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import below, uniform
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, price_plan
+from gep_core.support.arrays import Ints
 
 PARAMETERS = (
     Number("drones", 20, (1, 10_000), (2, 100), "Random plans drawn in each generation", log=True),

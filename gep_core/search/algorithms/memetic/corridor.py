@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.compiled import Floats, Ints, Records, inlined, inner, record, view
+from gep_core.compiled import inlined, inner, record, view
 from gep_core.compiled.simd import OCTET, load_octet, octet_of, positive_part, store, total
-from gep_core.model.limits import RESERVE_FLOOR, LinearLimits
-from gep_core.model.system import System
+from gep_core.operation.system import System
+from gep_core.problem.limits import RESERVE_FLOOR, LinearLimits
 from gep_core.search.random_numbers import RandomState, below, uniform
+from gep_core.support.arrays import Floats, Ints, Records
 
 MOST_AXES = 6
 

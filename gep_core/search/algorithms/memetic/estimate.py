@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, inlined, inner
+from gep_core.compiled import inlined, inner
 from gep_core.compiled.simd import BLOCK, block_of, load_block, store, total
 from gep_core.search.algorithms.memetic.corridor import Corridor, axes_of, cell_count
+from gep_core.support.arrays import Floats
 
 COST, RISK = 0, 1
 """What is estimated: the cost and the logarithm of the LOLP, each less the plan's own."""

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Records, inlined, inner, record, view
-from gep_core.model.limits import measure_excess
+from gep_core.compiled import inlined, inner, record, view
+from gep_core.problem.limits import measure_excess
 from gep_core.search.algorithms.memetic.corridor import Corridor, cell_count, keeps_limits, units_in
 from gep_core.search.evaluation_log import is_running, stages_left
 from gep_core.search.run import Run, fleet_key, price_stage
+from gep_core.support.arrays import Records
 
 FLEET = record(cell=np.int64, risk=np.float64, cost=np.float64)
 CACHE_ENTRY = record(key=np.uint64, risk=np.float64, cost=np.float64)

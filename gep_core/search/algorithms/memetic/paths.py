@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.compiled import Floats, Ints, inlined, inner
+from gep_core.compiled import inlined, inner
 from gep_core.search.algorithms.memetic.corridor import Corridor, axes_of, cell_count
+from gep_core.support.arrays import Floats, Ints
 
 
 class Paths(NamedTuple):

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import Floats, Ints, inlined, inner
+from gep_core.compiled import inlined, inner
 from gep_core.compiled.simd import BLOCK, block_of, load_block, store, total
 from gep_core.search.algorithms.memetic.corridor import MOST_AXES, Corridor, axes_of
 from gep_core.search.algorithms.memetic.estimate import Fit, solve_fit
 from gep_core.search.population import is_same_plan
 from gep_core.search.run import Run
+from gep_core.support.arrays import Floats, Ints
 
 OTHER_COST, LOLP, UNSERVED, LEAST_CO2, RENEWABLE, CO2_EXCESS, COST, VIOLATION = range(8)
 """A fleet's figures. OTHER_COST leaves out unserved energy; LOLP and UNSERVED are `tail_score`s."""

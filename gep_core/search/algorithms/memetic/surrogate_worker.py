@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gep_core.compiled import Floats, Ints, Records, inlined, inner, record
-from gep_core.model.limits import measure_excess
+from gep_core.compiled import inlined, inner, record
+from gep_core.problem.limits import measure_excess
 from gep_core.search.algorithms.memetic.corridor import (
     Corridor,
     axes_of,
@@ -50,6 +50,7 @@ from gep_core.search.algorithms.memetic.worker import BROKEN_STAGE_PENALTY, Corr
 from gep_core.search.evaluation_log import is_running, stages_left
 from gep_core.search.random_numbers import below, uniform
 from gep_core.search.run import Run, simulate_stage
+from gep_core.support.arrays import Floats, Ints, Records
 
 _OUTSIDE_LIMITS, _UNPRICED, _PRICED = range(3)
 _STAGE = record(

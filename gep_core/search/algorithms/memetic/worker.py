@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from gep_core.compiled import Ints, Records, inlined, inner
-from gep_core.model.limits import RESERVE_FLOOR, measure_excess
-from gep_core.model.system import System
+from gep_core.compiled import inlined, inner
+from gep_core.operation.system import System
+from gep_core.problem.limits import RESERVE_FLOOR, measure_excess
 from gep_core.search.algorithms.memetic.corridor import (
     Corridor,
     cell_count,
@@ -43,6 +43,7 @@ from gep_core.search.algorithms.memetic.paths import (
 from gep_core.search.parameters import Params
 from gep_core.search.random_numbers import below
 from gep_core.search.run import Run
+from gep_core.support.arrays import Ints, Records
 
 _SAMPLES_PER_TERM = 1.5
 BROKEN_STAGE_PENALTY = 1e3

@@ -1,0 +1,1 @@
+"""Studies of a given plan: capacity credits and the hardest week."""

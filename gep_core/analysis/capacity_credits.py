@@ -1,0 +1,125 @@
+"""Each candidate's effective load-carrying capability (ELCC), from the production simulation.
+
+It is the load, added to every hour, that one more unit carries at equal expected unserved energy.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from gep_core.errors import InputError
+from gep_core.operation.discretisation import MOST_POINTS_IN_ALL
+from gep_core.operation.load import output_mw
+from gep_core.operation.simulation import Reliability, simulate
+from gep_core.operation.system import System, build_system, system_of
+from gep_core.problem.plan import PlanLike, plan_array
+from gep_core.scenario import Candidate, Scenario
+from gep_core.scenario.schema import Limits
+from gep_core.support.arrays import Ints
+
+LEAST_UNSERVED_SHARE = 1e-15
+"""Of demand. Below it, rounding and the outages that the simulation leaves out could decide."""
+
+_TOLERANCE = 1e-6
+"""As a share of the unit's size."""
+
+
+@dataclass(frozen=True)
+class CandidateCredit:
+    name: str
+    capacity_mw: float
+    elcc_mw: float | None
+    """None in a stage without unserved energy, where there is nothing to hold equal."""
+    credit: float | None
+    """The same, as a share of `capacity_mw`."""
+    capacity_credit: float
+    """The share that the scenario assumes for the reserve margin."""
+
+
+@dataclass(frozen=True)
+class StageCredits:
+    """Stages count from 1. The reliability is that of the plan, without the further unit."""
+
+    stage: int
+    eens_mwh: float
+    lolp: float
+    lole_hours: float
+    demand_mwh: float
+    candidates: tuple[CandidateCredit, ...]
+
+
+def compute_capacity_credits(
+    scenario: Scenario, plan: PlanLike | None = None
+) -> tuple[StageCredits, ...]:
+    """What one more unit of each candidate is worth beside the plan's fleet, in each stage.
+
+    Without a plan, nothing is built. The further unit need not keep the build limits.
+    """
+    shape = system_of(scenario).max_builds.shape
+    builds = np.zeros(shape, np.int64) if plan is None else plan_array(plan, shape)
+    system = _with_headroom(scenario)
+    return tuple(
+        _stage_credits(scenario, system, stage, units)
+        for stage, units in enumerate(builds.cumsum(axis=0))
+    )
+
+
+def _with_headroom(scenario: Scenario) -> System:
+    """Without limits: none changes the unserved energy, and meeting a CO2 cap takes time."""
+    system = system_of(scenario)
+    step_mw, headroom_mw = system.discretisation.step_mw, 0.0
+    for plant in scenario.candidate:
+        headroom_mw = max(headroom_mw, _highest_output_mw(plant))
+        if headroom_mw / step_mw * len(system.load.periods.periods) > MOST_POINTS_IN_ALL:
+            raise InputError(
+                f"{scenario.name}: a unit of {plant.name} gives up to {headroom_mw:,g} MW, which "
+                f"is too many capacity steps of {step_mw:g} MW to add to the load. Make the unit "
+                "smaller, or set a larger grid_step_mw under [simulation]."
+            )
+    return build_system(scenario.model_copy(update={"limits": Limits()}), headroom_mw)
+
+
+def _highest_output_mw(plant: Candidate) -> float:
+    return float(output_mw(plant).max() if plant.profile else plant.capacity_mw)
+
+
+def _stage_credits(scenario: Scenario, system: System, stage: int, units: Ints) -> StageCredits:
+    eens_mwh, lolp, lole_hours = _reliability(system, stage, units, 0.0)
+    demand_mwh = float(system.stages[stage]["demand_mwh"])
+    credits = []
+    for plant, one_more in zip(scenario.candidate, np.eye(len(units), dtype=np.int64), strict=True):
+        elcc_mw = credit = None
+        if eens_mwh > LEAST_UNSERVED_SHARE * demand_mwh:
+            most_mw = _highest_output_mw(plant)
+            elcc_mw = _load_carried_mw(system, stage, units + one_more, eens_mwh, most_mw)
+            credit = elcc_mw / plant.capacity_mw
+        credits.append(
+            CandidateCredit(plant.name, plant.capacity_mw, elcc_mw, credit, plant.capacity_credit)
+        )
+    return StageCredits(stage + 1, eens_mwh, lolp, lole_hours, demand_mwh, tuple(credits))
+
+
+def _load_carried_mw(
+    system: System, stage: int, units: Ints, eens_mwh: float, most_mw: float
+) -> float:
+    """The added load, from zero to `most_mw`, at which these units leave `eens_mwh` unserved."""
+
+    @cache
+    def excess(added_mw: float) -> float:
+        # Unserved energy grows about exponentially with load, so its logarithm is nearly straight.
+        ratio = _reliability(system, stage, units, added_mw).unserved_mwh / eens_mwh
+        return math.log(max(ratio, 1e-12))
+
+    if excess(0.0) >= -1e-12:
+        return 0.0
+    if excess(most_mw) <= 1e-12:
+        return most_mw
+    return float(brentq(excess, 0.0, most_mw, xtol=_TOLERANCE * most_mw))
+
+
+def _reliability(system: System, stage: int, units: Ints, added_mw: float) -> Reliability:
+    loaded = system._replace(load=system.load._replace(added_mw=added_mw))
+    return simulate(loaded, stage, units).reliability

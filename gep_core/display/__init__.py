@@ -1,0 +1,1 @@
+"""How the public objects show themselves in a notebook."""

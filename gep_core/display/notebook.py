@@ -1,0 +1,183 @@
+"""Scenarios, priced plans and results as tables and plots, for their own methods to return.
+
+Matplotlib loads only when something is drawn.
+"""
+
+from __future__ import annotations
+
+import html
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from gep_core.problem.plan import Plan, PricedPlan
+    from gep_core.scenario import Scenario
+    from gep_core.search.parameter_sets import ParameterSet
+    from gep_core.search.result import Result
+
+MOST_ROWS_SHOWN = 40
+PLANT_KEYS = (
+    *("fuel", "kind", "capacity_mw", "units", "forced_outage_rate", "variable_cost_per_mwh"),
+    *("heat_rate", "fixed_cost_per_kw_month", "capital_cost_per_kw", "max_per_stage"),
+)
+STAGE_KEYS = (
+    *("capacity_mw", "reserve_margin", "lolp", "lole_hours", "eens_mwh", "demand_mwh", "co2_t"),
+    "renewable_share",
+)
+
+
+def plants_frame(scenario: Scenario) -> pd.DataFrame:
+    rows = [
+        {"name": plant.name, "status": status}
+        | {key: _one_if_alike(getattr(plant, key, None)) for key in PLANT_KEYS}
+        for status in ("existing", "candidate")
+        for plant in getattr(scenario, status)
+    ]
+    return pd.DataFrame(rows, columns=["name", "status", *PLANT_KEYS]).set_index("name")
+
+
+def _one_if_alike(value: object) -> object:
+    """A figure that is given by stage stays a tuple only if it changes."""
+    return value[0] if isinstance(value, tuple) and len(set(value)) == 1 else value
+
+
+def scenario_html(scenario: Scenario) -> str:
+    peaks = pd.DataFrame([scenario.demand.peak_mw], ["peak_mw"], scenario.stage_labels)
+    plants = plants_frame(scenario).dropna(axis="columns", how="all")
+    return _html(
+        f"Scenario {scenario.name}",
+        scenario.description or "",
+        peaks.rename_axis(columns="stage"),
+        plants,
+    )
+
+
+def plot_scenario(scenario: Scenario, ax: Axes | None) -> Axes:
+    capacity_mw: dict[str, list[float]] = defaultdict(lambda: [0.0] * scenario.stage_count)
+    for plant in scenario.existing:
+        for stage in scenario.stages_in_service(plant):
+            capacity_mw[plant.fuel][stage] += plant.units * plant.capacity_mw
+    ax = _stack_fuels(pd.DataFrame(capacity_mw, scenario.stage_labels), ax)
+    ax.plot(scenario.demand.peak_mw, "ko-", label="Peak demand")
+    ax.set_title(_as_text(f"{scenario.name}: the existing fleet"))
+    return _with_legend(ax)
+
+
+def stages_frame(priced: PricedPlan) -> pd.DataFrame:
+    rows = [
+        {"builds": builds} | {key: getattr(stage, key) for key in STAGE_KEYS}
+        for builds, stage in zip(priced.plan, priced.stages, strict=True)
+    ]
+    return pd.DataFrame(rows, _stages(priced.plan))
+
+
+def priced_plan_html(priced: PricedPlan) -> str:
+    money = ("cost", "investment", "operation", "salvage")
+    tables = [_row({key: getattr(priced, key) for key in money}), stages_frame(priced)]
+    if priced.violations:
+        violations = pd.DataFrame(map(vars, priced.violations)).set_index("stage")
+        tables.append(violations.dropna(axis="columns", how="all"))
+    title = "A feasible plan" if priced.feasible else "A plan that breaks limits"
+    return _html(title, _step_note(priced.grid_step_mw), *tables)
+
+
+def plot_priced_plan(priced: PricedPlan, ax: Axes | None) -> Axes:
+    capacity_mw = [
+        {fuel: share * stage.capacity_mw for fuel, share in stage.fuel_shares.items()}
+        for stage in priced.stages
+    ]
+    return _with_legend(_stack_fuels(pd.DataFrame(capacity_mw, _stages(priced.plan)), ax))
+
+
+def curve_frame(result: Result) -> pd.DataFrame:
+    return pd.DataFrame({name: list(values) for name, values in vars(result.curve).items()})
+
+
+def result_html(result: Result) -> str:
+    keys = ("cost" if result.feasible else "violation", "evaluations", "cpu_seconds", "stopped_by")
+    plan = pd.DataFrame(result.plan, _stages(result.plan)).rename(columns=lambda place: place + 1)
+    title = f"A run of {result.algorithm} with seed {result.seed}"
+    note = "" if result.feasible else "It found no feasible plan. "
+    tables = [_row({key: getattr(result, key) for key in keys}), _row(result.params)]
+    return _html(
+        title,
+        note + _step_note(result.grid_step_mw),
+        *tables,
+        plan.rename_axis(columns="candidate"),
+    )
+
+
+def plot_result(result: Result, ax: Axes | None) -> Axes:
+    ax, curve = ax or _new_axes(), result.curve
+    # The best cost holds until the run ends.
+    evaluations = [*curve.evaluations, result.evaluations] if curve.cost else []
+    millions = [cost / 1e6 for cost in (*curve.cost, *curve.cost[-1:])]
+    label = _as_text(f"{result.algorithm}, seed {result.seed}")
+    ax.step(evaluations, millions, where="post", label=label)
+    ax.set(xscale="log", xlabel="Plan evaluations", ylabel="Best cost (M$)")
+    return _with_legend(ax)
+
+
+def parameter_set_html(chosen: ParameterSet) -> str:
+    title = " ".join(filter(None, [chosen.algorithm, chosen.variant]))
+    return _html(title, chosen.verdict or "", _row(chosen.params))
+
+
+def _stages(plan: Plan) -> pd.RangeIndex:
+    return pd.RangeIndex(1, len(plan) + 1, name="stage")
+
+
+def _step_note(step_mw: float | None) -> str:
+    return f"Figures are approximate: the capacity step is {step_mw:g} MW." if step_mw else ""
+
+
+def _row(values: Mapping[str, object]) -> pd.DataFrame:
+    return pd.DataFrame([values], [""])
+
+
+def _html(title: str, note: str, *tables: pd.DataFrame) -> str:
+    def written(number: float) -> str:
+        return f"{number:,.0f}" if abs(number) >= 1_000 else f"{number:.4g}"
+
+    parts = [
+        table.to_html(max_rows=MOST_ROWS_SHOWN, na_rep="", float_format=written, border=0)
+        for table in tables
+        if not table.empty
+    ]
+    heading = f"<p><strong>{html.escape(title)}</strong> {html.escape(note)}</p>"
+    # The classes keep Jupyter from reading the text between two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{"".join(parts)}</div>'
+
+
+def _new_axes() -> Axes:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _stack_fuels(capacity_mw: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax, below = ax or _new_axes(), 0.0
+    places = range(len(capacity_mw))
+    for fuel, column in capacity_mw.fillna(0).items():
+        ax.bar(places, column, bottom=below, label=_as_text(fuel))
+        below += column.to_numpy()
+    named = slice(None, None, 1 + len(places) // 13)
+    ax.set_xticks(places[named], capacity_mw.index[named])
+    ax.set(xlabel="Stage", ylabel="Capacity (MW)")
+    return ax
+
+
+def _with_legend(ax: Axes) -> Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _as_text(name: str) -> str:
+    """Matplotlib reads dollar signs as a formula, and hides a label that starts with _."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""Existing plants and candidates from the rows of a table."""

@@ -1,0 +1,127 @@
+"""A generator, store, load or link of a network, read attribute by attribute."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gep_core.io.pypsa.conventions import OWN_KEYS
+from gep_core.io.pypsa.conversion_log import ConversionLog
+from gep_core.io.pypsa.timeline import NetworkTimeline
+from gep_core.support.arrays import Floats
+
+_WITHOUT_EFFECT = {
+    *("name", "bus", "bus0", "bus1", "type", "carrier", "control", "q_set", "weight", "active"),
+    *("build_year", "lifetime", "overnight_cost", "discount_rate", OWN_KEYS),
+}
+"""On one plate, or once `Asset` has applied them."""
+
+
+class Asset:
+    """One row of a component's table. It remembers what was read, and so can list the rest."""
+
+    def __init__(
+        self,
+        component: Any,
+        name: str,
+        row: dict[str, Any],
+        timeline: NetworkTimeline,
+        log: ConversionLog,
+    ) -> None:
+        self.component, self.name, self.row = component, name, row
+        self.timeline, self.log = timeline, log
+        self.carrier = text(row.get("carrier"))
+        self.fuel_carrier = row.get("carrier")
+        """The carrier whose CO2 it emits."""
+        self.own = own_keys(row.get(OWN_KEYS))
+        self._read = set(_WITHOUT_EFFECT)
+        self.series = {key: t[name] for key, t in component.dynamic.items() if name in t.columns}
+        starts = np.array(timeline.starts)
+        self.is_active = np.full(len(starts), bool(row.get("active", True)))
+        if timeline.has_periods and "build_year" in row:
+            built = row["build_year"]
+            self.is_active &= (built <= starts) & (starts < built + row["lifetime"])
+
+    def note(self, what: str) -> None:
+        self.log.note(what, self.name)
+
+    def refuse(self, why: str) -> None:
+        self.log.refuse(why, self.name)
+
+    def optional(self, key: str) -> float | None:
+        self._read.add(key)
+        value: Any = self.row.get(key)
+        if pd.isna(value) or value == "":
+            return None
+        try:
+            return float(value)
+        except ValueError:
+            raise self.log.error(f"{self.name!r} has {key} = {value!r}. Give a number.") from None
+
+    def number(self, key: str) -> float:
+        if (value := self.optional(key)) is None:
+            raise self.log.error(f"{self.name!r} has no {key}. Give a number.")
+        return value
+
+    def by_period(self, key: str) -> Floats:
+        """A row of hours for each period, or of one value if the attribute is static."""
+        if key not in self.series:
+            return np.full((len(self.is_active), 1), self.number(key))
+        rows = self.timeline.by_period(self.by_snapshot(key).to_numpy(float))
+        if not np.isfinite(rows[self.is_active]).all():
+            raise self.log.error(
+                f"{self.name!r} lacks a number for {key} in some snapshots. Fill the gaps."
+            )
+        return rows
+
+    def by_snapshot(self, key: str) -> "pd.Series[float]":
+        if key not in self.series:
+            return pd.Series(self.number(key), self.component.snapshots)
+        self._read.add(key)
+        return pd.to_numeric(self.series[key], "coerce")
+
+    def in_service(self, key: str) -> Floats:
+        rows: Floats = self.by_period(key)[self.is_active]
+        return rows
+
+    def hourly(self, key: str) -> Floats:
+        shape = self.timeline.one_shape(self.in_service(key), key, self.name)
+        return np.broadcast_to(shape, sum(self.timeline.year_hours))
+
+    def mean(self, key: str) -> float:
+        rows = self.in_service(key)
+        if np.ptp(rows) == 0:
+            return float(rows[0, 0])
+        self.note(f"{key} varies, and its mean is used.")
+        return float(rows.mean())
+
+    def ignore(self, *keys: str) -> None:
+        self._read.update(keys)
+
+    def note_the_unread(self) -> None:
+        defaults, table = self.component.defaults, self.component.list_name
+        for key, value in self.row.items():
+            if key in self._read:
+                continue
+            if key not in defaults.index:
+                if text(value):
+                    self.log.note(f"Columns of {table} that PyPSA lacks are left out.", key)
+            elif defaults.at[key, "status"].startswith("Input"):
+                values = pd.Series(self.series.get(key, [value])).dropna()
+                # Before PyPSA 1.0, p_set was 0 unless set.
+                if (values != (0 if key == "p_set" else defaults.at[key, "default"])).any():
+                    self.note(f"{table}.{key} is left out.")
+
+
+def text(value: object) -> str:
+    return "" if value is None or value != value else " ".join(str(value).split())
+
+
+def own_keys(value: object) -> dict[str, Any]:
+    """What `to_network` kept of a scenario. Anything else under that name is not ours."""
+    try:
+        value = json.loads(value) if isinstance(value, str) else value
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}

@@ -1,0 +1,73 @@
+"""What both directions agree on: PyPSA's options, the price of capital, and our own attributes."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+import pypsa
+
+from gep_core.operation.conditions import hourly_shape
+from gep_core.operation.load import _duration_curves
+from gep_core.problem.finance import present_values
+from gep_core.scenario import Scenario
+from gep_core.support.arrays import Floats, Ints
+
+Network: TypeAlias = Any
+"""A `pypsa.Network`."""
+
+OWN_KEYS = "gep"
+"""Names the entry of `meta`, and the assets' column of JSON, that hold what PyPSA cannot."""
+PLANT_KEYS = {"name", "fuel", "renewable", "derated", "maintenance_days", "units_in_maintenance"}
+CANDIDATE_KEYS = {"lifetime_years", "salvage_factor", "max_total"}
+
+
+@contextmanager
+def pypsa_options() -> Iterator[None]:
+    """PyPSA would log each step, and ask GitHub for its newest release whenever it reads a file."""
+    logger = logging.getLogger("pypsa")
+    level, root = logger.level, logging.getLogger()
+    # With a handler in place, PyPSA's call of `basicConfig` leaves the caller's logging alone.
+    root.addHandler(placeholder := logging.NullHandler())
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with pypsa.option_context(
+            "general.allow_network_requests", False, "api.legacy_string_dtype", False
+        ):
+            yield
+    finally:
+        logger.setLevel(level)
+        root.removeHandler(placeholder)
+
+
+def yearly_capital_cost(scenario: Scenario) -> Floats:
+    """By stage and candidate: the `capital_cost` of a MW that is built in that stage.
+
+    PyPSA charges it in every year to the horizon's end, weighted like running costs. Those
+    payments are worth the unit's investment less its salvage.
+    """
+    finance = present_values(scenario)
+    remaining = finance.yearly[::-1].cumsum()[::-1]
+    sizes_mw = [plant.capacity_mw for plant in scenario.candidate]
+    cost: Floats = (finance.investment - finance.salvage) / remaining[:, None] / sizes_mw
+    return cost
+
+
+def whole_season_hours(scenario: Scenario, year_hours: int) -> Ints:
+    ends = np.rint(np.cumsum(scenario.season_hours(year_hours)))
+    hours: Ints = np.diff(ends, prepend=0).astype(int)
+    return hours
+
+
+def load_shares(scenario: Scenario) -> Floats:
+    """By hour, as shares of the peak. A duration curve gives its season's hours by falling load."""
+    if scenario.demand.hourly:
+        return hourly_shape(scenario)
+    seasons = whole_season_hours(scenario, scenario.weather_years[0])
+    return np.concatenate(
+        [
+            np.interp(np.linspace(0, 1, hours), *corners.T)
+            for hours, corners in zip(seasons, _duration_curves(scenario), strict=True)
+        ]
+    )

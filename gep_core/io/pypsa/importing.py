@@ -1,0 +1,392 @@
+"""A PyPSA network as a scenario. docs/pypsa.md has the rules."""
+
+import math
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from gep_core.errors import InputError
+from gep_core.io.pypsa.assets import own_keys, text
+from gep_core.io.pypsa.carriers import read_carriers
+from gep_core.io.pypsa.conventions import (
+    OWN_KEYS,
+    Network,
+    load_shares,
+    pypsa_options,
+    whole_season_hours,
+    yearly_capital_cost,
+)
+from gep_core.io.pypsa.conversion_log import ConversionLog
+from gep_core.io.pypsa.copper_plate import CopperPlate
+from gep_core.io.pypsa.files import read_network
+from gep_core.io.pypsa.plants import ImportedPlant, PlantReader
+from gep_core.io.pypsa.timeline import NetworkTimeline
+from gep_core.io.scenario_file.loading import read_document
+from gep_core.io.scenario_file.references import ResolvedFile
+from gep_core.operation.conditions import highest_load_share
+from gep_core.operation.discretisation import StepTooFineError, discretise
+from gep_core.scenario import Scenario
+from gep_core.scenario.quantities import (
+    MAX_CANDIDATE_TYPES,
+    MAX_MAGNITUDE,
+    MAX_RESERVOIRS,
+    MAX_STORE_TYPES,
+)
+from gep_core.support.arrays import Floats
+from gep_core.support.names import fold
+from gep_core.support.paths import stem_as_text, user_path
+
+_PRICE_OF_UNSERVED_ENERGY = 10_000.0
+_MOST_EXACT_POINTS = 200_000
+_POINTS_OF_A_COARSE_STEP = 20_000
+_CURVE_KEYS = ("base_load_fraction", "duration_curve", "peak_share")
+_ANY_PLANT = {"name": "any", "fuel": "any", "capacity_mw": 1.0, "forced_outage_rate": 0.0}
+
+_Vintages = dict[int, ImportedPlant]
+"""The assets of one candidate, by the stage in which each is built."""
+
+
+class ImportedScenario(NamedTuple):
+    scenario: Scenario
+    notes: tuple[str, ...]
+    """What was left out, approximated or assumed."""
+
+
+def from_network(
+    network: Network | str | Path, carriers: Mapping[str, Any] | str | Path | None = None
+) -> ImportedScenario:
+    """A network, or the one in a netCDF file or a CSV folder, on one copper plate.
+
+    `carriers` gives `forced_outage_rate`, `unit_mw` and `storage_hours` by carrier, as a dictionary
+    or a TOML file. Raises an InputError for whatever would change the network's meaning.
+    """
+    source, name = "The network", "network"
+    if isinstance(network, str | Path):
+        path = user_path(network)
+        source, name = str(network), stem_as_text(Path(os.path.realpath(path)))
+        network = read_network(path)
+    elif not hasattr(network, "snapshot_weightings"):
+        raise InputError(f"network is {network!r:.80}. Give a pypsa.Network, or its file.")
+    if text(network.name) not in ("", "Unnamed Network"):
+        name = text(network.name)[:200]
+    log = ConversionLog(source)
+    if network.has_scenarios:
+        raise log.error("it is stochastic. Convert one of its scenarios: n.get_scenario(NAME).")
+    with pypsa_options():
+        scenario = _ScenarioBuilder(network, name, log).build(carriers)
+    return ImportedScenario(scenario, log.notes)
+
+
+class _ScenarioBuilder:
+    def __init__(self, network: Network, name: str, log: ConversionLog) -> None:
+        self.network, self.log = network, log
+        self.own = own_keys(network.meta.get(OWN_KEYS))
+        self.timeline = NetworkTimeline(network, self.own, log)
+        self.plate = CopperPlate(network, self.timeline, log)
+        log.stop_if_refused()
+        kept = ("description", "season", "condition", "simulation")
+        self.document: dict[str, Any] = {key: self.own[key] for key in kept if key in self.own} | {
+            "name": name,
+            "horizon": self.timeline.horizon.model_dump(exclude_none=True),
+            "demand": self._kept("demand"),
+            "limits": {"reserve_margin": [-1.0, math.inf]} | self._kept("limits"),
+            "costs": {"salvage": "annuity"} | self._kept("costs"),
+        }
+
+    def build(self, carriers: Mapping[str, Any] | str | Path | None) -> Scenario:
+        plate, load_mw = self.plate, self._load_mw()
+        known = {asset.carrier for asset in (*plate.generators, *plate.storage_units)}
+        hourly = self._add_demand(load_mw)
+        outline = self._outline()
+        seasons = np.array([whole_season_hours(outline, n) for n in outline.weather_years])
+        reader = PlantReader(self.network, read_carriers(carriers, known), load_mw, seasons)
+        for asset in plate.generators:
+            reader.add_generator(asset)
+        for asset in plate.storage_units:
+            reader.add_storage_unit(asset)
+        plants = sorted(reader.plants, key=_place)
+        self._add_global_constraints()
+        self._price_unserved_energy(reader.shedding_prices)
+        self.log.stop_if_refused()
+        existing = [plant for plant in plants if plant.most_units is None]
+        groups = self._group_vintages([plant for plant in plants if plant.most_units is not None])
+        candidates = [group[min(group)] for group in groups]
+        self._check_sizes(existing, candidates)
+        self._add_running_costs([*existing, *candidates])
+        self.document["existing"] = [plant.keys for plant in existing]
+        self._add_candidates(groups)
+        self.log.stop_if_refused()
+        self._drop_what_no_plant_needs(plants, hourly)
+        return self._with_capacity_step(self._validated(self.document, note_doubts=True))
+
+    def _check_sizes(self, existing: list[ImportedPlant], candidates: list[ImportedPlant]) -> None:
+        """The scenario's own refusals would speak of keys that the user never wrote."""
+        plants = [plant.keys for plant in (*existing, *candidates)]
+        if not plants:
+            self.log.refuse("it has no plant that can give power. Add generators.")
+        stores = {(keys.get("storage_hours"), keys.get("round_trip_efficiency")) for keys in plants}
+        reservoirs = sum("energy_limit_mwh" in keys for keys in plants)
+        cluster = "Cluster it to fewer buses, as with n.cluster"
+        for count, limit, what, remedy in (
+            (len(candidates), MAX_CANDIDATE_TYPES, "candidates", cluster),
+            (reservoirs, MAX_RESERVOIRS, "reservoirs", cluster),
+            (
+                len(stores - {(None, None)}),
+                MAX_STORE_TYPES,
+                "stores of different hours or efficiency",
+                "Round max_hours and the efficiencies",
+            ),
+        ):
+            if count > limit:
+                self.log.refuse(f"it has {count:,} {what}, and the limit is {limit}. {remedy}.")
+        self.log.stop_if_refused()
+
+    def _kept(self, table: str) -> dict[str, Any]:
+        return dict(own_keys(self.own.get(table)))
+
+    def _validated(self, document: dict[str, Any], note_doubts: bool = False) -> Scenario:
+        source = f"{self.log.source}, as a scenario"
+        reading = read_document(ResolvedFile(document, Path()), source, note_doubts)
+        for warning in reading.warnings:
+            self.log.note(warning.removeprefix(f"{source}: "))
+        return reading.scenario
+
+    def _outline(self, **tables: object) -> Scenario:
+        """The calendar and the money, which the model's own functions need before the plants."""
+        keys = ("name", "horizon", "demand", "season", "costs")
+        document = {key: self.document[key] for key in keys if key in self.document}
+        return self._validated(document | {"existing": [dict(_ANY_PLANT)]} | tables)
+
+    def _load_mw(self) -> Floats:
+        load_mw = np.zeros((len(self.timeline.starts), sum(self.timeline.year_hours)))
+        for load in self.plate.loads:
+            load_mw -= load.number("sign") * load.by_period("p_set")
+            load.note_the_unread()
+        if load_mw.min() < 0 or not load_mw.any(axis=1).all():
+            raise self.log.error(
+                "its loads must sum to at least 0 in every snapshot, and to more in some of each "
+                "period. Set loads.p_set, and make a negative load a generator."
+            )
+        return load_mw
+
+    def _add_demand(self, load_mw: Floats) -> Floats:
+        """Returns the hours as shares of the peak."""
+        years = self.timeline.year_hours
+        by_year = np.split(load_mw, np.cumsum(years)[:-1], axis=1)
+        peaks_mw = np.mean([year.max(axis=1) for year in by_year], axis=0)
+        shares = self.timeline.one_shape(load_mw / peaks_mw[:, None], "The load", "p_set")
+        demand = self.document["demand"]
+        demand["peak_mw"] = peaks_mw[self.timeline.period_of_stage].tolist()
+        self._curves: dict[str, Any] = {
+            "demand": dict(demand),
+            "season": self.document.get("season"),
+        }
+        for key in _CURVE_KEYS:
+            demand.pop(key, None)
+        demand["hourly"] = {"values": tuple(load_mw[0].tolist()), "year_hours": years}
+        if self._curves["season"]:
+            seasons = self._exported_curves() or self._outline(season=self._curves["season"])
+            hours = whole_season_hours(seasons, years[0]).tolist()
+            self.document["season"] = [
+                season.model_dump(exclude=set(_CURVE_KEYS), exclude_none=True) | {"hours": count}
+                for season, count in zip(seasons.season or (), hours, strict=True)
+            ]
+        elif not self.own:
+            demand["seasons"] = "months"
+        return shares
+
+    def _exported_curves(self) -> Scenario | None:
+        """The outline of a scenario that had duration curves when it was exported."""
+        document = {"name": "any", "horizon": self.document["horizon"], "existing": [_ANY_PLANT]}
+        try:
+            return Scenario.model_validate(document | self._curves)
+        except ValidationError:
+            return None
+
+    def _drop_what_no_plant_needs(self, plants: list[ImportedPlant], shares: Floats) -> None:
+        keys = {key for plant in plants for key in plant.keys}
+        if not self.own and "energy_limit_mwh" not in keys:
+            del self.document["demand"]["seasons"]
+        if not keys & {"profile", "storage_hours"} and (outline := self._exported_curves()):
+            sampled = load_shares(outline)
+            if sampled.shape == shares.shape and np.allclose(sampled / sampled.max(), shares):
+                peaks_mw = np.array(self._curves["demand"]["peak_mw"]) / sampled.max()
+                self._curves["demand"]["peak_mw"] = peaks_mw.tolist()
+                self.document |= self._curves
+        fuels = {fold(str(plant.keys["fuel"])) for plant in plants}
+        mix = own_keys(self.document["limits"].get("fuel_mix"))
+        for fuel in mix.keys() - fuels:
+            self.log.note("limits.fuel_mix is left out for fuels that no plant has.", fuel)
+        self.document["limits"]["fuel_mix"] = {fuel: mix[fuel] for fuel in mix if fuel in fuels}
+
+    def _price_unserved_energy(self, prices: list[float]) -> None:
+        price = min(prices, default=0.0 if self.own else _PRICE_OF_UNSERVED_ENERGY)
+        self.document["costs"]["unserved_energy_per_mwh"] = price
+        if not self.own:
+            if not prices:
+                self.log.note(
+                    f"costs.unserved_energy_per_mwh = {price:g} is assumed, as the network must "
+                    "serve all load."
+                )
+            self.log.note("The network has no limit on reliability. Add limits.max_lolp.")
+
+    def _add_global_constraints(self) -> None:
+        timeline, caps_t = self.timeline, np.full(len(self.timeline.starts), MAX_MAGNITUDE)
+        for name, limit in self.network.global_constraints.iterrows():
+            period = limit["investment_period"]
+            if limit["type"].startswith("transmission"):
+                self.log.note("Limits on transmission are left out.", name)
+            elif (limit["type"], limit["carrier_attribute"]) != ("primary_energy", "co2_emissions"):
+                self.log.refuse(
+                    "Of global constraints a scenario holds only primary_energy on co2_emissions. "
+                    "Remove the others, or give them as p_nom_max.",
+                    name,
+                )
+            elif limit["sense"] == ">=" or not limit["constant"] >= 0:
+                self.log.refuse("A CO2 limit must be a cap (<=) of at least 0.", name)
+            elif math.isnan(period) and len(caps_t) > 1:
+                self.log.refuse(
+                    "A CO2 budget for all periods together ties the stages to each other. Give a "
+                    "limit for each investment_period.",
+                    name,
+                )
+            elif math.isnan(period) or period in timeline.starts:
+                if limit["sense"] == "==":
+                    self.log.note("A CO2 limit that must be met exactly becomes a cap.", name)
+                index = 0 if math.isnan(period) else timeline.starts.index(period)
+                caps_t[index] = min(
+                    caps_t[index], limit["constant"] / timeline.energy_years()[index]
+                )
+            else:
+                self.log.note("Limits for a period that the network lacks are left out.", name)
+        if caps_t.min() < MAX_MAGNITUDE:
+            self.document["limits"]["max_co2_t"] = caps_t[timeline.period_of_stage].tolist()
+        for column in self.network.buses.filter(regex="^nom_(min|max)_").dropna(axis=1, how="all"):
+            self.log.refuse("A bus's limits must be given as p_nom_min or p_nom_max.", column)
+
+    def _add_running_costs(self, plants: list[ImportedPlant]) -> None:
+        """Only a fuel's price can change by stage, so plants whose costs move alike share one."""
+        courses: dict[str, list[Floats]] = defaultdict(list)
+        for plant in plants:
+            if plant.cost_per_mwh is None:
+                continue
+            cost, keys = plant.cost_per_mwh[self.timeline.period_of_stage], plant.keys
+            keys["variable_cost_per_mwh"] = float(cost.min())
+            if (rise := cost - cost.min()).any():
+                known = courses[fold(str(keys["fuel"]))]
+                alike = [
+                    np.allclose(rise / rise.max(), each / each.max(), 0, 1e-11) for each in known
+                ]
+                number = alike.index(True) if any(alike) else len(known)
+                known += [] if any(alike) else [rise]
+                if number:
+                    keys["fuel"] = f"{keys['fuel']} {number + 1}"
+                    plant.asset.note(
+                        "A cost that moves unlike its carrier's gets a fuel of its own."
+                    )
+                keys["heat_rate"] = float(rise.max() / known[number].max())
+                fuels = self.document.setdefault("fuel", {})
+                fuels[fold(str(keys["fuel"]))] = {"price": known[number].tolist()}
+
+    def _group_vintages(self, vintages: list[ImportedPlant]) -> list[_Vintages]:
+        """Assets that differ only in their build year, price and limit are one candidate."""
+        groups: list[_Vintages] = []
+        alike: dict[object, list[_Vintages]] = defaultdict(list)
+        for plant in vintages:
+            stage = int(plant.asset.is_active[self.timeline.period_of_stage].argmax())
+            keys = plant.keys | {"name": _stem(plant), "profile": None}
+            profile = plant.keys.get("profile", {}).get("values")
+            others = alike[repr(keys), profile, plant.asset.row["bus"]]
+            for group in others:
+                if stage not in group and all(_cost_alike(plant, p) for p in group.values()):
+                    group[stage] = plant
+                    break
+            else:
+                groups.append({stage: plant})
+                others.append(groups[-1])
+        for group in groups:
+            for plant in group.values():
+                cost = group[min(group)].cost_per_mwh
+                if cost is not None and plant.cost_per_mwh is not None:
+                    cost[plant.asset.is_active] = plant.cost_per_mwh[plant.asset.is_active]
+        return groups
+
+    def _add_candidates(self, groups: list[_Vintages]) -> None:
+        stages = range(len(self.timeline.period_of_stage))
+        firsts = [group[min(group)] for group in groups]
+        stems = Counter(map(_stem, firsts))
+        lives = [
+            {key: first.keys.get(key) for key in ("lifetime_years", "salvage_factor")}
+            | _ANY_PLANT
+            | {"name": str(number), "max_per_stage": 0, "capital_cost_per_kw": 1.0}
+            for number, first in enumerate(firsts)
+        ]
+        payments = yearly_capital_cost(self._outline(candidate=lives)).T
+        self.document["candidate"] = []
+        for group, first, payment in zip(groups, firsts, payments, strict=True):
+            latest = [group[max([min(group), *(s for s in group if s <= n)])] for n in stages]
+            yearly = np.array([plant.yearly_capital_per_mw for plant in latest])
+            prices = np.divide(yearly, payment, out=np.zeros(len(yearly)), where=payment != 0)
+            terms: dict[str, object] = {
+                "capital_cost_per_kw": [float(f"{price:.14g}") for price in prices],
+                "max_per_stage": [group[n].most_units if n in group else 0 for n in stages],
+            }
+            if len(group) > 1 and stems[_stem(first)] == 1:
+                terms["name"] = _stem(first)
+            self.document["candidate"].append(first.keys | terms)
+        self._limit_growth(firsts)
+
+    def _limit_growth(self, firsts: list[ImportedPlant]) -> None:
+        carriers = self.network.carriers
+        sharing = Counter(plant.asset.row["carrier"] for plant in firsts)
+        for plant, keys in zip(firsts, self.document["candidate"], strict=True):
+            carrier = plant.asset.row["carrier"]
+            if not self.timeline.has_periods or carrier not in carriers.index:
+                continue
+            if (growth_mw := carriers.at[carrier, "max_growth"]) == math.inf:
+                continue
+            if sharing[carrier] > 1 or carriers.at[carrier, "max_relative_growth"] > 0:
+                self.log.refuse(
+                    "max_growth can only limit one candidate, by a fixed amount. Use p_nom_max.",
+                    carrier,
+                )
+            most = math.floor(growth_mw / plant.nominal_mw + 1e-9)
+            keys["max_per_stage"] = [min(units, most) for units in keys["max_per_stage"]]
+
+    def _with_capacity_step(self, scenario: Scenario) -> Scenario:
+        """Sizes such as 412.37 MW have so small a common divisor that pricing would crawl."""
+        try:
+            if self.own or discretise(scenario).points <= _MOST_EXACT_POINTS:
+                return scenario
+        except StepTooFineError:
+            pass
+        peak_mw = max(scenario.demand.peak_mw) * highest_load_share(scenario)
+        step_mw = 10.0 ** math.ceil(math.log10(peak_mw / _POINTS_OF_A_COARSE_STEP))
+        self.log.note(f"Outages are simulated in steps of {step_mw:g} MW (grid_step_mw).")
+        return self._validated(self.document | {"simulation": {"grid_step_mw": step_mw}})
+
+
+def _place(plant: ImportedPlant) -> float:
+    """An exported scenario's order decides a plan's columns, and the order of equal prices."""
+    place = plant.asset.own.get("place")
+    return place if isinstance(place, int) else math.inf
+
+
+def _cost_alike(first: ImportedPlant, second: ImportedPlant) -> bool:
+    if first.cost_per_mwh is None or second.cost_per_mwh is None:
+        return first.cost_per_mwh is second.cost_per_mwh
+    both = first.asset.is_active & second.asset.is_active
+    return bool((first.cost_per_mwh == second.cost_per_mwh)[both].all())
+
+
+def _stem(plant: ImportedPlant) -> str:
+    """The name without a build year at its end."""
+    name = str(plant.keys["name"])
+    year = plant.asset.row["build_year"]
+    return name if plant.asset.own else re.sub(rf"(?<=.)[ _-]+{year}$", "", name)

@@ -1,0 +1,60 @@
+"""How a table was read, for `gep check` to show."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from gep_core.io.series.alignment import Placed
+from gep_core.io.tables.table import Table
+from gep_core.io.tables.table_files import SEPARATORS
+from gep_core.io.tables.timestamps import NO_YEAR
+
+
+@dataclass(frozen=True)
+class TableReading:
+    role: str
+    file: str
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    header_row: int
+    rows: int
+    rows_not_selected: int
+    unused_columns: tuple[str, ...] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    """By key: the column that fed it, with any factor."""
+    similar_columns: dict[str, list[str]] = field(default_factory=dict)
+    """By key: unused columns that look like the one that fed it."""
+    notes: tuple[str, ...] = ()
+    """Of a series: its times, and what was done to its hours."""
+
+    @classmethod
+    def of(cls, role: str, table: Table, **details: Any) -> Self:
+        separator = table.sheet.separator if len(table.headings) > 1 else None
+        return cls(
+            role=role,
+            file=str(table.path),
+            sheet=table.sheet.name,
+            encoding=table.sheet.encoding,
+            separator=SEPARATORS.get(separator or "", separator),
+            decimal=table.decimal,
+            header_row=table.header.number,
+            rows=len(table.rows),
+            rows_not_selected=table.unselected_count,
+            **details,
+        )
+
+    @classmethod
+    def of_series(cls, role: str, placed: Placed) -> Self:
+        series = placed.series
+        times = ", ".join(map(repr, series.time_headings))
+        notes = [f"times from {times}" if times else "rows taken as they stand"]
+        if start := series.start:
+            year = f" {start.year}" * (start.year > NO_YEAR)
+            notes.append(
+                f"from {start.day} {start:%B}{year} {start:%H:%M}"
+                + (f" {series.zone.name}" if series.zone else "")
+            )
+        if series.step_minutes < 60:
+            notes.append(f"steps of {series.step_minutes} minutes averaged by hour")
+        return cls.of(role, series.table, notes=(*notes, *placed.notes))

@@ -1,0 +1,125 @@
+"""Daylight saving: an hour that a clock repeats, and the one that it skips half a year away."""
+
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gep_core.io.series.time_columns import DAY, HOUR
+
+Samples = NDArray[Any]
+SAMPLE = np.dtype(
+    [
+        ("value", np.float64),  # NaN for an empty cell.
+        ("minute", np.int64),
+        ("offset", np.int32),
+        ("day", np.int32),
+        ("row", np.int32),  # An index of the table's rows.
+        ("column", np.int32),
+        ("file", np.int32),
+    ]
+)
+
+_HOURS_APART = (2_800, 6_000)
+_USUAL_MONTHS = (3, 4, 9, 10, 11)
+_SOUTH_AMERICAN_MONTHS = (2, 5, 8)
+_MOST_CHANGES = 200
+
+
+class SteadyClock(NamedTuple):
+    samples: Samples
+    changes: list[int]
+    """The rows that follow each change, in order of time."""
+    starts_in_summer_time: bool
+    averaged: list[int]
+    """The rows of repeated hours for which no hour is skipped."""
+
+
+def clock_time(minute: int) -> datetime:
+    return datetime.min + timedelta(minutes=int(minute) - DAY)
+
+
+def minute_of(time: datetime) -> int:
+    return (time - datetime.min) // timedelta(minutes=1) + DAY
+
+
+def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
+    """Puts sorted samples on the clock of their first hour."""
+    minutes = samples["minute"]
+    is_second = np.append(False, (np.diff(minutes) == 0) & (np.diff(samples["file"]) == 0))
+    repeats = _repeated_hours(minutes, np.flatnonzero(is_second))
+    if not repeats or len(repeats) > _MOST_CHANGES:
+        return SteadyClock(samples, [], False, [])
+    skips = _skipped_hours(minutes, ~np.isnan(samples["value"]), has_dates)
+    if has_dates:
+        # Some files fill the hour that never was with 0.
+        zeros = _skipped_hours(minutes, samples["value"] > 0, has_dates)
+        skips += [
+            each for each in zeros if _is_sunday_night(minutes[each[1]]) and each not in skips
+        ]
+    samples, kept = samples.copy(), np.ones(len(samples), bool)
+    changes: dict[int, bool] = {}
+    averaged = []
+    for repeat in repeats:
+        start = minutes[repeat[0]]
+        if has_dates and not _could_change(start):
+            continue
+        low, high = _HOURS_APART
+        partners = [each for each in skips if low < abs(minutes[each[1]] - start) / HOUR < high]
+        if partners:
+            before, after = partners[0]
+            skips.remove(partners[0])
+            kept[before + 1 : after] = False
+            samples["minute"][after:] -= HOUR
+            samples["minute"][repeat] += HOUR
+            samples["minute"][minutes >= start + HOUR] += HOUR
+            changes |= {after: False, repeat[0]: True}
+        elif has_dates and _is_sunday_night(start):
+            pairs = np.array([samples["value"][repeat - 1], samples["value"][repeat]])
+            samples["value"][repeat - 1] = (np.fmin(*pairs) + np.fmax(*pairs)) / 2
+            kept[repeat] = False
+            averaged.append(int(samples["row"][repeat[0]]))
+    rows = [int(samples["row"][index]) for index in sorted(changes)]
+    steady = samples[kept]
+    steady = steady[np.argsort(steady["minute"], kind="stable")]
+    return SteadyClock(steady, rows, bool(changes) and changes[min(changes)], averaged)
+
+
+def _repeated_hours(minutes: NDArray[np.int64], seconds: NDArray[np.intp]) -> list[Samples]:
+    """The second samples of each time, in runs that span under an hour and over a single step."""
+    if not len(seconds):
+        return []
+    runs = np.split(seconds, np.flatnonzero(np.diff(minutes[seconds]) > HOUR) + 1)
+
+    def is_an_hour(run: NDArray[np.intp]) -> bool:
+        first, last = minutes[run[0]], minutes[run[-1]]
+        following = minutes[min(run[-1] + 1, len(minutes) - 1)]
+        return bool(last - first < HOUR and following - first >= 0.75 * HOUR)
+
+    return [run for run in runs if is_an_hour(run) and np.diff(minutes[run]).all()]
+
+
+def _skipped_hours(
+    minutes: NDArray[np.int64], is_present: NDArray[np.bool_], has_dates: bool
+) -> list[tuple[int, int]]:
+    """The samples on either side of each gap of an hour, the likeliest first."""
+    present = np.flatnonzero(is_present)
+    steps = np.diff(minutes[present])
+    gaps = np.flatnonzero((steps > HOUR) & (steps <= 2 * HOUR))
+    found = [(int(present[gap]), int(present[gap + 1])) for gap in gaps]
+    if not has_dates:
+        return found
+    found = [each for each in found if _could_change(minutes[each[0]])]
+    return sorted(found, key=lambda each: not _is_sunday_night(minutes[each[1]]))
+
+
+def _could_change(minute: int) -> bool:
+    month = clock_time(minute).month
+    return month in _USUAL_MONTHS or (month in _SOUTH_AMERICAN_MONTHS and _is_sunday_night(minute))
+
+
+def _is_sunday_night(minute: int) -> bool:
+    """Or its end: where a day's hours are only counted, the last is the one too many or too few."""
+    time = clock_time(minute + HOUR)
+    return (time.weekday() == 6 and time.hour <= 5) or (time.weekday() == 0 and time.hour <= 1)

@@ -1,0 +1,1 @@
+"""CSV files and workbooks as tables: cells, numbers, time stamps, headers and `where`."""

@@ -1,0 +1,1 @@
+"""One year of one fleet: load, outages, reservoirs, stores and dispatch."""

@@ -1,0 +1,1 @@
+"""The cached engines, which give the same values as `operation.simulation`."""

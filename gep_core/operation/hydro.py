@@ -1,0 +1,58 @@
+"""Reservoirs: each season's water goes where it saves most.
+
+Sorted by falling energy over capacity, the first j reservoirs have water enough to run whenever
+they are needed, and the others use all of theirs. With U(x) the energy short beside x MW of firm
+capacity, the energy left is the maximum over j of
+
+    U(capacity of the first j) - energy of the others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import inlined
+from gep_core.operation.fleet import plants_of_kind, units_standing
+from gep_core.operation.periods import Periods
+from gep_core.scenario import Scenario
+from gep_core.support.arrays import Floats, Ints, Records
+
+TIE = 1e-12
+"""Energies that differ by less than this share are equal, and the largest j then counts."""
+
+
+class Reservoirs(NamedTuple):
+    plants: Records
+    """By stage and reservoir."""
+    order: Ints
+    """By period: the reservoirs by falling energy over capacity."""
+    energy_mwh: Floats
+    """By period and reservoir: one unit's, times the period's probability."""
+
+
+def build_reservoirs(scenario: Scenario, periods: Periods) -> Reservoirs:
+    reservoirs, plants = plants_of_kind(scenario, "reservoir")
+    each = periods.periods
+    energy_mwh = np.zeros((len(each), len(reservoirs)))
+    for column, plant in zip(energy_mwh.T, reservoirs, strict=True):
+        limit = np.array(plant.energy_limit_mwh)
+        column[:] = (
+            limit[each["season"]] if limit.ndim else limit * each["hours"] / each["year_hours"]
+        )
+    order = np.argsort(-energy_mwh / plants["size_w"][0], axis=1, kind="stable")
+    return Reservoirs(plants, order, energy_mwh * each["probability"][:, None])
+
+
+@inlined
+def stack_reservoirs(
+    reservoirs: Reservoirs, stage: int, period: int, units: Ints, firm_w: Floats, rest_mwh: Floats
+) -> None:
+    """Fills in, for each j, the capacity of the first j reservoirs and the energy of the others."""
+    order, plants = reservoirs.order[period], reservoirs.plants[stage]
+    firm_w[0] = rest_mwh[len(order)] = 0.0
+    for rank in range(len(order)):
+        plant = plants[order[rank]]
+        firm_w[rank + 1] = firm_w[rank] + units_standing(plant, units) * float(plant.size_w)
+    for rank in range(len(order) - 1, -1, -1):
+        count = units_standing(plants[order[rank]], units)
+        rest_mwh[rank] = rest_mwh[rank + 1] + count * reservoirs.energy_mwh[period, order[rank]]

@@ -1,0 +1,387 @@
+"""A stage's load, reduced to two curves over available capacity: energy short, and time short.
+
+Each period has its own pair, weighted by its probability, so that a stage's figures are sums over
+the periods. With stores it has a second pair, from the emergency dispatch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gep_core.compiled import inlined, inner, view
+from gep_core.compiled.simd import (
+    BLOCK,
+    OCTET,
+    first_throughout,
+    load_block,
+    load_octet,
+    octet_of,
+    store,
+    tail_sums,
+    total,
+)
+from gep_core.operation.conditions import hourly_shape
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.fleet import existing_units
+from gep_core.operation.outages import CapacityTable, whole_blocks
+from gep_core.operation.periods import Periods, build_periods
+from gep_core.operation.storage import (
+    Shortfalls,
+    StorageWorkspace,
+    Stores,
+    build_stores,
+    dispatch_in_emergency,
+    level,
+    new_storage_workspace,
+    nth_store,
+    size_stores,
+)
+from gep_core.scenario import Candidate, Existing, Scenario
+from gep_core.support.arrays import Floats, Ints, Records
+
+ENERGY, TIME = 0, 1
+"""The two curves of a pair."""
+LEVELLED, EMERGENCY = 0, 2
+"""The first curve of each pair."""
+
+_HOURS_AT_ONCE = 512
+"""So few that several passes over them stay in the processor's nearest cache."""
+
+
+class Load(NamedTuple):
+    peak_mw: Floats
+    shape: Floats
+    """Shares of the peak: in each hour, or at each corner of each season's duration curve."""
+    times: Floats
+    """The corners' shares of their season; empty where the load is hourly."""
+    first_corner: Ints
+    """By season, and then the number of corners."""
+    levels_mw: Floats
+    """By stage: the shape times the peak, less the existing profile plants."""
+    profile_columns: Ints
+    """The candidates that have a profile."""
+    profiles_mw: Floats
+    """For each of those: one unit's output in each hour."""
+    added_mw: float
+    """In every hour of every kind of year; zero except where capacity credits are measured."""
+    shaping_columns: Ints
+    """The candidates that change the load: those with a profile, and stores."""
+    stores: Stores
+    periods: Periods
+
+
+class LoadWorkspace(NamedTuple):
+    net_mw: Floats
+    levelled_mw: Floats
+    points: NDArray[np.int32]
+    storage: StorageWorkspace
+
+
+def build_load(scenario: Scenario) -> Load:
+    peaks_mw = np.array(scenario.demand.peak_mw, dtype=float)
+    if scenario.demand.hourly is None:
+        curves = _duration_curves(scenario)
+        times, shape = np.concatenate(curves).T.copy()
+    else:
+        curves, times, shape = [], np.empty(0), hourly_shape(scenario)
+    levels_mw = np.outer(peaks_mw, shape)
+    for plant, units in zip(scenario.existing, existing_units(scenario).T, strict=True):
+        if plant.kind == "profile":
+            levels_mw -= np.outer(units, output_mw(plant))
+    kinds = np.array([plant.kind for plant in scenario.candidate], dtype=str)
+    columns = np.flatnonzero(kinds == "profile")
+    profiles_mw = np.array([output_mw(scenario.candidate[column]) for column in columns])
+    return Load(
+        peak_mw=peaks_mw,
+        shape=shape,
+        times=times,
+        first_corner=np.cumsum([0, *map(len, curves)]),
+        levels_mw=levels_mw,
+        profile_columns=columns,
+        profiles_mw=profiles_mw.reshape(len(columns), len(shape)),
+        added_mw=0.0,
+        shaping_columns=np.flatnonzero((kinds == "profile") | (kinds == "store")),
+        stores=build_stores(scenario),
+        periods=build_periods(scenario),
+    )
+
+
+def _duration_curves(scenario: Scenario) -> list[Floats]:
+    """By season: corners of time and of load, as a share of the year's peak."""
+    demand, curves = scenario.demand, []
+    for season in scenario.season or (None,):
+        is_own = season and (season.duration_curve or season.base_load_fraction is not None)
+        shape = season if season and is_own else demand
+        corners = shape.duration_curve or ((0.0, 1.0), (1.0, shape.base_load_fraction))
+        peak_share = 1.0 if season is None or season.peak_share is None else season.peak_share
+        curves.append(np.array(corners, dtype=float) * [1.0, peak_share])
+    return curves
+
+
+def output_mw(plant: Existing | Candidate) -> Floats:
+    """One unit of a profile plant, by hour."""
+    assert plant.profile is not None
+    output: Floats = plant.capacity_mw * np.array(plant.profile.values) / plant.profile.rated_mw
+    return output
+
+
+def demand_mwh(load: Load) -> Floats:
+    """By stage: the expected load of a year, before profile plants and stores."""
+    energy_mwh = np.zeros(len(load.peak_mw))
+    for case, seasons in zip(load.periods.cases, load.periods.seasons, strict=True):
+        if len(load.times) == 0:
+            shape = load.shape[case["first_hour"] : case["first_hour"] + case["hours"]]
+            year_mwh = np.outer(load.peak_mw, shape).sum(axis=1)
+        else:
+            corners = np.split(np.array([load.shape, load.times]), load.first_corner[1:-1], axis=1)
+            year_mwh = load.peak_mw * (seasons["hours"] @ [np.trapezoid(*each) for each in corners])
+        energy_mwh += case["probability"] * case["demand_factor"] * year_mwh
+    return energy_mwh
+
+
+def new_load_workspace(load: Load) -> LoadWorkspace:
+    size = len(load.times) or int(load.periods.cases["hours"].max())
+    storage = new_storage_workspace(load.stores, size)
+    points = np.empty(_HOURS_AT_ONCE, np.int32)
+    return LoadWorkspace(np.empty(size), np.empty(size), points, storage)
+
+
+@inlined
+def curves_a_period(load: Load) -> int:
+    return 4 if len(load.stores.kinds) > 0 else 2
+
+
+@inlined
+def nth_curve(first: CapacityTable, row: int) -> CapacityTable:
+    """Of curves of one length that follow each other, each with its block of zeros."""
+    return CapacityTable(first.origin + row * (first.high + BLOCK), 0, first.high)
+
+
+@inlined
+def period_curve(load: Load, first: CapacityTable, period: int, row: int) -> CapacityTable:
+    return nth_curve(first, period * curves_a_period(load) + row)
+
+
+@inner
+def write_load_curves(
+    load: Load,
+    stage: int,
+    units: Ints,
+    step_w: int,
+    work: LoadWorkspace,
+    values: Floats,
+    first: CapacityTable,
+) -> None:
+    """Writes each period's first pair: the shortfall beside each number of steps of capacity."""
+    periods = load.periods
+    clear_curves(load, values, first, LEVELLED, 0, first.high + BLOCK)
+    for index, case in enumerate(periods.cases):
+        if len(load.times) == 0:
+            write_levelled_load(load, stage, units, case, work)
+        start = 0
+        for number, season in enumerate(periods.seasons[index]):
+            energy = _row(values, period_curve(load, first, season.period, ENERGY))
+            time = _row(values, period_curve(load, first, season.period, TIME))
+            if len(load.times) > 0:
+                corners = _write_corners(load, stage, case, number, work.net_mw)
+                times = load.times[load.first_corner[number] : load.first_corner[number + 1]]
+                hours = case.probability * season.hours
+                _add_duration_curve(
+                    times, work.net_mw[:corners], step_w, hours, case.hours, energy, time
+                )
+            else:
+                for hour in range(start, season.end, _HOURS_AT_ONCE):
+                    net_mw = work.net_mw[hour : min(hour + _HOURS_AT_ONCE, season.end)]
+                    _count_hours(net_mw, step_w, case.probability, work.points, energy, time)
+                start = season.end
+    for number, period in enumerate(
+        periods.periods[: 0 if len(load.times) else len(periods.periods)]
+    ):
+        energy = _row(values, period_curve(load, first, number, ENERGY))
+        time = _row(values, period_curve(load, first, number, TIME))
+        _sum_hours(step_w, period.year_hours, energy, time)
+
+
+@inner
+def write_emergency_curves(
+    load: Load,
+    stage: int,
+    units: Ints,
+    step_w: int,
+    work: LoadWorkspace,
+    values: Floats,
+    wanted: CapacityTable,
+    points: int,
+) -> None:
+    """Writes each period's second pair from `wanted.low` to `wanted.high`, of `points` in all."""
+    first = CapacityTable(wanted.origin, 0, points)
+    clear_curves(load, values, first, EMERGENCY, wanted.low, wanted.high)
+    size_stores(load.stores, stage, units, work.storage)
+    for index, case in enumerate(load.periods.cases):
+        write_net_load(load, stage, units, case, work.net_mw)
+        shortfalls = Shortfalls(
+            values,
+            nth_curve(first, EMERGENCY).origin,
+            points + BLOCK,
+            curves_a_period(load) * (points + BLOCK),
+            load.periods.seasons[index],
+            case.probability,
+        )
+        net_mw, span = work.net_mw[: case.hours], (wanted.low, wanted.high)
+        dispatch_in_emergency(load.stores, work.storage, net_mw, step_w, span, shortfalls)
+
+
+@inner
+def clear_curves(
+    load: Load, values: Floats, first: CapacityTable, pair: int, low: int, high: int
+) -> None:
+    for period in range(len(load.periods.periods)):
+        for row in (ENERGY, TIME):
+            curve = _row(values, period_curve(load, first, period, pair + row))[low:high]
+            for point in range(len(curve)):
+                curve[point] = 0.0
+
+
+@view
+def _row(values: Floats, curve: CapacityTable) -> Floats:
+    return values[curve.origin : curve.origin + curve.high + BLOCK]
+
+
+@inner
+def write_net_load(load: Load, stage: int, units: Ints, case: Records, net_mw: Floats) -> None:
+    """One load case by hour, less the profile plants, and negative where they give more."""
+    change_mw, added_mw = (case.demand_factor - 1.0) * load.peak_mw[stage], load.added_mw
+    for first in range(0, case.hours, _HOURS_AT_ONCE):
+        some_mw = net_mw[first : min(first + _HOURS_AT_ONCE, case.hours)]
+        start = case.first_hour + first
+        levels_mw, shape = load.levels_mw[stage][start:], load.shape[start:]
+        for hour in range(len(some_mw)):
+            some_mw[hour] = levels_mw[hour] + added_mw
+        for hour in range(len(some_mw) if change_mw else 0):
+            some_mw[hour] += change_mw * shape[hour]
+        for row, column in enumerate(load.profile_columns):
+            count, output_mw = float(units[column]), load.profiles_mw[row][start:]
+            for hour in range(len(some_mw) if count else 0):
+                some_mw[hour] -= count * output_mw[hour]
+        for hour in range(len(some_mw) if len(load.stores.kinds) else 0):
+            some_mw[hour] = np.rint(some_mw[hour] * WATTS_PER_MW) / WATTS_PER_MW
+
+
+@inlined
+def write_levelled_load(
+    load: Load, stage: int, units: Ints, case: Records, work: LoadWorkspace
+) -> None:
+    """Leaves in `work.net_mw` the net load once each store in turn has levelled it."""
+    write_net_load(load, stage, units, case, work.net_mw)
+    size_stores(load.stores, stage, units, work.storage)
+    for index in range(len(load.stores.kinds)):
+        level_by_store(load, index, case.hours, work)
+
+
+@inner
+def level_by_store(load: Load, index: int, hours: int, work: LoadWorkspace) -> None:
+    unit = nth_store(load.stores, work.storage, index)
+    net_mw, levelled_mw = work.net_mw[:hours], work.levelled_mw
+    if unit.power_mw > 0:
+        level(unit, net_mw, levelled_mw, work.storage)
+        for hour in range(len(net_mw)):
+            net_mw[hour] = levelled_mw[hour]
+
+
+@inlined
+def _write_corners(load: Load, stage: int, case: Records, season: int, levels_mw: Floats) -> int:
+    corners = load.levels_mw[stage][load.first_corner[season] : load.first_corner[season + 1]]
+    for corner, level_mw in enumerate(corners):
+        # Rounded, so that a flat stretch that lies on a capacity step is not a hair above it.
+        levels_mw[corner] = np.rint((level_mw * case.demand_factor + load.added_mw) * 1e9) / 1e9
+    return len(corners)
+
+
+@inner
+def _add_duration_curve(
+    times: Floats,
+    levels_mw: Floats,
+    step_w: int,
+    hours: float,
+    year_hours: int,
+    energy: Floats,
+    time: Floats,
+) -> None:
+    corner = 0  # The last corner of the curve that lies above the capacity.
+    area_mw = 0.0  # Of the load above that corner's level.
+    for point in range(len(time) - 1, -1, -1):
+        capacity_mw = point * step_w / WATTS_PER_MW
+        if capacity_mw >= levels_mw[0]:
+            continue
+        while corner + 1 < len(times) and levels_mw[corner + 1] > capacity_mw:
+            drop_mw = levels_mw[corner] - levels_mw[corner + 1]
+            area_mw += drop_mw * (times[corner] + times[corner + 1]) / 2
+            corner += 1
+        short_mw = levels_mw[corner] - capacity_mw
+        share = times[corner]
+        if corner + 1 < len(times):
+            drop_mw = levels_mw[corner] - levels_mw[corner + 1]
+            share += (times[corner + 1] - times[corner]) * short_mw / drop_mw
+        time[point] += hours / year_hours * share
+        energy[point] += hours * (area_mw + short_mw * (times[corner] + share) / 2)
+
+
+@inner
+def _count_hours(
+    net_mw: Floats,
+    step_w: int,
+    weight: float,
+    points: NDArray[np.int32],
+    above_w: Floats,
+    hours: Floats,
+) -> None:
+    """A histogram by the highest step that leaves each hour short. Overwrites `net_mw`."""
+    step, per_step, last = float(step_w), 1.0 / step_w, len(hours) - 1.0
+    for hour in range(len(net_mw)):
+        net_w = np.rint(net_mw[hour] * WATTS_PER_MW)
+        point = min(np.floor((net_w - 0.5) * per_step), last)
+        points[hour], net_mw[hour] = np.int32(max(point, -1.0)), weight * (net_w - point * step)
+    for hour in range(len(net_mw)):
+        at, excess_w = points[hour], net_mw[hour]
+        if at >= 0:
+            hours[np.uint64(at)] += weight
+            above_w[np.uint64(at)] += excess_w
+
+
+@inner
+def _sum_hours(step_w: int, year_hours: int, energy: Floats, time: Floats) -> None:
+    """Turns that histogram into the two curves, from the top down."""
+    later_hours = later_wh = octet_of(0.0)
+    step, per_mw, per_year = octet_of(step_w), octet_of(1 / WATTS_PER_MW), octet_of(1 / year_hours)
+    for point in range(_end_of(time, 0) - OCTET, -1, -OCTET):
+        own_hours = load_octet(time, point)
+        hours = tail_sums(own_hours)
+        short_wh = tail_sums(load_octet(energy, point) + step * (later_hours + (hours - own_hours)))
+        store(time, point, (later_hours + hours) * per_year)
+        store(energy, point, (later_wh + short_wh) * per_mw)
+        later_hours = later_hours + first_throughout(hours)
+        later_wh = later_wh + first_throughout(short_wh)
+
+
+@inlined
+def _end_of(time: Floats, at_least: int) -> int:
+    """The first block from which a curve is zero."""
+    end = len(time)
+    while end > at_least and total(load_block(time, end - BLOCK)) == 0:
+        end -= BLOCK
+    return end
+
+
+@inner
+def load_top(
+    load: Load, step_w: int, work: LoadWorkspace, values: Floats, first: CapacityTable
+) -> int:
+    """For the curves just written: a capacity, in whole blocks of steps, that is never short."""
+    top = 0
+    for period in range(len(load.periods.periods)):
+        top = _end_of(_row(values, period_curve(load, first, period, TIME)), top)
+    # Levelling has taken at most each store's power off the load of the emergency dispatch.
+    for power_mw in work.storage.power_mw:
+        top += whole_blocks(int(min(power_mw * WATTS_PER_MW / step_w, first.high)) + 1)
+    return min(top, first.high)

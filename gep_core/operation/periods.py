@@ -1,0 +1,108 @@
+"""Periods: the parts of the kinds of year that must be simulated apart.
+
+Without reservoirs every figure is linear in the load's curves, so all seasons of all load cases
+that have the same maintenance add up to one period. With reservoirs each stands alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import record
+from gep_core.operation.conditions import load_cases
+from gep_core.scenario import Existing, Scenario
+from gep_core.support.arrays import Floats, Ints, Records
+
+CASE = record(first_hour=np.int64, hours=np.int64, demand_factor=np.float64, probability=np.float64)
+SEASON = record(
+    hours=np.float64,
+    end=np.int64,  # The hour of its year at which the next season starts.
+    period=np.int64,
+)
+PERIOD = record(
+    maintenance=np.int64,
+    year_hours=np.int64,
+    # The rest describe a period that stands alone.
+    season=np.int64,
+    hours=np.float64,
+    probability=np.float64,
+    first_water=np.int64,
+    end_water=np.int64,
+)
+WATER = record(factor=np.float64, chance=np.float64)
+
+_WITHOUT_WATER = (0, 0.0, 0.0, 0, 1)
+"""Such a period has the first water factor alone, which is certain."""
+
+
+class Maintenance(NamedTuple):
+    """By distinct state of maintenance, and by plant: existing ones, then candidates."""
+
+    chance: Floats
+    """That a unit is away."""
+    units_out: Ints
+    """By a fixed schedule."""
+
+
+class Periods(NamedTuple):
+    cases: Records
+    seasons: Records
+    """By load case and season."""
+    periods: Records
+    """Those with the same maintenance stand together."""
+    first_period: Ints
+    """By state of maintenance, and then the number of periods."""
+    water: Records
+    maintenance: Maintenance
+
+
+def build_periods(scenario: Scenario) -> Periods:
+    cases = load_cases(scenario)
+    plants = (*scenario.existing, *scenario.candidate)
+    has_reservoirs = any(plant.kind == "reservoir" for plant in plants)
+    maintenance, state_of = _maintenance(scenario)
+    first_water = np.cumsum([1, *(len(case.water) for case in cases)]).tolist()
+    seasons: Records = np.zeros((len(cases), len(scenario.season_names)), SEASON)
+    members: dict[tuple[float, ...], list[tuple[int, int]]] = {}
+    for index, case in enumerate(cases):
+        hours = scenario.season_hours(case.hours)
+        seasons["hours"][index], seasons["end"][index] = hours, np.rint(np.cumsum(hours))
+        for season in range(len(hours)):
+            alone = (season, hours[season], case.probability, *first_water[index : index + 2])
+            maintained = state_of[case.hours, season]
+            period = (maintained, case.hours, *(alone if has_reservoirs else _WITHOUT_WATER))
+            members.setdefault(period, []).append((index, season))
+    periods: Records = np.array(sorted(members), PERIOD)
+    for number, period in enumerate(sorted(members)):
+        for place in members[period]:
+            seasons["period"][place] = number
+    return Periods(
+        cases=np.array([case[:4] for case in cases], CASE),
+        seasons=seasons,
+        periods=periods,
+        first_period=np.searchsorted(
+            periods["maintenance"], np.arange(len(maintenance.chance) + 1)
+        ),
+        water=np.array([(1.0, 1.0), *(water for case in cases for water in case.water)], WATER),
+        maintenance=maintenance,
+    )
+
+
+def _maintenance(scenario: Scenario) -> tuple[Maintenance, dict[tuple[int, int], int]]:
+    """The distinct states, and which of them holds for each length of year and season."""
+    plants = (*scenario.existing, *scenario.candidate)
+    hours_away = np.array([24.0 * (plant.maintenance_days or 0) for plant in plants])
+    schedules = np.zeros((len(scenario.season_names), len(plants)))
+    for column, plant in enumerate(plants):
+        if isinstance(plant, Existing) and plant.units_in_maintenance:
+            schedules[:, column] = plant.units_in_maintenance
+    states = {}
+    for year_hours in set(scenario.weather_years):
+        for season, hours in enumerate(scenario.season_hours(year_hours)):
+            share = scenario.season[season].maintenance_share if scenario.season else None
+            chance = hours_away / year_hours if share is None else hours_away * share / hours
+            states[year_hours, season] = np.concatenate([chance.clip(max=1), schedules[season]])
+    distinct, which = np.unique(list(states.values()), axis=0, return_inverse=True)
+    chances, units_out = np.hsplit(distinct, 2)
+    maintenance = Maintenance(chances.copy(), units_out.astype(np.int64, order="C"))
+    return maintenance, dict(zip(states, which.ravel().tolist(), strict=True))

@@ -1,0 +1,345 @@
+"""Probabilistic production simulation of one stage, plainly: the equivalent energy function method.
+
+Two curves give the energy and the time by which load exceeds each amount of further firm
+capacity. Loading a plant convolves both with its outages, and their values at no further
+capacity are then the expected unserved energy and the LOLP. Nothing is cached, and no outage is
+too unlikely to count. `stage_cost` reaches the same figures faster, and is tested against this.
+"""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.compiled import compiled, inlined, inner
+from gep_core.compiled.addresses import by_address
+from gep_core.compiled.simd import BLOCK
+from gep_core.operation.fleet import units_standing
+from gep_core.operation.hydro import TIE, stack_reservoirs
+from gep_core.operation.load import (
+    EMERGENCY,
+    ENERGY,
+    LEVELLED,
+    TIME,
+    Load,
+    LoadWorkspace,
+    clear_curves,
+    level_by_store,
+    new_load_workspace,
+    period_curve,
+    write_emergency_curves,
+    write_load_curves,
+    write_net_load,
+)
+from gep_core.operation.outages import (
+    MOST_STATES,
+    STATE,
+    CapacityTable,
+    add_to_curve,
+    seasonal_states,
+    units_at_once,
+)
+from gep_core.operation.storage import size_stores
+from gep_core.operation.system import System
+from gep_core.support.arrays import Floats, Ints, Records
+
+_UNDERFLOW = 1e-300
+_LOG_UNLIKELY = -50.0
+"""The emergency dispatch is not run for capacities whose probability is below e to this power."""
+
+
+class Reliability(NamedTuple):
+    unserved_mwh: float
+    lolp: float
+    lole_hours: float
+
+
+class Production(NamedTuple):
+    """Expected figures for one year."""
+
+    thermal_mwh: Floats
+    """By place in the merit order."""
+    reservoir_mwh: Floats
+    """By reservoir. Their sum is unique, but not always its split."""
+    reliability: Reliability
+
+
+class _Workspace(NamedTuple):
+    load: LoadWorkspace
+    curves: Floats
+    """The load's."""
+    loaded: Floats
+    """One of them, as plants are loaded."""
+    states: Records
+    firm_w: Floats
+    rest_mwh: Floats
+    short: Floats
+    """Those three by number of firm reservoirs, and the last also by curve of a pair."""
+
+
+class Simulator:
+    """Holds the memory for simulating one system's stages."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        load, size = system.load, int(system.stages["fine_points"].max()) + BLOCK
+        stacked = np.empty((4, system.reservoirs.order.shape[1] + 1))
+        self._work = _Workspace(
+            load=new_load_workspace(load),
+            curves=np.empty(
+                len(load.periods.periods) * (4 if len(load.stores.kinds) else 2) * size
+            ),
+            loaded=np.empty(size),
+            states=np.empty(MOST_STATES, STATE),
+            firm_w=stacked[0],
+            rest_mwh=stacked[1],
+            short=stacked[2:],
+        )
+
+    def simulate(self, stage: int, units: Ints) -> Production:
+        """`units` holds the new units standing, by candidate."""
+        system = self.system
+        left_mwh = np.zeros(system.fleet.merit_order.shape[1] + 1)
+        reservoir_mwh = np.zeros(system.reservoirs.order.shape[1])
+        lowest = _lowest_capacity(system, stage, units) if len(system.load.stores.kinds) else 0
+        figures = _simulate(system, self._work, stage, units, lowest, left_mwh, reservoir_mwh)
+        served_mwh = left_mwh[:-1] - left_mwh[1:]
+        if len(system.shadow_prices) > len(system.stages):
+            served_mwh = self._meet_cap(stage, units, served_mwh)
+        return Production(served_mwh, reservoir_mwh, Reliability(*figures))
+
+    def _meet_cap(self, stage: int, units: Ints, in_merit_order: Floats) -> Floats:
+        """The first order that keeps the CO2 cap, mixed with the one before it."""
+        plants, limits = self.system.fleet.merit_order[stage], self.system.stages[stage]
+        prices = self.system.shadow_prices[limits["first_price"] : limits["end_price"]]
+
+        def dispatched(price: float) -> Floats:
+            order = np.argsort(
+                plants["cost_per_mwh"] + price * plants["co2_t_per_mwh"], kind="stable"
+            )
+            left_mwh = np.zeros(len(order) + 1)
+            _dispatch(self.system, self._work, stage, units, plants[order], left_mwh)
+            served_mwh: Floats = -np.diff(left_mwh)[np.argsort(order)]
+            return served_mwh
+
+        def excess_t(served_mwh: Floats) -> float:
+            return float(served_mwh @ plants["co2_t_per_mwh"] - limits["max_co2_t"])
+
+        if excess_t(in_merit_order) <= limits["co2_slack_t"]:
+            return in_merit_order
+        first_clean = bisect_left(
+            prices, True, key=lambda price: excess_t(dispatched(price)) <= limits["co2_slack_t"]
+        )
+        dirty_mwh = dispatched(prices[first_clean - 1])
+        if first_clean == len(prices):
+            return dirty_mwh
+        clean_mwh = dispatched(prices[first_clean])
+        share = excess_t(dirty_mwh) / (excess_t(dirty_mwh) - excess_t(clean_mwh))
+        return dirty_mwh + min(1.0, share) * (clean_mwh - dirty_mwh)
+
+
+def simulate(system: System, stage: int, units: Ints) -> Production:
+    return Simulator(system).simulate(stage, units)
+
+
+def hourly_net_load(system: System, stage: int, units: Ints, case: int) -> Floats:
+    """Of one load case, by hour: before any store, and then after each has levelled it."""
+    load = system.load
+    net_mw = np.empty((len(load.stores.kinds) + 1, load.periods.cases[case]["hours"]))
+    _write_hours(load, stage, units, case, new_load_workspace(load), net_mw)
+    return net_mw
+
+
+def load_curves(system: System, stage: int, units: Ints) -> Floats:
+    """By period, curve and step of capacity: the levelled pair that `load` describes."""
+    load, points = system.load, int(system.stages[stage]["fine_points"])
+    curves = np.zeros(
+        (len(load.periods.periods), 4 if len(load.stores.kinds) else 2, points + BLOCK)
+    )
+    step_w, work = system.discretisation.step_w, new_load_workspace(load)
+    _write_curves(load, stage, units, step_w, work, curves.ravel(), points)
+    return curves[:, :2]
+
+
+def _lowest_capacity(system: System, stage: int, units: Ints) -> int:
+    """In steps: less is too unlikely to matter, by Chernoff's bound on the worst season."""
+    plants, maintenance = system.fleet.merit_order[stage], system.load.periods.maintenance
+    derated = np.append(0.0, system.fleet.derated["chance"].cumsum())
+    down = plants["outage_rate"] + derated[plants["end_derated"]] - derated[plants["first_derated"]]
+    up = (1 - down).clip(0) * (1 - maintenance.chance.max(axis=0)[plants["plant"]])
+    # EXISTING points at the zero that follows the candidates.
+    counts = plants["units"] + np.append(units, 0)[plants["candidate"]]
+    counts -= maintenance.units_out.max(axis=0)[plants["plant"]]
+    steps = plants["size_w"] // system.discretisation.step_w
+    rates = np.geomspace(0.01, 100, 40)[:, None] / steps.max(initial=1)
+    log_means = np.log((1 - up) + up * np.exp(-rates * steps)) @ counts.clip(0)
+    lowest = ((_LOG_UNLIKELY - log_means) / rates[:, 0]).max()
+    return int(np.clip(lowest, 0, system.stages[stage]["fine_points"])) // BLOCK * BLOCK
+
+
+@compiled
+def _simulate(
+    system: System,
+    work: _Workspace,
+    stage: int,
+    units: Ints,
+    lowest: int,
+    left_mwh: Floats,
+    reservoir_mwh: Floats,
+) -> tuple[float, float, float]:
+    """Adds up the energy left after each plant of the merit order, and returns the reliability."""
+    system, work = by_address(system), by_address(work)
+    load, plants = system.load, system.fleet.merit_order[stage]
+    step_w, points = system.discretisation.step_w, system.stages[stage].fine_points
+    write_load_curves(
+        load, stage, units, step_w, work.load, work.curves, CapacityTable(0, 0, points)
+    )
+    pair = EMERGENCY if size_stores(load.stores, stage, units, work.load.storage) else LEVELLED
+    if pair == EMERGENCY:
+        for low, high in ((0, lowest), (points, points + BLOCK)):
+            clear_curves(load, work.curves, CapacityTable(0, 0, points), pair, low, high)
+        wanted = CapacityTable(0, lowest, points)
+        write_emergency_curves(load, stage, units, step_w, work.load, work.curves, wanted, points)
+    unserved_mwh = lolp = lole_hours = 0.0
+    for period, terms in enumerate(load.periods.periods):
+        waters = load.periods.water[terms.first_water : terms.end_water]
+        _load_plants(system, work, stage, units, plants[:0], period, LEVELLED, left_mwh[:0])
+        _add_reservoir_energy(work, waters, system.reservoirs.order[period], reservoir_mwh)
+        _load_plants(system, work, stage, units, plants, period, LEVELLED, left_mwh)
+        if pair == EMERGENCY:
+            _load_plants(system, work, stage, units, plants, period, EMERGENCY, left_mwh[:0])
+        _load_plants(system, work, stage, units, plants, period, pair + TIME, left_mwh[:0])
+        for water in waters:
+            firm = _firm_reservoirs(work, water.factor)
+            unserved_mwh += water.chance * _left_mwh(work, water.factor, firm)
+            lolp += water.chance * work.short[TIME, firm]
+            lole_hours += water.chance * work.short[TIME, firm] * terms.year_hours
+    return unserved_mwh, lolp, lole_hours
+
+
+@compiled
+def _dispatch(
+    system: System, work: _Workspace, stage: int, units: Ints, plants: Records, left_mwh: Floats
+) -> None:
+    """The energy left after each of these plants, on the load that was last simulated."""
+    system, work = by_address(system), by_address(work)
+    for period in range(len(system.load.periods.periods)):
+        _load_plants(system, work, stage, units, plants, period, LEVELLED, left_mwh)
+
+
+@inner
+def _load_plants(
+    system: System,
+    work: _Workspace,
+    stage: int,
+    units: Ints,
+    plants: Records,
+    period: int,
+    row: int,
+    left_mwh: Floats,
+) -> None:
+    """Loads plants against one curve of a period, and leaves in `work.short` what stays short.
+
+    The energy left before and after each is added to `left_mwh`, unless that is empty.
+    """
+    periods, points = system.load.periods, system.stages[stage].fine_points
+    terms, curve, short = (
+        periods.periods[period],
+        work.loaded[: points + BLOCK],
+        work.short[row % 2],
+    )
+    origin = period_curve(system.load, CapacityTable(0, 0, points), period, row).origin
+    for point in range(len(curve)):
+        curve[point] = work.curves[origin + point]
+    stack_reservoirs(system.reservoirs, stage, period, units, work.firm_w, work.rest_mwh)
+    for loaded in range(len(plants) + 1):
+        if loaded > 0:
+            plant = plants[loaded - 1]
+            count = units_standing(plant, units)
+            load_plant(system, plant, count, terms.maintenance, _UNDERFLOW, curve, work.states)
+        for firm in range(len(short)):
+            steps = min(work.firm_w[firm] / system.discretisation.step_w, points)
+            whole, share = int(steps), steps - int(steps)
+            short[firm] = (1 - share) * curve[whole] + share * curve[whole + 1]
+        for water in periods.water[terms.first_water : terms.end_water if len(left_mwh) else 0]:
+            firm = _firm_reservoirs(work, water.factor)
+            left_mwh[loaded] += water.chance * _left_mwh(work, water.factor, firm)
+
+
+@inlined
+def _left_mwh(work: _Workspace, water: float, firm: int) -> float:
+    left_mwh: float = work.short[ENERGY, firm] - water * work.rest_mwh[firm]
+    return left_mwh
+
+
+@inner
+def _firm_reservoirs(work: _Workspace, water: float) -> int:
+    """The largest j that leaves most energy: see `hydro`."""
+    most_mwh, firm = -math.inf, len(work.rest_mwh) - 1
+    for count in range(len(work.rest_mwh)):
+        most_mwh = max(most_mwh, _left_mwh(work, water, count))
+    while _left_mwh(work, water, firm) < most_mwh - TIE * work.short[ENERGY, 0]:
+        firm -= 1
+    return firm
+
+
+@inlined
+def _add_reservoir_energy(
+    work: _Workspace, waters: Records, order: Ints, served_mwh: Floats
+) -> None:
+    """Each serves what it takes off the load that the reservoirs before it leave."""
+    for water in waters:
+        left_mwh = work.short[ENERGY, 0]
+        for rank, reservoir in enumerate(order):
+            own_mwh = water.factor * (work.rest_mwh[rank] - work.rest_mwh[rank + 1])
+            before_mwh, left_mwh = left_mwh, max(left_mwh - own_mwh, work.short[ENERGY, rank + 1])
+            served_mwh[reservoir] += water.chance * (before_mwh - left_mwh)
+
+
+@compiled
+def _write_curves(
+    load: Load,
+    stage: int,
+    units: Ints,
+    step_w: int,
+    work: LoadWorkspace,
+    values: Floats,
+    points: int,
+) -> None:
+    first = CapacityTable(0, 0, points)
+    write_load_curves(by_address(load), stage, units, step_w, by_address(work), values, first)
+
+
+@compiled
+def _write_hours(
+    load: Load, stage: int, units: Ints, case: int, work: LoadWorkspace, net_mw: Floats
+) -> None:
+    load, work = by_address(load), by_address(work)
+    write_net_load(load, stage, units, load.periods.cases[case], work.net_mw)
+    size_stores(load.stores, stage, units, work.storage)
+    for row in range(len(net_mw)):
+        if row > 0:
+            level_by_store(load, row - 1, net_mw.shape[1], work)
+        for hour in range(net_mw.shape[1]):
+            net_mw[row, hour] = work.net_mw[hour]
+
+
+@inner
+def load_plant(
+    system: System,
+    plant: Records,
+    units: int,
+    state: int,
+    cut: float,
+    curve: Floats,
+    states: Records,
+) -> None:
+    """Convolves a curve, which ends in a block of zeros, with a plant in a state of maintenance."""
+    maintenance, step_w = system.load.periods.maintenance, system.discretisation.step_w
+    units -= maintenance.units_out[state, plant.plant]
+    if units > 0:
+        away, at_once = maintenance.chance[state, plant.plant], units_at_once(plant, units)
+        listed = seasonal_states(plant, system.fleet.derated, at_once, away, step_w, cut, states)
+        for _ in range(units // at_once):
+            add_to_curve(curve, CapacityTable(0, 0, len(curve) - BLOCK), states[:listed], 0)
