@@ -1,15 +1,19 @@
-"""What users see as a message and never as a traceback: two kinds of error, and a warning."""
+"""The two errors and the warning that commands show as a message, without a traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A file, option or argument is wrong. The message names the cause and the remedy."""
+    """A file, option or argument is wrong.
+
+    The message names the cause and how to correct it. If a file has several mistakes, one error
+    lists them together.
+    """
 
 
 class GepError(RuntimeError):
-    """The input is sound but the work failed, for a reason that the message gives."""
+    """The input is valid, but the work failed for a reason that the message gives."""
 
 
 class InputWarning(UserWarning):
@@ -17,7 +21,7 @@ class InputWarning(UserWarning):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The remedy for a misspelt name: the nearest known one, or else all of them."""
+    """A sentence that suggests the known name nearest to `word`, or else lists all of them."""
     by_folded_name = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word.casefold(), by_folded_name, n=1):
         return f"Did you mean {by_folded_name[nearest[0]]!r}?"

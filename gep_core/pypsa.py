@@ -1,4 +1,4 @@
-"""Scenarios as PyPSA networks, and back. It needs the `pypsa` extra."""
+"""Converts scenarios to PyPSA networks and back. Needs the `pypsa` extra."""
 
 from gep_core.io.pypsa.exporting import ExportedNetwork, to_network
 from gep_core.io.pypsa.importing import ImportedScenario, from_network

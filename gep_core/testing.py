@@ -26,7 +26,21 @@ _EVALUATIONS = 400
 
 
 def check_algorithm(algorithm: str | Path | Algorithm) -> None:
-    """Raises AssertionError at the first broken promise. Takes what `solve` takes."""
+    """Checks that an algorithm keeps the contract, by making short runs on small scenarios.
+
+    The algorithm must keep to its budget and the build limits, repeat a run from its seed, run at
+    both ends of each parameter's search range and with each choice, handle one stage with one
+    candidate, and report no cost when no plan is feasible.
+
+    Args:
+        algorithm: A built-in algorithm's name, the path of a Python file that defines one, or an
+            `Algorithm`, as for `solve`.
+
+    Raises:
+        AssertionError: At the first check that fails. The message says which.
+        InputError: If the algorithm cannot be found or loaded. Any error that `solve` raises during
+            a run is passed on as well.
+    """
     chosen = as_algorithm(algorithm)
     for check in CHECKS:
         check(chosen)
@@ -81,6 +95,7 @@ def _sound_run(
     seed: int = 1,
     params: Params | None = None,
 ) -> Result:
+    """Runs the algorithm, and checks the result against the budget and a fresh evaluation."""
     result = solve(scenario, algorithm, seed=seed, evaluations=evaluations, params=params)
     priced, curve = evaluate(scenario, result.plan), result.curve
     run = f"{algorithm.name} on {scenario.name}, with {params or 'its defaults'},"
@@ -107,7 +122,7 @@ def _without_times(result: Result) -> Result:
 
 
 def _tiny_scenario(max_per_stage: int) -> Scenario:
-    """Needs three units."""
+    """One stage and one candidate, of which a feasible plan must build three units."""
     turbine = {
         "name": "Turbine",
         "fuel": "gas",

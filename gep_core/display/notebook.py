@@ -1,6 +1,7 @@
-"""Scenarios, priced plans and results as tables and plots, for their own methods to return.
+"""Tables and plots of scenarios, evaluated plans and results.
 
-Matplotlib loads only when something is drawn.
+The `to_frame`, `plot` and `_repr_html_` methods of those classes call these functions. Matplotlib
+is imported only when something is drawn.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ def plants_frame(scenario: Scenario) -> pd.DataFrame:
 
 
 def _one_if_alike(value: object) -> object:
-    """A figure that is given by stage stays a tuple only if it changes."""
+    """Shortens a tuple of values by stage to one value, if all stages have the same."""
     return value[0] if isinstance(value, tuple) and len(set(value)) == 1 else value
 
 
@@ -114,7 +115,7 @@ def result_html(result: Result) -> str:
 
 def plot_result(result: Result, ax: Axes | None) -> Axes:
     ax, curve = ax or _new_axes(), result.curve
-    # The best cost holds until the run ends.
+    # Extend the last step of the curve to the end of the run.
     evaluations = [*curve.evaluations, result.evaluations] if curve.cost else []
     millions = [cost / 1e6 for cost in (*curve.cost, *curve.cost[-1:])]
     label = _as_text(f"{result.algorithm}, seed {result.seed}")
@@ -179,5 +180,5 @@ def _with_legend(ax: Axes) -> Axes:
 
 
 def _as_text(name: str) -> str:
-    """Matplotlib reads dollar signs as a formula, and hides a label that starts with _."""
+    """Escapes a label: Matplotlib reads $ as a formula, and hides a label that starts with _."""
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")

@@ -1,1 +1,1 @@
-"""Reading and writing users' files as people save them, and reporting every mistake at once."""
+"""Reads and writes users' files in the forms that people save, and reports all mistakes at once."""

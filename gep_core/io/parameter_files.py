@@ -1,8 +1,8 @@
-"""A parameter file as TOML, JSON, YAML or CSV, chosen by its suffix.
+"""Reads and writes parameter files as TOML, JSON, YAML or CSV, according to the suffix.
 
-CSV has a row for each key and a column for each set. `params.population` is a key within a table
-and `scenarios.1` an item of a list. Text that a spreadsheet would take for a formula or a number
-begins with an apostrophe. TOML and CSV have no null, and `[]` stands for it.
+A CSV file has a row for each key and a column for each parameter set. The key `params.population`
+is an entry of a table, and `scenarios.1` an item of a list. Text that a spreadsheet would take for
+a formula or a number begins with an apostrophe. TOML and CSV have no null, so None is written `[]`.
 """
 
 import csv
@@ -36,7 +36,7 @@ _TRUTH = {"true": True, "false": False}
 
 
 class _PlainLoader(yaml.SafeLoader):
-    """Refuses aliases, with which a tiny file can stand for a huge one, and repeated keys."""
+    """Refuses repeated keys, and aliases, with which a tiny file can expand to a huge one."""
 
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         if self.check_event(yaml.AliasEvent):
@@ -52,7 +52,7 @@ class _PlainDumper(yaml.SafeDumper):
         return True
 
 
-# YAML 1.1 takes 1e-3 for text; people mean a number.
+# YAML 1.1 reads 1e-3 as text, but people mean a number.
 for _side in (_PlainLoader, _PlainDumper):
     _side.add_implicit_resolver(
         "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), "+-0123456789"

@@ -1,4 +1,4 @@
-"""From a path to text, whatever the encoding and the line ends."""
+"""Reads a text file, detecting its encoding and normalising its line ends."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from gep_core.errors import InputError, suggestion
 
 MEGABYTE = 1_000_000
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first because its little-endian byte-order mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,7 +23,8 @@ _BYTE_ORDER_MARKS = {
 
 _SAMPLE_BYTES = 200_000
 
-# About the twelve commonest letters of each alphabet, which make up two thirds of its words.
+# For each code page, about the twelve commonest letters of its alphabet. They make up about two
+# thirds of the letters in ordinary text.
 _COMMON_LETTERS = {
     "cp1251": "оеаинтсрвлкя",
     "cp1253": "αάοόιίεέτσςνηρ",
@@ -33,8 +34,8 @@ _COMMON_LETTERS = {
 }
 _MIN_COMMON_SHARE = 0.55
 
-# Each East Asian standard keeps its everyday characters in one block of codes. Hangul's lies
-# within that of simplified Chinese, so it comes first.
+# Each East Asian encoding keeps its common characters in one block of codes. The Korean block lies
+# within that of simplified Chinese, so Korean is tried first.
 _EVERYDAY_CODES = {
     "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
     "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
@@ -42,7 +43,8 @@ _EVERYDAY_CODES = {
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
 _MIN_EVERYDAY_SHARE = 0.85
-# Doubled first consonants and unusual last ones: rare in Korean, common in Chinese read as Korean.
+# Korean letters (jamo) that are rare in real Korean, but common when Chinese is wrongly decoded as
+# Korean: doubled initial consonants and unusual final ones.
 _RARE_JAMO = re.compile(
     "[\u1101\u1104\u1108\u110a\u110d]|(?![\u11ab\u11af\u11b7\u11b8\u11bc])[\u11a9-\u11c2]"
 )
@@ -64,7 +66,7 @@ class Text(NamedTuple):
 
     @property
     def doubt(self) -> str | None:
-        """What to tell the user if the encoding is a guess, with a word by which to judge it."""
+        """A warning if the encoding was guessed, quoting a decoded word for the user to check."""
         if not self.is_guess:
             return None
         letter = re.search(r"[^\x00-\x7f]", self.content)
@@ -75,7 +77,7 @@ class Text(NamedTuple):
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
-    """A file's bytes. Never reads past the limit, so that an endless file is refused too."""
+    """A file's bytes. Reading stops just past the limit, so that an endless file is refused too."""
     try:
         with path.open("rb") as file:
             chunks = iter(partial(file.read, MEGABYTE), b"")
@@ -97,7 +99,7 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
-    """Decodes by the byte-order mark, else by `encoding`, else by what the bytes look like."""
+    """Decodes by the byte-order mark if there is one, else by `encoding`, else by a guess."""
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
     known = next(marked, None) or encoding or _unicode_encoding(data)
     chosen = known or _guess_code_page(data, path)
@@ -128,7 +130,8 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 def _guess_code_page(data: bytes, path: Path) -> str:
     as_utf8 = data[:MEGABYTE].decode("utf-8", "replace")
-    # Only whole words tell: in the East Asian code pages many pairs of bytes pass for UTF-8.
+    # Count only whole words as valid UTF-8, since many pairs of bytes in the East Asian encodings
+    # are valid UTF-8 by chance.
     words = re.findall(r"[^\x00-\x7f]+", as_utf8)
     damaged = sum(word.count("\ufffd") for word in words)
     intact = sum(len(word) for word in words if "\ufffd" not in word)
@@ -146,10 +149,11 @@ def read_text(path: Path, max_megabytes: int, encoding: str | None = None) -> Te
 
 
 def _likely_code_page(data: bytes) -> str:
-    """A guess from the words that are not ASCII; the numbers around them would only mislead.
+    """Guesses the code page from the words that are not ASCII, ignoring the numbers around them.
 
-    The libraries need prose. Of the 19 tables of three plant names in the tests, charset-normalizer
-    3.5 reads 12 rightly and chardet 7.7 reads 14, so a library is only the last resort.
+    Detection libraries need running text. Of the 19 tables of three plant names in the tests,
+    charset-normalizer 3.5 decodes 12 correctly and chardet 7.7 decodes 14, so a library is only the
+    last resort.
     """
     words = [w for w in re.split(rb"[\x00-\x3f]+", data[:_SAMPLE_BYTES]) if not w.isascii()]
     sample = b" ".join(dict.fromkeys(words))
@@ -171,10 +175,12 @@ def _likely_code_page(data: bytes) -> str:
 
 
 def _is_everyday_text(sample: bytes, page: str) -> bool:
+    """Whether this East Asian encoding decodes the sample to mostly common characters."""
     # charset-normalizer takes a few names in almost any script for Korean or Japanese.
     text = sample.decode(page, "replace")
     wide = re.findall(r"[^\x00-\x7f]", text)
-    # An accent with the letter after it can pass for one character, but hardly for a word.
+    # An accented letter and the next one can decode as one East Asian character by chance, so
+    # require two such characters in a row.
     if "\ufffd" in text or not re.search(r"[^\x00-\x7f]{2}", text):
         return False
     rare_jamo = _RARE_JAMO.findall(unicodedata.normalize("NFD", text))
@@ -185,20 +191,22 @@ def _is_everyday_text(sample: bytes, page: str) -> bool:
 
 
 def _is_accented_latin(sample: bytes) -> bool:
-    """Accents come a few at a time, while other scripts fill whole words."""
+    """Whether the non-ASCII bytes are scattered, as accents are, and do not fill whole words."""
     words = re.findall(rb"[\x80-\xff]{4,}|(?<![A-Za-z])[\x80-\xff]{3}(?![A-Za-z])", sample)
     return 2 * sum(map(len, words)) <= sum(byte >= 0x80 for byte in sample)
 
 
 def _share_of_common_letters(sample: bytes, page: str) -> float:
     text = sample.decode(page, "replace").lower()
-    # Capitals of one alphabet are vowel marks in another, with which no word begins.
+    # The capitals of one code page are vowel marks in another. No word begins with a vowel mark, so
+    # one that does shows that the code page is wrong.
     if "\ufffd" in text or any(unicodedata.combining(word[0]) for word in text.split()):
         return 0
     return sum(map(text.count, _COMMON_LETTERS[page])) / sum(byte >= 0x80 for byte in sample)
 
 
 def _fit_to_one_language(sample: bytes, page: str) -> int:
+    """How many of the decoded accented letters belong to one language of this code page."""
     # charset-normalizer needs prose; on a few names it takes Western accents for Baltic ones.
     text = sample.decode(page, "replace").lower()
     if "\ufffd" in text:

@@ -1,4 +1,4 @@
-"""TOML files, within limits on size and nesting."""
+"""Reads TOML files, within limits on size and nesting."""
 
 import re
 import tomllib
@@ -12,13 +12,14 @@ from gep_core.support.paths import user_path
 MAX_DOCUMENT_MEGABYTES = 5
 MAX_NESTING = 20
 
-# tomllib needs time and memory quadratic in the parts of a dotted key, so look before parsing.
+# tomllib's time and memory grow with the square of the number of parts in a dotted key, so very
+# long keys are refused before parsing.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{MAX_NESTING}}}", re.MULTILINE)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    """The contents of a TOML file in any usual encoding, or an InputError that names the line."""
+    """Reads a TOML file in any usual encoding. A syntax error is an InputError with the line."""
     return parse_toml(read_text(user_path(path), MAX_DOCUMENT_MEGABYTES).content, path)
 
 

@@ -1,4 +1,4 @@
-"""Pydantic's errors as one message: the file, then each key with its value and the remedy."""
+"""Turns Pydantic's errors into one message: the file, then each key, its value and the remedy."""
 
 import re
 import reprlib
@@ -53,11 +53,11 @@ _brief.maxlevel = 2
 class Mistake(NamedTuple):
     location: Location
     complaint: str
-    """What follows the key's name, such as " = -5: must be above 0."."""
+    """The part of the message that follows the key's name, such as ` = -5: must be above 0.`"""
 
 
 def validated(model: type[Model], data: object, source: str | Path) -> Model:
-    """`data` as a `model`, or one InputError that lists everything wrong with it."""
+    """Validates `data` as a `model`, or raises one InputError that lists all its mistakes."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -66,6 +66,7 @@ def validated(model: type[Model], data: object, source: str | Path) -> Model:
 
 
 def refusal(source: str | Path, mistakes: Sequence[str]) -> InputError:
+    """One InputError that lists the mistakes found in `source`, without repeats."""
     lines = list(dict.fromkeys(mistakes))
     if len(lines) == 1:
         return InputError(f"{source}: {lines[0]}")
@@ -76,7 +77,7 @@ def refusal(source: str | Path, mistakes: Sequence[str]) -> InputError:
 
 
 def _a_few_of_each_column(lines: list[str]) -> Iterator[str]:
-    """So that a column that is wrong in every row does not crowd out the other mistakes."""
+    """Keeps only a few mistakes of each column, so that one bad column does not hide the rest."""
     counts: Counter[str] = Counter()
     for line in lines:
         column = re.sub(r" row \d+(, column '.*?').*", r"\1", line)
@@ -86,7 +87,7 @@ def _a_few_of_each_column(lines: list[str]) -> Iterator[str]:
 
 
 def brief(value: object) -> str:
-    """A user's value, cut short and with control characters escaped."""
+    """A user's value for a message, shortened and with control characters escaped."""
     return _brief.repr(list(value) if isinstance(value, tuple) else value)
 
 
@@ -108,6 +109,7 @@ def _is_explained(mistake: Mistake, meant: set[tuple[Location, str]]) -> bool:
 
 
 def _follows_from_bad_items(detail: ErrorDetails) -> bool:
+    """Whether a list is too short only because Pydantic dropped its invalid items."""
     return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
 
 
@@ -172,7 +174,7 @@ def _child(data: object, step: str | int) -> object:
 
 
 def key_name(location: Location, data: object) -> str:
-    """A location as the user would point to it: `existing['Coal 1'].capacity_mw`, `peak_mw[2]`."""
+    """Names a location for a message: `existing['Coal 1'].capacity_mw` or `peak_mw[#2]`."""
     text = ""
     for step in location:
         data = _child(data, step)

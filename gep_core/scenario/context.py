@@ -1,7 +1,8 @@
-"""The few facts about a scenario on which the checks of its other keys depend.
+"""The few facts about a whole scenario that the checks of single keys need.
 
-They are taken from the data before it is validated. Every check can then belong to a single
-key, and one mistake does not hide the others.
+An example is the number of stages, against which each list by stage is checked. The facts are taken
+from the raw data before validation. Each key can then be checked alone, and one mistake does not
+hide the others.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,7 +21,7 @@ CALENDAR_SEASONS = {
 
 
 class ScenarioFacts(NamedTuple):
-    """None stands for a fact that is itself wrong or missing; checks that need it are skipped."""
+    """A fact is None if its data is wrong or missing. Checks that need it are then skipped."""
 
     stage_count: int | None = None
     fuels: tuple[str, ...] | None = None
@@ -43,6 +44,7 @@ def facts() -> ScenarioFacts:
 
 @contextmanager
 def validating(scenario: object) -> Iterator[None]:
+    """Makes `facts()` describe this scenario for the length of the block."""
     token = _current.set(facts_of(scenario))
     try:
         yield
@@ -51,6 +53,7 @@ def validating(scenario: object) -> Iterator[None]:
 
 
 def facts_of(scenario: object) -> ScenarioFacts:
+    """The facts of a scenario, or of raw data for one, however malformed."""
     demand, horizon = _value(scenario, "demand"), _value(scenario, "horizon")
     fuel_tables = _value(scenario, "fuel") or {}
     hourly = _value(demand, "hourly")

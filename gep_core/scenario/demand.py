@@ -1,4 +1,4 @@
-"""Demand: its peaks and shape, the seasons of its year, and the kinds of year."""
+"""Demand: its peaks and load shape, the seasons, and conditions such as a dry year."""
 
 import math
 from collections.abc import Sequence
@@ -54,11 +54,14 @@ YearLength = Annotated[int, Field(strict=True, ge=1, le=LEAP_YEAR_HOURS), WHOLE]
 
 
 class HourlyLoad(Record):
-    """Years of load in any unit, end to end. The mean of their maxima is scaled to the peak."""
+    """Hourly load in any unit, for one weather year or several in a row.
+
+    In each stage it is scaled so that the mean of the years' maxima equals the stage's peak.
+    """
 
     values: HourlyValues
     year_hours: Annotated[tuple[YearLength, ...], Field(max_length=MAX_WEATHER_YEARS)] | None = None
-    """Each year's length, kept only where blocks of 8,760 h would be wrong."""
+    """The hours in each weather year. None if there is one year, or if all have 8,760 hours."""
 
     @field_validator("year_hours")
     @classmethod
@@ -95,13 +98,17 @@ class HourlyLoad(Record):
 
 
 def _blocks(hour_count: int) -> tuple[int, ...]:
+    """The default lengths of the weather years: one year, or else whole years of 8,760 hours."""
     if hour_count <= LEAP_YEAR_HOURS:
         return (hour_count,)
     return (YEAR_HOURS,) * (hour_count // YEAR_HOURS)
 
 
 class Demand(Record):
-    """A peak for each stage, and exactly one of the three shapes of load."""
+    """The peak load of each stage, and the shape of load within a year.
+
+    The shape is given by exactly one of `base_load_fraction`, `duration_curve` and `hourly`.
+    """
 
     peak_mw: Annotated[tuple[Megawatts, ...], Field(min_length=1, max_length=MAX_STAGES)]
     base_load_fraction: Fraction | None = None
@@ -152,7 +159,10 @@ class Demand(Record):
 
 
 class Season(Record):
-    """A part of the year. Its shape is in shares of its own peak; without one it has demand's."""
+    """A part of the year.
+
+    Its load shape is in shares of the season's own peak. Without one, it uses that of `Demand`.
+    """
 
     name: Name
     hours: Annotated[Positive, Field(le=LEAP_YEAR_HOURS)]
@@ -183,7 +193,7 @@ class Season(Record):
 
 
 class Condition(Record):
-    """A kind of year, such as a drought."""
+    """A kind of year, such as a drought, with its probability and its effect on load and water."""
 
     name: Name
     probability: Fraction
@@ -192,7 +202,7 @@ class Condition(Record):
 
 
 def calendar_hours(seasons: str, year_hours: int) -> tuple[float, ...]:
-    """The hours of each month or week."""
+    """The hours in each month or each week of a year, as `seasons` is "months" or "weeks"."""
     if seasons == "weeks":
         return fit_to_year([_WEEK_HOURS] * len(CALENDAR_SEASONS["weeks"]), year_hours)
     hours = [24 * days for days in _MONTH_DAYS]
@@ -201,7 +211,10 @@ def calendar_hours(seasons: str, year_hours: int) -> tuple[float, ...]:
 
 
 def fit_to_year(hours: Sequence[float], year_hours: int) -> tuple[float, ...]:
-    """The last season takes the hours that are left. Whole hours come as integers."""
+    """The seasons' hours, with the last adjusted so that they sum to `year_hours`.
+
+    Whole numbers are returned as integers.
+    """
     fitted = (*hours[:-1], year_hours - math.fsum(hours[:-1]))
     return tuple(int(each) if each == int(each) else each for each in fitted)
 

@@ -1,4 +1,4 @@
-"""Records that cannot change, however they were made, so that a digest stays true to them."""
+"""Immutable records. A scenario's digest is cached, so nothing in a scenario may change."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 class FrozenDict(dict[Key, Value]):
-    """A `dict` to all that reads it, such as `json`. Its copies are ordinary dictionaries."""
+    """A read-only `dict`, which `json` and the like accept. Its copies are ordinary dictionaries."""
 
     def _refuse(self, *args: object, **keywords: object) -> NoReturn:
         raise TypeError("A scenario cannot be changed. Scenario.replace gives a changed copy.")
@@ -36,14 +36,17 @@ def _frozen(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return FrozenDict({key: _frozen(item) for key, item in value.items()})
-    # A series of plain numbers is passed over whole: it can have a million of them.
+    # A list of floats is not frozen item by item, since it may hold a million.
     if isinstance(value, list | tuple):
         return tuple(value if set(map(type, value)) <= {float} else map(_frozen, value))
     return value
 
 
 class Record(BaseModel):
-    """Validation freezes its lists and tables; so do Pydantic's ways around validation."""
+    """The base of all scenario records, whose lists are tuples and whose tables are read-only.
+
+    Validation makes them so. The methods below do the same where Pydantic skips validation.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", validate_default=True, ser_json_inf_nan="constants"
@@ -67,7 +70,7 @@ class Record(BaseModel):
         return self.__copy__()
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier version lacks the newer keys, and holds plain dictionaries."""
+        """Also restores older pickles, which lack the newer keys and hold plain dictionaries."""
         stored = state["__dict__"]
         values = {key: stored.get(key) for key in type(self).model_fields}
         tables = {key: FrozenDict(value) for key, value in values.items() if type(value) is dict}

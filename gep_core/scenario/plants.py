@@ -1,4 +1,4 @@
-"""Plants: the fleet that exists and the types that may be built."""
+"""Plants: the existing fleet, and the candidates that a plan may build."""
 
 import math
 from typing import Annotated, Any, Literal
@@ -71,13 +71,16 @@ _NEEDS_HOURLY_LOAD = "needs hourly load. Set demand.hourly = { file, column }."
 
 
 class Profile(Record):
-    """Hourly output of a plant of `rated_mw`. A unit gives capacity x value / `rated_mw`."""
+    """The hourly output of a reference plant whose capacity is `rated_mw`.
+
+    In each hour, a unit that follows the profile gives its capacity x value / `rated_mw`.
+    """
 
     values: HourlyValues
     rated_mw: Megawatts = 1.0
 
     def rated(self, rated_mw: float) -> "Profile":
-        """With another rating and the very same values, which are not checked again."""
+        """A profile with another `rated_mw` that shares these values, which are not rechecked."""
         profile = Profile(values=(), rated_mw=rated_mw)
         vars(profile)["values"] = self.values
         return profile
@@ -105,6 +108,7 @@ class Plant(Record):
 
     @property
     def kind(self) -> PlantKind:
+        """How the plant is operated: "thermal", "profile", "reservoir" or "store"."""
         if self.profile is not None:
             return "profile"
         if self.energy_limit_mwh is not None:
@@ -213,13 +217,13 @@ def _is_unset(key: str, info: ValidationInfo) -> bool:
 
 
 def _stated_kind(info: ValidationInfo) -> str | None:
-    """In words, what the keys so far make of the plant, unless it is thermal."""
+    """The plant's kind in words, such as "a store", from the keys so far. None if it is thermal."""
     kinds = (kind for key, kind in _KIND_BY_KEY.items() if info.data.get(key) is not None)
     return next(kinds, None)
 
 
 class Existing(Plant):
-    """Identical units. `Scenario.stages_in_service` says when they serve."""
+    """An existing plant of identical units. `Scenario.stages_in_service` says when it operates."""
 
     units: UnitCount = 1
     first_year: Year | None = None
@@ -267,7 +271,10 @@ class Existing(Plant):
 
     @model_serializer(mode="wrap")
     def _give_years_or_stages(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        """Unannotated, or Pydantic would take the return type for the record's schema."""
+        """Leaves the stages out of a dump if the plant has years, since a file may not give both.
+
+        There is no return annotation, because Pydantic would take it for the record's schema.
+        """
         content = serialize(self)
         if self.first_year or self.last_year:
             content.pop("first_stage", None)

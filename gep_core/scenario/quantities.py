@@ -1,4 +1,4 @@
-"""The kinds of value in a scenario, each with its check and its limits."""
+"""The types of a scenario's values, with their checks, and the limits on a scenario's size."""
 
 import math
 import re
@@ -76,6 +76,7 @@ def _check_order(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 def _for_each_stage(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Repeats a single number for every stage, and checks that a list has one value for each."""
     stage_count = facts().stage_count
     if not isinstance(value, list | tuple):
         return validate([value]) * min(stage_count or 1, MAX_STAGES)

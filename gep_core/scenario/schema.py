@@ -1,4 +1,4 @@
-"""The scenario: validated, with shorthand resolved and all its data held by value."""
+"""The `Scenario` record, its smaller tables, and the checks that span several tables."""
 
 import hashlib
 import json
@@ -75,6 +75,8 @@ Conditions = Annotated[tuple[Condition, ...], Field(max_length=MAX_CONDITIONS)]
 
 
 class Horizon(Record):
+    """The length of a stage, when the first one starts, and the discount rate."""
+
     stage_years: Annotated[int, Field(strict=True, ge=1, le=MAX_YEARS), WHOLE]
     lead_years: Annotated[NonNegative, Field(le=MAX_YEARS)]
     discount_rate: Fraction
@@ -82,13 +84,15 @@ class Horizon(Record):
 
 
 class FuelProperties(Record):
-    """Of one unit of fuel, in whatever unit `heat_rate` uses."""
+    """The price and the CO2 of one unit of fuel, in the unit that the plants' `heat_rate` uses."""
 
     price: PerStage[NonNegative] = cast(Any, 0.0)
     co2_t: NonNegative = 0.0
 
 
 class Limits(Record):
+    """The limits that a feasible plan meets in every stage."""
+
     reserve_margin: MarginRange = (0.0, math.inf)
     max_lolp: Fraction | None = None
     fuel_mix: PerFuel[ShareRange] = Field(default_factory=dict)
@@ -115,6 +119,8 @@ class Limits(Record):
 
 
 class Costs(Record):
+    """Which costs the objective counts, and the prices that belong to no single plant."""
+
     objective: Literal["total", "investment"] = "total"
     salvage: Literal["straight_line", "compound", "flat", "annuity"] = "straight_line"
     unserved_energy_per_mwh: NonNegative = 0.0
@@ -123,13 +129,36 @@ class Costs(Record):
 
 
 class Simulation(Record):
+    """The numerical settings of the outage simulation."""
+
     grid_step_mw: Megawatts | None = None
 
 
 class Scenario(Record):
-    """A power system and its future. Build one with `load_scenario`."""
+    """A power system and its future: demand, existing plants, candidates, limits and costs.
 
-    # A slot, unlike a cached property, is neither assignable nor handed on to a changed copy.
+    Build one with `load_scenario` or `Scenario.from_frames`. It holds all its data, refers to no
+    file, and cannot be changed; `replace` gives a changed copy. Its attributes are the keys of a
+    scenario file, which docs/scenario-file.md describes. A value that may differ by stage is always
+    a tuple with one item for each stage.
+
+    Attributes:
+        name: The name under which results are reported.
+        description: Free text, which is no part of the digest.
+        horizon: The length of a stage, when the first one starts, and the discount rate.
+        demand: The peak load of each stage, and the shape of load within a year.
+        season: The parts of the year, if they are listed one by one.
+        condition: The kinds of year, such as wet and dry, if there are several.
+        fuel: The price and CO2 of each fuel, for plants with a heat rate.
+        limits: The limits that a feasible plan meets in every stage.
+        costs: Which costs count, and the prices that belong to no single plant.
+        simulation: The numerical settings of the outage simulation.
+        existing: The plants that exist or are already decided.
+        candidate: The types of unit that a plan may build, in the order of a plan's columns.
+    """
+
+    # The digest is cached in a slot. A cached property could be assigned to, and would be carried
+    # over to a changed copy.
     __slots__ = ("_digest",)
 
     name: Name
@@ -189,34 +218,89 @@ class Scenario(Record):
         profiles: object = None,
         **keys: object,
     ) -> "Scenario":
-        """A scenario from pandas, read and checked as the same data in files would be.
+        """Builds a scenario from pandas objects, read and checked as the same data in files is.
 
-        `plants` and `candidates` are DataFrames, and `load` is a Series. `profiles` holds a Series
-        for each plant's name or `profile_column`. `keys` are the file's others, such as `horizon`.
-        To give a table settings, write `{"frame": plants, "columns": {...}, "where": {...}}`.
+        To give a DataFrame or Series the settings that a file would have, wrap it in a dictionary:
+        `{"frame": plants, "columns": {...}, "where": {...}}`.
+
+        Args:
+            plants: The existing plants: a DataFrame with a row for each plant and a plant's keys as
+                its columns, or a list of such DataFrames and of dictionaries for single plants.
+            candidates: The types of unit that a plan may build, in the same forms.
+            load: Whole years of load as a Series, with or without a time index.
+            profiles: The output of wind and solar plants: a DataFrame, or a dictionary of Series,
+                keyed by each plant's name or `profile_column`.
+            **keys: The other keys of a scenario file, such as `horizon`, `demand` and `limits`.
+
+        Returns:
+            The scenario, named "scenario" unless `name` is given.
+
+        Raises:
+            InputError: If the data has mistakes. One error lists them together.
+
+        Warns:
+            InputWarning: For data that was left out or guessed, or that looks wrong.
         """
         frames = provider("io.scenario_file.frames")
         return cast(Scenario, frames.from_frames(plants, candidates, load, profiles, keys))
 
     def replace(self, **changes: object) -> "Scenario":
-        """A copy with these keys changed, checked as a file would be.
+        """Makes a copy with some keys changed, and checks it as a scenario file is checked.
 
-        A dictionary changes only the keys that it names, or the plants, seasons or conditions:
-        `replace(limits={"max_lolp": 0.001}, candidate={"Wind": {"max_total": 4}})`.
-        None removes a key or an entry, and anything else takes its place.
+        For example: `replace(limits={"max_lolp": 0.001}, candidate={"Wind": {"max_total": 4}})`.
+
+        When `demand.peak_mw` changes the number of stages, a value that was the same in every stage
+        applies to the new stages too. An existing plant without a stated `last_stage` stays in
+        service to the new end, and a stated `last_stage` stays as it is when the horizon grows.
+
+        Args:
+            **changes: Keys of a scenario file, with their new values. A dictionary changes only the
+                keys, plants, seasons, conditions or fuels that it names; the letter case of a fuel
+                does not matter. None removes a key or an entry. Any other value, or a dictionary
+                for `hourly` or `profile`, replaces the old value whole.
+
+        Returns:
+            The changed scenario. This one stays as it is.
+
+        Raises:
+            InputError: If a key, a name or a fuel is unknown, even one that is set to None, or if
+                the changed scenario is not valid.
+
+        Warns:
+            InputWarning: For values that look wrong after the change, and did not before.
         """
         return cast(Scenario, provider("io.scenario_file.replacing").replace(self, changes))
 
     def save(self, path: str | Path) -> None:
-        """Writes a scenario file that loads to an equal scenario, and hourly series beside it."""
+        """Writes a scenario file from which `load_scenario` reads an equal scenario.
+
+        Args:
+            path: The TOML file to write or overwrite. Its folder is created if needed. Hourly
+                series go beside it, in NAME.hourly.csv.
+
+        Raises:
+            InputError: If the path is a folder, has the suffix of a table or a network, or cannot
+                be written.
+        """
         provider("io.scenario_file.writing").save(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each existing plant and candidate."""
+        """Lists the plants with their main figures.
+
+        Returns:
+            A DataFrame with a row for each existing plant and each candidate, indexed by name.
+        """
         return provider("display.notebook").plants_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The existing fleet by fuel against peak demand, stage by stage."""
+        """Draws the existing capacity of each fuel, and the peak demand, stage by stage.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns:
+            The axes that were drawn on.
+        """
         return cast("Axes", provider("display.notebook").plot_scenario(self, ax))
 
     def _repr_html_(self) -> str:
@@ -224,6 +308,7 @@ class Scenario(Record):
 
     @property
     def stage_count(self) -> int:
+        """The number of stages, which is the number of values in `demand.peak_mw`."""
         return len(self.demand.peak_mw)
 
     @property
@@ -235,7 +320,15 @@ class Scenario(Record):
         return tuple(f"{year}\N{EN DASH}{year + more_years}" for year in self._first_years())
 
     def stages_in_service(self, plant: Existing) -> range:
-        """Counted from 0. A plant whose years hold the first year of no stage has none."""
+        """Finds the stages in which an existing plant is in service.
+
+        Args:
+            plant: One of `existing`. If it has `first_year` or `last_year`, it is in service in the
+                stages whose first year lies within its years.
+
+        Returns:
+            The stages, counted from 0. The range may be empty.
+        """
         if plant.first_year is None and plant.last_year is None:
             return range(plant.first_stage - 1, plant.last_stage)
         years = self._first_years()
@@ -248,41 +341,54 @@ class Scenario(Record):
 
     @property
     def weather_years(self) -> tuple[int, ...]:
-        """The hours of each weather year. Hourly series hold them end to end."""
+        """The number of hours in each weather year. Hourly series hold these years in a row."""
         return self.demand.weather_years
 
     @property
     def season_names(self) -> tuple[str, ...]:
+        """The names of the seasons in order, or `("year",)` if the year is not divided."""
         if self.demand.seasons:
             return CALENDAR_SEASONS[self.demand.seasons]
         return tuple(season.name for season in self.season or ()) or ("year",)
 
     def season_hours(self, year_hours: int) -> tuple[float, ...]:
-        """The hours of each season in a weather year of that length; whole ones as integers."""
+        """Finds the length of each season in one weather year.
+
+        Args:
+            year_hours: The length of that year, as in `weather_years`.
+
+        Returns:
+            The hours in each season, in the order of `season_names`. The last season is adjusted so
+            that they sum to `year_hours`. Whole numbers are integers.
+        """
         if self.demand.seasons:
             return calendar_hours(self.demand.seasons, year_hours)
         return fit_to_year([season.hours for season in self.season or ()], year_hours)
 
     def located_plants(self) -> Iterator[tuple[tuple[str, int], Plant]]:
-        """Each plant with its table and its index there, existing plants first."""
+        """Goes through all plants, the existing ones first.
+
+        Yields:
+            `((table, index), plant)`, where the table is "existing" or "candidate".
+        """
         for table, plants in (("existing", self.existing), ("candidate", self.candidate)):
             for index, plant in enumerate(plants):
                 yield (table, index), plant
 
     @property
     def digest(self) -> str:
-        """A hash of everything but the description, the same on every machine."""
+        """A SHA-256 hash of everything but the description, the same on every machine."""
         if (digest := getattr(self, "_digest", None)) is None:
             digest = _digest_of(self)
             object.__setattr__(self, "_digest", digest)
         return digest
 
     def __hash__(self) -> int:
-        # Not the digest, which tells 0.0 from -0.0 where equality does not.
+        # The digest would not do: it differs for 0.0 and -0.0, which are equal.
         return hash((self.name, self.horizon, self.demand.peak_mw, self.limits, self.costs))
 
     def __getstate__(self) -> dict[Any, Any]:
-        """With the digest, so that workers need not hash the hourly series for each run."""
+        """Includes the digest, so that workers need not hash the hourly series for each run."""
         return super().__getstate__() | {"digest": self.digest}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
@@ -291,13 +397,13 @@ class Scenario(Record):
 
 
 def require_scenario(scenario: object) -> None:
-    """Commands take a scenario's name, so library callers try that too."""
+    """Raises InputError for anything but a Scenario, such as a name, which only commands take."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario is {scenario!r:.80}. Give what load_scenario returns.")
 
 
 def _digest_of(scenario: Scenario) -> str:
-    """The hash of its JSON, in which a series that many plants share is written out only once."""
+    """Hashes the scenario's JSON. A series that many plants share is converted to text only once."""
     series = {"__all__": {"profile": {"values"}}}
     # Unset keys are left out, so that a new optional key changes no earlier digest.
     content = scenario.model_dump(
@@ -345,7 +451,7 @@ def _check_sizes(scenario: Scenario) -> None:
 
 
 def _maintenance_mistakes(scenario: Scenario) -> Iterator[InitErrorDetails]:
-    """A unit cannot be away for more hours than a season has."""
+    """Finds the plants whose `maintenance_days` do not fit into the year or into a season."""
     year = min(scenario.weather_years)
     most_days, where, remedy = year / 24, "the year", "Give fewer days"
     for season, hours in zip(scenario.season or (), scenario.season_hours(year), strict=False):

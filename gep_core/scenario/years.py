@@ -1,4 +1,4 @@
-"""The lengths of a year of hours, and how many years a series may hold."""
+"""The possible numbers of hours in a year, and the most years that a series may hold."""
 
 YEAR_HOURS = 8_760
 LEAP_YEAR_HOURS = 8_784

@@ -1,1 +1,1 @@
-"""What every layer needs, and nothing about power systems: paths, atomic writes, names."""
+"""Helpers that know nothing of power systems: paths, atomic writes and name matching."""

@@ -1,4 +1,4 @@
-"""Short names for the types of arrays, kept apart from `compiled` so that they need no Numba."""
+"""Type aliases for arrays. They are not in `compiled`, so that using them loads no Numba."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Writing a file in one step: a reader, or a crash, finds the old one or the new one, whole."""
+"""Atomic writes: even after a crash, a file holds all of its old content or all of its new."""
 
 import os
 from collections.abc import Iterator
@@ -8,15 +8,15 @@ from pathlib import Path
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Gives the name of a draft to write, which takes the place of `path` if the block ends well.
+    """Yields a temporary path to write to, and renames it to `path` if the block raises nothing.
 
-    The name is hidden, keeps the suffix, and is new each time, so that two writers share no draft
-    and SQLite finds no journal of an earlier one.
+    The temporary name is hidden and keeps the suffix. It is new each time, so that two writers
+    never share a file and SQLite never finds the journal of an earlier attempt.
     """
     draft = path.with_name(f".draft-{os.urandom(4).hex()}.{path.name[-50:]}")
     try:
         yield draft
-        # Or else a power cut could leave the new name on an empty file.
+        # Flush to disk before renaming, or a power cut could leave an empty file at `path`.
         with draft.open("rb+") as stream:
             os.fsync(stream.fileno())
         draft.replace(path)
@@ -25,12 +25,12 @@ def replacing(path: Path) -> Iterator[Path]:
             error.filename = str(path)
         raise
     finally:
-        # On a read-only disk even this fails, and would hide the first error.
+        # On a read-only disk the removal fails too, and its error would hide the first one.
         with suppress(OSError):
             draft.unlink()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Text is written as UTF-8, with its line ends as they are."""
+    """Replaces the file in one step. Text is written as UTF-8, with its line ends unchanged."""
     with replacing(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)

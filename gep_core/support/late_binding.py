@@ -17,4 +17,5 @@ _Provider = Literal[
 
 
 def provider(module: _Provider) -> Any:
+    """Imports the module of `gep_core` that implements such a method."""
     return import_module(f"gep_core.{module}")

@@ -1,9 +1,9 @@
-"""When two names that users wrote are the same name."""
+"""Matching of names that users write in different ways."""
 
 import unicodedata
 
 
 def fold(name: str) -> str:
-    """One spelling for all that differ only in letter case, spaces or underscores."""
+    """The name in a standard form that ignores letter case and treats spaces as underscores."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return "_".join(plain.replace("_", " ").split())

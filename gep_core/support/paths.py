@@ -1,4 +1,4 @@
-"""Paths as users write them."""
+"""Paths that users give: resolving them, and explaining why one cannot be used."""
 
 import errno
 import os
@@ -10,7 +10,7 @@ from gep_core.errors import InputError
 
 
 def user_path(given: str | Path, folder: Path | None = None) -> Path:
-    """A leading `~` is the home folder, and any other relative path starts from `folder`."""
+    """The path, with a leading `~` as the home folder, and starting from `folder` if relative."""
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
         raise InputError(f"{given!r:.200} is not a path. Give the name of a file or folder.")
     # Unlike Path.expanduser, this leaves alone a name such as ~old.csv.
@@ -19,13 +19,13 @@ def user_path(given: str | Path, folder: Path | None = None) -> Path:
 
 
 def stem_as_text(path: Path) -> str:
-    """For a name that a file gives to its content, whatever the file's encoding."""
+    """The file's name without its suffix, with `?` for each byte that could not be decoded."""
     return path.stem.encode(errors="replace").decode()
 
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
-    """For a file that a user has named: makes its folder, and words any failure to write."""
+    """Creates the folder of `path`, and turns any OSError in the block into an InputError."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
@@ -35,7 +35,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def require_decodable(path: Path, remedy: str) -> None:
-    """For a path that is to be stored as text."""
+    """Raises InputError if the path has bytes that cannot be decoded, and so stored as text."""
     try:
         str(path).encode()
     except UnicodeEncodeError:

@@ -1,4 +1,4 @@
-"""Drafts a scenario that reads a user's tables, with a blank for each value that they lack."""
+"""Drafts a scenario file for a user's tables, with a placeholder for each value that they lack."""
 
 import math
 import re
@@ -36,7 +36,7 @@ _CANDIDATE = {
 
 
 def draft_scenario(folder: Path, fleet: PlantList, load: LoadTable | None) -> Draft:
-    """For a file in `folder`."""
+    """Drafts the file. Its paths to the tables are written for a file that is saved in `folder`."""
     draft = Draft(folder)
     draft.comment(
         f"Drafted from {fleet.path.name}. Replace each {toml(BLANK)}; `gep check` lists those that",
@@ -109,7 +109,7 @@ def _limits(draft: Draft, fleet: PlantList) -> None:
 
 
 class _Existing:
-    """One entry for the whole list. What it lacks is looked up by technology."""
+    """Writes one [[existing]] entry for the whole list, with look-ups for the keys it lacks."""
 
     def __init__(self, draft: Draft, fleet: PlantList, load: LoadTable | None) -> None:
         self._draft, self._fleet, self._load = draft, fleet, load
@@ -167,7 +167,7 @@ class _Existing:
         return fleet.where | {fleet.by: {"not": names}}
 
     def _require(self, key: str, plants: list[TablePlant]) -> None:
-        """A blank for the empty cells of its column, or else one for each technology."""
+        """Asks the user for a key that plants lack: as a column's default, or for each technology."""
         lacking = [plant for plant in plants if key not in {*plant.values, *plant.faults}]
         if lacking and key in self._columns and len(lacking) < len(plants):
             self._columns[key] = self._settings(key) | {"default": BLANK}
@@ -198,7 +198,11 @@ class _Existing:
             self._require(key, unpriced)
 
     def _drop_sparse_heat_rates(self, unpriced: list[TablePlant]) -> bool:
-        """A technology's cost holds for all its rows, so those with a heat rate would pay twice."""
+        """Stops using heat rates if only some plants of a technology have one, and says if it did.
+
+        The user gives one running cost for each technology, fuel included. Plants that also had a
+        heat rate would pay for their fuel twice.
+        """
         fleet = self._fleet
         key = "efficiency" if "efficiency" in self._columns else "heat_rate"
         priced = fleet.by_technology(p for p in self._thermal if p.values.get("heat_rate"))

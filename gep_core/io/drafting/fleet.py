@@ -1,4 +1,4 @@
-"""Reads a plant list of unknown layout: its columns, its technologies and their kinds."""
+"""Reads a plant list of unknown layout, guessing its columns and each plant's kind."""
 
 import re
 from collections import defaultdict
@@ -23,7 +23,8 @@ from gep_core.scenario.plants import Existing
 from gep_core.scenario.quantities import MAX_EXISTING_TYPES
 from gep_core.support.names import fold
 
-# With the energy source codes of the US EIA. The first kind that matches counts.
+# Words that show a plant's kind, including the US EIA's energy source codes. The first kind that
+# matches is taken.
 KIND_WORDS = {
     "store": re.compile(r"batter|\b(bess|phs)\b|pump|(?<!carbon )(?<!and )storage$|^mwh$"),
     "wind": re.compile(r"wind|^wnd$|[ée]oli[ec]"),
@@ -50,7 +51,7 @@ _MOST_TECHNOLOGIES = 100
 
 
 class PlantList:
-    """`settings` and `columns` read the list into `plants`."""
+    """A user's plant list: its `plants`, and the `settings`, `where` and `columns` that read them."""
 
     def __init__(self, path: Path, sheet: str | None) -> None:
         self.path = path
@@ -78,7 +79,7 @@ class PlantList:
         self.by = self._technology_heading()
 
     def kind(self, plant: TablePlant) -> str:
-        """One of KIND_WORDS, "given" where the table has the plant's profile, or "thermal"."""
+        """A key of KIND_WORDS, or "given" if the table gives the plant's profile, or "thermal"."""
         if "storage_hours" in plant.values:
             return "store"
         if "profile" in plant.values:
@@ -95,12 +96,12 @@ class PlantList:
         return [plant for plant in self.plants if self.kind(plant) in kinds]
 
     def by_technology(self, plants: Iterable[TablePlant]) -> dict[str, list[TablePlant]]:
-        """The largest first."""
+        """Groups the plants by technology, the group with most MW first."""
         groups = self._grouped(plants, self.by).items()
         return dict(sorted(groups, key=lambda group: -megawatts(group[1])))
 
     def has_cell(self, plant: TablePlant, key: str) -> bool:
-        """Whether the key's column holds a number other than 0 for it, used or not."""
+        """Whether the plant has a nonzero number in the key's column, even if that is not used."""
         heading = self.headings.get(key)
         text = plant.row.text(self._table.column(heading)) if heading else ""
         return any(readings(text).values())
@@ -119,7 +120,10 @@ class PlantList:
         return groups
 
     def _technology_heading(self) -> str:
-        """The first that makes few groups, each of one kind and, if it can be, of one fuel."""
+        """Chooses the column by which to group plants into technologies.
+
+        It should make few groups, each of one kind of plant and, if possible, of one fuel.
+        """
 
         def flaws(heading: str) -> tuple[bool, bool]:
             groups = self._grouped(self.plants, heading).values()
@@ -157,7 +161,11 @@ class PlantList:
         return best
 
     def _open(self, sheet: str | None) -> Table:
-        """A cell such as "Renewable" equals a key, so the widest row of words is tried too."""
+        """Opens the sheet with whichever of two candidate header rows matches more keys.
+
+        One is the row with most plant keys. A data row can win that by a cell such as "Renewable",
+        so the widest row of words is tried too.
+        """
         tables, errors = [], []
         for keys in (_KEYS, []):
             try:
@@ -170,7 +178,7 @@ class PlantList:
         return max(tables, key=lambda table: len(_match_headings(table)))
 
     def _without_consumers(self) -> dict[str, Any]:
-        """Registers list pumps and charging batteries, and models list load shedding."""
+        """A `where` that omits rows that generate nothing: pumps, charging and load shedding."""
         table, where = self._table, {}
         headings = [self.headings[key] for key in ("fuel", "technology") if key in self.headings]
         headings += [h for h in table.headings if _ROLE_HEADING.fullmatch(heading_words(h))]
@@ -200,7 +208,7 @@ class PlantList:
         return {heading: {"not": out}} if out else {}
 
     def _scaled(self, key: str, heading: str) -> object:
-        """With the scale that the size of its numbers shows."""
+        """The key's entry in `columns`, with a scale if its numbers look like percent or Btu/kWh."""
         cells = self._table.cells(self._table.column(heading))
         found = (readings(str(cell).strip()).values() for cell in cells)
         numbers = [max(each) for each in found if any(each)]
@@ -230,7 +238,10 @@ class PlantList:
             raise InputError(f"{table.label} has no plant with any capacity. Give another list.")
 
     def _drop_unreadable_columns(self) -> None:
-        """A heading may only resemble a key. A few wrong cells are for `gep check` to name."""
+        """Stops using columns in which most cells are wrong, since their heading was misjudged.
+
+        A column with only a few wrong cells stays, and `gep check` names those.
+        """
         for key in [key for key in self.columns if key not in SIZE_KEYS]:
             faults = [plant.faults[key] for plant in self.plants if key in plant.faults]
             if len(faults) > len(self.plants) / 2:
@@ -239,7 +250,11 @@ class PlantList:
                 self._read()
 
     def _drop_durations_of_dams(self) -> None:
-        """A dam's hours are those of its lake. As a store it would lose its inflow."""
+        """Stops using a column of storage hours that also covers hydro plants without pumps.
+
+        Their hours give the size of the reservoir. Modelled as stores, they would lose their
+        inflow.
+        """
         key = "storage_hours"
         dams = [
             plant
@@ -268,7 +283,7 @@ def megawatts(plants: Iterable[TablePlant]) -> float:
 
 
 def _match_headings(table: Table) -> dict[str, str]:
-    """By key, the likeliest heading that is still free and whose cells suit the key."""
+    """For each key, the likeliest heading that no other key has taken and whose cells suit it."""
     found: dict[str, str] = {}
     for key in dict.fromkeys(("total_mw", *_TEXT_KEYS, *_KEYS)):
         free = [each for each in _usable_headings(table, key) if each not in found.values()]
@@ -286,7 +301,7 @@ def _match_headings(table: Table) -> dict[str, str]:
 
 
 def _total_of_units(table: Table, size: str) -> dict[str, str]:
-    """Beside one unit's size, a capacity that is a multiple of it is that of the whole row."""
+    """Finds a `total_mw` column beside that of a unit's size: a capacity well above that size."""
     others = [h for h in _usable_headings(table, "capacity_mw") if h != size and not _is_vague(h)]
     if not (others and re.search(SIZE_OF_A_UNIT, heading_words(size))):
         return {}

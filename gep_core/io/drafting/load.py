@@ -1,4 +1,4 @@
-"""Finds the load in a table of unknown layout, and any wind and solar beside it."""
+"""Finds the load in a table of unknown layout, and any wind and solar output beside it."""
 
 import re
 from collections import Counter
@@ -38,7 +38,10 @@ _MOST_ZONES = 200
 
 
 class LoadTable:
-    """`settings` read its load. Without `series` they do not yet, for the reason in `notes`."""
+    """A user's table of load, and the `settings` with which a scenario file reads it.
+
+    If it cannot be read with them, `series` is None and `notes` says why.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -65,7 +68,7 @@ class LoadTable:
 
     @property
     def peak_mw(self) -> float | None:
-        """The mean of its years' peaks, in the unit that its heading states."""
+        """The mean of the yearly peaks, converted to MW from the unit that the heading states."""
         if (series := self.series) is None:
             return None
         years = np.split(series.values, np.cumsum(series.year_hours)[:-1])
@@ -78,12 +81,15 @@ class LoadTable:
         return peak * float(unit_of("capacity_mw", heading).factor)
 
     def profile(self, words: re.Pattern[str], name: str) -> tuple[dict[str, Any], float] | None:
-        """Settings and highest value of the column with these words that best fits the name."""
+        """Finds the column that matches `words` and best fits a technology's `name`.
+
+        Returns the settings that read it and its highest value, or None if there is no such column.
+        """
         own = set(heading_words(name).split())
         load = set(heading_words(str(self.settings.get("column", ""))).split()[:1])
 
         def shared_words(column: int) -> tuple[bool, int]:
-            """First the load's prefix, which in a table of several countries names its own."""
+            """Ranks by sharing the load's prefix, often a country, then by words of the name."""
             words = heading_words(self._table.headings[column]).split()
             return load == set(words[:1]), len(own.intersection(words))
 
@@ -98,7 +104,10 @@ class LoadTable:
         return None
 
     def _read_with_remedies(self) -> bool:
-        """Downloads have short gaps, and begin and end within a year."""
+        """Tries again with short gaps filled or with one whole year, and says if that worked.
+
+        Downloaded data often has gaps, and begins and ends in the middle of a year.
+        """
         filling = {"fill_gaps_hours": _LONGEST_GAP_HOURS}
         years = [{"year": year} for year in self._latest_years()]
         for remedy in (filling, *(year | more for year in years for more in ({}, filling))):
@@ -141,7 +150,7 @@ class LoadTable:
         return longest
 
     def _hour_columns(self) -> dict[str, Any]:
-        """Of a table with a row a day, whose headings count up from the day's first step."""
+        """The `hour_columns` setting if the table has a row a day and a column a step, or else {}."""
         headings = self._table.headings
         numbered = [each for each in headings if re.search(r"\d", each)]
         is_daily = len(self._table.rows) < 8_000 or re.search(r"\d:\d\d", "".join(numbered[:1]))
@@ -179,7 +188,7 @@ class LoadTable:
         return settings | ({"where": where} if where else {})
 
     def _whole_system(self, options: list[int], words: dict[int, str]) -> list[int]:
-        """The column that is called the total, or that is the sum of the others."""
+        """A list of the one column that is called the total or sums the others, if any."""
         if called := [column for column in options if _WHOLE_SYSTEM.search(words[column])]:
             return called[:1]
         if len(options) < 3:
@@ -190,7 +199,10 @@ class LoadTable:
         return [options[sums.argmax()]] if is_total else []
 
     def _rows_of_load(self, used: list[int]) -> dict[str, list[str]]:
-        """Rows of one hour may be zones, or the load beside its forecast and other measures."""
+        """A `where` that selects the load, in a table with several rows for each hour.
+
+        Those rows may be zones to sum, or the load beside its forecast and other quantities.
+        """
         table, where = self._table, {}
         rows = table.rows
         columns = [c for c, heading in enumerate(table.headings) if heading and c not in used]
@@ -213,14 +225,14 @@ class LoadTable:
 
 
 def _labels(rows: list[Row], column: int) -> list[str]:
-    """The few words by which the column splits the rows, if it does."""
+    """The column's values if it splits the rows into a few long series, or else an empty list."""
     counts = Counter(row.text(column) for row in rows)
     labels = [label for label, count in counts.items() if label and count > 1_000]
     return labels if 1 < len(labels) <= _MOST_ZONES and len(counts) < len(labels) + 10 else []
 
 
 def _loads_among_measures(labels: list[str]) -> list[str]:
-    """The label of the load itself, or none if the labels look like zones."""
+    """The labels that mean load among those of other quantities. Empty if they look like zones."""
     words = {label: heading_words(label) for label in labels}
     kept = [label for label in labels if not _OTHER_MEASURE.search(words[label])]
     named = [label for label in kept if _LOAD.search(words[label])]

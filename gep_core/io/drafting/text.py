@@ -1,4 +1,4 @@
-"""The text of a draft: TOML with comments, and the choices that its user should hear of."""
+"""Builds the text of a drafted scenario file: TOML with comments, and notes for the user."""
 
 import json
 import os
@@ -9,7 +9,7 @@ _COMMENT_COLUMN = 38
 
 
 class Draft:
-    """`notes` say what was assumed or left out. `folder` is where the file will lie."""
+    """A scenario file being drafted for `folder`. `notes` say what was assumed or left out."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -36,7 +36,7 @@ class Draft:
         self.comment(sentence)
 
     def file_name(self, path: Path) -> str:
-        """Relative if it lies near, so that both can move together."""
+        """The path to write for a table: relative if it is nearby, so that both can move together."""
         path, folder = path.parent.resolve() / path.name, self.folder.resolve()
         is_near = path.is_relative_to(folder.parent)
         return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
@@ -48,7 +48,7 @@ class Draft:
 
 
 def toml(value: object) -> str:
-    """On one line, which tomli_w does not offer."""
+    """The value as TOML on one line, which tomli_w cannot write."""
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{toml_key(k)} = {toml(v)}' for k, v in value.items())} }}"
     if isinstance(value, list):

@@ -1,1 +1,1 @@
-"""Existing plants and candidates from the rows of a table."""
+"""Reads existing plants and candidates from the rows of a table."""

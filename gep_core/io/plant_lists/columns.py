@@ -1,4 +1,4 @@
-"""What `columns` may say of a key: a heading, a heading with settings, or a look-up."""
+"""The `columns` setting: each plant key maps to a heading, a heading with options or a look-up."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -19,13 +19,13 @@ class Column(Settings):
     column: str
     scale: _Positive | None = None
     per: str | None = None
-    """Another column, by which the cell is divided."""
+    """The heading of another column, by which this one is divided row by row."""
     round_to: _Positive | None = None
     default: Any = None
 
 
 class LookUp(Settings):
-    """An empty text leaves the key unset."""
+    """Gives each row the entry of `values` for its cell in column `by`. "" leaves the key unset."""
 
     by: str
     values: dict[str, Any]
@@ -62,7 +62,7 @@ class PlantSource(TableSettings):
 
 
 def column_keys(kind: type[Plant]) -> list[str]:
-    """A plant's keys, and those that only a table has."""
+    """The keys that a column can give: a plant's own, and those that exist only in tables."""
     own = {Existing: ["total_mw"], Candidate: [ANNUAL_CAPITAL]}[kind]
     return [key for key in kind.model_fields if key != "profile"] + [
         *PROFILE_KEYS,

@@ -1,4 +1,4 @@
-"""The unit that a column's heading states, as a factor to the unit of the key that it feeds."""
+"""Reads the unit in a column's heading, as the factor that converts it to a plant key's unit."""
 
 import re
 import unicodedata
@@ -44,7 +44,8 @@ _CENTS = r"¢|\b(?:c|ct|cents?|p|pence)\b ?/"
 class Unit(NamedTuple):
     factor: Fraction = Fraction(1)
     doubt: str = ""
-    """Why the cells are used as they stand, and what to do about it."""
+    """If the unit is unclear, a warning that says why the cells are not converted, and the remedy.
+    """
 
 
 def unit_of(key: str, heading: str) -> Unit:
@@ -87,13 +88,13 @@ def is_yearly_payment(heading: str) -> bool:
 
 
 def _words(heading: str) -> str:
-    """`FixedOM_per_MWyr` as `fixed om / mwyr`."""
+    """The heading as lower-case words: `FixedOM_per_MWyr` becomes `fixed om / mwyr`."""
     text = unicodedata.normalize("NFKC", heading[:500])
     text = re.sub(
         r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})(?=kW)|(?<=\d)(?=[kKMG]W)", " ", text
     ).lower()
     text = re.sub(r"[^\w$€£¥₹¢/]|_", " ", text).replace("/", " / ")
-    # The M of O&M would stand before the currency as if for millions.
+    # Join "o m" into "om", or the M of O&M before a currency would be read as millions.
     text = re.sub(r"\b([fv]?o) +(?:and +)?m\b", r"\1m", text)
     return " ".join("/" if word == "per" else word for word in text.split())
 
@@ -106,7 +107,7 @@ def _one_of(factors: set[Fraction], unit: str) -> Unit:
 
 
 def _multiple(text: str) -> Fraction:
-    """Of the currency."""
+    """The multiple of the currency that the heading states: 1, a thousand or a million."""
     if re.search(_MILLIONS, text):
         return Fraction(10**6)
     return Fraction(1_000 if re.search(_THOUSANDS, text) else 1)

@@ -1,4 +1,4 @@
-"""The headings under which published plant lists hold each key."""
+"""The headings that published plant lists use for each plant key."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from gep_core.io.tables.table import heading_key
 
 SIZE_OF_A_UNIT = r"^(cap size|unit (size|capacity)( [kmg]w)?)$"
 
-# For each key, patterns of a heading's words: the likeliest first.
+# For each key, patterns that match the words of a heading, the likeliest first.
 _PATTERNS = {
     "name": (
         r"(gen(erator)?|unit) (uid|name)|^(name|duid|resource|generator|bezeichnung|nombre|nom)$",
@@ -64,9 +64,9 @@ _QUALIFIERS = re.compile(
 
 
 def likely_columns(key: str, headings: Sequence[str]) -> list[int]:
-    """Those that may hold the key, the likeliest first."""
+    """The indices of the columns that may hold the key, the likeliest first."""
     words = list(map(heading_words, headings))
-    # Switch puts "gen" before every heading.
+    # The input files of the Switch model begin most headings with "gen".
     if sum(text.startswith("gen ") for text in words) > len(words) / 2:
         words = [text.removeprefix("gen ") for text in words]
     patterns = (f"^{key.replace('_', ' ')}$", *_PATTERNS.get(key, ()))
@@ -77,7 +77,7 @@ def likely_columns(key: str, headings: Sequence[str]) -> list[int]:
 
 
 def look_alikes(key: str, heading: str, others: Sequence[str]) -> list[str]:
-    """The other headings that could be meant in its place, such as summer and winter capacity."""
+    """The other headings that could be meant instead, such as winter for summer capacity."""
     stem = _stem(heading)
     likely = set(likely_columns(key, others)) if key != "name" else set()
     return [

@@ -1,4 +1,4 @@
-"""One column of a plant list: how its cells become the values of a key."""
+"""Converts the cells of one column of a plant list to the values of a plant key."""
 
 import re
 from dataclasses import dataclass, field
@@ -33,7 +33,11 @@ _TRUTH = {
 
 @dataclass
 class Feed:
-    """The column that feeds a key. `is_listed` says that `columns` names it."""
+    """Reads one plant key from its column.
+
+    `is_listed` is true if the `columns` setting names the column, and false if it is used only
+    because its heading equals the key.
+    """
 
     table: Table
     key: str
@@ -42,7 +46,8 @@ class Feed:
     column: int = field(init=False)
     factor: Fraction = Fraction(1)
     _numbers: dict[Cell, float] = field(default_factory=dict, init=False, repr=False)
-    """By cell, as read so far. Lists repeat their rates and costs, and each row is read twice."""
+    """A cache of converted cells. Lists repeat their rates and costs, and each row is read twice.
+    """
 
     def __post_init__(self) -> None:
         entry = self.entry
@@ -78,7 +83,7 @@ class Feed:
         return f"{self.heading!r}{per}" + f" x {float(self.factor):.10g}" * (self.factor != 1)
 
     def number_cells(self) -> list[Cell]:
-        """The distinct ones of all rows, with lists split into their items."""
+        """The distinct cells of this column and its divisor, with lists split into their items."""
         own, *divisors = ({row.cell(c) for row in self.table.all_rows} for c in self.columns)
         items = [item for cell in own for item in _items(self.key, cell) or [cell]]
         return items + [cell for cells in divisors for cell in cells]
@@ -88,7 +93,7 @@ class Feed:
         return cell == "" if self.key in TEXT_KEYS else is_empty_number(cell)
 
     def settle_unit(self) -> str | None:
-        """Sets the factor from `scale`, or else from the heading. Returns a mistake, if any."""
+        """Sets the conversion factor from `scale`, or else from the heading. Returns any mistake."""
         if not isinstance(self.entry, Column):
             return None
         if not self.holds_numbers:
@@ -111,7 +116,10 @@ class Feed:
         return None
 
     def _settle_share(self) -> str | None:
-        """A workbook holds 7% as 0.07 whatever its heading says, so only the cells are certain."""
+        """Decides whether a column holds fractions or percentages. Returns any mistake.
+
+        A heading with % is not enough, since a workbook stores 7% as 0.07. The cells must agree.
+        """
         bare = [row.cell(self.column) for row in self.table.all_rows]
         numbers = [number for cell in bare if "%" not in str(cell) and (number := self._try(cell))]
         above_one = sum(1 < number <= 100 for number in numbers)
@@ -142,7 +150,10 @@ class Feed:
         return {value_key(word): value for word, value in self.entry.values.items()}
 
     def value(self, row: Row) -> Any:
-        """None or an empty text for no value. Raises ValueError with the remedy."""
+        """The key's value in this row: None or "" if it has none.
+
+        Raises a ValueError that says how to correct the cell.
+        """
         cell = row.cell(self.column)
         if cell in self._numbers:
             return self._numbers[cell]
@@ -182,7 +193,7 @@ class Feed:
     def _quantity(self, cell: Cell, row: Row) -> float:
         assert isinstance(self.entry, Column)
         number = self.table.number(cell)
-        # In decimal arithmetic, so that 412,700 kW are the very same 412.7 MW as were typed.
+        # Use exact fractions, so that 412,700 kW gives the same float as a typed 412.7 MW.
         factor = Fraction(1) if "%" in str(cell) else self.factor
         if self._per is not None and number:
             if not (divisor := self._try(row.cell(self._per))):
@@ -203,7 +214,7 @@ def _exact(number: float) -> Fraction:
 
 
 def _year(text: str) -> int | None:
-    """Of a year or a date. Lists write 0 where there is none."""
+    """The year in a cell that holds a year or a date. None for 0, which lists use for no date."""
     years = set(re.findall(r"(?<![\d.,])[1-9]\d{3}(?!\d)|(?<=\d\.)(?:19|20)\d\d(?!\d)", text))
     numbers = {int(number) for number in readings(text).values() if abs(number) < 1e9}
     if numbers == {0}:

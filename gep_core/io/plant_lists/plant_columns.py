@@ -1,4 +1,4 @@
-"""Which column of a plant list feeds which key, and which columns feed none."""
+"""Matches the columns of a plant list to plant keys, and reports the columns left unused."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -21,8 +21,8 @@ from gep_core.io.validation import brief
 from gep_core.scenario.context import ScenarioFacts
 from gep_core.scenario.plants import Plant
 
-# Public fleet lists have columns with names like these for other purposes, such as RTS-GMLC's
-# "Storage Roundtrip Efficiency". So a near miss gets a warning, and not a refusal.
+# Public plant lists use headings like these keys for other purposes, such as RTS-GMLC's "Storage
+# Roundtrip Efficiency". So a heading that only resembles one gets a warning, not an error.
 OFTEN_RESEMBLED_KEYS = (
     *("energy_limit_mwh", "storage_hours", "round_trip_efficiency", "heat_rate", "efficiency"),
     *("derated", "maintenance_days", "units_in_maintenance", "renewable"),
@@ -37,7 +37,10 @@ _CAN_BE_DERIVED = {"capacity_mw": "total_mw", "capital_cost_per_kw": ANNUAL_CAPI
 
 
 class PlantColumns:
-    """`given` are the keys that the scenario file sets for all rows, in place of a column."""
+    """Finds the column for each plant key.
+
+    `given` are the keys that the scenario file sets for all rows, and that need no column.
+    """
 
     def __init__(
         self,
@@ -71,7 +74,7 @@ class PlantColumns:
         return [column for column, key in enumerate(self.table.keys) if key and column not in used]
 
     def look_alikes(self) -> dict[str, list[str]]:
-        """By key: the unused columns that resemble the one that feeds it."""
+        """For each key, the unused columns whose headings resemble that of its column."""
         unused = [self.table.headings[column] for column in self.unused[:1_000]]
         found = {
             key: look_alikes(key, feed.heading, unused)
@@ -127,7 +130,7 @@ class PlantColumns:
             self.refuse_key(key, str(error) + remedy * (key not in listed and not table.has(key)))
 
     def _is_listed_for_another(self, key: str) -> bool:
-        """Such as a column `Units` that is listed for the name."""
+        """Whether the column headed `key` is mapped to another key, as `Units` may be to `name`."""
         if key not in ("units", *OFTEN_RESEMBLED_KEYS):
             return False
         headings = (self._source.heading(other) for other in self._source.columns)
@@ -166,7 +169,10 @@ class PlantColumns:
 
 
 def _needs(facts: ScenarioFacts) -> dict[str, str]:
-    """Columns that a fleet list may well have anyway, each with what the scenario lacks for it."""
+    """The keys that this scenario cannot use, each with the setting that it lacks for them.
+
+    Plant lists often have such columns anyway, so they are skipped and not refused.
+    """
     lacking: dict[str, str] = {}
     if not facts.fuel_tables:
         lacking |= dict.fromkeys(("heat_rate", "efficiency"), "[fuel.NAME] table")

@@ -1,4 +1,4 @@
-"""Plants from the rows of a table."""
+"""Turns each row of a plant list into the keys of a plant."""
 
 import math
 import re
@@ -27,11 +27,11 @@ class TablePlant(NamedTuple):
     row: Row
     values: dict[str, Any]
     faults: dict[str, str]
-    """By key, what is wrong with the cells that could not be read."""
+    """For each key whose cell could not be read, the message that says why."""
 
 
 class PlantTable:
-    """`given` are the values that the scenario file sets for all rows."""
+    """Reads the plants of one table. `given` are values that the scenario file sets for all rows."""
 
     def __init__(
         self,
@@ -69,11 +69,11 @@ class PlantTable:
         return plants
 
     def _remark(self, row: Row, remark: str) -> None:
-        """One warning for all rows alike, which it names in place of ROWS."""
+        """Adds the row to a warning that several may share. Their names replace ROWS in its text."""
         self._rows_by_remark[remark].append(row)
 
     def _drop_units_row(self) -> None:
-        """It lies just below the header, so `where` may have passed it by."""
+        """Drops a row of units below the header. It is sought in all rows, as `where` may omit it."""
         table = self.table
         first, *others = table.all_rows
         size = self.feeds.get("capacity_mw") or self.feeds.get("total_mw")
@@ -101,7 +101,7 @@ class PlantTable:
                 self.columns.refuse_key(key, mistake)
 
     def _number(self, row: Row, key: str) -> float | None:
-        """None also for a cell that is wrong, which the row's reading will name."""
+        """The key's number in this row. None if it is missing, or wrong, which `_read_row` reports."""
         value = self.given.get(key)
         with suppress(ValueError):
             value = self.feeds[key].value(row) if key in self.feeds else value
@@ -140,7 +140,7 @@ class PlantTable:
         return False
 
     def _weigh_unlisted_columns(self) -> None:
-        """Those that are used only because their heading is a key."""
+        """Warns of merged cells, and of doubtful columns used only because their heading is a key."""
         table = self.table
         for key, feed in list(self.feeds.items()):
             place = f"column {feed.heading!r}"
@@ -178,7 +178,10 @@ class PlantTable:
         return True
 
     def _numbers_the_units(self) -> bool:
-        """Whether rows of one name count 1, 2, 3, or names end in their row's `units`."""
+        """Whether `units` seems to hold each unit's serial number, and not a count of units.
+
+        The signs are that rows of one name count 1, 2, 3, or that names end in that number.
+        """
         if (name := self.feeds.get("name")) is None:
             return False
         seen: Counter[str] = Counter()
@@ -241,6 +244,7 @@ class PlantTable:
                     self._remark(plant.row, f"has no {key} in ROWS: each is {outcome}.{remedy}")
 
     def _nest_profile(self, values: dict[str, Any]) -> None:
+        """Gathers keys such as `profile_file` and `profile_column` into one `profile` table."""
         own = {
             k.removeprefix("profile_"): values.pop(k) for k in [*values] if k.startswith("profile_")
         }
@@ -255,7 +259,10 @@ class PlantTable:
             values["profile"] = profile
 
     def _keep_to_its_kind(self, plant: TablePlant) -> None:
-        """A published list fills every column for every plant, if only with 0."""
+        """Drops the keys that do not apply to this kind of plant, such as a store's heat rate.
+
+        Published lists fill every column for every plant, if only with 0.
+        """
         values = plant.values
         if not self._is_mapped:
             return
@@ -289,6 +296,7 @@ class PlantTable:
                 )
 
     def _split_cluster(self, plant: TablePlant) -> None:
+        """Turns `total_mw` into a whole number of equal units."""
         values = plant.values
         total, size = values.pop("total_mw", None), values.get("capacity_mw")
         if "total_mw" in plant.faults:
@@ -326,6 +334,7 @@ class PlantTable:
             plant.values["heat_rate"] = 1 / efficiency
 
     def _derive_capital(self, plant: TablePlant) -> None:
+        """Turns a yearly capital payment into its present value over the plant's lifetime."""
         values, capital = plant.values, "capital_cost_per_kw"
         payments, life = values.pop(ANNUAL_CAPITAL, None), values.get("lifetime_years")
         rate = self._facts.discount_rate

@@ -1,4 +1,4 @@
-"""Tells the totals of a plant list from its plants, although a plant may be called Total too."""
+"""Tells the rows of totals in a plant list from plants, which may have Total in their names."""
 
 import re
 from bisect import bisect_left
@@ -11,14 +11,18 @@ from gep_core.io.tables.table import Table, total_word
 from gep_core.support.names import fold
 
 _TOLERANCE = 2e-3
-"""Published totals are sums of figures that were rounded afterwards."""
+"""The relative error allowed in a total, since published figures are rounded after summing."""
 _NAMES_A_COMPANY = re.compile(r"owner|operator|company|utility|entity|betreiber|note|comment")
 _ALL = re.compile(r"(all|overall|alle)\b", re.IGNORECASE)
 _WHAT_IS_TOTALLED = {"all", "capacity", "installed", "fleet", "system", "plants", "units", "mw"}
 
 
 class Subtotals:
-    """`sizes` each give a row's MW in one way: for one unit, and for all its units."""
+    """Recognises totals by their labels, and by MW that equal the sum of other rows.
+
+    `name` and `fuel` are column indices. `sizes` are two functions of a row: the MW of one unit,
+    and the MW of all its units.
+    """
 
     def __init__(
         self, table: Table, name: int | None, fuel: int | None, sizes: list[Callable[[Row], float]]
@@ -72,7 +76,7 @@ class Subtotals:
         return is_sum
 
     def _label(self, row: Row) -> tuple[int, str] | None:
-        """The column with a word for a total, and that word."""
+        """The column in which the row has a word such as Total, and that word, if any."""
         own = [column for column in (self._fuel, self._name) if column is not None]
         keys = self._table.keys
         is_whole = all(map(row.text, own))
@@ -89,7 +93,7 @@ class Subtotals:
         return len(group) >= fewest and size > 0 and abs(sum(group) - size) <= _TOLERANCE * size
 
     def _sums_neighbours(self, row: Row, fewest: int) -> bool:
-        """Whether the row's MW are those of some plants just above it, or just below it."""
+        """Whether the row's MW equal the sum of at least `fewest` plants just above or below it."""
         size, here = self._sizes[0](row), bisect_left(self._numbers, row.number)
         for sums in self._sums if size > 0 else ():
             for target in (sums[here] - size, sums[here] + size):

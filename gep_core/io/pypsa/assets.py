@@ -1,4 +1,4 @@
-"""A generator, store, load or link of a network, read attribute by attribute."""
+"""Reads the attributes of one generator, store, load or link of a network."""
 
 import json
 from typing import Any
@@ -15,11 +15,14 @@ _WITHOUT_EFFECT = {
     *("name", "bus", "bus0", "bus1", "type", "carrier", "control", "q_set", "weight", "active"),
     *("build_year", "lifetime", "overnight_cost", "discount_rate", OWN_KEYS),
 }
-"""On one plate, or once `Asset` has applied them."""
+"""Attributes never reported as left out: `Asset` applies them, or they do not matter on one bus."""
 
 
 class Asset:
-    """One row of a component's table. It remembers what was read, and so can list the rest."""
+    """One row of a PyPSA component's table.
+
+    It records which attributes were read, so that the others can be reported as left out.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class Asset:
         self.timeline, self.log = timeline, log
         self.carrier = text(row.get("carrier"))
         self.fuel_carrier = row.get("carrier")
-        """The carrier whose CO2 it emits."""
+        """The carrier whose `co2_emissions` apply to this asset."""
         self.own = own_keys(row.get(OWN_KEYS))
         self._read = set(_WITHOUT_EFFECT)
         self.series = {key: t[name] for key, t in component.dynamic.items() if name in t.columns}
@@ -65,7 +68,7 @@ class Asset:
         return value
 
     def by_period(self, key: str) -> Floats:
-        """A row of hours for each period, or of one value if the attribute is static."""
+        """The attribute by period and hour. A static attribute has one value for each period."""
         if key not in self.series:
             return np.full((len(self.is_active), 1), self.number(key))
         rows = self.timeline.by_period(self.by_snapshot(key).to_numpy(float))
@@ -82,6 +85,7 @@ class Asset:
         return pd.to_numeric(self.series[key], "coerce")
 
     def in_service(self, key: str) -> Floats:
+        """Like `by_period`, but only for the periods in which the asset is active."""
         rows: Floats = self.by_period(key)[self.is_active]
         return rows
 
@@ -100,6 +104,7 @@ class Asset:
         self._read.update(keys)
 
     def note_the_unread(self) -> None:
+        """Notes each attribute that differs from its default and was never read."""
         defaults, table = self.component.defaults, self.component.list_name
         for key, value in self.row.items():
             if key in self._read:
@@ -119,7 +124,7 @@ def text(value: object) -> str:
 
 
 def own_keys(value: object) -> dict[str, Any]:
-    """What `to_network` kept of a scenario. Anything else under that name is not ours."""
+    """The scenario keys that `to_network` stored as JSON, or {} if the value is anything else."""
     try:
         value = json.loads(value) if isinstance(value, str) else value
     except ValueError:

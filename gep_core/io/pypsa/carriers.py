@@ -1,4 +1,4 @@
-"""What a network does not say about its plants: outage rates and unit sizes, by carrier."""
+"""Values that a network lacks, by carrier: outage rates, unit sizes and hours of storage."""
 
 import re
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from gep_core.support.paths import user_path
 
 
 class CarrierValues(Record):
-    """What a user may say of one carrier."""
+    """The values that a user may give for one carrier."""
 
     forced_outage_rate: Fraction | None = None
     unit_mw: Megawatts | None = None
@@ -25,7 +25,7 @@ class CarrierValues(Record):
 
 
 class Technology(NamedTuple):
-    """Round assumptions, not statistics."""
+    """Defaults for the carriers that match `words`. They are round assumptions, not statistics."""
 
     words: str
     unit_mw: float
@@ -52,7 +52,7 @@ _OTHER = Technology("", 100)
 
 def technology_of(carrier: str) -> Technology:
     words = re.sub(r"[\W\d_]+", " ", carrier.casefold())
-    # A wind turbine is no gas turbine.
+    # Try weather-driven technologies first, or "wind turbine" would match the gas turbine.
     ordered = sorted(_TECHNOLOGIES, key=lambda each: not each.follows_weather)
     return next((each for each in ordered if re.search(rf"\b({each.words})\b", words)), _OTHER)
 

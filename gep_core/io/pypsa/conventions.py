@@ -1,4 +1,4 @@
-"""What both directions agree on: PyPSA's options, the price of capital, and our own attributes."""
+"""What import and export share: PyPSA's options, capital costs and this project's attributes."""
 
 import logging
 from collections.abc import Iterator
@@ -18,14 +18,14 @@ Network: TypeAlias = Any
 """A `pypsa.Network`."""
 
 OWN_KEYS = "gep"
-"""Names the entry of `meta`, and the assets' column of JSON, that hold what PyPSA cannot."""
+"""The name of the `meta` entry and of the assets' JSON column that hold the keys PyPSA lacks."""
 PLANT_KEYS = {"name", "fuel", "renewable", "derated", "maintenance_days", "units_in_maintenance"}
 CANDIDATE_KEYS = {"lifetime_years", "salvage_factor", "max_total"}
 
 
 @contextmanager
 def pypsa_options() -> Iterator[None]:
-    """PyPSA would log each step, and ask GitHub for its newest release whenever it reads a file."""
+    """Stops PyPSA from logging each step, and from asking GitHub for its newest release."""
     logger = logging.getLogger("pypsa")
     level, root = logger.level, logging.getLogger()
     # With a handler in place, PyPSA's call of `basicConfig` leaves the caller's logging alone.
@@ -42,10 +42,10 @@ def pypsa_options() -> Iterator[None]:
 
 
 def yearly_capital_cost(scenario: Scenario) -> Floats:
-    """By stage and candidate: the `capital_cost` of a MW that is built in that stage.
+    """PyPSA's `capital_cost` for one MW, by the stage in which it is built and by candidate.
 
-    PyPSA charges it in every year to the horizon's end, weighted like running costs. Those
-    payments are worth the unit's investment less its salvage.
+    PyPSA charges it in every year to the end of the horizon, weighted like running costs. It is
+    chosen so that the present value of those payments equals the investment less the salvage.
     """
     finance = present_values(scenario)
     remaining = finance.yearly[::-1].cumsum()[::-1]
@@ -61,7 +61,10 @@ def whole_season_hours(scenario: Scenario, year_hours: int) -> Ints:
 
 
 def load_shares(scenario: Scenario) -> Floats:
-    """By hour, as shares of the peak. A duration curve gives its season's hours by falling load."""
+    """Each hour's load as a share of the peak.
+
+    A season that has only a duration curve gets its hours in order of falling load.
+    """
     if scenario.demand.hourly:
         return hourly_shape(scenario)
     seasons = whole_season_hours(scenario, scenario.weather_years[0])

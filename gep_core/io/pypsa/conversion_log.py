@@ -1,4 +1,4 @@
-"""What a conversion left out or approximated, and what stops it."""
+"""Collects what a conversion left out or approximated, and the reasons why it cannot be done."""
 
 from collections import defaultdict
 
@@ -8,7 +8,7 @@ _NAMES_SHOWN = 12
 
 
 class ConversionLog:
-    """One line for each kind of note, which ends with the assets that it concerns."""
+    """Notes and errors, each on one line that ends with the names of the assets concerned."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -19,7 +19,7 @@ class ConversionLog:
         self._notes[text] += names
 
     def refuse(self, text: str, *names: str) -> None:
-        """The conversion goes on until `stop_if_refused`, so that one error names every cause."""
+        """Records an error. `stop_if_refused` raises it later, together with any others."""
         self._refusals[text] += names
 
     def stop_if_refused(self) -> None:

@@ -1,4 +1,4 @@
-"""A network's generators, stores and loads on one bus, with links as plants and parts of stores."""
+"""Reduces a network to one bus, turning its links into plants or parts of storage units."""
 
 import math
 import re
@@ -17,11 +17,11 @@ _ELECTRICITY = re.compile(
 )
 _LEAST_LINE_EFFICIENCY = 0.85
 _AMPLE_FUEL_MW = 1e6
-"""Users write a large number for no limit."""
+"""A fuel supply of this size counts as unlimited, since users write a large number for that."""
 
 
 class CopperPlate:
-    """Merges the electricity buses, and refuses other sectors."""
+    """A network's generators, loads and storage units on one bus. Other sectors are refused."""
 
     def __init__(self, network: Network, timeline: NetworkTimeline, log: ConversionLog) -> None:
         self._network, self._timeline, self._log = network, timeline, log
@@ -85,7 +85,7 @@ class CopperPlate:
         return any((table == bus).any(axis=None) for table in ends)
 
     def _fold_store(self, store: Asset) -> None:
-        """A Store, with the links that charge and discharge it, is a storage unit."""
+        """Replaces a Store, and the links that charge and discharge it, by one storage unit."""
         bus = store.row["bus"]
         into = [link for link in self._links if link.row["bus1"] == bus]
         out = [link for link in self._links if link.row["bus0"] == bus]
@@ -132,7 +132,7 @@ class CopperPlate:
         return new
 
     def _fold_fuel_bus(self, bus: str) -> None:
-        """Links that burn what one generator supplies without limit are generators themselves."""
+        """Turns the links from a fuel's bus into generators, if one unlimited generator feeds it."""
         links = [link for link in self._links if bus in (link.row["bus0"], link.row["bus1"])]
         supplies = self._at(bus)
         if len(supplies) != 1 or (supply := supplies[0]) not in self.generators:
@@ -162,7 +162,7 @@ class CopperPlate:
         )
 
     def _plant(self, link: Asset, supply: Asset) -> Asset:
-        """A link's sizes and costs are for the fuel that goes in."""
+        """The generator that replaces a link, with sizes and costs converted from fuel to output."""
         efficiency = link.mean("efficiency")
         row: dict[str, Any] = {"bus": link.row["bus1"], "carrier": link.carrier or supply.carrier}
         row["efficiency"] = efficiency * supply.mean("efficiency")
@@ -215,7 +215,7 @@ def _is_line(link: Asset) -> bool:
 
 
 def _is_two_way(link: Asset) -> bool:
-    """With losses, PyPSA's link would gain energy on the way back."""
+    """Whether the link runs both ways without loss. A lossy one would gain energy in reverse."""
     return bool((link.in_service("p_min_pu") == -1).all() and link.mean("efficiency") == 1)
 
 
@@ -241,7 +241,10 @@ def _unlinked_storage_unit(store: Asset) -> dict[str, Any]:
 
 
 def _storage_unit(store: Asset, charger: Asset, discharger: Asset) -> dict[str, Any]:
-    """Its attributes. A link's p_nom is what goes in, and a storage unit's what comes out."""
+    """The attributes of the storage unit that equals a Store with these links.
+
+    A link's p_nom measures its input, and a storage unit's p_nom measures its output.
+    """
     efficiency = discharger.mean("efficiency")
     row = {"efficiency_store": charger.mean("efficiency"), "efficiency_dispatch": efficiency}
     if efficiency <= 0:

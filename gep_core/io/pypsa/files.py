@@ -1,4 +1,4 @@
-"""Networks as netCDF files and CSV folders."""
+"""Reads and writes networks as netCDF files and CSV folders."""
 
 import os
 from pathlib import Path
@@ -38,7 +38,10 @@ def read_network(path: Path) -> Network:
 
 
 def check_destination(path: Path) -> None:
-    """Files of an earlier network in the same folder would be read as part of this one."""
+    """Raises InputError unless the path is a .nc file, or a folder that is new or empty.
+
+    Files of an earlier network in the same folder would be read as part of the new one.
+    """
     if path.suffix.lower() == ".nc" and not path.is_dir():
         require_decodable(Path(os.path.realpath(path)), "Give another name or folder")
         return
@@ -50,7 +53,7 @@ def check_destination(path: Path) -> None:
 
 
 def write_network(network: Network, path: Path) -> None:
-    """As netCDF if the name ends in .nc, and else as a CSV folder; whole, or not at all."""
+    """Writes netCDF if the name ends in .nc, or else a CSV folder. A failure leaves no part."""
     check_destination(path)
     path = Path(os.path.realpath(path))
     with writing_to(path), pypsa_options():

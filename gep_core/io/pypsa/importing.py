@@ -1,4 +1,4 @@
-"""A PyPSA network as a scenario. docs/pypsa.md has the rules."""
+"""Converts a PyPSA network to a scenario. docs/pypsa.md has the rules."""
 
 import math
 import os
@@ -53,6 +53,13 @@ _Vintages = dict[int, ImportedPlant]
 
 
 class ImportedScenario(NamedTuple):
+    """What `from_network` returns.
+
+    Attributes:
+        scenario: The network as a scenario.
+        notes: One sentence for each thing that was left out, approximated or assumed.
+    """
+
     scenario: Scenario
     notes: tuple[str, ...]
     """What was left out, approximated or assumed."""
@@ -61,10 +68,23 @@ class ImportedScenario(NamedTuple):
 def from_network(
     network: Network | str | Path, carriers: Mapping[str, Any] | str | Path | None = None
 ) -> ImportedScenario:
-    """A network, or the one in a netCDF file or a CSV folder, on one copper plate.
+    """Converts a PyPSA network to a scenario, merging its electricity buses into one.
 
-    `carriers` gives `forced_outage_rate`, `unit_mw` and `storage_hours` by carrier, as a dictionary
-    or a TOML file. Raises an InputError for whatever would change the network's meaning.
+    Fixed capacity becomes existing plants, extendable capacity becomes candidates, and investment
+    periods become stages. docs/pypsa.md has the rules.
+
+    Args:
+        network: A `pypsa.Network`, or the path of its netCDF file or CSV folder.
+        carriers: Values that PyPSA lacks, for each carrier: `forced_outage_rate`, `unit_mw` and
+            `storage_hours`. Give a dictionary such as `{"gas": {"unit_mw": 400}}`, or the path of a
+            TOML file. Values that are given nowhere are assumed, with a note.
+
+    Returns:
+        The `scenario`, and `notes` on what was left out, approximated or assumed.
+
+    Raises:
+        InputError: If a file cannot be read, `carriers` has mistakes, or the network has something
+            that a scenario cannot represent, such as another energy sector.
     """
     source, name = "The network", "network"
     if isinstance(network, str | Path):
@@ -126,7 +146,7 @@ class _ScenarioBuilder:
         return self._with_capacity_step(self._validated(self.document, note_doubts=True))
 
     def _check_sizes(self, existing: list[ImportedPlant], candidates: list[ImportedPlant]) -> None:
-        """The scenario's own refusals would speak of keys that the user never wrote."""
+        """Checks the size limits here, so that the messages use PyPSA's terms and not ours."""
         plants = [plant.keys for plant in (*existing, *candidates)]
         if not plants:
             self.log.refuse("it has no plant that can give power. Add generators.")
@@ -158,7 +178,10 @@ class _ScenarioBuilder:
         return reading.scenario
 
     def _outline(self, **tables: object) -> Scenario:
-        """The calendar and the money, which the model's own functions need before the plants."""
+        """A scenario with the horizon, demand and costs so far, and a dummy plant.
+
+        The model's functions for seasons and discounting need a scenario before the plants exist.
+        """
         keys = ("name", "horizon", "demand", "season", "costs")
         document = {key: self.document[key] for key in keys if key in self.document}
         return self._validated(document | {"existing": [dict(_ANY_PLANT)]} | tables)
@@ -176,7 +199,7 @@ class _ScenarioBuilder:
         return load_mw
 
     def _add_demand(self, load_mw: Floats) -> Floats:
-        """Returns the hours as shares of the peak."""
+        """Sets the demand and the seasons, and returns each hour's load as a share of the peak."""
         years = self.timeline.year_hours
         by_year = np.split(load_mw, np.cumsum(years)[:-1], axis=1)
         peaks_mw = np.mean([year.max(axis=1) for year in by_year], axis=0)
@@ -202,7 +225,7 @@ class _ScenarioBuilder:
         return shares
 
     def _exported_curves(self) -> Scenario | None:
-        """The outline of a scenario that had duration curves when it was exported."""
+        """A scenario with the duration curves that `to_network` stored, or None if there are none."""
         document = {"name": "any", "horizon": self.document["horizon"], "existing": [_ANY_PLANT]}
         try:
             return Scenario.model_validate(document | self._curves)
@@ -271,7 +294,11 @@ class _ScenarioBuilder:
             self.log.refuse("A bus's limits must be given as p_nom_min or p_nom_max.", column)
 
     def _add_running_costs(self, plants: list[ImportedPlant]) -> None:
-        """Only a fuel's price can change by stage, so plants whose costs move alike share one."""
+        """Sets the variable costs, expressing any change between stages as a fuel price.
+
+        Only a fuel's price can vary by stage. Plants of one carrier whose costs change in
+        proportion share a fuel, and any other gets a fuel of its own.
+        """
         courses: dict[str, list[Floats]] = defaultdict(list)
         for plant in plants:
             if plant.cost_per_mwh is None:
@@ -295,7 +322,7 @@ class _ScenarioBuilder:
                 fuels[fold(str(keys["fuel"]))] = {"price": known[number].tolist()}
 
     def _group_vintages(self, vintages: list[ImportedPlant]) -> list[_Vintages]:
-        """Assets that differ only in their build year, price and limit are one candidate."""
+        """Groups assets that differ only in build year, capital cost and limit into candidates."""
         groups: list[_Vintages] = []
         alike: dict[object, list[_Vintages]] = defaultdict(list)
         for plant in vintages:
@@ -360,7 +387,10 @@ class _ScenarioBuilder:
             keys["max_per_stage"] = [min(units, most) for units in keys["max_per_stage"]]
 
     def _with_capacity_step(self, scenario: Scenario) -> Scenario:
-        """Sizes such as 412.37 MW have so small a common divisor that pricing would crawl."""
+        """Sets a coarser capacity step if the exact one would make evaluation very slow.
+
+        The exact step is the common divisor of the unit sizes, which is tiny for 412.37 MW.
+        """
         try:
             if self.own or discretise(scenario).points <= _MOST_EXACT_POINTS:
                 return scenario
@@ -373,7 +403,10 @@ class _ScenarioBuilder:
 
 
 def _place(plant: ImportedPlant) -> float:
-    """An exported scenario's order decides a plan's columns, and the order of equal prices."""
+    """The plant's position in the scenario that was exported, or infinity if it has none.
+
+    The order matters: it sets a plan's columns, and breaks ties in the merit order.
+    """
     place = plant.asset.own.get("place")
     return place if isinstance(place, int) else math.inf
 

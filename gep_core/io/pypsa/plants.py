@@ -1,4 +1,4 @@
-"""Generators and storage units as existing plants and candidates."""
+"""Converts generators and storage units to existing plants and candidates."""
 
 import math
 import re
@@ -23,9 +23,9 @@ _LEAST_RESERVOIR_HOURS = 24
 _MOST_INFLOW_OF_A_PUMPED_STORE = 0.02
 _UNITS_IN_THE_PEAK = 10
 _UNLIMITED, _AMPLE = 100, 3
-"""Multiples of the peak: a size that stands for no limit, as of imports, and one that serves."""
+"""A thermal p_nom above _UNLIMITED times the peak means no limit, and is cut to _AMPLE times."""
 _LIFETIME_YEARS = 30.0
-"""For an asset that has none. It sets the price per kW, and not the yearly payment."""
+"""Assumed for an asset without one. It affects the cost per kW, but not the yearly payment."""
 
 
 @dataclass
@@ -35,15 +35,15 @@ class AssetOperation:
     keys: dict[str, Any] = field(default_factory=dict)
     output_mw: float = 1.0
     cost_per_mwh: Floats | None = None
-    """By period, for a thermal plant."""
+    """For a thermal plant, the variable cost in each period."""
     energy_mwh: Floats | None = None
-    """By season, for a reservoir."""
+    """For a reservoir, the energy available in each season."""
     yearly_cost: float = 0.0
 
 
 @dataclass
 class ImportedPlant:
-    """An existing plant, or what a candidate may build in one period."""
+    """An existing plant, or a candidate in one build period, in which case it has `most_units`."""
 
     asset: Asset
     keys: dict[str, Any]
@@ -51,7 +51,7 @@ class ImportedPlant:
     most_units: int | None = None
     yearly_capital_per_mw: float = 0.0
     nominal_mw: float = 0.0
-    """A new unit's p_nom."""
+    """The p_nom of one new unit."""
 
 
 @dataclass
@@ -59,9 +59,9 @@ class PlantReader:
     network: Network
     carriers: dict[str, CarrierValues]
     load_mw: Floats
-    """By period and hour."""
+    """The total load, by period and hour."""
     season_hours: Ints
-    """By weather year and season."""
+    """The length of each season, by weather year and season."""
     plants: list[ImportedPlant] = field(default_factory=list)
     shedding_prices: list[float] = field(default_factory=list)
 
@@ -188,7 +188,7 @@ class PlantReader:
         return AssetOperation(output_mw=output_mw, energy_mwh=energy_mwh, yearly_cost=yearly_cost)
 
     def _cost_of(self, asset: Asset, energy_mwh: float) -> float:
-        """Only thermal plants have a variable cost."""
+        """The marginal cost as a fixed yearly cost, since only thermal plants have a variable one."""
         if (cost := asset.mean("marginal_cost")) > 0:
             asset.note("marginal_cost becomes a fixed cost, paid on all the energy on offer.")
         elif cost < 0:
@@ -236,7 +236,7 @@ class PlantReader:
         return AssetOperation(keys, output_mw if held_mwh > 0 else 0.0)
 
     def _fix_hours(self, asset: Asset, efficiency: float) -> None:
-        """PyPSA sizes a Store's energy apart from its power. A candidate has one ratio."""
+        """Gives a Store a fixed ratio of energy to power, which PyPSA would choose separately."""
         row, hours = asset.row, self._by_carrier(asset, "storage_hours") / efficiency
         row["max_hours"] = hours
         row["p_nom"] = row.pop("e_nom", 0.0) / hours
@@ -276,7 +276,7 @@ class PlantReader:
         return shares
 
     def _by_carrier(self, asset: Asset, key: str) -> float:
-        """The asset's own value, or else the user's, the network's carrier's, or an assumed one."""
+        """The first that is given: the asset's value, the user's, its carrier's, or a default."""
         user = getattr(self.carriers.get(asset.carrier), key, None)
         of_carrier = self.network.carriers.get(key, {}).get(asset.row["carrier"])
         for value in (asset.optional(key), user, of_carrier):
@@ -306,7 +306,7 @@ class PlantReader:
         if not 0 <= least_mw <= most_mw or math.isinf(least_mw):
             asset.refuse("Capacity must be finite, at least 0, and at most p_nom_max. Mend it.")
             return
-        # An exported candidate that may not be built in a period still holds its price there.
+        # An exported candidate stays one in periods that allow no builds, to keep its cost there.
         is_candidate = most_mw > least_mw or (asset.own and asset.row["p_nom_extendable"])
         if operation.output_mw <= 0 or not (least_mw or is_candidate):
             asset.note("Assets that can give no power are left out.")
@@ -390,7 +390,10 @@ class PlantReader:
 
 
 def _equal_units(capacity_mw: float, usual_mw: float) -> int:
-    """Near the usual size, and of whole MW if that can be, which keeps the simulation exact."""
+    """The number of equal units into which to split a capacity, each near the usual size.
+
+    Sizes in whole MW are preferred, because they keep the outage simulation exact.
+    """
     usual = min(max(1, round(capacity_mw / usual_mw)), MAX_UNITS_OF_A_TYPE)
     near = range(math.ceil(usual * 0.8), min(math.floor(usual * 1.25), MAX_UNITS_OF_A_TYPE) + 1)
     return min(near, key=lambda units: (capacity_mw % units != 0, abs(units - usual)))

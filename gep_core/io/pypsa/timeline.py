@@ -1,4 +1,4 @@
-"""A network's snapshots as whole years of hours, and its investment periods as stages."""
+"""Converts a network's snapshots to whole years of hours, and its investment periods to stages."""
 
 import math
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from gep_core.scenario.years import LEAP_YEAR_HOURS, MAX_SERIES_HOURS, YEAR_HOUR
 from gep_core.support.arrays import Floats, Ints
 
 _SLACK_HOURS = 6
-"""Rounded weights, or a range of dates that includes its end, miss a year by a little."""
+"""How far snapshots may miss a whole year, as with rounded weights or an inclusive end date."""
 _WEIGHT_TOLERANCE = 0.01
 _SHAPE_TOLERANCE = 0.02
 
@@ -27,11 +27,11 @@ class _Period(NamedTuple):
     """The hours for which each snapshot stands."""
     year_hours: tuple[int, ...]
     counted_years: float
-    """The years' worth of running costs that PyPSA adds up in it."""
+    """How many years of running costs PyPSA's snapshot weights add up to in this period."""
 
 
 class NetworkTimeline:
-    """A network without investment periods has one, of one year."""
+    """A network's periods and snapshots. Without investment periods, it is one period of a year."""
 
     def __init__(self, network: Network, own: dict[str, Any], log: ConversionLog) -> None:
         self._log, self._weights = log, network.snapshot_weightings
@@ -65,12 +65,15 @@ class NetworkTimeline:
         self.horizon = self._horizon(lengths, own.get("horizon"))
 
     def by_period(self, values: Floats) -> Floats:
-        """From values by snapshot: a row of hours for each period."""
+        """Resamples values by snapshot to an array by period and hour."""
         hours = sum(self.year_hours)
         return np.array([_resample(values[p.rows], p.durations, hours) for p in self._periods])
 
     def one_shape(self, rows: Floats, what: str, name: str) -> Floats:
-        """Every stage has the same hours, so the first of these periods must speak for all."""
+        """The first period's hourly values, since a scenario has one shape for all stages.
+
+        Other periods that differ get a note, or an error if their duration curves differ much.
+        """
         if not np.allclose(rows, rows[0]):
             curves = np.sort(rows)
             if np.abs(curves - curves[0]).mean(axis=1).max() > _SHAPE_TOLERANCE * rows.mean():
@@ -84,7 +87,7 @@ class NetworkTimeline:
         return first
 
     def energy_years(self) -> Floats:
-        """By period: the years of output that a limit on energy or CO2 adds up."""
+        """For each period, how many years of output a PyPSA limit on energy or CO2 covers."""
         weights, years = self._weights["generators"].to_numpy(float), []
         for period in self._periods:
             counted = weights[period.rows][period.durations > 0]
@@ -99,12 +102,12 @@ class NetworkTimeline:
 
     @property
     def usual_hours(self) -> float:
-        """How long a snapshot lasts."""
+        """The median length of a snapshot."""
         return float(np.median(self._periods[0].durations))
 
     @property
     def is_chronological(self) -> bool:
-        """Whether a snapshot lasts as long for PyPSA's stores as it does here."""
+        """Whether PyPSA's storage weights equal the snapshots' lengths, as storage here needs."""
         weights = self._weights["stores"].to_numpy(float)
         return all(
             np.allclose(weights[p.rows][p.durations > 0], p.durations[p.durations > 0], rtol=1e-3)
@@ -172,7 +175,7 @@ class NetworkTimeline:
         return lengths
 
     def _horizon(self, lengths: list[int], own: object) -> Horizon:
-        """Discounts the stages as the objective's weights do, but for a common factor."""
+        """The horizon whose discount rate reproduces the periods' weights, up to a common factor."""
         weights = self._period_weights["objective"].to_numpy(float) * self.counted_years
         period_of_year = np.arange(len(lengths)).repeat(lengths)
 
@@ -214,7 +217,7 @@ class NetworkTimeline:
 
 
 def _clock_hours(times: pd.Index) -> Floats:
-    """From each time to the next; zeros if the snapshots are not times."""
+    """The hours from each snapshot to the next, or zeros if the snapshots are not times."""
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
         return np.zeros(len(times))
     steps = (times[1:] - times[:-1]).total_seconds().to_numpy() / 3600
@@ -230,7 +233,7 @@ def _is_proportional(first: Floats, second: Floats) -> bool:
 
 
 def _years(durations: Floats, times: pd.Index, own: dict[str, Any]) -> tuple[int, ...]:
-    """The hours of each weather year, or nothing if the snapshots make no whole years."""
+    """The hours in each weather year, or () if the snapshots do not make whole years."""
     total = float(durations.sum())
     if total > MAX_SERIES_HOURS:
         return ()
@@ -258,7 +261,7 @@ def _without_leap_day(period: _Period) -> _Period:
 
 
 def _resample(values: Floats, durations: Floats, hours: int) -> Floats:
-    """Each hour's mean. The last snapshot lasts as long as the year needs."""
+    """The mean value in each hour. The last snapshot is extended or cut to complete the year."""
     values, durations = np.append(values, values[-1]), np.append(durations, 2 * _SLACK_HOURS)
     if (durations == durations.round()).all():
         return values.repeat(durations.astype(int))[:hours]

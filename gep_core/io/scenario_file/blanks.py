@@ -1,4 +1,4 @@
-"""The values that a drafted scenario leaves to its user."""
+"""Finds the "FILL IN" placeholders that a drafted scenario leaves for its user to replace."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +10,10 @@ BLANK = "FILL IN"
 
 
 def refuse_blanks(document: dict[str, object], path: Path) -> None:
-    """Before any other check, since each blank would be a mistake in every row that it feeds."""
+    """Raises an InputError that lists the placeholders, if there are any.
+
+    This precedes validation, which would report a placeholder once for each plant that uses it.
+    """
     if not (blanks := describe_blanks(document)):
         return
     hidden = len(blanks[MAX_MISTAKES_SHOWN:])
@@ -19,7 +22,7 @@ def refuse_blanks(document: dict[str, object], path: Path) -> None:
 
 
 def describe_blanks(document: dict[str, object]) -> list[str]:
-    """A line for each key, with the words of a look-up together."""
+    """A line for each key with a placeholder. The entries of one look-up share a line."""
     words: dict[Location, list[object]] = {}
     for at in _blanks(document, ()):
         if at[-2:-1] == ("values",):

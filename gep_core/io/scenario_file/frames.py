@@ -1,4 +1,4 @@
-"""A scenario from DataFrames and Series, which go through the very readers that files do."""
+"""Builds a scenario from DataFrames and Series, with the same readers that files go through."""
 
 import warnings
 from collections.abc import Mapping
@@ -53,7 +53,7 @@ def from_frames(
 
 
 class _Frames:
-    """Turns each frame into a sheet, and gives the reference by which a file would name it."""
+    """Stores each frame as a sheet, and returns the `{"file": ...}` entry that refers to it."""
 
     def __init__(self) -> None:
         self.sheets: dict[str, Sheet] = {}
@@ -87,7 +87,8 @@ class _Frames:
                 )
             settings["column"] = str(frame.columns[0])
         index = frame.index
-        # Labels that only count the rows say nothing of time once some rows were picked.
+        # An unnamed numeric index only numbers the rows. It is not read as time, since it has gaps
+        # once rows have been filtered out.
         is_count = index.nlevels == 1 and index.name is None and index.dtype.kind in "iuf"
         headings = [] if is_count else ["time" if each is None else each for each in index.names]
         return self._add(name, frame, headings, settings)
@@ -124,7 +125,7 @@ def _cells(column: Any) -> list[Cell]:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = pd.PeriodIndex(column).to_timestamp()
     if column.dtype == np.float32:
-        # As it prints: 0.07, and not the 0.0700000003 that it is in double precision.
+        # Convert through text, so that 0.07 stays 0.07 and does not become 0.0700000003.
         column = column.astype(str).astype(float)
     return list(map(_cell, column.tolist()))
 

@@ -1,4 +1,4 @@
-"""Values that are allowed but look like the wrong unit or a slip, or that mislead the model."""
+"""Warnings about valid values that look like a wrong unit or a typo, or suit the model badly."""
 
 import math
 import re
@@ -13,13 +13,15 @@ from gep_core.scenario.schema import Scenario
 
 
 class Doubt(NamedTuple):
+    """One warning: the key, its value, and why the value looks wrong."""
+
     location: Location
     value: object
     reason: str
 
 
 class _Usual(NamedTuple):
-    """Zero is never doubted."""
+    """The usual range of a value, and the warning on each side. Zero never gets a warning."""
 
     low: float
     high: float
@@ -141,7 +143,8 @@ def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
 
 
 def _firm_capacity_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
-    # What burns fuel is thermal, even if it is called Wind River or has carbon storage.
+    # A plant that burns fuel is thermal, even if it is called Wind River or has carbon storage. So
+    # its name is not searched.
     burns_fuel = plant.co2_t_per_mwh or plant.heat_rate or plant.variable_cost_per_mwh > 15
     if plant.kind != "thermal":
         return
@@ -240,7 +243,10 @@ def _season_doubts(scenario: Scenario) -> Iterator[Doubt]:
 
 
 def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:
-    """Any word is a fuel, so a misspelt one would escape its fuel's limit and price."""
+    """Finds fuels that look like a misspelling of one that has a limit or a price.
+
+    Any word is a valid fuel, so such a plant would silently escape that limit or price.
+    """
     named = {*scenario.limits.fuel_mix, *scenario.costs.fuel_price_factor, *(scenario.fuel or ())}
     by_slip = {slip: fuel for fuel in sorted(named) for slip in _slips(fuel)}
     others = {plant.fuel for plant in (*scenario.existing, *scenario.candidate)} - named
@@ -253,7 +259,10 @@ def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:
 
 
 def _slips(fuel: str) -> set[str]:
-    """Two names share one of these if they differ by punctuation, or by one letter or a swap."""
+    """The name without punctuation, and each form of that with one letter removed.
+
+    Two names share a variant if they differ only by punctuation, one letter or a swap of two.
+    """
     plain = "".join(filter(str.isalnum, fuel))
     if len(plain) < _MIN_LETTERS_FOR_A_SLIP:
         return {plain}
@@ -261,7 +270,7 @@ def _slips(fuel: str) -> set[str]:
 
 
 def _load_doubts(values: tuple[float, ...]) -> Iterator[Doubt]:
-    """The year is scaled by its maximum, so one wrong value would shrink every other hour."""
+    """Finds spikes and zeros. Load is scaled by its maximum, so a spike shrinks all other hours."""
     at, highest = ("demand", "hourly"), max(values)
     usual_peak = sorted(values)[-1 - len(values) // 1_000]
     if highest > _MAX_PEAK_TO_USUAL_PEAK * usual_peak:

@@ -23,6 +23,8 @@ BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 
 @dataclass(frozen=True)
 class Reading:
+    """A scenario with the file's encoding, how each table was read, and the warnings."""
+
     scenario: Scenario
     encoding: str
     tables: tuple[TableReading, ...]
@@ -30,15 +32,28 @@ class Reading:
 
 
 def builtin_names() -> list[str]:
-    """The built-in scenarios, with park-6 before park-14."""
+    """The names of the built-in scenarios, sorted so that park-6 comes before park-14."""
     names = (path.stem for path in BUILTIN_FOLDER.glob("*.toml"))
     return sorted(names, key=lambda name: (name.split("-")[0], len(name), name))
 
 
 def load_scenario(name_or_path: str | Path, folder: Path | None = None) -> Scenario:
-    """A built-in scenario, or the one in a TOML file. A relative path starts from `folder`.
+    """Loads a built-in scenario, or reads a scenario file and the tables that it refers to.
 
-    Raises one InputError for all of a file's mistakes, and warns with InputWarning.
+    Args:
+        name_or_path: The name of a built-in scenario, such as "park-14", or the path of a TOML
+            scenario file. A leading `~` is the home folder.
+        folder: The folder from which a relative path starts. By default, the current one.
+
+    Returns:
+        The validated scenario, which holds all its data.
+
+    Raises:
+        InputError: If there is no such scenario, or a file cannot be read or has mistakes. One
+            error lists the mistakes together.
+
+    Warns:
+        InputWarning: For data that was left out or guessed, or that looks wrong.
     """
     reading = read_scenario(name_or_path, folder)
     for warning in reading.warnings:
@@ -47,7 +62,7 @@ def load_scenario(name_or_path: str | Path, folder: Path | None = None) -> Scena
 
 
 def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Reading:
-    """The scenario with an account of how it was read, and its warnings as text."""
+    """Like `load_scenario`, but also returns how the files were read, and the warnings as text."""
     path = scenario_path(name_or_path, folder)
     text = read_text(path, MAX_DOCUMENT_MEGABYTES)
     document = parse_toml(text.content, path)
@@ -57,14 +72,17 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
         raise InputError(f"{path} is a parameter file. Give it to `gep solve` with --params.")
     refuse_blanks(document, path)
     resolved = ResolvedFile({"name": stem_as_text(path)} | document, path.parent)
-    # A built-in is a fixed yardstick, so its user could not act on any advice.
+    # Built-in scenarios get no warnings about their values, since users cannot edit them.
     reading = read_document(resolved, path, doubts=path.parent != BUILTIN_FOLDER)
     notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
     return replace(reading, encoding=text.encoding, warnings=(*notes, *reading.warnings))
 
 
 def read_document(resolved: ResolvedFile, source: str | Path, doubts: bool = True) -> Reading:
-    """Checks a scenario's data, wherever it came from. Messages begin with `source`."""
+    """Validates a scenario's data, whether it came from a file or from Python.
+
+    Messages begin with `source`. With `doubts`, values that look wrong get warnings too.
+    """
     scenario = _validate(resolved, source)
     notes = [*resolved.files.doubts, *resolved.warnings]
     if doubts:
@@ -99,13 +117,13 @@ def _validate(resolved: ResolvedFile, source: str | Path) -> Scenario:
             resolved.name_of(at) + text for at, text in found if not resolved.is_reported(at)
         ]
     if mistakes:
-        # A wrong guess at a code page garbles names, and may be the cause of the mistakes.
+        # A wrongly guessed encoding garbles names and may be the cause, so mention any guess.
         raise InputError("\n".join([str(refusal(source, mistakes)), *resolved.files.doubts]))
     return scenario
 
 
 def describe_doubts(scenario: Scenario, resolved: ResolvedFile, source: object) -> Iterator[str]:
-    """One line for each kind of doubt, since a wrong unit is usually wrong in every row."""
+    """One line for each kind of warning, since a wrong unit is usually wrong in every row."""
     alike: dict[tuple[object, str], list[Doubt]] = {}
     for doubt in find_doubts(scenario):
         alike.setdefault((doubt.location[-1], doubt.reason), []).append(doubt)

@@ -1,4 +1,4 @@
-"""Replaces a scenario file's references to tables with their contents, gathering all mistakes."""
+"""Replaces a scenario file's references to tables by their contents, collecting all mistakes."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -59,7 +59,7 @@ class MadeUpLoad(MadeUpWeather):
 
 
 class MadeUpProfile(MadeUpWeather):
-    """It is as long as the load and, unless told otherwise, has the weather of made-up load."""
+    """A synthetic profile as long as the load. By default it shares a synthetic load's weather."""
 
     made_up: Literal["wind", "offshore_wind", "solar"]
     site: Annotated[int, Field(strict=True, ge=1, le=MAX_PROFILES)] = 1
@@ -71,10 +71,14 @@ class _RowOrigin(NamedTuple):
 
 
 class ResolvedFile:
-    """`document` ends up as the data of a Scenario, with blanks where a reference failed.
+    """A scenario file's data, with the tables and series that it refers to read in.
 
-    `frames` are tables in memory, by the name that stands for their file, and `profiles` are
-    references by the name of a plant or by its `profile_column`.
+    Args:
+        document: The parsed file. It is changed in place into the data of a Scenario. A reference
+            that cannot be read becomes an empty table, and adds to `mistakes`.
+        folder: The folder from which relative file names start.
+        frames: Tables in memory, keyed by the name that the document gives as their `file`.
+        profiles: References to series, keyed by a plant's name or its `profile_column`.
     """
 
     def __init__(
@@ -108,17 +112,17 @@ class ResolvedFile:
 
     @property
     def tables(self) -> list[TableReading]:
-        """The load first."""
+        """How each table was read: the load first, then the plant lists, then the profiles."""
         series = [TableReading.of_series(*each) for each in self._series.values() if each]
         loads = [each for each in series if each.role.startswith("load")]
         return [*loads, *self._plant_readings, *series[len(loads) :]]
 
     def is_reported(self, location: Location) -> bool:
-        """Whether a mistake there only follows from one that is already on the list."""
+        """Whether a mistake at this location only follows from one that is already in `mistakes`."""
         return any(location[:length] in self._reported for length in range(1, len(location) + 1))
 
     def name_of(self, location: Location) -> str:
-        """The cell from which a value came, or else its key in the scenario file."""
+        """Names a value for a message: by its table cell, or else by its key in the scenario file."""
         origin = self._origins.get(location[:2])
         if origin is None or len(location) < 3:
             return key_name(location, self.document)
@@ -204,6 +208,7 @@ class ResolvedFile:
         return PlantTable(table, source, kind, given, self._facts)
 
     def _attach(self, profiles: Mapping[str, dict[str, Any]]) -> None:
+        """Gives each profile to the plants that it is for, and reports those that match none."""
         unused = dict.fromkeys(profiles)
         for at, plant in self._plants():
             own = plant.get("profile", {})
@@ -222,7 +227,10 @@ class ResolvedFile:
         ]
 
     def _resolve_series(self) -> None:
-        """All are read before any is used, since one without 29 February shortens the others."""
+        """Reads the load and the profiles, and aligns their hours.
+
+        All are read before any is used: if one lacks 29 February, the others lose that day too.
+        """
         demand = self.document.get("demand")
         load = None
         if isinstance(demand, dict) and "hourly" in demand:
@@ -262,7 +270,7 @@ class ResolvedFile:
         return True
 
     def _read(self, reference: object, at: Location) -> Placed | None:
-        """None if it is not in a table, or cannot be read."""
+        """Reads a series from its table. None if the series is given inline, or cannot be read."""
         if isinstance(reference, Profile) or self.is_reported(at) or _is_inline(reference):
             return None
         model = SeriesSource if at == _LOAD else ProfileSource
@@ -315,7 +323,7 @@ class ResolvedFile:
         return self._shared(weather, lambda: made_up_series(*weather), 1.0)
 
     def _shared(self, key: object, values: Callable[[], Any], rated_mw: Any) -> object:
-        """One copy of a series, checked once, for all the plants that follow it."""
+        """A profile whose values are stored and validated once for all the plants that follow it."""
         if key not in self._profiles:
             try:
                 self._profiles[key] = Profile(values=values())
@@ -329,7 +337,7 @@ class ResolvedFile:
             return {"values": profile.values, "rated_mw": rated_mw}
 
     def _blank(self, at: Location) -> dict[str, Any]:
-        """Stands in for a reference whose mistake is on the list."""
+        """An empty table to replace a failed reference. No more mistakes are reported at `at`."""
         self._reported.add(at)
         return {}
 

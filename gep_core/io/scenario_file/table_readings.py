@@ -1,4 +1,4 @@
-"""How a table was read, for `gep check` to show."""
+"""A summary of how a table was read, for `gep check` to show."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -22,11 +22,11 @@ class TableReading:
     rows_not_selected: int
     unused_columns: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
-    """By key: the column that fed it, with any factor."""
+    """For each plant key, the column that it was read from, with any conversion factor."""
     similar_columns: dict[str, list[str]] = field(default_factory=dict)
-    """By key: unused columns that look like the one that fed it."""
+    """For each plant key, the unused columns whose headings resemble that of its column."""
     notes: tuple[str, ...] = ()
-    """Of a series: its times, and what was done to its hours."""
+    """For a series: where its times came from, and how its hours were averaged or shifted."""
 
     @classmethod
     def of(cls, role: str, table: Table, **details: Any) -> Self:

@@ -23,7 +23,7 @@ _MAX_VALUES_IN_A_FILE = 1_500_000
 
 Columns = tuple[tuple[str, tuple[object, ...]], ...]
 SharedSeries = dict[Columns, str]
-"""The files of series that have been written to a folder, by what they hold."""
+"""The names of the series files already written to a folder, keyed by their contents."""
 
 
 def save(scenario: Scenario, path: str | Path) -> None:
@@ -35,10 +35,11 @@ def save(scenario: Scenario, path: str | Path) -> None:
 def write_scenario(
     scenario: Scenario, path: str | Path, shared: SharedSeries | None = None
 ) -> None:
-    """Writes `path`, and any hourly series beside it as NAME.hourly.csv.
+    """Writes the scenario to `path`, and any hourly series beside it as NAME.hourly.csv.
 
-    Series too many for one file go on in NAME.hourly-2.csv and so on. Scenarios that go into one
-    folder with one `shared` dictionary share such files, which are then named for their content.
+    Series that do not fit into one file continue in NAME.hourly-2.csv and so on. Scenarios that are
+    written to one folder with the same `shared` dictionary share their series files, which are then
+    named by a hash of their contents.
     """
     path = user_path(path)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".nc") or path.is_dir():
@@ -56,7 +57,11 @@ def write_scenario(
 
 
 def _time_column(hourly: HourlyLoad) -> tuple[str, ...] | None:
-    """Empty if the rows alone give the years back, and None if no table can hold such years."""
+    """The time stamps that a CSV file needs for the same weather years to be read back.
+
+    Empty if the number of rows is enough. None if no CSV file can express these years, in which
+    case the series stay in the TOML file.
+    """
     years = hourly.weather_years
     if hourly.year_hours is None:
         return () if years[0] in YEAR_LENGTHS else None
@@ -97,7 +102,7 @@ def _move_series_to_files(
 
 
 def _write_series(columns: Columns, file: Path, shared: SharedSeries | None) -> str:
-    """Returns the name of the file that holds them."""
+    """Writes the columns as CSV, unless `shared` has them already, and returns the file's name."""
     if shared and (name := shared.get(columns)):
         return name
     text = io.StringIO()

@@ -1,1 +1,1 @@
-"""Hourly load and profiles, from tables at any time step to whole years of hours."""
+"""Reads load and profiles from tables with any time step, as whole years of hourly values."""

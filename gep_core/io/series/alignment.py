@@ -1,4 +1,4 @@
-"""Puts the load and the profiles on the same hours: 29 February, time zones and `shift_hours`."""
+"""Aligns the hours of the load and the profiles: 29 February, time zones and `shift_hours`."""
 
 from calendar import isleap
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _MOST_HOURS_BETWEEN_ZONES = 48
 
 @dataclass
 class Placed:
-    """A series, and what was done to it."""
+    """A series being aligned, with the shift that the user set and notes on the shifts made."""
 
     series: Series
     shift_hours: int | None
@@ -29,7 +29,10 @@ class Placed:
 
 
 def align(load: Placed | None, profiles: Sequence[Placed]) -> None:
-    """Without `load`, as where it is made up, the first profile sets the hours."""
+    """Aligns the profiles with the load, in place.
+
+    If the load is not from a table, `load` is None and the others follow the first profile.
+    """
     every = [load, *profiles] if load else list(profiles)
     if not every:
         return
@@ -74,7 +77,7 @@ def _leave_out_leap_days(every: list[Placed]) -> None:
 
 
 def _hours_later(placed: Placed, first: Placed) -> int:
-    """How far to move a series so that its hours are those of the first."""
+    """By how many hours to delay a series so that it lines up with `first`."""
     own, other = placed.series, first.series
     if own.zone and other.zone and own.start and other.start:
         zones_apart = timedelta(minutes=other.zone.offset_minutes - own.zone.offset_minutes)
@@ -115,7 +118,7 @@ def _warn_of_position(placed: Placed, other: Series) -> None:
 
 
 def _hours_after(series: Series, time: datetime) -> float:
-    """From that time of year to the series' start, whichever years the two are in."""
+    """The hours from `time` to the series' start, comparing times of year and ignoring the years."""
     start = series.start
     assert start is not None
     if start.year <= NO_YEAR:

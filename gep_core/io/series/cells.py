@@ -1,4 +1,4 @@
-"""The numbers of a series: which rows are data, and what each cell of a column holds."""
+"""Reads the numbers of a series, and drops the rows that are not data."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _SAMPLE_ROWS = 12
 
 
 def drop_notes_and_totals(table: Table) -> None:
-    """Those above and below the hours of each file."""
+    """Drops the rows of units, notes and totals that precede or follow the data in each file."""
     kept = []
     for _, same_file in groupby(table.rows, lambda row: row.file):
         rows = list(same_file)
@@ -47,7 +47,8 @@ def _reason_to_drop(row: Row, usual: list[Row], if_words: str) -> str | None:
         return if_words
     if all(map(_is_gap, row.filled)) and all(len(each.filled) > len(row.filled) for each in usual):
         return if_words
-    # The first column that always has a digit holds the time, or else the values.
+    # Judge the row by the first column that has a digit in all the sampled rows. That column holds
+    # the times, or else the values.
     for column in range(len(usual[0].cells)):
         texts = [each.text(column) for each in usual]
         if all(re.search(r"\d", text) for text in texts):
@@ -63,7 +64,10 @@ def _is_gap(cell: Cell) -> bool:
 
 
 def read_numbers(table: Table, columns: list[int], is_scale_free: bool) -> Floats:
-    """Row by row. An empty cell is NaN, and one that holds something else is NOT_A_NUMBER."""
+    """The numbers in these columns, row by row: NaN for a gap, NOT_A_NUMBER for other text.
+
+    `is_scale_free` says that a common factor does not matter, as for load that is rescaled.
+    """
     cells = table.cells(columns[0])
     if len(columns) > 1:
         cells = [row.cell(column) for row in table.rows for column in columns]
@@ -81,7 +85,7 @@ def read_numbers(table: Table, columns: list[int], is_scale_free: bool) -> Float
 
 
 def _plain_numbers(table: Table, cells: list[Cell]) -> Floats | None:
-    """Ten times as quick, for the cells that most files have."""
+    """A path ten times as fast for plain digits and decimal points. None for any other cells."""
     text = "\n".join([cell for cell in cells if isinstance(cell, str)])
     has_points = "." in text
     if not _PLAIN_CHARACTERS.fullmatch(text) or (has_points and table.stated_decimal == ","):
@@ -96,7 +100,7 @@ def _plain_numbers(table: Table, cells: list[Cell]) -> Floats | None:
 
 
 def _settle_decimal_mark(table: Table, cells: set[Cell], is_scale_free: bool) -> None:
-    """A whole year can show what a lone 1,200 does not."""
+    """Decides the decimal mark. One cell of 1,200 is ambiguous, but a year of them may not be."""
     table.settle_decimal_mark(cells)
     if table.decimal:
         return
@@ -108,7 +112,8 @@ def _settle_decimal_mark(table: Table, cells: set[Cell], is_scale_free: bool) ->
         if len(grouped) < _MIN_TELLING_CELLS or grouped | below_1000 != texts:
             continue
         if below_1000:
-            # Decimals would be written either in every cell or in varying numbers.
+            # Values below 1,000 have no mark, so it separates thousands. A decimal mark would
+            # appear in every cell, or be followed by varying numbers of digits.
             table.decimal = other_mark
         elif is_scale_free and texts == numbers:
             # The two readings differ by a factor of 1,000 throughout, which scaling removes.

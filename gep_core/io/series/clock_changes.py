@@ -1,4 +1,4 @@
-"""Daylight saving: an hour that a clock repeats, and the one that it skips half a year away."""
+"""Undoes daylight saving time, by pairing each repeated hour with a skipped one."""
 
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ SAMPLE = np.dtype(
         ("minute", np.int64),
         ("offset", np.int32),
         ("day", np.int32),
-        ("row", np.int32),  # An index of the table's rows.
+        ("row", np.int32),  # An index into the table's rows.
         ("column", np.int32),
         ("file", np.int32),
     ]
@@ -28,12 +28,14 @@ _MOST_CHANGES = 200
 
 
 class SteadyClock(NamedTuple):
+    """Samples with daylight saving time undone, and the clock changes that were found."""
+
     samples: Samples
     changes: list[int]
-    """The rows that follow each change, in order of time."""
+    """The row that follows each clock change, in order of time."""
     starts_in_summer_time: bool
     averaged: list[int]
-    """The rows of repeated hours for which no hour is skipped."""
+    """The rows of repeated hours that have no matching skipped hour, and so were averaged."""
 
 
 def clock_time(minute: int) -> datetime:
@@ -45,7 +47,7 @@ def minute_of(time: datetime) -> int:
 
 
 def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
-    """Puts sorted samples on the clock of their first hour."""
+    """Shifts sorted samples so that all use the clock time that applies in their first hour."""
     minutes = samples["minute"]
     is_second = np.append(False, (np.diff(minutes) == 0) & (np.diff(samples["file"]) == 0))
     repeats = _repeated_hours(minutes, np.flatnonzero(is_second))
@@ -53,7 +55,7 @@ def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
         return SteadyClock(samples, [], False, [])
     skips = _skipped_hours(minutes, ~np.isnan(samples["value"]), has_dates)
     if has_dates:
-        # Some files fill the hour that never was with 0.
+        # Some files keep a row for the skipped hour, and fill it with 0.
         zeros = _skipped_hours(minutes, samples["value"] > 0, has_dates)
         skips += [
             each for each in zeros if _is_sunday_night(minutes[each[1]]) and each not in skips
@@ -87,7 +89,11 @@ def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
 
 
 def _repeated_hours(minutes: NDArray[np.int64], seconds: NDArray[np.intp]) -> list[Samples]:
-    """The second samples of each time, in runs that span under an hour and over a single step."""
+    """For each repeated hour, the indices of the samples of its second occurrence.
+
+    `seconds` are the indices of all samples whose time equals that of the one before. A run of them
+    counts only if it covers about one hour, with no time more than twice.
+    """
     if not len(seconds):
         return []
     runs = np.split(seconds, np.flatnonzero(np.diff(minutes[seconds]) > HOUR) + 1)
@@ -103,7 +109,7 @@ def _repeated_hours(minutes: NDArray[np.int64], seconds: NDArray[np.intp]) -> li
 def _skipped_hours(
     minutes: NDArray[np.int64], is_present: NDArray[np.bool_], has_dates: bool
 ) -> list[tuple[int, int]]:
-    """The samples on either side of each gap of an hour, the likeliest first."""
+    """The indices before and after each one-hour gap, the likeliest clock changes first."""
     present = np.flatnonzero(is_present)
     steps = np.diff(minutes[present])
     gaps = np.flatnonzero((steps > HOUR) & (steps <= 2 * HOUR))
@@ -120,6 +126,9 @@ def _could_change(minute: int) -> bool:
 
 
 def _is_sunday_night(minute: int) -> bool:
-    """Or its end: where a day's hours are only counted, the last is the one too many or too few."""
+    """Whether the time is in the early hours of a Sunday, when clocks change, or at its end.
+
+    The end counts because a file that only numbers each day's hours shows the change there.
+    """
     time = clock_time(minute + HOUR)
     return (time.weekday() == 6 and time.hour <= 5) or (time.weekday() == 0 and time.hour <= 1)

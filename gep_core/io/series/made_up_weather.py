@@ -31,7 +31,7 @@ _CLIMATES = {
 _WARMEST_DAY = 200
 _LONGEST_DAY = 171
 _OFFSHORE_SPEED_FACTOR = 1.15
-# Percent of the day's highest load before heating and cooling, from midnight.
+# The load in each hour from midnight, without heating and cooling, in percent of the day's peak.
 _DAILY_LOAD = (
     *(74, 71, 69, 69, 70, 75, 84, 92, 95, 95, 95, 95),
     *(94, 94, 93, 93, 95, 98, 100, 99, 96, 91, 85, 79),
@@ -42,9 +42,10 @@ _DAILY_LOAD = (
 def made_up_series(
     name: SeriesName, climate: ClimateName, seed: int, site: int, hours: int
 ) -> tuple[float, ...]:
-    """From 1 January, in years of 365 days. Wind and solar are shares of capacity.
+    """A synthetic hourly series from 1 January, in years of 365 days.
 
-    Series of one seed share their weather systems; each site adds weather of its own.
+    Wind and solar are shares of capacity. Series with the same seed share their regional weather,
+    and each site adds local weather of its own.
     """
     systems = _anomalies(f"systems {seed}", hours, step_hours=24, persistence=0.7)
     local = _anomalies(f"{name} {seed} {site}", hours, step_hours=6, persistence=0.75)
@@ -59,8 +60,11 @@ def made_up_series(
 
 
 _Weather = Iterator[tuple[float, float]]
-"""Each hour's anomalies, regional and local. A high regional one is calm and clear, and so is
-hot in summer and cold in winter: the hardest days have little wind."""
+"""Each hour's regional and local weather anomaly.
+
+A high regional anomaly is high pressure: calm and clear, hot in summer and cold in winter. So the
+days of highest load have little wind.
+"""
 
 
 def _load(climate: _Climate, weather: _Weather) -> Iterator[float]:
@@ -81,7 +85,7 @@ def _wind(climate: _Climate, weather: _Weather, is_offshore: bool) -> Iterator[f
     for hour, (high_pressure, local) in enumerate(weather):
         usual = 1 + 0.13 * season[hour // 24 % 365] + daily_swing * night[hour % 24]
         speed = mean_speed * (usual - 0.27 * high_pressure + 0.2 * local)
-        # A wind farm's power curve: an S from 3 m/s to 13 m/s, less wake and other losses.
+        # A wind farm's power curve: S-shaped from 3 m/s to 13 m/s, less wake and other losses.
         rise = _clip((speed - 3) / 10, 0, 1)
         yield 0.94 * rise * rise * (3 - 2 * rise)
 
@@ -89,7 +93,7 @@ def _wind(climate: _Climate, weather: _Weather, is_offshore: bool) -> Iterator[f
 def _solar(climate: _Climate, weather: _Weather) -> Iterator[float]:
     noon, latitude = _wave(24, 12), climate.latitude_degrees / 360
     declinations = [23.44 / 360 * each for each in _wave(365, _LONGEST_DAY)]
-    # The sine of the sun's elevation is a day's offset plus its swing x cos(hour angle).
+    # sin(elevation of the sun) = offset + swing x cos(hour angle), with both terms set by the day.
     offsets = [_cos(latitude - 0.25) * _cos(each - 0.25) for each in declinations]
     swings = [_cos(latitude) * _cos(each) for each in declinations]
     for hour, (high_pressure, local) in enumerate(weather):
@@ -101,7 +105,7 @@ def _solar(climate: _Climate, weather: _Weather) -> Iterator[float]:
 
 
 def _anomalies(seed: str, hours: int, step_hours: int, persistence: float) -> list[float]:
-    """An autoregressive series with a deviation near 1, joined by straight lines between steps."""
+    """An autoregressive series with a standard deviation near 1, interpolated between its steps."""
     draw = Random(seed).random
     values: list[float] = []
     level = 0.0
@@ -117,7 +121,7 @@ def _wave(period: int, crest: int) -> list[float]:
 
 
 def _cos(turns: float) -> float:
-    """Bhaskara I's approximation, within 0.002."""
+    """The cosine of an angle in turns, by Bhaskara I's approximation, to within 0.002."""
     turns = abs(turns - round(turns))
     if turns > 0.25:
         return -_cos(0.5 - turns)

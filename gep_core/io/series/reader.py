@@ -1,4 +1,4 @@
-"""Whole years of hourly values from a table: its columns, zones and files, summed and joined."""
+"""Reads a series as whole years of hours, summing its columns and zones and joining its files."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -21,7 +21,8 @@ class Series(NamedTuple):
     values: Floats
     year_hours: tuple[int, ...]
     leap_days: tuple[int | None, ...]
-    """For each year: the hour of it at which its 29 February begins, as far as dates show."""
+    """For each year, the hour at which 29 February begins, or None if the dates show no such day.
+    """
     start: datetime | None
     zone: Zone | None
     time_headings: tuple[str, ...]
@@ -29,14 +30,14 @@ class Series(NamedTuple):
 
 
 class SeriesReader:
-    """The series of one table share its rows and their times."""
+    """Reads series. Those from one table share its parsed rows and times."""
 
     def __init__(self, files: TableFiles) -> None:
         self._files = files
         self._tables: dict[str, list[tuple[Table, Times | None]]] = {}
 
     def read(self, source: SeriesSource, is_load: bool, rating: str | None = None) -> Series:
-        """`rating` is a column by which the values are divided.
+        """Reads one series, divided by the column of capacity that `rating` names, if any.
 
         Raises an InputError with one line for each kind of mistake.
         """

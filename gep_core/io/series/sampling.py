@@ -1,4 +1,4 @@
-"""The cells of a series as samples in time: which times to trust, and which rows to sum."""
+"""Turns a table's cells into timed samples: decides which times to use and which rows to sum."""
 
 import math
 import re
@@ -30,18 +30,19 @@ _SHORTER_STEPS = {2: "half-hourly", 4: "quarter-hourly", 6: "ten-minute", 12: "f
 _MAX_CELLS_SHOWN = 5
 _MAX_TRUE_BREAKS = 300
 _MAX_OWN_USE = 0.05
-"""Of a profile's highest output."""
+"""The largest negative output that counts as a plant's own use, as a share of its highest."""
 _LAST_MINUTE = datetime(9998, 1, 1).toordinal() * DAY
 
 
 def names_years(times: Times | None) -> bool:
+    """Whether the times have dates that include a year."""
     return (
         times is not None and times.days is not None and (times.days > 366 * NO_YEAR).any().item()
     )
 
 
 class Sampler:
-    """One series of a table, with the times that can be trusted for it."""
+    """Reads one series of a table, timed by its stamps if they are usable, or else by row order."""
 
     def __init__(
         self, table: Table, times: Times | None, source: SeriesSource, is_load: bool
@@ -63,7 +64,10 @@ class Sampler:
             table.warn(f"has a row for {self.step // HOUR} hours, so peaks within them are lost.")
 
     def _split_into_zones(self, times: Times | None) -> list[Samples]:
-        """The rows of each series that `where` picks. Its other columns only filter."""
+        """Groups the rows into zones, which are summed, where `where` selects several.
+
+        A column of `where` splits the rows only if each of its values has a whole series.
+        """
         table = self.table
         zones = np.zeros(len(table.rows), np.int64)
         for heading, test in self.source.where.items():
@@ -85,6 +89,7 @@ class Sampler:
         return np.split(order, np.flatnonzero(np.diff(zones[order])) + 1)
 
     def _by_position(self) -> Times:
+        """Times that follow from the order of the rows alone."""
         rows, positions = self.table.rows, np.zeros(len(self.table.rows))
         for zone in self.zones:
             positions[zone] = np.arange(len(zone))
@@ -103,6 +108,7 @@ class Sampler:
         )
 
     def _adopt(self, times: Times) -> None:
+        """Takes the table's time stamps and their step, unless too many are unreadable."""
         table, source = self.table, self.source
         minutes = np.where(
             (times.minutes >= 0) & (times.minutes < _LAST_MINUTE), times.minutes, np.nan
@@ -124,11 +130,11 @@ class Sampler:
             self.times = times
             return None
         if times.is_by_position and len(self.zones) > 1:
-            # Each zone's hours are counted from the first of its own rows in that day.
+            # Without times of day, number each zone's rows within a day separately.
             assert times.days is not None
             for zone in self.zones:
                 minutes[zone] = by_position_in_the_day(times.columns, times.days[zone]).minutes
-        # To five minutes, since spreadsheets round their fractions of a day.
+        # Round to five minutes, since spreadsheets store times as rounded fractions of a day.
         coarse = np.rint(minutes / 5) * 5
         minutes = coarse if usual_step(np.rint(minutes)) > 7 else np.rint(minutes)
         step = usual_step(minutes)
@@ -161,6 +167,7 @@ class Sampler:
             raise InputError(f"{label} has a row every {lasting}. {remedy}")
 
     def _distrust(self, times: Times) -> None:
+        """Falls back on the order of the rows, with a warning that the stamps cannot be read."""
         headings = ", ".join(repr(self.table.headings[column]) for column in times.columns)
         if self.years:
             raise InputError(
@@ -173,6 +180,7 @@ class Sampler:
         self.times, self.step = self._by_position(), self.source.step_minutes or HOUR
 
     def total(self, column_sets: list[list[int]], is_rating: bool = False) -> Hours:
+        """The hourly sum over all zones and over the sets of columns, each of which is a series."""
         is_scale_free = self.is_load and len(column_sets) == 1
         parts = []
         for columns in column_sets:
@@ -197,7 +205,7 @@ class Sampler:
         return hours
 
     def per_unit(self, output: Hours, column: int) -> Hours:
-        """Output as a share of the capacity in that column."""
+        """Divides the output by the capacity in that column, hour by hour."""
         width = len(value_columns(self.table, self.source)) if self.source.hour_columns else 1
         capacity = self.total([[column] * width], is_rating=True)
         self._added(output, capacity)
@@ -254,7 +262,7 @@ class Sampler:
         return self._on_the_timeline(values, columns, rows)
 
     def _are_times_misread(self) -> bool:
-        """A year's worth of rows whose times break too often for the breaks to be true."""
+        """Whether the table has exactly a year of rows, but stamps too irregular to be believed."""
         minutes = self.times.minutes
         if not self.times.columns or self.years or len(minutes) not in YEAR_LENGTHS:
             return False
@@ -304,7 +312,11 @@ class Sampler:
         return self._across_the_day(samples) if self.source.hour_columns else samples.ravel()
 
     def _across_the_day(self, samples: Samples) -> Samples:
-        """The columns of a 25th hour are those that are empty most often, or else the last."""
+        """Times the samples of a table with a row for each day and a column for each step.
+
+        If there are spare columns for a 25th hour, they are those that are nearly always empty, or
+        else the last ones.
+        """
         width = samples.shape[1]
         steps = steps_a_day(width, self.source) or width
         self.step, spare = DAY // steps, width - steps
@@ -341,7 +353,7 @@ class Sampler:
 
 
 def _run_side_by_side(codes: Samples, times: Times | None, source: SeriesSource) -> bool:
-    """Whether the rows of each code are a series of their own, and not parts of one."""
+    """Whether each code's rows are a whole series, such as a zone, and not a part of one."""
     counts = np.bincount(codes)
     if times is None or times.days is None or np.isnan(times.minutes).mean() > 0.5:
         minutes_a_row = DAY if source.hour_columns else source.step_minutes or HOUR

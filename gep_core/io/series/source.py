@@ -1,4 +1,4 @@
-"""What a scenario file says of a series: its files, its columns and its settings."""
+"""The settings by which a scenario file refers to a series: its files, columns and options."""
 
 from typing import Annotated, Self
 
@@ -59,6 +59,6 @@ def value_columns(table: Table, source: SeriesSource) -> list[int]:
 
 
 def steps_a_day(column_count: int, source: SeriesSource) -> int | None:
-    """A day may have room for a 25th hour."""
+    """The time steps in a day of this many columns, which may include a 25th hour, or else None."""
     steps = [DAY // source.step_minutes] if source.step_minutes else [24, 48, 96, 144, 288]
     return next((n for n in steps if column_count in (n, n + n // 24)), None)

@@ -1,4 +1,4 @@
-"""Finds the columns that tell a series' time, and reads each row's time from them."""
+"""Finds a table's date and time columns, and reads each row's time from them."""
 
 import math
 import re
@@ -53,20 +53,20 @@ _MOST_OFFSETS = 4
 
 
 class Times(NamedTuple):
-    """Each array has an item for each row of the table."""
+    """The times of a table's rows, and the columns that give them. Arrays have an item per row."""
 
     columns: list[int]
     minutes: Floats
-    """On the clock, counted like `date.toordinal`; NaN where the time cannot be read."""
+    """Clock time in minutes, from the origin of `date.toordinal`. NaN where it cannot be read."""
     days: Floats | None = None
-    """As written: the 25th hour of a day is on that day. None without dates."""
+    """Each row's date as written, so a 25th hour stays on its day. None if there are no dates."""
     offset_minutes: Floats | None = None
     marks: Literal["starts", "ends"] | None = None
-    """Which end of its step a stamp marks, where the table shows it."""
+    """Whether a stamp marks the start or the end of its time step, if the table shows which."""
     is_numbered: bool = False
-    """Whether a column also numbers the rows without a break."""
+    """Whether the table also has a column that numbers its rows consecutively."""
     is_by_position: bool = False
-    """Whether only the order of a day's rows tells their times."""
+    """Whether the rows have only dates, so that their order within a day gives their times."""
 
 
 class _Column(NamedTuple):
@@ -78,7 +78,10 @@ class _Column(NamedTuple):
 def read_times(
     table: Table, value_columns: Collection[int], has_hours: bool = True
 ) -> Times | None:
-    """Without `has_hours` a row is a whole day."""
+    """The time of each row, or None if no column gives it.
+
+    If `has_hours` is false, each row is a whole day and only its date is read.
+    """
     others = [column for column in range(len(table.keys)) if column not in value_columns]
     dated = [column for column in others if _holds_dates(table, column)]
     columns = dated[:1] or _calendar_columns(table, others)
@@ -124,7 +127,8 @@ def _has_times_of_day(stamps: _Column) -> bool:
 
 def _holds_dates(table: Table, column: int) -> bool:
     texts = [row.text(column) for row in table.rows[:_SAMPLE_ROWS]]
-    # Within the first year, since a later one may repeat its times.
+    # A column that never changes holds no times. Sample only the first year, since later years may
+    # repeat its stamps.
     count = min(len(table.rows), 8_784)
     if {table.rows[count * part // 7].text(column) for part in range(1, 7)} == {texts[0]}:
         return False
@@ -140,7 +144,10 @@ def _texts(cells: Sequence[Cell]) -> list[str]:
 
 
 def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
-    """Each spelling of a day is read once for each order of day and month: dateutil is slow."""
+    """Reads each row's date and time of day, in the order of day and month that fits best.
+
+    dateutil is slow, so each distinct date is parsed only once for each order.
+    """
     spellings: dict[str | int | None, int] = {}
     stamps = np.fromiter(
         (
@@ -154,7 +161,8 @@ def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
         best = max(best, np.array([read_day(day, order) for day in spellings], float), key=_merit)
         if (np.abs(np.diff(best)) == 1).all():
             break
-    # A spreadsheet of another country swaps day and month wherever both are at most 12.
+    # A spreadsheet with another country's settings may have swapped day and month in the dates
+    # where both are at most 12.
     swapped = np.array(list(map(_swap_day_and_month, best.tolist())))
     if _merit(swapped) > _merit(best) and _merit(swapped)[-1] > 0.9 * len(best):
         best = swapped
@@ -162,7 +170,11 @@ def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
 
 
 def _merit(days: Floats) -> tuple[int, int, int]:
-    """Days that can be read, that have a next day, and that are next to it in the file."""
+    """Scores one reading of the dates; higher is better.
+
+    It counts the dates that are valid, then those whose next day is present, then those that are
+    one day from their neighbour in the file.
+    """
     readable = days[~np.isnan(days)]
     following = np.diff(np.unique(readable)) == 1
     return len(readable), int(following.sum()), int((np.abs(np.diff(readable)) == 1).sum())
@@ -176,7 +188,7 @@ def _swap_day_and_month(ordinal: float) -> float:
 
 
 def _calendar_columns(table: Table, among: list[int]) -> list[int]:
-    """Those of year, month and day, or of month and day, or else none."""
+    """The columns of year, month and day, or of month and day, or an empty list."""
     year, month, day = (
         [column for column in among if table.keys[column] in headings][:1]
         for headings in _CALENDAR_HEADINGS
@@ -210,7 +222,7 @@ def _hour_column(table: Table, among: list[int], is_dated: bool) -> _Column | No
     ]
     found = [_read_hours(table, column) for column in dict.fromkeys(named + likely)]
     usable = [each for each in found if _could_be_hours(each.hours)]
-    # Of several, the finest that starts again each day: periods, and not their hour.
+    # Of several columns that restart each day, take the finest: half-hour periods before hours.
     daily = [each for each in usable if _highest(each.hours) <= _MOST_PERIODS_A_DAY]
     return max(
         daily or usable[:1],
@@ -236,7 +248,7 @@ def _read_hours(table: Table, column: int) -> _Column:
 
 def _on_the_clock(table: Table, columns: list[int], days: Floats, hour: _Column) -> Times:
     offsets = hour.offset_hours[~np.isnan(days + hour.hours)]
-    # Many offsets are none, but the ends of periods such as 00:00-01:00.
+    # If there are many different offsets, they are really the ends of ranges such as 00:00-01:00.
     has_offsets = not np.isnan(offsets).any() and len(np.unique(offsets)) <= _MOST_OFFSETS
     marks_ends = _END_HEADING.search(table.keys[hour.position]) or (
         (hour.hours == 24).any() and not (hour.hours == 0).any()
@@ -253,12 +265,12 @@ def _on_the_clock(table: Table, columns: list[int], days: Floats, hour: _Column)
 def _with_hours(
     table: Table, columns: list[int], days: Floats, hour: _Column, others: list[int]
 ) -> Times:
-    """The column counts hours or shorter periods, from 0 or 1, or it holds times of day."""
+    """Combines dates with a column of clock times, or of hours or periods numbered from 0 or 1."""
     labels = hour.hours.copy()
     distinct = np.unique(labels[~np.isnan(labels)])
     if len(distinct) < 2 or distinct[0] not in (0, 1) or (np.diff(distinct) != 1).any():
         return _on_the_clock(table, columns, days, hour)
-    # A 25th hour that stands in the night is the repeated one.
+    # An hour 25 that is listed among the early hours is the one repeated when clocks go back.
     for row in np.flatnonzero((labels[1:-1] == 25) & (labels[:-2] <= 3) & (labels[2:] <= 4)) + 1:
         labels[row] = min(labels[row - 1], labels[row + 1])
     counts = np.array([(labels == label).sum() for label in distinct])
@@ -285,6 +297,7 @@ def _with_hours(
 
 
 def by_position_in_the_day(columns: list[int], days: Floats) -> Times:
+    """Times for rows that have only a date: a day's rows are taken as equal steps, in order."""
     firsts = np.flatnonzero(np.diff(days, prepend=-1) != 0)
     lengths = np.diff(firsts, append=len(days))
     positions = np.arange(len(days)) - np.repeat(firsts, lengths)

@@ -1,4 +1,4 @@
-"""The time zone that a series states in words: in a cell, a heading or a line above its header."""
+"""Finds the time zone that a table states in a cell, a heading or a line above its header."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -29,9 +29,9 @@ _ZONE = re.compile(
 class Zone(NamedTuple):
     name: str
     offset_minutes: int
-    """From UTC, at the series' first hour."""
+    """The offset from UTC in the series' first hour."""
     is_certain: bool = True
-    """An abbreviation is not: CST is in Chicago and in China."""
+    """False for an abbreviation, which may be ambiguous: CST is used in Chicago and in China."""
 
     @classmethod
     def at(cls, minutes: int) -> "Zone":
@@ -47,7 +47,11 @@ def stated_zone(
     start: datetime,
     starts_in_summer_time: bool,
 ) -> Zone | None:
-    """`cells` are those of the first hour. A line may give each time column a zone of its own."""
+    """The first time zone named in the first hour's `cells`, the time `headings` or the `lines`.
+
+    `lines` are the notes around the table. One that mentions a time column is searched first, since
+    each time column may have a zone of its own.
+    """
     about_column = [
         after[1]
         for heading in filter(None, headings)
@@ -57,7 +61,7 @@ def stated_zone(
     texts = [*cells, *headings, *(heading.upper() for heading in headings)]
     if not any(re.search(r"(?i)local|lokal", heading) for heading in headings):
         about_column += lines
-    # The time at which a file was made says nothing of its rows.
+    # Skip lines with a time such as 14:05 CET: that is when the file was made, not the rows' zone.
     texts += [line for line in about_column if not re.search(r"\d:\d\d(:\d\d)? ?[A-Z]{3}", line)]
     found = (zone for text in texts for zone in _zones_in(text, start, starts_in_summer_time))
     return next(found, None)

@@ -1,4 +1,4 @@
-"""From samples at any step and in any order to whole years of hours."""
+"""Turns samples with any time step, in any order, into whole years of hourly values."""
 
 from calendar import isleap
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ class Hours(NamedTuple):
     values: Floats
     year_hours: tuple[int, ...]
     leap_days: tuple[int | None, ...]
-    """For each year: the hour of it at which its 29 February begins."""
+    """For each year, the hour at which 29 February begins, or None if it has no such day."""
     first: Samples
     """The earliest sample."""
     start: datetime | None
@@ -39,7 +39,10 @@ class Hours(NamedTuple):
 
 
 class Timeline:
-    """`years` are the calendar years to keep; none keeps all."""
+    """Sorts one series' samples, fills or refuses its gaps, and cuts it into years.
+
+    `years` are the calendar years to keep. If it is empty, all are kept.
+    """
 
     def __init__(
         self, table: Table, times: Times, years: Sequence[int], fill_gaps_hours: int
@@ -51,7 +54,10 @@ class Timeline:
         self._has_dates = times.days is not None
 
     def from_their_starts(self, samples: Samples, step: int) -> Samples:
-        """The samples of the wanted years, each at the start of its step, and none over an hour."""
+        """The samples of the wanted years, each timed at the start of its step.
+
+        A sample that lasts several hours is repeated for each of them.
+        """
         samples = samples.copy()
         minutes = samples["minute"]
         self._carry_past_midnight(samples, step)
@@ -108,14 +114,17 @@ class Timeline:
             )
 
     def _carry_past_midnight(self, samples: Samples, step: int) -> None:
-        """Some files end each day with 00:00, or at 06:00, under the date on which it began."""
+        """Moves times after midnight to the next date, where a file lists them under the last.
+
+        Some files end each day at 00:00, or at 06:00, under the date on which the day began.
+        """
         steps = np.diff(samples["minute"], prepend=samples["minute"][0])
         back, on = steps == step - DAY, steps == step + DAY
         if step < DAY and back.sum() > 100 and abs(back.sum() - on.sum()) <= 1:
             samples["minute"] += DAY * (back.cumsum() - on.cumsum())
 
     def _split_at_restarts(self, samples: Samples) -> list[Samples]:
-        """Times that name no year start afresh in each."""
+        """Splits times without a year into weather years, wherever the first time recurs."""
         minutes = samples["minute"]
         if self._has_dates and clock_time(minutes[0]).year > NO_YEAR:
             return [samples]
@@ -129,7 +138,11 @@ class Timeline:
         return np.split(samples, restarts)
 
     def _in_one_year(self, samples: Samples) -> Samples:
-        """Joins the months of a typical year, or of one that is not named, in the file's order."""
+        """Moves twelve months into one nominal year, in the order of the file.
+
+        This applies to dates without a year, and to a typical year that is made of months from
+        different years.
+        """
         minutes = samples["minute"]
         has_year = self._has_dates and clock_time(minutes[0]).year > NO_YEAR
         if not self._has_dates or self._years:
@@ -145,7 +158,7 @@ class Timeline:
             self._table.warn("joins months of different years, and is taken as a typical year.")
         is_in_order = (np.diff(minutes[:24]) >= 0).all()
         first = months[0] % 12 if is_in_order and clock_time(minutes[0]).day == 1 else 0
-        # So that February falls in the leap year.
+        # Choose the starting year so that February falls in NO_YEAR, which is a leap year.
         moved = 12 * (NO_YEAR - 1970 - (first > 1)) + first + (months - first) % 12
         samples = samples.copy()
         shift = _first_days(moved) - _first_days(months)
@@ -154,7 +167,10 @@ class Timeline:
         return samples
 
     def _in_order(self, samples: Samples) -> tuple[Samples, bool]:
-        """Sorted, on one clock, with each time once; and whether that clock is on summer time."""
+        """Sorts the samples, undoes clock changes and refuses repeated times.
+
+        Also returns whether the series starts in summer time.
+        """
         table = self._table
         samples = samples.copy()
         instants = samples["minute"] - samples["offset"]
@@ -259,7 +275,7 @@ class Timeline:
         self._table.warn(f"{first_gap}{more}: {is_gap.sum():,} h filled along a straight line.")
 
     def _spans(self, samples: Samples) -> Iterator[tuple[int, int]]:
-        """The first minute of each year that has samples, and that of the year after it."""
+        """The start and the end, in minutes, of each year that has samples."""
         minutes = samples["minute"]
         start, end = minutes[0] // HOUR * HOUR, minutes[-1] // HOUR * HOUR + HOUR
         if self._years:
@@ -336,7 +352,7 @@ class Timeline:
 
 
 def usual_step(minutes: Floats) -> float:
-    """Between one time and the next, whatever the order of the rows. NaN if there is one time."""
+    """The commonest interval between successive distinct times. NaN if there is only one time."""
     return commonest(np.diff(np.unique(minutes)))
 
 
@@ -345,7 +361,7 @@ def _listed(shown: list[str], count: int) -> str:
 
 
 def _calendar(minutes: Samples, unit: str) -> Samples:
-    """The months or the years, counted from January 1970."""
+    """Each time's month (`unit` "M") or year ("Y"), counted from January 1970."""
     times = (minutes - UNIX_EPOCH * DAY).astype("datetime64[m]")
     return times.astype(f"datetime64[{unit}]").astype(np.int64)
 
@@ -374,7 +390,10 @@ def _leap_day(start: int, end: int) -> int | None:
 
 
 def _missing_day_near(values: Floats, hour: int) -> range | None:
-    """The day may have been taken out in another time zone than that of the stamps."""
+    """The 24 empty hours at or near `hour`, if there are any.
+
+    29 February may have been removed in a time zone other than that of the stamps.
+    """
     for shift in sorted(range(-14, 15), key=abs):
         day = range(hour + shift, hour + shift + 24)
         if day[0] >= 0 and day[-1] < len(values) and np.isnan(values[day]).all():

@@ -1,1 +1,1 @@
-"""CSV files and workbooks as tables: cells, numbers, time stamps, headers and `where`."""
+"""Reads CSV files and workbooks as tables: cells, numbers, time stamps, headers and row filters."""

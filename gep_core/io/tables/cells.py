@@ -1,4 +1,4 @@
-"""The cells of a CSV file or a worksheet, and numbers in them as people write them."""
+"""The cells of a CSV file or a worksheet, and the parsing of numbers in regional formats."""
 
 import math
 import re
@@ -27,10 +27,10 @@ _LOOKALIKES = str.maketrans(
 
 class Row(NamedTuple):
     number: int
-    """As an editor or a spreadsheet shows it."""
+    """The row's number, as an editor or a spreadsheet shows it."""
     cells: Sequence[Cell]
     file: str = ""
-    """Its name, where a table is joined from several."""
+    """The name of the row's file, if the table was joined from several files."""
 
     def cell(self, column: int) -> Cell:
         if column >= len(self.cells):
@@ -47,16 +47,16 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """`rows` leaves out the empty ones."""
+    """The rows of a CSV file, a worksheet or a DataFrame, without the empty ones."""
 
     rows: list[Row]
     name: str | None = None
     encoding: str | None = None
     separator: str | None = None
     merged: frozenset[tuple[int, int]] = frozenset()
-    """The row numbers and columns of the cells that hold the value of a merged cell above."""
+    """The (row number, column) of each cell that was filled in from a merged cell above it."""
     labels: Sequence[object] | None = None
-    """Of a DataFrame: the labels of the rows below the header, which is row 1."""
+    """For a DataFrame, the index label of each data row. The header is row 1. None for a file."""
 
 
 def cell_text(cell: Cell) -> str:
@@ -73,7 +73,7 @@ def too_many_cells(source: object) -> InputError:
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    # Groups of two before the last are the Indian way: 1,20,000.
+    # Groups of two digits are allowed before the last group, as in the Indian 1,20,000.
     grouped = rf"(?!0)\d{{1,3}}(?:[{thousands} ']\d{{2,3}})*[{thousands} ']\d{{3}}"
     return re.compile(
         rf"(?P<sign>[+-]?)(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)"
@@ -81,14 +81,17 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     )
 
 
-# The commonest form, and much the quickest to read. It leaves out the ambiguous 1.200.
+# A fast path for the commonest form of number. It excludes ambiguous ones such as 1.200.
 _PLAIN_DECIMAL = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+", re.ASCII)
 _DIGIT = re.compile(r"\d")
 _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> dict[DecimalMark, float]:
-    """The number that `text` means under each decimal mark with which it makes sense."""
+    """The value of `text` under each decimal mark with which it is a valid number.
+
+    For example, "1,200" is 1200 with "." and 1.2 with ",". Text that is no number gives {}.
+    """
     if len(text) > _MAX_LENGTH:
         return {}
     if _PLAIN_DECIMAL.fullmatch(text):
@@ -107,7 +110,7 @@ def readings(text: str) -> dict[DecimalMark, float]:
 def _value(match: re.Match[str]) -> float:
     whole = match["whole"]
     digits = whole if whole.isdecimal() else re.sub(r"\D", "", whole)
-    # Moving the exponent, unlike dividing by 100, makes 7% the very same float as 0.07.
+    # Shifting the exponent, unlike dividing by 100, makes 7% exactly the same float as 0.07.
     exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
     return float(f"{match['sign']}{digits or 0}.{match['part'] or 0}e{exponent}")
 
@@ -117,18 +120,21 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_empty_number(cell: Cell) -> bool:
-    """Whether the cell is empty, or holds a sign by which tables say that there is no number."""
+    """Whether the cell is empty, or holds a marker of a missing number, such as "-" or "n/a"."""
     return isinstance(cell, str) and cell.strip().lower() in _NO_NUMBER
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[DecimalMark]:
-    """The decimal marks of the cells that can be read in one way only, such as 0,07."""
+    """The decimal marks used by the cells that can be read in only one way, such as 0,07."""
     found = (readings(cell) for cell in set(cells) if isinstance(cell, str))
     return {mark for marks in found if len(marks) == 1 for mark in marks}
 
 
 def parse_number(cell: Cell, mark: DecimalMark | None) -> float:
-    """Raises ValueError with the remedy. Without a `mark`, the cell must be unambiguous."""
+    """The cell's number. Without a decimal `mark`, the cell must be unambiguous.
+
+    Raises a ValueError that says how to correct the cell.
+    """
     if cell == UNSAVED_FORMULA:
         raise ValueError("was never calculated. Open the workbook and save it again.")
     found = readings(cell) if isinstance(cell, str) else {mark or ".": cell}

@@ -1,4 +1,4 @@
-"""`where`: the rows of a table that a scenario takes."""
+"""The `where` setting, which selects the rows of a table by their values."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -62,7 +62,7 @@ Test = Annotated[
 
 
 def select(table: Table, where: Mapping[str, Test]) -> None:
-    """Keeps the rows that pass the test of each heading. Ranges come last, on what is left."""
+    """Keeps the rows that pass the test on each column. Numeric ranges are tested last."""
     kept = table.rows
     for heading, test in where.items():
         column, is_wanted = table.column(heading), not isinstance(test, Bounds)
@@ -81,7 +81,7 @@ def select(table: Table, where: Mapping[str, Test]) -> None:
 
 
 def value_key(cell: Cell) -> str | float:
-    """The same for `Natural Gas` and `natural_gas`, and for 1 and 1.0."""
+    """A key for comparing cells: equal for `Natural Gas` and `natural_gas`, and for 1 and 1.0."""
     text = cell_text(cell)
     values = set(readings(text).values())
     return values.pop() if len(values) == 1 else fold(text)

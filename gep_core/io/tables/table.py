@@ -1,4 +1,4 @@
-"""A sheet with its header found: columns by heading, rows by value, cells as numbers."""
+"""A table: finds the header of a sheet, and gives access to its columns and numbers."""
 
 import re
 import unicodedata
@@ -39,7 +39,11 @@ _MAX_ROWS_NAMED = 6
 
 
 class Table:
-    """Whatever is left out or guessed on the way is recorded in `warnings`."""
+    """The header and the data rows of a sheet, without its comments and notes.
+
+    The header is the row with most of the `wanted` headings. Whatever is left out or guessed is
+    recorded in `warnings`.
+    """
 
     def __init__(
         self, path: Path, sheet: Sheet, wanted: frozenset[str], decimal: DecimalMark | None = None
@@ -89,7 +93,7 @@ class Table:
         return f"{self.label} {self.name_row(row)}, column {self.headings[column]!r}"
 
     def fault(self, row: Row, column: int, otherwise: str = "") -> str:
-        """The cell, and why it is no number or else what `otherwise` says."""
+        """A message that names the cell and why it is no number. If it is one, `otherwise` is why."""
         try:
             self.number(row.cell(column))
         except ValueError as error:
@@ -97,7 +101,7 @@ class Table:
         return f"{self.place(row, column)} = {brief(row.cell(column))}: {otherwise}"
 
     def cells(self, column: int, rows: Sequence[Row] | None = None) -> list[Cell]:
-        """Unstripped, since a series has a million."""
+        """The cells of a column. For speed they are not stripped: a series can have a million."""
         rows = self.rows if rows is None else rows
         try:
             return [row.cells[column] for row in rows]
@@ -120,7 +124,7 @@ class Table:
         return found[0]
 
     def settle_decimal_mark(self, cells: Iterable[Cell]) -> None:
-        """Learns how to read `1,200` from these cells or, if they do not show it, from the rest."""
+        """Decides whether `1,200` is 1200 or 1.2, from these cells or else from the whole sheet."""
         if self.stated_decimal:
             return
         texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
@@ -133,7 +137,7 @@ class Table:
         self.decimal = marks.pop() if len(marks) == 1 else None
 
     def number(self, cell: Cell) -> float:
-        """Raises ValueError with the remedy."""
+        """The cell's number. Raises a ValueError that says how to correct the cell."""
         return parse_number(cell, self.decimal)
 
     def drop_units_row(self) -> None:
@@ -143,6 +147,7 @@ class Table:
             self.leave_out(self.units_row, "a row of units")
 
     def _name_table_above(self, above: list[Row], wanted: frozenset[str]) -> None:
+        """Warns if the rows above the header look like another table with the same headings."""
         for row, following in pairwise(above):
             if heading_count(row, wanted) > 1 and not _is_all_words(following):
                 self.warn(
@@ -152,7 +157,7 @@ class Table:
                 return
 
     def _drop_comments_and_headers(self) -> None:
-        """Files that were joined end to end repeat their header."""
+        """Drops comment rows, and the repeats of the header in files that were concatenated."""
         marked = [r for r in self.rows if str(r.cells[0]).startswith("#") and is_comment(r)]
         records = [row for row in marked if len(row.cells) == len(self.headings) > 1]
         if len(records) == len(self.rows):
@@ -165,10 +170,11 @@ class Table:
         self.rows = [r for r in self.rows if r.number not in comments and r.cells != header]
 
     def _drop_notes(self) -> None:
+        """Drops the footnotes and totals at the end of the table."""
         rows = self.rows
         first = len(rows)
         if len(self.header.filled) > 2 and rows and len(rows[0].filled) > 2:
-            # Short rows below an empty one, such as "Revised, 2024".
+            # Short rows that follow an empty row are notes too, such as "Revised, 2024".
             for index in range(len(rows) - 1, max(len(rows) - _MAX_NOTE_LINES, 0), -1):
                 if len(rows[index].filled) > 2 and not self._is_note(rows[index]):
                     break
@@ -184,7 +190,7 @@ class Table:
     def _is_note(self, row: Row) -> bool:
         if len(row.filled) == 1:
             return len(self.header.filled) > 1 and _is_all_words(row)
-        # A sentence, split at its commas.
+        # A note in a CSV file is split into several cells if it contains commas.
         is_sentence = re.match(r"\D[^:]*: |(\S+ ){3}", cell_text(row.cells[0]))
         is_misshapen = len(row.cells) != len(self.headings) or _is_all_words(row)
         most_numbers = len(row.cells) > len(self.headings)
@@ -193,7 +199,7 @@ class Table:
         )
 
     def _check_widths(self) -> None:
-        """A separator within a cell, as in an unquoted 1,200, shifts all the cells after it."""
+        """Refuses a row with too many cells: an unquoted 1,200 would shift all cells after it."""
         if self.sheet.separator is None or not self.rows:
             return
         width = len(self.headings)
@@ -219,7 +225,7 @@ def says_total(row: Row) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    """A lone # before other cells is the heading of a column of numbers."""
+    """Whether the row is a # comment. A lone # before other cells is a heading, as for "No."."""
     first = cell_text(row.cells[0])
     return bool(_COMMENT.match(first)) and (first != "#" or len(row.filled) == 1)
 
@@ -230,7 +236,7 @@ def _is_all_words(row: Row) -> bool:
 
 @lru_cache(maxsize=4_096)
 def heading_key(heading: Cell) -> str:
-    """The same for `capacity_mw`, `Capacity MW` and `Capacity (MW)`, and for 1 and 1.0."""
+    """A key for comparing headings: equal for `capacity_mw` and `Capacity (MW)`, or 1 and 1.0."""
     text = unicodedata.normalize("NFKC", cell_text(heading)[:_MAX_HEADING_LENGTH])
     if _FORMATTED_NUMBER.fullmatch(text):
         text = cell_text(float(text))

@@ -42,7 +42,8 @@ MAX_FILES_OF_A_SERIES = 4_000
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
-# On a tie the earlier wins, so that a lone column of decimal commas stays one column.
+# If two separators fit equally well the earlier wins, so that a single column of numbers with
+# decimal commas is not split in two.
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
@@ -53,7 +54,7 @@ FileName = Annotated[str, Field(min_length=1)]
 
 
 class TableSettings(Settings):
-    """Which rows of a table to take, and how to read what the file leaves open."""
+    """Which sheet and rows to read, and the encoding and decimal mark if they are not detected."""
 
     sheet: str | None = None
     where: dict[str, Test] = {}  # noqa: RUF012
@@ -62,7 +63,10 @@ class TableSettings(Settings):
 
 
 class TableFiles:
-    """`frames` are tables in memory, each under a name that stands for a file's."""
+    """Opens tables by file name, relative to `folder`, and caches the files.
+
+    `frames` are tables in memory, each opened by its key as if that were a file name.
+    """
 
     def __init__(self, folder: Path, frames: Mapping[str, Sheet] | None = None) -> None:
         self.doubts: list[str] = []
@@ -79,13 +83,17 @@ class TableFiles:
         optional: Iterable[str] = (),
         likely_sheet: str | None = None,
     ) -> Table:
-        """The table under the header that has these headings, with the rows that are asked for."""
+        """Opens a table, and keeps the rows that `source.where` selects.
+
+        The `required` and `optional` headings serve to find the header. If several sheets have the
+        required ones, that named `likely_sheet` is taken.
+        """
         table = self._open(file, source, required, optional, likely_sheet)
         select(table, source.where)
         return table
 
     def open_joined(self, patterns: list[str], source: TableSettings, required: list[str]) -> Table:
-        """One table from all the files that the names or patterns give."""
+        """Opens all files that match the names or wildcard patterns, and joins them into one table."""
         names = list(dict.fromkeys(name for each in patterns for name in self._matches(each)))
         if len(names) == 1:
             return self.open(names[0], source, required)
@@ -112,7 +120,7 @@ class TableFiles:
         return user_path(file.replace("\\", "/"), self._folder)
 
     def _matches(self, pattern: str) -> list[str]:
-        """With load-2 before load-10."""
+        """The files that match a pattern, sorted so that load-2 comes before load-10."""
         if not re.search(r"[*?]", pattern) or pattern in self._frames:
             return [pattern]
         wild = str(user_path(pattern.replace("\\", "/"))).replace("[", "[[]")
@@ -122,7 +130,7 @@ class TableFiles:
         return sorted(found, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
 
     def _check_size(self, names: list[str], label: str, encoding: str | None) -> None:
-        """The files of one series share the limits of one file."""
+        """Applies the size limits of one file to all the files of a series together."""
         paths = list(map(self._path, names))
         size = sum(path.stat().st_size for path in paths if path.is_file())
         if len(names) > MAX_FILES_OF_A_SERIES or size > MAX_TABLE_MEGABYTES * MEGABYTE:
@@ -198,7 +206,7 @@ def _check_cell_count(texts: list[str], source: object) -> None:
 
 
 def _under_headings(table: Table, keys: list[str]) -> list[Row]:
-    """Its rows, with their cells in the order of another file's columns."""
+    """The table's rows, with their cells reordered to match `keys`, another file's headings."""
     name = table.path.name
     if table.keys == keys:
         return [Row(row.number, row.cells, name) for row in table.rows]
@@ -217,7 +225,7 @@ def _named_sheet(book: "Workbook", name: str, path: Path) -> Sheet:
 
 
 def _find_sheet(book: "Workbook", needed: frozenset[str], likely: str | None, path: Path) -> Sheet:
-    """The only sheet with the needed headings or, of several, the one with the likely name."""
+    """The sheet with most of the needed headings. Of several, the one that is named `likely`."""
     sheets = [sheet for sheet in map(book.sheet, book.visible_names) if sheet.rows]
     if not sheets:
         raise InputError(f"{path} has no visible sheet with anything in it. Set `sheet`.")
@@ -235,7 +243,7 @@ def _find_sheet(book: "Workbook", needed: frozenset[str], likely: str | None, pa
 
 
 def _find_separator(text: str, wanted: frozenset[str]) -> str:
-    """The one that Excel's `sep=` line names, else the one that brings out the wanted headings."""
+    """The separator in Excel's `sep=` line, or else the one that finds most wanted headings."""
     if declared := _SEPARATOR_LINE.match(text):
         return declared[1]
     head = _without_stray_quotes(text[:MEGABYTE])
@@ -255,7 +263,7 @@ def _fitness(head: str, separator: str, wanted: frozenset[str]) -> tuple[int, in
 
 
 def _without_stray_quotes(text: str) -> str:
-    """A quote that a comment line leaves open would swallow the rows below it."""
+    """Replaces unclosed quotes in comment lines, which would make one cell of the rows below."""
     return _COMMENT_WITH_QUOTES.sub(_unquoted_if_open, text) if "#" in text else text
 
 
@@ -273,7 +281,7 @@ def _read_csv(text: Text, separator: str, path: Path) -> Sheet:
     if declared := _SEPARATOR_LINE.match(content):
         content = content[declared.end() :]
     content = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', content, flags=re.MULTILINE)
-    # Strict, or else a quote that is never closed would swallow the rows below it.
+    # In strict mode an unclosed quote is an error, and does not make one cell of the rows below.
     reader = csv.reader(
         io.StringIO(content), delimiter=separator, skipinitialspace=True, strict=True
     )

@@ -1,7 +1,7 @@
-"""Dates and times of day, whatever their spelling.
+"""Parses time stamps: dates and times of day, in many formats and languages.
 
-dateutil reads the day. dateparser 1.5 knows more languages, but reads neither `24:00` nor a period,
-and takes the hour 2021030513 for a time in 2034.
+Dates that name their month go to dateutil. dateparser 1.5 knows more languages, but reads neither
+`24:00` nor a range of times, and takes 2021030513 (5 March 2021, 13:00) for a time in 2034.
 """
 
 import math
@@ -18,13 +18,13 @@ from gep_core.io.tables.cells import readings
 DateOrder = Literal["mdy", "dmy", "ymd"]
 DATE_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 
-# A leap year, so that a date without a year can be 29 February.
+# The year given to dates that have none. It is a leap year, so that 29 February is valid.
 NO_YEAR = 4
 
 SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
-# How the second of two like hours is marked when clocks go back: 2*, 02X, 2B, 2 DST.
+# Suffixes that mark the repeated hour when clocks go back, as in 2*, 02X, 2B and 2 DST.
 _REPEAT_MARK = r"(?: ?(?:\*+|'|[ABDRSX]|DST|bis|\(\w+\)))?"
 _LABELLED_HOUR = re.compile(
     rf"(?:(?:HE?|hour) ?)?\*?(\d\d?){_REPEAT_MARK}(?: ?- ?\d\d?{_REPEAT_MARK})?", re.IGNORECASE
@@ -69,11 +69,11 @@ _MONTH_NAMES = (
 
 class Stamp(NamedTuple):
     day: str | int | None = None
-    """An ordinal, as from `date.toordinal`, or text that `read_day` is still to read."""
+    """A day number as from `date.toordinal`, or the date's text, which `read_day` then parses."""
     hour: float = math.nan
-    """On the clock."""
+    """The time of day in hours, as the local clock shows it. NaN if there is none."""
     offset_hours: float = math.nan
-    """Of that clock from UTC."""
+    """The clock's offset from UTC. NaN if the stamp does not state it."""
 
 
 def looks_like_a_date(text: str) -> bool:
@@ -83,7 +83,7 @@ def looks_like_a_date(text: str) -> bool:
 
 
 def read_stamps(texts: Iterable[str]) -> Iterable[tuple[str | int | None, float, float]]:
-    """As `read_stamp`, but quick where a million rows share a few times of day."""
+    """Applies `read_stamp` to each text, quickly if many rows share a few times of day."""
     for text in texts:
         if day := _DATE_BEFORE_TIME.match(text):
             _, hour, offset_hours = read_stamp(text[day.end() :])
@@ -94,6 +94,7 @@ def read_stamps(texts: Iterable[str]) -> Iterable[tuple[str | int | None, float,
 
 @lru_cache(maxsize=4_096)
 def read_stamp(text: str) -> Stamp:
+    """Splits a time stamp into its date, its time of day and its offset from UTC."""
     text = " ".join(text.split())
     if len(text) > 80:
         return Stamp()
@@ -103,7 +104,7 @@ def read_stamp(text: str) -> Stamp:
         return _numeric_stamp(next(iter(values.values())))
     elif loose := _DATE_THEN_HOUR.fullmatch(text):
         text = "{} {}:{}".format(*loose.groups("00"))
-    # Of a period such as "01.01.2020 00:00 - 01.01.2020 01:00", the start is enough.
+    # Of a range such as "01.01.2020 00:00 - 01.01.2020 01:00", only the start is read.
     text = re.split(r"(?<=:\d\d) [-\u2013] |(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)", text)[0]
     time = _TIME_OF_DAY.search(text)
     if time is None:
@@ -116,7 +117,7 @@ def read_stamp(text: str) -> Stamp:
 
 
 def read_hour(text: str, is_hhmm: bool) -> Stamp:
-    """A cell of a column that holds only the hour or the period."""
+    """Parses a cell that holds only an hour or a period's number. With `is_hhmm`, 0130 is 1:30."""
     if is_hhmm and text.isdecimal() and len(text) <= 4:
         return Stamp(None, int(text) // 100 + int(text) % 100 / 60)
     if text.isdecimal() and len(text) <= 7:
@@ -126,6 +127,7 @@ def read_hour(text: str, is_hhmm: bool) -> Stamp:
 
 
 def _numeric_stamp(value: float) -> Stamp:
+    """Reads a number by its size: as Unix time, as a spreadsheet's date, or else as an hour."""
     if not abs(value) < 1e14:
         return Stamp()
     if value > 1e8:
@@ -148,7 +150,7 @@ def _hour_and_offset(time: re.Match[str]) -> tuple[float, float]:
 
 
 def read_day(day: str | int | None, order: DateOrder) -> float:
-    """The ordinal, or NaN."""
+    """The date's number as from `date.toordinal`, or NaN if it is no date in this order."""
     with suppress(ValueError, OverflowError):
         if isinstance(day, str):
             return _read_date(day, order).toordinal()
@@ -157,7 +159,8 @@ def read_day(day: str | int | None, order: DateOrder) -> float:
 
 def _read_date(text: str, order: DateOrder) -> date:
     text = _in_english(re.sub(r"[年月년월] ?", "-", text).rstrip("日일 ."))
-    # Not dateutil, which reads 13/01 as 13 January even when told that the month comes first.
+    # Numeric dates are parsed here, because dateutil reads 13/01 as 13 January even when told that
+    # the month comes first.
     if numeric := _NUMERIC_DATE.search(text):
         numbers = [int(part) for part in numeric.group(1, 3, 4) if part]
         letters: str = "ymd" if len(numeric[1]) == 4 else order
@@ -180,8 +183,8 @@ def _read_date(text: str, order: DateOrder) -> date:
 
 
 def _in_english(text: str) -> str:
-    """A date that names its month, without its other words: dateutil knows only English."""
-    # The last, since a weekday may come before it, and "mar." is also Tuesday.
+    """Translates the month's name for dateutil, which knows only English, and drops other words."""
+    # Search from the end: a weekday may come first, and "mar." means Tuesday as well as March.
     for word in reversed(_WORD.findall(text)):
         if number := month_number(word):
             before, _, after = text.rpartition(word)
@@ -192,7 +195,7 @@ def _in_english(text: str) -> str:
 
 @lru_cache(maxsize=256)
 def month_number(word: str) -> int | None:
-    """From 1 to 12, if the word is the name of one month or its beginning."""
+    """The month, from 1 to 12, that the word names or abbreviates. None if it is not just one."""
     start = _plain(word).rstrip(".")
     found = {
         number

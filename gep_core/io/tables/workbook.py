@@ -1,4 +1,4 @@
-"""Excel workbooks. Calamine reads the values, once the file is known to be of a safe size."""
+"""Reads Excel workbooks with the calamine library, after checking that their size is safe."""
 
 import io
 import zipfile
@@ -113,7 +113,8 @@ class Workbook:
         except InputError:
             raise
         except BaseException as error:
-            # A panic in calamine's Rust arrives as a BaseException that cannot be imported.
+            # A panic in calamine's Rust code arrives as a BaseException whose class cannot be
+            # imported, so it is recognised by name.
             if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
                 raise
             raise InputError(
@@ -128,7 +129,10 @@ def _cell(value: object) -> Cell:
 
 
 def _fill_merged(rows: dict[int, list[Cell]], merges: list[_Merge]) -> Iterator[tuple[int, int]]:
-    """Only rows with a cell of their own: one merged with the row above is the same record."""
+    """Copies each merged cell's value down, and yields the (row, column) of each copy.
+
+    Rows with no cell of their own are skipped, since they belong to the record above.
+    """
     for top, bottom, column in merges:
         if (value := Row(top, rows.get(top, ())).cell(column)) != "":
             for number in range(top + 1, bottom + 1):
@@ -138,10 +142,10 @@ def _fill_merged(rows: dict[int, list[Cell]], merges: list[_Merge]) -> Iterator[
 
 
 class _WorksheetCheck:
-    """Refuses a sheet past the limits, and finds its merged cells and its faulty ones.
+    """Scans a sheet's XML for its size, its merged cells, its errors and uncalculated formulas.
 
-    Calamine allocates the whole rectangle up to the furthest cell, and shows errors and formulas
-    that were never calculated as empty cells, which would then take their defaults in silence.
+    Calamine allocates the whole rectangle up to the furthest cell, so the size is checked first. It
+    also shows errors and uncalculated formulas as empty cells, which would silently get defaults.
     """
 
     def __init__(self, source: str) -> None:
@@ -192,7 +196,7 @@ class _WorksheetCheck:
 
     def _watch(self, tag: str) -> None:
         place = (self._row, self._column)
-        # A formula of type "str" may rightly give empty text.
+        # A formula of type "str" may validly give empty text, so it needs no saved value.
         if tag == "f" and self._cell_type != "str":
             self.faults[place] = UNSAVED_FORMULA
         elif tag == "v" and (self._cell_type == "e" or place in self.faults):
@@ -206,7 +210,7 @@ class _WorksheetCheck:
 
 
 def _position(reference: str) -> tuple[int, int]:
-    """The row and the column of `B7`, both from 1."""
+    """The row and the column of a reference such as `B7`, both counted from 1."""
     letters = reference.rstrip("0123456789")
     return int(reference[len(letters) :]), _column_number(letters)
 
