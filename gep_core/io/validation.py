@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from types import UnionType
-from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from gep_core.errors import InputError, suggestion
+from gep_core.scenario.key_types import alternatives, field_types
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
@@ -144,11 +144,13 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
 
 def _remedy_for_unknown_key(model: type[BaseModel], location: Location) -> str:
     key = str(location[-1])
-    homes = [table for table in _fields(model) if key in _keys_at(model, (table, *location[1:-1]))]
-    if len(location) > 1 and len(homes) == 1 and key not in _fields(model):
+    homes = [
+        table for table in field_types(model) if key in _keys_at(model, (table, *location[1:-1]))
+    ]
+    if len(location) > 1 and len(homes) == 1 and key not in field_types(model):
         return f"It belongs to {homes[0]}, and not to {location[0]}."
     remedy = suggestion(key, _keys_at(model, location[:-1]))
-    if key in _fields(model) and not remedy.startswith("Did you mean"):
+    if key in field_types(model) and not remedy.startswith("Did you mean"):
         return f"{remedy} If it is the top-level key, move it above the first table."
     return remedy
 
@@ -190,26 +192,10 @@ def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
     kinds: list[Any] = [model]
     for step in location:
         kinds = [inner for kind in kinds for inner in _step_into(kind, step)] or kinds
-    return [key for kind in kinds for key in _fields(kind)]
+    return [key for kind in kinds for key in field_types(kind)]
 
 
 def _step_into(kind: Any, step: str | int) -> list[Any]:
-    if fields := _fields(kind):
-        return list(_alternatives(fields[str(step)])) if step in fields else []
-    return [each for item in get_args(kind) for each in _alternatives(item) if each is not str]
-
-
-def _fields(kind: Any) -> dict[str, Any]:
-    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
-        return {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
-    return {}
-
-
-def _alternatives(kind: Any) -> Iterator[Any]:
-    if get_origin(kind) is Annotated:
-        yield from _alternatives(get_args(kind)[0])
-    elif get_origin(kind) in (Union, UnionType):
-        for member in get_args(kind):
-            yield from _alternatives(member)
-    else:
-        yield kind
+    if fields := field_types(kind):
+        return list(alternatives(fields[str(step)])) if step in fields else []
+    return [each for item in get_args(kind) for each in alternatives(item) if each is not str]

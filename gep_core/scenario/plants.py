@@ -11,6 +11,7 @@ from pydantic import (
     ValidationInfo,
     field_validator,
     model_serializer,
+    model_validator,
 )
 
 from gep_core.scenario.context import facts
@@ -231,6 +232,14 @@ class Existing(Plant):
     first_stage: Stage = _DEPENDS
     last_stage: Stage = _DEPENDS
     units_in_maintenance: PerSeason[UnitCount] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_none_as_unstated(cls, data: Any) -> Any:
+        """Keeps `model_fields_set` a true record of whether `last_stage` was stated."""
+        if isinstance(data, dict) and data.get("last_stage", 0) is None:
+            return {key: value for key, value in data.items() if key != "last_stage"}
+        return data
 
     @field_validator("first_year", "last_year")
     @classmethod

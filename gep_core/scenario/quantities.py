@@ -149,9 +149,11 @@ Fuel = Annotated[Name, AfterValidator(fold)]
 PAIR = BeforeValidator(_check_pair)
 ORDERED = AfterValidator(_check_order)
 NONE_IF_EMPTY = AfterValidator(lambda value: value or None)
-PerSeason = Annotated[tuple[Item, ...], WrapValidator(_for_each_season)]
-PerStage = Annotated[tuple[Item, ...], WrapValidator(_for_each_stage)]
-PerFuel = Annotated[
-    dict[Annotated[Fuel, AfterValidator(_check_fuel_is_used)], Item],
-    WrapValidator(_check_fuels_differ),
-]
+# These validators also mark their keys, which `key_types.is_marked` finds by them.
+PER_SEASON = WrapValidator(_for_each_season)
+PER_STAGE = WrapValidator(_for_each_stage)
+PER_FUEL = WrapValidator(_check_fuels_differ)
+
+PerSeason = Annotated[tuple[Item, ...], PER_SEASON]
+PerStage = Annotated[tuple[Item, ...], PER_STAGE]
+PerFuel = Annotated[dict[Annotated[Fuel, AfterValidator(_check_fuel_is_used)], Item], PER_FUEL]

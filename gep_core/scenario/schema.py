@@ -402,8 +402,16 @@ def require_scenario(scenario: object) -> None:
         raise InputError(f"scenario is {scenario!r:.80}. Give what load_scenario returns.")
 
 
+def follows_the_horizon(plant: Existing, scenario: Scenario) -> bool:
+    """Whether the plant's `last_stage` is the scenario's last only because none was stated.
+
+    Equality and the digest do not see this difference. It matters when stages are added.
+    """
+    return "last_stage" not in plant.model_fields_set and plant.last_stage == scenario.stage_count
+
+
 def _digest_of(scenario: Scenario) -> str:
-    """Hashes the scenario's JSON. A series that many plants share is converted to text only once."""
+    """Hashes the scenario's JSON. A series that plants share is converted to text only once."""
     series = {"__all__": {"profile": {"values"}}}
     # Unset keys are left out, so that a new optional key changes no earlier digest.
     content = scenario.model_dump(

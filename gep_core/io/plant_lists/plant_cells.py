@@ -14,17 +14,18 @@ from gep_core.io.tables.cells import Cell, Row, cell_text, is_empty_number, read
 from gep_core.io.tables.selection import value_key
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.timestamps import SPREADSHEET_EPOCH
+from gep_core.scenario.key_types import field_types, is_marked
+from gep_core.scenario.plants import Candidate, Existing
+from gep_core.scenario.quantities import PER_SEASON, PER_STAGE
 
 TEXT_KEYS = ("name", "fuel", "profile_file", "profile_column", "profile_sheet")
 
 _YEAR_KEYS = ("first_year", "last_year")
-_LIST_KEYS = (
-    "max_per_stage",
-    "capital_cost_per_kw",
-    ANNUAL_CAPITAL,
-    "energy_limit_mwh",
-    "units_in_maintenance",
-)
+_LIST_KEYS = {ANNUAL_CAPITAL} | {
+    key
+    for key, kind in (field_types(Existing) | field_types(Candidate)).items()
+    if is_marked(kind, PER_STAGE) or is_marked(kind, PER_SEASON)
+}
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non"), False),
@@ -93,7 +94,7 @@ class Feed:
         return cell == "" if self.key in TEXT_KEYS else is_empty_number(cell)
 
     def settle_unit(self) -> str | None:
-        """Sets the conversion factor from `scale`, or else from the heading. Returns any mistake."""
+        """Sets the conversion factor from `scale` or else from the heading. Returns any mistake."""
         if not isinstance(self.entry, Column):
             return None
         if not self.holds_numbers:

@@ -188,7 +188,7 @@ class PlantReader:
         return AssetOperation(output_mw=output_mw, energy_mwh=energy_mwh, yearly_cost=yearly_cost)
 
     def _cost_of(self, asset: Asset, energy_mwh: float) -> float:
-        """The marginal cost as a fixed yearly cost, since only thermal plants have a variable one."""
+        """The marginal cost as a fixed yearly cost: only thermal plants have a variable cost."""
         if (cost := asset.mean("marginal_cost")) > 0:
             asset.note("marginal_cost becomes a fixed cost, paid on all the energy on offer.")
         elif cost < 0:
@@ -330,7 +330,9 @@ class PlantReader:
             )
             unit_mw = capacity_mw / units
         stages = np.flatnonzero(asset.is_active[asset.timeline.period_of_stage]) + 1
-        service = {"first_stage": int(stages[0]), "last_stage": int(stages[-1])}
+        service = {"first_stage": int(stages[0])}
+        if not asset.is_active[-1]:
+            service["last_stage"] = int(stages[-1])
         rest_mw = round(capacity_mw - units * unit_mw, 6)
         for count, size_mw, suffix in ((units, unit_mw, ""), (1, rest_mw, ", the rest")):
             if count and size_mw > 0:

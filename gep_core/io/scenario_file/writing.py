@@ -13,7 +13,7 @@ import tomli_w
 
 from gep_core.errors import InputError
 from gep_core.scenario.demand import HourlyLoad
-from gep_core.scenario.schema import Scenario
+from gep_core.scenario.schema import Scenario, follows_the_horizon
 from gep_core.scenario.years import LEAP_YEAR_HOURS, YEAR_HOURS, YEAR_LENGTHS
 from gep_core.support.atomic import write_atomically
 from gep_core.support.paths import require_decodable, user_path, writing_to
@@ -46,6 +46,9 @@ def write_scenario(
         raise InputError(f"{path} cannot be a scenario file. Give a name such as system.toml.")
     path.parent.mkdir(parents=True, exist_ok=True)
     document = scenario.model_dump(exclude_none=True)
+    for plant, table in zip(scenario.existing, document["existing"], strict=True):
+        if follows_the_horizon(plant, scenario):
+            table.pop("last_stage", None)
     hourly = scenario.demand.hourly
     if hourly and (times := _time_column(hourly)) is not None:
         require_decodable(Path(path.name), "Give another name")
