@@ -69,8 +69,7 @@ def document_format(path: Path) -> str:
 def read_document(path: Path) -> dict[str, Any]:
     kind = document_format(path)
     file = read_text(path, MAX_PARAMETER_FILE_MEGABYTES)
-    if file.doubt:
-        doubt = f"{path} {file.doubt} If that is wrong, save it as UTF-8."
+    for doubt in file.warnings(path):
         warnings.warn(doubt, InputWarning, stacklevel=2)
     text = file.content
     if kind == "toml":

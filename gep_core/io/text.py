@@ -11,6 +11,7 @@ from typing import NamedTuple
 from gep_core.errors import InputError, suggestion
 
 MEGABYTE = 1_000_000
+TABLE_SUFFIXES = (".csv", ".xlsx", ".xls")
 
 # UTF-32 comes first because its little-endian byte-order mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -74,6 +75,10 @@ class Text(NamedTuple):
         before = re.split(r"\W", self.content[max(start - 20, 0) : start])[-1]
         after = re.split(r"[\n\t,;\"]", self.content[start : start + 20])[0]
         return f"is not UTF-8 and was read as {self.encoding}, which gives {before + after!r}."
+
+    def warnings(self, path: Path) -> list[str]:
+        """That warning in full, for a file whose encoding no setting can state."""
+        return [f"{path} {self.doubt} If that is wrong, save it as UTF-8."] if self.doubt else []
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:

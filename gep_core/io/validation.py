@@ -103,6 +103,16 @@ def find_mistakes(model: type[BaseModel], data: object, error: ValidationError) 
     return [each for each in found if not _is_explained(each, meant)]
 
 
+def mistakes_under(
+    name: str, model: type[BaseModel], data: object, error: ValidationError
+) -> list[str]:
+    """The mistakes in one table of a file, as lines that begin with that table's `name`."""
+    return [
+        f"{name}.{key_name(at, data)}{text}" if at else name + text
+        for at, text in find_mistakes(model, data, error)
+    ]
+
+
 def _is_explained(mistake: Mistake, meant: set[tuple[Location, str]]) -> bool:
     at, text = mistake
     return text.startswith(" is missing") and (at[:-1], f"{at[-1]!r}?") in meant

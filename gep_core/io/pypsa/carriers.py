@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from gep_core.errors import InputError, suggestion
-from gep_core.io.text import read_text
-from gep_core.io.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
-from gep_core.io.validation import find_mistakes, key_name, refusal
+from gep_core.io.text import TABLE_SUFFIXES
+from gep_core.io.toml import read_toml
+from gep_core.io.validation import mistakes_under, refusal
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import Fraction, Megawatts, Positive
 from gep_core.support.paths import user_path
@@ -64,9 +64,9 @@ def read_carriers(
     source: str | Path = "carriers"
     if isinstance(table, str | Path):
         source = user_path(table)
-        if source.suffix.lower() in (".csv", ".xlsx", ".xls"):
+        if source.suffix.lower() in TABLE_SUFFIXES:
             raise InputError(f"{source} must be TOML, with lines like gas = {{ unit_mw = 400 }}.")
-        table = parse_toml(read_text(source, MAX_DOCUMENT_MEGABYTES).content, source)
+        table = read_toml(source)
     values, mistakes = {}, []
     for carrier, keys in (table or {}).items():
         if carrier not in known:
@@ -75,8 +75,7 @@ def read_carriers(
         try:
             values[carrier] = CarrierValues.model_validate(keys)
         except ValidationError as error:
-            for at, text in find_mistakes(CarrierValues, keys, error):
-                mistakes.append(f"{carrier}.{key_name(at, keys)}{text}" if at else carrier + text)
+            mistakes += mistakes_under(carrier, CarrierValues, keys, error)
     if mistakes:
         raise refusal(source, mistakes)
     return values

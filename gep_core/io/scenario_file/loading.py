@@ -12,7 +12,7 @@ from gep_core.io.scenario_file.blanks import refuse_blanks
 from gep_core.io.scenario_file.input_warnings import Doubt, find_doubts
 from gep_core.io.scenario_file.references import ResolvedFile
 from gep_core.io.scenario_file.table_readings import TableReading
-from gep_core.io.text import read_text
+from gep_core.io.text import TABLE_SUFFIXES, read_text
 from gep_core.io.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.io.validation import brief, find_mistakes, refusal
 from gep_core.scenario.schema import Scenario
@@ -74,7 +74,7 @@ def read_scenario(name_or_path: str | Path, folder: Path | None = None) -> Readi
     resolved = ResolvedFile({"name": stem_as_text(path)} | document, path.parent)
     # Built-in scenarios get no warnings about their values, since users cannot edit them.
     reading = read_document(resolved, path, doubts=path.parent != BUILTIN_FOLDER)
-    notes = [f"{path} {text.doubt} If that is wrong, save it as UTF-8."] if text.doubt else []
+    notes = text.warnings(path)
     return replace(reading, encoding=text.encoding, warnings=(*notes, *reading.warnings))
 
 
@@ -94,7 +94,7 @@ def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     if str(name_or_path) in builtin_names():
         return BUILTIN_FOLDER / f"{name_or_path}.toml"
     path = user_path(name_or_path, folder)
-    if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
+    if path.suffix.lower() in TABLE_SUFFIXES:
         raise InputError(
             f"{path} is a table. Name it in a scenario file, as in "
             f'existing = {{ file = "{path.name}" }}; `gep init --from` writes one.'

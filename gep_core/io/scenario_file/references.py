@@ -17,7 +17,7 @@ from gep_core.io.series.source import SeriesSource
 from gep_core.io.tables.cells import Row, Sheet
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.table_files import TableFiles
-from gep_core.io.validation import Location, find_mistakes, key_name
+from gep_core.io.validation import Location, key_name, mistakes_under
 from gep_core.scenario.context import facts_of
 from gep_core.scenario.frozen import Record
 from gep_core.scenario.plants import Candidate, Existing, Plant, Profile
@@ -345,10 +345,7 @@ class ResolvedFile:
         try:
             return model.model_validate(reference)
         except ValidationError as error:
-            for at, text in find_mistakes(model, reference, error):
-                self.mistakes.append(
-                    f"{name}.{key_name(at, reference)}{text}" if at else name + text
-                )
+            self.mistakes += mistakes_under(name, model, reference, error)
             return None
 
     def _attempt(self, read: Callable[[], Any]) -> Any:

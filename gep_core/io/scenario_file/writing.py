@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 from gep_core.errors import InputError
+from gep_core.io.text import TABLE_SUFFIXES
 from gep_core.scenario.demand import HourlyLoad
 from gep_core.scenario.schema import Scenario, follows_the_horizon
 from gep_core.scenario.years import LEAP_YEAR_HOURS, YEAR_HOURS, YEAR_LENGTHS
@@ -42,7 +43,7 @@ def write_scenario(
     named by a hash of their contents.
     """
     path = user_path(path)
-    if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".nc") or path.is_dir():
+    if path.suffix.lower() in (*TABLE_SUFFIXES, ".nc") or path.is_dir():
         raise InputError(f"{path} cannot be a scenario file. Give a name such as system.toml.")
     path.parent.mkdir(parents=True, exist_ok=True)
     document = scenario.model_dump(exclude_none=True)

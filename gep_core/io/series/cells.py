@@ -7,9 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from gep_core.io.series.time_columns import Floats
 from gep_core.io.tables.cells import Cell, DecimalMark, Row, is_empty_number
 from gep_core.io.tables.table import Table, says_total
+from gep_core.support.arrays import Floats
 
 NOT_A_NUMBER = -math.inf
 

@@ -9,11 +9,12 @@ from gep_core.errors import InputError
 from gep_core.io.series.cells import drop_notes_and_totals
 from gep_core.io.series.sampling import Sampler, names_years
 from gep_core.io.series.source import SeriesSource, value_columns
-from gep_core.io.series.time_columns import YEAR_HEADING, Floats, Times, read_times
+from gep_core.io.series.time_columns import YEAR_HEADING, Times, read_times
 from gep_core.io.series.time_zones import Zone
 from gep_core.io.tables.selection import select, value_key
 from gep_core.io.tables.table import Table, says_total
 from gep_core.io.tables.table_files import TableFiles
+from gep_core.support.arrays import Floats
 
 
 class Series(NamedTuple):

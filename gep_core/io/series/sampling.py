@@ -15,7 +15,6 @@ from gep_core.io.series.time_columns import (
     DAY,
     HOUR,
     YEAR_HEADING,
-    Floats,
     Times,
     by_position_in_the_day,
 )
@@ -25,6 +24,7 @@ from gep_core.io.tables.selection import Bounds, value_key
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.timestamps import NO_YEAR
 from gep_core.scenario.years import MAX_SERIES_HOURS, MAX_WEATHER_YEARS, YEAR_HOURS, YEAR_LENGTHS
+from gep_core.support.arrays import Floats
 
 _SHORTER_STEPS = {2: "half-hourly", 4: "quarter-hourly", 6: "ten-minute", 12: "five-minute"}
 _MAX_CELLS_SHOWN = 5

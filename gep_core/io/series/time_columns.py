@@ -8,7 +8,6 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gep_core.io.tables.cells import Cell, cell_text
 from gep_core.io.tables.table import Table
@@ -22,8 +21,7 @@ from gep_core.io.tables.timestamps import (
     read_stamp,
     read_stamps,
 )
-
-Floats = NDArray[np.float64]
+from gep_core.support.arrays import Floats
 
 HOUR = 60
 DAY = 24 * HOUR

@@ -10,7 +10,7 @@ import numpy as np
 
 from gep_core.errors import InputError
 from gep_core.io.series.clock_changes import Samples, clock_time, minute_of, undo_clock_changes
-from gep_core.io.series.time_columns import DAY, HOUR, Floats, Times, commonest
+from gep_core.io.series.time_columns import DAY, HOUR, Times, commonest
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.timestamps import NO_YEAR, UNIX_EPOCH
 from gep_core.io.validation import brief
@@ -20,6 +20,7 @@ from gep_core.scenario.years import (
     YEAR_HOURS,
     YEAR_LENGTHS,
 )
+from gep_core.support.arrays import Floats
 
 _MAX_BREAKS_SHOWN = 5
 _LONGEST_GAP_AT_AN_END = 48

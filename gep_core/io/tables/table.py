@@ -140,12 +140,6 @@ class Table:
         """The cell's number. Raises a ValueError that says how to correct the cell."""
         return parse_number(cell, self.decimal)
 
-    def drop_units_row(self) -> None:
-        """For tables in which every row has a number."""
-        if len(self.rows) > 1 and _is_all_words(self.rows[0]) and not _is_all_words(self.rows[1]):
-            self.units_row, *self.rows = self.rows
-            self.leave_out(self.units_row, "a row of units")
-
     def _name_table_above(self, above: list[Row], wanted: frozenset[str]) -> None:
         """Warns if the rows above the header look like another table with the same headings."""
         for row, following in pairwise(above):
