@@ -48,12 +48,12 @@ def check_algorithm(algorithm: str | Path | Algorithm) -> None:
 
 def keeps_to_its_budget(algorithm: Algorithm) -> None:
     for evaluations in (1, 7, _EVALUATIONS):
-        _sound_run(load_scenario("park-14"), algorithm, evaluations)
+        _checked_run(load_scenario("park-14"), algorithm, evaluations)
 
 
 def repeats_a_run_from_its_seed(algorithm: Algorithm) -> None:
     scenario = load_scenario("park-14")
-    first, _, again = (_sound_run(scenario, algorithm, seed=seed) for seed in (5, 6, 5))
+    first, _, again = (_checked_run(scenario, algorithm, seed=seed) for seed in (5, 6, 5))
     _require(
         _without_times(first) == _without_times(again),
         f"{algorithm.name} made two different runs from one seed. Draw every random number from "
@@ -66,16 +66,16 @@ def runs_at_the_ends_of_its_search_ranges(algorithm: Algorithm) -> None:
     for parameter in algorithm.parameters:
         values = parameter.choices if isinstance(parameter, Choice) else parameter.search
         for value in values or ():
-            _sound_run(scenario, algorithm, params={parameter.name: value})
+            _checked_run(scenario, algorithm, params={parameter.name: value})
 
 
 def copes_with_one_stage_and_one_candidate(algorithm: Algorithm) -> None:
-    _sound_run(_tiny_scenario(max_per_stage=4), algorithm)
+    _checked_run(_tiny_scenario(max_per_stage=4), algorithm)
 
 
 def says_so_when_no_plan_is_feasible(algorithm: Algorithm) -> None:
     for max_per_stage in (0, 1):
-        result = _sound_run(_tiny_scenario(max_per_stage), algorithm)
+        result = _checked_run(_tiny_scenario(max_per_stage), algorithm)
         _require(result.cost is None and result.violation > 0, "An infeasible run has a cost.")
 
 
@@ -88,7 +88,7 @@ CHECKS: tuple[Callable[[Algorithm], None], ...] = (
 )
 
 
-def _sound_run(
+def _checked_run(
     scenario: Scenario,
     algorithm: Algorithm,
     evaluations: int = _EVALUATIONS,
@@ -97,12 +97,14 @@ def _sound_run(
 ) -> Result:
     """Runs the algorithm, and checks the result against the budget and a fresh evaluation."""
     result = solve(scenario, algorithm, seed=seed, evaluations=evaluations, params=params)
-    priced, curve = evaluate(scenario, result.plan), result.curve
+    evaluated, curve = evaluate(scenario, result.plan), result.curve
     run = f"{algorithm.name} on {scenario.name}, with {params or 'its defaults'},"
     _require(1 <= result.evaluations <= evaluations, f"{run} did not keep to its budget.")
-    broken = {violation.constraint for violation in priced.violations}
+    broken = {violation.constraint for violation in evaluated.violations}
     _require("build_limit" not in broken, f"{run} broke a build limit.")
-    _require(result.cost == (priced.cost if priced.feasible else None), f"{run} is mispriced.")
+    _require(
+        result.cost == (evaluated.cost if evaluated.feasible else None), f"{run} is mispriced."
+    )
     _require(all(a >= b for a, b in pairwise(curve.cost)), f"{run} has a curve that rises.")
     steps = (0, *curve.evaluations, result.evaluations + 1)
     _require(all(a < b for a, b in pairwise(steps)), f"{run} has a curve out of order.")
@@ -111,9 +113,9 @@ def _sound_run(
     return result
 
 
-def _require(promise: bool, complaint: str) -> None:
-    if not promise:
-        raise AssertionError(complaint)
+def _require(holds: bool, message: str) -> None:
+    if not holds:
+        raise AssertionError(message)
 
 
 def _without_times(result: Result) -> Result:

@@ -69,30 +69,30 @@ def plot_scenario(scenario: Scenario, ax: Axes | None) -> Axes:
     return _with_legend(ax)
 
 
-def stages_frame(priced: PricedPlan) -> pd.DataFrame:
+def stages_frame(evaluated: PricedPlan) -> pd.DataFrame:
     rows = [
         {"builds": builds} | {key: getattr(stage, key) for key in STAGE_KEYS}
-        for builds, stage in zip(priced.plan, priced.stages, strict=True)
+        for builds, stage in zip(evaluated.plan, evaluated.stages, strict=True)
     ]
-    return pd.DataFrame(rows, _stages(priced.plan))
+    return pd.DataFrame(rows, _stages(evaluated.plan))
 
 
-def priced_plan_html(priced: PricedPlan) -> str:
+def priced_plan_html(evaluated: PricedPlan) -> str:
     money = ("cost", "investment", "operation", "salvage")
-    tables = [_row({key: getattr(priced, key) for key in money}), stages_frame(priced)]
-    if priced.violations:
-        violations = pd.DataFrame(map(vars, priced.violations)).set_index("stage")
+    tables = [_row({key: getattr(evaluated, key) for key in money}), stages_frame(evaluated)]
+    if evaluated.violations:
+        violations = pd.DataFrame(map(vars, evaluated.violations)).set_index("stage")
         tables.append(violations.dropna(axis="columns", how="all"))
-    title = "A feasible plan" if priced.feasible else "A plan that breaks limits"
-    return _html(title, _step_note(priced.grid_step_mw), *tables)
+    title = "A feasible plan" if evaluated.feasible else "A plan that breaks limits"
+    return _html(title, _step_note(evaluated.grid_step_mw), *tables)
 
 
-def plot_priced_plan(priced: PricedPlan, ax: Axes | None) -> Axes:
+def plot_priced_plan(evaluated: PricedPlan, ax: Axes | None) -> Axes:
     capacity_mw = [
         {fuel: share * stage.capacity_mw for fuel, share in stage.fuel_shares.items()}
-        for stage in priced.stages
+        for stage in evaluated.stages
     ]
-    return _with_legend(_stack_fuels(pd.DataFrame(capacity_mw, _stages(priced.plan)), ax))
+    return _with_legend(_stack_fuels(pd.DataFrame(capacity_mw, _stages(evaluated.plan)), ax))
 
 
 def curve_frame(result: Result) -> pd.DataFrame:

@@ -72,7 +72,7 @@ class HourlyLoad(Record):
             return years
         if sum(years) != (count := len(info.data["values"])):
             raise ValueError(f"sums to {sum(years):,}, but there are {count:,} values.")
-        return None if years == _blocks(count) else years
+        return None if years == _default_year_hours(count) else years
 
     @model_validator(mode="after")
     def _have_a_peak_in_each_year(self) -> Self:
@@ -90,14 +90,14 @@ class HourlyLoad(Record):
 
     @property
     def weather_years(self) -> tuple[int, ...]:
-        return self.year_hours or _blocks(len(self.values))
+        return self.year_hours or _default_year_hours(len(self.values))
 
     def by_year(self) -> list[tuple[float, ...]]:
         years = self.weather_years
         return [self.values[sum(years[:n]) : sum(years[: n + 1])] for n in range(len(years))]
 
 
-def _blocks(hour_count: int) -> tuple[int, ...]:
+def _default_year_hours(hour_count: int) -> tuple[int, ...]:
     """The default lengths of the weather years: one year, or else whole years of 8,760 hours."""
     if hour_count <= LEAP_YEAR_HOURS:
         return (hour_count,)

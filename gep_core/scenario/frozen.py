@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 class FrozenDict(dict[Key, Value]):
-    """A read-only `dict`, which `json` and the like accept. Its copies are ordinary dictionaries."""
+    """A read-only `dict`, which `json` and the like accept. Its copies are plain dictionaries."""
 
     def _refuse(self, *args: object, **keywords: object) -> NoReturn:
         raise TypeError("A scenario cannot be changed. Scenario.replace gives a changed copy.")

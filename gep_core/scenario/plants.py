@@ -132,7 +132,7 @@ class Plant(Record):
 
     @field_validator("energy_limit_mwh", "storage_hours")
     @classmethod
-    def _be_of_one_kind(cls, value: object, info: ValidationInfo) -> object:
+    def _have_one_kind(cls, value: object, info: ValidationInfo) -> object:
         if value is not None and (other := _stated_kind(info)):
             kind = _KIND_BY_KEY[str(info.field_name)]
             raise ValueError(f"makes {kind} of {other}. Enter them as two plants.")
@@ -140,7 +140,7 @@ class Plant(Record):
 
     @field_validator("storage_hours")
     @classmethod
-    def _store_hourly_load(cls, hours: float | None) -> float | None:
+    def _require_hourly_load(cls, hours: float | None) -> float | None:
         if hours is not None and facts().has_hourly_load is False:
             raise ValueError(_NEEDS_HOURLY_LOAD)
         return hours
@@ -184,7 +184,7 @@ class Plant(Record):
 
     @field_validator("derated")
     @classmethod
-    def _lie_between_whole_and_out(
+    def _be_partial_outages(
         cls, states: DeratedStates | None, info: ValidationInfo
     ) -> DeratedStates | None:
         if states is None:
@@ -243,7 +243,7 @@ class Existing(Plant):
 
     @field_validator("first_year", "last_year")
     @classmethod
-    def _have_a_calendar(cls, year: int | None) -> int | None:
+    def _require_first_year(cls, year: int | None) -> int | None:
         if year is not None and facts().has_first_year is False:
             raise ValueError("needs horizon.first_year, the year in which stage 1 starts. Add it.")
         return year
@@ -260,7 +260,7 @@ class Existing(Plant):
 
     @field_validator("last_year", "last_stage")
     @classmethod
-    def _follow_the_first(cls, last: int | None, info: ValidationInfo) -> int | None:
+    def _not_precede_the_first(cls, last: int | None, info: ValidationInfo) -> int | None:
         key = str(info.field_name).replace("last", "first")
         if last is not None and last < (first := info.data.get(key) or 1):
             raise ValueError(f"comes before {key} = {first}. Swap them.")
@@ -268,7 +268,7 @@ class Existing(Plant):
 
     @field_validator("units_in_maintenance")
     @classmethod
-    def _be_among_the_units(
+    def _not_exceed_the_units(
         cls, away: tuple[int, ...] | None, info: ValidationInfo
     ) -> tuple[int, ...] | None:
         if away and max(away) > (units := info.data.get("units", math.inf)):

@@ -197,14 +197,16 @@ class Scenario(Record):
 
     @field_validator("season")
     @classmethod
-    def _make_the_year(cls, seasons: Seasons | None, info: ValidationInfo) -> Seasons | None:
+    def _add_up_to_a_year(cls, seasons: Seasons | None, info: ValidationInfo) -> Seasons | None:
         if seasons and "demand" in info.data:
             check_seasons(seasons, info.data["demand"])
         return seasons
 
     @field_validator("condition")
     @classmethod
-    def _cover_every_year(cls, conditions: Conditions | None) -> Conditions | None:
+    def _have_probabilities_that_sum_to_one(
+        cls, conditions: Conditions | None
+    ) -> Conditions | None:
         if conditions:
             check_sum_is_one("probabilities", [each.probability for each in conditions])
         return conditions

@@ -51,7 +51,7 @@ _MOST_TECHNOLOGIES = 100
 
 
 class PlantList:
-    """A user's plant list: its `plants`, and the `settings`, `where` and `columns` that read them."""
+    """A list's `plants`, and the `settings`, `where` and `columns` that read them."""
 
     def __init__(self, path: Path, sheet: str | None) -> None:
         self.path = path
@@ -208,7 +208,7 @@ class PlantList:
         return {heading: {"not": out}} if out else {}
 
     def _scaled(self, key: str, heading: str) -> object:
-        """The key's entry in `columns`, with a scale if its numbers look like percent or Btu/kWh."""
+        """The key's entry in `columns`, with a scale if it looks like percent or Btu/kWh."""
         cells = self._table.cells(self._table.column(heading))
         found = (readings(str(cell).strip()).values() for cell in cells)
         numbers = [max(each) for each in found if any(each)]

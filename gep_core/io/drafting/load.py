@@ -150,7 +150,7 @@ class LoadTable:
         return longest
 
     def _hour_columns(self) -> dict[str, Any]:
-        """The `hour_columns` setting if the table has a row a day and a column a step, or else {}."""
+        """The `hour_columns` setting for a table with a row a day and a column a step, or {}."""
         headings = self._table.headings
         numbered = [each for each in headings if re.search(r"\d", each)]
         is_daily = len(self._table.rows) < 8_000 or re.search(r"\d:\d\d", "".join(numbered[:1]))

@@ -167,7 +167,7 @@ class _Existing:
         return fleet.where | {fleet.by: {"not": names}}
 
     def _require(self, key: str, plants: list[TablePlant]) -> None:
-        """Asks the user for a key that plants lack: as a column's default, or for each technology."""
+        """Asks the user for a key that plants lack: as a column's default, or by technology."""
         lacking = [plant for plant in plants if key not in {*plant.values, *plant.faults}]
         if lacking and key in self._columns and len(lacking) < len(plants):
             self._columns[key] = self._settings(key) | {"default": BLANK}
@@ -182,22 +182,22 @@ class _Existing:
     def _settle_running_costs(self) -> None:
         key = "variable_cost_per_mwh"
         heading = self._fleet.headings.get(key, "")
-        unpriced = [plant for plant in self._thermal if not plant.values.get("heat_rate")]
-        if key not in self._columns and self._drop_sparse_heat_rates(unpriced):
-            unpriced = self._thermal
-        has_heat_rates = len(unpriced) < len(self._thermal)
+        without_heat_rate = [plant for plant in self._thermal if not plant.values.get("heat_rate")]
+        if key not in self._columns and self._drop_sparse_heat_rates(without_heat_rate):
+            without_heat_rate = self._thermal
+        has_heat_rates = len(without_heat_rate) < len(self._thermal)
         if key in self._columns and _RUNNING_COST_WITHOUT_FUEL.search(heading_words(heading)):
             if not has_heat_rates:
                 self._draft.note(f"{heading!r} is not used: it lacks the cost of fuel.")
                 del self._columns[key]
-            elif burning := [p for p in unpriced if self._fleet.kind(p) == "thermal"]:
+            elif burning := [p for p in without_heat_rate if self._fleet.kind(p) == "thermal"]:
                 self._draft.note(f"Without a heat rate, {_describe(burning)} pay for no fuel.")
         if key in self._columns and has_heat_rates:
             self._require(key, self._thermal)
         else:
-            self._require(key, unpriced)
+            self._require(key, without_heat_rate)
 
-    def _drop_sparse_heat_rates(self, unpriced: list[TablePlant]) -> bool:
+    def _drop_sparse_heat_rates(self, without_heat_rate: list[TablePlant]) -> bool:
         """Stops using heat rates if only some plants of a technology have one, and says if it did.
 
         The user gives one running cost for each technology, fuel included. Plants that also had a
@@ -205,9 +205,9 @@ class _Existing:
         """
         fleet = self._fleet
         key = "efficiency" if "efficiency" in self._columns else "heat_rate"
-        priced = fleet.by_technology(p for p in self._thermal if p.values.get("heat_rate"))
-        asked = set(map(value_key, fleet.by_technology(unpriced)))
-        if mixed := [name for name in priced if value_key(name) in asked]:
+        with_heat_rate = fleet.by_technology(p for p in self._thermal if p.values.get("heat_rate"))
+        asked = set(map(value_key, fleet.by_technology(without_heat_rate)))
+        if mixed := [name for name in with_heat_rate if value_key(name) in asked]:
             self._draft.note(
                 f"{fleet.headings[key]!r} is not used: only some rows of {brief(mixed)} have it."
             )

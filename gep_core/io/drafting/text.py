@@ -36,7 +36,7 @@ class Draft:
         self.comment(sentence)
 
     def file_name(self, path: Path) -> str:
-        """The path to write for a table: relative if it is nearby, so that both can move together."""
+        """A table's path for the draft: relative if nearby, so that both can move together."""
         path, folder = path.parent.resolve() / path.name, self.folder.resolve()
         is_near = path.is_relative_to(folder.parent)
         return Path(os.path.relpath(path, folder) if is_near else path).as_posix()

@@ -44,8 +44,7 @@ _CENTS = r"¢|\b(?:c|ct|cents?|p|pence)\b ?/"
 class Unit(NamedTuple):
     factor: Fraction = Fraction(1)
     doubt: str = ""
-    """If the unit is unclear, a warning that says why the cells are not converted, and the remedy.
-    """
+    """If the unit is unclear, a warning of why the cells are not converted, with the remedy."""
 
 
 def unit_of(key: str, heading: str) -> Unit:

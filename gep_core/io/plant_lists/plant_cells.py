@@ -33,7 +33,7 @@ _TRUTH = {
 
 
 @dataclass
-class Feed:
+class ColumnReader:
     """Reads one plant key from its column.
 
     `is_listed` is true if the `columns` setting names the column, and false if it is used only
@@ -47,8 +47,7 @@ class Feed:
     column: int = field(init=False)
     factor: Fraction = Fraction(1)
     _numbers: dict[Cell, float] = field(default_factory=dict, init=False, repr=False)
-    """A cache of converted cells. Lists repeat their rates and costs, and each row is read twice.
-    """
+    """A cache of converted cells. Lists repeat their values, and each row is read twice."""
 
     def __post_init__(self) -> None:
         entry = self.entry

@@ -14,7 +14,7 @@ from gep_core.io.plant_lists.columns import (
     required_keys,
 )
 from gep_core.io.plant_lists.headings import likely_columns, look_alikes
-from gep_core.io.plant_lists.plant_cells import Feed
+from gep_core.io.plant_lists.plant_cells import ColumnReader
 from gep_core.io.tables.cells import is_number
 from gep_core.io.tables.table import Table, heading_key
 from gep_core.io.validation import brief
@@ -51,7 +51,7 @@ class PlantColumns:
         facts: ScenarioFacts,
     ) -> None:
         self.table = table
-        self.feeds: dict[str, Feed] = {}
+        self.readers: dict[str, ColumnReader] = {}
         self.mistakes: list[str] = []
         self.unmatched_keys: set[str] = set()
         self._source = source
@@ -62,14 +62,18 @@ class PlantColumns:
             if key in source.columns or table.has(key):
                 self._match(key)
         for key in required_keys(kind):
-            is_found = {key, _CAN_BE_DERIVED.get(key)} & {*given, *self.feeds, *self.unmatched_keys}
+            is_found = {key, _CAN_BE_DERIVED.get(key)} & {
+                *given,
+                *self.readers,
+                *self.unmatched_keys,
+            }
             if not is_found and key not in ("name", "fuel"):
                 self._match(key)
         self._name_unused_columns(keys)
 
     @property
     def unused(self) -> list[int]:
-        used = {column for feed in self.feeds.values() for column in feed.columns}
+        used = {column for reader in self.readers.values() for column in reader.columns}
         used.update(map(self.table.column, self._source.where))
         return [column for column, key in enumerate(self.table.keys) if key and column not in used]
 
@@ -77,14 +81,14 @@ class PlantColumns:
         """For each key, the unused columns whose headings resemble that of its column."""
         unused = [self.table.headings[column] for column in self.unused[:1_000]]
         found = {
-            key: look_alikes(key, feed.heading, unused)
-            for key, feed in self.feeds.items()
-            if isinstance(feed.entry, Column)
+            key: look_alikes(key, reader.heading, unused)
+            for key, reader in self.readers.items()
+            if isinstance(reader.entry, Column)
         }
         return {key: headings for key, headings in found.items() if headings}
 
     def refuse_key(self, key: str, mistake: str) -> None:
-        self.feeds.pop(key, None)
+        self.readers.pop(key, None)
         self.unmatched_keys.add(key)
         self.mistakes.append(mistake)
 
@@ -123,7 +127,9 @@ class PlantColumns:
         if key not in listed and self._is_listed_for_another(key):
             return
         try:
-            self.feeds[key] = Feed(table, key, listed.get(key, Column(column=key)), key in listed)
+            self.readers[key] = ColumnReader(
+                table, key, listed.get(key, Column(column=key)), key in listed
+            )
         except InputError as error:
             likely = [table.headings[column] for column in likely_columns(key, table.headings)]
             remedy = f" Name it with columns = {{ {key} = {next(iter(likely), '...')!r} }}."
@@ -138,7 +144,7 @@ class PlantColumns:
 
     def _name_unused_columns(self, keys: list[str]) -> None:
         table, is_mapped = self.table, bool(self._source.columns)
-        absent = [key for key in keys if key not in {*self.feeds, *self.unmatched_keys}]
+        absent = [key for key in keys if key not in {*self.readers, *self.unmatched_keys}]
         counts = likely_columns("units", table.headings) if "units" in absent else []
         numeric = []
         for column in self.unused[:1_000]:
@@ -147,7 +153,7 @@ class PlantColumns:
             nearest = next(iter(get_close_matches(table.keys[column], absent, 1, 0.8)), None)
             if table.keys[column] in self._known and table.keys[column] in OFTEN_RESEMBLED_KEYS:
                 continue
-            if has_numbers and column in counts and "total_mw" not in self.feeds:
+            if has_numbers and column in counts and "total_mw" not in self.readers:
                 table.warn(
                     f"has columns that are not used: {[heading]}, so each row is one unit. "
                     f"If that is their number, add units = {heading!r} to `columns`."

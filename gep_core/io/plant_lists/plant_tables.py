@@ -31,7 +31,7 @@ class TablePlant(NamedTuple):
 
 
 class PlantTable:
-    """Reads the plants of one table. `given` are values that the scenario file sets for all rows."""
+    """Reads the plants of one table. The scenario file sets the `given` values for all rows."""
 
     def __init__(
         self,
@@ -44,17 +44,17 @@ class PlantTable:
         self.table = table
         self.given = given
         self.columns = PlantColumns(table, source, kind, given, facts)
-        self.feeds = self.columns.feeds
+        self.readers = self.columns.readers
         self._is_mapped = bool(source.columns)
-        self._has_profiles = any(key.startswith("profile") for key in (*given, *self.feeds))
+        self._has_profiles = any(key.startswith("profile") for key in (*given, *self.readers))
         self._facts = facts
         self._rows_by_remark: dict[str, list[Row]] = defaultdict(list)
 
     def plants(self) -> list[TablePlant]:
         table = self.table
         self._drop_units_row()
-        numeric = [feed for feed in self.feeds.values() if feed.holds_numbers]
-        table.settle_decimal_mark(cell for feed in numeric for cell in feed.number_cells())
+        numeric = [reader for reader in self.readers.values() if reader.holds_numbers]
+        table.settle_decimal_mark(cell for reader in numeric for cell in reader.number_cells())
         self._settle_units()
         self._drop_totals()
         table.rows = [row for row in table.rows if self._has_capacity(row)]
@@ -62,21 +62,21 @@ class PlantTable:
             self.columns.mistakes.append(
                 f"{table.label} has no plant with any capacity. Check `columns`."
             )
-        self._weigh_unlisted_columns()
+        self._check_unlisted_columns()
         plants = list(map(self._read_row, table.rows))
         for remark, rows in self._rows_by_remark.items():
             table.warn(table.name_rows(rows).join(remark.rsplit("ROWS", 1)))
         return plants
 
     def _remark(self, row: Row, remark: str) -> None:
-        """Adds the row to a warning that several may share. Their names replace ROWS in its text."""
+        """Adds the row to a warning shared by rows, whose names replace ROWS in its text."""
         self._rows_by_remark[remark].append(row)
 
     def _drop_units_row(self) -> None:
-        """Drops a row of units below the header. It is sought in all rows, as `where` may omit it."""
+        """Finds and drops a row of units below the header, even if `where` left it out."""
         table = self.table
         first, *others = table.all_rows
-        size = self.feeds.get("capacity_mw") or self.feeds.get("total_mw")
+        size = self.readers.get("capacity_mw") or self.readers.get("total_mw")
         has_words_for_size = size is None or not is_empty_number(first.cell(size.column))
         has_numbers = [any(map(is_number, row.filled)) for row in table.all_rows[:2]]
         if others and has_numbers == [False, True] and has_words_for_size:
@@ -85,7 +85,7 @@ class PlantTable:
             table.leave_out(first, "a row of units")
 
     def _settle_units(self) -> None:
-        capital = self.feeds.get("capital_cost_per_kw")
+        capital = self.readers.get("capital_cost_per_kw")
         if capital and capital.holds_numbers and is_yearly_payment(capital.heading_with_unit):
             assert isinstance(capital.entry, Column)
             how = "is used as the whole capital" if capital.entry.scale else "is read as that"
@@ -95,21 +95,21 @@ class PlantTable:
             )
             if not capital.entry.scale:
                 capital.key = ANNUAL_CAPITAL
-                self.feeds[ANNUAL_CAPITAL] = self.feeds.pop("capital_cost_per_kw")
-        for key, feed in list(self.feeds.items()):
-            if mistake := feed.settle_unit():
+                self.readers[ANNUAL_CAPITAL] = self.readers.pop("capital_cost_per_kw")
+        for key, reader in list(self.readers.items()):
+            if mistake := reader.settle_unit():
                 self.columns.refuse_key(key, mistake)
 
     def _number(self, row: Row, key: str) -> float | None:
-        """The key's number in this row. None if it is missing, or wrong, which `_read_row` reports."""
+        """The key's number in this row. None if it is missing or wrong; `_read_row` says why."""
         value = self.given.get(key)
         with suppress(ValueError):
-            value = self.feeds[key].value(row) if key in self.feeds else value
+            value = self.readers[key].value(row) if key in self.readers else value
         return value if _is_amount(value) else None
 
     def _drop_totals(self) -> None:
         table = self.table
-        size = "total_mw" if "total_mw" in self.feeds else "capacity_mw"
+        size = "total_mw" if "total_mw" in self.readers else "capacity_mw"
 
         def of_one(row: Row) -> float:
             return self._number(row, size) or 0
@@ -117,7 +117,9 @@ class PlantTable:
         def of_all(row: Row) -> float:
             return of_one(row) * (size == "total_mw" or self._number(row, "units") or 1)
 
-        name, fuel = (self.feeds[k].column if k in self.feeds else None for k in ("name", "fuel"))
+        name, fuel = (
+            self.readers[k].column if k in self.readers else None for k in ("name", "fuel")
+        )
         subtotals = Subtotals(table, name, fuel, [of_one, of_all])
         totals = {row.number: row for row in table.rows if subtotals.is_total(row)}
         if len(totals) > 3:
@@ -129,9 +131,9 @@ class PlantTable:
 
     def _has_capacity(self, row: Row) -> bool:
         sizes = {}
-        for key in self.feeds.keys() & {"capacity_mw", "total_mw"}:
+        for key in self.readers.keys() & {"capacity_mw", "total_mw"}:
             try:
-                sizes[key] = self.feeds[key].value(row)
+                sizes[key] = self.readers[key].value(row)
             except ValueError:
                 return True
         if not sizes or (sizes.get("total_mw") != 0 and any(sizes.values())):
@@ -139,23 +141,25 @@ class PlantTable:
         self._remark(row, "has zero or no capacity in ROWS, left out.")
         return False
 
-    def _weigh_unlisted_columns(self) -> None:
-        """Warns of merged cells, and of doubtful columns used only because their heading is a key."""
+    def _check_unlisted_columns(self) -> None:
+        """Warns of merged cells, and of doubtful columns that `columns` does not name."""
         table = self.table
-        for key, feed in list(self.feeds.items()):
-            place = f"column {feed.heading!r}"
-            merged = [row for row in table.rows if (row.number, feed.column) in table.sheet.merged]
+        for key, reader in list(self.readers.items()):
+            place = f"column {reader.heading!r}"
+            merged = [
+                row for row in table.rows if (row.number, reader.column) in table.sheet.merged
+            ]
             if merged and key in ("capacity_mw", "total_mw", "units", "energy_limit_mwh"):
                 table.warn(
                     f"{place} has merged cells, whose value counts again in "
                     f"{table.name_rows(merged)}."
                 )
-            if feed.is_listed:
+            if reader.is_listed:
                 continue
             if self._is_mapped and key in OFTEN_RESEMBLED_KEYS and not self._can_read(key):
                 table.warn(f"{place} is not used, as it does not hold a plant's {key}.")
-                del self.feeds[key]
-            elif key == "units" and (self._is_mapped or self._numbers_the_units()):
+                del self.readers[key]
+            elif key == "units" and (self._is_mapped or self._has_serial_numbers()):
                 if any(self._number(row, key) not in (None, 1) for row in table.rows):
                     table.warn(
                         f"{place} is used as the number of units, and multiplies the MW. "
@@ -172,17 +176,17 @@ class PlantTable:
             return False
         try:
             for row in self.table.rows:
-                self.feeds[key].value(row)
+                self.readers[key].value(row)
         except ValueError:
             return False
         return True
 
-    def _numbers_the_units(self) -> bool:
+    def _has_serial_numbers(self) -> bool:
         """Whether `units` seems to hold each unit's serial number, and not a count of units.
 
         The signs are that rows of one name count 1, 2, 3, or that names end in that number.
         """
-        if (name := self.feeds.get("name")) is None:
+        if (name := self.readers.get("name")) is None:
             return False
         seen: Counter[str] = Counter()
         hints = []
@@ -195,15 +199,15 @@ class PlantTable:
     def _read_row(self, row: Row) -> TablePlant:
         plant = TablePlant(row, dict(self.given), {})
         values = plant.values
-        for key, feed in self.feeds.items():
+        for key, reader in self.readers.items():
             try:
-                if (value := feed.value(row)) not in (None, ""):
+                if (value := reader.value(row)) not in (None, ""):
                     values[key] = value
             except ValueError as error:
                 self._fault(plant, key, str(error))
         units = values.get("units", 1)
         if (
-            "units" in self.feeds
+            "units" in self.readers
             and _is_amount(units)
             and (units % 1 or units > MAX_UNITS_OF_A_TYPE)
         ):
@@ -211,20 +215,20 @@ class PlantTable:
         self._name(plant)
         if self._has_profiles:
             self._nest_profile(values)
-        self._keep_to_its_kind(plant)
+        self._drop_inapplicable_keys(plant)
         self._warn_of_defaults(plant)
         self._split_cluster(plant)
         self._derive_heat_rate(plant)
         self._derive_capital(plant)
         return plant
 
-    def _fault(self, plant: TablePlant, key: str, reason: str, spoils: str = "") -> None:
-        feed = self.feeds[key]
-        if key == "units" and not feed.is_listed:
+    def _fault(self, plant: TablePlant, key: str, reason: str, affects: str = "") -> None:
+        reader = self.readers[key]
+        if key == "units" and not reader.is_listed:
             reason = f"{reason} {_ONE_UNIT}"
-        cell = brief(plant.row.cell(feed.column))
-        plant.faults[spoils or key] = (
-            f"{self.table.place(plant.row, feed.column)} = {cell}: {reason}"
+        cell = brief(plant.row.cell(reader.column))
+        plant.faults[affects or key] = (
+            f"{self.table.place(plant.row, reader.column)} = {cell}: {reason}"
         )
 
     def _name(self, plant: TablePlant) -> None:
@@ -239,7 +243,7 @@ class PlantTable:
                 plant.values[key] = default
                 if key not in {*plant.faults, *self.columns.unmatched_keys}:
                     remedy = (
-                        "" if key in self.feeds else f" Name its column with {key} in `columns`."
+                        "" if key in self.readers else f" Name its column with {key} in `columns`."
                     )
                     self._remark(plant.row, f"has no {key} in ROWS: each is {outcome}.{remedy}")
 
@@ -253,12 +257,12 @@ class PlantTable:
             return
         profile = shared | own
         names_a_series = profile.keys() & {"column", "hour_columns", "values", "made_up"}
-        if "profile_column" in self.feeds and not names_a_series and "file" not in own:
+        if "profile_column" in self.readers and not names_a_series and "file" not in own:
             values.pop("profile", None)
         elif profile.keys() - {"rated_mw"}:
             values["profile"] = profile
 
-    def _keep_to_its_kind(self, plant: TablePlant) -> None:
+    def _drop_inapplicable_keys(self, plant: TablePlant) -> None:
         """Drops the keys that do not apply to this kind of plant, such as a store's heat rate.
 
         Published lists fill every column for every plant, if only with 0.
@@ -266,30 +270,30 @@ class PlantTable:
         values = plant.values
         if not self._is_mapped:
             return
-        for key in self.feeds.keys() & {"storage_hours", "energy_limit_mwh"}:
+        for key in self.readers.keys() & {"storage_hours", "energy_limit_mwh"}:
             if values.get(key) == 0:
                 del values[key]
         is_store = "storage_hours" in values or "storage_hours" in plant.faults
-        moot = [] if is_store else ["round_trip_efficiency"]
+        inapplicable = [] if is_store else ["round_trip_efficiency"]
         if any(key in values for key in _KIND_KEYS):
-            moot += [*THERMAL_KEYS, "efficiency"]
-        for key in moot:
-            if key in self.feeds:
+            inapplicable += [*THERMAL_KEYS, "efficiency"]
+        for key in inapplicable:
+            if key in self.readers:
                 plant.faults.pop(key, None)
-                if values.pop(key, None) and not self.feeds[key].is_empty(plant.row):
+                if values.pop(key, None) and not self.readers[key].is_empty(plant.row):
                     kind = "a store" if key == "round_trip_efficiency" else "a thermal plant"
                     self._remark(plant.row, f"gives ROWS no {key}, which only {kind} has.")
 
     def _warn_of_defaults(self, plant: TablePlant) -> None:
         values = plant.values
         for key, default in _DEFAULTS_WORTH_A_WARNING.items():
-            if key not in self.feeds or key in values or key in plant.faults:
+            if key not in self.readers or key in values or key in plant.faults:
                 continue
             others = (
                 (*_KIND_KEYS, "heat_rate", "efficiency") if key == "variable_cost_per_mwh" else ()
             )
             if values.keys().isdisjoint(("profile", *others)):
-                heading = self.feeds[key].heading
+                heading = self.readers[key].heading
                 self._remark(
                     plant.row,
                     f"column {heading!r} is empty in ROWS: {default} is used.",
@@ -302,10 +306,10 @@ class PlantTable:
         if "total_mw" in plant.faults:
             plant.faults["capacity_mw"] = plant.faults["total_mw"]
         elif total is None:
-            if "total_mw" in self.feeds:
+            if "total_mw" in self.readers:
                 self._remark(plant.row, "has no total_mw in ROWS: each is one unit.")
         elif not _is_amount(total):
-            self._fault(plant, "total_mw", "must be a number above 0.", spoils="capacity_mw")
+            self._fault(plant, "total_mw", "must be a number above 0.", affects="capacity_mw")
         elif "units" in values and size:
             self._fault(
                 plant, "total_mw", "is one too many beside units and capacity_mw. Keep two."
@@ -316,7 +320,7 @@ class PlantTable:
                 units = 1
             if units > MAX_UNITS_OF_A_TYPE:
                 self._fault(
-                    plant, "total_mw", f"makes {units:,} units. Check capacity_mw.", spoils="units"
+                    plant, "total_mw", f"makes {units:,} units. Check capacity_mw.", affects="units"
                 )
             values |= {"units": units, "capacity_mw": total / units}
 
@@ -346,7 +350,10 @@ class PlantTable:
             self._fault(plant, ANNUAL_CAPITAL, f"is given beside {capital}. Keep one.")
         elif not (life and _is_amount(life)):
             self._fault(
-                plant, ANNUAL_CAPITAL, "needs lifetime_years, the years of payment.", spoils=capital
+                plant,
+                ANNUAL_CAPITAL,
+                "needs lifetime_years, the years of payment.",
+                affects=capital,
             )
         else:
             years = -math.expm1(-life * math.log1p(rate)) / rate if rate else life

@@ -32,9 +32,9 @@ class CopperPlate:
         if len(set(carriers.values())) == 1:
             self._buses = set(carriers)
         for store in self._assets("Store"):
-            self._fold_store(store)
+            self._convert_store(store)
         for bus in dict.fromkeys(link.row["bus0"] for link in self._links):
-            self._fold_fuel_bus(bus)
+            self._convert_fuel_bus(bus)
         for asset in (*self.generators, *self.loads, *self.storage_units):
             if (bus := text(asset.row["bus"])) not in map(text, carriers):
                 asset.refuse(f"The bus {bus!r} does not exist. Check the column bus.")
@@ -84,7 +84,7 @@ class CopperPlate:
         ends = (self._network.c[kind].static[["bus0", "bus1"]] for kind in ("Line", "Transformer"))
         return any((table == bus).any(axis=None) for table in ends)
 
-    def _fold_store(self, store: Asset) -> None:
+    def _convert_store(self, store: Asset) -> None:
         """Replaces a Store, and the links that charge and discharge it, by one storage unit."""
         bus = store.row["bus"]
         into = [link for link in self._links if link.row["bus1"] == bus]
@@ -131,8 +131,8 @@ class CopperPlate:
         new.series = {}
         return new
 
-    def _fold_fuel_bus(self, bus: str) -> None:
-        """Turns the links from a fuel's bus into generators, if one unlimited generator feeds it."""
+    def _convert_fuel_bus(self, bus: str) -> None:
+        """Turns the links from a fuel's bus into generators, if it has one unlimited supply."""
         links = [link for link in self._links if bus in (link.row["bus0"], link.row["bus1"])]
         supplies = self._at(bus)
         if len(supplies) != 1 or (supply := supplies[0]) not in self.generators:
@@ -162,7 +162,7 @@ class CopperPlate:
         )
 
     def _plant(self, link: Asset, supply: Asset) -> Asset:
-        """The generator that replaces a link, with sizes and costs converted from fuel to output."""
+        """The generator that replaces a link, with sizes and costs per MW of output, not fuel."""
         efficiency = link.mean("efficiency")
         row: dict[str, Any] = {"bus": link.row["bus1"], "carrier": link.carrier or supply.carrier}
         row["efficiency"] = efficiency * supply.mean("efficiency")

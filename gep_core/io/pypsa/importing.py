@@ -123,8 +123,8 @@ class _ScenarioBuilder:
         plate, load_mw = self.plate, self._load_mw()
         known = {asset.carrier for asset in (*plate.generators, *plate.storage_units)}
         hourly = self._add_demand(load_mw)
-        outline = self._outline()
-        seasons = np.array([whole_season_hours(outline, n) for n in outline.weather_years])
+        partial = self._partial_scenario()
+        seasons = np.array([whole_season_hours(partial, n) for n in partial.weather_years])
         reader = PlantReader(self.network, read_carriers(carriers, known), load_mw, seasons)
         for asset in plate.generators:
             reader.add_generator(asset)
@@ -177,7 +177,7 @@ class _ScenarioBuilder:
             self.log.note(warning.removeprefix(f"{source}: "))
         return reading.scenario
 
-    def _outline(self, **tables: object) -> Scenario:
+    def _partial_scenario(self, **tables: object) -> Scenario:
         """A scenario with the horizon, demand and costs so far, and a dummy plant.
 
         The model's functions for seasons and discounting need a scenario before the plants exist.
@@ -214,7 +214,9 @@ class _ScenarioBuilder:
             demand.pop(key, None)
         demand["hourly"] = {"values": tuple(load_mw[0].tolist()), "year_hours": years}
         if self._curves["season"]:
-            seasons = self._exported_curves() or self._outline(season=self._curves["season"])
+            seasons = self._exported_curves() or self._partial_scenario(
+                season=self._curves["season"]
+            )
             hours = whole_season_hours(seasons, years[0]).tolist()
             self.document["season"] = [
                 season.model_dump(exclude=set(_CURVE_KEYS), exclude_none=True) | {"hours": count}
@@ -225,7 +227,7 @@ class _ScenarioBuilder:
         return shares
 
     def _exported_curves(self) -> Scenario | None:
-        """A scenario with the duration curves that `to_network` stored, or None if there are none."""
+        """A scenario with the duration curves that `to_network` stored, if it stored any."""
         document = {"name": "any", "horizon": self.document["horizon"], "existing": [_ANY_PLANT]}
         try:
             return Scenario.model_validate(document | self._curves)
@@ -236,8 +238,8 @@ class _ScenarioBuilder:
         keys = {key for plant in plants for key in plant.keys}
         if not self.own and "energy_limit_mwh" not in keys:
             del self.document["demand"]["seasons"]
-        if not keys & {"profile", "storage_hours"} and (outline := self._exported_curves()):
-            sampled = load_shares(outline)
+        if not keys & {"profile", "storage_hours"} and (partial := self._exported_curves()):
+            sampled = load_shares(partial)
             if sampled.shape == shares.shape and np.allclose(sampled / sampled.max(), shares):
                 peaks_mw = np.array(self._curves["demand"]["peak_mw"]) / sampled.max()
                 self._curves["demand"]["peak_mw"] = peaks_mw.tolist()
@@ -299,14 +301,14 @@ class _ScenarioBuilder:
         Only a fuel's price can vary by stage. Plants of one carrier whose costs change in
         proportion share a fuel, and any other gets a fuel of its own.
         """
-        courses: dict[str, list[Floats]] = defaultdict(list)
+        price_paths: dict[str, list[Floats]] = defaultdict(list)
         for plant in plants:
             if plant.cost_per_mwh is None:
                 continue
             cost, keys = plant.cost_per_mwh[self.timeline.period_of_stage], plant.keys
             keys["variable_cost_per_mwh"] = float(cost.min())
             if (rise := cost - cost.min()).any():
-                known = courses[fold(str(keys["fuel"]))]
+                known = price_paths[fold(str(keys["fuel"]))]
                 alike = [
                     np.allclose(rise / rise.max(), each / each.max(), 0, 1e-11) for each in known
                 ]
@@ -327,7 +329,7 @@ class _ScenarioBuilder:
         alike: dict[object, list[_Vintages]] = defaultdict(list)
         for plant in vintages:
             stage = int(plant.asset.is_active[self.timeline.period_of_stage].argmax())
-            keys = plant.keys | {"name": _stem(plant), "profile": None}
+            keys = plant.keys | {"name": _base_name(plant), "profile": None}
             profile = plant.keys.get("profile", {}).get("values")
             others = alike[repr(keys), profile, plant.asset.row["bus"]]
             for group in others:
@@ -347,14 +349,14 @@ class _ScenarioBuilder:
     def _add_candidates(self, groups: list[_Vintages]) -> None:
         stages = range(len(self.timeline.period_of_stage))
         firsts = [group[min(group)] for group in groups]
-        stems = Counter(map(_stem, firsts))
+        base_names = Counter(map(_base_name, firsts))
         lives = [
             {key: first.keys.get(key) for key in ("lifetime_years", "salvage_factor")}
             | _ANY_PLANT
             | {"name": str(number), "max_per_stage": 0, "capital_cost_per_kw": 1.0}
             for number, first in enumerate(firsts)
         ]
-        payments = yearly_capital_cost(self._outline(candidate=lives)).T
+        payments = yearly_capital_cost(self._partial_scenario(candidate=lives)).T
         self.document["candidate"] = []
         for group, first, payment in zip(groups, firsts, payments, strict=True):
             latest = [group[max([min(group), *(s for s in group if s <= n)])] for n in stages]
@@ -364,8 +366,8 @@ class _ScenarioBuilder:
                 "capital_cost_per_kw": [float(f"{price:.14g}") for price in prices],
                 "max_per_stage": [group[n].most_units if n in group else 0 for n in stages],
             }
-            if len(group) > 1 and stems[_stem(first)] == 1:
-                terms["name"] = _stem(first)
+            if len(group) > 1 and base_names[_base_name(first)] == 1:
+                terms["name"] = _base_name(first)
             self.document["candidate"].append(first.keys | terms)
         self._limit_growth(firsts)
 
@@ -418,7 +420,7 @@ def _cost_alike(first: ImportedPlant, second: ImportedPlant) -> bool:
     return bool((first.cost_per_mwh == second.cost_per_mwh)[both].all())
 
 
-def _stem(plant: ImportedPlant) -> str:
+def _base_name(plant: ImportedPlant) -> str:
     """The name without a build year at its end."""
     name = str(plant.keys["name"])
     year = plant.asset.row["build_year"]

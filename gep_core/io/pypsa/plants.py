@@ -118,7 +118,7 @@ class PlantReader:
             asset.ignore("p_min_pu", "efficiency")
             return AssetOperation(energy_mwh=np.array(energy_mwh, float))
         if (limit_mwh := asset.number("e_sum_max")) < math.inf:
-            return self._limited(asset, limit_mwh, is_free)
+            return self._energy_limited(asset, limit_mwh, is_free)
         follows_weather = technology.follows_weather and kind != "thermal"
         varies = np.ptp(most, axis=1).max() > 0 and not technology.burns_fuel
         if (
@@ -129,10 +129,10 @@ class PlantReader:
             asset.ignore("efficiency")
             if asset.in_service("p_min_pu").any():
                 asset.note("p_min_pu is left out, so output may be curtailed.")
-            return self._profile(asset, self._weather(asset))
+            return self._profile(asset, self._output_shares(asset))
         return self._thermal(asset)
 
-    def _weather(self, asset: Asset) -> Floats:
+    def _output_shares(self, asset: Asset) -> Floats:
         shares, size_mw = asset.hourly("p_max_pu"), asset.number("p_nom")
         if asset.own or np.ptp(shares):
             return shares
@@ -178,16 +178,16 @@ class PlantReader:
         return operation
 
     def _profile(self, asset: Asset, shares: Floats) -> AssetOperation:
-        yearly_cost = self._cost_of(asset, shares.sum() / len(self.season_hours))
+        yearly_cost = self._yearly_running_cost(asset, shares.sum() / len(self.season_hours))
         keys = {"profile": {"values": tuple(shares.tolist())}}
         return AssetOperation(keys, output_mw=float(shares.any()), yearly_cost=yearly_cost)
 
     def _reservoir(self, asset: Asset, energy_mwh: Floats, output_mw: float) -> AssetOperation:
         usable_mwh = np.minimum(energy_mwh, output_mw * self.season_hours.mean(axis=0))
-        yearly_cost = self._cost_of(asset, usable_mwh.sum())
+        yearly_cost = self._yearly_running_cost(asset, usable_mwh.sum())
         return AssetOperation(output_mw=output_mw, energy_mwh=energy_mwh, yearly_cost=yearly_cost)
 
-    def _cost_of(self, asset: Asset, energy_mwh: float) -> float:
+    def _yearly_running_cost(self, asset: Asset, energy_mwh: float) -> float:
         """The marginal cost as a fixed yearly cost: only thermal plants have a variable cost."""
         if (cost := asset.mean("marginal_cost")) > 0:
             asset.note("marginal_cost becomes a fixed cost, paid on all the energy on offer.")
@@ -195,7 +195,7 @@ class PlantReader:
             asset.note("A negative marginal_cost is left out.")
         return max(0.0, cost) * float(energy_mwh)
 
-    def _limited(self, asset: Asset, limit_mwh: float, is_free: bool) -> AssetOperation:
+    def _energy_limited(self, asset: Asset, limit_mwh: float, is_free: bool) -> AssetOperation:
         years = asset.timeline.energy_years()
         if not is_free or len(years) > 1 or asset.row["p_nom_extendable"]:
             asset.refuse(
@@ -223,7 +223,7 @@ class PlantReader:
             if not is_cyclic and not asset.timeline.has_periods:
                 start_mwh = asset.number("state_of_charge_initial") / (asset.number("p_nom") or 1)
                 inflow_mw = inflow_mw + start_mwh * given / len(inflow_mw)
-            return self._water(asset, inflow_mw, output_mw, held_mwh)
+            return self._hydro(asset, inflow_mw, output_mw, held_mwh)
         if inflow_mw.any():
             asset.note("A pumped store's small inflow is left out.")
         if not math.isclose(charging_mw, output_mw):
@@ -244,7 +244,7 @@ class PlantReader:
         for key in ("capital_cost", "fom_cost"):
             row[key] += hours * row.pop(f"energy_{key}")
 
-    def _water(
+    def _hydro(
         self, asset: Asset, inflow_mw: Floats, output_mw: float, held: float
     ) -> AssetOperation:
         if asset.row["p_nom_extendable"] and inflow_mw.any():

@@ -175,7 +175,7 @@ class NetworkTimeline:
         return lengths
 
     def _horizon(self, lengths: list[int], own: object) -> Horizon:
-        """The horizon whose discount rate reproduces the periods' weights, up to a common factor."""
+        """The horizon whose discount rate gives the periods' weights, up to a common factor."""
         weights = self._period_weights["objective"].to_numpy(float) * self.counted_years
         period_of_year = np.arange(len(lengths)).repeat(lengths)
 
@@ -184,10 +184,15 @@ class NetworkTimeline:
             ours: Floats = np.bincount(period_of_year, (1 + rate) ** -middles) / weights
             return ours
 
-        def tilt(rate: float) -> float:
+        def log_last_to_first(rate: float) -> float:
             return float(np.log(factors(rate)[-1] / factors(rate)[0]))
 
-        rate, lead_years = round(brentq(tilt, 0, 1), 12) if tilt(0) > 0 > tilt(1) else 0.0, 0.0
+        rate, lead_years = (
+            round(brentq(log_last_to_first, 0, 1), 12)
+            if log_last_to_first(0) > 0 > log_last_to_first(1)
+            else 0.0,
+            0.0,
+        )
         try:
             exported = Horizon.model_validate(own)
             if np.allclose(factors(exported.discount_rate, exported.lead_years), 1, rtol=1e-9):

@@ -78,7 +78,7 @@ _MAX_PEAK_TO_CAPACITY = 30
 _MAX_PEAK_TO_USUAL_PEAK = 1.5
 _MAX_PROFILE_TO_RATING = 1.1
 _MIN_PROFILE_TO_RATING = 0.02
-_MIN_LETTERS_FOR_A_SLIP = 4
+_MIN_LETTERS_FOR_A_TYPO = 4
 
 
 def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
@@ -248,23 +248,23 @@ def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:
     Any word is a valid fuel, so such a plant would silently escape that limit or price.
     """
     named = {*scenario.limits.fuel_mix, *scenario.costs.fuel_price_factor, *(scenario.fuel or ())}
-    by_slip = {slip: fuel for fuel in sorted(named) for slip in _slips(fuel)}
+    by_variant = {each: fuel for fuel in sorted(named) for each in _spelling_variants(fuel)}
     others = {plant.fuel for plant in (*scenario.existing, *scenario.candidate)} - named
-    shared_slips = {fuel: _slips(fuel) & by_slip.keys() for fuel in others}
+    shared_variants = {fuel: _spelling_variants(fuel) & by_variant.keys() for fuel in others}
     for at, plant in scenario.located_plants():
-        if alike := shared_slips.get(plant.fuel):
-            meant = by_slip[min(alike)]
+        if alike := shared_variants.get(plant.fuel):
+            meant = by_variant[min(alike)]
             reason = f"does not get the limit or price of {meant!r}. Did you mean that fuel?"
             yield Doubt((*at, "fuel"), plant.fuel, reason)
 
 
-def _slips(fuel: str) -> set[str]:
+def _spelling_variants(fuel: str) -> set[str]:
     """The name without punctuation, and each form of that with one letter removed.
 
     Two names share a variant if they differ only by punctuation, one letter or a swap of two.
     """
     plain = "".join(filter(str.isalnum, fuel))
-    if len(plain) < _MIN_LETTERS_FOR_A_SLIP:
+    if len(plain) < _MIN_LETTERS_FOR_A_TYPO:
         return {plain}
     return {plain, *(plain[:i] + plain[i + 1 :] for i, c in enumerate(plain) if not c.isdigit())}
 

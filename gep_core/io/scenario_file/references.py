@@ -10,7 +10,7 @@ from gep_core.errors import InputError, suggestion
 from gep_core.io.plant_lists.columns import ANNUAL_CAPITAL, PlantSource, column_keys, required_keys
 from gep_core.io.plant_lists.plant_tables import PlantTable
 from gep_core.io.scenario_file.table_readings import TableReading
-from gep_core.io.series.alignment import Placed, align
+from gep_core.io.series.alignment import AlignedSeries, align
 from gep_core.io.series.made_up_weather import ClimateName, made_up_series
 from gep_core.io.series.reader import SeriesReader
 from gep_core.io.series.source import SeriesSource
@@ -92,7 +92,7 @@ class ResolvedFile:
         self.mistakes: list[str] = []
         self.files = TableFiles(folder, frames)
         self._reader = SeriesReader(self.files)
-        self._series: dict[str, tuple[str, Placed] | None] = {}
+        self._series: dict[str, tuple[str, AlignedSeries] | None] = {}
         self._opened: dict[Table, None] = {}
         self._plant_readings: list[TableReading] = []
         self._reported: set[Location] = set()
@@ -103,7 +103,7 @@ class ResolvedFile:
         for key in _PLANT_KINDS:
             self._resolve_plants(key)
         if profiles:
-            self._attach(profiles)
+            self._attach_profiles(profiles)
         self._resolve_series()
 
     @property
@@ -118,19 +118,19 @@ class ResolvedFile:
         return [*loads, *self._plant_readings, *series[len(loads) :]]
 
     def is_reported(self, location: Location) -> bool:
-        """Whether a mistake at this location only follows from one that is already in `mistakes`."""
+        """Whether a mistake at this location only follows from one already in `mistakes`."""
         return any(location[:length] in self._reported for length in range(1, len(location) + 1))
 
     def name_of(self, location: Location) -> str:
-        """Names a value for a message: by its table cell, or else by its key in the scenario file."""
+        """Names a value for a message: by its table cell, or else by its key in the file."""
         origin = self._origins.get(location[:2])
         if origin is None or len(location) < 3:
             return key_name(location, self.document)
-        table, feeds, key = origin.plants.table, origin.plants.feeds, str(location[2])
+        table, readers, key = origin.plants.table, origin.plants.readers, str(location[2])
         rest = ".".join(step for step in location[2:] if isinstance(step, str))
-        if feed := feeds.get(key) or feeds.get(_DERIVED_FROM.get(key, "")):
-            is_the_cell = feed.key == key and feed.describe() == repr(feed.heading)
-            return table.place(origin.row, feed.column) + f", as {rest}" * (not is_the_cell)
+        if reader := readers.get(key) or readers.get(_DERIVED_FROM.get(key, "")):
+            is_the_cell = reader.key == key and reader.describe() == repr(reader.heading)
+            return table.place(origin.row, reader.column) + f", as {rest}" * (not is_the_cell)
         if key == "profile" and key not in origin.plants.given:
             return f"{table.label} {table.name_row(origin.row)}, {rest}"
         return f"{location[0]} from {table.label}: {rest}"
@@ -166,21 +166,21 @@ class ResolvedFile:
             room = most - len(plants)
             found = self._attempt(lambda: self._open_plants(source, kind, given, room, key))
         if not found:
-            plants.append(self._blank((key, len(plants))))
+            plants.append(self._placeholder((key, len(plants))))
             return
         rows, columns = found.plants(), found.columns
-        spoilt = {*columns.unmatched_keys}
-        spoilt.update(
+        unreadable_keys = {*columns.unmatched_keys}
+        unreadable_keys.update(
             name for name, other in _DERIVED_FROM.items() if other in columns.unmatched_keys
         )
         for row, values, faults in rows:
             at = (key, len(plants))
             self._origins[at] = _RowOrigin(found, row)
-            self._reported.update((*at, name) for name in [*faults, *spoilt])
+            self._reported.update((*at, name) for name in [*faults, *unreadable_keys])
             self.mistakes.extend(faults.values())
             plants.append(values)
         if not rows:
-            plants.append(self._blank((key, len(plants))))
+            plants.append(self._placeholder((key, len(plants))))
         self.mistakes.extend(columns.mistakes)
         self._opened[found.table] = None
         self._plant_readings.append(
@@ -188,7 +188,7 @@ class ResolvedFile:
                 key,
                 found.table,
                 unused_columns=tuple(found.table.headings[c] for c in columns.unused),
-                columns={name: feed.describe() for name, feed in found.feeds.items()},
+                columns={name: reader.describe() for name, reader in found.readers.items()},
                 similar_columns=columns.look_alikes(),
             )
         )
@@ -207,7 +207,7 @@ class ResolvedFile:
             )
         return PlantTable(table, source, kind, given, self._facts)
 
-    def _attach(self, profiles: Mapping[str, dict[str, Any]]) -> None:
+    def _attach_profiles(self, profiles: Mapping[str, dict[str, Any]]) -> None:
         """Gives each profile to the plants that it is for, and reports those that match none."""
         unused = dict.fromkeys(profiles)
         for at, plant in self._plants():
@@ -219,7 +219,7 @@ class ResolvedFile:
                 unused.pop(name, None)
             elif own:
                 self.mistakes.append(f"profiles has no {name!r}. {suggestion(name, profiles)}")
-                plant["profile"] = self._blank((*at, "profile"))
+                plant["profile"] = self._placeholder((*at, "profile"))
         names = [str(plant.get("name")) for _, plant in self._plants()][:200]
         self.mistakes += [
             f"profiles[{name!r}] is no plant's name or profile_column. {suggestion(name, names)}"
@@ -238,18 +238,18 @@ class ResolvedFile:
             demand["hourly"] = self._load(demand["hourly"], load)
         hours = facts_of(self.document).hour_count or YEAR_HOURS
         plants = [((*at, "profile"), plant) for at, plant in self._plants() if "profile" in plant]
-        if not self._has_room_for([plant["profile"] for _, plant in plants], hours):
+        if not self._is_within_size_limits([plant["profile"] for _, plant in plants], hours):
             for at, plant in plants:
-                plant["profile"] = self._blank(at)
+                plant["profile"] = self._placeholder(at)
             return
         read = [self._read(plant["profile"], at) for at, plant in plants]
         align(load, [each[1] for each in self._series.values() if each and each[1] is not load])
         if isinstance(demand, dict) and load:
             demand["hourly"], hours = self._load(None, load), len(load.series.values)
-        for (at, plant), placed in zip(plants, read, strict=True):
-            plant["profile"] = self._profile(plant["profile"], at, placed, hours)
+        for (at, plant), aligned in zip(plants, read, strict=True):
+            plant["profile"] = self._profile(plant["profile"], at, aligned, hours)
 
-    def _has_room_for(self, references: list[object], hours: int) -> bool:
+    def _is_within_size_limits(self, references: list[object], hours: int) -> bool:
         distinct = {
             repr(each | {"rated_mw": 1})
             if isinstance(each, dict) and "values" not in each
@@ -269,7 +269,7 @@ class ResolvedFile:
                 return False
         return True
 
-    def _read(self, reference: object, at: Location) -> Placed | None:
+    def _read(self, reference: object, at: Location) -> AlignedSeries | None:
         """Reads a series from its table. None if the series is given inline, or cannot be read."""
         if isinstance(reference, Profile) or self.is_reported(at) or _is_inline(reference):
             return None
@@ -284,46 +284,51 @@ class ResolvedFile:
         key = repr((role, rating, source.model_dump(exclude={"rated_mw"})))
         if key not in self._series:
             series = self._attempt(lambda: self._reader.read(source, at == _LOAD, rating))
-            self._series[key] = series and (role, Placed(series, source.shift_hours))
+            self._series[key] = series and (role, AlignedSeries(series, source.shift_hours))
             if series:
                 self._opened[series.table] = None
         return found[1] if (found := self._series[key]) else None
 
-    def _load(self, reference: Any, placed: Placed | None) -> object:
-        if placed:
-            return {"values": placed.series.values.tolist(), "year_hours": placed.series.year_hours}
+    def _load(self, reference: Any, aligned: AlignedSeries | None) -> object:
+        if aligned:
+            return {
+                "values": aligned.series.values.tolist(),
+                "year_hours": aligned.series.year_hours,
+            }
         if not _is_inline(reference):
-            return self._blank(_LOAD)
+            return self._placeholder(_LOAD)
         if "made_up" not in reference:
             return reference
         if not (load := self._source(MadeUpLoad, reference, self.name_of(_LOAD))):
-            return self._blank(_LOAD)
+            return self._placeholder(_LOAD)
         self._made_up_weather = {"climate": load.climate, "seed": load.seed}
         return {
             "values": made_up_series("load", load.climate, load.seed, 1, load.years * YEAR_HOURS)
         }
 
-    def _profile(self, reference: Any, at: Location, placed: Placed | None, hours: int) -> object:
-        if placed:
+    def _profile(
+        self, reference: Any, at: Location, aligned: AlignedSeries | None, hours: int
+    ) -> object:
+        if aligned:
             rated_mw = reference.get("rated_mw", 1.0)
-            values = placed.series.values
-            return self._shared(
-                id(placed), values.tolist, 1.0 if isinstance(rated_mw, str) else rated_mw
+            values = aligned.series.values
+            return self._shared_profile(
+                id(aligned), values.tolist, 1.0 if isinstance(rated_mw, str) else rated_mw
             )
         if isinstance(reference, Profile):
             return reference
         if not _is_inline(reference):
-            return self._blank(at)
+            return self._placeholder(at)
         if "made_up" not in reference:
             return reference
         plant = self._source(MadeUpProfile, self._made_up_weather | reference, self.name_of(at))
         if not plant:
-            return self._blank(at)
+            return self._placeholder(at)
         weather = (plant.made_up, plant.climate, plant.seed, plant.site, hours)
-        return self._shared(weather, lambda: made_up_series(*weather), 1.0)
+        return self._shared_profile(weather, lambda: made_up_series(*weather), 1.0)
 
-    def _shared(self, key: object, values: Callable[[], Any], rated_mw: Any) -> object:
-        """A profile whose values are stored and validated once for all the plants that follow it."""
+    def _shared_profile(self, key: object, values: Callable[[], Any], rated_mw: Any) -> object:
+        """A profile whose values are stored and validated once for all plants that follow it."""
         if key not in self._profiles:
             try:
                 self._profiles[key] = Profile(values=values())
@@ -336,7 +341,7 @@ class ResolvedFile:
         except ValidationError:
             return {"values": profile.values, "rated_mw": rated_mw}
 
-    def _blank(self, at: Location) -> dict[str, Any]:
+    def _placeholder(self, at: Location) -> dict[str, Any]:
         """An empty table to replace a failed reference. No more mistakes are reported at `at`."""
         self._reported.add(at)
         return {}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from gep_core.io.series.alignment import Placed
+from gep_core.io.series.alignment import AlignedSeries
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.table_files import SEPARATORS
 from gep_core.io.tables.timestamps import NO_YEAR
@@ -45,8 +45,8 @@ class TableReading:
         )
 
     @classmethod
-    def of_series(cls, role: str, placed: Placed) -> Self:
-        series = placed.series
+    def of_series(cls, role: str, aligned: AlignedSeries) -> Self:
+        series = aligned.series
         times = ", ".join(map(repr, series.time_headings))
         notes = [f"times from {times}" if times else "rows taken as they stand"]
         if start := series.start:
@@ -57,4 +57,4 @@ class TableReading:
             )
         if series.step_minutes < 60:
             notes.append(f"steps of {series.step_minutes} minutes averaged by hour")
-        return cls.of(role, series.table, notes=(*notes, *placed.notes))
+        return cls.of(role, series.table, notes=(*notes, *aligned.notes))

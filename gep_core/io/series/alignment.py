@@ -17,7 +17,7 @@ _MOST_HOURS_BETWEEN_ZONES = 48
 
 
 @dataclass
-class Placed:
+class AlignedSeries:
     """A series being aligned, with the shift that the user set and notes on the shifts made."""
 
     series: Series
@@ -28,7 +28,7 @@ class Placed:
         self.series.table.warn(message)
 
 
-def align(load: Placed | None, profiles: Sequence[Placed]) -> None:
+def align(load: AlignedSeries | None, profiles: Sequence[AlignedSeries]) -> None:
     """Aligns the profiles with the load, in place.
 
     If the load is not from a table, `load` is None and the others follow the first profile.
@@ -43,13 +43,13 @@ def align(load: Placed | None, profiles: Sequence[Placed]) -> None:
         _shift(each, _hours_later(each, first))
 
 
-def _shift(placed: Placed, hours: int) -> None:
+def _shift(aligned: AlignedSeries, hours: int) -> None:
     if hours:
-        placed.series = placed.series._replace(values=np.roll(placed.series.values, hours))
-        placed.notes.append(f"moved {abs(hours):,} h {'later' if hours > 0 else 'earlier'}")
+        aligned.series = aligned.series._replace(values=np.roll(aligned.series.values, hours))
+        aligned.notes.append(f"moved {abs(hours):,} h {'later' if hours > 0 else 'earlier'}")
 
 
-def _leave_out_leap_days(every: list[Placed]) -> None:
+def _leave_out_leap_days(every: list[AlignedSeries]) -> None:
     if len({len(each.series.year_hours) for each in every}) > 1:
         return
     for year in range(len(every[0].series.year_hours)):
@@ -76,34 +76,34 @@ def _leave_out_leap_days(every: list[Placed]) -> None:
                 )
 
 
-def _hours_later(placed: Placed, first: Placed) -> int:
+def _hours_later(aligned: AlignedSeries, first: AlignedSeries) -> int:
     """By how many hours to delay a series so that it lines up with `first`."""
-    own, other = placed.series, first.series
+    own, other = aligned.series, first.series
     if own.zone and other.zone and own.start and other.start:
         zones_apart = timedelta(minutes=other.zone.offset_minutes - own.zone.offset_minutes)
         exact = _hours_after(own, other.start - zones_apart) + (first.shift_hours or 0)
-        if placed.shift_hours is not None:
-            if placed.shift_hours != round(exact):
-                placed.warn(
-                    f"is moved by its shift_hours = {placed.shift_hours}, although by the time "
+        if aligned.shift_hours is not None:
+            if aligned.shift_hours != round(exact):
+                aligned.warn(
+                    f"is moved by its shift_hours = {aligned.shift_hours}, although by the time "
                     f"zones it would be {exact:g}."
                 )
-            return placed.shift_hours
+            return aligned.shift_hours
         if exact and (exact % 1 or not (own.zone.is_certain and other.zone.is_certain)):
-            placed.warn(
+            aligned.warn(
                 f"is in {own.zone.name} and {other.table.label} in {other.zone.name}, "
                 f"{abs(exact):g} h apart, so it is moved as by shift_hours = {round(exact)}."
             )
         return round(exact)
-    if placed.shift_hours is None and first.shift_hours is None:
-        _warn_of_position(placed, other)
-    return placed.shift_hours or 0
+    if aligned.shift_hours is None and first.shift_hours is None:
+        _warn_of_position(aligned, other)
+    return aligned.shift_hours or 0
 
 
-def _warn_of_position(placed: Placed, other: Series) -> None:
-    own = placed.series
+def _warn_of_position(aligned: AlignedSeries, other: Series) -> None:
+    own = aligned.series
     if own.start and other.start and (hours := round(_hours_after(own, other.start))):
-        placed.warn(
+        aligned.warn(
             f"starts on {own.start:%d %B at %H:%M} and {other.table.label} on "
             f"{other.start:%d %B at %H:%M}. Rows are matched by position; to match them by the "
             f"clock, set shift_hours = {hours} on this one."
@@ -118,7 +118,7 @@ def _warn_of_position(placed: Placed, other: Series) -> None:
 
 
 def _hours_after(series: Series, time: datetime) -> float:
-    """The hours from `time` to the series' start, comparing times of year and ignoring the years."""
+    """The hours from `time` to the series' start, ignoring which years they are in."""
     start = series.start
     assert start is not None
     if start.year <= NO_YEAR:

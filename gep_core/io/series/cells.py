@@ -14,7 +14,7 @@ from gep_core.support.arrays import Floats
 NOT_A_NUMBER = -math.inf
 
 _NOT_MEASURED = frozenset(("nan", "null", "none", "#n/a"))
-_MIN_TELLING_CELLS = 50
+_MIN_CELLS_TO_INFER_A_MARK = 50
 _OTHER_MARK: dict[str, DecimalMark] = {",": ".", ".": ","}
 _PLAIN_CHARACTERS = re.compile(r"[0-9.\n -]*")
 _SHOWS_A_DECIMAL_POINT = re.compile(r"\.(?!\d{3}\b)\d|\d{4}\.|\b0\.")
@@ -109,7 +109,7 @@ def _settle_decimal_mark(table: Table, cells: set[Cell], is_scale_free: bool) ->
     below_1000 = {text for text in texts if text.isdecimal() and len(text) <= 3}
     for sign, other_mark in _OTHER_MARK.items():
         grouped = {text for text in texts if re.fullmatch(rf"[1-9]\d?\d?[{sign}]\d{{3}}", text)}
-        if len(grouped) < _MIN_TELLING_CELLS or grouped | below_1000 != texts:
+        if len(grouped) < _MIN_CELLS_TO_INFER_A_MARK or grouped | below_1000 != texts:
             continue
         if below_1000:
             # Values below 1,000 have no mark, so it separates thousands. A decimal mark would

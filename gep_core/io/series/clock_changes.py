@@ -27,7 +27,7 @@ _SOUTH_AMERICAN_MONTHS = (2, 5, 8)
 _MOST_CHANGES = 200
 
 
-class SteadyClock(NamedTuple):
+class UndoneChanges(NamedTuple):
     """Samples with daylight saving time undone, and the clock changes that were found."""
 
     samples: Samples
@@ -46,13 +46,13 @@ def minute_of(time: datetime) -> int:
     return (time - datetime.min) // timedelta(minutes=1) + DAY
 
 
-def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
+def undo_clock_changes(samples: Samples, has_dates: bool) -> UndoneChanges:
     """Shifts sorted samples so that all use the clock time that applies in their first hour."""
     minutes = samples["minute"]
     is_second = np.append(False, (np.diff(minutes) == 0) & (np.diff(samples["file"]) == 0))
     repeats = _repeated_hours(minutes, np.flatnonzero(is_second))
     if not repeats or len(repeats) > _MOST_CHANGES:
-        return SteadyClock(samples, [], False, [])
+        return UndoneChanges(samples, [], False, [])
     skips = _skipped_hours(minutes, ~np.isnan(samples["value"]), has_dates)
     if has_dates:
         # Some files keep a row for the skipped hour, and fill it with 0.
@@ -85,7 +85,7 @@ def undo_clock_changes(samples: Samples, has_dates: bool) -> SteadyClock:
     rows = [int(samples["row"][index]) for index in sorted(changes)]
     steady = samples[kept]
     steady = steady[np.argsort(steady["minute"], kind="stable")]
-    return SteadyClock(steady, rows, bool(changes) and changes[min(changes)], averaged)
+    return UndoneChanges(steady, rows, bool(changes) and changes[min(changes)], averaged)
 
 
 def _repeated_hours(minutes: NDArray[np.int64], seconds: NDArray[np.intp]) -> list[Samples]:

@@ -22,8 +22,7 @@ class Series(NamedTuple):
     values: Floats
     year_hours: tuple[int, ...]
     leap_days: tuple[int | None, ...]
-    """For each year, the hour at which 29 February begins, or None if the dates show no such day.
-    """
+    """For each year, the hour at which 29 February begins, or None if no date shows it."""
     start: datetime | None
     zone: Zone | None
     time_headings: tuple[str, ...]

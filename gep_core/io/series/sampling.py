@@ -55,7 +55,7 @@ class Sampler:
         self.zones = self._split_into_zones(times)
         self.times = self._by_position()
         if times and source.check_time:
-            self._adopt(times)
+            self._use_stamps(times)
         elif times and self.years:
             raise InputError(f"{table.label}: `year` needs the times. Leave check_time out.")
         elif source.check_time and table.rows[0].file != table.rows[-1].file:
@@ -83,7 +83,7 @@ class Sampler:
                 c: numbers.setdefault(value_key(c), len(numbers)) for c in dict.fromkeys(cells)
             }
             codes = np.array([known[cell] for cell in cells])
-            if len(numbers) > 1 and _run_side_by_side(codes, times, self.source):
+            if len(numbers) > 1 and _are_separate_series(codes, times, self.source):
                 zones = zones * len(numbers) + codes
         order = np.argsort(zones, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(zones[order])) + 1)
@@ -107,7 +107,7 @@ class Sampler:
             [], positions * (DAY if self.source.hour_columns else self.step), marks="starts"
         )
 
-    def _adopt(self, times: Times) -> None:
+    def _use_stamps(self, times: Times) -> None:
         """Takes the table's time stamps and their step, unless too many are unreadable."""
         table, source = self.table, self.source
         minutes = np.where(
@@ -117,7 +117,7 @@ class Sampler:
         if len(unreadable) > min(_MAX_TRUE_BREAKS, len(minutes) / 2) or (
             len(unreadable) and times.is_numbered
         ):
-            return self._distrust(times)
+            return self._ignore_stamps(times)
         if len(unreadable):
             row = table.rows[unreadable[0]]
             stamp = " ".join(map(row.text, times.columns))[:40]
@@ -143,7 +143,7 @@ class Sampler:
         if math.isnan(step) or (
             times.days is None and step not in (5, 10, 15, 30, HOUR, self.step)
         ):
-            return self._distrust(times)
+            return self._ignore_stamps(times)
         self._check_step(int(step), times)
         self.times, self.step = times._replace(minutes=minutes), int(step)
         return None
@@ -166,7 +166,7 @@ class Sampler:
                 remedy = f"If its hours are columns, set hour_columns. Or else: {remedy}"
             raise InputError(f"{label} has a row every {lasting}. {remedy}")
 
-    def _distrust(self, times: Times) -> None:
+    def _ignore_stamps(self, times: Times) -> None:
         """Falls back on the order of the rows, with a warning that the stamps cannot be read."""
         headings = ", ".join(repr(self.table.headings[column]) for column in times.columns)
         if self.years:
@@ -258,7 +258,7 @@ class Sampler:
         except InputError:
             if not self._are_times_misread():
                 raise
-        self._distrust(self.times)
+        self._ignore_stamps(self.times)
         return self._on_the_timeline(values, columns, rows)
 
     def _are_times_misread(self) -> bool:
@@ -285,7 +285,7 @@ class Sampler:
                 f"{self.table.label} has {len(rows):,} rows, and the limit is {MAX_WEATHER_YEARS} "
                 "years of hours. Pick some with `year` or `where`."
             )
-        samples = timeline.from_their_starts(samples, self.step)
+        samples = timeline.at_step_starts(samples, self.step)
         mistakes = self._cell_mistakes(samples)
         samples["value"][np.isinf(samples["value"])] = 0
         try:
@@ -309,9 +309,9 @@ class Sampler:
             files: dict[str, int] = {}
             numbers = np.array([files.setdefault(row.file, len(files)) for row in table.rows])
             samples["file"] = numbers[rows, None]
-        return self._across_the_day(samples) if self.source.hour_columns else samples.ravel()
+        return self._from_daily_rows(samples) if self.source.hour_columns else samples.ravel()
 
-    def _across_the_day(self, samples: Samples) -> Samples:
+    def _from_daily_rows(self, samples: Samples) -> Samples:
         """Times the samples of a table with a row for each day and a column for each step.
 
         If there are spare columns for a 25th hour, they are those that are nearly always empty, or
@@ -352,7 +352,7 @@ class Sampler:
         return mistakes
 
 
-def _run_side_by_side(codes: Samples, times: Times | None, source: SeriesSource) -> bool:
+def _are_separate_series(codes: Samples, times: Times | None, source: SeriesSource) -> bool:
     """Whether each code's rows are a whole series, such as a zone, and not a part of one."""
     counts = np.bincount(codes)
     if times is None or times.days is None or np.isnan(times.minutes).mean() > 0.5:

@@ -156,18 +156,20 @@ def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
     )
     best = np.full(len(spellings), np.nan)
     for order in DATE_ORDERS:
-        best = max(best, np.array([read_day(day, order) for day in spellings], float), key=_merit)
+        best = max(
+            best, np.array([read_day(day, order) for day in spellings], float), key=_date_score
+        )
         if (np.abs(np.diff(best)) == 1).all():
             break
     # A spreadsheet with another country's settings may have swapped day and month in the dates
     # where both are at most 12.
     swapped = np.array(list(map(_swap_day_and_month, best.tolist())))
-    if _merit(swapped) > _merit(best) and _merit(swapped)[-1] > 0.9 * len(best):
+    if _date_score(swapped) > _date_score(best) and _date_score(swapped)[-1] > 0.9 * len(best):
         best = swapped
     return best[stamps["day"]], _Column(column, stamps["hour"], stamps["offset"])
 
 
-def _merit(days: Floats) -> tuple[int, int, int]:
+def _date_score(days: Floats) -> tuple[int, int, int]:
     """Scores one reading of the dates; higher is better.
 
     It counts the dates that are valid, then those whose next day is present, then those that are

@@ -54,7 +54,7 @@ class Timeline:
         self._fill_gaps_hours = fill_gaps_hours
         self._has_dates = times.days is not None
 
-    def from_their_starts(self, samples: Samples, step: int) -> Samples:
+    def at_step_starts(self, samples: Samples, step: int) -> Samples:
         """The samples of the wanted years, each timed at the start of its step.
 
         A sample that lasts several hours is repeated for each of them.
@@ -290,9 +290,11 @@ class Timeline:
                 raise self._part_of_a_year(samples)
             yield from pairwise(range(start, end + 1, YEAR_HOURS * HOUR))
         else:
-            yield from self._anniversaries(samples, clock_time(start), clock_time(minutes[-1]))
+            yield from self._years_from_first_date(
+                samples, clock_time(start), clock_time(minutes[-1])
+            )
 
-    def _anniversaries(
+    def _years_from_first_date(
         self, samples: Samples, first: datetime, last: datetime
     ) -> Iterator[tuple[int, int]]:
         if (first.month, first.day, last.month, last.day) == (1, 1, 12, 31):

@@ -93,7 +93,7 @@ class Table:
         return f"{self.label} {self.name_row(row)}, column {self.headings[column]!r}"
 
     def fault(self, row: Row, column: int, otherwise: str = "") -> str:
-        """A message that names the cell and why it is no number. If it is one, `otherwise` is why."""
+        """Names a cell and its mistake: why it is no number, or else what `otherwise` says."""
         try:
             self.number(row.cell(column))
         except ValueError as error:
@@ -243,12 +243,12 @@ def heading_count(row: Row, wanted: frozenset[str]) -> int:
 
 def find_header(rows: Sequence[Row], wanted: frozenset[str]) -> int:
     """The index of the row with most of the wanted headings, else of the widest row of words."""
-    best_index, best_merit = 0, (-1, False, 0)
+    best_index, best_score = 0, (-1, False, 0)
     for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
         word_count = sum(not is_number(cell) for cell in row.filled)
-        merit = (heading_count(row, wanted), not is_comment(row), word_count)
-        if merit > best_merit and (word_count or index == 0):
-            best_index, best_merit = index, merit
-        if best_merit[0] >= min(len(wanted), 3) and index > best_index + _MAX_HEADER_LINES:
+        score = (heading_count(row, wanted), not is_comment(row), word_count)
+        if score > best_score and (word_count or index == 0):
+            best_index, best_score = index, score
+        if best_score[0] >= min(len(wanted), 3) and index > best_index + _MAX_HEADER_LINES:
             break
     return best_index

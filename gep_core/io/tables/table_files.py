@@ -93,7 +93,7 @@ class TableFiles:
         return table
 
     def open_joined(self, patterns: list[str], source: TableSettings, required: list[str]) -> Table:
-        """Opens all files that match the names or wildcard patterns, and joins them into one table."""
+        """Joins all files that match the names or wildcard patterns into one table."""
         names = list(dict.fromkeys(name for each in patterns for name in self._matches(each)))
         if len(names) == 1:
             return self.open(names[0], source, required)

@@ -28,7 +28,7 @@ from gep_core.io.text import MEGABYTE
 
 MAX_UNPACKED_MEGABYTES = 200
 
-_DAMAGE = (
+_DAMAGED_FILE_ERRORS = (
     CalamineError,
     zipfile.BadZipFile,
     zlib.error,
@@ -115,7 +115,10 @@ class Workbook:
         except BaseException as error:
             # A panic in calamine's Rust code arrives as a BaseException whose class cannot be
             # imported, so it is recognised by name.
-            if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            if (
+                not isinstance(error, _DAMAGED_FILE_ERRORS)
+                and type(error).__name__ != "PanicException"
+            ):
                 raise
             raise InputError(
                 f"{self._path} is a damaged workbook ({error}). Open it and save it again."
@@ -168,7 +171,7 @@ class _WorksheetCheck:
             self._row, self._column = int(attributes.get("r", self._row + 1)), 0
         elif tag in ("v", "is", "f"):
             self._extend()
-            self._watch(tag)
+            self._check_for_fault(tag)
         elif tag == "mergeCell":
             self._add_merge(attributes["ref"])
 
@@ -194,7 +197,7 @@ class _WorksheetCheck:
             if self._height > MAX_ROWS or self._height * self._width > MAX_CELLS:
                 raise too_many_cells(f"{self._source}, up to row {self._row:,},")
 
-    def _watch(self, tag: str) -> None:
+    def _check_for_fault(self, tag: str) -> None:
         place = (self._row, self._column)
         # A formula of type "str" may validly give empty text, so it needs no saved value.
         if tag == "f" and self._cell_type != "str":
