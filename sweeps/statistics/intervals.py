@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.proportion import proportion_confint
 
 from sweeps.statistics.signed_ranks import LEVEL, FloatArray
 
@@ -48,7 +47,8 @@ def median(sample: FloatArray) -> Estimate:
 @cache
 def share(count: int, total: int) -> Estimate:
     """The exact (Clopper-Pearson) interval."""
-    low, high = proportion_confint(count, total, alpha=LEVEL, method="beta")
+    low = stats.beta.ppf(LEVEL / 2, count, total - count + 1) if count > 0 else 0
+    high = stats.beta.isf(LEVEL / 2, count + 1, total - count) if count < total else 1
     return Estimate(count / total, float(low), float(high))
 
 
