@@ -16,6 +16,8 @@ MOST_PLANTS_NAMED = 20
 MOST_FUELS_NAMED = 10
 NO_CAP_T = 1e15
 """What a list of CO2 caps gives for a stage that has none."""
+STAGE_LIMIT_KEYS = ("max_co2_t", "min_renewable_share")
+"""The limits that have a value for each stage, and a column in the report's `operation` table."""
 
 
 class EnergyRow(NamedTuple):
@@ -34,15 +36,29 @@ def stage_name(scenario: "Scenario", stage: int) -> str:
     return f"stage {stage}" + (f" ({years[stage - 1]})" if years else "")
 
 
+def stage_limits(scenario: "Scenario") -> dict[str, Sequence[float]]:
+    """The values by stage of each limit in `STAGE_LIMIT_KEYS` that the scenario sets."""
+    return {key: values for key in STAGE_LIMIT_KEYS if (values := getattr(scenario.limits, key))}
+
+
+def co2_caps_t(scenario: "Scenario") -> Sequence[float]:
+    """Each stage's cap on CO2 a year; empty if the scenario has no such limit."""
+    return scenario.limits.max_co2_t or ()
+
+
+def least_renewable_shares(scenario: "Scenario") -> Sequence[float]:
+    """Each stage's minimum renewable share; empty if the scenario has no such limit."""
+    return scenario.limits.min_renewable_share or ()
+
+
 def stage_context(scenario: "Scenario", index: int) -> dict[str, float]:
     """The years and the limits that a stage's figures are read against, where they are given."""
-    horizon, limits = scenario.horizon, scenario.limits
+    horizon = scenario.horizon
     context: dict[str, float] = {}
     if horizon.first_year:
         first = horizon.first_year + index * horizon.stage_years
         context |= {"first_year": first, "last_year": first + horizon.stage_years - 1}
-    by_stage = {"max_co2_t": limits.max_co2_t, "min_renewable_share": limits.min_renewable_share}
-    return context | {key: values[index] for key, values in by_stage.items() if values}
+    return context | {key: values[index] for key, values in stage_limits(scenario).items()}
 
 
 def plant_kinds(scenario: "Scenario") -> set[str]:
@@ -58,14 +74,14 @@ def fuel_by_plant(scenario: "Scenario") -> dict[str, str]:
 
 
 def has_renewables(scenario: "Scenario") -> bool:
-    return bool(scenario.limits.min_renewable_share) or any(
+    return bool(least_renewable_shares(scenario)) or any(
         plant.renewable or plant.kind in ("profile", "reservoir")
         for _, plant in scenario.located_plants()
     )
 
 
 def has_co2(scenario: "Scenario", priced: "PricedPlan") -> bool:
-    return bool(scenario.limits.max_co2_t) or any(stage.co2_t for stage in priced.stages)
+    return bool(co2_caps_t(scenario)) or any(stage.co2_t for stage in priced.stages)
 
 
 def prefixed(largest: float, units: Sequence[str]) -> tuple[str, float]:
@@ -113,10 +129,10 @@ def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
 
 def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, list[str]]:
     """By heading, a cell for each stage. What the scenario cannot have is left out."""
-    stages, limits, kinds = priced.stages, scenario.limits, plant_kinds(scenario)
+    stages, kinds = priced.stages, plant_kinds(scenario)
     columns = {}
     if has_co2(scenario, priced):
-        tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": limits.max_co2_t or ()}
+        tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": co2_caps_t(scenario)}
         largest = max(tonnes["CO2"]) or min(tonnes["CO2 cap"])
         unit, size = prefixed(largest, ("t", "kt", "Mt"))
         for heading, amounts in tonnes.items():
@@ -126,7 +142,7 @@ def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, l
             ]
     if has_renewables(scenario):
         columns["Renewable share"] = [f"{stage.renewable_share:z.1%}" for stage in stages]
-        columns["Least share"] = [f"{share:.1%}" for share in limits.min_renewable_share or ()]
+        columns["Least share"] = [f"{share:.1%}" for share in least_renewable_shares(scenario)]
     energy = {
         "Curtailed": [stage.curtailed_mwh for stage in stages if "profile" in kinds],
         "Storage output": [stage.storage_output_mwh for stage in stages if "store" in kinds],

@@ -14,7 +14,14 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 from dashboards.figures import canvas
 from dashboards.figures.fuels import Fills, add_fuel_legend
 from dashboards.figures.plans import name_stages
-from dashboards.operation import has_co2, has_renewables, prefixed, stage_name
+from dashboards.operation import (
+    co2_caps_t,
+    has_co2,
+    has_renewables,
+    least_renewable_shares,
+    prefixed,
+    stage_name,
+)
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 
@@ -91,7 +98,7 @@ def _draw_co2(
     axes: Axes, scenario: Scenario, priced: PricedPlan, legend: dict[str, Artist]
 ) -> None:
     co2_t = np.array([stage.co2_t for stage in priced.stages])
-    caps_t = np.array(scenario.limits.max_co2_t or ())
+    caps_t = np.array(co2_caps_t(scenario))
     unit, size = prefixed(10 * (co2_t.max() or caps_t.max()), ("t", "kt", "Mt"))
     # A cap that is written to be no limit must not flatten the bars.
     caps_t = np.where(caps_t > 5 * (co2_t.max() or np.inf), np.nan, caps_t)
@@ -104,7 +111,7 @@ def _draw_renewable_share(
     axes: Axes, scenario: Scenario, priced: PricedPlan, legend: dict[str, Artist]
 ) -> None:
     shares = np.array([stage.renewable_share for stage in priced.stages])
-    least = np.array(scenario.limits.min_renewable_share or ())
+    least = np.array(least_renewable_shares(scenario))
     # Rounding error would set the scale where nothing is renewable.
     _draw_against_limit(axes, shares.round(9).clip(0), least, "#8FBF9F", legend)
     axes.set_title("Renewable share", fontweight="normal")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from dashboards.operation import stage_limits
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
 from gep_core.problem.plan import Plan, PricedPlan
@@ -43,10 +44,10 @@ class BestPlan:
     @property
     def shows_operation(self) -> bool:
         """Not for the paper's kind of system, whose report then need not load the simulation."""
-        scenario, limits = self.scenario, self.scenario.limits
+        scenario = self.scenario
         keys = [
             *(scenario.horizon.first_year, scenario.demand.hourly, scenario.season),
-            *(scenario.condition, scenario.fuel, limits.max_co2_t, limits.min_renewable_share),
+            *(scenario.condition, scenario.fuel, stage_limits(scenario)),
         ]
         return any(keys) or any(
             plant.kind != "thermal" or plant.renewable or plant.co2_t_per_mwh

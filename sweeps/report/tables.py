@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from dashboards.operation import fuel_by_plant, stage_context
+from dashboards.operation import STAGE_LIMIT_KEYS, fuel_by_plant, stage_context
 from sweeps.report.data import Provenance, SweepData, label_of
 from sweeps.report.regret import first_stage, regret_table, worst_cases
 from sweeps.statistics import anytime
@@ -198,7 +198,7 @@ def operation(data: SweepData) -> pd.DataFrame:
         for index, stage in enumerate(best.priced.stages)
     ]
     columns = ["scenario", "stage", "first_year", "last_year", *figures]
-    return pd.DataFrame(rows, columns=[*columns, "max_co2_t", "min_renewable_share"])
+    return pd.DataFrame(rows, columns=[*columns, *STAGE_LIMIT_KEYS])
 
 
 def energy(data: SweepData) -> pd.DataFrame:
