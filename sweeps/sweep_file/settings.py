@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
 from gep_core.scenario.quantities import Name
 from gep_core.search.budget import DEFAULT_EVALUATIONS, MOST_EVALUATIONS, Budget
+from sweeps.sweep_file.factors import FACTORS
 
 MOST_RUNS = 1_000_000
 MOST_SCENARIOS = 1_000
@@ -51,23 +52,13 @@ class AlgorithmSettings(SettingsTable):
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
 
 
-class Vary(SettingsTable):
-    """Each factor is a list of values or, with `samples`, a range. See `factors.FACTORS`."""
-
+class _VarySamples(SettingsTable):
     samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
-    demand_growth: Any = None
-    discount_rate: Any = None
-    fuel_price: Any = None
-    fuel_price_factor: Any = None
-    carbon_price_per_t: Any = None
-    capital_cost_factor: Any = None
-    max_lolp: Any = None
-    reserve_margin: Any = None
-    max_co2_t: Any = None
-    co2_cap_factor: Any = None
-    min_renewable_share: Any = None
-    renewable_share_factor: Any = None
-    water_factor: Any = None
+
+
+_FACTOR_FIELDS: dict[str, Any] = {factor.key: (Any, None) for factor in FACTORS}
+Vary = create_model("Vary", __base__=_VarySamples, __module__=__name__, **_FACTOR_FIELDS)
+"""A `vary` table. Each of `FACTORS` takes a list of values or, with `samples`, a range."""
 
 
 class PhaseSettings(SettingsTable):
