@@ -9,6 +9,8 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
     *("#56B4E9", "#882255", "#999933", "#332288", "#777777"),
 )
+INK = "#222222"
+"""For lines and marks that belong to no variant."""
 MARKERS = "os^DvPX<>*"
 DASHES = ("solid", "dashed", "dashdot", "dotted")
 MOST_VARIANTS_DRAWN = len(COLOURS)

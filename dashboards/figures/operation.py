@@ -22,13 +22,14 @@ from dashboards.operation import (
     prefixed,
     stage_name,
 )
+from dashboards.palette import INK
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 
 if TYPE_CHECKING:
     from gep_core.analysis.hardest_week import WeekDispatch
 
-INK, ALERT = "#222222", "#CC3311"
+ALERT = "#CC3311"
 STYLES: dict[str, dict[str, Any]] = {
     "Curtailed": {"facecolor": "white", "edgecolor": "#999999", "hatch": "////", "lw": 0},
     "Charging": {"facecolor": "#B4E4D6", "lw": 0},

@@ -10,9 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dashboards.figures import canvas
-from dashboards.palette import COLOURS
+from dashboards.palette import COLOURS, INK
 
-INK = "#222222"
 PALE = "#9a9a9a"
 SCORE_TITLE = "Score (%, lower is better)"
 KINDS: dict[str, dict[str, Any]] = {

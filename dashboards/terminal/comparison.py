@@ -9,6 +9,8 @@ from dashboards.escaping import printable
 from dashboards.numbers import millions, percent, significant, whole_percent
 from dashboards.phrases import counted
 
+_FEASIBLE_ONLY = "The average is that of the feasible runs."
+
 
 def cost_table(summary: pd.DataFrame) -> Table:
     """The rows of one scenario."""
@@ -27,7 +29,7 @@ def cost_table(summary: pd.DataFrame) -> Table:
     caption = None
     if (summary["feasible_runs"] < summary["runs"]).any():
         figures["Feasible"] = summary["feasible_share"].map(whole_percent)
-        caption = "The average is that of the feasible runs."
+        caption = _FEASIBLE_ONLY
     if failed := summary["failed_runs"].sum():
         caption = f"{caption} {counted(failed, 'run')} failed."
     return _table(summary["label"], figures, caption)
@@ -45,7 +47,7 @@ def standing_table(standing: pd.DataFrame) -> Table:
     is_all_feasible = (standing["feasible_share"] == 1).all()
     if not is_all_feasible:
         figures["Feasible"] = standing["feasible_share"].map(whole_percent)
-    caption = None if is_all_feasible else "The average is that of the feasible runs."
+    caption = None if is_all_feasible else _FEASIBLE_ONLY
     return _table(standing["label"], figures, caption)
 
 

@@ -45,6 +45,10 @@ def results(folder: FolderArgument, as_json: JsonOption = False) -> None:
         lines = ["[", ",\n".join(map(json.dumps, rows)), "]"] if as_json else _table(rows)
         state = view.state
     print(*lines, sep="\n")
+    _warn_if_unfinished(state)
+
+
+def _warn_if_unfinished(state: str) -> None:
     if state != "finished":
         print_warning(f"The sweep is {state}, so these are the runs so far.")
 
@@ -165,5 +169,4 @@ def _export_curves(folder: Path, out: Path, algorithm: str | None, as_json: bool
         print_json({"folder": str(out), "runs": count})
     else:
         say(f"Wrote the curves of {counted(count, 'run')} to {out}, in IOHprofiler's format.")
-    if state != "finished":
-        print_warning(f"The sweep is {state}, so these are the runs so far.")
+    _warn_if_unfinished(state)

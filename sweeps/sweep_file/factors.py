@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from gep_core.errors import InputError, suggestion
@@ -41,6 +40,23 @@ def _word(name: str) -> str:
     if word == fold(name) and len(word) <= _LONGEST_WORD:
         return word
     return f"{word[: _LONGEST_WORD - 5]}_{derive(fold(name)) % 16**4:04x}"
+
+
+def _restricted(
+    factor: Factor,
+    name: str,
+    word: str,
+    apply: Callable[[ScenarioFields, float, str], None],
+    why_idle: Callable[[Scenario, str], str | None],
+) -> Factor:
+    """The factor for one fuel or candidate, whose name both functions get as last argument."""
+    return replace(
+        factor,
+        key=f"{factor.key}.{fold(name)}",
+        word=f"{factor.word}_{word}",
+        apply=lambda scenario, value: apply(scenario, value, name),
+        why_idle=lambda scenario: why_idle(scenario, name),
+    )
 
 
 def _setting(table: str, key: str) -> Callable[[ScenarioFields, float], None]:
@@ -103,13 +119,7 @@ def _why_price_is_idle(scenario: Scenario, fuel: str) -> str | None:
 
 def _price_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
-    return replace(
-        factor,
-        key=f"{factor.key}.{fuel}",
-        word=f"{factor.word}_{_word(fuel)}",
-        apply=partial(_set_fuel_price, fuel=fuel),
-        why_idle=partial(_why_price_is_idle, fuel=fuel),
-    )
+    return _restricted(factor, fuel, _word(fuel), _set_fuel_price, _why_price_is_idle)
 
 
 def _scale_fuel_costs(scenario: ScenarioFields, factor: float, fuel: str | None = None) -> None:
@@ -136,14 +146,8 @@ def _why_fuel_costs_are_idle(scenario: Scenario, fuel: str | None = None) -> str
 
 def _cost_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
-    return replace(
-        factor,
-        key=f"{factor.key}.{fuel}",
-        # In full, since the name is part of the ids of stored runs.
-        word=f"{factor.word}_{fuel}",
-        apply=partial(_scale_fuel_costs, fuel=fuel),
-        why_idle=partial(_why_fuel_costs_are_idle, fuel=fuel),
-    )
+    # In full, since the name is part of the ids of stored runs.
+    return _restricted(factor, fuel, fuel, _scale_fuel_costs, _why_fuel_costs_are_idle)
 
 
 def _set_carbon_price(scenario: ScenarioFields, price: float) -> None:
@@ -192,13 +196,7 @@ def _why_capital_costs_are_idle(scenario: Scenario, name: str | None = None) -> 
 
 
 def _capital_of_one_candidate(factor: Factor, name: str) -> Factor:
-    return replace(
-        factor,
-        key=f"{factor.key}.{fold(name)}",
-        word=f"{factor.word}_{_word(name)}",
-        apply=partial(_scale_capital_costs, name=name),
-        why_idle=partial(_why_capital_costs_are_idle, name=name),
-    )
+    return _restricted(factor, name, _word(name), _scale_capital_costs, _why_capital_costs_are_idle)
 
 
 def _scale_co2_cap(scenario: ScenarioFields, factor: float) -> None:

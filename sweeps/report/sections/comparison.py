@@ -293,7 +293,7 @@ def pairs_table(table: pd.DataFrame) -> ReportTable:
 def _saving(share: float) -> str:
     if math.isinf(share):
         return "rival has no plan" if share > 0 else "has no plan"
-    return UNKNOWN if math.isnan(share) else percent(share)
+    return percent(share)
 
 
 def _scenarios_table(table: pd.DataFrame) -> ReportTable:

@@ -10,7 +10,7 @@ from dashboards.document import Block, Chart, ReportTable, Section, estimates, n
 from dashboards.escaping import printable
 from dashboards.figures import tuning as figures
 from dashboards.numbers import percent, significant
-from dashboards.phrases import counted
+from dashboards.phrases import counted, parameter_value
 from sweeps.report.data import SweepData
 from sweeps.sweep_file.settings import TuneSettings
 
@@ -122,7 +122,7 @@ def _ablation(steps: pd.DataFrame) -> Iterator[Block]:
 
 
 def _value(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else printable(str(value))
+    return printable(parameter_value(value))
 
 
 def _share(share: float) -> str:
