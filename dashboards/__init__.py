@@ -1,1 +1,1 @@
-"""Draws the tables that it is handed: terminal views, figures and the report."""
+"""Presentation: terminal views, figures and the HTML report, from data that callers pass in."""

@@ -1,4 +1,4 @@
-"""What a report is made of. Every string is plain text; the writers escape it."""
+"""The parts of a report. Every string is plain text, which the HTML and LaTeX writers escape."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -28,14 +28,14 @@ class ReportColumn:
 @dataclass(frozen=True)
 class ReportTable:
     name: str
-    """The stem of its LaTeX file."""
+    """The name of its LaTeX file, without the suffix."""
     source: str
-    """The stem of the CSV file with its unrounded figures."""
+    """The name, without the suffix, of the CSV file that has its unrounded values."""
     title: str
     note: str
     columns: Sequence[ReportColumn]
     folded: bool = False
-    """A long table is folded in any case."""
+    """Whether the page shows it collapsed. A long table is always collapsed."""
 
     @property
     def rows(self) -> list[tuple[ReportCell, ...]]:
@@ -45,7 +45,7 @@ class ReportTable:
 @dataclass(frozen=True)
 class Chart:
     name: str
-    """The stem of its files."""
+    """The name of its image files, without the suffix."""
     title: str
     note: str
     draw: Callable[[], "Figure"]
@@ -69,6 +69,11 @@ class Section:
 
 @dataclass(frozen=True)
 class VerdictText:
+    """The report's conclusion.
+
+    `winner`, `pairs` and `equal_cpu_time` repeat the sentences as data, for the JSON output.
+    """
+
     headline: str
     sentences: Sequence[str]
     warnings: Sequence[str]
@@ -76,7 +81,7 @@ class VerdictText:
     winner: str | None
     pairs: Sequence[Mapping[str, object]]
     equal_cpu_time: Mapping[str, object]
-    """Its own `winner` and `pairs`. These three are for programs; the sentences say the same."""
+    """The `winner` and `pairs` of the comparison at equal CPU time."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Keeps a user's text from being run by a terminal or a spreadsheet."""
+"""Escapes a user's text, so that a terminal or a spreadsheet does not run it as a command."""
 
 
 def printable(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Serves the MLflow UI on loopback, lean, and for no longer than its owner lives."""
+"""Runs a minimal MLflow UI server on loopback, which ends with the process that started it."""
 
 import os
 import shlex
@@ -22,9 +22,9 @@ STOP_SECONDS = 5
 
 _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
-    # Jobs serve MLflow's language-model features, and cost nine processes.
+    # Only MLflow's language-model features need jobs, which would start nine more processes.
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    # Its pages for language models would fetch a list of them from the internet.
+    # MLflow's language-model pages would fetch a list of models from the internet.
     "MLFLOW_ENABLE_AI_GATEWAY": "false",
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
@@ -32,7 +32,7 @@ _DEFAULTS = {
 
 @dataclass(frozen=True)
 class MlflowUi:
-    """A server that accepts connections."""
+    """A running MLflow UI server."""
 
     process: subprocess.Popen[bytes]
     url: str
@@ -108,7 +108,7 @@ def _stop_group(process: subprocess.Popen[bytes]) -> None:
 
 
 def _end_with_owner() -> None:
-    """Standard input closes however the owner ends, by SIGKILL too."""
+    """Kills the server when standard input closes, as it does even if the parent gets SIGKILL."""
     os.read(0, 1)
     os.killpg(0, signal.SIGKILL)
 

@@ -7,7 +7,7 @@ NO_PLAN = "no plan"
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """Without an exponent, and with every digit before the point."""
+    """Writes at least `digits` significant digits, with no exponent and the whole part in full."""
     if not math.isfinite(value):
         return UNKNOWN
     if value == 0:
@@ -22,7 +22,7 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def whole_percent(share: float) -> str:
-    """Never rounded to none or all."""
+    """Writes a whole percentage. Only exactly 0 and 1 are written as 0% and 100%."""
     if math.isnan(share):
         return UNKNOWN
     return f"{min(max(share, 0.01), 0.99) if 0 < share < 1 else share:.0%}"
@@ -37,7 +37,7 @@ def millions(cost: float) -> str:
 
 
 def p_value(p: float) -> str:
-    """Rounded up, so that no result looks surer than it is."""
+    """Writes a p-value rounded up, so that no result looks more significant than it is."""
     if p < 0.0001:
         return "< 0.0001"
     decimals = 4 if p < 0.01 else 3 if p < 0.1 else 2
@@ -54,7 +54,7 @@ def megawatts(value: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In the one unit that suits it."""
+    """Writes a time in seconds, minutes or hours, whichever suits its length."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     if seconds < 6_000:

@@ -1,4 +1,4 @@
-"""How a plan's fleet runs, in the same figures and words for the terminal and the report."""
+"""A plan's operation (energy, CO2, reliability), as both the terminal and the report show it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MOST_PLANTS_NAMED = 20
 MOST_FUELS_NAMED = 10
 NO_CAP_T = 1e15
-"""What a list of CO2 caps gives for a stage that has none."""
+"""A CO2 cap this large means that the stage has no cap."""
 STAGE_LIMIT_KEYS = ("max_co2_t", "min_renewable_share")
 """The limits that have a value for each stage, and a column in the report's `operation` table."""
 
@@ -31,7 +31,7 @@ def stage_years(scenario: "Scenario") -> tuple[str, ...] | None:
 
 
 def stage_name(scenario: "Scenario", stage: int) -> str:
-    """As in "stage 2 (2035-2039)". Stages count from 1."""
+    """A stage's name in a sentence, such as "stage 2 (2035-2039)". Stages count from 1."""
     years = stage_years(scenario)
     return f"stage {stage}" + (f" ({years[stage - 1]})" if years else "")
 
@@ -52,7 +52,7 @@ def least_renewable_shares(scenario: "Scenario") -> Sequence[float]:
 
 
 def stage_context(scenario: "Scenario", index: int) -> dict[str, float]:
-    """The years and the limits that a stage's figures are read against, where they are given."""
+    """The calendar years and the limits of the stage at `index`, where the scenario gives them."""
     horizon = scenario.horizon
     context: dict[str, float] = {}
     if horizon.first_year:
@@ -66,7 +66,7 @@ def plant_kinds(scenario: "Scenario") -> set[str]:
 
 
 def fuel_by_plant(scenario: "Scenario") -> dict[str, str]:
-    """Energy is summed by name, and plants of one name may have several fuels."""
+    """The fuel of each plant name. If plants share a name, all of their fuels are listed."""
     fuels: dict[str, dict[str, None]] = defaultdict(dict)
     for _, plant in scenario.located_plants():
         fuels[plant.name][plant.fuel] = None
@@ -85,19 +85,22 @@ def has_co2(scenario: "Scenario", priced: "PricedPlan") -> bool:
 
 
 def prefixed(largest: float, units: Sequence[str]) -> tuple[str, float]:
-    """Of units that rise by thousands: the one that suits this amount, and its size."""
+    """Chooses a unit for amounts up to `largest`, and returns it with its size in `units[0]`.
+
+    Each of `units` is 1,000 times the one before, as in MWh, GWh, TWh.
+    """
     power = sum(largest >= 10 * 1000**step for step in range(1, len(units)))
     return units[power], 1000.0**power
 
 
 def _cells(amounts: Sequence[float], size: float, largest: float) -> list[str]:
-    """With the same decimals, which give the largest amount at least four digits."""
+    """Writes amounts in units of `size`, all with the decimals that give `largest` four digits."""
     decimals = sum(largest / size < bound for bound in (1000, 100, 10))
     return [f"{amount / size:z,.{decimals}f}" if amount else "-" for amount in amounts]
 
 
 def energy_by_plant(scenario: "Scenario", priced: "PricedPlan") -> tuple[str, list[list[str]]]:
-    """The unit, and rows of a label and a cell for each stage."""
+    """The unit, and a row for each plant and for demand: its label, then its energy by stage."""
     stages = priced.stages
     demand_mwh = [stage.demand_mwh for stage in stages]
     rows = [*_plant_rows(scenario, priced), EnergyRow("Demand", demand_mwh)]
@@ -107,7 +110,7 @@ def energy_by_plant(scenario: "Scenario", priced: "PricedPlan") -> tuple[str, li
 
 
 def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
-    """The largest first. Beyond those, plants are summed by fuel."""
+    """A row for each plant, most energy first. If there are many, the rest are summed by fuel."""
     fuel_of = fuel_by_plant(scenario)
     energy = {name: [stage.plant_energy_mwh[name] for stage in priced.stages] for name in fuel_of}
     names = sorted((name for name in energy if any(energy[name])), key=lambda n: -sum(energy[n]))
@@ -128,7 +131,10 @@ def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
 
 
 def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, list[str]]:
-    """By heading, a cell for each stage. What the scenario cannot have is left out."""
+    """The columns of the operation table by heading, each with a cell for each stage.
+
+    Columns that do not apply to the scenario, such as storage losses without a store, are left out.
+    """
     stages, kinds = priced.stages, plant_kinds(scenario)
     columns = {}
     if has_co2(scenario, priced):
@@ -162,7 +168,7 @@ def reliability_cells(lole_hours: float, eens_mwh: float) -> dict[str, str]:
 
 
 def dispatch_note(scenario: "Scenario") -> str:
-    """Which figures another dispatch of the same cost could change; empty if none."""
+    """A note on which results may differ between dispatches of equal cost; empty if none may."""
     kinds = plant_kinds(scenario)
     figures = {
         "reservoir": "each reservoir's energy",

@@ -1,4 +1,4 @@
-"""A document as one HTML page that loads nothing and runs nothing."""
+"""Writes a report as one self-contained HTML page without scripts."""
 
 from base64 import b64encode
 from collections.abc import Mapping

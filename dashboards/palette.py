@@ -1,4 +1,4 @@
-"""How each variant looks, the same in every figure and in the terminal."""
+"""Each variant's colour, marker and dashes, the same in every figure and in the terminal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ Looks = dict[str, Look]
 
 
 def assign_looks(labels: Sequence[str]) -> Looks:
-    """A look for each of at most `MOST_VARIANTS_DRAWN` variants, in their order."""
+    """Gives each variant a colour, marker and dashes. Takes at most `MOST_VARIANTS_DRAWN`."""
     return {
         label: Look(COLOURS[position], MARKERS[position], DASHES[position % len(DASHES)])
         for position, label in enumerate(labels)

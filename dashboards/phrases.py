@@ -1,4 +1,4 @@
-"""Counts, lists and parameter values as they stand in a sentence."""
+"""Writes counts, lists and parameter values for use in a sentence."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +8,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
-    """As in "a, b and c", or "a, b, c and 7 more"."""
+    """Joins names as "a, b and c" or, if there are over `most`, as "a, b, c and 7 more"."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

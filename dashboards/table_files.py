@@ -1,4 +1,4 @@
-"""A table as CSV or LaTeX, in which no text can pass for a formula or a command."""
+"""Writes a table as CSV or LaTeX, escaped so that no text is read as a formula or a command."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -29,7 +29,7 @@ _PIECE = re.compile(r"[^,=+_]{0,25}(?:[,=+_]|$)|.{12}")
 
 ESCAPES = str.maketrans(
     {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    # At the start of a row, LaTeX would take these for an argument of the line break before.
+    # At the start of a row, LaTeX would read these as an argument of the preceding line break.
     | {letter: f"{{{letter}}}" for letter in "[*"}
     | {
         "\\": r"\textbackslash{}",
@@ -64,7 +64,10 @@ def as_latex(table: ReportTable) -> str:
 
 
 def _widths(columns: Sequence[ReportColumn]) -> list[float | None]:
-    """Shares of the line for the columns of long text, which divide what the others leave."""
+    """Each column's width as a share of the line, or None if it needs no wrapping.
+
+    The columns of long text share equally the room that the others leave.
+    """
     lengths = [max(map(len, [column.heading, *_lines(column)])) for column in columns]
     is_long = [
         not column.numeric and length > LONGEST_UNWRAPPED
@@ -92,7 +95,7 @@ def _escaped(text: str) -> str:
 
 
 def _breakable(text: str) -> str:
-    """TeX breaks lines at spaces, and a grid's label has none."""
+    """Escapes text and allows line breaks in long words, such as the label of a grid point."""
     parts = _LONG_WORD.split(printable(text))
     pieces = (_PIECE.findall(part) if place % 2 else [part] for place, part in enumerate(parts))
     return "".join(r"\allowbreak{}".join(map(_escaped, filter(None, word))) for word in pieces)
@@ -103,7 +106,7 @@ def _cell(cell: ReportCell, width: float | None) -> str:
         return rf"\parbox[t]{{\linewidth}}{{\raggedright {_breakable(cell.text)}\strut}}"
     if not cell.interval:
         return _escaped(cell.text)
-    # With even spacing, an interval seems to belong to the figure below it.
+    # The interval is moved up, or it would seem to belong to the value in the row below.
     lines = rf"{_escaped(cell.text)}\\[-3pt]\scriptsize {_escaped(cell.interval)}\\[3pt]"
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
 

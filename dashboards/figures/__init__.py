@@ -1,1 +1,1 @@
-"""Matplotlib figures of plain tables. Call each through `canvas.render`."""
+"""Matplotlib figures. Draw each through `canvas.render`, which applies the shared style."""

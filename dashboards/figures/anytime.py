@@ -13,7 +13,7 @@ CLOCK_TITLES = {"evaluations": "Plan evaluations", "cpu_seconds": "CPU time (s)"
 
 
 def convergence(curves: pd.DataFrame, looks: Looks) -> Figure:
-    """A row for each `panel`: the median and quartiles by evaluations, then by CPU time."""
+    """Median and quartile curves: a row for each `panel`, against evaluations and CPU time."""
     by_panel = curves.groupby("panel", sort=False)
     figure, all_axes = canvas.panels(2 * by_panel.ngroups, 3.4 if by_panel.ngroups == 1 else 2.7)
     free_axes = iter(all_axes)

@@ -22,7 +22,7 @@ from dashboards.palette import Look, Looks
 
 WIDTH_INCHES = 9.0
 LINEAR_BELOW = 1e-4
-"""An axis of excess cost is logarithmic above this share and linear below, so that it shows 0."""
+"""A logarithmic axis of excess cost turns linear below this share, so that it can show 0."""
 
 STYLE = {
     "text.parse_math": False,
@@ -49,9 +49,9 @@ UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationD
 
 
 def render(draw: Callable[[], Figure], formats: Iterable[str]) -> dict[str, bytes]:
-    """Draw a figure in our style, whatever the user's own settings, and save it in each format."""
+    """Draws a figure in `STYLE`, ignoring the user's settings, and returns its bytes by format."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        # SVG keeps text as text, so the viewer's fonts supply the scripts that ours lacks.
+        # SVG stores text as text, so the viewer's own fonts supply any missing letters.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = draw()
         files = {}
@@ -71,7 +71,7 @@ def panels(count: int, height_inches: float, columns: int = 2) -> tuple[Figure, 
 
 
 def fitted(name: str, width: int = 44, lines: int = 3) -> str:
-    """A user's name, wrapped. One that is too long loses its middle, as names differ at the end."""
+    """Wraps a user's name. One that is too long loses its middle, as names differ at the end."""
     name, room = printable(name), width * lines
     if len(name) > room:
         name = f"{name[: room // 2 - 1]}…{name[-(room // 2) :]}"
@@ -84,7 +84,7 @@ def fitted(name: str, width: int = 44, lines: int = 3) -> str:
 
 
 def row_inches(names: Iterable[str], least: float) -> float:
-    """The height of rows that have room for these names."""
+    """The row height that fits the name with the most lines, and is at least `least`."""
     return max(least, 0.05 + 0.16 * max(name.count("\n") + 1 for name in names))
 
 
@@ -95,7 +95,7 @@ def name_rows(axes: Axes, names: Sequence[str], size: float | None = None) -> No
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
-    """Below the panels, in room that is added for it."""
+    """Adds a legend below the panels, and makes the figure taller to fit it."""
     names = [fitted(name, 90, 2) for name in names]
     columns = max(1, min(len(names), 6, 124 // (min(90, max(map(len, names))) + 10)))
     lines = math.ceil(len(names) / columns) + sum(name.count("\n") for name in names)
@@ -112,13 +112,13 @@ def add_variant_legend(figure: Figure, looks: Looks, *, lines: bool = True) -> N
 
 
 def draw_steps(axes: Axes, x: pd.Series, y: pd.Series, look: Look) -> None:
-    """A curve that holds its value until the next point, with a marker on its end."""
+    """Draws a step curve, with a marker on its last point."""
     style: dict[str, Any] = {"color": look.colour, "linestyle": look.dashes, "marker": look.marker}
     axes.step(x, y, where="post", markevery=[len(x) - 1], markersize=5.5, lw=1.7, **style)
 
 
 def scale_as_budget(axes: Axes) -> None:
-    """Make a wide x axis logarithmic, and give it plain numbers. Call it once data are drawn."""
+    """Makes the x axis logarithmic if the data span a wide range. Call it after drawing them."""
     low, high = axes.dataLim.intervalx
     if high > 5 * low > 0:
         axes.set_xscale("log")
@@ -131,7 +131,7 @@ def scale_as_budget(axes: Axes) -> None:
 
 
 def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
-    """Scale an axis to show these shares as percentages, and return its upper end."""
+    """Scales an axis to show these excess costs as percentages, and returns its upper end."""
     finite = [share for share in shares if math.isfinite(share)] or [0.0]
     high = max(1.5 * max(finite), 10 * LINEAR_BELOW)
     low = min(finite) / 1.5 if min(finite) > 2 * LINEAR_BELOW else -0.25 * LINEAR_BELOW
@@ -148,7 +148,7 @@ def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
 
 
 def excess_title(yardsticks: pd.Series) -> str:
-    """Only the excess over a proven optimum is called a gap."""
+    """The axis title for excess cost, which is called a gap only above a proven optimum."""
     kinds = set(yardsticks)
     if kinds == {"optimum"}:
         return "Gap to the optimum (%)"
@@ -158,7 +158,7 @@ def excess_title(yardsticks: pd.Series) -> str:
 
 
 def _steps(low: float, high: float) -> tuple[int, ...]:
-    """Where to put ticks in each decade, so that an axis has a handful."""
+    """The multiples of each power of ten that get a tick: fewer, the wider the axis."""
     return (1, 2, 5) if high < 60 * low else (1, 3) if high < 1000 * low else (1,)
 
 

@@ -1,4 +1,4 @@
-"""How each fuel looks, the same in every figure."""
+"""Each fuel's colour and hatching, the same in every figure."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from dashboards.figures import canvas
 
 # Paul Tol's light set: safe for colour-blind readers, and unlike the variants' colours.
-# Each goes first to a fuel that planners are used to seeing in it.
+# Each colour maps to a pattern for the fuels that planners usually draw in that colour.
 FUEL_COLOURS = {
     "#77AADD": r"hydro(?!gen)|water",
     "#EE8866": r"(?<!bio)gas|lng|^ng$|[co]cgt",
@@ -31,7 +31,7 @@ Fills = Mapping[str, Mapping[str, Any]]
 
 
 def fuel_fills(fuels: Sequence[str], *, by_name: bool = True) -> Fills:
-    """Fuels that get no colour by their name take the others in turn."""
+    """Each fuel's fill: its usual colour if `by_name` and it has one, or else the next unused."""
     free = [(colour, hatch) for hatch in HATCHES for colour in FUEL_COLOURS]
     chosen = {}
     for fuel in fuels if by_name else ():

@@ -1,4 +1,4 @@
-"""How plans run: the energy mix over the horizon, and the hardest week hour by hour."""
+"""Figures of a plan's operation: the energy mix by stage, and the hardest week hour by hour."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -38,11 +38,11 @@ STYLES: dict[str, dict[str, Any]] = {
 DEMAND: dict[str, Any] = {"color": INK, "lw": 1.3}
 LIMIT: dict[str, Any] = {"color": ALERT, "lw": 1.2, "linestyle": "dashed"}
 _VISIBLE = 1e-3
-"""A smaller share of demand would be in the legend, but not to be seen."""
+"""Unserved or curtailed energy below this share of demand is too small to see, and is not drawn."""
 
 
 def energy_mix(plans: Sequence[tuple[Scenario, PricedPlan]], fills: Fills) -> Figure:
-    """A row for each plan: energy by fuel and, where it has them, CO2 and the renewable share."""
+    """A row for each plan: energy by fuel and, where they apply, CO2 and the renewable share."""
     figure = Figure((canvas.WIDTH_INCHES, 3.8 * len(plans)), layout="constrained")
     grid = figure.add_gridspec(2 * len(plans), 2, width_ratios=(2.1, 1))
     drawn: set[str] = set()
@@ -67,7 +67,10 @@ def energy_mix(plans: Sequence[tuple[Scenario, PricedPlan]], fills: Fills) -> Fi
 def _draw_energy(
     axes: Axes, scenario: Scenario, priced: PricedPlan, fills: Fills, legend: dict[str, Artist]
 ) -> set[str]:
-    """Stores give less than they take, so supply passes demand by their losses."""
+    """Draws energy by fuel in each stage, and returns the fuels drawn.
+
+    The bars exceed demand by the storage losses.
+    """
     stages, numbers = priced.stages, np.arange(1, len(priced.stages) + 1)
     demand_mwh = np.array([stage.demand_mwh for stage in stages])
     unit, size = prefixed(demand_mwh.max(), ("MWh", "GWh", "TWh"))
@@ -101,7 +104,7 @@ def _draw_co2(
     co2_t = np.array([stage.co2_t for stage in priced.stages])
     caps_t = np.array(co2_caps_t(scenario))
     unit, size = prefixed(10 * (co2_t.max() or caps_t.max()), ("t", "kt", "Mt"))
-    # A cap that is written to be no limit must not flatten the bars.
+    # A huge cap, which stands for no limit, is not drawn: it would flatten the bars.
     caps_t = np.where(caps_t > 5 * (co2_t.max() or np.inf), np.nan, caps_t)
     _draw_against_limit(axes, co2_t / size, caps_t / size, "#999999", legend)
     axes.set_title(f"CO\N{SUBSCRIPT TWO} ({unit} a year)", fontweight="normal")
@@ -113,7 +116,7 @@ def _draw_renewable_share(
 ) -> None:
     shares = np.array([stage.renewable_share for stage in priced.stages])
     least = np.array(least_renewable_shares(scenario))
-    # Rounding error would set the scale where nothing is renewable.
+    # Without renewables the share is only rounding error, which must not set the axis's scale.
     _draw_against_limit(axes, shares.round(9).clip(0), least, "#8FBF9F", legend)
     axes.set_title("Renewable share", fontweight="normal")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -148,7 +151,7 @@ def _week_title(scenario: Scenario, week: "WeekDispatch") -> str:
 
 def _draw_week(axes: Axes, week: "WeekDispatch", fills: Fills, legend: dict[str, Artist]) -> None:
     unit, size = prefixed(week.demand_mw.max(), ("MW", "GW"))
-    # Each hour's value stands at its middle, and the first and the last reach the edges.
+    # Each value is drawn at the middle of its hour. The first and last are repeated at the edges.
     hours = len(week.demand_mw)
     days = 1 + (week.first_hour + np.array([0, *np.arange(hours) + 0.5, hours])) / 24
 

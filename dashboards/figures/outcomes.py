@@ -1,4 +1,4 @@
-"""Where runs end: their costs, and their costs against CPU time."""
+"""Figures of the runs' final costs, alone and against CPU time."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from dashboards.figures import canvas
 from dashboards.palette import Looks
 
 MOST_DOTS = 100
-"""For one variant in one panel; more runs are shown by evenly spaced order statistics."""
+"""For one variant in one panel. Of more runs, a selection evenly spaced in rank is drawn."""
 
 
 def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
@@ -75,7 +75,7 @@ def cost_against_cpu(quartiles: pd.DataFrame, looks: Looks) -> Figure:
 
 
 def _scale_with_no_plan(axes: Axes, excesses: pd.Series) -> float:
-    """Scale the x axis, and return the place beyond its end for runs without a feasible plan."""
+    """Scales the x axis, and returns the x at which to draw runs without a feasible plan."""
     end = canvas.scale_as_excess(axes, axes.xaxis, excesses)
     if not np.isinf(excesses).any():
         return end

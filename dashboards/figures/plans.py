@@ -1,4 +1,4 @@
-"""Plans as capacity by fuel."""
+"""Figures of plans, as capacity by fuel."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from gep_core.scenario import Scenario
 def capacity_by_fuel(
     capacity: pd.DataFrame, fills: Fills, scenarios: Mapping[str, Scenario]
 ) -> Figure:
-    """A panel for each scenario: the fleet in each stage, against the peak."""
+    """A panel for each scenario: installed capacity by fuel in each stage, and peak demand."""
     by_scenario = capacity.groupby("scenario", sort=False)
     figure, all_axes = canvas.panels(by_scenario.ngroups, 3.3 if by_scenario.ngroups <= 2 else 2.8)
     for axes, (scenario, rows) in zip(all_axes, by_scenario, strict=True):
@@ -38,7 +38,7 @@ def capacity_by_fuel(
 
 
 def plan_shifts(capacity: pd.DataFrame, fills: Fills) -> Figure:
-    """A bar for each scenario: all that its plan builds, by fuel."""
+    """A bar for each scenario: the capacity that its plan builds over the horizon, by fuel."""
     scenarios = capacity["scenario"].unique()
     built = capacity.groupby(["scenario", "fuel"])["built_mw"].sum().unstack().reindex(scenarios)
     built = built.loc[:, built.sum() > 0]
@@ -55,7 +55,7 @@ def plan_shifts(capacity: pd.DataFrame, fills: Fills) -> Figure:
 
 
 def name_stages(axes: Axes, scenario: Scenario, most: int) -> None:
-    """Makes the x axis one of stages from 1, named by their years if the scenario gives them."""
+    """Labels the x axis with stage numbers from 1, or with years if the scenario gives them."""
     count, horizon = scenario.stage_count, scenario.horizon
     first, step = horizon.first_year, horizon.stage_years
     if first is None:
@@ -69,7 +69,7 @@ def name_stages(axes: Axes, scenario: Scenario, most: int) -> None:
 
 
 def _stack(axes: Axes, table: pd.DataFrame, fills: Fills, *, upright: bool) -> None:
-    """Stacked bars, as one collection for each fuel: hundreds of rectangles draw slowly."""
+    """Draws stacked bars as one collection for each fuel, since single rectangles draw slowly."""
     places = table.index.to_numpy()[:, None] + np.array([-0.38, 0.38, 0.38, -0.38])
     base = np.zeros(len(table))
     for fuel, fill in fills.items():

@@ -1,4 +1,4 @@
-"""The critical-difference diagram."""
+"""The critical-difference diagram, which shows whose mean ranks differ significantly."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""How tuning went: its trials, the weight of each parameter, and the front."""
+"""Figures of tuning: the trials, parameter importance, the Pareto front and the ablation."""
 
 from typing import Any
 
@@ -46,6 +46,7 @@ def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
 
 
 def front(trials: pd.DataFrame) -> Figure:
+    """A panel for each algorithm: the trials' scores against CPU time, and their Pareto front."""
     by_algorithm = trials.groupby("algorithm", sort=False)
     figure, all_axes = canvas.panels(by_algorithm.ngroups, 3.0)
     for axes, (algorithm, rows) in zip(all_axes, by_algorithm, strict=True):
@@ -60,7 +61,7 @@ def front(trials: pd.DataFrame) -> Figure:
 
 
 def _kinds(trials: pd.DataFrame) -> dict[str, pd.Series]:
-    """Those of `KINDS` that occur, and which trials are of each."""
+    """For each of `KINDS` that occurs, a mask of the trials of that kind."""
     is_complete = trials["state"] == "complete"
     masks = (~is_complete, is_complete, trials["trial"] == 0, trials["chosen"])
     return {kind: mask for kind, mask in zip(KINDS, masks, strict=True) if mask.any()}
@@ -76,7 +77,7 @@ def _draw_trials(axes: Axes, trials: pd.DataFrame, x: str) -> None:
 
 
 def _scale_as_score(axes: Axes, scores: pd.Series) -> None:
-    """Without a proven optimum, scores lie on both sides of 0, which is then nothing special."""
+    """Scales the y axis for tuning scores, which can be negative if no optimum is proven."""
     if scores.min() >= -canvas.LINEAR_BELOW / 10:
         canvas.scale_as_excess(axes, axes.yaxis, scores)
         return

@@ -1,4 +1,4 @@
-"""The paper's table: best, average and worst cost, and CPU time."""
+"""The table of results as the HBMO paper gives it: best, average and worst cost, and CPU time."""
 
 import pandas as pd
 from rich import box
@@ -13,7 +13,7 @@ _FEASIBLE_ONLY = "The average is that of the feasible runs."
 
 
 def cost_table(summary: pd.DataFrame) -> Table:
-    """The rows of one scenario."""
+    """A row for each variant, from the summary of one scenario."""
     figures = {
         "Best": summary["best_cost"].map(millions),
         "Average": summary["mean_cost"].map(millions),

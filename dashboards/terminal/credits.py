@@ -13,9 +13,9 @@ from gep_core.analysis.capacity_credits import StageCredits
 from gep_core.scenario import Scenario
 
 RARELY_SHORT = 1e-9
-"""Unserved energy, as a share of demand."""
+"""Below this unserved share of demand, the credits get a warning."""
 OFTEN_SHORT = 0.05
-"""An LOLP."""
+"""Above this LOLP, the credits get a warning."""
 
 
 def credits_view(scenario: Scenario, stages: Sequence[StageCredits]) -> Iterator[RenderableType]:
@@ -45,7 +45,7 @@ def _rough(value: float) -> str:
 
 
 def credit_cautions(scenario: Scenario, stages: Sequence[StageCredits]) -> list[str]:
-    """Where a credit is missing, or tells little about a system that someone would build."""
+    """Warnings for the stages whose fleet is too reliable or too unreliable for useful credits."""
     concerned: dict[str, list[str]] = {}
     for stage in stages:
         if stage.candidates[0].credit is None:

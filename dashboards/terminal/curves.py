@@ -17,7 +17,7 @@ ASCII_SYMBOLS = "o#^@v+x<>*"
 
 
 def draw_curves(curves: pd.DataFrame, looks: Looks, width: int, *, ascii_only: bool) -> Text:
-    """Each label's `median` against `budget` on logarithmic axes; the last row is for 0."""
+    """Draws each variant's `median` against `budget` on log axes, with a bottom row for 0."""
     symbols = dict(zip(looks, ASCII_SYMBOLS if ascii_only else SYMBOLS, strict=False))
     marks = {label: Text(symbols[label], style=look.colour) for label, look in looks.items()}
     drawn = curves[np.isfinite(curves["median"])]
@@ -37,7 +37,7 @@ def draw_curves(curves: pd.DataFrame, looks: Looks, width: int, *, ascii_only: b
         name = f"{float(f'{100 * level:.2g}'):g}%" if row % 2 == 0 or level == 0 else ""
         chart.append(f"{name:>{MARGIN - 1}} {side}")
         for column in range(len(budgets)):
-            # Curves that coincide take turns.
+            # Where curves coincide, their symbols alternate.
             here = cells.get((row, column))
             chart.append(marks[here[column % len(here)]] if here else " ")
         chart.append("\n")
@@ -65,7 +65,7 @@ def _row(excess: float, levels: list[float]) -> int:
 
 
 def _budget_scale(budgets: np.ndarray) -> str:
-    """The powers of ten that have room, and the last budget."""
+    """The labels of the x axis: the powers of ten that fit, and the last budget."""
     end = f"{budgets[-1]:,.0f}"
     scale = ""
     for exponent in range(math.ceil(math.log10(budgets[0])), math.ceil(math.log10(budgets[-1]))):

@@ -1,4 +1,4 @@
-"""A line for each key of a real system that a scenario uses, to show how it was read."""
+"""Lines that show how a scenario's optional features, such as seasons and stores, were read."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ MOST_ENTRIES = 6
 
 
 def over_stages(values: Sequence[float], write: Callable[[float], str] = "{:,.10g}".format) -> str:
-    """As in "5", or "5 to 6.5" from the first stage to the last."""
+    """Writes values by stage as "5" if constant, or else as "5 to 6.5" from first to last."""
     if len(set(values)) == 1:
         return write(values[0])
     is_steady = list(values) in (sorted(values), sorted(values, reverse=True))

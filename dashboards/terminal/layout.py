@@ -1,4 +1,4 @@
-"""The one look of the tables that show scenarios, plans and algorithms."""
+"""The shared layout of the tables that show scenarios, plans and algorithms."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from rich.text import Text
 def titled_table(
     title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> RenderableType:
-    """Text on the left and figures on the right. Cells wrap, and are never cut short."""
+    """A table with text aligned left and numbers right. Cells wrap, and are never cut short."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(headings):
         is_text = index < text_columns
@@ -29,7 +29,7 @@ def stage_table(
     years: Sequence[str] | None,
     most_columns: int = 8,
 ) -> RenderableType:
-    """A row for each stage. Too many columns for a terminal continue in further tables."""
+    """A table with a row for each stage. Columns beyond `most_columns` go to further tables."""
     labels = years or [str(stage) for stage in range(1, len(rows) + 1)]
     labelled = [[label, *row] for label, row in zip(labels, rows, strict=True)]
     return _in_parts(title, ["Years" if years else "Stage", *headings], labelled, 1, most_columns)
@@ -38,7 +38,7 @@ def stage_table(
 def stage_columns_table(
     title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], years: Sequence[str] | None
 ) -> RenderableType:
-    """The columns that `headings` names, and then one for each stage."""
+    """A table with the columns that `headings` names, and then one for each stage."""
     count = len(rows[0]) - len(headings)
     labels = years or [f"Stage {stage}" for stage in range(1, count + 1)]
     parts = math.ceil(count / (4 if years and len(years[0]) > 4 else 6))
@@ -48,6 +48,7 @@ def stage_columns_table(
 def _in_parts(
     title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], repeated: int, most: int
 ) -> RenderableType:
+    """Splits a wide table into parts: the first `repeated` columns, and up to `most` others."""
     parts = []
     for start in range(repeated, len(headings), most):
         top, *body = ([*row[:repeated], *row[start : start + most]] for row in (headings, *rows))

@@ -14,11 +14,17 @@ from dashboards.terminal.streams import expendable
 
 SECONDS_BETWEEN_LINES = 10.0
 TELLING_SHARE, TELLING_SECONDS = 0.05, 180.0
-"""The first runs may wait for the compiler, so an estimate needs this much of the runs or time."""
+"""Time left is estimated only after this share of the runs or this time, whichever comes first.
+
+The first runs are not typical, since they may wait for the compiler.
+"""
 
 
 class TimeLeft:
-    """From the mean speed so far. Rich's own estimate forgets runs that last minutes."""
+    """Estimates the time left from the mean speed so far.
+
+    Rich's own estimate uses recent progress only, which fails when a run lasts minutes.
+    """
 
     def __init__(self, done_runs: int, now: float) -> None:
         self._first = self._latest = (done_runs, now)
@@ -56,7 +62,7 @@ class ProgressDisplay:
         self._time_left = TimeLeft(0, self._started)
 
     def update(self, activity: str, done_runs: int, total_runs: int) -> None:
-        """A new activity starts a new estimate of the time left."""
+        """Shows the progress. A change of `activity` restarts the estimate of the time left."""
         if self._task is None or activity != self._activity:
             if self._task is not None:
                 self.bar.remove_task(self._task)
@@ -70,11 +76,11 @@ class ProgressDisplay:
         self.bar.update(self._task, figures=figures)
         if self.bar.disable and (now := time.monotonic()) >= self._line_due:
             self.say(f"{activity}: {figures}")
-            # A night's log stays short: the longer it has run, the rarer the lines.
+            # Lines get rarer as time passes, so that the log of a long sweep stays short.
             self._line_due = now + max(SECONDS_BETWEEN_LINES, (now - self._started) / 30)
 
     def say(self, message: str) -> None:
-        """Prints above the bar."""
+        """Prints a message above the progress bar."""
         self._console.print("\n".join(map(printable, message.split("\n"))), soft_wrap=True)
 
 

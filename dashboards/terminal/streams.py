@@ -1,4 +1,4 @@
-"""Standard output and error, whose loss must not end the work that is under way."""
+"""Wraps standard output and error, so that a closed pipe or terminal does not stop the work."""
 
 import errno
 import os
@@ -47,7 +47,11 @@ class _ExpendableStream:
 
 
 def expendable(stream: TextIO, *, holds_results: bool = False) -> TextIO:
-    """Drops what cannot be written. Results are dropped only if nobody reads them any more."""
+    """Wraps a stream so that text which cannot be written is dropped.
+
+    With `holds_results`, text is dropped only if the reader has gone. Any other failure, such as a
+    full disk, raises GepError.
+    """
     return cast(TextIO, _ExpendableStream(stream, holds_results))
 
 
@@ -57,7 +61,10 @@ def is_lost(stream: TextIO) -> bool:
 
 @contextmanager
 def printing_to_stderr() -> Iterator[None]:
-    """For a user's code, whose prints, and those of programs that it starts, are no results."""
+    """Redirects standard output, that of child processes too, to standard error.
+
+    This keeps what a user's code prints out of the command's results.
+    """
     with ExitStack() as stack:
         with suppress(OSError):
             before = os.dup(1)

@@ -1,4 +1,4 @@
-"""The verdict on a terminal."""
+"""Prints the report's verdict on a terminal."""
 
 from rich.console import Console
 from rich.text import Text

@@ -1,4 +1,4 @@
-"""The `gep` command. `app` lists the subcommands; each imports what is slow only when it runs."""
+"""The `gep` command. `app` lists the subcommands, which import slow libraries only when run."""
 
 from sweeps.cli.app import main
 

@@ -1,4 +1,4 @@
-"""From --algorithm, --params and --param to an algorithm and its checked parameters."""
+"""Turns --algorithm, --params and --param into an algorithm and its checked parameters."""
 
 import inspect
 import traceback
@@ -32,7 +32,7 @@ def choose_algorithm(
 
 @contextmanager
 def reporting_faults(algorithm: Algorithm) -> Iterator[None]:
-    """Turns whatever a user's search raises into one message, with the lines of their own code."""
+    """Turns an exception in a user's algorithm into one GepError that quotes their own code."""
     try:
         yield
     except (Exception, SystemExit) as error:

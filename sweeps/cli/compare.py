@@ -14,7 +14,7 @@ from sweeps.cli.results import FiguresOption, print_report
 MLFLOW_DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    # Left to itself, the client tries a server that is down for minutes.
+    # By default, the client keeps retrying for minutes when the server is down.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
 }
 

@@ -1,4 +1,4 @@
-"""Words for a failure that no command has explained."""
+"""Error messages for the exceptions that no command handles itself."""
 
 import errno
 import sqlite3
@@ -43,7 +43,7 @@ def _system_failure(error: OSError) -> str:
     if error.errno == errno.ENOENT and not error.filename and not _has_working_folder():
         return "The working folder has been deleted. Change to one that exists."
     remedy = next((text for codes, text in _REMEDIES.items() if error.errno in codes), None)
-    # Of a rename's two names, the second is the one that the user gave.
+    # A failed rename has two file names. The second is the one that the user gave.
     place = f"{name}: " if (name := error.filename2 or error.filename) else ""
     return (
         f"{place}{error.strerror}. {remedy or 'Check the disk or the connection, and try again.'}"

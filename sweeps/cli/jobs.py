@@ -28,7 +28,7 @@ JobServerOption = Annotated[
 
 
 def _to_type(command: str, address: str | None) -> str:
-    """A command as the user would type it for the same cluster."""
+    """The `gep` command line to show the user, with the --address that they gave."""
     return f"gep {command}" + (f" --address {shlex.quote(address)}" if address else "")
 
 

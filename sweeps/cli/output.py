@@ -33,7 +33,7 @@ def _finite(value: object) -> object:
 
 
 def say(*lines: str) -> None:
-    """Lines are left whole, so that a path or a sentence can be copied or searched for."""
+    """Prints lines without wrapping, so that a path or a sentence can be copied or searched for."""
     for line in lines:
         stdout.print(line, soft_wrap=True)
 
@@ -44,7 +44,7 @@ def print_view(parts: Iterable[RenderableType]) -> None:
 
 
 def spinner(activity: str) -> Status:
-    """Shows on a terminal only."""
+    """A spinner on standard error, which shows only on a terminal."""
     return stderr.status(f"{activity} (the first use after installing also compiles)")
 
 

@@ -35,7 +35,10 @@ class PictureFiles(NamedTuple):
     hardest_week: Path | None
 
     def check(self, scenario: "Scenario") -> None:
-        """Before the work, so that a mistake costs no search."""
+        """Checks that the pictures can be made.
+
+        Call it before the search, so as not to waste one.
+        """
         for path in filter(None, self):
             if path.suffix.lower() not in (".png", ".svg", ".pdf"):
                 raise InputError(f"{path}: no format for a picture. End it in .png, .svg or .pdf.")

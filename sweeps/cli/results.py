@@ -40,7 +40,7 @@ def results(folder: FolderArgument, as_json: JsonOption = False) -> None:
     from sweeps.results import result_rows
 
     with open_ledger(folder) as view:
-        # Read first and print afterwards: a pager that waits must not keep the ledger open.
+        # Print only after closing the ledger, or a waiting pager would keep it open.
         rows = result_rows(view)
         lines = ["[", ",\n".join(map(json.dumps, rows)), "]"] if as_json else _table(rows)
         state = view.state
@@ -54,7 +54,10 @@ def _warn_if_unfinished(state: str) -> None:
 
 
 def _table(rows: Iterable[dict[str, Any]]) -> list[str]:
-    """Padded by hand, since Rich needs a minute for 20,000 rows. Empty columns are left out."""
+    """The lines of the table of runs, without its empty columns.
+
+    Cells are padded here, since Rich needs a minute for 20,000 rows.
+    """
     headings = [*TEXT_COLUMNS, *NUMBER_COLUMNS, "note"]
     columns = []
     for heading, *cells in zip(headings, *map(_cells, rows), strict=True):

@@ -1,4 +1,4 @@
-"""`gep init` and `gep list`: files to edit, and what is built in."""
+"""`gep init`, which writes starter files, and `gep list`, which shows what is built in."""
 
 import shlex
 import tomllib
@@ -73,7 +73,7 @@ def init(
 def _draft(
     folder: Path, plants: Path, sheet: str | None, load: Path | None
 ) -> tuple[bytes, list[str]]:
-    """The scenario file, and an account of it."""
+    """Drafts a scenario from the user's tables. Returns the file and lines that describe it."""
     from gep_core.io.drafting import draft_scenario, list_technologies
     from gep_core.io.drafting.fleet import PlantList
     from gep_core.io.drafting.load import LoadTable

@@ -126,6 +126,6 @@ def _serve(folder: Path, port: int, until: Callable[[], bool]) -> None:
 
 
 def _has_desktop() -> bool:
-    """Without one, `webbrowser` would start a text browser in this terminal."""
+    """Whether a graphical browser can open. If not, `webbrowser` would start a text browser."""
     has_display = "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
     return sys.stdout.isatty() and (has_display or sys.platform == "darwin")
