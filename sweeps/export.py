@@ -1,4 +1,4 @@
-"""Tuned parameter sets, with where they came from."""
+"""Tuned parameter sets for export, each with the sweep, scenarios and budget that produced it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,7 +16,20 @@ _SCORE = (
 
 
 def load_tuned(folder: Path | str) -> dict[str, ParameterSet]:
-    """The tuned set of each algorithm whose tuning has ended, by the sweep file's name for it."""
+    """Reads the parameter sets that a sweep's tuning chose.
+
+    Args:
+        folder: The sweep's folder. The sweep may still be running.
+
+    Returns:
+        Each algorithm's tuned set, by the algorithm's name in the sweep file. A set has its
+        `params`, its score, the defaults' score and a verdict on whether tuning helped. Algorithms
+        that are not tuned, or whose tuning has not ended, are left out.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open.
+        GepError: If reading the sweep's database fails.
+    """
     with open_ledger(folder) as view:
         return dict(zip(view.tuned(), parameter_sets(view), strict=True))
 
@@ -26,7 +39,7 @@ def parameter_sets(view: LedgerView) -> list[ParameterSet]:
 
 
 def choose_sets(view: LedgerView, algorithm: str | None, trial: int | None) -> list[ParameterSet]:
-    """What `gep export` writes, or an error that says why there is nothing."""
+    """The sets that `gep export` writes. If there are none, raises an error that says why."""
     tunable = [one.name for one in view.sweep.tuned_algorithms]
     if not tunable:
         raise InputError(

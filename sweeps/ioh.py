@@ -1,6 +1,6 @@
 """The comparison's curves in IOHprofiler's format, for IOHanalyzer and iohinspector.
 
-A variant is an algorithm there, with a folder of its own, and a scenario is a function.
+Each variant becomes an IOHprofiler "algorithm" with its own folder, and each scenario a "function".
 """
 
 import json
@@ -19,11 +19,14 @@ from sweeps.seeds import derive
 
 FORMAT_VERSION = "0.3.18"
 NO_PLAN = 1e300
-"""The value until a run has a feasible plan. JSON has no infinity."""
+"""The cost written until a run has a feasible plan, since JSON has no infinity."""
 
 
 def write_curves(view: LedgerView, folder: Path, algorithm: str | None = None) -> int:
-    """Returns the number of runs. A file of the user's that is in the way moves to `kept/`."""
+    """Writes the comparison's curves into `folder`, and returns the number of runs.
+
+    A user's file that would be overwritten is moved to `kept/`.
+    """
     if folder.is_file() or (folder / LEDGER_FILE).exists():
         what = "is a file" if folder.is_file() else "holds a sweep"
         raise InputError(f"--out is {folder}, which {what}. With --runs, give a folder of its own.")
@@ -96,7 +99,7 @@ def _files(
 
 
 def _improvements(run: RunRecord) -> dict[int, float]:
-    """Readers find the start of a run by its evaluation 1."""
+    """The best cost by evaluation. Always has evaluation 1, by which readers find a run's start."""
     points = {1: NO_PLAN}
     if result := run.result:
         points |= zip((max(1, n) for n in result.curve.evaluations), result.curve.cost, strict=True)
@@ -104,7 +107,7 @@ def _improvements(run: RunRecord) -> dict[int, float]:
 
 
 def _evaluations(run: RunRecord, budget: int) -> int:
-    """A failed run is charged its budget, lest failing early look quick."""
+    """The evaluations used. A failed run counts its whole budget, so that it does not look fast."""
     return max(1, run.result.evaluations) if run.result else budget
 
 
@@ -123,7 +126,7 @@ def _lines(run: RunRecord, budget: int) -> Iterator[str]:
 
 
 def _file_name(name: str) -> str:
-    """A name that a file system or a reader would alter or confuse gets a hash."""
+    """A safe file name. It gets a hash if two names could otherwise give the same one."""
     stem = re.sub(r"[^a-z0-9=+-]+", "_", name.lower()).strip("_-")[:80]
     is_plain = stem == name.replace(" ", "_", 1) and "_" not in name
     return stem if is_plain else f"{stem}-{derive(name) % 16**8:08x}"

@@ -1,4 +1,4 @@
-"""One row for each run, as `gep results` and `results.csv` give it."""
+"""A sweep's runs as tables: the rows of `gep results` and `results.csv`, and the runs' curves."""
 
 import csv
 import json
@@ -28,7 +28,7 @@ CURVE_COLUMNS = ("evaluations", "cpu_seconds", "cost")
 
 
 def result_rows(view: LedgerView) -> Iterator[ResultRow]:
-    """In an order that does not depend on when the runs ended. What is unknown is None."""
+    """A row for each run, in an order that timing does not affect. Unknown values are None."""
     budget = view.sweep.settings.limits
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
     best_known = view.best_known_costs()
@@ -51,7 +51,7 @@ def _outcome(run: RunRecord) -> ResultRow:
 
 
 def write_results_csv(view: LedgerView, path: Path) -> None:
-    """Plans are written as `gep evaluate --plan` takes them, and tables as JSON."""
+    """Writes the rows as CSV: plans as `gep evaluate --plan` takes them, and mappings as JSON."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(COLUMNS)
@@ -67,7 +67,21 @@ def _cell(value: object) -> object:
 
 
 def load_results(folder: Path | str) -> "pd.DataFrame":
-    """The rows of `gep results`, also of a sweep that is running."""
+    """Reads a sweep's runs, as `gep results` lists them.
+
+    Args:
+        folder: The sweep's folder. If the sweep is unfinished, the runs so far are read.
+
+    Returns:
+        A DataFrame with a row for each run of tuning, the comparison and the ablation. Its columns
+        include `phase`, `algorithm`, `variant`, `scenario`, `seed`, `params`, `feasible`, `cost`,
+        `gap`, `plan`, `evaluations` and `cpu_seconds`. Values that are unknown, such as the gap
+        where no optimum is proven, are missing.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open.
+        GepError: If reading the sweep's database fails.
+    """
     import pandas as pd
 
     with open_ledger(folder) as view:
@@ -75,7 +89,21 @@ def load_results(folder: Path | str) -> "pd.DataFrame":
 
 
 def load_curves(folder: Path | str) -> "pd.DataFrame":
-    """A row for each improvement of each run's best feasible cost, in the order of the results."""
+    """Reads how each run's best feasible cost fell during its search.
+
+    Args:
+        folder: The sweep's folder. If the sweep is unfinished, the runs so far are read.
+
+    Returns:
+        A DataFrame with a row for each improvement, with runs in the order of `load_results`. `id`,
+        `phase`, `algorithm`, `variant`, `scenario` and `seed` identify the run. `evaluations` and
+        `cpu_seconds` say when it reached `cost`. `gap` is the share by which that cost exceeds the
+        proven optimum, or NaN without one. A run that failed or found no feasible plan has no rows.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open.
+        GepError: If reading the sweep's database fails.
+    """
     import pandas as pd
 
     with open_ledger(folder) as view:

@@ -1,7 +1,7 @@
-"""From a sweep's folder to its tables, its HTML report and its closing summary.
+"""Makes a sweep's tables, its HTML report and its closing summary from its folder.
 
-All three work while the sweep runs. Each imports what it needs when called, since pandas, SciPy
-and Matplotlib take seconds to load.
+All three work while the sweep runs. Each imports what it needs when called, since pandas, SciPy and
+Matplotlib take seconds to load.
 """
 
 from collections.abc import Iterable
@@ -23,7 +23,19 @@ if TYPE_CHECKING:
 
 
 def load_tables(folder: Path | str) -> dict[str, "pd.DataFrame"]:
-    """The report's tables by name, unrounded. One that has nothing to say is empty."""
+    """Computes the tables of a sweep's report, without writing the report.
+
+    Args:
+        folder: The sweep's folder. If the sweep is unfinished, the runs so far are used.
+
+    Returns:
+        Unrounded DataFrames by name, such as "summary", "pairs" and "plans". docs/report.md lists
+        them all, with their columns. A table that does not apply to the sweep is empty.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open.
+        GepError: If reading the sweep's database fails.
+    """
     from sweeps.report.data import read_sweep_data
     from sweeps.report.tables import all_tables
 
@@ -31,10 +43,23 @@ def load_tables(folder: Path | str) -> dict[str, "pd.DataFrame"]:
 
 
 def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path:
-    """Write `report.html` in the folder, and its tables and figures under `report/`.
+    """Writes `report.html` in a sweep's folder, and its tables and figures under `report/`.
 
-    Figures are written as SVG, and also as "pdf" or "png" if `figure_formats` asks for them.
-    A file of yours that is in the way is moved to `kept/`, with a warning.
+    A report that is up to date is left as it is. A file of yours that would be overwritten is moved
+    to `kept/`, with a warning.
+
+    Args:
+        folder: The sweep's folder. If the sweep is unfinished, the runs so far are used.
+        figure_formats: Further formats for the figures, such as `["pdf", "png"]`. SVG is always
+            written.
+
+    Returns:
+        The path of `report.html`.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open, or a format is not
+            "svg", "pdf" or "png".
+        GepError: If reading the sweep's database or writing the report fails.
     """
     update_report(user_path(folder), figure_formats)
     return user_path(folder) / REPORT_FILE
@@ -43,7 +68,11 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
 def update_report(
     folder: Path, figure_formats: Iterable[str] | None = None, *, with_summary: bool = False
 ) -> VerdictText:
-    """Draws the report unless it is current. `with_summary` lays out the closing summary too."""
+    """Writes the report unless it is up to date, and returns its verdict.
+
+    Without `figure_formats`, an existing report in any formats will do. With `with_summary`, a new
+    report also caches the text that `print_summary` prints.
+    """
     formats = None if figure_formats is None else {"svg", *figure_formats}
     inputs = digest_inputs(folder)
     if cached := read_cache(folder, inputs, formats):
@@ -62,16 +91,17 @@ def update_report(
 
 
 def remove_report(folder: Path, *other_outputs: str) -> None:
-    """For a sweep whose runs have changed. Nothing of the user's is lost."""
+    """Deletes the report and `other_outputs` after the runs have changed. Keeps users' edits."""
     if (folder / RELEASE_LIST_FILE).exists():
-        # Without checksums, only writing the report again shows which files are unedited.
+        # Release 0.1.0 stored no checksums, so the report is written again to find the edited
+        # files.
         suffixes = {name.rpartition(".")[2] for name in report_files(folder)}
         write_report(folder, sorted(suffixes & {"pdf", "png"}))
     update_outputs(folder, dict.fromkeys([REPORT_FILE, *report_files(folder), *other_outputs]))
 
 
 def print_summary(folder: Path | str) -> None:
-    """Print the paper's table, the convergence, the verdict and the next commands."""
+    """Prints the closing summary: costs, convergence, the verdict and the commands to try next."""
     folder = user_path(folder)
     cached = read_cache(folder, digest_inputs(folder), None)
     if not (summary := cached and cached.summaries.get(_screen(folder))):
@@ -94,7 +124,7 @@ def _lay_out_summary(data: "SweepData") -> str:
 
 
 def _screen(folder: Path) -> str:
-    """All that the summary's layout depends on, besides the report's inputs."""
+    """A cache key for the terminal's properties and the paths that affect the summary's layout."""
     console = Console()
     looks = (console.is_terminal, console.width, console.color_system, console.no_color)
     return ascii((*looks, console.encoding, folder, Path.cwd()))

@@ -1,4 +1,4 @@
-"""What each step from the defaults to the tuned set gained, from the ablation's runs."""
+"""The ablation table: the gain of each step from the default parameters to the tuned ones."""
 
 import math
 from collections import defaultdict
@@ -21,11 +21,14 @@ COLUMNS = (
 )
 
 Scores = dict[tuple[str, int], float]
-"""By scenario and seed."""
+"""Runs' scores by scenario and seed."""
 
 
 def read_ablation(view: LedgerView) -> pd.DataFrame:
-    """An algorithm enters once its whole path has runs, with the seeds that all steps have run."""
+    """A row for each step of each algorithm whose steps all have runs.
+
+    Only the scenarios and seeds that every step has run are counted.
+    """
     if not view.sweep.has_ablation:
         return pd.DataFrame()
     best_known = view.best_known_costs()
@@ -61,7 +64,7 @@ def _steps(algorithm: str, path: list[Params], steps: list[Scores]) -> Iterator[
         before, after = path[number - 1], path[number]
         [name] = changed_parameters(before, after)
         gain = intervals.mean(scores[number - 1] - scores[number])
-        # A share of a gain that may be none means nothing.
+        # Shares are given only if the total gain is significantly above zero.
         share = [end / total.value if total.low > 0 else math.nan for end in gain]
         yield (
             *(algorithm, number, name, before.get(name), after[name], len(shared)),

@@ -1,6 +1,6 @@
-"""What the folder's report was made from, so that it is not drawn again for nothing.
+"""Records what a folder's report was made from, so that an up-to-date one is not written again.
 
-Loading the libraries alone takes seconds, so this module imports none of them.
+This module must not import pandas, SciPy or Matplotlib, which take seconds to load.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ class CachedReport(BaseModel, ser_json_inf_nan="constants"):
     files: list[str]
     verdict: VerdictText
     summaries: dict[str, str] = {}
-    """The closing summary, by the kind of screen that it was laid out for."""
+    """The closing summary's text, for each kind of terminal that it was laid out for."""
 
     def save(self, folder: Path) -> None:
         with suppress(OSError, ValueError):
@@ -34,7 +34,7 @@ class CachedReport(BaseModel, ser_json_inf_nan="constants"):
 
 
 def digest_inputs(folder: Path) -> str:
-    """Of the ledger's state, the folder's name, and the installed code."""
+    """A hash of the report's inputs: the ledger, the folder's path and the installed code."""
     with open_ledger(folder) as view:
         ledger = (view.sweep_id, view.revision, view.last_sequence(), view.progress())
         results = (sorted(view.references()), view.tuned())
@@ -48,7 +48,10 @@ def digest_inputs(folder: Path) -> str:
 
 
 def read_cache(folder: Path, inputs: str, formats: Iterable[str] | None) -> CachedReport | None:
-    """None unless its files are whole, and in these formats if any are asked for."""
+    """The cached report, or None if it is out of date or one of its files was edited or deleted.
+
+    If `formats` is given, the report must also have exactly those figure formats.
+    """
     try:
         cached = CachedReport.model_validate_json((folder / CACHE_FILE).read_bytes())
     except (OSError, ValidationError):

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting the verdict."""
+"""The warnings that go with the verdict, such as failed runs or approximate costs."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from dashboards.phrases import counted, listed
 from sweeps.report.data import SweepData, fails_at_exact_step
 
 PAPER_VALUES = {"hbmo": {"move_share": 0}}
-"""The parameters that an algorithm's paper does not have, and the values that turn them off."""
+"""By algorithm: the parameters that its paper does not have, and the values that turn them off."""
 
 
 def unfinished_notice(data: SweepData) -> str | None:

@@ -1,4 +1,4 @@
-"""All that a report tells of, read from the ledger at one moment. Tuning runs are never read."""
+"""The data behind a report, from one snapshot of the ledger. Of tuning, only trials are read."""
 
 import math
 import sys
@@ -43,7 +43,11 @@ class BestPlan:
 
     @property
     def shows_operation(self) -> bool:
-        """Not for the paper's kind of system, whose report then need not load the simulation."""
+        """Whether the report shows this plan's operation: its energy, CO2 and reliability.
+
+        It does not for a plain thermal test system, such as the HBMO paper's, which saves loading
+        the simulation.
+        """
         scenario = self.scenario
         keys = [
             *(scenario.horizon.first_year, scenario.demand.hourly, scenario.season),
@@ -61,7 +65,7 @@ class BestPlan:
         return evaluate(self.scenario, self.plan)
 
     def capacity_rows(self) -> Iterator[tuple[str, int, str, float, float, float]]:
-        """Scenario, stage, fuel, and in MW the fleet, what the stage builds, and the peak."""
+        """Rows of scenario, stage, fuel, installed MW, MW built in that stage, and peak MW."""
         scenario = self.scenario
         new_mw: dict[str, float] = defaultdict(float)
         for stage, builds in enumerate(self.plan, start=1):
@@ -81,11 +85,13 @@ class BestPlan:
 
 @dataclass(frozen=True)
 class Provenance:
+    """Where the runs of a report over several sweeps come from."""
+
     sweeps: dict[str, tuple[str, SweepRecord, int]]
-    """By title: where it was read, its record, and the runs of its comparison."""
+    """By each sweep's title: where it was read from, its record, and its count of compared runs."""
     shared_runs: int
     aliases: dict[str, str]
-    """The variants that stand under another's name, and that name."""
+    """For each variant with the same parameters as another, the label that it is shown under."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,7 @@ class SweepData:
     importance: dict[str, dict[str, float]]
     ablation: pd.DataFrame = field(default_factory=pd.DataFrame)
     provenance: Provenance | None = None
-    """Only where the runs come from several sweeps."""
+    """None unless the runs come from several sweeps."""
 
     @cached_property
     def twins(self) -> dict[str, str]:
@@ -112,21 +118,22 @@ class SweepData:
 
     @cached_property
     def comparison(self) -> ComparisonStatistics | None:
-        """Without twins: their runs are the same runs, and would count twice."""
+        """The statistics, or None without runs. Duplicate variants are left out, to count once."""
         distinct = self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.twins)]
         return None if distinct.empty else ComparisonStatistics(distinct, self.sweep.margin)
 
     @cached_property
     def looks(self) -> Looks:
-        """Of the variants that figures show: all of them, or the leaders if there are too many."""
+        """The styles of the variants that figures show: all, or the best if there are too many."""
         leaders = self.comparison.standing[:MOST_VARIANTS_DRAWN] if self.comparison else []
         return assign_looks([label for label in self.variants if label in leaders])
 
     def drawn(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the variants that figures show."""
         return table[table["label"].isin(self.looks)]
 
     def in_panels(self, comparison: ComparisonStatistics, most: int = MOST_PANELS) -> pd.DataFrame:
-        """The runs that figures show, with a `panel` for each scenario, or one for many."""
+        """The runs to draw, with a `panel` for each scenario, or one for all if over `most`."""
         progress = self.drawn(comparison.progress)
         count = progress["scenario"].nunique()
         pooled = f"All {count} scenarios together"
@@ -161,7 +168,10 @@ def read_sweep_data(folder: Path, *, with_importance: bool = True) -> SweepData:
 
 
 def _seen_in_tuning(view: LedgerView) -> set[str]:
-    """By content, since `park-14+growth=0` is no unseen case for a sweep tuned on `park-14`."""
+    """The names of the scenarios whose content equals that of a tuning scenario.
+
+    Names alone would mislead: `park-14+growth=0` is the same system as `park-14`.
+    """
     if not view.sweep.tuned_algorithms:
         return set()
     contents = {
@@ -174,7 +184,7 @@ def _seen_in_tuning(view: LedgerView) -> set[str]:
 
 @dataclass(frozen=True, slots=True)
 class PackedCurve:
-    """A `Curve` in a quarter of the memory, since a report holds that of every run."""
+    """A `Curve` in a quarter of the memory, since a report holds the curves of all its runs."""
 
     evaluations: Sequence[float]
     cpu_seconds: Sequence[float]
@@ -182,12 +192,15 @@ class PackedCurve:
 
 
 def label_variants(variants: Iterable[Variant]) -> dict[str, Variant]:
-    """By the name that a variant has in every table and figure, such as "hbmo tuned"."""
+    """The variants by their label in tables and figures, such as "hbmo tuned"."""
     return {label_of(variant.algorithm, variant.label): variant for variant in variants}
 
 
 def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
-    """Each variant that repeats an earlier one, as when tuning keeps the defaults, and that one."""
+    """Maps each variant that has the parameters of an earlier one to that one's label.
+
+    This happens when tuning keeps the defaults, for example.
+    """
     first_with: dict[object, str] = {}
     twins = {}
     for label, variant in variants.items():
@@ -198,9 +211,9 @@ def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
 
 
 def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, RunRecord]]:
-    """The comparison's runs, and in full each scenario's cheapest feasible one.
+    """A table of the comparison's runs, and the record of each scenario's cheapest feasible run.
 
-    Rows and ties go by the sweep file's order, so that nothing depends on when a run ended.
+    The sweep file's order sorts the rows and breaks ties, so nothing depends on when a run ended.
     """
     place_of_label = {label: place for place, label in enumerate(labels)}
     place_of_scenario = view.sweep.places("compare")
@@ -266,7 +279,11 @@ def find_best_plans(
 def _best_plan(
     scenario: Scenario, reference: Reference | None, cheapest: RunRecord | None
 ) -> BestPlan | None:
-    """The proven optimum, if any. At a coarse step the best run, which was priced again exactly."""
+    """The proven optimum if there is one, or else the plan of the cheapest run.
+
+    At a coarse capacity step the run's plan is preferred, since the run also evaluates it at the
+    exact step.
+    """
     found = None
     if cheapest and (run := cheapest.result) and run.cost is not None:
         is_optimal = cheapest.gap is not None and cheapest.gap <= TOLERANCE
@@ -280,7 +297,10 @@ def _best_plan(
 
 
 def without_opening(curves: pd.DataFrame, span: float) -> pd.DataFrame:
-    """Drop the first evaluations, in which all searches are alike, to leave room for the rest."""
+    """Drops the curves' first evaluations, where all searches are alike, to show the rest better.
+
+    The budgets kept span a factor of `span`, or more if a curve would otherwise vanish.
+    """
     counted = curves[curves["clock"] == "evaluations"]
     ends = counted.groupby(["panel", "label"])["budget"].max()
     start = min(ends.max() / span, ends.min())

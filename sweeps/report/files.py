@@ -1,4 +1,4 @@
-"""Write the report, and each of its tables and figures as a file of its own."""
+"""Writes the report, and each of its tables and figures as a file of its own."""
 
 import multiprocessing
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ from sweeps.report.tables import all_tables
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
 _inherited_charts: dict[int, Chart] = {}
-"""A chart cannot be pickled, so forks find it here."""
+"""A chart cannot be pickled, so forked processes look it up here by its id."""
 
 
 def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
@@ -37,7 +37,7 @@ def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
     for chart, files in zip(charts, _render_all(charts, formats), strict=True):
         images[chart.name] = files["svg"]
         exports |= {f"{chart.name}.{suffix}": content for suffix, content in files.items()}
-    # Files of an earlier report go, lest they pass for current.
+    # Delete the files of an earlier report, so that none is mistaken for a current one.
     contents: dict[str, bytes | None] = dict.fromkeys(report_files(folder))
     contents |= {f"{REPORT_FOLDER}/{name}": content for name, content in exports.items()}
     contents[REPORT_FILE] = as_html(document, images).encode()
@@ -53,7 +53,7 @@ def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
 
 
 def _render_all(charts: Sequence[Chart], formats: Sequence[str]) -> list[dict[str, bytes]]:
-    """Drawing is most of a report's time, so forks share it out."""
+    """Renders the charts, in forked processes if possible: drawing is most of a report's time."""
     count = min(usable_cores(), len(charts))
     if count < 2 or not CAN_FORK or multiprocessing.current_process().daemon:
         return [render(chart.draw, formats) for chart in charts]

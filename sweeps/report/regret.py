@@ -1,4 +1,4 @@
-"""What each variation's best plan would cost, and which limits it would break, in the others."""
+"""Regret: each variation's best plan, evaluated in the other variations of the same system."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,10 @@ from sweeps.statistics.signed_ranks import TOLERANCE
 
 MOST_PRICINGS = 2_500
 FEWEST_PLANS = 5
-"""For one system. Plans beyond what these allow are left out, and the report says so."""
+"""For each system, plans are left out to stay within `MOST_PRICINGS` evaluations.
+
+This many are kept in any case. The report says when some are left out.
+"""
 
 COLUMNS = (
     *("base", "plan", "builds", "scenario", "is_its_best", "cost", "regret_cost", "regret"),
@@ -32,7 +35,10 @@ def families(data: SweepData) -> dict[str, list[BestPlan]]:
 
 
 def varied_families(data: SweepData) -> dict[str, list[BestPlan]]:
-    """Namesakes from several sweeps need not have the same stages and candidates."""
+    """The best plans of the systems that have several variations with interchangeable plans.
+
+    Systems of the same name from different sweeps may differ in their stages or candidates.
+    """
     return {
         base: plans
         for base, plans in families(data).items()
@@ -67,7 +73,7 @@ def _rows(base: str, variations: Sequence[BestPlan]) -> Iterator[tuple[object, .
 
 
 def _plans_to_price(variations: Sequence[BestPlan]) -> list[Plan]:
-    """If they are too many, an even spread from the least capacity built to the most."""
+    """The distinct best plans or, if too many, a selection from least capacity built to most."""
     plans = list(dict.fromkeys(best.plan for best in variations))
     most = max(FEWEST_PLANS, MOST_PRICINGS // len(variations))
     if len(plans) <= most:
@@ -82,7 +88,7 @@ def _plans_to_price(variations: Sequence[BestPlan]) -> list[Plan]:
 
 
 def _letters(number: int) -> str:
-    """A to Z, then AA."""
+    """A plan's label from its number: A to Z, then AA, AB and so on."""
     return (_letters(number // 26 - 1) if number >= 26 else "") + ascii_uppercase[number % 26]
 
 
@@ -96,7 +102,7 @@ def _broken(priced: PricedPlan) -> str:
 
 
 def worst_cases(regret: pd.DataFrame) -> pd.DataFrame:
-    """A row for each plan, the best worst case first. A broken limit is worse than any regret."""
+    """A row for each plan, by how many variations it is infeasible in, then by worst regret."""
     if regret.empty:
         return pd.DataFrame()
     table = (
@@ -118,7 +124,10 @@ def worst_cases(regret: pd.DataFrame) -> pd.DataFrame:
 
 
 def first_stage(data: SweepData) -> pd.DataFrame:
-    """What the variations' best plans build first, which is all that must be decided now."""
+    """The fewest and most units of each candidate that the best plans build in the first stage.
+
+    Only that stage must be decided now.
+    """
     rows = []
     for base, plans in varied_families(data).items():
         for place, candidate in enumerate(plans[0].scenario.candidate):

@@ -1,4 +1,4 @@
-"""What the verdict says of the leader against its rivals."""
+"""The verdict's sentences on how the leading variant compares with each of the others."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ MOST_SCENARIOS_NAMED = 3
 def against_rivals(
     variants: Mapping[str, Variant], judgement: Judgement, margin: float
 ) -> Iterator[str]:
-    """A paragraph for each kind of verdict, with figures for the nearest rival of that kind."""
+    """A paragraph for each kind of verdict, with statistics for the best-ranked rival it covers."""
     verdict = judgement.verdict
     if verdict.outcome == "too few seeds":
         yield (
@@ -40,7 +40,7 @@ def against_rivals(
 
 
 def others_first(variants: Mapping[str, Variant], pairs: list[OverallPair]) -> list[OverallPair]:
-    """Rivals of other algorithms before the leader's own other variants."""
+    """Sorts the pairs so that rivals of other algorithms come before the leader's own variants."""
     return sorted(
         pairs, key=lambda pair: variants[pair.rival].algorithm == variants[pair.label].algorithm
     )
@@ -114,6 +114,7 @@ def _where(scenarios: Sequence[str], pair: OverallPair) -> str:
 
 
 def figures(pair: OverallPair) -> str:
+    """The clause that gives a pair's number of runs, its p-value and its difference in cost."""
     runs = f"{counted(pair.runs, 'pair')} of runs"
     if not pair.is_paired:
         runs = f"{counted(pair.runs, 'run')} of each, tested unpaired"

@@ -117,7 +117,7 @@ def parameters(data: SweepData) -> pd.DataFrame:
 
 
 def _shown(value: object) -> object:
-    """An empty cell would say that the algorithm has no such parameter."""
+    """Writes None as text, since an empty cell means that the algorithm has no such parameter."""
     return "None" if value is None else value
 
 
@@ -129,7 +129,7 @@ def failures(data: SweepData) -> pd.DataFrame:
 
 
 def tuning(data: SweepData) -> pd.DataFrame:
-    """Defaults against tuned sets in the comparison, apart for the scenarios that tuning saw."""
+    """Default against tuned parameters, separately for scenarios used and not used in tuning."""
     if data.comparison is None:
         return pd.DataFrame()
     progress = data.comparison.progress

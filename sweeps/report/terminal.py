@@ -25,7 +25,7 @@ from sweeps.statistics.signed_ranks import TOLERANCE
 MOST_ROWS = 20
 CHART_WIDTH = 80
 LOG_WIDTH = 200
-"""In a log, a long name should not be folded to fit a screen that is not there."""
+"""The line width when output is not a terminal, wide enough that long names are not wrapped."""
 
 
 def print_closing_summary(console: Console, data: SweepData) -> None:
@@ -60,7 +60,10 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
 
 
 def _print_plan(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
-    """Of the first real system. On a test system, the plan is only a means to compare searches."""
+    """Prints the best plan of the first scenario that has candidates and `shows_operation`.
+
+    The others are test systems, whose plans serve only to compare algorithms.
+    """
     real = (best for best in data.best_plans if best.shows_operation and best.scenario.candidate)
     if not (best := next(real, None)):
         return
@@ -87,7 +90,7 @@ def _print_standing(console: Console, comparison: ComparisonStatistics) -> None:
 
 
 def _print_convergence(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
-    """Of few scenarios the hardest, on which the curves part most; of many, all together."""
+    """Draws the curves of the scenario with the highest median excess or, if many, of all."""
     progress = data.in_panels(comparison)
     medians = progress.groupby("panel", sort=False)["final_excess"].median()
     hardest = medians.replace(np.inf, -1).idxmax()

@@ -1,4 +1,4 @@
-"""The verdict in plain sentences: who wins, by how much, how surely, and what to take away."""
+"""The verdict in sentences: which variant wins, by how much, how certainly, and which to use."""
 
 import math
 from collections.abc import Iterator
@@ -16,8 +16,9 @@ from sweeps.statistics.winner import Verdict
 from sweeps.sweep_file.records import DEFAULT, TUNED
 
 OUTCOMES = {"better": "a", "worse": "b", "tie": "equivalent"}
-"""By a pair's verdict, where JSON has another word for it."""
+"""The JSON output's word for a pair's verdict, where the two differ."""
 WITH_RIVALS = ("winner", "shared", "all tie", "depends", "open")
+"""The outcomes for which the leader could be tested against the other variants."""
 
 
 def word_verdict(data: SweepData) -> VerdictText:
@@ -67,7 +68,7 @@ def _keys(pair: OverallPair) -> dict[str, object]:
 
 
 def tuning_verdicts(data: SweepData) -> Iterator[str]:
-    """Tuning's own last check of each algorithm, and the comparison's view where that differs."""
+    """The verdict of each algorithm's tuning, with a remark if the comparison disagrees."""
     for algorithm, tuned in data.tuned.items():
         sentence = f"{algorithm}: {tuned.verdict}"
         is_better = _is_tuned_better(data, algorithm)
@@ -97,6 +98,7 @@ def describe_plan(best: BestPlan) -> str:
 
 
 def _is_tuned_better(data: SweepData, algorithm: str) -> bool | None:
+    """Whether the tuned set beat the defaults in the comparison; None if neither won."""
     default, tuned = label_of(algorithm, DEFAULT), label_of(algorithm, TUNED)
     for pair in data.comparison.at_equal_budget.pairs if data.comparison else ():
         if {pair.label, pair.rival} == {default, tuned} and pair.verdict in ("better", "worse"):
@@ -127,7 +129,7 @@ def _headline(data: SweepData, verdict: Verdict) -> str:
 
 
 def _best_algorithm(data: SweepData, verdict: Verdict) -> str | None:
-    """The leader's, if it beats every variant of the others."""
+    """The leader's algorithm, if the leader beats every variant of the other algorithms."""
     own = data.variants[verdict.leader].algorithm
     others = {one.verdict for one in verdict.rivals if data.variants[one.rival].algorithm != own}
     return own if others == {"better"} else None

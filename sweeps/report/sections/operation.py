@@ -1,4 +1,4 @@
-"""The section on how the best plans run: energy, CO2, reliability and the hardest week."""
+"""The section on the best plans' operation: energy, CO2, reliability and the hardest week."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""The sections on the best plan and on how it shifts between variations."""
+"""The sections on the best plan and on how it differs between variations."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
         return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
     by_base = families(data)
     shown = [_representative(base, plans) for base, plans in by_base.items()][:MOST_PANELS]
-    # Samples are drawn in no order, in which a trend would not show.
+    # Sampled variations come in random order, so they are sorted by their values to show trends.
     vary = data.sweep.settings.compare.vary if data.sweep.settings.compare else None
     is_listed = vary is not None and vary.samples is None
     values = {one.name: [*one.factors.values()] for one in data.sweep.scenarios}
@@ -45,7 +45,7 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
 
 
 def _representative(base: str, plans: list[BestPlan]) -> BestPlan:
-    """The unvaried scenario's plan, or else that of the variation of middling cost."""
+    """The unvaried scenario's plan, or else that of the variation of median cost."""
     middling = sorted(plans, key=lambda best: best.cost)[len(plans) // 2]
     return next((best for best in plans if best.scenario.name == base), middling)
 
@@ -113,7 +113,7 @@ def _of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plans_table(table: pd.DataFrame, stage_labels: list[tuple[str, ...]]) -> ReportTable:
-    """Stages go by their years if those are the same in all scenarios."""
+    """The table of units built. Stages are headed by their years if all scenarios agree on them."""
     labels = max(stage_labels, key=len)
     if any(own != labels[: len(own)] for own in stage_labels):
         labels = tuple(str(index + 1) for index in range(len(labels)))

@@ -1,4 +1,4 @@
-"""The section of a report over several sweeps that says where its runs come from."""
+"""The section that says where the runs come from, in a report over several sweeps."""
 
 from collections.abc import Iterator
 
