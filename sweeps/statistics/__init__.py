@@ -3,5 +3,5 @@
 The frame's columns are `scenario`, `label` (algorithm and variant), `seed`, `cost` (infinite for a
 run that is infeasible or failed, so that it ranks last), `failed`, `evaluations`, `cpu_seconds`,
 `curve` (None if it was not read), and the scenario's `optimum` and `lower_bound` (NaN where
-unknown). A column `best_known_cost` may measure the runs that have no optimum.
+unknown). An optional column `best_known_cost` is the reference where no optimum is proven.
 """

@@ -1,7 +1,9 @@
 """How quickly runs improve: convergence, the share of targets reached, expected running time.
 
-Progress is the excess of a run's best cost over a yardstick. That is the scenario's optimum where
-it is proven, and otherwise the best cost that any compared run found. It is never a lower bound.
+A run's excess is the share by which its best cost so far exceeds a reference cost, which the tables
+call `yardstick`. That is the scenario's optimum where it is proven, and otherwise the best cost
+that any compared run found. It is never a lower bound. A clock is the measure of effort:
+evaluations or CPU time.
 """
 
 from typing import Literal
@@ -22,8 +24,10 @@ SHORTEST_SECONDS = 1e-6
 
 
 def with_progress(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs of solvable scenarios, with their `yardstick`, the `excess` at each improvement
-    and the `final_excess`. A scenario whose best plan costs nothing has no such measure."""
+    """Adds the columns `yardstick`, `excess` (at each improvement) and `final_excess`.
+
+    A scenario is left out if no run found a feasible plan, or if its reference cost is 0.
+    """
     runs = solvable(runs)
     yardsticks = runs["optimum"].fillna(runs.groupby("scenario")["cost"].transform("min"))
     runs, yardsticks = runs[yardsticks != 0], yardsticks[yardsticks != 0]
@@ -82,8 +86,11 @@ def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
 
 
 def running_times(progress: pd.DataFrame) -> pd.DataFrame:
-    """Expected running time, as COCO defines it: all that the runs spent until they reached the
-    target or ended, over the number that reached it. A failed run is charged the longest run."""
+    """The expected running time to each target, as the COCO benchmarking platform defines it.
+
+    It is the total that the runs spent until they reached the target or ended, divided by the
+    number that reached it. A failed run counts as long as its scenario's longest run.
+    """
     progress = with_curves(progress)
     longest = progress.groupby("scenario")[list(CLOCKS)].transform("max")
     charged = progress.assign(**progress[list(CLOCKS)].fillna(longest))
@@ -118,7 +125,7 @@ def trade_offs(progress: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 def yardstick_of(progress: pd.DataFrame) -> str:
-    """As in "optimum", "best found" or "optimum or best found"."""
+    """Names the runs' reference cost: "optimum", "best found" or "optimum or best found"."""
     return " or ".join(sorted(set(progress["yardstick"].tolist()), reverse=True))
 
 
@@ -143,7 +150,7 @@ def _budgets(start: float, end: float, clock: Clock, points: int = CURVE_POINTS)
 
 
 def _quartiles(samples: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Of each column, by order statistics, since interpolation makes NaN of infinite values."""
+    """Each column's quartiles, without interpolation, which would turn infinite values to NaN."""
     ordered = np.sort(samples, axis=0)
     last = len(ordered) - 1
     median = (ordered[last // 2] + ordered[last - last // 2]) / 2

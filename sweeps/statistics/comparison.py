@@ -16,7 +16,7 @@ from sweeps.statistics.winner import Verdict, decide
 
 @dataclass(frozen=True)
 class Judgement:
-    """The tests at equal evaluations, or those at equal CPU time."""
+    """The test results and the verdict, either at equal evaluations or at equal CPU time."""
 
     tests: list[ScenarioTest]
     pairs: list[OverallPair]
@@ -32,10 +32,11 @@ class ComparisonStatistics:
     runs: pd.DataFrame
     """At least one run, with the columns that this package's docstring lists."""
     margin: float = 0.0
-    """The share of cost that does not matter."""
+    """A difference in cost below this share counts as negligible."""
 
     @cached_property
     def standing(self) -> list[str]:
+        """The variants' labels, best first."""
         return ranking.standing(self.runs)
 
     @cached_property
@@ -78,5 +79,5 @@ class ComparisonStatistics:
 
     @cached_property
     def progress(self) -> pd.DataFrame:
-        """Empty if no run found a feasible plan."""
+        """The runs with their excess costs. Empty if no run found a feasible plan."""
         return anytime.with_progress(self.runs)

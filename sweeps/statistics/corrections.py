@@ -1,4 +1,4 @@
-"""What testing many pairs, or many scenarios, does to a p-value."""
+"""Corrections of p-values for testing many pairs or many scenarios."""
 
 import math
 
@@ -8,8 +8,11 @@ from sweeps.statistics.signed_ranks import LEVEL, FloatArray
 
 
 def corrected(p_values: FloatArray, family_size: int) -> FloatArray:
-    """Holm's correction. A family of which only a part was tested gets Bonferroni's for its whole
-    size, since that part was chosen by looking at the results."""
+    """The p-values after Holm's correction for a family of `family_size` tests.
+
+    If only some of the family were run, Bonferroni's correction for the whole family applies
+    instead, since those tests were chosen by looking at the results.
+    """
     if len(p_values) < family_size:
         return np.minimum(1.0, p_values * family_size)
     order = np.argsort(p_values)
@@ -19,5 +22,5 @@ def corrected(p_values: FloatArray, family_size: int) -> FloatArray:
 
 
 def sample_needed(variant_count: int) -> int:
-    """The fewest seeds on which a clean sweep of wins passes the correction for all pairs."""
+    """The fewest seeds for which winning on every seed is significant, corrected for all pairs."""
     return math.ceil(math.log2(2 * max(1, math.comb(variant_count, 2)) / LEVEL))

@@ -17,12 +17,12 @@ from sweeps.statistics.signed_ranks import LEVEL
 class Friedman:
     scenario_count: int
     mean_ranks: dict[str, float]
-    """From best to worst."""
+    """Each variant's mean rank, best first."""
     p_value: float
     critical_difference: float
 
     def groups(self) -> list[list[str]]:
-        """The largest sets of variants that the ranks do not tell apart."""
+        """The largest sets of variants whose mean ranks do not differ significantly."""
         if self.p_value > LEVEL:
             return [list(self.mean_ranks)]
         groups: list[list[str]] = []
@@ -38,7 +38,7 @@ class Friedman:
 
 
 def friedman(ranks: pd.DataFrame) -> Friedman | None:
-    """Test a table of scenarios by variants; None without two of each."""
+    """Tests a table of ranks, scenarios by variants. None unless it has at least two of each."""
     scenario_count, variant_count = ranks.shape
     if scenario_count < 2 or variant_count < 2:
         return None

@@ -1,4 +1,4 @@
-"""Estimates with their confidence intervals. An end is NaN where the sample is too small."""
+"""Estimates with their confidence intervals, whose ends are NaN if the sample is too small."""
 
 import math
 from functools import cache
@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
 
 def mean(sample: FloatArray, floor: float = math.nan) -> Estimate:
-    """Student's t interval, cut off at a `floor` that no value can lie below."""
+    """The mean with Student's t interval, cut off below at `floor`, the least possible value."""
     if len(sample) == 0:
         return Estimate()
     value = float(sample.mean())
@@ -33,8 +33,10 @@ def mean(sample: FloatArray, floor: float = math.nan) -> Estimate:
 
 
 def median(sample: FloatArray) -> Estimate:
-    """The interval between two order statistics, which holds for any distribution, infinite
-    values included. It needs six values."""
+    """The median, with an interval between two order statistics if there are six values or more.
+
+    The interval holds for any distribution, even one with infinite values.
+    """
     ordered: list[float] = np.sort(sample).tolist()
     if not ordered:
         return Estimate()
@@ -46,7 +48,7 @@ def median(sample: FloatArray) -> Estimate:
 
 @cache
 def share(count: int, total: int) -> Estimate:
-    """The exact (Clopper-Pearson) interval."""
+    """The share `count / total`, with its exact (Clopper-Pearson) interval."""
     low = stats.beta.ppf(LEVEL / 2, count, total - count + 1) if count > 0 else 0
     high = stats.beta.isf(LEVEL / 2, count + 1, total - count) if count < total else 1
     return Estimate(count / total, float(low), float(high))

@@ -1,4 +1,4 @@
-"""Weigh each pair of variants over the whole sweep."""
+"""Compares each pair of variants over all scenarios together."""
 
 import math
 from collections import defaultdict
@@ -20,9 +20,12 @@ from sweeps.statistics.stratified import StratifiedTest, mean_saving, stratified
 PairVerdict = Literal["better", "worse", "tie", "equivalent", "mixed", "undecided"]
 
 POWER = 0.8
-"""The chance of a decision that `seeds_needed` aims for."""
+"""The probability of a significant result that `seeds_needed` aims for."""
 LEAST_LEAD = 0.1
-"""In standard errors. No lead at all would ask for endless seeds."""
+"""The smallest lead that `seeds_needed` assumes, in standard errors.
+
+Zero would need infinitely many.
+"""
 
 COLUMNS = (
     *("label", "rival", "scenarios", "better_on", "tie_on", "worse_on"),
@@ -33,7 +36,7 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class OverallPair:
-    """All is seen from `label`'s side."""
+    """How the variant `label` compares with `rival`. A positive saving means `label` is cheaper."""
 
     label: str
     rival: str
@@ -44,14 +47,15 @@ class OverallPair:
     """Corrected for the number of pairs."""
     saving: Estimate
     ahead_on: list[str]
+    """The scenarios on which `label` is significantly better, corrected for their number too."""
     behind_on: list[str]
-    """The scenarios whose own test holds after correction for their number too."""
+    """Likewise, those on which it is significantly worse."""
     without_plan: int
     rival_without_plan: int
-    """Runs. Of paired ones, only those whose partner has a plan."""
+    """Each side's runs without a feasible plan. A seed on which both lack one is not counted."""
     verdict: PairVerdict = "undecided"
     seeds_needed: int | None = None
-    """On each scenario, in all; only for an undecided pair."""
+    """For an undecided pair, the total seeds on each scenario that would probably decide it."""
 
     def seen_from(self, label: str) -> "OverallPair":
         if label == self.label:
@@ -74,7 +78,10 @@ class OverallPair:
 def compare_overall(
     tests: Sequence[ScenarioTest], standing: Sequence[str], margin: float
 ) -> list[OverallPair]:
-    """In the order of the standing. `margin` is the share of cost that does not matter."""
+    """Each pair's overall result, in the order of `standing`.
+
+    A difference in cost below the share `margin` counts as negligible.
+    """
     by_pair = _by_pair(tests)
     place = {label: position for position, label in enumerate(standing)}
     groups = [by_pair[key] for key in sorted(by_pair, key=lambda key: [*map(place.get, key)])]
@@ -143,7 +150,11 @@ def _verdict(
 
 
 def _is_within(pair: OverallPair, samples: Sequence[Sample], margin: float) -> bool:
-    """Many easy scenarios must not hide a clear difference on a hard one."""
+    """Whether the difference in cost lies within the margin.
+
+    It must do so on each scenario with a significant difference too, so that many easy scenarios do
+    not hide a hard one.
+    """
     if pair.without_plan or pair.rival_without_plan:
         return False
     clear = {*pair.ahead_on, *pair.behind_on}
@@ -153,7 +164,7 @@ def _is_within(pair: OverallPair, samples: Sequence[Sample], margin: float) -> b
 
 
 def _is_contradicted(pair: OverallPair, z: float) -> bool:
-    """The side that the ranks favour costs more on average, and has a plan no more often."""
+    """Whether the variant that ranks better costs more on average and is feasible no more often."""
     more_plans = pair.rival_without_plan - pair.without_plan
     return pair.saving.value * math.copysign(1, z) < -TOLERANCE and more_plans * z <= 0
 
@@ -161,8 +172,11 @@ def _is_contradicted(pair: OverallPair, z: float) -> bool:
 def _seeds_needed(
     pair: OverallPair, test: StratifiedTest, margin: float, variant_count: int
 ) -> int:
-    """If the difference is what it seems, so that only its standard error shrinks: enough either
-    to show it, or to show that it lies within the margin."""
+    """Estimates the seeds needed to show either a difference, or that it lies within the margin.
+
+    It assumes that the observed difference is the true one, so that more seeds only shrink its
+    standard error.
+    """
     quantile = NormalDist().inv_cdf
     value, low, high = pair.saving
     error = (high - low) / 2 / quantile(1 - LEVEL / 2)

@@ -1,4 +1,4 @@
-"""Compare variants two at a time within each scenario."""
+"""Compares variants two at a time within each scenario."""
 
 import math
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ COLUMNS = (
 class ScenarioTest(NamedTuple):
     sample: Sample
     p_holm: float
-    """Corrected for the pairs of its scenario."""
+    """The p-value, corrected for the number of pairs on its scenario."""
 
     @property
     def verdict(self) -> str:
@@ -33,7 +33,7 @@ class ScenarioTest(NamedTuple):
 
 
 def compare_pairs(samples: Iterable[Sample], variant_count: int) -> list[ScenarioTest]:
-    """The samples come scenario by scenario."""
+    """Tests each sample. Samples of the same scenario must be consecutive."""
     tests: list[ScenarioTest] = []
     for _, group in groupby(samples, key=lambda sample: sample.scenario):
         family = list(group)

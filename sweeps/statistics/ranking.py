@@ -1,4 +1,4 @@
-"""Put runs in order, and variants after them."""
+"""Ranks runs by cost, and variants by the ranks of their runs."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from sweeps.statistics.signed_ranks import TOLERANCE, FloatArray
 
 
 def merge_ties(costs: FloatArray) -> FloatArray:
-    """Give costs that differ by rounding alone the very same value."""
+    """Gives exactly the same value to costs that differ only by rounding error."""
     distinct, position = np.unique(costs, return_inverse=True)
     starts_group = np.ones(len(distinct), dtype=bool)
     starts_group[1:] = ~np.isclose(distinct[1:], distinct[:-1], rtol=TOLERANCE, atol=0)
@@ -16,7 +16,7 @@ def merge_ties(costs: FloatArray) -> FloatArray:
 
 
 def excess(cost: FloatArray, yardstick: FloatArray | float) -> FloatArray:
-    """Cost / yardstick - 1; exactly 0 within the tolerance, NaN where the yardstick is unknown."""
+    """Cost / yardstick - 1: exactly 0 within `TOLERANCE`, and NaN where the yardstick is NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (cost - yardstick) / np.abs(yardstick)
     return np.where((cost == yardstick) | (np.abs(share) <= TOLERANCE), 0.0, share)
@@ -36,7 +36,7 @@ def scenario_ranks(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def standing(runs: pd.DataFrame) -> list[str]:
-    """The variants by mean rank. Ties go to the better ranks of runs, and then to the quicker."""
+    """The variants by mean rank, best first. Ties go by their runs' ranks, then by CPU time."""
     run_ranks = _mean_run_ranks(runs)
     keys = pd.DataFrame(index=run_ranks.columns).assign(
         mean_rank=run_ranks.dropna().rank(axis="columns").mean(),

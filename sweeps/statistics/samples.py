@@ -17,18 +17,21 @@ from sweeps.statistics.ranking import excess, merge_ties, solvable
 from sweeps.statistics.signed_ranks import FloatArray, IntArray, signed_ranks, two_sided_p_value
 
 MOST_FOR_ALL_PAIRS = 20
-"""With more variants only the leader meets the others, which keeps the work linear."""
+"""With more variants, only the leader is tested against the others, to keep the work linear."""
 
 
 class Terms(NamedTuple):
-    """The terms of a sum, each with its seed, since terms of one seed may move together."""
+    """The terms of a sum, each with its seed, since terms of the same seed may be correlated."""
 
     values: FloatArray
     seeds: IntArray
 
 
 class MeanSaving(NamedTuple):
-    """Of the runs with a plan. The squares of `errors` sum to its variance, if `size` > 1."""
+    """The mean share of cost saved, over the runs with a feasible plan.
+
+    If `size` is above 1, the squares of `errors` sum to the variance of that mean.
+    """
 
     value: float
     errors: Terms
@@ -37,7 +40,7 @@ class MeanSaving(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Runs on different seeds, for Mann and Whitney's test. A lead is `label`'s over `rival`."""
+    """Two variants' runs on different seeds, for Mann and Whitney's test."""
 
     scenario: str
     label: str
@@ -57,7 +60,7 @@ class Sample:
 
     @cached_property
     def lead(self) -> float:
-        """Rounded, so that terms that cancel leave no lead."""
+        """The test statistic, positive if `label` ranks better. Rounded, so that a tie gives 0."""
         return round(float(self.scores.values.sum()), 9)
 
     @cached_property
@@ -71,14 +74,14 @@ class Sample:
 
     @cached_property
     def scores(self) -> Terms:
-        """Ranks over their number plus one, which is van Elteren's weight for a stratum."""
+        """Each run's term of `lead`. Ranks are divided by their number plus one (van Elteren)."""
         is_rival = np.arange(len(self._centred_ranks)) >= len(self.costs)
         values = self._centred_ranks * (is_rival - is_rival.mean())
         return Terms(values, np.concatenate([self.seeds, self.rival_seeds]))
 
     @property
     def variance(self) -> float:
-        """Of the lead, if the variants are alike."""
+        """The variance of `lead` under the hypothesis that the variants do not differ."""
         ranks = self._centred_ranks
         return len(self.costs) * len(self.rival_costs) / (len(ranks) - 1) * float(ranks.var())
 
@@ -113,7 +116,10 @@ class PairedSample(Sample):
 
     @cached_property
     def ranks(self) -> IntArray:
-        """Of the rival's cost less ours. Lacking a plan outweighs any difference in cost."""
+        """Signed ranks of the rival's cost minus `label`'s.
+
+        Infeasibility outranks any difference.
+        """
         differs = self.costs != self.rival_costs
         differences = np.zeros(len(differs))
         return signed_ranks(np.subtract(self.rival_costs, self.costs, differences, where=differs))
@@ -172,7 +178,7 @@ def vargha_delaney(costs: FloatArray, rival_costs: FloatArray) -> float:
 def draw_samples(
     runs: pd.DataFrame, standing: Sequence[str], *, at_equal_time: bool = False
 ) -> Iterator[Sample]:
-    """For each scenario and pair, `label` being the one that stands higher overall."""
+    """A sample for each scenario and pair of variants. `label` is the earlier in `standing`."""
     if len(standing) <= MOST_FOR_ALL_PAIRS:
         pairings = list(combinations(standing, 2))
     else:
@@ -193,7 +199,7 @@ class _ScenarioRuns:
         if not at_equal_time:
             self._costs = merge_ties(runs["cost"].to_numpy(float))
             return
-        # A failed run took no known time, so it cuts no other short.
+        # A failed run has no CPU time. Infinity keeps it from cutting its partner's run short.
         self._seconds = runs["cpu_seconds"].fillna(math.inf).to_numpy(float)
         curves = runs["curve"].tolist()
         longest = max(len(curve.cost) for curve in curves)
@@ -205,7 +211,7 @@ class _ScenarioRuns:
         self._costs = merge_ties(costs.ravel()).reshape(costs.shape)
 
     def sample(self, label: str, rival: str) -> Sample:
-        """Paired, unless that would set aside most of the runs of both."""
+        """Pairs the runs by seed, unless that would discard most of the runs of both variants."""
         sides, seeds = [self.rows[label], self.rows[rival]], self._seeds
         is_paired = np.array_equal(seeds[sides[0]], seeds[sides[1]])
         if not is_paired:
@@ -221,8 +227,11 @@ class _ScenarioRuns:
         return kind(self._name, label, rival, costs, rival_costs, seeds[ours], seeds[theirs])
 
     def _costs_at_equal_time(self, sides: list[IntArray], is_paired: bool) -> list[FloatArray]:
-        """The slower of two paired runs stops when the quicker ended. Unpaired runs all stop at
-        the quicker variant's median time."""
+        """Each side's best costs at equal CPU time.
+
+        Paired runs are read at the time when the quicker of the two ended. Unpaired runs are all
+        read at the quicker variant's median time.
+        """
         seconds = [self._seconds[rows] for rows in sides]
         ends = np.minimum(*seconds)[:, None] if is_paired else min(map(np.median, seconds))
         return [self._costs[rows, (self._moments[rows] <= ends).sum(axis=1)] for rows in sides]

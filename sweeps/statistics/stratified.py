@@ -1,7 +1,7 @@
 """One test, and one estimate, for a pair of variants over all scenarios.
 
-Each scenario is a stratum. The terms of one seed are summed before anything else, so that
-scenarios which share their seeds give no more evidence than they hold.
+Each scenario is a stratum. Terms of the same seed are summed first, so that scenarios which share
+their seeds do not count as independent samples.
 """
 
 import math
@@ -19,13 +19,13 @@ from sweeps.statistics.signed_ranks import FloatArray, normal_tail, two_sided_p_
 class StratifiedTest(NamedTuple):
     p_value: float
     z: float
-    """The lead in standard errors."""
+    """The test statistic in standard errors, positive if the first variant ranks better."""
     seeds: int
-    """Distinct ones, over all scenarios."""
+    """The number of distinct seeds, over all scenarios."""
 
 
 def stratified_test(samples: Sequence[Sample]) -> StratifiedTest:
-    """On one scenario it is that scenario's own test."""
+    """Tests one pair over all its scenarios. With one scenario, it is that scenario's own test."""
     scores = [sample.scores for sample in samples]
     by_seed = _sum_by_seed(scores)
     is_paired = all(isinstance(sample, PairedSample) for sample in samples)
@@ -37,7 +37,7 @@ def stratified_test(samples: Sequence[Sample]) -> StratifiedTest:
     if len(samples) == 1:
         p_value = samples[0].p_value
     elif is_paired:
-        # Whole numbers can be counted exactly. This scale keeps all ranks of a scenario apart.
+        # The exact test needs whole numbers. At this scale, a scenario's ranks stay distinct.
         scale = 2 * max(np.count_nonzero(terms.values) for terms in scores) + 2
         p_value = two_sided_p_value(np.rint(by_seed * scale).astype(np.int64))
     else:
@@ -58,7 +58,7 @@ def mean_saving(samples: Sequence[Sample]) -> Estimate:
             errors.append(saving.errors)
             freedoms.append(saving.size - 1)
         elif count > 1:
-            # One run shows no spread, so its distance from the other scenarios stands in.
+            # One run has no variance, so its distance from the mean of the scenarios is used.
             error = (saving.value - value) * math.sqrt(count / (count - 1))
             errors.append(Terms(np.array([error]), saving.errors.seeds[:1]))
             freedoms.append(1)

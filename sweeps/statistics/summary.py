@@ -10,8 +10,11 @@ from sweeps.statistics.signed_ranks import FloatArray
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Best, median and worst count every run, and are infinite where that run has no feasible
-    plan. The mean can only be that of the feasible runs, whose number stands beside it."""
+    """A row of statistics for each scenario and variant.
+
+    The best, median and worst cost count every run, with an infinite cost for a run without a
+    feasible plan. The mean counts only the feasible runs, whose number is in `feasible_runs`.
+    """
     groups = runs.groupby(["scenario", "label"], sort=False)
     return pd.DataFrame(
         {"scenario": scenario, "label": label, **_describe(group)}
@@ -53,10 +56,10 @@ def _median_excess(costs: FloatArray, yardstick: float) -> Estimate:
 
 
 def typical_excess(progress: pd.DataFrame) -> pd.Series:
-    """For each variant, the median over the scenarios of its median on each.
+    """For each variant, the median over the scenarios of its median excess cost on each.
 
-    The median of all runs together would fall between an easy scenario's runs and a hard one's,
-    and so tell of the luckiest run on the hard one.
+    A median of all runs pooled could fall between an easy scenario's runs and a hard one's, and so
+    depend on the luckiest run on the hard one.
     """
     return (
         progress.groupby(["label", "scenario"])["final_excess"].median().groupby("label").median()
@@ -66,7 +69,7 @@ def typical_excess(progress: pd.DataFrame) -> pd.Series:
 def summarise_variants(
     progress: pd.DataFrame, ranks: pd.DataFrame, order: list[str]
 ) -> pd.DataFrame:
-    """One row for each variant over all scenarios, with costs as excess over the yardstick."""
+    """A row for each variant over all scenarios, with costs as excess over the reference cost."""
     is_feasible = np.isfinite(progress["cost"])
     marked = progress.assign(
         feasible=is_feasible, feasible_excess=progress["final_excess"].where(is_feasible)

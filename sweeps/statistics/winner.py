@@ -1,4 +1,4 @@
-"""From the pairs to the winner, or to why there is none."""
+"""Decides from the pairwise results which variant wins, or why none does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Verdict:
     outcome: VerdictKind
     leader: str
     rivals: list[OverallPair]
-    """As the leader sees them, nearest rival first."""
+    """The leader's result against each other variant, best-ranked rival first."""
     seeds: int
     seeds_needed: int
 
@@ -41,7 +41,10 @@ class Verdict:
 
 
 def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallPair]) -> Verdict:
-    """A winner is better than every rival. The leader has met all rivals and lost to the fewest."""
+    """Finds the leader, and whether it wins by being significantly better than every rival.
+
+    The leader is the variant with the fewest losses, of those tested against all the others.
+    """
     met: dict[str, list[OverallPair]] = {label: [] for label in standing}
     for pair in pairs:
         for label in (pair.label, pair.rival):

@@ -1,1 +1,1 @@
-"""The sweep file: its keys, and the algorithms, scenarios and variants that it stands for."""
+"""The sweep file: its keys, and the algorithms, scenarios and variants that it defines."""

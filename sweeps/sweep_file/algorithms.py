@@ -1,4 +1,4 @@
-"""From an `[algorithms.NAME]` table to fixed parameters, a search space and grid points."""
+"""Reads an `[algorithms.NAME]` table into fixed parameters, a search space and grid points."""
 
 import math
 import signal
@@ -29,7 +29,7 @@ class AlgorithmReader:
         self._declared: dict[str, Parameter] = {}
 
     def read(self, folder: Path, *, is_tuning: bool) -> tuple[AlgorithmRecord, Origin]:
-        """Raises InputError if there is no such algorithm, and notes all other mistakes."""
+        """Raises InputError if the algorithm cannot be loaded. Other mistakes are collected."""
         with _keeping_output_and_signals():
             algorithm = find_algorithm(self._table.source or self._name, folder, self._table.files)
         self._declared = {parameter.name: parameter for parameter in algorithm.parameters}
@@ -135,7 +135,7 @@ def _distinct_values(parameter: Parameter, values: list[object]) -> tuple[Value,
 
 
 def _label(point: Params, alike: set[str]) -> str:
-    """Words are quoted for the parameters that have values which read alike, as 1 and "1" do."""
+    """A grid point's label. Text is quoted for the parameters in `alike`, to tell 1 from "1"."""
     return ",".join(
         f"{name}={value!r}" if name in alike else f"{name}={value}" for name, value in point.items()
     )
@@ -143,7 +143,7 @@ def _label(point: Params, alike: set[str]) -> str:
 
 @contextmanager
 def _keeping_output_and_signals() -> Iterator[None]:
-    """A user's file may print as it loads, or set its own handler for Ctrl-C."""
+    """While a user's file loads, sends its prints to stderr. Then restores the signal handlers."""
     before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with printing_to_stderr():
@@ -155,7 +155,7 @@ def _keeping_output_and_signals() -> Iterator[None]:
 
 
 def unlisted_helpers(origin: Origin) -> list[str]:
-    """The modules beside a user's file that it imports and `files` leaves out."""
+    """The local modules that a user's algorithm imports but its `files` key does not list."""
     if not (files := origin.own_files):
         return []
     unlisted = set(find_helpers(files.path, files.code)) - set(files.listed)

@@ -10,7 +10,7 @@ MOST_NAMES_SHOWN = 3
 
 
 def describe_changes(old: SweepRecord, new: SweepRecord) -> list[str]:
-    """Empty if only comments, layout or the paths of files differ."""
+    """A phrase for each change. Empty if only comments, layout or the paths of files differ."""
     algorithms = [{one.name: one.origin for one in sweep.algorithms} for sweep in (old, new)]
     scenarios = [{one.name: one.digest for one in sweep.scenarios} for sweep in (old, new)]
     shared = algorithms[0].keys() & algorithms[1].keys()
@@ -25,12 +25,16 @@ def describe_changes(old: SweepRecord, new: SweepRecord) -> list[str]:
 
 
 def is_same_tuning(old: SweepRecord, new: SweepRecord, algorithm: str) -> bool:
-    """Whether both tune the algorithm on the same things, whatever their `tune.runs`."""
+    """Whether both sweeps tune the algorithm on the same inputs, apart from `tune.runs`."""
     return _tuning_inputs(old, algorithm) == _tuning_inputs(new, algorithm)
 
 
 def _tuning_inputs(sweep: SweepRecord, name: str) -> object:
-    """Leaves out what is the tuner's own affair: its code, Optuna and the declared ranges."""
+    """The inputs that stored tuning depends on, or None if the algorithm is not tuned.
+
+    The tuner's code, Optuna's version and the algorithm's declared ranges are left out, so that an
+    upgrade of those keeps the stored trials.
+    """
     settings = sweep.settings
     if not settings.tune or name not in {one.name for one in sweep.tuned_algorithms}:
         return None

@@ -1,4 +1,4 @@
-"""The factors of a `vary` table: what each does to a scenario, and when it can do nothing."""
+"""The factors of a `vary` table: how each changes a scenario, and when it has no effect."""
 
 import re
 from collections.abc import Callable
@@ -20,7 +20,10 @@ _ONLY_INVESTMENT = 'its objective is "investment"'
 
 @dataclass(frozen=True)
 class Factor:
-    """`key` is the sweep file's word for it, and `word` the one in a variation's name."""
+    """An input of a scenario that a sweep can vary, from `low` to `high`.
+
+    `key` is its name in the sweep file, and `word` its short name in a variation's name.
+    """
 
     key: str
     word: str
@@ -29,13 +32,13 @@ class Factor:
     apply: Callable[[ScenarioFields, float], None]
     hint: str = "Write a share as a fraction: 0.07 for 7%."
     why_idle: Callable[[Scenario], str | None] = lambda _: None
-    """Why no value would change the scenario's costs, if that is so."""
+    """Returns the reason why no value would change the scenario's costs, or else None."""
     for_one: "Callable[[Factor, str], Factor] | None" = None
-    """The same factor for the fuel or candidate of that name alone."""
+    """Returns this factor restricted to the fuel or candidate of the given name."""
 
 
 def _word(name: str) -> str:
-    """Without the signs that separate the parts of a variation's name, or of a path."""
+    """Shortens a name for use in a variation's name, without separators such as + or /."""
     word = re.sub(r"[^\w.-]+", "_", fold(name)).strip("_")
     if word == fold(name) and len(word) <= _LONGEST_WORD:
         return word
@@ -91,7 +94,7 @@ def _set_reserve_floor(scenario: ScenarioFields, floor: float) -> None:
 
 
 def _fuels(scenario: ScenarioFields, fuel: str | None) -> list[str]:
-    """That one, or else all."""
+    """The named fuel, checked to exist, or all the scenario's fuels if `fuel` is None."""
     fuels = sorted({plant["fuel"] for plant in _plants(scenario)})
     if fuel is not None and fuel not in fuels:
         raise InputError(f"no plant has the fuel {fuel!r}. {suggestion(fuel, fuels)}")
@@ -125,7 +128,7 @@ def _price_of_one_fuel(factor: Factor, name: str) -> Factor:
 def _scale_fuel_costs(scenario: ScenarioFields, factor: float, fuel: str | None = None) -> None:
     fuels = _fuels(scenario, fuel)
     if factor == 1:
-        return  # The variation then equals its scenario, which the report looks for.
+        return  # Left equal to its base, so that the report sees it as the same scenario.
     factors = scenario["costs"]["fuel_price_factor"]
     for name in fuels:
         factors[name] = _times(factors.get(name, 1.0), factor)
@@ -146,7 +149,7 @@ def _why_fuel_costs_are_idle(scenario: Scenario, fuel: str | None = None) -> str
 
 def _cost_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
-    # In full, since the name is part of the ids of stored runs.
+    # The fuel's name is not shortened, since that would change the ids of stored runs.
     return _restricted(factor, fuel, fuel, _scale_fuel_costs, _why_fuel_costs_are_idle)
 
 
@@ -169,7 +172,7 @@ def _why_co2_is_idle(scenario: Scenario) -> str | None:
 
 
 def _candidates(names: list[str], name: str | None) -> list[int]:
-    """The place of that one, or else of all."""
+    """The index of the named candidate, or those of all candidates if `name` is None."""
     if name is None:
         return list(range(len(names)))
     if name in names:
@@ -277,4 +280,4 @@ FACTORS = (
     ),
     _multiple("water_factor", "water", _scale_water, _why_water_is_idle),
 )
-"""In the order in which they are applied and named: a value is replaced, and then multiplied."""
+"""In the order in which they are applied and named, so that a value is set before it is scaled."""

@@ -1,4 +1,4 @@
-"""Reads a sweep file and all that it names."""
+"""Reads a sweep file, and the scenarios, algorithms and parameter sets that it names."""
 
 import platform
 from collections.abc import Mapping
@@ -41,24 +41,24 @@ PHASES: tuple[Phase, ...] = ("tune", "compare")
 
 @dataclass(frozen=True)
 class Sweep:
-    """A sweep file with its scenarios and users' algorithms by value."""
+    """A loaded sweep file, with the contents of its scenarios and of users' algorithms."""
 
     path: Path
     record: SweepRecord
     scenarios: dict[str, Scenario]
-    """Those that are run, by name."""
+    """The scenarios that are run, including variations, by name."""
     sources: dict[str, Scenario]
-    """Those that the file names, before any variation, by the name or path that it gives."""
+    """The scenarios before any variation, by the name or path that the sweep file gives."""
     exported_sets: tuple[ParameterSet, ...]
-    """Those of `tune.start_from`."""
+    """The parameter sets read from `tune.start_from`."""
     warnings: tuple[str, ...]
     origins: dict[str, Origin]
-    """Of each algorithm, with the paths and the listed files that its record leaves out."""
+    """Where each algorithm's code comes from, with the paths and files that its record omits."""
 
     def replica(
         self, algorithm: AlgorithmRecord, params: Params, scenario: str, stream: Stream, index: int
     ) -> Replica:
-        """The run on the stream's seed number `index` for this scenario."""
+        """Describes one run on this scenario, with seed number `index` of the given seed stream."""
         settings = self.record.settings
         return Replica(
             self.scenarios[scenario],
@@ -72,9 +72,9 @@ class Sweep:
 
 
 def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
-    """The sweep, or one InputError with all its mistakes. Loads the algorithms that it names.
+    """Reads a sweep and loads its algorithms. Raises one InputError that lists all its mistakes.
 
-    A mapping reads as a file named `sweep` in the working folder would.
+    A mapping is read as if it were a file named `sweep` in the working folder.
     """
     if isinstance(source, Mapping):
         path, doubt, (text, given) = Path("sweep"), None, write_mapping(source)

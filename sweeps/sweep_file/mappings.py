@@ -31,7 +31,7 @@ def write_mapping(mapping: Mapping[str, object]) -> WrittenSweep:
 def _table(
     mapping: Mapping[str, object], key: str, given: dict[str, Scenario | ParameterSet]
 ) -> dict[str, object]:
-    """None stands for a key that is left out."""
+    """Converts a mapping to a TOML table. Keys whose value is None are left out."""
     return {
         str(name): _plain(value, f"{key}.{name}".lstrip("."), given)
         for name, value in mapping.items()

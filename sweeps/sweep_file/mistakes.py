@@ -1,4 +1,4 @@
-"""Gathers what is wrong with a sweep file, so that the user hears of it all at once."""
+"""Collects the mistakes in a sweep file, so that they can all be reported at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,7 +21,7 @@ class Mistakes:
 
     @contextmanager
     def under(self, key: str) -> Iterator[None]:
-        """Notes an InputError of the block, and carries on after the block."""
+        """Records an InputError from the block as a mistake in `key`, and continues after it."""
         try:
             yield
         except InputError as error:
@@ -39,7 +39,7 @@ class Mistakes:
 
 
 def sound_part(model: type[TableType], table: object) -> TableType | None:
-    """A table without its faulty keys, so that what the others name can still be checked."""
+    """Validates a table without its invalid keys, so that the others can be checked further."""
     if not isinstance(table, dict):
         return None
     try:

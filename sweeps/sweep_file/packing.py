@@ -1,4 +1,4 @@
-"""A copy of a sweep that needs no other file and gives the same run ids."""
+"""Writes a self-contained copy of a sweep's inputs, which gives the same run ids."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,9 +19,10 @@ STARTING_SETS_FILE = "start-from.toml"
 
 
 def write_inputs(sweep: Sweep, folder: Path) -> None:
-    """Puts the copy in the sweep's folder. A sweep that is run from that copy is left as it is."""
+    """Writes the copy under `inputs/`. If the sweep is run from there, only adds scenarios."""
     inputs = folder / INPUTS_FOLDER
-    # Release 0.1.0 gave each scenario its own series. Other files would pass for the user's edits.
+    # Release 0.1.0 wrote an hourly series for each scenario. Such a folder keeps that layout, or
+    # its files would be mistaken for the user's edits.
     shared: SharedSeries | None = None if any(inputs.glob("scenarios/*.hourly.csv")) else {}
     with TemporaryDirectory(prefix=".draft-", dir=folder) as temporary:
         drafts = Path(temporary, INPUTS_FOLDER)
@@ -37,7 +38,10 @@ def write_inputs(sweep: Sweep, folder: Path) -> None:
 
 
 def write_copy(sweep: Sweep, folder: Path) -> Path:
-    """Writes the copy into a new folder, and returns its sweep file. Variations follow from it."""
+    """Writes the copy into a new folder, and returns its sweep file.
+
+    Variations are not written, since loading the sweep file makes them again.
+    """
     _write_sources(sweep, folder, {})
     return folder / SWEEP_FILE
 
@@ -62,13 +66,14 @@ def _copy_scenario(scenario: Scenario, folder: Path, shared: SharedSeries | None
 
 
 def _copy_code(files: OwnFiles, folder: Path) -> dict[str, object]:
-    """Returns the keys that name the copy.
+    """Copies a user's algorithm, and returns the sweep file's keys that name the copy.
 
-    The file keeps its name, which is part of run ids. Its folder tells namesakes apart.
+    The file keeps its name, which is part of run ids. A hash in the folder's name separates files
+    of the same name.
     """
     home = f"algorithms/{derive(files.code, *files.digests) % 16**8:08x}"
     copy = files.copy_to(folder / home)
-    # By way of the base, since that is where the listed names are looked for.
+    # The path goes through the base folder, since the names in `files` are looked up there.
     source = f"{name_from(folder, copy.base)}/{name_from(copy.base, copy.path)}"
     listed = [name_from(copy.base, file) for file in copy.listed]
     return {"source": source, "files": listed} if listed else {"source": source}

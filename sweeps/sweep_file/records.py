@@ -1,4 +1,4 @@
-"""What a sweep file resolves to. The ledger stores it, so a new field needs a default."""
+"""The resolved contents of a sweep file. The ledger stores them, so a new field needs a default."""
 
 from pathlib import PurePath
 from typing import Literal
@@ -31,7 +31,7 @@ class Variant(StoredRecord):
 
 
 class Dimension(StoredRecord):
-    """Where tuning looks for one parameter: among `choices`, or else from `low` to `high`."""
+    """One parameter's search space in tuning: `choices`, or else the range `low` to `high`."""
 
     choices: tuple[Value, ...] = ()
     low: float = 0
@@ -41,40 +41,40 @@ class Dimension(StoredRecord):
 
 
 class AlgorithmRecord(StoredRecord):
-    """`name` is the sweep file's name for it. It is tuned if `space` is not empty."""
+    """An algorithm under its `name` in the sweep file. It is tuned if `space` is not empty."""
 
     name: str
     own_name: str
-    """The name that the algorithm declares, by which `gep solve` knows its parameter sets."""
+    """The name that the algorithm declares, which `gep solve` looks for in a parameter file."""
     origin: Origin
     version: str
     defaults: Params
-    """Every parameter, with the sweep file's `params` in place."""
+    """Every parameter's default value, overridden by the sweep file's `params`."""
     space: dict[str, Dimension]
     variants: tuple[Variant, ...]
-    """Those known before tuning."""
+    """The variants known before tuning: the defaults, the grid points, or both."""
 
 
 class ScenarioRecord(StoredRecord):
-    """A variation has `factors`, and the name of the scenario that it varies as its `base`."""
+    """A scenario of the sweep. A variation has `factors`, and `base` names the one it varies."""
 
     name: str
     digest: str
     file: str
-    """Its copy, relative to the sweep's folder."""
+    """The path of its copy, relative to the sweep's folder."""
     base: str
     factors: dict[str, float]
     phases: tuple[Phase, ...]
     held_out: bool = False
-    """Set aside from the tuning scenarios, and only compared on."""
+    """Whether `tune.hold_out` moved it from tuning to the comparison."""
     compare_place: int | None = None
-    """Its place in the `[compare]` table, which `[tune]` may list in another order."""
+    """Its position in the `[compare]` table, which may differ from that in `[tune]`."""
 
 
 class SweepRecord(StoredRecord):
-    """The sweep as its file last described it."""
+    """The sweep, as the latest version of its file describes it."""
 
-    # A choice of `inf` would otherwise be stored as null, and pass for an edit at each resume.
+    # A parameter value of `inf` would otherwise be stored as null, and look edited on resuming.
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
     settings: SweepSettings
@@ -84,13 +84,13 @@ class SweepRecord(StoredRecord):
     seeds: int
     """Runs of each variant on each scenario of the comparison; all variants share the seeds."""
     versions: dict[str, str]
-    """Of Python, the packages, the model and the exact solver."""
+    """The versions of Python, the packages, the model and the exact solver."""
     starting_sets: dict[str, tuple[Params, ...]] = {}
-    """By algorithm: those of `tune.start_from`, with the sweep file's `params` in place."""
+    """By algorithm: the sets of `tune.start_from`, overridden by the sweep file's `params`."""
 
     @property
     def model_version(self) -> str:
-        """It made every run that belongs to the sweep."""
+        """The version of the model with which all of the sweep's runs were made."""
         return self.versions.get(MODEL, FIRST_VERSION)
 
     @property
@@ -98,7 +98,7 @@ class SweepRecord(StoredRecord):
         return self.versions.get(SOLVER, FIRST_VERSION)
 
     def optimum_key(self, digest: str) -> str:
-        """The ledger's key for what this model and this solver prove about a scenario."""
+        """The ledger's key for a scenario's optimum or bound from this model and solver."""
         if self.model_version == self.solver_version == FIRST_VERSION:
             return digest
         return f"{digest} model {self.model_version} solver {self.solver_version}"
@@ -115,7 +115,7 @@ class SweepRecord(StoredRecord):
         return next(algorithm for algorithm in self.algorithms if algorithm.name == name)
 
     def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
-        """In the order of that phase's table. Held-out scenarios come last."""
+        """A phase's scenarios, in the order of its table. Held-out scenarios come last."""
         phase = "compare" if phase == "ablation" else phase
         scenarios = [scenario for scenario in self.scenarios if phase in scenario.phases]
         if phase == "tune" or self.settings.compare is None:
@@ -123,7 +123,7 @@ class SweepRecord(StoredRecord):
         if any(scenario.compare_place is not None for scenario in scenarios):
             places = [scenario.compare_place for scenario in scenarios]
         else:
-            # Release 0.1.0 kept no places, but a file is mostly named after its scenario.
+            # Release 0.1.0 stored no positions. File names give them, as most match their scenario.
             names = [PurePath(source).stem for source in self.settings.compare.scenarios]
             places = [names.index(one.base) if one.base in names else None for one in scenarios]
         order = [(place is None, place or 0, index) for index, place in enumerate(places)]
@@ -152,7 +152,7 @@ class SweepRecord(StoredRecord):
 
     @property
     def planned_ablation_runs(self) -> int:
-        """At most: tuning may leave a parameter as it is."""
+        """An upper bound: a parameter that tuning leaves at its default needs no runs."""
         sets = 0
         for algorithm in self.tuned_algorithms if self.has_ablation else ():
             changed = set(algorithm.space)

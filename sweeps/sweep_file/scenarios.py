@@ -1,4 +1,4 @@
-"""The scenarios of both phases: loaded, varied, and split into tuning and held-out ones."""
+"""Loads and varies the scenarios of tuning and the comparison, and holds some out of tuning."""
 
 import re
 from collections.abc import Mapping
@@ -39,7 +39,7 @@ class ScenarioReader:
         self._compare_places: dict[str, int] = {}
         self._digests: dict[str, str] = {}
         self.sources: dict[str, Scenario] = {}
-        """By the name or path that the sweep file gives."""
+        """The scenarios before any variation, by the name or path that the sweep file gives."""
         self.warnings: list[str] = []
 
     def read(self, phase: Phase, table: PhaseSettings) -> None:
@@ -59,7 +59,7 @@ class ScenarioReader:
                 self._add_variations(base, axes, phase)
 
     def hold_out(self, share: float) -> None:
-        """Moves a seeded share of the tuning scenarios, one at least, to the comparison."""
+        """Moves a random share of the tuning scenarios, at least one, to the comparison."""
         tuning = [name for name, used in self._used.items() if "tune" in used.phases]
         if len(tuning) == 1:
             self._mistakes.add(
@@ -109,7 +109,7 @@ class ScenarioReader:
             )
         with self._mistakes.under(f"{phase}.vary, for {base.name}"):
             variations = [self._add(base, point, phase) for point in points]
-            # One factor may set the limit or the price that another multiplies.
+            # Check the variations too: one factor may set the limit or price that another scales.
             self.warnings += [
                 f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
                 for factor in axes.values
@@ -134,7 +134,7 @@ class ScenarioReader:
 
 
 def copy_path(scenario: Scenario) -> str:
-    """Where its copy goes. A name that some file system would alter or confuse gets a hash."""
+    """The path of a scenario's copy. A name that is unsafe as a file name is given a hash."""
     stem = re.sub(r"[^a-z0-9+=._-]+", "_", scenario.name.lower()).lstrip(".-")[:150]
     if stem != scenario.name:
         stem += f"-{derive(scenario.name) % 16**8:08x}"

@@ -1,4 +1,4 @@
-"""The keys of a sweep file, as written."""
+"""The tables and keys of a sweep file, with their types, ranges and defaults."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -25,7 +25,7 @@ class SettingsTable(BaseModel):
 
 
 class Range(SettingsTable):
-    """Both ends are included. Without `log`, a parameter keeps the scale that it declares."""
+    """A range that includes both ends. Without `log`, a parameter keeps its declared scale."""
 
     low: float
     high: float
@@ -41,7 +41,7 @@ class Range(SettingsTable):
 
 
 class AlgorithmSettings(SettingsTable):
-    """Parameter values are checked against the algorithm's own declarations."""
+    """An `[algorithms.NAME]` table. `AlgorithmReader` checks the parameter values in it."""
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 

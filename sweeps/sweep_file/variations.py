@@ -1,4 +1,4 @@
-"""From a `vary` table to named variations of a scenario: every combination, or a seeded sample."""
+"""Turns a `vary` table into named variations of a scenario: all combinations, or a sample."""
 
 import math
 from collections import Counter
@@ -17,9 +17,9 @@ from sweeps.sweep_file.settings import Range, Vary
 
 MOST_DRAWS_FOR_A_SAMPLE = 20
 DIGITS = range(3, 10)
-"""A name states its values in full, so a draw keeps the fewest digits that make it a new one."""
+"""A drawn value appears in the variation's name, so it keeps the fewest digits that make it new."""
 LONGEST_NAME = 200
-"""That a scenario may have."""
+"""The most characters that a scenario's name may have."""
 
 FactorValues = dict[Factor, float]
 
@@ -36,7 +36,10 @@ class Axes:
         return self.samples or math.prod(map(len, self._lists()))
 
     def points(self, *seed: object) -> list[FactorValues]:
-        """Samples are distinct, so lists alone may give too few. More add to the same ones."""
+        """Every combination of the values or, with `samples`, that many distinct random ones.
+
+        Short lists of values may allow fewer. Raising `samples` keeps the points drawn before.
+        """
         if self.samples is None:
             return [dict(zip(self.values, row, strict=True)) for row in product(*self._lists())]
         distinct: dict[tuple[float, ...], None] = {}

@@ -1,4 +1,4 @@
-"""Tuning: Optuna proposes parameter sets, a race drops the losers, and a final picks the winner.
+"""Tuning: Optuna proposes parameter sets, a race drops the poor ones, and a final picks the best.
 
-`tuner` joins `sampling`, `race` and `final`, which run trials through `scoring`.
+Start at `tuner`, which combines `sampling`, `race` and `final`. `scoring` runs their trials.
 """

@@ -1,7 +1,8 @@
-"""Ablation: from the defaults to the tuned set, one parameter at a time.
+"""Ablation: changes the parameters from their defaults to their tuned values, one at a time.
 
-A first round tries each changed parameter alone, and so orders them. A second runs the path in
-that order on other seeds, lest the luck that put a parameter first swell its share.
+A first round tries each change alone, and sorts the changes by their gain. A second applies them
+cumulatively in that order. It uses other seeds, so that a parameter which came first by luck does
+not get too large a share of the gain.
 """
 
 from collections.abc import Generator, Iterator, Mapping
@@ -18,7 +19,7 @@ from sweeps.tuning.scoring import Scorer
 
 ORDERING, PATH = ROUNDS = range(2)
 STEP = "step-"
-"""Starts the label of each set on the path. Step 0 is the defaults."""
+"""The prefix of the label of each set in the second round. Step 0 is the defaults."""
 
 
 def changed_parameters(defaults: Params, params: Params) -> list[str]:
@@ -28,7 +29,7 @@ def changed_parameters(defaults: Params, params: Params) -> list[str]:
 def ablate(
     sweep: Sweep, algorithm: AlgorithmRecord, tuned: Params, queue: RunQueue
 ) -> Iterator[None]:
-    """Yields whenever it waits for a run, or for the comparison's references."""
+    """Runs the ablation. Yields whenever it waits for a run, or for the scenarios' exact solves."""
     defaults = algorithm.defaults
     names = changed_parameters(defaults, tuned)
     scenarios = [scenario.name for scenario in sweep.record.scenarios_in("compare")]
@@ -60,7 +61,10 @@ class _Rounds:
     def run(
         self, number: int, sets: Mapping[str, Params]
     ) -> Generator[None, None, dict[str, float]]:
-        """Each set's mean score. Two sets are under way at a time, which bounds the memory."""
+        """Runs the sets, and returns each one's mean score.
+
+        Only two are queued, to bound memory.
+        """
         scores = {}
         submitted = chain((self._submit(number, *item) for item in sets.items()), [[]])
         runs = next(submitted)

@@ -1,4 +1,4 @@
-"""The final: the race's leaders and the defaults run again on fresh seeds, and the best wins."""
+"""The final: the race's best trials and the defaults run again on new seeds, and the best wins."""
 
 from collections.abc import Generator, Sequence
 from statistics import fmean
@@ -30,7 +30,7 @@ def run_final(
 
 
 def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: bool) -> Tuned:
-    """The first entrant is the defaults, which win a tie."""
+    """Picks the lowest mean score. The first entrant must be the defaults, which win a tie."""
     defaults = entrants[0]
     winner = min(entrants, key=lambda entrant: fmean(entrant.scores))
     p_value = None

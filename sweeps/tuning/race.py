@@ -1,9 +1,11 @@
-"""The race, in which losing trials are dropped: see `Race._judge` and `has_lost`.
+"""The race, which drops trials as soon as they lose to the leader, the best trial so far.
 
-Live trials stand in one queue. The first waits for its runs and is judged: it is dropped (pruned),
-goes to the back with more runs, or completes. A new trial takes each free place. Every decision
-follows from the results alone, whenever they arrive. The budget does nothing but stop new runs, so
-a longer race begins with the whole of a shorter one.
+A pair is a scenario with a seed, and all trials run the same pairs in the same order. Undecided
+trials wait in one queue. When the first one's runs have ended, `Race._judge` drops (prunes) it,
+completes it, or sends it to the back with more runs. A new trial takes each free place.
+
+Decisions depend only on the results, not on when they arrive. The budget only stops new runs, so a
+race with a larger budget begins exactly as one with a smaller budget.
 """
 
 import math
@@ -31,7 +33,10 @@ STEP_RUNS = 2
 LEAST_PAIRS = 4
 MOST_PAIRS = 40
 P_THRESHOLD = 0.3
-"""Losing both of two pairs has p = 0.25. Dropping a good trial costs less than keeping bad ones."""
+"""The p-value below which a trial is dropped. Losing both of two pairs, at p = 0.25, is enough.
+
+It is high because dropping a good trial costs less than keeping many bad ones.
+"""
 
 
 class Race:
@@ -69,7 +74,7 @@ class Race:
             self._admit_trials()
 
     def finalists(self, count: int) -> list[Trial]:
-        """The defaults, the leader, the latest centre, and then the best of the others."""
+        """The defaults, the leader, the latest centre (see `find_centre`), then the best others."""
         favoured = [0]
         if self._leader and not self._settings.seeks_front:
             favoured += [self._leader.number, self._centre_number]
@@ -79,7 +84,7 @@ class Race:
 
     @property
     def _required_pairs(self) -> int:
-        """The pairs that a trial must survive. It grows, since later rivals differ by less."""
+        """The pairs that a trial must survive. The number grows, as later trials differ by less."""
         if self._settings.seeks_front:
             return LEAST_PAIRS
         return min(max(LEAST_PAIRS, 2 * int(math.sqrt(self.spent_runs) / 3)), MOST_PAIRS)
@@ -103,7 +108,7 @@ class Race:
         return self._required_pairs if number == 0 or self._settings.seeks_front else STEP_RUNS
 
     def _restore(self, trials: Sequence[Trial]) -> Generator[None, None, None]:
-        """Takes the stored verdicts as they are, and lets the undecided trials race on."""
+        """Resumes from stored trials: decided ones keep their state, and the others race on."""
         complete = [trial for trial in trials if trial.state == "complete"]
         leader = min(complete, key=lambda trial: (-trial.runs, trial.score), default=trials[0])
         submitted = []
@@ -125,7 +130,7 @@ class Race:
                 self._live.appendleft(submitted[-1])
             elif count > trial.runs:
                 self._live.append(submitted[-1])
-        # The defaults set the anchor of a scenario without an optimum, so they are scored first.
+        # Score the defaults first: where no optimum is proven, their cost is the reference.
         yield from self._runner.collect(Entrant(0, trials[0].params, Stream.RACE), submitted[0][1])
 
     def _centre_if_due(self, number: int) -> Params | None:
@@ -163,11 +168,11 @@ class Race:
             self._record(entrant, "pruned", self._estimate(entrant, leader))
 
     def _estimate(self, entrant: Entrant, leader: Entrant) -> float:
-        """Its mean score over the leader's pairs, of which it may have run only the first."""
+        """Estimates a trial's mean score on all the leader's pairs, from those it has run."""
         estimate = fmean(leader.scores) + _mean_difference(entrant, leader)
         if not self._runner.scorer.has_all_optima:
             return estimate
-        # At best it would reach the optimum on every pair that it has not run.
+        # Its mean is at least what it would be with a score of 0 on each pair not yet run.
         return max(
             estimate, fmean(entrant.scores) * min(1, len(entrant.scores) / len(leader.scores))
         )
@@ -186,7 +191,7 @@ def _mean_difference(entrant: Entrant, leader: Entrant) -> float:
 
 
 def has_lost(scores: Sequence[float], leader_scores: Sequence[float]) -> bool:
-    """By Optuna's Wilcoxon pruner, on the pairs that both have run."""
+    """Whether Optuna's Wilcoxon pruner drops the trial, on the pairs that both have run."""
     differences = [own - other for own, other in zip(scores, leader_scores, strict=False)]
     if sum(differences) <= 0:
         return False
@@ -197,7 +202,7 @@ def has_lost(scores: Sequence[float], leader_scores: Sequence[float]) -> bool:
 
 @lru_cache(maxsize=4096)
 def _is_pruned(signed_ranks: tuple[int, ...]) -> bool:
-    """The test sees only signed ranks, and few patterns occur, so each is put to it once."""
+    """Asks the pruner. It depends only on the signed ranks, which often recur, so it is cached."""
     with quiet_optuna():
         study = optuna.create_study()
         level = dict.fromkeys(range(len(signed_ranks)), 0.0)
@@ -208,7 +213,7 @@ def _is_pruned(signed_ranks: tuple[int, ...]) -> bool:
 
 
 def find_front(trials: Iterable[Trial]) -> list[Trial]:
-    """The trials with a plan that no other beats on both cost and CPU time, cheapest first."""
+    """The Pareto front of score and CPU time among the feasible trials, best score first."""
     points = sorted(
         (trial.score, trial.cpu_seconds, trial.number, trial)
         for trial in trials

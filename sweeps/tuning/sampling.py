@@ -1,4 +1,4 @@
-"""Which parameter set to try next: the defaults, Optuna's proposals, and centres of the best."""
+"""Chooses the next parameter set: the defaults, Optuna's proposal, or an average of the best."""
 
 import heapq
 import warnings
@@ -24,7 +24,7 @@ from sweeps.sweep_file.records import AlgorithmRecord, Dimension
 from sweeps.sweep_file.settings import TuneSettings
 
 REMEMBERED_TRIALS = 100
-"""The sampler keeps so many of the best and of the latest, so that asking takes a bounded time."""
+"""The sampler keeps this many best trials and this many latest, to bound the time of a proposal."""
 MOST_TRIES_FOR_A_NEW_SET = 200
 TRIALS_BETWEEN_CENTRES = 8
 LEAST_AVERAGED = 3
@@ -44,7 +44,7 @@ class TrialSampler:
         self._algorithm = algorithm
         self._objective_count = len(settings.objectives)
         self._distributions = distributions(algorithm.space)
-        # On its first seed the sampler could propose the stored trials all over again.
+        # On resuming, the seed changes, or the sampler could propose the stored trials again.
         seed = (derive(sweep_seed, "sampler", algorithm.name) + 2 * len(stored_trials)) % 2**31
         self._at_random = RandomSampler(seed + 1)
         with quiet_optuna():
@@ -57,8 +57,10 @@ class TrialSampler:
             self.tell(trial)
 
     def ask(self, number: int, wish: Params | None = None) -> Params | None:
-        """The defaults and the starting sets first, then sets not tried before, `wish` before the
-        sampler's own. None once there seem to be no more.
+        """The parameters of trial `number`, or None if no untried set can be found.
+
+        The defaults and the starting sets come first. After them, `wish` is taken if it is
+        untried, and otherwise Optuna proposes a set.
         """
         if number < len(self._given):
             return self._add_given(number, self._given[number])
@@ -75,7 +77,7 @@ class TrialSampler:
         return self._propose_at_random(number)
 
     def tell(self, trial: Trial) -> None:
-        """Only a trial's first score counts."""
+        """Reports a trial's score to Optuna. Later scores of the same trial are ignored."""
         if trial.score is None or trial.number not in self._running:
             return
         values = [trial.score, trial.cpu_seconds or 0.0][: self._objective_count]
@@ -85,14 +87,14 @@ class TrialSampler:
             self._forget_some()
 
     def _add_given(self, number: int, params: Params) -> Params:
-        """Optuna hears only of sets that lie in the space."""
+        """Marks a set as tried, and adds it to Optuna's study if it lies in the search space."""
         self._is_new(params)
         if len(within(self._algorithm.space, params)) == len(self._distributions):
             self._add_running(number, params)
         return params
 
     def _propose_at_random(self, number: int) -> Params | None:
-        """In a small space a sampler keeps returning to its favourites."""
+        """Draws an untried set at random, for when the sampler repeats itself in a small space."""
         study = self._new_study(self._at_random)
         for _ in range(MOST_TRIES_FOR_A_NEW_SET):
             params = self._completed(study.ask(self._distributions).params)
@@ -115,6 +117,7 @@ class TrialSampler:
         return self._algorithm.defaults | {name: tidy(space[name], sampled[name]) for name in space}
 
     def _is_new(self, params: Params) -> bool:
+        """Whether the set is untried. Also marks it as tried."""
         key = derive(params)
         is_new = key not in self._proposed
         self._proposed.add(key)
@@ -143,7 +146,7 @@ def _sampler(settings: TuneSettings, seed: int) -> BaseSampler:
         return RandomSampler(seed)
     if settings.sampler == "cma-es":
         return CmaEsSampler(seed=seed, warn_independent_sampling=False)
-    # Scores from a few noisy runs reveal each parameter's own effect, and seldom joint ones.
+    # A few noisy runs can show each parameter's own effect, but seldom interactions.
     return TPESampler(seed=seed, multivariate=False)
 
 
@@ -152,7 +155,10 @@ def is_turn_of_centre(number: int) -> bool:
 
 
 def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Params | None:
-    """Of the best quarter of the scored trials, if enough. Averaging cancels much of their luck."""
+    """The centre: the average parameters of the best quarter of the trials, or None if too few.
+
+    Averaging cancels much of the noise in the trials' scores.
+    """
     scored = [trial for trial in trials if trial.score is not None]
     count = min(len(scored) // 4, MOST_AVERAGED)
     if count < LEAST_AVERAGED:
@@ -196,7 +202,10 @@ def _holds(dimension: Dimension, value: Value) -> bool:
 
 
 def tidy(dimension: Dimension, value: Value) -> Value:
-    """Four digits read well, and hide the last bits in which machines' samplers may differ."""
+    """Rounds a proposed value to four digits, or to eight in a narrow range.
+
+    That is easier to read, and removes the last bits, in which machines may differ.
+    """
     if dimension.choices or not isinstance(value, float):
         return value
     width = dimension.high - dimension.low
@@ -206,7 +215,7 @@ def tidy(dimension: Dimension, value: Value) -> Value:
 
 @contextmanager
 def quiet_optuna() -> Iterator[None]:
-    """Keeps Optuna's notes off the user's screen, without changing its settings for good."""
+    """Silences Optuna's log messages and warnings within the block."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

@@ -15,12 +15,17 @@ from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.records import AlgorithmRecord
 
 MOST_PLAIN_SCORE = 1.0
+"""Up to this value, a score is exactly cost / anchor - 1."""
 INFEASIBLE_SCORE = 2.0
 FAILED_SCORE = 4.0
 
 
 class Scorer:
-    """Runs must be scored in a fixed order, since the first feasible one may set the anchor."""
+    """Scores a run as cost / anchor - 1, with higher scores for infeasible and failed runs.
+
+    A scenario's anchor is its proven optimum, or else the cost of the first feasible run scored.
+    Runs must therefore be scored in a fixed order.
+    """
 
     def __init__(self, references: Mapping[str, Reference]) -> None:
         self._anchors = {
@@ -37,13 +42,13 @@ class Scorer:
             return INFEASIBLE_SCORE + 1 - 1 / (1 + outcome.violation)
         anchor = self._anchors.setdefault(scenario, outcome.cost)
         excess = (outcome.cost - anchor) / (abs(anchor) or 1.0)
-        # Beyond twice the anchor scores bend, keeping their order, to stay below infeasible ones.
+        # Scores above 1 are compressed, in order, to stay below those of infeasible runs.
         return excess if excess <= MOST_PLAIN_SCORE else INFEASIBLE_SCORE - 1 / excess
 
 
 @dataclass
 class Entrant:
-    """A trial in the race or the final, with its scores so far. Score i belongs to pair i."""
+    """A trial in the race or the final, with a score for each pair of scenario and seed so far."""
 
     number: int
     params: Params
@@ -51,11 +56,11 @@ class Entrant:
     submitted_runs: int = 0
     scores: list[float] = field(default_factory=list)
     cpu_seconds: list[float] = field(default_factory=list)
-    """Of the runs that did not fail, lest a crash pass for speed."""
+    """The times of the runs that did not fail, so that a crash does not count as fast."""
 
 
 class TrialRunner:
-    """All trials of an algorithm run the same pairs of scenario and seed, in the same order."""
+    """Runs an algorithm's trials, all on the same pairs of scenario and seed in the same order."""
 
     def __init__(self, sweep: Sweep, algorithm: AlgorithmRecord, queue: RunQueue) -> None:
         self._sweep = sweep
@@ -67,7 +72,7 @@ class TrialRunner:
             for scenario in sweep.record.scenarios_in("tune")
             if queue.references[scenario.name].status != "infeasible"
         }
-        # Shuffled, so that the first few pairs are not all neighbours among variations.
+        # Shuffled, so that the first few pairs are not all on similar variations.
         self.scenarios = sorted(references, key=lambda name: derive(seed, "course", name))
         self.scorer = Scorer(references)
 
@@ -78,7 +83,7 @@ class TrialRunner:
         return [self._queue.submit(self._request(entrant, pair)) for pair in pairs]
 
     def stored_pairs(self, entrant: Entrant, most: int) -> int:
-        """The count of pairs up to the last that the ledger holds, among the first `most`."""
+        """How far the trial has run: its last pair in the ledger, from 1 to `most`, or else 0."""
         ids = (self._request(entrant, pair).replica.id for pair in range(most))
         return max((n for n, id in enumerate(ids, 1) if self._queue.ledger.outcome(id)), default=0)
 
@@ -93,7 +98,7 @@ class TrialRunner:
 
     def _request(self, entrant: Entrant, pair: int) -> RunRequest:
         index, position = divmod(pair, len(self.scenarios))
-        # The final starts from the far end, which a race among many scenarios never reaches.
+        # The final takes the scenarios in reverse, to use those that the race did not reach.
         name = self.scenarios[-1 - position if entrant.stream == Stream.FINAL else position]
         algorithm = self._algorithm
         replica = self._sweep.replica(algorithm, entrant.params, name, entrant.stream, index)

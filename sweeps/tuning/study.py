@@ -1,4 +1,4 @@
-"""The ledger's trials as Optuna studies, for Optuna's own tools. Nothing reads them back."""
+"""Exports the ledger's trials as Optuna studies, for Optuna's tools. Tuning never reads them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ JournalEntry = dict[str, Any]
 
 
 def write_studies(view: LedgerView) -> None:
-    """One study for each tuned algorithm, under its name, in a journal that is replaced whole."""
+    """Replaces the sweep's Optuna journal with one that has a study for each tuned algorithm."""
     with (
         replacing_output(view.folder, STUDY_FILE) as draft,
         quiet_optuna(),
@@ -35,7 +35,7 @@ def write_studies(view: LedgerView) -> None:
 
 
 def parameter_importance(view: LedgerView, algorithm: str) -> dict[str, float]:
-    """Each parameter's share, by PED-ANOVA, largest first. Empty if the trials cannot tell."""
+    """Each parameter's importance by PED-ANOVA, largest first. Empty if too few scores differ."""
     record = view.sweep.algorithm(algorithm)
     with quiet_optuna():
         study = _study(view, record, storage=None)
@@ -66,7 +66,11 @@ def _study(
 
 
 def _frozen(trial: Trial, algorithm: AlgorithmRecord, names: list[str]) -> FrozenTrial:
-    """Pruned trials enter as complete, as Optuna advises for this pruner: importance needs them."""
+    """A trial in Optuna's form.
+
+    Pruned trials are marked complete, as Optuna advises for the Wilcoxon pruner, so that they count
+    in parameter importance.
+    """
     params = within(algorithm.space, trial.params)
     return create_trial(
         values=[getattr(trial, name) for name in names],
@@ -77,7 +81,7 @@ def _frozen(trial: Trial, algorithm: AlgorithmRecord, names: list[str]) -> Froze
 
 
 class _BatchedJournal(BaseJournalBackend):
-    """Optuna's own backend waits for the disk after each trial, which would hold up the driver."""
+    """Writes the journal in batches. Optuna's backend waits for the disk after every trial."""
 
     def __init__(self, path: Path) -> None:
         self._file = JournalFileBackend(str(path), JournalFileOpenLock(str(path)))
@@ -85,7 +89,7 @@ class _BatchedJournal(BaseJournalBackend):
         self._pending: list[JournalEntry] = []
 
     def read_logs(self, log_number_from: int) -> list[JournalEntry]:
-        """The one reader asks after each entry, so it never needs those that are written."""
+        """Returns unwritten entries only. That is enough, as Optuna reads after each append."""
         return self._pending[log_number_from - self._written :]
 
     def append_logs(self, logs: list[JournalEntry]) -> None:
@@ -102,7 +106,7 @@ class _BatchedJournal(BaseJournalBackend):
 
 @contextmanager
 def new_journal(path: Path) -> Iterator[JournalStorage]:
-    """A storage for one writer, whose file is complete when the block ends."""
+    """An Optuna storage for one writer, whose file is complete when the block ends."""
     batches = _BatchedJournal(path)
     yield JournalStorage(batches)
     batches.flush()

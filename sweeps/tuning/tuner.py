@@ -16,9 +16,10 @@ from sweeps.tuning.scoring import TrialRunner
 def tune(
     sweep: Sweep, algorithm: AlgorithmRecord, queue: RunQueue, stored_trials: Sequence[Trial]
 ) -> Generator[None, None, Tuned]:
-    """Yields whenever it waits for a run. The queue must know the tuning scenarios' references.
+    """Tunes the algorithm and returns the result. Yields whenever it waits for a run.
 
-    The race starts from `stored_trials`, if a replay would not arrive at them.
+    `queue.references` must already hold the tuning scenarios' exact solves. `stored_trials` are
+    earlier trials to resume from, for when replaying the race would not reproduce them.
     """
     settings = sweep.record.settings.tune
     runner = TrialRunner(sweep, algorithm, queue)
