@@ -107,14 +107,14 @@ def _stop_group(process: subprocess.Popen[bytes]) -> None:
         os.killpg(process.pid, signal.SIGKILL)
 
 
-def _end_with_owner() -> None:
+def _end_with_parent() -> None:
     """Kills the server when standard input closes, as it does even if the parent gets SIGKILL."""
     os.read(0, 1)
     os.killpg(0, signal.SIGKILL)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_owner, daemon=True).start()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     from mlflow.cli import cli
 
     cli()

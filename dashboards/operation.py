@@ -80,8 +80,8 @@ def has_renewables(scenario: "Scenario") -> bool:
     )
 
 
-def has_co2(scenario: "Scenario", priced: "PricedPlan") -> bool:
-    return bool(co2_caps_t(scenario)) or any(stage.co2_t for stage in priced.stages)
+def has_co2(scenario: "Scenario", evaluated: "PricedPlan") -> bool:
+    return bool(co2_caps_t(scenario)) or any(stage.co2_t for stage in evaluated.stages)
 
 
 def prefixed(largest: float, units: Sequence[str]) -> tuple[str, float]:
@@ -99,20 +99,22 @@ def _cells(amounts: Sequence[float], size: float, largest: float) -> list[str]:
     return [f"{amount / size:z,.{decimals}f}" if amount else "-" for amount in amounts]
 
 
-def energy_by_plant(scenario: "Scenario", priced: "PricedPlan") -> tuple[str, list[list[str]]]:
+def energy_by_plant(scenario: "Scenario", evaluated: "PricedPlan") -> tuple[str, list[list[str]]]:
     """The unit, and a row for each plant and for demand: its label, then its energy by stage."""
-    stages = priced.stages
+    stages = evaluated.stages
     demand_mwh = [stage.demand_mwh for stage in stages]
-    rows = [*_plant_rows(scenario, priced), EnergyRow("Demand", demand_mwh)]
+    rows = [*_plant_rows(scenario, evaluated), EnergyRow("Demand", demand_mwh)]
     # TWh would hide the small plants of a large system.
     unit, size = prefixed(max(demand_mwh) / 10, ("MWh", "GWh"))
     return unit, [[row.label, *_cells(row.by_stage_mwh, size, max(demand_mwh))] for row in rows]
 
 
-def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
+def _plant_rows(scenario: "Scenario", evaluated: "PricedPlan") -> list[EnergyRow]:
     """A row for each plant, most energy first. If there are many, the rest are summed by fuel."""
     fuel_of = fuel_by_plant(scenario)
-    energy = {name: [stage.plant_energy_mwh[name] for stage in priced.stages] for name in fuel_of}
+    energy = {
+        name: [stage.plant_energy_mwh[name] for stage in evaluated.stages] for name in fuel_of
+    }
     names = sorted((name for name in energy if any(energy[name])), key=lambda n: -sum(energy[n]))
     if len(names) <= MOST_PLANTS_NAMED + MOST_FUELS_NAMED:
         return [EnergyRow(printable(name), energy[name]) for name in names]
@@ -123,21 +125,21 @@ def _plant_rows(scenario: "Scenario", priced: "PricedPlan") -> list[EnergyRow]:
         groups[f"other {fuel_of[name]}" if fuel_of[name] in commonest else "further"].append(name)
     return [EnergyRow(printable(name), energy[name]) for name in named] + [
         EnergyRow(
-            printable(counted(len(members), f"{what} plant")),
-            [sum(amounts) for amounts in zip(*(energy[name] for name in members), strict=True)],
+            printable(counted(len(group), f"{what} plant")),
+            [sum(amounts) for amounts in zip(*(energy[name] for name in group), strict=True)],
         )
-        for what, members in groups.items()
+        for what, group in groups.items()
     ]
 
 
-def operation_columns(scenario: "Scenario", priced: "PricedPlan") -> dict[str, list[str]]:
+def operation_columns(scenario: "Scenario", evaluated: "PricedPlan") -> dict[str, list[str]]:
     """The columns of the operation table by heading, each with a cell for each stage.
 
     Columns that do not apply to the scenario, such as storage losses without a store, are left out.
     """
-    stages, kinds = priced.stages, plant_kinds(scenario)
+    stages, kinds = evaluated.stages, plant_kinds(scenario)
     columns = {}
-    if has_co2(scenario, priced):
+    if has_co2(scenario, evaluated):
         tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": co2_caps_t(scenario)}
         largest = max(tonnes["CO2"]) or min(tonnes["CO2 cap"])
         unit, size = prefixed(largest, ("t", "kt", "Mt"))

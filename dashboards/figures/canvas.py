@@ -122,7 +122,7 @@ def scale_as_budget(axes: Axes) -> None:
     low, high = axes.dataLim.intervalx
     if high > 5 * low > 0:
         axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=_steps(low, high)))
+        axes.xaxis.set_major_locator(LogLocator(subs=_tick_multiples(low, high)))
         axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -140,7 +140,7 @@ def scale_as_excess(axes: Axes, axis: Axis, shares: Iterable[float]) -> float:
     name = "x" if axis is axes.xaxis else "y"
     getattr(axes, f"set_{name}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.7)
     axes.set(**{f"{name}lim": (low, high)})
-    ticks = [0.0, *np.outer(decades, _steps(low, high)).ravel()]
+    ticks = [0.0, *np.outer(decades, _tick_multiples(low, high)).ravel()]
     axis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda share, _: _plain(100 * share)))
@@ -157,7 +157,7 @@ def excess_title(yardsticks: pd.Series) -> str:
     return "Above optimum or best found (%)"
 
 
-def _steps(low: float, high: float) -> tuple[int, ...]:
+def _tick_multiples(low: float, high: float) -> tuple[int, ...]:
     """The multiples of each power of ten that get a tick: fewer, the wider the axis."""
     return (1, 2, 5) if high < 60 * low else (1, 3) if high < 1000 * low else (1,)
 

@@ -47,17 +47,17 @@ def energy_mix(plans: Sequence[tuple[Scenario, PricedPlan]], fills: Fills) -> Fi
     grid = figure.add_gridspec(2 * len(plans), 2, width_ratios=(2.1, 1))
     drawn: set[str] = set()
     others: dict[str, Artist] = {"Demand": Line2D([], [], marker="o", markersize=4, **DEMAND)}
-    for row, (scenario, priced) in enumerate(plans):
+    for row, (scenario, evaluated) in enumerate(plans):
         rows = [2 * row, 2 * row + 1]
-        sides = [_draw_co2] * has_co2(scenario, priced)
+        sides = [_draw_co2] * has_co2(scenario, evaluated)
         sides += [_draw_renewable_share] * has_renewables(scenario)
         axes = figure.add_subplot(grid[rows[0] : rows[1] + 1, : 1 if sides else 2])
-        drawn |= _draw_energy(axes, scenario, priced, fills, others)
+        drawn |= _draw_energy(axes, scenario, evaluated, fills, others)
         name_stages(axes, scenario, most=12)
         for place, draw in enumerate(sides):
             end = rows[place] if len(sides) > 1 else rows[1]
             side = figure.add_subplot(grid[rows[place] : end + 1, 1])
-            draw(side, scenario, priced, others)
+            draw(side, scenario, evaluated, others)
             name_stages(side, scenario, most=4)
             side.set(xlabel=side.get_xlabel() if end == rows[1] else "", ylim=(0, None))
     add_fuel_legend(figure, fills, drawn, others)
@@ -65,13 +65,13 @@ def energy_mix(plans: Sequence[tuple[Scenario, PricedPlan]], fills: Fills) -> Fi
 
 
 def _draw_energy(
-    axes: Axes, scenario: Scenario, priced: PricedPlan, fills: Fills, legend: dict[str, Artist]
+    axes: Axes, scenario: Scenario, evaluated: PricedPlan, fills: Fills, legend: dict[str, Artist]
 ) -> set[str]:
     """Draws energy by fuel in each stage, and returns the fuels drawn.
 
     The bars exceed demand by the storage losses.
     """
-    stages, numbers = priced.stages, np.arange(1, len(priced.stages) + 1)
+    stages, numbers = evaluated.stages, np.arange(1, len(evaluated.stages) + 1)
     demand_mwh = np.array([stage.demand_mwh for stage in stages])
     unit, size = prefixed(demand_mwh.max(), ("MWh", "GWh", "TWh"))
     by_fuel = {
@@ -99,9 +99,9 @@ def _draw_energy(
 
 
 def _draw_co2(
-    axes: Axes, scenario: Scenario, priced: PricedPlan, legend: dict[str, Artist]
+    axes: Axes, scenario: Scenario, evaluated: PricedPlan, legend: dict[str, Artist]
 ) -> None:
-    co2_t = np.array([stage.co2_t for stage in priced.stages])
+    co2_t = np.array([stage.co2_t for stage in evaluated.stages])
     caps_t = np.array(co2_caps_t(scenario))
     unit, size = prefixed(10 * (co2_t.max() or caps_t.max()), ("t", "kt", "Mt"))
     # A huge cap, which stands for no limit, is not drawn: it would flatten the bars.
@@ -112,9 +112,9 @@ def _draw_co2(
 
 
 def _draw_renewable_share(
-    axes: Axes, scenario: Scenario, priced: PricedPlan, legend: dict[str, Artist]
+    axes: Axes, scenario: Scenario, evaluated: PricedPlan, legend: dict[str, Artist]
 ) -> None:
-    shares = np.array([stage.renewable_share for stage in priced.stages])
+    shares = np.array([stage.renewable_share for stage in evaluated.stages])
     least = np.array(least_renewable_shares(scenario))
     # Without renewables the share is only rounding error, which must not set the axis's scale.
     _draw_against_limit(axes, shares.round(9).clip(0), least, "#8FBF9F", legend)

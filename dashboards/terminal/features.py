@@ -15,8 +15,8 @@ def over_stages(values: Sequence[float], write: Callable[[float], str] = "{:,.10
     if len(set(values)) == 1:
         return write(values[0])
     is_steady = list(values) in (sorted(values), sorted(values, reverse=True))
-    detour = "" if is_steady else f" (between {write(min(values))} and {write(max(values))})"
-    return f"{write(values[0])} to {write(values[-1])}{detour}"
+    extremes = "" if is_steady else f" (between {write(min(values))} and {write(max(values))})"
+    return f"{write(values[0])} to {write(values[-1])}{extremes}"
 
 
 def share(fraction: float) -> str:
@@ -95,7 +95,9 @@ def _condition(condition: Condition) -> str:
 
 
 def _derated(plant: Plant) -> str:
-    return listed([f"{megawatts(mw)} MW at {share(chance)}" for mw, chance in plant.derated or ()])
+    return listed(
+        [f"{megawatts(mw)} MW at {share(probability)}" for mw, probability in plant.derated or ()]
+    )
 
 
 def _schedule(plant: Existing) -> str:

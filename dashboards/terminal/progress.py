@@ -13,7 +13,7 @@ from dashboards.numbers import duration
 from dashboards.terminal.streams import expendable
 
 SECONDS_BETWEEN_LINES = 10.0
-TELLING_SHARE, TELLING_SECONDS = 0.05, 180.0
+WARM_UP_SHARE, WARM_UP_SECONDS = 0.05, 180.0
 """Time left is estimated only after this share of the runs or this time, whichever comes first.
 
 The first runs are not typical, since they may wait for the compiler.
@@ -35,7 +35,7 @@ class TimeLeft:
         (first_runs, began), (_, latest) = self._first, self._latest
         if not first_runs < done_runs < total_runs:
             return None
-        if done_runs - first_runs < TELLING_SHARE * total_runs and latest - began < TELLING_SECONDS:
+        if done_runs - first_runs < WARM_UP_SHARE * total_runs and latest - began < WARM_UP_SECONDS:
             return None
         seconds_each = (latest - began) / (done_runs - first_runs)
         left = seconds_each * (total_runs - done_runs)

@@ -26,16 +26,16 @@ class _ExpendableStream:
         try:
             return self._stream.write(text)
         except OSError as error:
-            self._give_up(error)
+            self._discard_output(error)
             return len(text)
 
     def flush(self) -> None:
         try:
             self._stream.flush()
         except OSError as error:
-            self._give_up(error)
+            self._discard_output(error)
 
-    def _give_up(self, error: OSError) -> None:
+    def _discard_output(self, error: OSError) -> None:
         self.is_lost = True
         # Python would try the buffered text again as it exits, and then fail with status 120.
         with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123

@@ -27,7 +27,7 @@ JobServerOption = Annotated[
 ]
 
 
-def _to_type(command: str, address: str | None) -> str:
+def _command_line(command: str, address: str | None) -> str:
     """The `gep` command line to show the user, with the --address that they gave."""
     return f"gep {command}" + (f" --address {shlex.quote(address)}" if address else "")
 
@@ -75,9 +75,9 @@ def submit(
         return
     lines = [
         f"Submitted {job.id}. Its folder on the cluster is {describe(job)['folder']}.",
-        f"  Follow it:        {_to_type(f'logs {job.id} --follow', address)}",
-        f"  Copy its results: {_to_type(f'fetch {job.id} --out {job.id}', address)}",
-        f"  Stop it:          {_to_type(f'stop {job.id}', address)}",
+        f"  Follow it:        {_command_line(f'logs {job.id} --follow', address)}",
+        f"  Copy its results: {_command_line(f'fetch {job.id} --out {job.id}', address)}",
+        f"  Stop it:          {_command_line(f'stop {job.id}', address)}",
     ]
     say("\n".join(lines))
 

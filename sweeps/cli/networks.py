@@ -29,9 +29,9 @@ def from_pypsa(
     as_json: JsonOption = False,
 ) -> None:
     """Write a PyPSA network as a scenario, and list what is left out, approximated or assumed."""
-    _keep_existing(out, force)
+    _refuse_to_overwrite(out, force)
     if out.name:
-        _keep_existing(out.with_suffix(".hourly.csv"), force)
+        _refuse_to_overwrite(out.with_suffix(".hourly.csv"), force)
     from gep_core.pypsa import from_network
     from gep_core.support.atomic import write_atomically
 
@@ -66,7 +66,7 @@ def to_pypsa(
     """Write a scenario, or the system that a plan builds, as a PyPSA network of one bus."""
     from gep_core.io.scenario_file.loading import load_scenario
 
-    _keep_existing(out, force)
+    _refuse_to_overwrite(out, force)
     scenario = load_scenario(name_or_path)
     units = None if plan is None else parse_plan(plan, scenario)
 
@@ -84,7 +84,7 @@ def to_pypsa(
     _report(out, contents, notes, as_json)
 
 
-def _keep_existing(out: Path, force: bool) -> None:
+def _refuse_to_overwrite(out: Path, force: bool) -> None:
     if out.is_file() and not force:
         raise InputError(f"{out} exists. Give another name, or replace it with --force.")
 

@@ -51,18 +51,18 @@ class PictureFiles(NamedTuple):
             if self.energy_mix and self.energy_mix.resolve() == self.hardest_week.resolve():
                 raise InputError(f"{self.energy_mix} is named for both pictures. Name two files.")
 
-    def write(self, scenario: "Scenario", priced: "PricedPlan") -> None:
+    def write(self, scenario: "Scenario", evaluated: "PricedPlan") -> None:
         if not any(self):
             return
         from dashboards.figures.fuels import fuel_fills
         from dashboards.figures.operation import energy_mix, hardest_weeks
         from gep_core.analysis.hardest_week import hardest_week
 
-        fills = fuel_fills(list(priced.stages[0].energy_mwh))
+        fills = fuel_fills(list(evaluated.stages[0].energy_mwh))
         if self.energy_mix:
-            _save(self.energy_mix, lambda: energy_mix([(scenario, priced)], fills))
+            _save(self.energy_mix, lambda: energy_mix([(scenario, evaluated)], fills))
         if self.hardest_week:
-            week = hardest_week(scenario, priced)
+            week = hardest_week(scenario, evaluated)
             _save(self.hardest_week, lambda: hardest_weeks([(scenario, week)], fills))
 
 

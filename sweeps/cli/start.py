@@ -50,15 +50,15 @@ def init(
         if taken := [str(path) for path in (sweep, scenario) if path.exists() or path.is_symlink()]:
             raise InputError(f"{' and '.join(taken)}: already there. Name another folder.")
         if plants:
-            system, account = _draft(folder, plants, sheet, load)
+            system, explanation = _draft(folder, plants, sheet, load)
         else:
-            system, account = (files("gep_core.io.scenario_file") / starter).read_bytes(), []
+            system, explanation = (files("gep_core.io.scenario_file") / starter).read_bytes(), []
         folder.mkdir(parents=True, exist_ok=True)
         sweep.write_bytes((files("sweeps.sweep_file") / starter).read_bytes())
         scenario.write_bytes(system)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Name a folder you can write to.") from None
-    say(*map(printable, account), f"Wrote {scenario} and {sweep}. Edit them, and then:")
+    say(*map(printable, explanation), f"Wrote {scenario} and {sweep}. Edit them, and then:")
     for words in (
         ["check", scenario],
         ["evaluate" if plants else "solve", scenario],
@@ -87,10 +87,10 @@ def _draft(
         "Check these": draft.notes,
         f'Still to give, marked "{BLANK}"': describe_blanks(tomllib.loads(draft.text)),
     }
-    account = []
+    explanation = []
     for title, lines in sections.items():
-        account += [f"{title}:", *(f"  {line}" for line in lines), ""] if lines else []
-    return draft.text.encode(), account
+        explanation += [f"{title}:", *(f"  {line}" for line in lines), ""] if lines else []
+    return draft.text.encode(), explanation
 
 
 def list_builtins(as_json: JsonOption = False) -> None:

@@ -85,7 +85,7 @@ def update_report(
     files = [REPORT_FILE, *report_files(folder)]
     cached = CachedReport(inputs=inputs, formats=formats or {"svg"}, files=files, verdict=verdict)
     if with_summary:
-        cached.summaries[_screen(folder)] = _lay_out_summary(data)
+        cached.summaries[_terminal_key(folder)] = _lay_out_summary(data)
     cached.save(folder)
     return verdict
 
@@ -104,12 +104,12 @@ def print_summary(folder: Path | str) -> None:
     """Prints the closing summary: costs, convergence, the verdict and the commands to try next."""
     folder = user_path(folder)
     cached = read_cache(folder, digest_inputs(folder), None)
-    if not (summary := cached and cached.summaries.get(_screen(folder))):
+    if not (summary := cached and cached.summaries.get(_terminal_key(folder))):
         from sweeps.report.data import read_sweep_data
 
         summary = _lay_out_summary(read_sweep_data(folder, with_importance=False))
         if cached:
-            cached.summaries[_screen(folder)] = summary
+            cached.summaries[_terminal_key(folder)] = summary
             cached.save(folder)
     print(summary, end="", flush=True)
 
@@ -123,7 +123,7 @@ def _lay_out_summary(data: "SweepData") -> str:
     return captured.get()
 
 
-def _screen(folder: Path) -> str:
+def _terminal_key(folder: Path) -> str:
     """A cache key for the terminal's properties and the paths that affect the summary's layout."""
     console = Console()
     looks = (console.is_terminal, console.width, console.color_system, console.no_color)

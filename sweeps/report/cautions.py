@@ -30,7 +30,7 @@ def warnings(data: SweepData) -> Iterator[str]:
         yield from _missing_plans(data)
         yield from _coarse_steps(data)
         yield from _unpaired(data)
-    yield from _departures(data)
+    yield from _differences_from_paper(data)
     if data.sweep.settings.cpu_seconds is not None:
         yield "Runs had a CPU-time limit, so their results depend on the machine."
 
@@ -44,7 +44,7 @@ def _unpaired(data: SweepData) -> Iterator[str]:
         )
 
 
-def _departures(data: SweepData) -> Iterator[str]:
+def _differences_from_paper(data: SweepData) -> Iterator[str]:
     for algorithm in data.sweep.algorithms:
         for name, value in PAPER_VALUES.get(algorithm.origin.source, {}).items():
             users = [

@@ -59,7 +59,7 @@ class BestPlan:
         )
 
     @cached_property
-    def priced(self) -> PricedPlan:
+    def evaluated(self) -> PricedPlan:
         from gep_core.problem.evaluation import evaluate
 
         return evaluate(self.scenario, self.plan)
@@ -113,13 +113,15 @@ class SweepData:
     """None unless the runs come from several sweeps."""
 
     @cached_property
-    def twins(self) -> dict[str, str]:
-        return find_twins(self.variants)
+    def duplicates(self) -> dict[str, str]:
+        return find_duplicates(self.variants)
 
     @cached_property
     def comparison(self) -> ComparisonStatistics | None:
         """The statistics, or None without runs. Duplicate variants are left out, to count once."""
-        distinct = self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.twins)]
+        distinct = (
+            self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.duplicates)]
+        )
         return None if distinct.empty else ComparisonStatistics(distinct, self.sweep.margin)
 
     @cached_property
@@ -196,18 +198,18 @@ def label_variants(variants: Iterable[Variant]) -> dict[str, Variant]:
     return {label_of(variant.algorithm, variant.label): variant for variant in variants}
 
 
-def find_twins(variants: dict[str, Variant]) -> dict[str, str]:
+def find_duplicates(variants: dict[str, Variant]) -> dict[str, str]:
     """Maps each variant that has the parameters of an earlier one to that one's label.
 
     This happens when tuning keeps the defaults, for example.
     """
     first_with: dict[object, str] = {}
-    twins = {}
+    duplicates = {}
     for label, variant in variants.items():
         content = (variant.algorithm, repr(sorted(variant.params.items())))
         if (first := first_with.setdefault(content, label)) != label:
-            twins[label] = first
-    return twins
+            duplicates[label] = first
+    return duplicates
 
 
 def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, RunRecord]]:
@@ -219,16 +221,16 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     place_of_scenario = view.sweep.places("compare")
     rows = []
     cheapest: dict[str, RunRecord] = {}
-    merits: dict[str, tuple[float, int, int]] = {}
+    sort_keys: dict[str, tuple[float, int, int]] = {}
     for run in view.runs("compare"):
         label = label_of(run.algorithm, run.variant)
         if run.scenario not in place_of_scenario or label not in place_of_label:
             continue
         rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run), run.id))
         if run.result and run.result.cost is not None:
-            merit = (run.result.cost, place_of_label[label], run.seed)
-            if merit <= merits.get(run.scenario, merit):
-                cheapest[run.scenario], merits[run.scenario] = run, merit
+            sort_key = (run.result.cost, place_of_label[label], run.seed)
+            if sort_key <= sort_keys.get(run.scenario, sort_key):
+                cheapest[run.scenario], sort_keys[run.scenario] = run, sort_key
     runs = pd.DataFrame(rows, columns=COLUMNS)
     if runs.empty:
         return runs, cheapest
@@ -296,7 +298,7 @@ def _best_plan(
     return found
 
 
-def without_opening(curves: pd.DataFrame, span: float) -> pd.DataFrame:
+def without_first_evaluations(curves: pd.DataFrame, span: float) -> pd.DataFrame:
     """Drops the curves' first evaluations, where all searches are alike, to show the rest better.
 
     The budgets kept span a factor of `span`, or more if a curve would otherwise vanish.

@@ -25,7 +25,7 @@ COLUMNS = (
 LIMIT_NAMES = {"lolp": "LOLP", "co2": "CO2"}
 
 
-def families(data: SweepData) -> dict[str, list[BestPlan]]:
+def plans_by_system(data: SweepData) -> dict[str, list[BestPlan]]:
     """The best plans of each system's variations, by the name of the system."""
     base_of = {record.name: record.base for record in data.sweep.scenarios}
     by_base: dict[str, list[BestPlan]] = {}
@@ -34,36 +34,38 @@ def families(data: SweepData) -> dict[str, list[BestPlan]]:
     return by_base
 
 
-def varied_families(data: SweepData) -> dict[str, list[BestPlan]]:
+def comparable_variations(data: SweepData) -> dict[str, list[BestPlan]]:
     """The best plans of the systems that have several variations with interchangeable plans.
 
     Systems of the same name from different sweeps may differ in their stages or candidates.
     """
     return {
         base: plans
-        for base, plans in families(data).items()
-        if len(plans) > 1 and len({_choices(best) for best in plans}) == 1
+        for base, plans in plans_by_system(data).items()
+        if len(plans) > 1 and len({_plan_shape(best) for best in plans}) == 1
     }
 
 
-def _choices(best: BestPlan) -> tuple[object, ...]:
+def _plan_shape(best: BestPlan) -> tuple[object, ...]:
     return best.scenario.stage_count, *(candidate.name for candidate in best.scenario.candidate)
 
 
 def regret_table(data: SweepData) -> pd.DataFrame:
-    rows = [row for base, plans in varied_families(data).items() for row in _rows(base, plans)]
+    rows = [
+        row for base, plans in comparable_variations(data).items() for row in _rows(base, plans)
+    ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def _rows(base: str, variations: Sequence[BestPlan]) -> Iterator[tuple[object, ...]]:
     from gep_core.problem.evaluation import evaluate
 
-    plans = _plans_to_price(variations)
+    plans = _plans_to_evaluate(variations)
     for best in variations:
-        priced = [evaluate(best.scenario, plan) for plan in plans]
+        evaluated = [evaluate(best.scenario, plan) for plan in plans]
         # Another variation's plan may beat a best plan that is not proven.
-        least = min([best.cost, *(one.cost for one in priced if one.feasible)])
-        for number, one in enumerate(priced):
+        least = min([best.cost, *(one.cost for one in evaluated if one.feasible)])
+        for number, one in enumerate(evaluated):
             extra = 0.0 if math.isclose(one.cost, least, rel_tol=TOLERANCE) else one.cost - least
             share = extra / abs(least) if least else math.inf if extra else 0.0
             yield (
@@ -72,7 +74,7 @@ def _rows(base: str, variations: Sequence[BestPlan]) -> Iterator[tuple[object, .
             )
 
 
-def _plans_to_price(variations: Sequence[BestPlan]) -> list[Plan]:
+def _plans_to_evaluate(variations: Sequence[BestPlan]) -> list[Plan]:
     """The distinct best plans or, if too many, a selection from least capacity built to most."""
     plans = list(dict.fromkeys(best.plan for best in variations))
     most = max(FEWEST_PLANS, MOST_PRICINGS // len(variations))
@@ -96,8 +98,8 @@ def _written(plan: Plan) -> str:
     return "/".join(",".join(map(str, builds)) for builds in plan)
 
 
-def _broken(priced: PricedPlan) -> str:
-    kinds = dict.fromkeys(violation.constraint for violation in priced.violations)
+def _broken(evaluated: PricedPlan) -> str:
+    kinds = dict.fromkeys(violation.constraint for violation in evaluated.violations)
     return listed([LIMIT_NAMES.get(kind, kind.replace("_", " ")) for kind in kinds], most=10)
 
 
@@ -129,7 +131,7 @@ def first_stage(data: SweepData) -> pd.DataFrame:
     Only that stage must be decided now.
     """
     rows = []
-    for base, plans in varied_families(data).items():
+    for base, plans in comparable_variations(data).items():
         for place, candidate in enumerate(plans[0].scenario.candidate):
             units = [best.plan[0][place] for best in plans]
             rows.append((base, candidate.name, min(units), max(units), len(set(units)) == 1))

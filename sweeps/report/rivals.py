@@ -26,7 +26,7 @@ def against_rivals(
     if verdict.outcome not in ("winner", "shared", "open", "depends"):
         return
     if split := verdict.against("mixed"):
-        yield _split(split[0]) + _others("The same goes for", split)
+        yield _mixed(split[0]) + _others("The same goes for", split)
     if lost := verdict.against("worse"):
         yield _win(lost[0].seen_from(lost[0].rival), judgement) + _others("So do", lost)
     if close := others_first(variants, verdict.against("undecided")):
@@ -62,14 +62,14 @@ def _win(pair: OverallPair, judgement: Judgement) -> str:
     else:
         sentences += " The lead shows over the scenarios together, and on none alone."
     losing = {(pair.label, pair.rival): "worse", (pair.rival, pair.label): "better"}
-    doubts = [
+    behind_on = [
         test.sample.scenario
         for test in judgement.tests
         if test.verdict == losing.get((test.sample.label, test.sample.rival))
     ]
-    if doubts:
+    if behind_on:
         sentences += (
-            f" It is behind on {_where(doubts, pair)}, by no more than chance explains among so"
+            f" It is behind on {_where(behind_on, pair)}, by no more than chance explains among so"
             " many."
         )
     return sentences
@@ -97,7 +97,7 @@ def _equivalent(pair: OverallPair, margin: float) -> str:
     )
 
 
-def _split(pair: OverallPair) -> str:
+def _mixed(pair: OverallPair) -> str:
     ahead, behind = (
         f"on {_where(scenarios, pair)}" if scenarios else "over the scenarios together"
         for scenarios in (pair.ahead_on, pair.behind_on)

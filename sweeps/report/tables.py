@@ -137,7 +137,7 @@ def tuning(data: SweepData) -> pd.DataFrame:
     rows = []
     for algorithm in data.tuned:
         labels = [label_of(algorithm, variant) for variant in (DEFAULT, TUNED)]
-        labels = [data.twins.get(label, label) for label in labels]
+        labels = [data.duplicates.get(label, label) for label in labels]
         for was_seen, runs in progress.groupby(is_seen, sort=False):
             medians = typical_excess(runs)
             if all(label in medians for label in labels):
@@ -195,7 +195,7 @@ def operation(data: SweepData) -> pd.DataFrame:
         | {name: getattr(stage, name) for name in figures}
         for best in data.best_plans
         if best.shows_operation
-        for index, stage in enumerate(best.priced.stages)
+        for index, stage in enumerate(best.evaluated.stages)
     ]
     columns = ["scenario", "stage", "first_year", "last_year", *figures]
     return pd.DataFrame(rows, columns=[*columns, *STAGE_LIMIT_KEYS])
@@ -207,7 +207,7 @@ def energy(data: SweepData) -> pd.DataFrame:
         for best in data.best_plans
         if best.shows_operation
         for name, fuel in fuel_by_plant(best.scenario).items()
-        for number, stage in enumerate(best.priced.stages, start=1)
+        for number, stage in enumerate(best.evaluated.stages, start=1)
     ]
     return pd.DataFrame(rows, columns=["scenario", "stage", "plant", "fuel", "energy_mwh"])
 

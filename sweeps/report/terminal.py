@@ -16,7 +16,7 @@ from dashboards.terminal.plan import builds_table
 from dashboards.terminal.verdict import print_heading, print_verdict
 from sweeps.folder import REPORT_FILE
 from sweeps.report import tables
-from sweeps.report.data import MOST_PANELS, SweepData, without_opening
+from sweeps.report.data import MOST_PANELS, SweepData, without_first_evaluations
 from sweeps.report.verdict import describe_plan, word_verdict
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
@@ -64,8 +64,10 @@ def _print_plan(console: Console, data: SweepData, comparison: ComparisonStatist
 
     The others are test systems, whose plans serve only to compare algorithms.
     """
-    real = (best for best in data.best_plans if best.shows_operation and best.scenario.candidate)
-    if not (best := next(real, None)):
+    with_operation = (
+        best for best in data.best_plans if best.shows_operation and best.scenario.candidate
+    )
+    if not (best := next(with_operation, None)):
         return
     sentences = describe_plan(best)
     rows = comparison.summary[comparison.summary["scenario"] == best.scenario.name]
@@ -96,7 +98,7 @@ def _print_convergence(console: Console, data: SweepData, comparison: Comparison
     hardest = medians.replace(np.inf, -1).idxmax()
     progress = progress[progress["panel"] == hardest]
     curves = anytime.convergence(progress, "panel")
-    curves = without_opening(curves[curves["clock"] == "evaluations"], span=100)
+    curves = without_first_evaluations(curves[curves["clock"] == "evaluations"], span=100)
     if np.isfinite(curves["median"]).any():
         detail = f": convergence, as median cost above the {anytime.yardstick_of(progress)}"
         print_heading(console, hardest, detail)

@@ -29,7 +29,7 @@ def word_verdict(data: SweepData) -> VerdictText:
         sentences = [
             *against_rivals(data.variants, comparison.at_equal_budget, comparison.margin),
             *_at_equal_time(data, comparison),
-            *_achievement(comparison),
+            *_optimum_reached(comparison),
             *_recommendation(data, comparison),
         ]
     elif data.sweep.planned_compare_runs:
@@ -43,18 +43,18 @@ def word_verdict(data: SweepData) -> VerdictText:
     sentences += tuning_verdicts(data)
     return VerdictText(
         *(headline, sentences, list(warnings(data)), unfinished),
-        **_for_programs(comparison.at_equal_budget if comparison else None),
-        equal_cpu_time=_for_programs(comparison.at_equal_time if comparison else None),
+        **_json_fields(comparison.at_equal_budget if comparison else None),
+        equal_cpu_time=_json_fields(comparison.at_equal_time if comparison else None),
     )
 
 
-def _for_programs(judgement: Judgement | None) -> dict[str, Any]:
+def _json_fields(judgement: Judgement | None) -> dict[str, Any]:
     if judgement is None:
         return {"winner": None, "pairs": []}
-    return {"winner": judgement.verdict.winner, "pairs": list(map(_keys, judgement.pairs))}
+    return {"winner": judgement.verdict.winner, "pairs": list(map(_pair_as_json, judgement.pairs))}
 
 
-def _keys(pair: OverallPair) -> dict[str, object]:
+def _pair_as_json(pair: OverallPair) -> dict[str, object]:
     return {
         "a": pair.label,
         "b": pair.rival,
@@ -152,7 +152,7 @@ def _at_equal_time(data: SweepData, comparison: ComparisonStatistics) -> Iterato
     )
 
 
-def _achievement(comparison: ComparisonStatistics) -> Iterator[str]:
+def _optimum_reached(comparison: ComparisonStatistics) -> Iterator[str]:
     leader, progress = comparison.verdict.leader, comparison.progress
     proven = progress[(progress["label"] == leader) & (progress["yardstick"] == "optimum")]
     if proven.empty:

@@ -52,7 +52,7 @@ def convergence(progress: pd.DataFrame, by: str, points: int = CURVE_POINTS) -> 
     A run's excess is infinite until it has a feasible plan.
     """
     progress = with_curves(progress)
-    starts = {clock: _first_moment(progress, clock) for clock in CLOCKS}
+    starts = {clock: _earliest_budget(progress, clock) for clock in CLOCKS}
     rows = []
     for key, runs in progress.groupby([by, "label"], sort=False):
         yardstick = yardstick_of(runs)
@@ -74,7 +74,7 @@ def targets_reached(progress: pd.DataFrame) -> pd.DataFrame:
     """The share of all pairs of a run and a target that are reached within a budget (the ECDF)."""
     tables, progress = [], with_curves(progress)
     for clock in CLOCKS:
-        start = _first_moment(progress, clock)
+        start = _earliest_budget(progress, clock)
         for label, runs in progress.groupby("label", sort=False):
             budgets = _budgets(start, runs[clock].max(), clock)
             hits = np.sort(_hitting_times(runs, clock, TARGETS), axis=None)
@@ -139,7 +139,7 @@ def _hitting_times(runs: pd.DataFrame, clock: Clock, targets: FloatArray) -> Flo
     )
 
 
-def _first_moment(progress: pd.DataFrame, clock: Clock) -> float:
+def _earliest_budget(progress: pd.DataFrame, clock: Clock) -> float:
     first = min((getattr(one, clock)[0] for one in progress["curve"] if one.cost), default=1)
     return max(float(first), SHORTEST_SECONDS)
 

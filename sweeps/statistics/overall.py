@@ -138,7 +138,7 @@ def _verdict(
 ) -> PairVerdict:
     if has_enough_seeds and all(sample.is_tie for sample in samples):
         return "tie"
-    if has_enough_seeds and _is_within(pair, samples, margin):
+    if has_enough_seeds and _is_within_margin(pair, samples, margin):
         return "equivalent"
     is_significant = pair.p_value <= LEVEL
     is_ahead, is_behind = is_significant and z > 0, is_significant and z < 0
@@ -149,7 +149,7 @@ def _verdict(
     return "undecided"
 
 
-def _is_within(pair: OverallPair, samples: Sequence[Sample], margin: float) -> bool:
+def _is_within_margin(pair: OverallPair, samples: Sequence[Sample], margin: float) -> bool:
     """Whether the difference in cost lies within the margin.
 
     It must do so on each scenario with a significant difference too, so that many easy scenarios do

@@ -203,10 +203,10 @@ class _ScenarioRuns:
         self._seconds = runs["cpu_seconds"].fillna(math.inf).to_numpy(float)
         curves = runs["curve"].tolist()
         longest = max(len(curve.cost) for curve in curves)
-        self._moments = np.full((len(curves), longest), math.nan)
+        self._improvement_seconds = np.full((len(curves), longest), math.nan)
         costs = np.full((len(curves), longest + 1), math.inf)
         for row, curve in enumerate(curves):
-            self._moments[row, : len(curve.cost)] = curve.cpu_seconds
+            self._improvement_seconds[row, : len(curve.cost)] = curve.cpu_seconds
             costs[row, 1 : len(curve.cost) + 1] = curve.cost
         self._costs = merge_ties(costs.ravel()).reshape(costs.shape)
 
@@ -234,4 +234,7 @@ class _ScenarioRuns:
         """
         seconds = [self._seconds[rows] for rows in sides]
         ends = np.minimum(*seconds)[:, None] if is_paired else min(map(np.median, seconds))
-        return [self._costs[rows, (self._moments[rows] <= ends).sum(axis=1)] for rows in sides]
+        return [
+            self._costs[rows, (self._improvement_seconds[rows] <= ends).sum(axis=1)]
+            for rows in sides
+        ]

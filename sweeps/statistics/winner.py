@@ -45,24 +45,24 @@ def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallP
 
     The leader is the variant with the fewest losses, of those tested against all the others.
     """
-    met: dict[str, list[OverallPair]] = {label: [] for label in standing}
+    results: dict[str, list[OverallPair]] = {label: [] for label in standing}
     for pair in pairs:
         for label in (pair.label, pair.rival):
-            met[label].append(pair.seen_from(label))
+            results[label].append(pair.seen_from(label))
 
-    def weakness(label: str) -> tuple[bool, int, int]:
-        verdicts = [pair.verdict for pair in met[label]]
+    def sort_key(label: str) -> tuple[bool, int, int]:
+        verdicts = [pair.verdict for pair in results[label]]
         return len(verdicts) < len(standing) - 1, verdicts.count("worse"), -verdicts.count("better")
 
-    leader = min(standing, key=weakness)
-    verdicts = {pair.verdict for pair in met[leader]}
+    leader = min(standing, key=sort_key)
+    verdicts = {pair.verdict for pair in results[leader]}
     needed = sample_needed(len(standing))
     outcome: VerdictKind
     if np.isinf(runs["cost"]).all():
         outcome = "no plan"
     elif len(standing) == 1:
         outcome = "one variant"
-    elif len(met[leader]) < len(standing) - 1:
+    elif len(results[leader]) < len(standing) - 1:
         outcome = "no pairs"
     elif verdicts == {"tie"}:
         outcome = "all tie"
@@ -75,4 +75,4 @@ def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallP
     else:
         outcome = "too few seeds" if runs["seed"].nunique() < needed else "open"
     seeds = int(runs.groupby(["scenario", "label"]).size().max())
-    return Verdict(outcome, leader, met[leader], seeds, needed)
+    return Verdict(outcome, leader, results[leader], seeds, needed)

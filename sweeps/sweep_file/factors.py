@@ -31,7 +31,7 @@ class Factor:
     high: float
     apply: Callable[[ScenarioFields, float], None]
     hint: str = "Write a share as a fraction: 0.07 for 7%."
-    why_idle: Callable[[Scenario], str | None] = lambda _: None
+    why_no_effect: Callable[[Scenario], str | None] = lambda _: None
     """Returns the reason why no value would change the scenario's costs, or else None."""
     for_one: "Callable[[Factor, str], Factor] | None" = None
     """Returns this factor restricted to the fuel or candidate of the given name."""
@@ -50,7 +50,7 @@ def _restricted(
     name: str,
     word: str,
     apply: Callable[[ScenarioFields, float, str], None],
-    why_idle: Callable[[Scenario, str], str | None],
+    why_no_effect: Callable[[Scenario, str], str | None],
 ) -> Factor:
     """The factor for one fuel or candidate, whose name both functions get as last argument."""
     return replace(
@@ -58,11 +58,11 @@ def _restricted(
         key=f"{factor.key}.{fold(name)}",
         word=f"{factor.word}_{word}",
         apply=lambda scenario, value: apply(scenario, value, name),
-        why_idle=lambda scenario: why_idle(scenario, name),
+        why_no_effect=lambda scenario: why_no_effect(scenario, name),
     )
 
 
-def _setting(table: str, key: str) -> Callable[[ScenarioFields, float], None]:
+def _setter(table: str, key: str) -> Callable[[ScenarioFields, float], None]:
     return lambda scenario, value: scenario[table].update({key: value})
 
 
@@ -113,7 +113,7 @@ def _set_fuel_price(scenario: ScenarioFields, price: float, fuel: str | None = N
     scenario["fuel"][fuel]["price"] = price
 
 
-def _why_price_is_idle(scenario: Scenario, fuel: str) -> str | None:
+def _why_no_price_effect(scenario: Scenario, fuel: str) -> str | None:
     if scenario.costs.objective == "investment":
         return _ONLY_INVESTMENT
     is_burnt = any(p.fuel == fuel and p.heat_rate for _, p in scenario.located_plants())
@@ -122,7 +122,7 @@ def _why_price_is_idle(scenario: Scenario, fuel: str) -> str | None:
 
 def _price_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
-    return _restricted(factor, fuel, _word(fuel), _set_fuel_price, _why_price_is_idle)
+    return _restricted(factor, fuel, _word(fuel), _set_fuel_price, _why_no_price_effect)
 
 
 def _scale_fuel_costs(scenario: ScenarioFields, factor: float, fuel: str | None = None) -> None:
@@ -134,12 +134,12 @@ def _scale_fuel_costs(scenario: ScenarioFields, factor: float, fuel: str | None 
         factors[name] = _times(factors.get(name, 1.0), factor)
 
 
-def _why_fuel_costs_are_idle(scenario: Scenario, fuel: str | None = None) -> str | None:
+def _why_no_fuel_cost_effect(scenario: Scenario, fuel: str | None = None) -> str | None:
     if scenario.costs.objective == "investment":
         return _ONLY_INVESTMENT
-    priced = {name for name, table in (scenario.fuel or {}).items() if any(table.price)}
+    with_price = {name for name, table in (scenario.fuel or {}).items() if any(table.price)}
     if any(
-        plant.variable_cost_per_mwh or (plant.heat_rate and plant.fuel in priced)
+        plant.variable_cost_per_mwh or (plant.heat_rate and plant.fuel in with_price)
         for _, plant in scenario.located_plants()
         if fuel in (None, plant.fuel)
     ):
@@ -150,19 +150,19 @@ def _why_fuel_costs_are_idle(scenario: Scenario, fuel: str | None = None) -> str
 def _cost_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
     # The fuel's name is not shortened, since that would change the ids of stored runs.
-    return _restricted(factor, fuel, fuel, _scale_fuel_costs, _why_fuel_costs_are_idle)
+    return _restricted(factor, fuel, fuel, _scale_fuel_costs, _why_no_fuel_cost_effect)
 
 
 def _set_carbon_price(scenario: ScenarioFields, price: float) -> None:
     scenario["costs"]["carbon_price_per_t"] = price
 
 
-def _why_carbon_is_idle(scenario: Scenario) -> str | None:
+def _why_no_carbon_price_effect(scenario: Scenario) -> str | None:
     is_investment = scenario.costs.objective == "investment"
-    return _ONLY_INVESTMENT if is_investment else _why_co2_is_idle(scenario)
+    return _ONLY_INVESTMENT if is_investment else _why_no_co2_effect(scenario)
 
 
-def _why_co2_is_idle(scenario: Scenario) -> str | None:
+def _why_no_co2_effect(scenario: Scenario) -> str | None:
     emitting = {name for name, table in (scenario.fuel or {}).items() if table.co2_t}
     emits = any(
         plant.co2_t_per_mwh or (plant.heat_rate and plant.fuel in emitting)
@@ -189,7 +189,7 @@ def _scale_capital_costs(scenario: ScenarioFields, factor: float, name: str | No
         plants[place]["capital_cost_per_kw"] = _times(plants[place]["capital_cost_per_kw"], factor)
 
 
-def _why_capital_costs_are_idle(scenario: Scenario, name: str | None = None) -> str | None:
+def _why_no_capital_cost_effect(scenario: Scenario, name: str | None = None) -> str | None:
     for place in _candidates([plant.name for plant in scenario.candidate], name):
         plant = scenario.candidate[place]
         by_stage = zip(plant.capital_cost_per_kw, plant.max_per_stage, strict=True)
@@ -199,7 +199,7 @@ def _why_capital_costs_are_idle(scenario: Scenario, name: str | None = None) -> 
 
 
 def _capital_of_one_candidate(factor: Factor, name: str) -> Factor:
-    return _restricted(factor, name, _word(name), _scale_capital_costs, _why_capital_costs_are_idle)
+    return _restricted(factor, name, _word(name), _scale_capital_costs, _why_no_capital_cost_effect)
 
 
 def _scale_co2_cap(scenario: ScenarioFields, factor: float) -> None:
@@ -208,8 +208,8 @@ def _scale_co2_cap(scenario: ScenarioFields, factor: float) -> None:
         limits["max_co2_t"] = _times(limits["max_co2_t"], factor)
 
 
-def _why_co2_cap_is_idle(scenario: Scenario) -> str | None:
-    return _why_co2_is_idle(scenario) if scenario.limits.max_co2_t else "it has no max_co2_t"
+def _why_no_co2_cap_effect(scenario: Scenario) -> str | None:
+    return _why_no_co2_effect(scenario) if scenario.limits.max_co2_t else "it has no max_co2_t"
 
 
 def _scale_renewable_share(scenario: ScenarioFields, factor: float) -> None:
@@ -226,7 +226,7 @@ def _scale_renewable_share(scenario: ScenarioFields, factor: float) -> None:
     limits["min_renewable_share"] = _times(shares, factor)
 
 
-def _why_renewable_share_is_idle(scenario: Scenario) -> str | None:
+def _why_no_renewable_share_effect(scenario: Scenario) -> str | None:
     has_floor = any(scenario.limits.min_renewable_share or ())
     return None if has_floor else "it has no min_renewable_share above 0"
 
@@ -237,47 +237,49 @@ def _scale_water(scenario: ScenarioFields, factor: float) -> None:
             plant["energy_limit_mwh"] = _times(plant["energy_limit_mwh"], factor)
 
 
-def _why_water_is_idle(scenario: Scenario) -> str | None:
+def _why_no_water_effect(scenario: Scenario) -> str | None:
     has_reservoir = any(plant.kind == "reservoir" for _, plant in scenario.located_plants())
     return None if has_reservoir else "none of its plants has energy_limit_mwh"
 
 
-def _multiple(
+def _multiplier(
     key: str,
     word: str,
     apply: Callable[[ScenarioFields, float], None],
-    why_idle: Callable[[Scenario], str | None],
+    why_no_effect: Callable[[Scenario], str | None],
     for_one: Callable[[Factor, str], Factor] | None = None,
 ) -> Factor:
-    return Factor(key, word, 0, 50, apply, _MULTIPLE, why_idle, for_one)
+    return Factor(key, word, 0, 50, apply, _MULTIPLE, why_no_effect, for_one)
 
 
 FACTORS = (
     Factor("demand_growth", "growth", -0.25, 0.25, _add_demand_growth),
-    Factor("discount_rate", "discount", 0, 1, _setting("horizon", "discount_rate")),
+    Factor("discount_rate", "discount", 0, 1, _setter("horizon", "discount_rate")),
     Factor("fuel_price", "price", 0, 1e9, _set_fuel_price, "", for_one=_price_of_one_fuel),
-    _multiple(
-        "fuel_price_factor", "fuel", _scale_fuel_costs, _why_fuel_costs_are_idle, _cost_of_one_fuel
+    _multiplier(
+        "fuel_price_factor", "fuel", _scale_fuel_costs, _why_no_fuel_cost_effect, _cost_of_one_fuel
     ),
-    Factor("carbon_price_per_t", "carbon", 0, 1e9, _set_carbon_price, "", _why_carbon_is_idle),
-    _multiple(
+    Factor(
+        "carbon_price_per_t", "carbon", 0, 1e9, _set_carbon_price, "", _why_no_carbon_price_effect
+    ),
+    _multiplier(
         "capital_cost_factor",
         "capital",
         _scale_capital_costs,
-        _why_capital_costs_are_idle,
+        _why_no_capital_cost_effect,
         for_one=_capital_of_one_candidate,
     ),
-    Factor("max_lolp", "lolp", 0, 1, _setting("limits", "max_lolp")),
+    Factor("max_lolp", "lolp", 0, 1, _setter("limits", "max_lolp")),
     Factor("reserve_margin", "reserve", -1, 4, _set_reserve_floor),
-    Factor("max_co2_t", "co2_t", 0, 1e12, _setting("limits", "max_co2_t"), "", _why_co2_is_idle),
-    _multiple("co2_cap_factor", "co2_cap", _scale_co2_cap, _why_co2_cap_is_idle),
-    Factor("min_renewable_share", "renewable", 0, 1, _setting("limits", "min_renewable_share")),
-    _multiple(
+    Factor("max_co2_t", "co2_t", 0, 1e12, _setter("limits", "max_co2_t"), "", _why_no_co2_effect),
+    _multiplier("co2_cap_factor", "co2_cap", _scale_co2_cap, _why_no_co2_cap_effect),
+    Factor("min_renewable_share", "renewable", 0, 1, _setter("limits", "min_renewable_share")),
+    _multiplier(
         "renewable_share_factor",
         "renewable_factor",
         _scale_renewable_share,
-        _why_renewable_share_is_idle,
+        _why_no_renewable_share_effect,
     ),
-    _multiple("water_factor", "water", _scale_water, _why_water_is_idle),
+    _multiplier("water_factor", "water", _scale_water, _why_no_water_effect),
 )
 """In the order in which they are applied and named, so that a value is set before it is scaled."""

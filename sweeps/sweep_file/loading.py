@@ -21,7 +21,7 @@ from gep_core.support.paths import stem_as_text, user_path
 from sweeps.seeds import Stream, replica_seed
 from sweeps.sweep_file.algorithms import AlgorithmReader, unlisted_helpers
 from sweeps.sweep_file.mappings import write_mapping
-from sweeps.sweep_file.mistakes import Mistakes, sound_part
+from sweeps.sweep_file.mistakes import Mistakes, valid_part
 from sweeps.sweep_file.records import MODEL, SOLVER, AlgorithmRecord, Phase, SweepRecord
 from sweeps.sweep_file.scenarios import ScenarioReader
 from sweeps.sweep_file.settings import (
@@ -126,7 +126,7 @@ def _read_algorithms(
         return (), {}
     records, origins = [], {}
     for name, table in tables.items():
-        if sound := sound_part(AlgorithmSettings, table):
+        if sound := valid_part(AlgorithmSettings, table):
             with mistakes.under(f"algorithms.{name}"):
                 reader = AlgorithmReader(name, sound, mistakes)
                 record, origins[name] = reader.read(folder, is_tuning="tune" in document)
@@ -147,10 +147,10 @@ def _read_scenarios(
     for phase in PHASES:
         table = document.get(phase)
         if isinstance(table, dict):
-            vary = sound_part(Vary, table.get("vary"))
+            vary = valid_part(Vary, table.get("vary"))
             has_values = vary and (settings or vary.model_fields_set - {"samples"})
             parts = {"scenarios": table.get("scenarios"), "vary": vary if has_values else None}
-            if sound := sound_part(PhaseSettings, parts):
+            if sound := valid_part(PhaseSettings, parts):
                 reader.read(phase, sound)
     if settings and settings.tune and settings.tune.hold_out and not mistakes.lines:
         reader.hold_out(settings.tune.hold_out)

@@ -38,7 +38,7 @@ class Mistakes:
             return None
 
 
-def sound_part(model: type[TableType], table: object) -> TableType | None:
+def valid_part(model: type[TableType], table: object) -> TableType | None:
     """Validates a table without its invalid keys, so that the others can be checked further."""
     if not isinstance(table, dict):
         return None

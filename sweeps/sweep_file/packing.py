@@ -71,8 +71,8 @@ def _copy_code(files: OwnFiles, folder: Path) -> dict[str, object]:
     The file keeps its name, which is part of run ids. A hash in the folder's name separates files
     of the same name.
     """
-    home = f"algorithms/{derive(files.code, *files.digests) % 16**8:08x}"
-    copy = files.copy_to(folder / home)
+    subfolder = f"algorithms/{derive(files.code, *files.digests) % 16**8:08x}"
+    copy = files.copy_to(folder / subfolder)
     # The path goes through the base folder, since the names in `files` are looked up there.
     source = f"{name_from(folder, copy.base)}/{name_from(copy.base, copy.path)}"
     listed = [name_from(copy.base, file) for file in copy.listed]

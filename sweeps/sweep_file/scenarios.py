@@ -96,7 +96,7 @@ class ScenarioReader:
                 scenario = reading.scenario
                 self.warnings += reading.warnings
             discretise(scenario)
-            self._claim_name(scenario)
+            self._check_unique_name(scenario)
             self.sources[source] = scenario
         return self.sources[source]
 
@@ -113,12 +113,13 @@ class ScenarioReader:
             self.warnings += [
                 f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
                 for factor in axes.values
-                if (reason := factor.why_idle(base)) and all(map(factor.why_idle, variations))
+                if (reason := factor.why_no_effect(base))
+                and all(map(factor.why_no_effect, variations))
             ]
 
     def _add(self, base: Scenario, point: FactorValues, phase: Phase) -> Scenario:
         scenario = vary_scenario(base, point)
-        self._claim_name(scenario)
+        self._check_unique_name(scenario)
         used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))
         if phase not in used.phases:
             used.phases.append(phase)
@@ -126,7 +127,7 @@ class ScenarioReader:
             self._compare_places.setdefault(scenario.name, len(self._compare_places))
         return scenario
 
-    def _claim_name(self, scenario: Scenario) -> None:
+    def _check_unique_name(self, scenario: Scenario) -> None:
         if self._digests.setdefault(scenario.name, scenario.digest) != scenario.digest:
             raise InputError(
                 f"two different scenarios are named {scenario.name!r}. Give each its own `name`."

@@ -10,7 +10,7 @@ from dashboards.phrases import counted
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.seeds import Stream
 from sweeps.statistics.signed_ranks import LEVEL, TOLERANCE, chance_of_lead, signed_ranks
-from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_PLAIN_SCORE, Entrant, TrialRunner
+from sweeps.tuning.scoring import INFEASIBLE_SCORE, MOST_LINEAR_SCORE, Entrant, TrialRunner
 
 
 def final_size(runs: int) -> tuple[int, int]:
@@ -40,7 +40,7 @@ def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: boo
         # The winner is the best of several, so Bonferroni's correction applies.
         p_value = min(1.0, chance_of_lead(ranks) * (len(entrants) - 1))
     has_plans = min(winner.scores) < INFEASIBLE_SCORE
-    is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_PLAIN_SCORE
+    is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_LINEAR_SCORE
     return Tuned(
         algorithm=algorithm,
         trial=winner.number,

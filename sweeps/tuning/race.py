@@ -26,7 +26,7 @@ from sweeps.run_queue import QueuedRun
 from sweeps.seeds import Stream
 from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.sweep_file.settings import TuneSettings
-from sweeps.tuning.sampling import TrialSampler, find_centre, is_turn_of_centre, quiet_optuna
+from sweeps.tuning.sampling import TrialSampler, find_centre, is_centre_trial, quiet_optuna
 from sweeps.tuning.scoring import INFEASIBLE_SCORE, Entrant, TrialRunner
 
 STEP_RUNS = 2
@@ -115,7 +115,7 @@ class Race:
         for trial in trials:
             self.trials.append(trial.model_copy(update={"on_front": False, "final_score": None}))
             self._ledger.save_trial(self.trials[-1])
-            if is_turn_of_centre(trial.number):
+            if is_centre_trial(trial.number):
                 self._centre_number = trial.number
             entrant = Entrant(trial.number, trial.params, Stream.RACE)
             count = trial.runs
@@ -134,7 +134,7 @@ class Race:
         yield from self._runner.collect(Entrant(0, trials[0].params, Stream.RACE), submitted[0][1])
 
     def _centre_if_due(self, number: int) -> Params | None:
-        if self._settings.seeks_front or not is_turn_of_centre(number):
+        if self._settings.seeks_front or not is_centre_trial(number):
             return None
         self._centre_number = number
         return find_centre(self._algorithm.space, self.trials)

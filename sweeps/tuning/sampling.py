@@ -56,20 +56,20 @@ class TrialSampler:
             self._add_given(trial.number, trial.params)
             self.tell(trial)
 
-    def ask(self, number: int, wish: Params | None = None) -> Params | None:
+    def ask(self, number: int, preferred: Params | None = None) -> Params | None:
         """The parameters of trial `number`, or None if no untried set can be found.
 
-        The defaults and the starting sets come first. After them, `wish` is taken if it is
+        The defaults and the starting sets come first. After them, `preferred` is taken if it is
         untried, and otherwise Optuna proposes a set.
         """
         if number < len(self._given):
             return self._add_given(number, self._given[number])
-        if wish and self._is_new(params := self._completed(wish)):
+        if preferred and self._is_new(params := self._with_defaults(preferred)):
             self._add_running(number, params)
             return params
         with quiet_optuna():
             trial = self._study.ask(self._distributions)
-        params = self._completed(trial.params)
+        params = self._with_defaults(trial.params)
         if self._is_new(params):
             self._running[number] = trial.number
             return params
@@ -84,7 +84,7 @@ class TrialSampler:
         with quiet_optuna():
             self._study.tell(self._running.pop(trial.number), values)
         if len(self._study.get_trials(deepcopy=False)) > 3 * REMEMBERED_TRIALS + len(self._running):
-            self._forget_some()
+            self._drop_old_trials()
 
     def _add_given(self, number: int, params: Params) -> Params:
         """Marks a set as tried, and adds it to Optuna's study if it lies in the search space."""
@@ -97,7 +97,7 @@ class TrialSampler:
         """Draws an untried set at random, for when the sampler repeats itself in a small space."""
         study = self._new_study(self._at_random)
         for _ in range(MOST_TRIES_FOR_A_NEW_SET):
-            params = self._completed(study.ask(self._distributions).params)
+            params = self._with_defaults(study.ask(self._distributions).params)
             if self._is_new(params):
                 self._add_running(number, params)
                 return params
@@ -112,9 +112,11 @@ class TrialSampler:
             )
         )
 
-    def _completed(self, sampled: Params) -> Params:
+    def _with_defaults(self, sampled: Params) -> Params:
         space = self._algorithm.space
-        return self._algorithm.defaults | {name: tidy(space[name], sampled[name]) for name in space}
+        return self._algorithm.defaults | {
+            name: _rounded(space[name], sampled[name]) for name in space
+        }
 
     def _is_new(self, params: Params) -> bool:
         """Whether the set is untried. Also marks it as tried."""
@@ -123,7 +125,7 @@ class TrialSampler:
         self._proposed.add(key)
         return is_new
 
-    def _forget_some(self) -> None:
+    def _drop_old_trials(self) -> None:
         trials = self._study.get_trials(deepcopy=False)
         ended = [trial for trial in trials if trial.state == TrialState.COMPLETE]
         best = sorted(ended, key=lambda trial: trial.values)[:REMEMBERED_TRIALS]
@@ -150,7 +152,7 @@ def _sampler(settings: TuneSettings, seed: int) -> BaseSampler:
     return TPESampler(seed=seed, multivariate=False)
 
 
-def is_turn_of_centre(number: int) -> bool:
+def is_centre_trial(number: int) -> bool:
     return number > TRIALS_BETWEEN_CENTRES and number % TRIALS_BETWEEN_CENTRES == 0
 
 
@@ -192,16 +194,16 @@ def _distribution(dimension: Dimension) -> BaseDistribution:
 
 def within(space: Mapping[str, Dimension], params: Params) -> Params:
     """The searched parameters that lie in the space. A default may lie outside a user's range."""
-    return {name: params[name] for name in space if _holds(space[name], params[name])}
+    return {name: params[name] for name in space if _contains(space[name], params[name])}
 
 
-def _holds(dimension: Dimension, value: Value) -> bool:
+def _contains(dimension: Dimension, value: Value) -> bool:
     if dimension.choices or not isinstance(value, int | float):
         return value in dimension.choices
     return dimension.low <= value <= dimension.high
 
 
-def tidy(dimension: Dimension, value: Value) -> Value:
+def _rounded(dimension: Dimension, value: Value) -> Value:
     """Rounds a proposed value to four digits, or to eight in a narrow range.
 
     That is easier to read, and removes the last bits, in which machines may differ.

@@ -14,7 +14,7 @@ from sweeps.seeds import Stream, derive
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.records import AlgorithmRecord
 
-MOST_PLAIN_SCORE = 1.0
+MOST_LINEAR_SCORE = 1.0
 """Up to this value, a score is exactly cost / anchor - 1."""
 INFEASIBLE_SCORE = 2.0
 FAILED_SCORE = 4.0
@@ -43,7 +43,7 @@ class Scorer:
         anchor = self._anchors.setdefault(scenario, outcome.cost)
         excess = (outcome.cost - anchor) / (abs(anchor) or 1.0)
         # Scores above 1 are compressed, in order, to stay below those of infeasible runs.
-        return excess if excess <= MOST_PLAIN_SCORE else INFEASIBLE_SCORE - 1 / excess
+        return excess if excess <= MOST_LINEAR_SCORE else INFEASIBLE_SCORE - 1 / excess
 
 
 @dataclass

@@ -26,10 +26,10 @@ def compose(data: SweepData, tables: dict[str, pd.DataFrame]) -> Document:
         ]
     else:
         sections += [tuning_section(data, tables), *plans, reproduction_section(data, tables)]
-    return Document(data.sweep.name, _design(data), word_verdict(data), sections)
+    return Document(data.sweep.name, _subtitle(data), word_verdict(data), sections)
 
 
-def _design(data: SweepData) -> str:
+def _subtitle(data: SweepData) -> str:
     sweep, progress = data.sweep, data.progress
     sentences = []
     scenarios = sweep.scenarios_in("compare")

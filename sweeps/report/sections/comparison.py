@@ -32,9 +32,9 @@ from sweeps.statistics.samples import MOST_FOR_ALL_PAIRS
 from sweeps.statistics.signed_ranks import LEVEL
 
 FEW_SCENARIOS = 5
-MOST_TWINS_NAMED = 10
+MOST_DUPLICATES_NAMED = 10
 A_MEASURE = "A is the chance that its run beats a run of the rival, a tie counting half."
-LOOSER_THAN_THE_TEST = (
+INTERVAL_FOOTNOTE = (
     "The interval excludes zero, but it only counts the seeds won. The test decides: it also weighs"
     " how large the losses are, and allows for every pair compared."
 )
@@ -55,7 +55,7 @@ def comparison_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Sect
 def _blocks(
     data: SweepData, comparison: ComparisonStatistics, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Block]:
-    yield " ".join(_ground_rules(data, comparison))
+    yield " ".join(_method_sentences(data, comparison))
     if comparison.progress["scenario"].nunique() > 1:
         yield _standing_table(tables["standing"])
     if not comparison.progress.empty:
@@ -72,7 +72,7 @@ def _blocks(
     yield _scenarios_table(tables["scenarios"])
 
 
-def _ground_rules(data: SweepData, comparison: ComparisonStatistics) -> Iterator[str]:
+def _method_sentences(data: SweepData, comparison: ComparisonStatistics) -> Iterator[str]:
     fresh = ", none of which tuning used" if data.sweep.tuned_algorithms else ""
     if data.provenance:
         yield "All runs have the same budget. Those that share a scenario and a seed are paired."
@@ -81,8 +81,8 @@ def _ground_rules(data: SweepData, comparison: ComparisonStatistics) -> Iterator
     yield "A run that failed or found no feasible plan ranks last."
     if any(algorithm.origin.source == "exact" for algorithm in data.sweep.algorithms):
         yield "The exact solver is not held to the budget, so judge it by CPU time."
-    for twin, original in list(data.twins.items())[:MOST_TWINS_NAMED]:
-        yield f"{twin} has the parameters of {original}, so tests and figures show that one alone."
+    for label, original in list(data.duplicates.items())[:MOST_DUPLICATES_NAMED]:
+        yield f"{label} has the parameters of {original}, so tests and figures show that one alone."
     count = len(comparison.standing)
     if count > len(data.looks):
         yield f"Figures show the {len(data.looks)} leading variants of {count:,}."
@@ -286,7 +286,7 @@ def pairs_table(table: pd.DataFrame) -> ReportTable:
     if not table["paired"].all():
         note += " Unpaired runs get Mann and Whitney's test, and the saving of their medians."
     if is_starred.any():
-        note += f" *{LOOSER_THAN_THE_TEST}"
+        note += f" *{INTERVAL_FOOTNOTE}"
     return ReportTable("pairs", "pairs", "Each pair on each scenario", note, columns)
 
 

@@ -9,7 +9,7 @@ from dashboards.document import Block, Chart, ReportTable, Section, numbers, tex
 from dashboards.figures import anytime as figures
 from dashboards.figures.outcomes import cost_against_cpu
 from dashboards.numbers import significant
-from sweeps.report.data import SweepData, without_opening
+from sweeps.report.data import SweepData, without_first_evaluations
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 
@@ -29,7 +29,7 @@ def convergence_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> li
             "A line is the median run, and its band holds the middle half of the runs. A line"
             " starts once most runs have a feasible plan, and ends with the longest run. The scale"
             " is logarithmic above 0.01%.",
-            partial(figures.convergence, without_opening(curves, span=500), looks),
+            partial(figures.convergence, without_first_evaluations(curves, span=500), looks),
         ),
         Chart(
             "targets",

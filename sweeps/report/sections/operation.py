@@ -29,7 +29,7 @@ def _charts(shown: Sequence[BestPlan], fills: Fills) -> Iterator[Block]:
     note = "Expected energy in one year of each stage."
     if any("store" in plant_kinds(best.scenario) for best in shown):
         note += " Supply passes demand by the storage losses."
-    plans = [(best.scenario, best.priced) for best in shown]
+    plans = [(best.scenario, best.evaluated) for best in shown]
     yield Chart("energy_mix", "The energy mix over time", note, partial(energy_mix, plans, fills))
     if weeks := [(plan[0], hardest_week(*plan)) for plan in plans if plan[0].demand.hourly]:
         note = (
@@ -41,10 +41,12 @@ def _charts(shown: Sequence[BestPlan], fills: Fills) -> Iterator[Block]:
 
 
 def _tables(best: BestPlan, suffix: str) -> Iterator[Block]:
-    scenario, priced = best.scenario, best.priced
+    scenario, evaluated = best.scenario, best.evaluated
     labels, note = scenario.stage_labels, dispatch_note(scenario)
-    reliability = [reliability_cells(stage.lole_hours, stage.eens_mwh) for stage in priced.stages]
-    figures = operation_columns(scenario, priced)
+    reliability = [
+        reliability_cells(stage.lole_hours, stage.eens_mwh) for stage in evaluated.stages
+    ]
+    figures = operation_columns(scenario, evaluated)
     figures |= {heading: [cells[heading] for cells in reliability] for heading in reliability[0]}
     yield ReportTable(
         f"operation{suffix}",
@@ -56,7 +58,7 @@ def _tables(best: BestPlan, suffix: str) -> Iterator[Block]:
             *(numbers(heading, cells) for heading, cells in figures.items()),
         ],
     )
-    unit, rows = energy_by_plant(scenario, priced)
+    unit, rows = energy_by_plant(scenario, evaluated)
     names, *by_stage = zip(*rows, strict=True)
     yield ReportTable(
         f"energy{suffix}",

@@ -11,7 +11,7 @@ from dashboards.figures import plans as figures
 from dashboards.figures.fuels import Fills, fuel_fills
 from dashboards.phrases import counted, listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
-from sweeps.report.regret import families
+from sweeps.report.regret import plans_by_system
 from sweeps.report.sections.operation import operation_section
 from sweeps.report.verdict import describe_plan
 
@@ -24,7 +24,7 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
     if capacity.empty:
         nothing = ["The comparison has no feasible plan to show."]
         return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
-    by_base = families(data)
+    by_base = plans_by_system(data)
     shown = [_representative(base, plans) for base, plans in by_base.items()][:MOST_PANELS]
     # Sampled variations come in random order, so they are sorted by their values to show trends.
     vary = data.sweep.settings.compare.vary if data.sweep.settings.compare else None
@@ -35,11 +35,11 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
         for base, plans in by_base.items()
         if len(plans) > 1
     }
-    real = [best for best in shown if best.shows_operation]
-    fills = fuel_fills(list(capacity["fuel"].unique()), by_name=bool(real))
+    with_operation = [best for best in shown if best.shows_operation]
+    fills = fuel_fills(list(capacity["fuel"].unique()), by_name=bool(with_operation))
     return [
         Section(PLAN_TITLE, list(_best_plans(shown, len(data.best_plans), tables, fills))),
-        *([operation_section(real, fills)] if real else []),
+        *([operation_section(with_operation, fills)] if with_operation else []),
         Section(SHIFT_TITLE, list(_shifts(varied, capacity, fills))),
     ]
 
@@ -60,12 +60,12 @@ def _best_plans(
             f" This shows {len(shown)} of {total} scenarios: for each system the unvaried one, or"
             " else the variation of middling cost. report/capacity.csv holds them all."
         )
-    capacity = _of(shown, tables["capacity"])
+    capacity = _rows_of(shown, tables["capacity"])
     title = "Capacity by fuel against peak demand"
     scenarios = {best.scenario.name: best.scenario for best in shown}
     draw = partial(figures.capacity_by_fuel, capacity, fills, scenarios)
     yield Chart("capacity", title, note, draw)
-    if not (plans := _of(shown, tables["plans"])).empty:
+    if not (plans := _rows_of(shown, tables["plans"])).empty:
         yield _plans_table(plans, [best.scenario.stage_labels for best in shown])
 
 
@@ -76,7 +76,7 @@ def _shifts(
         yield "There are no variations to set side by side. A [compare.vary] table makes them."
         return
     for base, plans in list(by_base.items())[:MOST_PANELS]:
-        yield _describe_shift(base, plans, _of(plans, capacity))
+        yield _describe_shift(base, plans, _rows_of(plans, capacity))
     varied = [best for plans in by_base.values() for best in plans]
     note = "Each bar is the best plan known for one variation."
     if len(varied) > MOST_ROWS_DRAWN:
@@ -108,7 +108,7 @@ def _describe_shift(base: str, plans: list[BestPlan], capacity: pd.DataFrame) ->
     return sentences
 
 
-def _of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:
+def _rows_of(plans: list[BestPlan], table: pd.DataFrame) -> pd.DataFrame:
     return table[table["scenario"].isin([best.scenario.name for best in plans])]
 
 

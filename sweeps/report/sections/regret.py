@@ -9,22 +9,22 @@ from dashboards.document import Block, ReportCell, ReportColumn, ReportTable, Se
 from dashboards.numbers import UNKNOWN, millions, percent
 from dashboards.phrases import counted, listed
 from sweeps.report.data import MOST_PANELS, BestPlan, SweepData
-from sweeps.report.regret import varied_families
+from sweeps.report.regret import comparable_variations
 
 MOST_PLANS_SHOWN = 6
 
 
 def regret_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Section]:
     blocks: list[Block] = []
-    families = list(varied_families(data).items())
-    for number, (base, variations) in enumerate(families[:MOST_PANELS], start=1):
+    systems = list(comparable_variations(data).items())
+    for number, (base, variations) in enumerate(systems[:MOST_PANELS], start=1):
         own = (
             tables[name][tables[name]["base"] == base]
             for name in ("regret", "worst_cases", "first_stage")
         )
         blocks += _blocks(base, variations, f"_{number}" if number > 1 else "", *own)
-    if len(families) > MOST_PANELS:
-        blocks.append(f"report/worst_cases.csv holds all {len(families)} systems.")
+    if len(systems) > MOST_PANELS:
+        blocks.append(f"report/worst_cases.csv holds all {len(systems)} systems.")
     return [Section("Which plan to build", blocks)] if blocks else []
 
 
@@ -37,7 +37,7 @@ def _blocks(
     first: pd.DataFrame,
 ) -> Iterator[Block]:
     choice = worst.iloc[0]
-    yield f"{base}: {_choice(choice, regret)} {_limits_of_the_choice(variations, worst)}"
+    yield f"{base}: {_choice(choice, regret)} {_caveats(variations, worst)}"
     yield _agreement(first)
     yield _worst_cases_table(worst, base, suffix)
     yield _regret_table(regret, list(worst["plan"]), base, suffix)
@@ -65,7 +65,7 @@ def _choice(choice: pd.Series, regret: pd.DataFrame) -> str:
     )
 
 
-def _limits_of_the_choice(variations: list[BestPlan], worst: pd.DataFrame) -> str:
+def _caveats(variations: list[BestPlan], worst: pd.DataFrame) -> str:
     sentences = (
         "Each plan is priced as if built whole, whatever comes. A plan that is best in no"
         " variation may have a better worst case still."
