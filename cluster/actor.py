@@ -12,6 +12,7 @@ import os
 import socket
 import sys
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import ray
@@ -47,8 +48,7 @@ class GepWorker:
         from cluster import execution
 
         self._execution = execution
-        node = ray._private.worker.global_worker.node
-        self._session_folder = node.get_session_dir_path() if node else None
+        self._session_folder = session_folder()
 
     def run(self, scenario: bytes, work: bytes, files: list[Any] | None) -> bytes | Failure:
         fetch_files = (lambda: ray.get(files[0])) if files else None
@@ -68,6 +68,20 @@ class GepWorker:
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:
         return self._execution.progress()
+
+
+def session_folder() -> str | None:
+    """Ray's session folder on this node, or None if Ray does not say where it is.
+
+    Copies of a user's algorithm go there, so that they are removed with Ray's own files. Without
+    it they go to an ordinary temporary folder.
+    """
+    context = ray.get_runtime_context()
+    try:
+        folder = Path(context.get_temp_dir(), context.get_session_name())
+    except AttributeError:
+        return None
+    return str(folder) if folder.is_dir() else None
 
 
 def remote_class() -> Any:

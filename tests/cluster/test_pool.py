@@ -88,6 +88,27 @@ def test_actors_work_in_the_users_folder_and_get_listed_files_that_they_lack(
     assert (tmp_path / "log.txt").read_text() == "xxx"
 
 
+def test_copy_of_an_algorithm_goes_into_rays_session_folder(pool, tmp_path):
+    where = tmp_path / "where.txt"
+    top = f"import pathlib\npathlib.Path({str(where)!r}).write_text(__file__)"
+    gone = write(tmp_path / "gone", {"mine.py": stepping(top, "1")})
+    sent = find_algorithm("mine.py", gone)
+    shutil.rmtree(gone)
+
+    finish(pool, [replica(sent, 1)])
+
+    assert re.search(r"/session_[^/]+/gep_algorithm_", where.read_text())
+
+
+def test_actor_gets_ready_on_a_ray_that_does_not_name_its_session_folder(monkeypatch):
+    from cluster.actor import GepWorker
+
+    monkeypatch.setattr("ray.get_runtime_context", object)
+    worker = object.__new__(GepWorker)
+    worker.get_ready()
+    assert worker.progress() is None
+
+
 def test_reference_task_gives_an_optimum_that_no_run_beats(pool, climb):
     reference, run = finish(pool, [ReferenceTask(PARK), replica(climb, 1)])
     assert reference.status == "optimal"
