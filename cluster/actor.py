@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 USERS_PROXIES = "GEP_USERS_PROXIES"
 """Holds the proxy variables as they were before a local Ray was given others."""
+_BATCH_SECONDS = 0.5
+"""No task of a batch starts later than this, so those behind a long one can go to another actor."""
 
 
 class GepWorker:
@@ -50,17 +52,20 @@ class GepWorker:
         self._execution = execution
         self._session_folder = session_folder()
 
-    def run(self, scenario: bytes, work: bytes, files: list[Any] | None) -> bytes | Failure:
-        fetch_files = (lambda: ray.get(files[0])) if files else None
-        return self._execution.perform(scenario, work, fetch_files, self._session_folder)
-
     def run_batch(
-        self, seconds: float, works: list[bytes], *scenarios: bytes
+        self, works: list[bytes], files: list[Any] | None, *scenarios: bytes
     ) -> list[bytes | Failure]:
-        """Starts no task after `seconds`, so that those behind a long one can go elsewhere."""
-        deadline, answers = time.monotonic() + seconds, []
+        """Runs one or more tasks in order, and returns the answers of those that it started.
+
+        Each task has a place in `works` and in `scenarios`. The scenarios are separate arguments
+        so that Ray fetches any that are in its object store. `files` refers to the files listed
+        with a user's algorithm, which always has a batch to itself.
+        """
+        fetch_files = (lambda: ray.get(files[0])) if files else None
+        deadline, answers = time.monotonic() + _BATCH_SECONDS, []
         for scenario, work in zip(scenarios, works, strict=True):
-            answers.append(self.run(scenario, work, None))
+            answer = self._execution.perform(scenario, work, fetch_files, self._session_folder)
+            answers.append(answer)
             if time.monotonic() > deadline:
                 break
         return answers

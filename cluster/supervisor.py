@@ -103,6 +103,10 @@ class Assignment:
     is_retry: bool = False
     raised_on: str | None = None
 
+    @property
+    def must_run_alone(self) -> bool:
+        return self.is_retry or not self.may_be_batched
+
 
 class Backlog:
     """First come, first served, except that retries go to the front."""
@@ -133,7 +137,7 @@ class Backlog:
     def take(self, most: int) -> list[Assignment]:
         """The next task, and up to `most` in all if they may share a call."""
         batch = [self.waiting.popleft()]
-        while len(batch) < most and batch[0].may_be_batched and self.waiting[0].may_be_batched:
+        while len(batch) < most and not (batch[0].must_run_alone or self.waiting[0].must_run_alone):
             batch.append(self.waiting.popleft())
         return batch
 
@@ -149,7 +153,7 @@ class Backlog:
         self._report(Finished(assignment.task_id, value))
 
     def put_back(self, assignment: Assignment) -> None:
-        assignment.is_retry, assignment.may_be_batched = True, False
+        assignment.is_retry = True
         self.waiting.appendleft(assignment)
 
 
@@ -323,13 +327,9 @@ class SupervisedWorker:
 
     def _send(self, batch: list[Assignment]) -> None:
         self._is_being_checked = False
-        if len(batch) == 1:
-            answer = self._actor.run.remote(batch[0].scenario, batch[0].work, batch[0].files)
-            self._expect(answer, lambda value: self._on_answers(batch, [value]))
-        else:
-            works, scenarios = [one.work for one in batch], [one.scenario for one in batch]
-            answers = self._actor.run_batch.remote(2 * _HARMLESS_WAIT_SECONDS, works, *scenarios)
-            self._expect(answers, partial(self._on_answers, batch))
+        works, scenarios = [one.work for one in batch], [one.scenario for one in batch]
+        answers = self._actor.run_batch.remote(works, batch[0].files, *scenarios)
+        self._expect(answers, partial(self._on_answers, batch))
 
     def _expect(self, reply: Any, handle: Callable[[Any], None]) -> None:
         """Ray's threads only queue the reply; all state changes on the dispatcher's thread."""
