@@ -139,11 +139,14 @@ class _SweepRun:
         record = self.sweep.record
         loop = DriverLoop(record, schedule, self.display, store.redact)
         warn = PeriodicTask(self._warn_of_tracking, 5)
-        refresh = PeriodicTask(lambda: self._refresh_study(schedule), 60)
-        preload = PeriodicTask(lambda: self._prepare_outputs(schedule), 1)
+        prepare = PeriodicTask(
+            lambda: self._prepare_outputs(schedule),
+            60,
+            early_when=lambda: not schedule.is_tuning and schedule.queue.listed.total() > 0,
+        )
         timeout = record.settings.replica_timeout_seconds
         with open_pool(address, workers, timeout_seconds=timeout, notify=self.display.say) as pool:
-            loop.run(pool, self.interruption, warn, refresh, preload)
+            loop.run(pool, self.interruption, warn, prepare)
             # `_write_outputs` takes a results file that is there as proof that it has run since.
             update_outputs(self.folder, {RESULTS_FILE: None})
             self.ledger.finish()
@@ -185,16 +188,16 @@ class _SweepRun:
                 "Computing goes on, and tracking will try again."
             )
 
-    def _refresh_study(self, schedule: Schedule) -> None:
+    def _prepare_outputs(self, schedule: Schedule) -> None:
+        """Writes the Optuna study and, once tuning has ended, imports the report's libraries.
+
+        Both are done while the actors still have work. At the end they would leave cores idle.
+        """
         if not self._is_study_final:
             self._is_study_final = not schedule.is_tuning
             _write_study(self.folder)
-
-    def _prepare_outputs(self, schedule: Schedule) -> None:
-        """While the actors have a backlog, and not later with idle cores."""
-        if not schedule.is_tuning and schedule.queue.listed.total():
-            self._refresh_study(schedule)
-            import_module("sweeps.report.files")
+            if self._is_study_final:
+                import_module("sweeps.report.files")
 
     def _show_lag(self, lag: TrackingLag) -> None:
         total = lag.tracked_runs + lag.waiting_runs

@@ -59,15 +59,27 @@ def interruptible() -> Iterator[Interruption]:
 
 
 class PeriodicTask:
-    """Work done now and then, and never so often that it takes more than 2% of the time."""
+    """Work that is repeated every `period_seconds`, or less often if it would take 2% of the time.
 
-    def __init__(self, work: Callable[[], None], period_seconds: float) -> None:
+    It is also done, without waiting for the period, the first time that `early_when` is true.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[], None],
+        period_seconds: float,
+        early_when: Callable[[], bool] | None = None,
+    ) -> None:
         self._work = work
         self._period_seconds = period_seconds
+        self._early_when = early_when
         self._due = time.monotonic() + period_seconds
 
     def do_if_due(self) -> None:
-        if (start := time.monotonic()) >= self._due:
+        start = time.monotonic()
+        if self._early_when and self._early_when():
+            self._due, self._early_when = start, None
+        if start >= self._due:
             self._work()
             self._due = start + max(self._period_seconds, 50 * (time.monotonic() - start))
 
@@ -87,14 +99,15 @@ class DriverLoop:
             import_module("scipy.stats")
         while self._submit(pool):
             interruption.check()
+            # Straight after submitting, so that the actors have work meanwhile.
+            for task in periodic:
+                task.do_if_due()
             if self.schedule.has_backlog(pool.worker_count):
                 time.sleep(GATHERING_SECONDS)
             outcomes = pool.collect(POLL_SECONDS)
             self.schedule.receive(without_secrets(outcome, self.redact) for outcome in outcomes)
             stop_if_hopeless(self.schedule.queue, self.sweep)
             self.schedule.decide()
-            for task in periodic:
-                task.do_if_due()
 
     def _submit(self, pool: Pool) -> bool:
         """Returns whether there is anything left to wait for."""
