@@ -87,10 +87,19 @@ def _with_home_folders(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**options: object) -> None:
+        command(**{name: expanded(value) for name, value in options.items()})
+
+    return run
+
+
+def _explaining_eof_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would take an EOFError for Ctrl-D at a prompt, and print only "Aborted"."""
+
+    @wraps(command)
+    def run(**options: object) -> None:
         try:
-            command(**{name: expanded(value) for name, value in options.items()})
+            command(**options)
         except EOFError as error:
-            # Typer would take it for Ctrl-D at a prompt, and say only "Aborted."
             raise GepError(explain(error)) from error
 
     return run
@@ -108,7 +117,8 @@ def build_app() -> typer.Typer:
     for group, commands in COMMANDS.items():
         for command in commands:
             name = command.__name__.removesuffix("_builtins").replace("_", "-")
-            app.command(name, cls=_Command, rich_help_panel=group)(_with_home_folders(command))
+            wrapped = _explaining_eof_errors(_with_home_folders(command))
+            app.command(name, cls=_Command, rich_help_panel=group)(wrapped)
     return app
 
 
