@@ -11,6 +11,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from cluster.jobs import leave_job_folder, served_folder
 from gep_core.errors import GepError
+from gep_core.support.paths import user_path
 from sweeps.detached.request import take_request
 from sweeps.folder import LEDGER_FILE
 
@@ -57,7 +58,7 @@ def main() -> None:
     archive = served_folder() / request.archive_name
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
-        write_archive(Path(request.folder).expanduser(), archive)
+        write_archive(user_path(request.folder), archive)
         print(READY, flush=True)
         time.sleep(_OFFER_SECONDS)
     finally:

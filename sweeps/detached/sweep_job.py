@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cluster.jobs import leave_job_folder
 from gep_core.errors import GepError
+from gep_core.support.paths import user_path
 from sweeps.detached.request import take_request
 
 
@@ -17,7 +18,7 @@ def main() -> None:
     arguments = [
         "sweep",
         f"{bundle}/{request.sweep_file}",
-        f"--out={Path(request.folder).expanduser().absolute()}",
+        f"--out={user_path(request.folder).absolute()}",
         f"--address={os.environ.get('RAY_ADDRESS', 'auto')}",
         *([f"--workers={request.workers}"] if request.workers else []),
     ]
