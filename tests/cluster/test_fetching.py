@@ -6,9 +6,11 @@ from zipfile import ZipFile
 import pytest
 
 from cluster.jobs import open_job_server
-from gep_core.errors import InputError, InputWarning
+from gep_core.errors import GepError, InputError, InputWarning
+from sweeps.detached import archive_job, sweep_job
 from sweeps.detached.archive_job import write_archive
 from sweeps.detached.fetching import move_into_place
+from sweeps.detached.request import JobRequest
 from sweeps.folder import file_names
 from sweeps.ledger import open_ledger
 from sweeps.report import remove_report
@@ -66,6 +68,26 @@ def test_copy_never_replaces_runs_that_it_lacks(folders, statement, message):
         move_into_place(copy, earlier)
 
     assert (earlier / "ledger.db").read_bytes() == before
+
+
+@pytest.mark.parametrize(("given", "name"), [("~/runs", "runs"), ("~old", "~old")])
+def test_jobs_expand_the_home_folder_but_not_a_name_that_begins_with_a_tilde(
+    given, name, tmp_path, monkeypatch
+):
+    commands, request = [], JobRequest(job_id="job", folder=given)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.execv", lambda _, command: commands.append(command))
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(archive_job, "served_folder", lambda: tmp_path)
+
+    request.write(tmp_path)
+    sweep_job.main()
+    assert f"--out={tmp_path / name}" in commands[0]
+
+    request.write(tmp_path)
+    with pytest.raises(GepError, match=f"{name} on the cluster holds no sweep"):
+        archive_job.main()
 
 
 @pytest.mark.parametrize("address", ["head:6379", "ray://head:10001", "http://me:sesame@head"])
