@@ -4,7 +4,7 @@ import errno
 from pathlib import Path
 
 from gep_core.errors import InputError
-from sweeps.output_files import update_outputs
+from sweeps.output_files import REPORT_FOLDER, update_outputs
 
 LEDGER_FILE = "ledger.db"
 INPUTS_FOLDER = "inputs"
@@ -12,9 +12,20 @@ RESULTS_FILE = "results.csv"
 TUNED_FILE = "tuned.toml"
 STUDY_FILE = "optuna.log"
 REPORT_FILE = "report.html"
-VERDICT_FILE = "report/verdict.txt"
+VERDICT_FILE = f"{REPORT_FOLDER}/verdict.txt"
+MLFLOW_FILE = "mlflow.db"
+ARTIFACTS_FOLDER = "mlartifacts"
+TRACKING_FOLDER = "tracking"
 
-_WRITTEN = (INPUTS_FOLDER, RESULTS_FILE, TUNED_FILE, STUDY_FILE, REPORT_FILE, "report", "mlflow.db")
+_WRITTEN = (
+    INPUTS_FOLDER,
+    RESULTS_FILE,
+    TUNED_FILE,
+    STUDY_FILE,
+    REPORT_FILE,
+    REPORT_FOLDER,
+    MLFLOW_FILE,
+)
 _FILES_IN_MEMORY = 200
 
 

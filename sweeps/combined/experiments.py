@@ -101,6 +101,12 @@ def _search(client: MlflowClient, experiment_id: str, tags: dict[str, str]) -> I
             return
 
 
+def _replicas_of(client: MlflowClient, sweep: Run, tags: dict[str, str]) -> Iterator[Run]:
+    """The sweep's replicas that also have these tags."""
+    of_sweep = {KIND: "replica", SWEEP: sweep.data.tags[SWEEP]}
+    return _search(client, sweep.info.experiment_id, of_sweep | tags)
+
+
 class _Replica(NamedTuple):
     run_id: str
     id: str
@@ -117,9 +123,8 @@ class _Replica(NamedTuple):
 
 
 def _read_sweep(client: MlflowClient, run: Run) -> SweepData:
-    tags = {KIND: "replica", SWEEP: run.data.tags[SWEEP], "gep.phase": "compare"}
     replicas, variants = [], {}
-    for one in _search(client, run.info.experiment_id, tags):
+    for one in _replicas_of(client, run, {"gep.phase": "compare"}):
         if one.info.status in ("FINISHED", "FAILED"):
             replicas.append(replica := _replica(one))
             if replica.label not in variants:
@@ -232,8 +237,8 @@ def _reference(runs: pd.DataFrame) -> Reference:
 
 def _tuned_on(client: MlflowClient, run: Run) -> set[str]:
     """The defaults race on every scenario that any trial does, and run the final too."""
-    tags = {KIND: "replica", SWEEP: run.data.tags[SWEEP], "gep.variant": "trial-0"}
-    return {one.data.tags["gep.scenario"] for one in _search(client, run.info.experiment_id, tags)}
+    defaults = _replicas_of(client, run, {"gep.variant": "trial-0"})
+    return {one.data.tags["gep.scenario"] for one in defaults}
 
 
 def _curves(client: MlflowClient, runs: pd.DataFrame) -> pd.Series:

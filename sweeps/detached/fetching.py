@@ -9,12 +9,19 @@ from cluster.jobs import JobServer
 from gep_core.errors import GepError, InputError
 from sweeps.detached.archive_job import READY, SQLITE_SIDE_FILES
 from sweeps.detached.request import JobRequest
-from sweeps.folder import LEDGER_FILE, copy_outputs, file_names
+from sweeps.folder import (
+    ARTIFACTS_FOLDER,
+    LEDGER_FILE,
+    MLFLOW_FILE,
+    TRACKING_FOLDER,
+    copy_outputs,
+    file_names,
+)
 from sweeps.ledger import open_ledger
 from sweeps.ledger.lock import hold_folder
 from sweeps.output_files import CHECKSUMS_FILE, REPORT_FOLDER, report_files
 
-_STORES = (LEDGER_FILE, "mlflow.db", "mlartifacts/", "tracking/")
+_STORES = (LEDGER_FILE, MLFLOW_FILE, f"{ARTIFACTS_FOLDER}/", f"{TRACKING_FOLDER}/")
 
 
 def fetch_folder(server: JobServer, remote: str, out: Path) -> None:

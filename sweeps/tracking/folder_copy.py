@@ -7,17 +7,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sweeps.folder import LEDGER_FILE, REPORT_FILE
+from sweeps.folder import ARTIFACTS_FOLDER, LEDGER_FILE, MLFLOW_FILE, REPORT_FILE
 from sweeps.ledger import open_ledger
 from sweeps.ledger.copying import copy_database
 from sweeps.output_files import REPORT_FOLDER
 from sweeps.tracking.lag import TrackerFiles
-from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME
 
 
 def is_writable(folder: Path) -> bool:
     files = TrackerFiles(folder, embedded=True)
-    paths = (folder, folder / DATABASE_NAME, files.state.parent, files.lock, files.log)
+    paths = (folder, folder / MLFLOW_FILE, files.state.parent, files.lock, files.log)
     return all(os.access(path, os.W_OK) for path in paths if path.exists())
 
 
@@ -27,7 +26,7 @@ def temporary_copy(folder: Path) -> Iterator[Path]:
     with open_ledger(folder):
         pass
     state = TrackerFiles(folder, embedded=True).state
-    trees = [*(folder / REPORT_FOLDER).glob("*"), *(folder / ARTIFACTS_NAME).rglob("*")]
+    trees = [*(folder / REPORT_FOLDER).glob("*"), *(folder / ARTIFACTS_FOLDER).rglob("*")]
     with TemporaryDirectory(prefix="gep-ui-") as temporary:
         copy = Path(temporary)
         # File by file, since `copytree` would make the copy read-only too.
@@ -35,7 +34,7 @@ def temporary_copy(folder: Path) -> Iterator[Path]:
             (copy / file.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileNotFoundError):
                 shutil.copyfile(file, copy / file.relative_to(folder))
-        for name in (DATABASE_NAME, LEDGER_FILE):
+        for name in (MLFLOW_FILE, LEDGER_FILE):
             if (folder / name).exists():
                 copy_database(folder / name, copy / name)
         yield copy

@@ -6,11 +6,9 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from gep_core.support.atomic import write_atomically
-from sweeps.folder import REPORT_FILE
+from sweeps.folder import MLFLOW_FILE, REPORT_FILE, TRACKING_FOLDER
 from sweeps.ledger import LedgerView, open_ledger
-from sweeps.tracking.store import DATABASE_NAME, TrackingStore, embedded_store
-
-FOLDER_NAME = "tracking"
+from sweeps.tracking.store import TrackingStore, embedded_store
 
 
 class TrackerState(BaseModel):
@@ -41,7 +39,7 @@ class TrackerFiles:
     @property
     def state(self) -> Path:
         name = "embedded.json" if self.embedded else "external.json"
-        return self.folder / FOLDER_NAME / name
+        return self.folder / TRACKING_FOLDER / name
 
     @property
     def lock(self) -> Path:
@@ -97,7 +95,7 @@ def lag_of(files: TrackerFiles) -> TrackingLag | None:
         # The folder may have been moved, or the file deleted, since the tracker wrote.
         embedded = embedded_store(files.folder)
         store = embedded.label
-        if not (embedded.folder / DATABASE_NAME).exists():
+        if not (embedded.folder / MLFLOW_FILE).exists():
             sequence = 0
     with open_ledger(files.folder) as view:
         waiting_runs = view.run_count(after=sequence)

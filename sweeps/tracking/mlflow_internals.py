@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from gep_core.support.atomic import replacing
+from sweeps.folder import ARTIFACTS_FOLDER, MLFLOW_FILE
 from sweeps.tracking.runs import (
     ID,
     NOTE,
@@ -30,7 +31,7 @@ from sweeps.tracking.runs import (
     MlflowRun,
     timestamp_ms,
 )
-from sweeps.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, TrackingStore, sqlite_uri
+from sweeps.tracking.store import TrackingStore, sqlite_uri
 from sweeps.tracking.writer import (
     GONE,
     Change,
@@ -57,8 +58,8 @@ class BulkWriter:
     def __init__(self, destination: Destination, database: sqlite3.Connection, number: int) -> None:
         self.experiment_id = str(number)
         self._sweep_id = destination.sweep_id
-        self._file = destination.store.folder / DATABASE_NAME
-        self._artifacts = destination.store.folder / ARTIFACTS_NAME
+        self._file = destination.store.folder / MLFLOW_FILE
+        self._artifacts = destination.store.folder / ARTIFACTS_FOLDER
         self._database = database
 
     def close(self) -> None:
@@ -212,7 +213,7 @@ class BulkWriter:
 def open_bulk_writer(destination: Destination) -> BulkWriter | None:
     """For a folder's own store. None for an untested schema or a deleted experiment."""
     store = destination.store
-    file, location = store.folder / DATABASE_NAME, (store.folder / ARTIFACTS_NAME).as_uri()
+    file, location = store.folder / MLFLOW_FILE, (store.folder / ARTIFACTS_FOLDER).as_uri()
     with closing(_connect(file)) as database, database:
         if _revision(database) not in TESTED_REVISIONS or sqlite3.sqlite_version_info < (3, 38):
             return None
@@ -272,7 +273,7 @@ def create_sqlite_store(file: Path) -> None:
         if not _copy_cached_store(draft):
             _migrate_empty_store(draft)
         with closing(sqlite3.connect(draft, isolation_level=None)) as database:
-            location = f"{file.with_name(ARTIFACTS_NAME).as_uri()}/0"
+            location = f"{file.with_name(ARTIFACTS_FOLDER).as_uri()}/0"
             database.execute("UPDATE experiments SET artifact_location = ?", (location,))
             # With a write-ahead log, the UI reads while the tracker writes.
             database.execute("PRAGMA journal_mode = WAL")

@@ -10,10 +10,9 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 from gep_core.errors import InputError
 from gep_core.support.paths import user_path
+from sweeps.folder import ARTIFACTS_FOLDER, MLFLOW_FILE
 
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
-DATABASE_NAME = "mlflow.db"
-ARTIFACTS_NAME = "mlartifacts"
 
 _SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)([^?]*)(\?.*)?", re.DOTALL)
 _DATABASE_SCHEMES = ("postgresql", "mysql", "mssql")
@@ -46,14 +45,14 @@ class TrackingStore:
     @property
     def is_embedded(self) -> bool:
         """Whether this is the store inside the sweep's folder."""
-        return self.sqlite_file == self.folder / DATABASE_NAME
+        return self.sqlite_file == self.folder / MLFLOW_FILE
 
     @property
     def artifact_folder(self) -> Path | None:
         """None where a server decides. Left to itself, a database would use ./mlruns."""
         if self.sqlite_file:
-            return self.sqlite_file.with_name(ARTIFACTS_NAME)
-        return self.folder / ARTIFACTS_NAME if self.is_database else None
+            return self.sqlite_file.with_name(ARTIFACTS_FOLDER)
+        return self.folder / ARTIFACTS_FOLDER if self.is_database else None
 
     @property
     def artifact_location(self) -> str | None:
@@ -94,7 +93,7 @@ def _is_file_uri(match: re.Match[str]) -> bool:
 
 def embedded_store(folder: Path, experiment: str | None = None) -> TrackingStore:
     folder = folder.resolve()
-    return TrackingStore(folder, sqlite_uri(folder / DATABASE_NAME), experiment)
+    return TrackingStore(folder, sqlite_uri(folder / MLFLOW_FILE), experiment)
 
 
 def choose_store(

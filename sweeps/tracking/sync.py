@@ -28,6 +28,7 @@ from sweeps.tracking.runs import (
     group_id,
     replica_run,
     sweep_run,
+    timestamp_ms,
 )
 from sweeps.tracking.store import TrackingStore
 from sweeps.tracking.tracker import CLIENT_VARIABLE, Orders
@@ -273,7 +274,7 @@ class Sync:
         """Which figures the saved views show depends on the optima, which come in as it runs."""
         references = view.references()
         layout = mlflow_internals.Layout(
-            created_ms=round(view.started_at * 1000),
+            created_ms=timestamp_ms(view.started_at),
             scenarios=[
                 readable_metrics(one.name, references.get(one.name))
                 for one in view.sweep.scenarios_in("compare")[: mlflow_internals.MOST_SCENARIOS]
