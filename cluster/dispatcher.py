@@ -40,7 +40,7 @@ def main() -> NoReturn:
         with suppress(OSError):
             pool.send(Fatal(str(error) if known else f"Ray failed: {error!r}"))
     finally:
-        _leave(folder)
+        _clean_up_and_exit(folder)
 
 
 def _listen(pool: Connection, events: Events, folder: Path) -> NoReturn:
@@ -49,10 +49,10 @@ def _listen(pool: Connection, events: Events, folder: Path) -> NoReturn:
         while True:
             events.put(pool.recv())
     finally:
-        _leave(folder)
+        _clean_up_and_exit(folder)
 
 
-def _leave(folder: Path) -> NoReturn:
+def _clean_up_and_exit(folder: Path) -> NoReturn:
     clear_away(os.getpid(), folder)
     os._exit(0)
 

@@ -28,7 +28,7 @@ _LONGEST_DETAILS = 10_000
 
 _loaded: dict[tuple[Origin, object], Algorithm] = {}
 """By origin, and by the state of the listed files on this node."""
-_watched: list[Problem] = []
+_running_problems: list[Problem] = []
 """The problem that a user's algorithm is searching at this moment, if any."""
 
 
@@ -47,13 +47,13 @@ def perform(
         if replica is None:
             from gep_core.exact import find_reference
 
-            return pickle.dumps(find_reference(_unpack(scenario)))
+            return pickle.dumps(find_reference(_unpickle_scenario(scenario)))
         restore = partial(
             from_origin,
             fetch_contents=(lambda: pickle.loads(fetch_files())) if fetch_files else None,
             scratch=Path(scratch) if scratch else None,
         )
-        return pickle.dumps(_run(restore, _unpack(scenario), *replica))
+        return pickle.dumps(_run(restore, _unpickle_scenario(scenario), *replica))
     except BaseException as error:  # Even a user's sys.exit() must not end the actor.
         names = (socket.gethostname(), os.environ.get("HOME", ""))
         cause = without_names(_cause(error), *names)
@@ -63,7 +63,7 @@ def perform(
 
 def progress() -> float | None:
     """Evaluations so far; None in our own code, which may compile or solve without making any."""
-    return next((problem.evaluations for problem in _watched), None)
+    return next((problem.evaluations for problem in _running_problems), None)
 
 
 def _cause(error: BaseException) -> str:
@@ -82,10 +82,12 @@ def _run(
     seed: int,
     budget: Budget,
 ) -> Result:
-    stamps = _stamps(origin)
+    stamps = _file_stamps(origin)
     if (origin, stamps) not in _loaded:
         is_ours = is_provided(origin.source)
-        loaded = find_algorithm(origin.source) if is_ours else _watching(restore(origin))
+        loaded = (
+            find_algorithm(origin.source) if is_ours else _with_progress_reports(restore(origin))
+        )
         _loaded[origin, stamps] = loaded
     algorithm = _loaded[origin, stamps]
     if algorithm.version != version:
@@ -94,36 +96,36 @@ def _run(
             f"version {version}. Install the same code on every node."
         )
     result = run_replica(scenario, algorithm, params, seed, budget)
-    if _stamps(origin) != stamps:
+    if _file_stamps(origin) != stamps:
         # The next attempt finds that they differ, and runs on the copies that the run's id names.
         raise GepError(f"A file that is listed with {origin.source} changed during the run.")
     return result
 
 
-def _stamps(origin: Origin) -> object:
+def _file_stamps(origin: Origin) -> object:
     return origin.own_files.stamps() if origin.own_files else None
 
 
 @lru_cache(maxsize=32)
-def _unpack(scenario: bytes) -> Scenario:
+def _unpickle_scenario(scenario: bytes) -> Scenario:
     unpacked: Scenario = pickle.loads(scenario)
     return unpacked
 
 
-def _use_all(problem: Problem, _: Params) -> None:
+def _warm_up(problem: Problem, _: Params) -> None:
     problem.evaluate(problem.repair(problem.random_plan()))
     problem.end_generation()
 
 
-def _watching(algorithm: Algorithm) -> Algorithm:
+def _with_progress_reports(algorithm: Algorithm) -> Algorithm:
     # Waiting for the compiler in the middle of a search would look like a hang.
-    run_replica(load_scenario("park-6"), Algorithm("warm-up", _use_all), {}, 0, Budget(2))
+    run_replica(load_scenario("park-6"), Algorithm("warm-up", _warm_up), {}, 0, Budget(2))
 
     def search(problem: Problem, params: Params) -> None:
-        _watched.append(problem)
+        _running_problems.append(problem)
         try:
             algorithm.search(problem, params)
         finally:
-            _watched.clear()
+            _running_problems.clear()
 
     return replace(algorithm, search=search)

@@ -33,8 +33,8 @@ _LOCAL_DEFAULTS = {
     # At Ray's niceness of 15, any other busy program would bring the sweep to a halt.
     "RAY_worker_niceness": "0",
 }
-_OF_ANOTHER_CLUSTER = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR")
-_PATHS = ("NUMBA_CACHE_DIR", "RAY_AUTH_TOKEN_PATH", "RAY_TMPDIR", "TMPDIR")
+_OTHER_CLUSTER_VARIABLES = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR")
+_PATH_VARIABLES = ("NUMBA_CACHE_DIR", "RAY_AUTH_TOKEN_PATH", "RAY_TMPDIR", "TMPDIR")
 _LONGEST_PARENT_BYTES = 22
 """A socket's path holds 103 bytes on macOS; we add 15 to the parent's, and Ray up to 65."""
 _MOST_WAIT_SECONDS = 5
@@ -105,13 +105,15 @@ def _words(path: Path, separator: str | None = None) -> list[str]:
 
 
 def joining_environment() -> dict[str, str]:
-    return _JOINING_DEFAULTS | _inherited()
+    return _JOINING_DEFAULTS | _inherited_environment()
 
 
 def local_environment(folder: Path) -> dict[str, str]:
     """Loopback only, behind a token that is made for this one start and never written down."""
     inherited = {
-        name: value for name, value in _inherited().items() if name not in _OF_ANOTHER_CLUSTER
+        name: value
+        for name, value in _inherited_environment().items()
+        if name not in _OTHER_CLUSTER_VARIABLES
     }
     fixed = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -122,9 +124,9 @@ def local_environment(folder: Path) -> dict[str, str]:
     return _LOCAL_DEFAULTS | inherited | fixed
 
 
-def _inherited() -> dict[str, str]:
+def _inherited_environment() -> dict[str, str]:
     """Paths are made absolute, since the dispatcher works in a folder of its own."""
-    given = {name: path for name in _PATHS if (path := os.environ.get(name))}
+    given = {name: path for name in _PATH_VARIABLES if (path := os.environ.get(name))}
     paths = {name: str(user_path(path).absolute()) for name, path in given.items()}
     modules = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     return _DEFAULTS | dict(os.environ) | paths | {"PYTHONPATH": modules}

@@ -29,7 +29,7 @@ DEFAULT_TIMEOUT_SECONDS = 60.0
 _ADDRESS = re.compile(r"auto|(ray://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 _MOST_START_SECONDS = 180
 _MOST_SILENT_SECONDS = 30
-_MOST_LEAVING_SECONDS = 3
+_MOST_EXIT_SECONDS = 3
 
 
 class Pool:
@@ -81,9 +81,9 @@ class Pool:
         outcomes: list[Outcome] = []
         if self._dispatcher and self._pending and not self._fatal:
             with suppress(Empty):
-                outcomes += self._take(self._dispatcher.reports.get(timeout=timeout))
+                outcomes += self._handle_report(self._dispatcher.reports.get(timeout=timeout))
             for _ in range(self._dispatcher.reports.qsize()):
-                outcomes += self._take(self._dispatcher.reports.get())
+                outcomes += self._handle_report(self._dispatcher.reports.get())
         if self._fatal and not outcomes:
             raise GepError(self._fatal)
         return outcomes
@@ -102,7 +102,7 @@ class Pool:
         self._sent_files.add(key)
         return origin.model_copy(update={"own_files": replace(own, contents=())}), key, files
 
-    def _take(self, report: Message) -> list[Outcome]:
+    def _handle_report(self, report: Message) -> list[Outcome]:
         match report:
             case Finished(task_id, value):
                 self._pending.remove(task_id)
@@ -178,8 +178,8 @@ class DispatcherProcess:
         """The dispatcher clears up by itself, out of Ctrl-C's reach; the rest is a backstop."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_WR)
-        self._reader.join(_MOST_LEAVING_SECONDS)
-        self._hang_up()
+        self._reader.join(_MOST_EXIT_SECONDS)
+        self._disconnect()
         clear_away(self._process.pid, self._folder)
         self._process.wait()
         self._reader.join()
@@ -203,22 +203,22 @@ class DispatcherProcess:
             )
 
     def _read(self) -> None:
-        patience = _MOST_START_SECONDS
+        limit_seconds = _MOST_START_SECONDS
         try:
-            while self._connection.poll(patience):
+            while self._connection.poll(limit_seconds):
                 self.reports.put(self._connection.recv())
-                patience = _MOST_SILENT_SECONDS
-            reason = f"its head has not answered for {patience} s"
+                limit_seconds = _MOST_SILENT_SECONDS
+            reason = f"its head has not answered for {limit_seconds} s"
         except (EOFError, OSError):
-            reason = "its head or this node has stopped" + self._last_words()
+            reason = "its head or this node has stopped" + self._last_logged_error()
         self.reports.put(Fatal(f"Lost contact with {self._ray}: {reason}."))
-        self._hang_up()
+        self._disconnect()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
 
-    def _last_words(self) -> str:
+    def _last_logged_error(self) -> str:
         with suppress(OSError, IndexError):
             log = (self._folder / "dispatcher.log").read_text(errors="replace")
             if "Traceback" in log:

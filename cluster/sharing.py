@@ -23,7 +23,7 @@ _STALE_ROUNDS = 10
 _REMEMBERED_ROUNDS = 30
 """Actors are kept for this many rounds after the work for them ran out; tuning comes in waves."""
 _LEAST_GROWTH = 8
-_PATIENCE_ROUNDS = 20
+_ROUNDS_BEFORE_NOTICE = 20
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Claim:
 def fair_shares(cores: int, claims: dict[bytes, Claim]) -> dict[bytes, int]:
     """Max-min fair: equal shares, and what one sweep cannot use goes to the others."""
     shares = {}
-    modest_first = sorted(claims, key=lambda key: (min(claims[key].wanted, cores), key))
-    for rank, key in enumerate(modest_first):
+    smallest_first = sorted(claims, key=lambda key: (min(claims[key].wanted, cores), key))
+    for rank, key in enumerate(smallest_first):
         shares[key] = min(claims[key].wanted, -(-cores // (len(claims) - rank)))
         cores -= shares[key]
     return shares
@@ -94,7 +94,7 @@ class ActorDemand:
         wanted = min(max(self._recent_work), total_cores + max(total_cores, _LEAST_GROWTH))
         wanted = min(wanted, self._most or wanted)
         self._rounds_without_a_core = 0 if held or not wanted else self._rounds_without_a_core + 1
-        if self._rounds_without_a_core == _PATIENCE_ROUNDS:
+        if self._rounds_without_a_core == _ROUNDS_BEFORE_NOTICE:
             self._report(Notice(f"Waiting for a free core; the cluster has {total_cores}."))
         free_cores = int(ray.available_resources().get("CPU", 0))
         return self._sharing.allowance(wanted, held, free_cores, total_cores)

@@ -41,7 +41,7 @@ def find_address(candidates: list[str], on_other_nodes: list[str]) -> str:
     """The candidate that most nodes reach, by running `probe` on them."""
     word = secrets.token_hex(8)
     with socket.create_server(("", 0), backlog=socket.SOMAXCONN) as server:
-        Thread(target=_greet, args=(server, word), daemon=True).start()
+        Thread(target=_send_word, args=(server, word), daemon=True).start()
         arguments = ["probe", word, str(server.getsockname()[1]), *candidates]
         command = [*on_other_nodes, sys.executable, "-P", "-m", "cluster.slurm", *arguments]
         answers = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
@@ -55,7 +55,7 @@ def find_address(candidates: list[str], on_other_nodes: list[str]) -> str:
     return max(candidates, key=reached.__getitem__)
 
 
-def _greet(server: socket.socket, word: str) -> None:
+def _send_word(server: socket.socket, word: str) -> None:
     """The word tells this node from another with the same address, as on Docker's bridge."""
     while server.fileno() >= 0:
         with suppress(OSError), server.accept()[0] as connection:

@@ -32,7 +32,7 @@ MOST_ATTEMPTS = {"raised": 3, "crashed": 3, "hung": 2}
 _LARGEST_INLINE_BYTES = 50_000
 """A larger scenario goes to each node once, through Ray's object store, not with every call."""
 _MOST_FAILED_STARTS_EACH = 3
-_HARMLESS_WAIT_SECONDS = 0.25
+_NEGLIGIBLE_WAIT_SECONDS = 0.25
 _SHORT_TASK_SECONDS = 2.0
 """Below this a round trip is a noticeable share of a task, so the next one may be sent ahead."""
 _LARGEST_BATCH = 8
@@ -48,7 +48,7 @@ def supervise(
     supervisor = Supervisor(report, events.put, checks_builds=not is_local)
     servers = _local_servers() if is_local else []
     demand = ActorDemand(settings.workers, report)
-    _serve(supervisor, events, seconds=0.01)
+    _handle_events(supervisor, events, seconds=0.01)
     while True:
         if is_local:
             _check_local_ray(servers)
@@ -58,7 +58,7 @@ def supervise(
             held = supervisor.count("starting", "up")
             supervisor.resize(demand.actor_count(unfinished, held, supervisor.refusals))
         report(Heartbeat(supervisor.count("up")))
-        _serve(supervisor, events, _ROUND_SECONDS)
+        _handle_events(supervisor, events, _ROUND_SECONDS)
         # Counting rounds, not reading the clock: time spent suspended is not time spent hanging.
         for worker in list(supervisor.workers):
             worker.watch(_ROUND_SECONDS, settings.timeout_seconds)
@@ -76,7 +76,7 @@ def _check_local_ray(servers: list[psutil.Process]) -> None:
         raise GepError("The local Ray has stopped.")
 
 
-def _serve(supervisor: Supervisor, events: Events, seconds: float) -> None:
+def _handle_events(supervisor: Supervisor, events: Events, seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while (remaining := deadline - time.monotonic()) > 0:
         supervisor.assign_tasks()
@@ -171,7 +171,7 @@ class Supervisor:
         # Dictionaries serve as ordered sets: every step per task takes constant time.
         self.workers: dict[SupervisedWorker, None] = {}
         self._idle: dict[SupervisedWorker, None] = {}
-        self._with_room: dict[SupervisedWorker, None] = {}
+        self._can_queue: dict[SupervisedWorker, None] = {}
         self._report = report
         self.later = later
         self._build = describe_build() if checks_builds else None
@@ -213,7 +213,7 @@ class Supervisor:
 
     def update_availability(self, worker: SupervisedWorker) -> None:
         self._idle.pop(worker, None)
-        self._with_room.pop(worker, None)
+        self._can_queue.pop(worker, None)
         if worker.state == "gone":
             del self.workers[worker]
         elif worker.is_retiring:
@@ -224,7 +224,7 @@ class Supervisor:
             if not worker.batches:
                 self._idle[worker] = None
             elif worker.can_queue_another:
-                self._with_room[worker] = None
+                self._can_queue[worker] = None
 
     def handle_lost_worker(self, worker: SupervisedWorker, failure: Failure) -> None:
         if worker.state == "up":
@@ -243,10 +243,10 @@ class Supervisor:
                 return next((worker for worker in elsewhere if worker in self._idle), None)
         if self._idle or assignment.is_retry or assignment.may_be_long:
             return next(iter(self._idle), None)
-        worker = next(iter(self._with_room), None)
+        worker = next(iter(self._can_queue), None)
         # The last few tasks go to whichever actor is free first, lest one wait while a core idles.
-        is_plenty = len(self.backlog.waiting) > len(self.workers)
-        if worker and (is_plenty or worker.last_task_seconds < _HARMLESS_WAIT_SECONDS):
+        has_backlog = len(self.backlog.waiting) > len(self.workers)
+        if worker and (has_backlog or worker.last_task_seconds < _NEGLIGIBLE_WAIT_SECONDS):
             return worker
         return None
 
@@ -269,11 +269,11 @@ class SupervisedWorker:
         self._actor = actor
         self._supervisor = supervisor
         self._is_being_checked = False
-        self._began = 0.0
-        self._quiet_seconds = 0.0
+        self._started_at = 0.0
+        self._seconds_without_progress = 0.0
         self._is_being_probed = False
         self._progress: float | None = None
-        self._expect(actor.introduce.remote(), self._on_introduction)
+        self._when_answered(actor.introduce.remote(), self._on_introduction)
 
     @property
     def can_queue_another(self) -> bool:
@@ -285,16 +285,18 @@ class SupervisedWorker:
 
     @property
     def batch_size(self) -> int:
-        return min(_LARGEST_BATCH, int(_HARMLESS_WAIT_SECONDS / max(self.last_task_seconds, 1e-3)))
+        return min(
+            _LARGEST_BATCH, int(_NEGLIGIBLE_WAIT_SECONDS / max(self.last_task_seconds, 1e-3))
+        )
 
     def give(self, batch: list[Assignment]) -> None:
         self.batches.append(batch)
         if len(self.batches) == 1:
-            self._begin()
+            self._reset_timers()
         if batch[0].is_retry:
             # Idle actors of a lost node look alive until called. They must not use up attempts.
             self._is_being_checked = True
-            self._expect(self._actor.get_ready.remote(), lambda _: self._send(batch))
+            self._when_answered(self._actor.get_ready.remote(), lambda _: self._send(batch))
         else:
             self._send(batch)
 
@@ -302,17 +304,17 @@ class SupervisedWorker:
         """Ends the actor if its task has shown no progress for too long."""
         if not self.batches:
             return
-        self._quiet_seconds += elapsed_seconds
+        self._seconds_without_progress += elapsed_seconds
         probe_after = min(_PROBE_SECONDS, timeout_seconds / 4)
-        if self._quiet_seconds > max(timeout_seconds, elapsed_seconds):
+        if self._seconds_without_progress > max(timeout_seconds, elapsed_seconds):
             cause = (
                 f"No evaluation for {timeout_seconds:g} s. If the algorithm is "
                 "only slow, raise replica_timeout_seconds in the sweep file."
             )
-            self._lose(Failure("hung", cause))
-        elif self._quiet_seconds >= probe_after and not self._is_being_probed:
+            self._handle_loss(Failure("hung", cause))
+        elif self._seconds_without_progress >= probe_after and not self._is_being_probed:
             self._is_being_probed = True
-            self._expect(self._actor.progress.remote(), self._on_progress)
+            self._when_answered(self._actor.progress.remote(), self._on_progress)
 
     def stop(self) -> None:
         self.state = "gone"
@@ -322,16 +324,16 @@ class SupervisedWorker:
                 self._supervisor.backlog.put_back(assignment)
         self._supervisor.update_availability(self)
 
-    def _begin(self) -> None:
-        self._began, self._quiet_seconds = time.monotonic(), 0.0
+    def _reset_timers(self) -> None:
+        self._started_at, self._seconds_without_progress = time.monotonic(), 0.0
 
     def _send(self, batch: list[Assignment]) -> None:
         self._is_being_checked = False
         works, scenarios = [one.work for one in batch], [one.scenario for one in batch]
         answers = self._actor.run_batch.remote(works, batch[0].files, *scenarios)
-        self._expect(answers, partial(self._on_answers, batch))
+        self._when_answered(answers, partial(self._on_answers, batch))
 
-    def _expect(self, reply: Any, handle: Callable[[Any], None]) -> None:
+    def _when_answered(self, reply: Any, handle: Callable[[Any], None]) -> None:
         """Ray's threads only queue the reply; all state changes on the dispatcher's thread."""
         reply.future().add_done_callback(
             lambda future: self._supervisor.later(partial(self._on_reply, future, handle))
@@ -342,14 +344,14 @@ class SupervisedWorker:
             return
         if error := future.exception():
             details = without_names(str(error), self.name.partition(" ")[0])
-            self._lose(Failure("crashed", "The actor's process died.", details))
+            self._handle_loss(Failure("crashed", "The actor's process died.", details))
         else:
             handle(future.result())
 
     def _on_introduction(self, introduction: tuple[str, str, str]) -> None:
         self.state, self.name = "starting", introduction[1]
         if self._supervisor.admits(*introduction):
-            self._expect(self._actor.get_ready.remote(), self._on_ready)
+            self._when_answered(self._actor.get_ready.remote(), self._on_ready)
         else:
             self.stop()
 
@@ -359,8 +361,8 @@ class SupervisedWorker:
 
     def _on_answers(self, batch: list[Assignment], values: list[bytes | Failure]) -> None:
         self.batches.remove(batch)
-        self.last_task_seconds = (time.monotonic() - self._began) / len(values)
-        self._begin()
+        self.last_task_seconds = (time.monotonic() - self._started_at) / len(values)
+        self._reset_timers()
         self._supervisor.backlog.waiting.extendleft(reversed(batch[len(values) :]))
         for assignment, value in zip(batch, values, strict=False):
             assignment.raised_on = self.name if isinstance(value, Failure) else None
@@ -369,10 +371,10 @@ class SupervisedWorker:
 
     def _on_progress(self, progress: float | None) -> None:
         if progress is None or progress != self._progress:
-            self._quiet_seconds = 0.0
+            self._seconds_without_progress = 0.0
         self._progress, self._is_being_probed = progress, False
 
-    def _lose(self, failure: Failure) -> None:
+    def _handle_loss(self, failure: Failure) -> None:
         # In a batch nobody knows which task was running, so each is tried again alone.
         if self.batches and len(self.batches[0]) == 1 and not self._is_being_checked:
             self._supervisor.backlog.settle(self.batches.popleft()[0], failure)

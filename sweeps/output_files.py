@@ -26,7 +26,7 @@ KEPT_FOLDER = "kept"
 CHECKSUMS_FILE = ".checksums.json"
 RELEASE_LIST_FILE = f"{REPORT_FOLDER}/.written"
 """Release 0.1.0 listed its files here, without checksums."""
-_MOMENT_SECONDS = 2
+_SAME_TIME_SECONDS = 2
 _CHECKSUMS = TypeAdapter(dict[str, list[str]])
 
 
@@ -37,8 +37,10 @@ def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
         before = _read_checksums(folder)
         new = {name: [_checksum(data)] for name, data in contents.items() if data is not None}
         either = before | {name: before.get(name, []) + new[name] for name in new}
-        foreign = [name for name in contents if _is_foreign(folder / name, either.get(name, []))]
-        _move_aside(folder, foreign)
+        users_files = [
+            name for name in contents if _belongs_to_user(folder / name, either.get(name, []))
+        ]
+        _move_aside(folder, users_files)
         # Old and new both count as ours meanwhile, in case this is cut short.
         write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(either))
         (folder / RELEASE_LIST_FILE).unlink(missing_ok=True)
@@ -64,7 +66,7 @@ def are_unedited(folder: Path, names: Iterable[str]) -> bool:
     """Whether each is there, and just as it was written."""
     checksums = _read_checksums(folder)
     return all(
-        (folder / name).is_file() and not _is_foreign(folder / name, checksums.get(name, []))
+        (folder / name).is_file() and not _belongs_to_user(folder / name, checksums.get(name, []))
         for name in names
     )
 
@@ -111,10 +113,10 @@ def _unedited_by_release(folder: Path, listed_files: list[str]) -> Iterator[str]
     notes = "".join(file.read_text(encoding="utf-8") for file in folder.glob("tracking/*.json"))
     noted = [int(time_ns) / 1e9 for time_ns in re.findall(r'\) (\d+)"', notes)]
     listed_at = written(RELEASE_LIST_FILE)
-    is_noted = any(abs(time - listed_at) < _MOMENT_SECONDS for time in noted)
-    if is_noted and listed_at - written("inputs/sweep.toml") > _MOMENT_SECONDS:
+    is_noted = any(abs(time - listed_at) < _SAME_TIME_SECONDS for time in noted)
+    if is_noted and listed_at - written("inputs/sweep.toml") > _SAME_TIME_SECONDS:
         for name in ("report.html", *listed_files):
-            if 0 <= written(name) - listed_at < _MOMENT_SECONDS:
+            if 0 <= written(name) - listed_at < _SAME_TIME_SECONDS:
                 yield name
         if "results.csv" in derived and 0 <= written("results.csv") - written("optuna.log") < 10:
             yield "optuna.log"
@@ -124,7 +126,7 @@ def _checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _is_foreign(path: Path, our_checksums: list[str]) -> bool:
+def _belongs_to_user(path: Path, our_checksums: list[str]) -> bool:
     return path.is_symlink() or (
         path.is_file() and _checksum(path.read_bytes()) not in our_checksums
     )

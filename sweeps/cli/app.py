@@ -133,7 +133,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
-    with _expendable_streams():
+    with _tolerating_lost_streams():
         try:
             try:
                 build_app()(prog_name="gep")
@@ -150,7 +150,7 @@ def main() -> None:
 
 
 @contextmanager
-def _expendable_streams() -> Iterator[None]:
+def _tolerating_lost_streams() -> Iterator[None]:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             # Or else the next file or socket to be opened would take the closed stream's number.

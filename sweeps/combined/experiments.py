@@ -186,12 +186,12 @@ def _replica(run: Run) -> _Replica:
         cause=tags.get("gep.failure") if failed else None,
         evaluations=metrics["evaluations"],
         cpu_seconds=metrics["cpu_seconds"],
-        optimum=_yardstick(cost, metrics["gap"]),
-        lower_bound=_yardstick(cost, metrics["distance_to_bound"]),
+        optimum=_reference_cost(cost, metrics["gap"]),
+        lower_bound=_reference_cost(cost, metrics["distance_to_bound"]),
     )
 
 
-def _yardstick(cost: float, excess: float) -> float:
+def _reference_cost(cost: float, excess: float) -> float:
     """What a cost exceeds by this share."""
     return cost / (1 + excess) if excess > -1 else math.nan
 

@@ -19,7 +19,7 @@ from sweeps.sweep_file.settings import CompareSettings
 
 UNKNOWN = ""
 """A digest or version that MLflow does not hold. It is taken to equal any other."""
-PLACE = ["scenario", "label", "seed"]
+RUN_KEY = ["scenario", "label", "seed"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def merge(sources: Sequence[Source], folder: Path, margin: float | None = None) 
                 f"{source.place} has no run of a comparison. Leave it out, or run its sweep with a "
                 "[compare] table."
             )
-    titled = _titled(sources)
+    titled = _by_title(sources)
     _require_same("budgets", titled, lambda sweep: settings(sweep.settings.limits))
     _require_same("versions of the model", titled, lambda sweep: sweep.model_version)
     scenarios, variants = _Scenarios(titled), _Variants(titled)
@@ -80,7 +80,7 @@ def merge(sources: Sequence[Source], folder: Path, margin: float | None = None) 
     )
 
 
-def _titled(sources: Sequence[Source]) -> dict[str, SweepData]:
+def _by_title(sources: Sequence[Source]) -> dict[str, SweepData]:
     """By the sweep's name or, where that does not tell them apart, by their place or number."""
     titles = [source.data.sweep.name for source in sources]
     if len(set(titles)) < len(titles):
@@ -110,11 +110,11 @@ class _Scenarios:
         self.records: dict[str, ScenarioRecord] = {}
         self.references: dict[str, Reference] = {}
         self.warnings: list[str] = []
-        namesakes: dict[str, list[str]] = {}
+        same_named: dict[str, list[str]] = {}
         for title, data in titled.items():
             for record in data.sweep.scenarios_in("compare"):
                 reference = data.references.get(record.name, Reference(status="unknown"))
-                known = namesakes.setdefault(record.name, [])
+                known = same_named.setdefault(record.name, [])
                 name = next((one for one in known if self._is_same(one, record, reference)), None)
                 if name is None:
                     name = self._add(record, title if known else None)
@@ -176,8 +176,8 @@ class _Variants:
 
 def _distinct(runs: pd.DataFrame, scenarios: _Scenarios, variants: _Variants) -> pd.DataFrame:
     """Of a run that failed in one sweep and not in another, the result counts."""
-    runs = runs.sort_values("failed", kind="stable").drop_duplicates([*PLACE, "id"])
-    if not (clashes := runs[runs.duplicated(PLACE, keep=False)].sort_values(PLACE)).empty:
+    runs = runs.sort_values("failed", kind="stable").drop_duplicates([*RUN_KEY, "id"])
+    if not (clashes := runs[runs.duplicated(RUN_KEY, keep=False)].sort_values(RUN_KEY)).empty:
         first, second = clashes.iloc[0], clashes.iloc[1]
         raise InputError(
             f"{first.sweep} and {second.sweep} both ran {first.label} on {first.scenario} with "
@@ -190,7 +190,7 @@ def _distinct(runs: pd.DataFrame, scenarios: _Scenarios, variants: _Variants) ->
         column: runs[column].map({name: place for place, name in enumerate(names)})
         for column, names in orders.items()
     }
-    runs = runs.iloc[runs.assign(**places).reset_index(drop=True).sort_values(PLACE).index]
+    runs = runs.iloc[runs.assign(**places).reset_index(drop=True).sort_values(RUN_KEY).index]
     runs = runs.drop(columns="sweep").reset_index(drop=True)
     for column in ("optimum", "lower_bound"):
         known = {name: getattr(one, column) for name, one in scenarios.references.items()}
@@ -239,7 +239,7 @@ def _best_plans(
     for title, data in titled.items():
         for best in data.best_plans:
             name = scenarios.names[title][best.scenario.name]
-            if name not in cheapest or _merit(best) < _merit(cheapest[name]):
+            if name not in cheapest or _preference(best) < _preference(cheapest[name]):
                 scenario = best.scenario
                 if name != scenario.name:
                     scenario = scenario.model_copy(update={"name": name})
@@ -248,6 +248,6 @@ def _best_plans(
     return [cheapest[name] for name in scenarios.records if name in cheapest]
 
 
-def _merit(best: BestPlan) -> tuple[float, bool]:
+def _preference(best: BestPlan) -> tuple[float, bool]:
     """Of proven optima, one that a run has reached."""
     return -math.inf if best.is_optimal else best.cost, best.label is None

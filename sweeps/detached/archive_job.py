@@ -18,7 +18,7 @@ from sweeps.folder import LEDGER_FILE
 READY = "The archive is ready."
 SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
 
-_OFFER_SECONDS = 6 * 3600
+_KEEP_ARCHIVE_SECONDS = 6 * 3600
 """The job is stopped once the archive is copied; this bounds it if the copying side vanishes."""
 
 
@@ -60,7 +60,7 @@ def main() -> None:
     try:
         write_archive(user_path(request.folder), archive)
         print(READY, flush=True)
-        time.sleep(_OFFER_SECONDS)
+        time.sleep(_KEEP_ARCHIVE_SECONDS)
     finally:
         archive.unlink(missing_ok=True)
 

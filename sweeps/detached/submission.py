@@ -12,7 +12,7 @@ from sweeps.detached.request import FOLDER_LABEL, SWEEP_LABEL, JobRequest
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.packing import write_copy
 
-_TRAVELLING_VARIABLES = (
+_FORWARDED_VARIABLES = (
     "MLFLOW_TRACKING_URI",
     "MLFLOW_TRACKING_USERNAME",
     "MLFLOW_TRACKING_PASSWORD",
@@ -34,7 +34,7 @@ def submit_sweep(
     _refuse_second_job(server, folder)
     stem = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "sweep"
     job_id = f"{stem}-{secrets.token_hex(3)}"
-    environment = {key: os.environ[key] for key in _TRAVELLING_VARIABLES if os.environ.get(key)}
+    environment = {key: os.environ[key] for key in _FORWARDED_VARIABLES if os.environ.get(key)}
     if tracking_uri:
         environment["MLFLOW_TRACKING_URI"] = tracking_uri
     with TemporaryDirectory() as temporary:

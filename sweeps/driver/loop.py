@@ -18,7 +18,7 @@ from sweeps.run_queue import RunQueue
 from sweeps.sweep_file.records import SweepRecord
 
 POLL_SECONDS = 0.25
-GATHERING_SECONDS = 0.1
+COLLECTION_PAUSE_SECONDS = 0.1
 """Outcomes cost less together than one by one, and with a backlog no actor waits for that."""
 FAILURES_BEFORE_GIVING_UP = 6
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -28,16 +28,16 @@ class Interruption:
     """Raises at the first signal alone, so that a second cannot cut the clean-up short."""
 
     def __init__(self) -> None:
-        self._has_come = False
+        self._was_signalled = False
 
     def handle(self, *_: object) -> None:
-        if not self._has_come:
-            self._has_come = True
+        if not self._was_signalled:
+            self._was_signalled = True
             raise KeyboardInterrupt
 
     def check(self) -> None:
         """Python drops an exception that a signal raises inside a finaliser: raise it again."""
-        if self._has_come:
+        if self._was_signalled:
             raise KeyboardInterrupt
 
 
@@ -103,10 +103,10 @@ class DriverLoop:
             for task in periodic:
                 task.do_if_due()
             if self.schedule.has_backlog(pool.worker_count):
-                time.sleep(GATHERING_SECONDS)
+                time.sleep(COLLECTION_PAUSE_SECONDS)
             outcomes = pool.collect(POLL_SECONDS)
             self.schedule.receive(without_secrets(outcome, self.redact) for outcome in outcomes)
-            stop_if_hopeless(self.schedule.queue, self.sweep)
+            stop_if_all_runs_fail(self.schedule.queue, self.sweep)
             self.schedule.decide()
 
     def _submit(self, pool: Pool) -> bool:
@@ -139,7 +139,7 @@ def without_secrets(outcome: Outcome, redact: Callable[[str], str]) -> Outcome:
     return replace(outcome, value=replace(failure, cause=cause, details=details))
 
 
-def stop_if_hopeless(queue: RunQueue, sweep: SweepRecord) -> None:
+def stop_if_all_runs_fail(queue: RunQueue, sweep: SweepRecord) -> None:
     """Raises once every algorithm has failed, and no run has ever done otherwise."""
     failed = queue.failed_runs
     if not failed == queue.listed.total() >= min(FAILURES_BEFORE_GIVING_UP, sweep.planned_runs):

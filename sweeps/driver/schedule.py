@@ -89,7 +89,7 @@ class Schedule:
                 self.queue.listed["tune"] += ledger.keep_tuning_runs(name)
                 for trial in self._stored[name].trials:
                     ledger.save_trial(trial)
-                self._tuners.append(self._follow_tuning(algorithm, tuned))
+                self._tuners.append(self._after_tuning(algorithm, tuned))
             else:
                 trials = self._stored[name].trials if name in diverged else []
                 self._tuners.append(self._tune(algorithm, trials))
@@ -134,9 +134,9 @@ class Schedule:
         from sweeps.tuning.tuner import tune
 
         tuned = yield from tune(self._sweep, algorithm, self.queue, stored_trials)
-        yield from self._follow_tuning(algorithm, tuned)
+        yield from self._after_tuning(algorithm, tuned)
 
-    def _follow_tuning(self, algorithm: AlgorithmRecord, tuned: Tuned) -> Iterator[None]:
+    def _after_tuning(self, algorithm: AlgorithmRecord, tuned: Tuned) -> Iterator[None]:
         self._ledger.save_tuned(tuned)
         self._comparison.add(Variant(algorithm=tuned.algorithm, label=TUNED, params=tuned.params))
         if self._sweep.record.has_ablation:

@@ -21,7 +21,7 @@ from gep_core.support.atomic import write_atomically
 
 LOCK_FILE = "sweep.lock"
 MARK_FILE = "driver.lock"
-PATIENCE_SECONDS = 1.0
+LOCK_WAIT_SECONDS = 1.0
 """A reader holds the lock for an instant to see whether a driver does."""
 RENEWAL_SECONDS = 2.0
 STALE_SECONDS = 60.0
@@ -53,7 +53,7 @@ def hold_folder(folder: Path) -> Iterator[None]:
         "for it to end, or give another folder with --out."
     )
     try:
-        lock.acquire(timeout=PATIENCE_SECONDS)
+        lock.acquire(timeout=LOCK_WAIT_SECONDS)
     except Timeout:
         raise refusal from None
     try:

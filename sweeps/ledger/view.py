@@ -33,7 +33,7 @@ FAILURE = TypeAdapter(Failure)
 
 _RECENT_SECONDS = 120
 _ENOUGH_RUNS = 100
-_PLACE = "phase DESC, algorithm, trial, variant, place(phase, scenario), scenario, seed"
+_ORDER_BY_PLACE = "phase DESC, algorithm, trial, variant, place(phase, scenario), scenario, seed"
 
 
 class LedgerView:
@@ -115,7 +115,7 @@ class LedgerView:
 
         They come by sequence number or, with `by_place`, in an order that timing does not affect.
         """
-        order = _PLACE if by_place else "sequence"
+        order = _ORDER_BY_PLACE if by_place else "sequence"
         references = self._references_by_digest()
         rows = self._connection.execute(
             f"""SELECT runs.*, finished_at, seed, params, failure, result,

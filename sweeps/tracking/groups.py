@@ -56,7 +56,7 @@ class Groups:
         self._early_curves = early_curves
         self._sequence = 0
         self._trial_runs: dict[tuple[str, str], MlflowRun] = {}
-        self._given_trials: dict[tuple[str, str], Trial | None] = {}
+        self._reported_trials: dict[tuple[str, str], Trial | None] = {}
         self._variants: dict[str, _Variant] = {}
 
     def changed(self, view: LedgerView, *, is_last: bool) -> list[MlflowRun]:
@@ -79,18 +79,18 @@ class Groups:
                 self._trial_runs[key] = group_run(run, self._sweep_id, self._parent_run_id)
             return
         if (variant := self._variants.get(group_id(run))) is None:
-            bare = group_run(run, self._sweep_id, self._parent_run_id)
-            variant = self._variants[bare.id] = _Variant(bare, (run.algorithm, run.variant))
+            base_run = group_run(run, self._sweep_id, self._parent_run_id)
+            variant = self._variants[base_run.id] = _Variant(base_run, (run.algorithm, run.variant))
         variant.run_count += 1
         variant.replicas[run.scenario].add(run)
 
     def _changed_trials(self, trials: list[Trial]) -> Iterator[MlflowRun]:
         by_key = {(trial.algorithm, trial.label): trial for trial in trials}
-        for key, bare in self._trial_runs.items():
+        for key, base_run in self._trial_runs.items():
             trial = by_key.get(key)
-            if key not in self._given_trials or self._given_trials[key] != trial:
-                self._given_trials[key] = trial
-                yield _trial_run(bare, trial) if trial else _with_figures(bare, (), ())
+            if key not in self._reported_trials or self._reported_trials[key] != trial:
+                self._reported_trials[key] = trial
+                yield _trial_run(base_run, trial) if trial else _with_figures(base_run, (), ())
 
     def _changed_variants(self, view: LedgerView, is_last: bool) -> Iterator[MlflowRun]:
         planned = len(view.sweep.scenarios_in("compare")) * view.sweep.seeds
@@ -132,15 +132,17 @@ def readable_metrics(scenario: str, reference: Reference | None) -> tuple[str, s
     return f"{as_key(scenario)}/median_best_{unit}", f"{as_key(scenario)}/median_{unit}"
 
 
-def _with_figures(bare: MlflowRun, points: Sequence[Point], rounded: Sequence[Point]) -> MlflowRun:
+def _with_figures(
+    base_run: MlflowRun, points: Sequence[Point], rounded: Sequence[Point]
+) -> MlflowRun:
     """The digest leaves out the rounded copies, which the first release's runs lack."""
-    tags = bare.tags | {SUMMARY: digest(tuple(points))}
+    tags = base_run.tags | {SUMMARY: digest(tuple(points))}
     return replace(
-        bare, tags=tags, points=(*points, *rounded), revised_ms=timestamp_ms(time.time())
+        base_run, tags=tags, points=(*points, *rounded), revised_ms=timestamp_ms(time.time())
     )
 
 
-def _trial_run(bare: MlflowRun, trial: Trial) -> MlflowRun:
+def _trial_run(base_run: MlflowRun, trial: Trial) -> MlflowRun:
     figures = {
         "score": trial.score,
         "final_score": trial.final_score,
@@ -158,7 +160,7 @@ def _trial_run(bare: MlflowRun, trial: Trial) -> MlflowRun:
         if value is not None
     ]
     return _with_figures(
-        replace(bare, tags=bare.tags | {"gep.state": trial.state}), points, rounded
+        replace(base_run, tags=base_run.tags | {"gep.state": trial.state}), points, rounded
     )
 
 
@@ -222,20 +224,20 @@ class _Replicas:
 
 @dataclass
 class _Variant:
-    bare: MlflowRun
+    base_run: MlflowRun
     label: tuple[str, str]
     run_count: int = 0
     replicas: dict[str, _Replicas] = field(default_factory=lambda: defaultdict(_Replicas))
-    _given_count: int = 0
-    _has_given_curves: bool = False
+    _reported_count: int = 0
+    _has_reported_curves: bool = False
 
     def is_due(self, is_final: bool) -> bool:
         if is_final:
-            return self.run_count > self._given_count or not self._has_given_curves
-        return self.run_count >= GROWTH_BETWEEN_UPDATES * self._given_count
+            return self.run_count > self._reported_count or not self._has_reported_curves
+        return self.run_count >= GROWTH_BETWEEN_UPDATES * self._reported_count
 
     def summarise(self, references: dict[str, Reference], *, with_curves: bool) -> MlflowRun:
-        self._given_count, self._has_given_curves = self.run_count, with_curves
+        self._reported_count, self._has_reported_curves = self.run_count, with_curves
         points: list[Point] = []
         rounded: list[Point] = []
         for scenario, replicas in sorted(self.replicas.items()):
@@ -251,7 +253,7 @@ class _Variant:
                     points.append(Point(f"{key}/median_{name}", median))
                 rounded_name, convert = _ROUNDED[name]
                 rounded.append(Point(f"{key}/median_{rounded_name}", convert(median)))
-        return _with_figures(self.bare, points, rounded)
+        return _with_figures(self.base_run, points, rounded)
 
 
 _ROUNDED = {

@@ -139,16 +139,16 @@ class Experiment:
         successor = self._client.get_experiment_by_name(interim_name)
         if successor is None:
             if found and (found.lifecycle_stage == "active" or self._restore(found)):
-                return self._at_home(found)
+                return self._with_current_location(found)
             if found is None:
                 return self._client.create_experiment(name, self._store.artifact_location)
             tags = {SET_ASIDE: found.experiment_id}
             made = self._client.create_experiment(interim_name, self._store.artifact_location, tags)
             successor = self._client.get_experiment(made)
-        self._hand_over(name, successor.tags[SET_ASIDE], successor.experiment_id)
+        self._transfer_name(name, successor.tags[SET_ASIDE], successor.experiment_id)
         return str(successor.experiment_id)
 
-    def _hand_over(self, name: str, old_id: str, new_id: str) -> None:
+    def _transfer_name(self, name: str, old_id: str, new_id: str) -> None:
         """A deleted experiment keeps its name, and must be restored for a moment to give it up.
 
         Its successor is made first, under an interim name, so that a tracker that is killed
@@ -181,7 +181,7 @@ class Experiment:
         self._client.restore_experiment(deleted.experiment_id)
         return True
 
-    def _at_home(self, experiment: ExperimentEntity) -> str:
+    def _with_current_location(self, experiment: ExperimentEntity) -> str:
         file, location = self._store.sqlite_file, self._store.artifact_location
         if self._store.is_embedded and file and location:
             mlflow_internals.relocate_artifacts(file, experiment.artifact_location, location)

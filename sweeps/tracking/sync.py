@@ -38,7 +38,7 @@ POLL_SECONDS = 2.0
 """Runs that are written one by one, between replicas, cost far more CPU than in a batch."""
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 15.0
-PATIENCE_SECONDS = 10.0
+GIVE_UP_SECONDS = 10.0
 """How long a user is kept waiting, after the last run, for a store that takes nothing."""
 READ_AHEAD_RUNS = 1_000
 
@@ -78,7 +78,7 @@ class SyncLoop:
                 return False
             if self._orders.finish.is_set():
                 pause_seconds = FIRST_PAUSE_SECONDS
-                deadline = deadline or time.monotonic() + PATIENCE_SECONDS
+                deadline = deadline or time.monotonic() + GIVE_UP_SECONDS
                 if problem.is_time_out or time.monotonic() > deadline:
                     return False
             self._orders.pause(pause_seconds)
@@ -169,17 +169,17 @@ class Sync:
             stamp = digest(ledger_stamp(view))
         # Listing every run takes long, and `gep sync` is there for those who want it done.
         found = [] if destination.restores else writer.stored_runs(gep_id=self._sweep_id)
-        is_whole = any(run.synced == stamp and not run.is_deleted for run in found)
-        self._synced = stamp if is_whole else None
-        found = found if is_whole else writer.stored_runs()
+        is_synced = any(run.synced == stamp and not run.is_deleted for run in found)
+        self._synced = stamp if is_synced else None
+        found = found if is_synced else writer.stored_runs()
         self._stored = StoreContents(writer, found, restores=destination.restores)
         with open_ledger(self._folder) as view:
-            self._describe(view)
+            self._update_saved_views(view)
             own = self._stored.get(self._sweep_id)
             if view.state == "running" or own is None or own.is_deleted:
-                self._mark_sweep(view, "RUNNING")
+                self._write_sweep_run(view, "RUNNING")
             self._start_over(view)
-            if is_whole:
+            if is_synced:
                 self.sequence = view.last_sequence()
 
     def catch_up(self, *, is_last: bool = False) -> Iterator[int]:
@@ -189,7 +189,7 @@ class Sync:
             with open_ledger(self._folder) as view:
                 if view.revision != self._revision:
                     self._start_over(view)
-                self._describe(view)
+                self._update_saved_views(view)
                 groups = self._groups.changed(view, is_last=is_last)
                 runs = list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
                 if is_last and view.state == "finished":
@@ -201,7 +201,7 @@ class Sync:
                     runs, has_more = [], True
                 yield self.sequence
             for records in self._batches(runs):
-                self._stored.put(self._replica(run) for run in records if self._places.take(run))
+                self._stored.put(self._replica(run) for run in records if self._parents.take(run))
                 self.sequence = records[-1].sequence
                 yield self.sequence
 
@@ -211,7 +211,7 @@ class Sync:
             with open_ledger(self._folder) as view:
                 if view.state != "finished":
                     self._attach_files(view)
-                    self._mark_sweep(view, "RUNNING")
+                    self._write_sweep_run(view, "RUNNING")
             self._attached_report = written
 
     def settle(self) -> Iterator[int]:
@@ -222,7 +222,7 @@ class Sync:
             if self._stored.put([run for run, _ in self._stored.refused.values()]):
                 self._rewind()
                 yield from self.catch_up(is_last=True)
-            self._stored.keep_only({self._sweep_id, *self._places.ids, *self._groups.ids})
+            self._stored.keep_only({self._sweep_id, *self._parents.ids, *self._groups.ids})
             self._synced = None if self._stored.refused else self._read_stamp
         yield self.sequence
         try:
@@ -237,7 +237,7 @@ class Sync:
     def close(self) -> None:
         """KILLED is MLflow's word for a run that was stopped before its end."""
         with open_ledger(self._folder) as view:
-            self._mark_sweep(view, "FINISHED" if view.state == "finished" else "KILLED")
+            self._write_sweep_run(view, "FINISHED" if view.state == "finished" else "KILLED")
 
     def refusals(self) -> str | None:
         for run, cause in self._stored.refused.values():
@@ -255,7 +255,7 @@ class Sync:
 
     def _rewind(self) -> None:
         self.sequence = 0
-        self._places = _ReplicaPlaces()
+        self._parents = _ReplicaParents()
 
     def _batches(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
         size = self._writer.batch_runs
@@ -270,7 +270,7 @@ class Sync:
     def _replica(self, run: RunRecord) -> MlflowRun:
         return replica_run(run, self._sweep_id, self._run_id(group_id(run)))
 
-    def _describe(self, view: LedgerView) -> None:
+    def _update_saved_views(self, view: LedgerView) -> None:
         """Which figures the saved views show depends on the optima, which come in as it runs."""
         references = view.references()
         layout = mlflow_internals.Layout(
@@ -287,7 +287,7 @@ class Sync:
                 self._writer.set_experiment_tags(tags)
             self._layout = layout
 
-    def _mark_sweep(self, view: LedgerView, status: Status) -> None:
+    def _write_sweep_run(self, view: LedgerView, status: Status) -> None:
         links = mlflow_internals.links_in_markdown(
             self._writer.experiment_id, has_tuning=bool(view.sweep.tuned_algorithms)
         )
@@ -302,7 +302,7 @@ class Sync:
                 self._writer.attach(run.run_id, Path(folder), OPTIONAL_NAMES)
 
 
-class _ReplicaPlaces:
+class _ReplicaParents:
     """Variants with equal parameters share their replicas, and MLflow holds each one once.
 
     It stands under the first variant to list it, except that `tuned` gives way to any other.
@@ -310,12 +310,12 @@ class _ReplicaPlaces:
 
     def __init__(self) -> None:
         self.ids: set[str] = set()
-        self._settled: set[str] = set()
+        self._with_final_parent: set[str] = set()
 
     def take(self, run: RunRecord) -> bool:
-        if run.id in (self.ids if run.variant == TUNED else self._settled):
+        if run.id in (self.ids if run.variant == TUNED else self._with_final_parent):
             return False
         self.ids.add(run.id)
         if run.variant != TUNED:
-            self._settled.add(run.id)
+            self._with_final_parent.add(run.id)
         return True

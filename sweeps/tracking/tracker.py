@@ -58,7 +58,7 @@ WAKE = b"!"
 FINISH = b"."
 GRACE_SECONDS = 3.0
 """Time to complete the runs in hand after the order to stop."""
-MOMENT_SECONDS = 1.0
+SHORT_WAIT_SECONDS = 1.0
 
 Role = Literal["sweep", "guest", "sync"]
 """The last two leave the work to a running sweep's own tracker, should that get in first.
@@ -73,7 +73,7 @@ class Tracker:
     def __init__(self, store: TrackingStore, role: Role = "sweep") -> None:
         self._files = TrackerFiles.of(store)
         self._files.log.parent.mkdir(exist_ok=True)
-        self._store = store = self._take_up(store)
+        self._store = store = self._resume_state(store)
         # -P keeps a user's own folder called `sweeps` off the import path.
         command = [sys.executable, "-P", "-m", "sweeps.tracking", str(store.folder)]
         command += [str(_writer_count(store)), role, store.experiment or ""]
@@ -122,7 +122,7 @@ class Tracker:
     def leave(self) -> str:
         """Gives it a moment to finish, and says what is left."""
         self._order(FINISH)
-        if self._has_ended(MOMENT_SECONDS) and not self._process.returncode:
+        if self._has_ended(SHORT_WAIT_SECONDS) and not self._process.returncode:
             return f"MLflow at {self._store.label} has kept up: `gep sync` has nothing to finish."
         return f"Not waiting for MLflow at {self._store.label}. To finish, {self._how_to_sync()}."
 
@@ -136,7 +136,7 @@ class Tracker:
             self._process.wait(within_seconds)
         return self._process.returncode is not None
 
-    def _take_up(self, store: TrackingStore) -> TrackingStore:
+    def _resume_state(self, store: TrackingStore) -> TrackingStore:
         """Remembers the experiment's name, and forgets how far another destination had come."""
         state = self._files.read_state()
         if state and (state.store == store.label or self._files.embedded):
@@ -233,8 +233,10 @@ def sync_store(
     files = TrackerFiles.of(store)
     with open_ledger(store.folder):
         # A sweep whose runs have all ended may still be catching up, for minutes.
-        is_fed = is_held(store.folder) and (is_held_elsewhere(store.folder) or _is_locked(files))
-    if not is_fed:
+        has_tracker = is_held(store.folder) and (
+            is_held_elsewhere(store.folder) or _is_locked(files)
+        )
+    if not has_tracker:
         if not is_writable(store.folder):
             raise GepError(
                 f"{store.folder} is read-only, and tracking keeps its notes there. Copy the "
@@ -290,10 +292,10 @@ def wait_for_experiment(store: TrackingStore) -> str:
     """Its id. The tracker of a sweep that has only just started takes a moment to create it."""
     files = TrackerFiles.of(store)
     while True:
-        is_fed = _is_locked(files)
+        has_tracker = _is_locked(files)
         if (state := files.read_state()) and state.experiment_id:
             return state.experiment_id
-        if not is_fed or (state and state.problem):
+        if not has_tracker or (state and state.problem):
             raise GepError(f"{store.label} cannot be written. Run `gep sync` to see why.")
         time.sleep(0.2)
 
