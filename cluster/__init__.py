@@ -1,1 +1,1 @@
-"""Runs replicas on Ray actors; starts or joins Ray; Ray Jobs; Slurm and KubeRay templates."""
+"""Runs replicas on Ray, on this machine or a cluster, and holds templates for clusters."""

@@ -1,7 +1,7 @@
-"""The Ray actor. It computes and returns: no database, no shared disk.
+"""The Ray actor: a worker process that runs tasks. It needs no database and no shared disk.
 
-This module travels to the workers by value and imports ours only inside methods, so that a node
-with another version of the package, or none, can still say who it is.
+Ray sends this module's code to the workers, and it imports the rest of gep-sweep only inside
+methods. So a node with another version of the package, or none, can still report what it has.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from cluster.tasks import Failure
 
 USERS_PROXIES = "GEP_USERS_PROXIES"
-"""Holds the proxy variables as they were before a local Ray was given others."""
+"""Names the environment variable that keeps the user's proxy settings; see `ray_start`."""
 _BATCH_SECONDS = 0.5
 """No task of a batch starts later than this, so those behind a long one can go to another actor."""
 
@@ -32,11 +32,12 @@ class GepWorker:
         for name, value in json.loads(os.environ.pop(USERS_PROXIES, "{}")).items():
             os.environ.pop(name, None)
             os.environ.update({} if value is None else {name: value})
-        # Loading Numba makes millions of objects that last, and searching them for cycles is slow.
+        # Importing Numba creates millions of long-lived objects. Collecting garbage less often
+        # avoids scanning them again and again.
         gc.set_threshold(20_000)
 
     def introduce(self) -> tuple[str, str, str]:
-        """The node's id, its name for people, and the build installed on it."""
+        """Returns the node's id, its host name and address, and the build installed on it."""
         try:
             from cluster.build import describe_build
 
@@ -47,6 +48,7 @@ class GepWorker:
         return ray.get_runtime_context().get_node_id(), name, build
 
     def get_ready(self) -> None:
+        """Imports the code that runs tasks. Also called to check that the actor is alive."""
         from cluster import execution
 
         self._execution = execution
@@ -72,6 +74,7 @@ class GepWorker:
 
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:
+        """The running task's count of evaluations. A second thread answers this call."""
         return self._execution.progress()
 
 
@@ -90,6 +93,7 @@ def session_folder() -> str | None:
 
 
 def remote_class() -> Any:
+    """`GepWorker` as a Ray actor class that takes one core."""
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     options: dict[str, Any] = {"concurrency_groups": {"watch": 1}, "enable_task_events": False}
     return ray.remote(num_cpus=1, **options)(GepWorker)

@@ -1,4 +1,4 @@
-"""Which code this is, so that results of two different builds are never mixed."""
+"""Identifies the installed code, so that results of two different builds are never mixed."""
 
 import hashlib
 from importlib.metadata import version
@@ -8,7 +8,10 @@ import gep_core
 
 
 def describe_build() -> str:
-    """The release, and a digest of the code that actors run, since checkouts share a version."""
+    """The version, and a hash of the code that actors run.
+
+    The version alone is not enough, since different checkouts can have the same one.
+    """
     digest = hashlib.sha256()
     for package in (Path(gep_core.__file__).parent, Path(__file__).parent):
         for source in sorted(package.rglob("[!.]*.py")):

@@ -1,8 +1,9 @@
-"""The process that holds Ray on behalf of a pool.
+"""The dispatcher: a child process of the sweep that makes all of the pool's calls to Ray.
 
-Ray has a process to itself because it reads its settings at import, takes over signals, and ends
-the process that it is in when the head dies. Apart, it also starts while the sweep does, feeds
-the actors while the sweep is busy, and can clean up after a sweep that was killed.
+Ray is kept out of the sweep's own process because it reads its settings at import, takes over
+signals, and ends the process that it is in when the head node dies. A separate process can also
+start Ray while the sweep loads, give the actors work while the sweep is busy, and clean up after a
+sweep that was killed.
 """
 
 import gc
@@ -22,8 +23,11 @@ from gep_core.errors import GepError
 
 
 def main() -> NoReturn:
-    """Runs in its scratch folder, with the pool at the other end of the socket in argv[1]."""
-    gc.set_threshold(20_000)  # Ray loads a tenth faster.
+    """The dispatcher's entry point. argv[1] is the descriptor of its socket to the pool.
+
+    Its working folder is a scratch folder, which it removes when it exits.
+    """
+    gc.set_threshold(20_000)  # Collecting garbage less often imports Ray a tenth faster.
     folder = Path.cwd()
     pool = Connection(int(sys.argv[1]))
     os.set_inheritable(pool.fileno(), False)
@@ -44,7 +48,10 @@ def main() -> NoReturn:
 
 
 def _listen(pool: Connection, events: Events, folder: Path) -> NoReturn:
-    """The pool's end closes however its process ends, and then this one follows at once."""
+    """Queues the pool's messages, and ends this process when the socket closes.
+
+    The socket closes however the sweep ends, even by SIGKILL.
+    """
     try:
         while True:
             events.put(pool.recv())
@@ -64,5 +71,6 @@ def _connect(settings: PoolSettings, folder: Path) -> None:
         start_local(settings.workers or 1, folder)
     else:
         join(settings.address)
-    # Slurm signals every process of a job. The sweep answers for all, and then closes the pool.
+    # Slurm sends SIGTERM to every process of a job. This one ignores it: the sweep handles the
+    # signal, and then closes the pool.
     signal.signal(signal.SIGTERM, lambda *_: None)

@@ -1,4 +1,4 @@
-"""What happens inside an actor: one task at a time, watched from a second thread."""
+"""Runs one task inside an actor, and lets a second thread read its progress."""
 
 import os
 import pickle
@@ -27,7 +27,7 @@ _LONGEST_CAUSE = 300
 _LONGEST_DETAILS = 10_000
 
 _loaded: dict[tuple[Origin, object], Algorithm] = {}
-"""By origin, and by the state of the listed files on this node."""
+"""Loaded algorithms, by their origin and the `_file_stamps` of their files on this node."""
 _running_problems: list[Problem] = []
 """The problem that a user's algorithm is searching at this moment, if any."""
 
@@ -38,9 +38,10 @@ def perform(
     fetch_files: Callable[[], bytes] | None = None,
     scratch: str | None = None,
 ) -> bytes | Failure:
-    """The pickled answer to a task that `cluster.pool` packed, or why there is none.
+    """Runs a task that `cluster.pool` has pickled. Returns the pickled answer, or a Failure.
 
-    If this node lacks a user's algorithm, it is written below `scratch` with its listed files.
+    If this node lacks a user's algorithm, the algorithm and the files listed with it are copied
+    into a folder below `scratch`. `fetch_files` returns the pickled contents of those files.
     """
     try:
         replica = pickle.loads(work)
@@ -62,12 +63,19 @@ def perform(
 
 
 def progress() -> float | None:
-    """Evaluations so far; None in our own code, which may compile or solve without making any."""
+    """The number of evaluations that a user's algorithm has made so far in its run.
+
+    None while built-in code runs. That may compile or solve for a long time without an evaluation,
+    and must not be taken for hung.
+    """
     return next((problem.evaluations for problem in _running_problems), None)
 
 
 def _cause(error: BaseException) -> str:
-    """On one line. Our own messages end in their remedy, and so do the notes on a user's error."""
+    """The error on one line, with its last note, which may hold advice for the user.
+
+    An InputError is allowed more room, since its message ends with the remedy.
+    """
     longest = _LONGEST_CAUSE * (3 if isinstance(error, InputError) else 1)
     parts = [cause_of(error), *getattr(error, "__notes__", ())[-1:]]
     return ". ".join(" ".join(str(part).split())[:longest] for part in parts)
@@ -97,12 +105,14 @@ def _run(
         )
     result = run_replica(scenario, algorithm, params, seed, budget)
     if _file_stamps(origin) != stamps:
-        # The next attempt finds that they differ, and runs on the copies that the run's id names.
+        # The next attempt will see that the files have changed, and use copies of the original
+        # ones, from which the run's id was computed.
         raise GepError(f"A file that is listed with {origin.source} changed during the run.")
     return result
 
 
 def _file_stamps(origin: Origin) -> object:
+    """A value that changes whenever a file listed with the algorithm changes on this node."""
     return origin.own_files.stamps() if origin.own_files else None
 
 
@@ -113,11 +123,13 @@ def _unpickle_scenario(scenario: bytes) -> Scenario:
 
 
 def _warm_up(problem: Problem, _: Params) -> None:
+    """A minimal search, which makes Numba compile the functions that an algorithm calls."""
     problem.evaluate(problem.repair(problem.random_plan()))
     problem.end_generation()
 
 
 def _with_progress_reports(algorithm: Algorithm) -> Algorithm:
+    """Wraps a user's algorithm so that `progress` can count its evaluations."""
     # Waiting for the compiler in the middle of a search would look like a hang.
     run_replica(load_scenario("park-6"), Algorithm("warm-up", _warm_up), {}, 0, Budget(2))
 

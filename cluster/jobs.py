@@ -1,4 +1,4 @@
-"""Ray Jobs, as seen from a machine that reaches nothing of the cluster but its HTTP address."""
+"""A client for Ray Jobs that needs nothing of the cluster but the job server's HTTP address."""
 
 import io
 import logging
@@ -25,15 +25,16 @@ _STOP_SECONDS = 20
 _COPY_SECONDS = 3600
 _FIRST_ANSWER_SECONDS = 15
 _ANSWER_SECONDS = 60
-"""Of silence, so that an upload or a copy may take as long as it keeps moving."""
+"""The longest silence allowed. A transfer may take longer, as long as data keeps moving."""
 _MOST_UPLOAD_BYTES = 100 * 2**20
-"""Ray's DASHBOARD_CLIENT_MAX_SIZE."""
+"""The largest upload that Ray accepts: its DASHBOARD_CLIENT_MAX_SIZE."""
 _MAKE_SMALLER = (
     "Make it smaller, or copy the files to the head and run `gep sweep --address auto` there."
 )
 
-# Ray runs a job through a shell, whose PATH may not lead to the Python that runs Ray. The job's
-# supervisor does run on that Python, with the job's folder on its path, and passes this on.
+# Ray runs a job through a shell, whose PATH may lead to another Python than Ray's. But Ray's
+# supervisor of the job does run on Ray's Python, and imports this text as the job folder's
+# sitecustomize.py. The job inherits the variable that it sets.
 _SITE_HOOK = "import os, sys\nos.environ['GEP_PYTHON'] = sys.executable\n"
 
 
@@ -41,7 +42,7 @@ _SITE_HOOK = "import os, sys\nos.environ['GEP_PYTHON'] = sys.executable\n"
 class Job:
     id: str
     state: str
-    """pending, running, succeeded, failed or stopped"""
+    """One of pending, running, succeeded, failed and stopped."""
     started_at: float
     labels: dict[str, str]
     node_id: str | None
@@ -72,12 +73,12 @@ class JobServer:
             )
 
     def jobs(self) -> list[Job]:
-        """Oldest first."""
+        """All submitted jobs, oldest first."""
         submitted = [_job(details) for details in self._client.list_jobs() if details.submission_id]
         return sorted(submitted, key=lambda job: job.started_at)
 
     def find(self, job_id: str, label: str) -> Job:
-        """The job of that id among those that carry `label`."""
+        """The job with this id among those that have `label`. Raises InputError if none has."""
         known = {job.id: job for job in self.jobs() if label in job.labels}
         if job_id not in known:
             raise InputError(f"{self.address} has no job {job_id!r}. {suggestion(job_id, known)}")
@@ -90,7 +91,7 @@ class JobServer:
         return str(self._client.get_job_logs(job_id))
 
     def follow(self, job_id: str, every_seconds: float = _POLL_SECONDS) -> Iterator[str]:
-        """The log, piece by piece, until the job ends."""
+        """Yields each new part of the job's log, until the job ends."""
         shown = 0
         while True:
             has_ended = self.refresh(job_id).has_ended
@@ -102,7 +103,7 @@ class JobServer:
             time.sleep(every_seconds)
 
     def stop(self, job_id: str) -> Job:
-        """Sends SIGTERM, and SIGKILL after a while, and waits for the end."""
+        """Has Ray send SIGTERM, and later SIGKILL if need be, and waits for the job to end."""
         self._client.stop_job(job_id)
         deadline = time.monotonic() + 3 * _STOP_SECONDS
         while not (job := self.refresh(job_id)).has_ended:
@@ -112,12 +113,13 @@ class JobServer:
         return job
 
     def forget(self, job_id: str) -> None:
+        """Stops the job and deletes Ray's record of it."""
         self.stop(job_id)
         self._client.delete_job(job_id)
 
     def download(self, job: Job, name: str, into: Path) -> None:
-        """Copies a file from the log folder of the job's node: the one folder that Ray serves."""
-        # Ray's own get_log wants the head's internal port as well, so its endpoint is asked.
+        """Copies a file from the log folder on the job's node, the only folder Ray serves."""
+        # Ray's `get_log` also needs the head's internal port, so the endpoint is called directly.
         wanted = {"node_id": job.node_id, "filename": name, "lines": -1, "timeout": _COPY_SECONDS}
         response = self._client._do_request("GET", "/api/v0/logs/file", params=wanted, stream=True)
         with response, into.open("wb") as file:
@@ -128,7 +130,7 @@ class JobServer:
 
 @contextmanager
 def open_job_server(address: str | None) -> Iterator[JobServer]:
-    """Inside the block, whatever goes wrong with the server becomes one clear message."""
+    """Connects to the job server. Inside the block, its failures are raised as a clear GepError."""
     address = _checked(address or _address_from_environment())
 
     from ray.exceptions import AuthenticationError
@@ -160,14 +162,14 @@ def _connect(address: str) -> Any:
     from requests import RequestException
 
     class Client(JobSubmissionClient):
-        """Ray's own sets no time-out on any request."""
+        """Adds time-outs, which Ray's client does not set on any request."""
 
         is_connected = False
 
         def _do_request(self, method: str, endpoint: str, **options: Any) -> Any:
             seconds = _ANSWER_SECONDS if self.is_connected else _FIRST_ANSWER_SECONDS
             if options.get("data"):
-                # A stream is sent in pieces, each with the time-out to itself.
+                # A stream is sent in pieces, and the time-out then applies to each piece.
                 options["data"] = io.BytesIO(options["data"])
             try:
                 response = super()._do_request(method, endpoint, timeout=seconds, **options)
@@ -216,7 +218,7 @@ def _no_answer(address: str, error: Exception, was_connected: bool) -> GepError:
 
 
 def _check_status(address: str, status: int) -> None:
-    """These come from a proxy in front of Ray, with a page of HTML."""
+    """Explains the HTTP errors of a proxy in front of Ray, whose own answer is a page of HTML."""
     if status == 413:
         raise GepError(f"The upload is too large for the proxy at {address}. {_MAKE_SMALLER}")
     if status in (407, 502, 503, 504):
@@ -227,7 +229,7 @@ def _check_status(address: str, status: int) -> None:
 
 
 def _needs_token(address: str) -> bool | None:
-    """Ray tells anyone. None if it does not."""
+    """Whether the cluster requires a token, or None if it does not say. Anyone may ask this."""
     import requests
 
     try:
@@ -238,7 +240,7 @@ def _needs_token(address: str) -> bool | None:
 
 
 def _compress(folder: Path, archive: Path) -> Path:
-    """Given a folder, Ray would compress nothing, and leave out whatever is called `venv`."""
+    """Zips the job's folder. Ray would send it uncompressed, and omit anything called `venv`."""
     with ZipFile(archive, "w", ZIP_DEFLATED, strict_timestamps=False) as zipped:
         for path in sorted(folder.rglob("*")):
             zipped.write(path, path.relative_to(folder))
@@ -259,7 +261,7 @@ def leave_job_folder() -> None:
 
 
 def served_folder() -> Path:
-    """Inside a job: the folder from which `JobServer.download` copies."""
+    """Inside a job: returns the folder from which `JobServer.download` copies."""
     import ray
 
     context: Any = ray.init("auto", logging_level=logging.ERROR, log_to_driver=False)

@@ -1,4 +1,4 @@
-"""This machine as Ray needs it: usable cores, environment variables and a scratch folder."""
+"""What Ray needs from this machine: usable cores, environment variables and a scratch folder."""
 
 import math
 import os
@@ -30,18 +30,22 @@ _DEFAULTS = {
 _JOINING_DEFAULTS = {"RAY_gcs_server_request_timeout_seconds": "20"}
 _LOCAL_DEFAULTS = {
     "RAY_enable_metrics_collection": "0",
-    # At Ray's niceness of 15, any other busy program would bring the sweep to a halt.
+    # At Ray's default niceness of 15, any other busy program would all but stop the sweep.
     "RAY_worker_niceness": "0",
 }
 _OTHER_CLUSTER_VARIABLES = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR")
 _PATH_VARIABLES = ("NUMBA_CACHE_DIR", "RAY_AUTH_TOKEN_PATH", "RAY_TMPDIR", "TMPDIR")
 _LONGEST_PARENT_BYTES = 22
-"""A socket's path holds 103 bytes on macOS; we add 15 to the parent's, and Ray up to 65."""
+"""On macOS a socket's path holds 103 bytes. Our folder adds 15 to its parent's, Ray up to 65."""
 _MOST_WAIT_SECONDS = 5
 
 
 def authentication_failure(address: str, needs_token: bool | None = None) -> GepError:
-    """Ray gives the same error for a missing token as for one that the cluster does not want."""
+    """The error to show when Ray refuses to authenticate us.
+
+    Ray's own error is the same for a missing token as for one that the cluster does not want.
+    `needs_token` says which case this is, or is None if that is unknown.
+    """
     token = f"Ray at {address} needs its token. {_TOKEN_ADVICE}"
     if os.environ.get("RAY_AUTH_MODE", "token").lower() != "token":
         return GepError(f"{token} Set RAY_AUTH_MODE=token as well.")
@@ -57,7 +61,7 @@ def authentication_failure(address: str, needs_token: bool | None = None) -> Gep
 
 
 def usable_cores() -> int:
-    """The tightest of the CPU affinity, Slurm's allocation and the cgroups' quotas."""
+    """The cores that this process may use: the least of its affinity, Slurm and cgroup limits."""
     limits = [_affinity(), *_slurm_limit(), *cgroup_quotas()]
     return max(1, math.floor(min(limits)))
 
@@ -76,7 +80,7 @@ def _slurm_limit() -> list[int]:
 def cgroup_quotas(
     membership: Path = Path("/proc/self/cgroup"), mount: Path = Path("/sys/fs/cgroup")
 ) -> Iterator[float]:
-    """The quota in cores of this process's cgroup and of each above it, under v1 and v2."""
+    """Yields the CPU quotas, in cores, of this process's cgroup and its ancestors (v1 and v2)."""
     for line in _words(membership, separator="\n"):
         _, controllers, group = line.split(":", 2)
         own = PurePosixPath(group.lstrip("/"))
@@ -91,7 +95,7 @@ def cgroup_quotas(
 
 
 def _quota(quota_and_period: list[str]) -> list[float]:
-    """No limit is spelt "max" in v2 and "-1" in v1."""
+    """The quota in cores, or an empty list if it is unlimited ("max" in v2, "-1" in v1)."""
     match quota_and_period:
         case [quota, period] if quota.isdecimal():
             return [int(quota) / int(period)]
@@ -105,11 +109,15 @@ def _words(path: Path, separator: str | None = None) -> list[str]:
 
 
 def joining_environment() -> dict[str, str]:
+    """The environment variables of a dispatcher that joins an existing cluster."""
     return _JOINING_DEFAULTS | _inherited_environment()
 
 
 def local_environment(folder: Path) -> dict[str, str]:
-    """Loopback only, behind a token that is made for this one start and never written down."""
+    """The environment variables of a dispatcher that starts a local Ray.
+
+    That Ray listens on loopback only, and requires a new token that is never written to disk.
+    """
     inherited = {
         name: value
         for name, value in _inherited_environment().items()
@@ -125,7 +133,7 @@ def local_environment(folder: Path) -> dict[str, str]:
 
 
 def _inherited_environment() -> dict[str, str]:
-    """Paths are made absolute, since the dispatcher works in a folder of its own."""
+    """This process's environment, with paths made absolute for use from another working folder."""
     given = {name: path for name in _PATH_VARIABLES if (path := os.environ.get(name))}
     paths = {name: str(user_path(path).absolute()) for name, path in given.items()}
     modules = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
@@ -133,7 +141,7 @@ def _inherited_environment() -> dict[str, str]:
 
 
 def make_folder() -> Path:
-    """A private folder, in the first temporary place whose path is short enough for sockets."""
+    """Makes a private folder in the first temporary place with a path short enough for sockets."""
     places = [os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"), "/tmp", "/var/tmp"]
     for place in filter(None, [*places, "/dev/shm"]):
         parent = user_path(place).absolute()
@@ -149,7 +157,8 @@ def make_folder() -> Path:
 def clear_away(session_id: int, folder: Path) -> None:
     """Ends the processes that a dispatcher started, and no others, and removes its folder.
 
-    The dispatcher leads a session of its own, which also holds those that have lost their parent.
+    They are found by the dispatcher's POSIX session, which a process stays in even after its parent
+    has died.
     """
     deadline = time.monotonic() + _MOST_WAIT_SECONDS
     while (processes := _living_processes(session_id)) and time.monotonic() < deadline:

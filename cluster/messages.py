@@ -1,7 +1,7 @@
-"""What the pool and its dispatcher process say to each other.
+"""The messages between the pool and its dispatcher process.
 
-Tasks and results cross as pickled bytes that the dispatcher never opens, so it stays lean and
-starts Ray without waiting for Numba to import.
+Tasks and results are passed as pickled bytes, which the dispatcher never unpickles. So it uses
+little memory, and can start Ray without first importing Numba.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from cluster.tasks import Failure
 
 @dataclass(frozen=True)
 class PoolSettings:
-    """The first message. Without an address, Ray starts locally with `workers` cores."""
+    """The pool's first message. Without an address, Ray starts locally on `workers` cores."""
 
     address: str | None
     workers: int | None
@@ -22,7 +22,7 @@ class PoolSettings:
 
 @dataclass(frozen=True)
 class PackedTask:
-    """A task to run. `scenario` is given only the first time that its digest is named."""
+    """A task to run. Only the first task on each scenario carries the scenario itself."""
 
     task_id: str
     scenario_digest: str
@@ -30,11 +30,11 @@ class PackedTask:
     work: bytes
     may_be_long: bool
     files_key: str | None = None
-    """Names the files that are listed with its algorithm, if any."""
+    """Identifies the files that are listed with the task's algorithm, if there are any."""
     files: bytes | None = None
-    """Their contents, the first time."""
+    """The contents of those files. Only the first task with this key carries them."""
     may_be_batched: bool = False
-    """Not a user's code, whose crash or hang must be blamed on the right task."""
+    """False for a user's algorithm, so that a crash or hang can be traced to one task."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Fatal:
-    """The last message: why no more tasks can run."""
+    """The dispatcher's last message, which says why no more tasks can run."""
 
     text: str
 
@@ -65,4 +65,4 @@ class Fatal:
 Message = Finished | Heartbeat | Notice | Fatal
 
 Events = SimpleQueue[PackedTask | Callable[[], None]]
-"""The dispatcher's inbox: tasks from the pool, and actors' replies waiting to be handled."""
+"""The dispatcher's queue: tasks from the pool, and calls that handle the actors' replies."""

@@ -1,4 +1,4 @@
-"""The pool of long-lived actors that a sweep hands its tasks to. Importable without Ray."""
+"""The pool of long-lived actors that run a sweep's tasks. This module does not import Ray."""
 
 import pickle
 import re
@@ -33,7 +33,10 @@ _MOST_EXIT_SECONDS = 3
 
 
 class Pool:
-    """Runs tasks in the order submitted, as far as the workers allow. Ray starts at the first."""
+    """Starts tasks in the order of submission, as workers become free.
+
+    Ray is started, or joined, when the first task is submitted.
+    """
 
     def __init__(self, settings: PoolSettings, notify: Callable[[str], None] | None) -> None:
         self._settings = settings
@@ -47,12 +50,12 @@ class Pool:
 
     @property
     def pending_count(self) -> int:
-        """Tasks submitted and not yet collected."""
+        """The number of tasks that have been submitted and not yet collected."""
         return len(self._pending)
 
     @property
     def worker_count(self) -> int:
-        """Actors that were up at the last `collect`."""
+        """The number of actors that were ready for work at the last `collect`."""
         return self._worker_count
 
     def submit(self, task: Task) -> None:
@@ -74,9 +77,10 @@ class Pool:
         self._pending.add(task.id)
 
     def collect(self, timeout: float) -> list[Outcome]:
-        """The tasks that have ended. Waits up to `timeout` seconds for news, which may be none.
+        """Returns the outcomes of tasks that have ended, waiting up to `timeout` seconds.
 
-        Raises GepError once no more can run, after handing over all that ended before.
+        The list may be empty. If Ray has failed, this first returns all earlier outcomes, and then
+        raises GepError.
         """
         outcomes: list[Outcome] = []
         if self._dispatcher and self._pending and not self._fatal:
@@ -94,7 +98,11 @@ class Pool:
             self._dispatcher = None
 
     def _split_off_files(self, replica: Replica) -> tuple[object, str | None, bytes | None]:
-        """The files that are listed with an algorithm travel once, apart from its runs."""
+        """Separates an algorithm from the files listed with it, so that they are sent only once.
+
+        Returns its origin without the files' contents, a key for the files, and the contents if
+        they have not been sent before.
+        """
         origin, key = replica.origin, replica.version
         if not (own := origin.own_files) or not own.contents:
             return origin, None, None
@@ -125,10 +133,11 @@ def open_pool(
     timeout_seconds: float | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> Iterator[Pool]:
-    """A pool on the Ray cluster at `address`, or on a local Ray that ends with the block.
+    """Opens a pool on the Ray cluster at `address`, or on a local Ray that ends with the block.
 
-    `workers` caps the actors; without it they take every core. A replica that makes no evaluation
-    for `timeout_seconds` counts as hung. `notify` hears of lost actors and refused nodes.
+    `workers` limits the number of actors; by default there is one for each core. A replica that
+    makes no evaluation for `timeout_seconds` counts as hung. `notify` is called with messages for
+    the user, such as that an actor was lost or a node was refused.
     """
     check_placement(address, workers)
     if address is None:
@@ -141,7 +150,7 @@ def open_pool(
 
 
 def check_placement(address: str | None, workers: int | None) -> None:
-    """Refuses options that no cluster could satisfy, without contacting one."""
+    """Raises InputError for a malformed address or number of workers. Contacts no cluster."""
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Give 1 or more, or leave it out for all cores.")
     if address is None:
@@ -170,12 +179,15 @@ class DispatcherProcess:
         self.send(settings)
 
     def send(self, message: PoolSettings | PackedTask) -> None:
-        """If the dispatcher has gone, the reader reports why."""
+        """Ignores a closed connection, since the reading thread reports why it closed."""
         with suppress(OSError):
             self._connection.send(message)
 
     def close(self) -> None:
-        """The dispatcher clears up by itself, out of Ctrl-C's reach; the rest is a backstop."""
+        """Tells the dispatcher to exit, and then removes anything that it has left behind.
+
+        The dispatcher normally cleans up by itself, in a session that Ctrl-C does not reach.
+        """
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_WR)
         self._reader.join(_MOST_EXIT_SECONDS)
@@ -187,8 +199,8 @@ class DispatcherProcess:
         self._socket.close()
 
     def _launch(self, descriptor: int, *, is_local: bool) -> subprocess.Popen[bytes]:
-        # Ray puts its driver's working folder on the path of every worker. The user's may hold
-        # a `cluster` of its own, so the dispatcher gets an empty one.
+        # Ray puts the dispatcher's working folder on every worker's import path. The user's folder
+        # might hold another package called `cluster`, so an empty one is used.
         program = "from cluster.dispatcher import main; main()"
         with (self._folder / "dispatcher.log").open("wb") as log:
             return subprocess.Popen(

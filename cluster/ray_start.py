@@ -18,7 +18,7 @@ from cluster.machine import authentication_failure
 from gep_core.errors import GepError
 
 _OBJECT_STORE_BYTES = 200 * 2**20
-"""Only large scenarios are stored; Ray's default is 30% of the machine's memory."""
+"""Enough for large scenarios and algorithms' files. Ray's default is 30% of the memory."""
 
 SHORTCUTS: tuple[tuple[str, str, object], ...] = (
     ("ray._private.node:Node", "start_api_server", None),
@@ -26,17 +26,17 @@ SHORTCUTS: tuple[tuple[str, str, object], ...] = (
     ("ray._private.node:Node", "start_log_monitor", None),
     ("ray._private.utils", "get_dashboard_dependency_error", ImportError("no dashboard here")),
 )
-"""Private functions of Ray's, and what each is made to return while it starts.
+"""Private functions of Ray that are replaced while it starts: owner, name and return value.
 
-That spares seconds on processes that have nothing to do here, for which Ray has no public switch.
-Only speed depends on it.
+They start processes that a local sweep does not need, which takes seconds and has no public switch.
+If Ray changes them, it only starts more slowly.
 """
 
 _refusing_sockets: list[socket.socket] = []
 
 
 def start_local(cores: int, folder: Path) -> None:
-    """Starts a Ray that contacts no other host, whether or not the shortcuts still fit it."""
+    """Starts a Ray that contacts no other host. If `SHORTCUTS` break it, starts it without them."""
     _refuse_outward_requests()
     start = partial(
         ray.init,
@@ -46,7 +46,8 @@ def start_local(cores: int, folder: Path) -> None:
         object_store_memory=_OBJECT_STORE_BYTES,
         include_dashboard=False,
         log_to_driver=False,
-        # Ray opens its folder to all users, and ours is on the import path.
+        # Ray makes its folder writable by all users. Ours is on the import path and must stay
+        # private, so Ray gets a subfolder.
         _temp_dir=str(folder / "r"),
     )
     try:
@@ -58,9 +59,10 @@ def start_local(cores: int, folder: Path) -> None:
 
 
 def _refuse_outward_requests() -> None:
-    """Ray's API server asks cloud metadata addresses where it runs, whatever the settings.
+    """Points Ray's processes at a proxy address that refuses every connection.
 
-    So Ray's processes get a proxy that takes no connection. Actors put the user's own back.
+    Ray's API server queries cloud providers' metadata addresses, and no setting turns that off.
+    Each actor restores the user's own proxy settings when it starts.
     """
     _refusing_sockets.append(proxy := socket.socket())
     proxy.bind(("127.0.0.1", 0))
@@ -72,7 +74,7 @@ def _refuse_outward_requests() -> None:
 
 @contextmanager
 def _taking_shortcuts() -> Iterator[None]:
-    """Those that this Ray still has."""
+    """Applies `SHORTCUTS` inside the block, skipping any that this version of Ray lacks."""
     with ExitStack() as undo:
         for owner_name, name, answer in SHORTCUTS:
             with suppress(ImportError, AttributeError):
@@ -97,7 +99,7 @@ def join(address: str) -> None:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would try for minutes."""
+    """Raises GepError if nothing listens at the address. Ray itself would try for minutes."""
     parts = urlsplit(address if "://" in address else f"//{address}")
     try:
         socket.create_connection((parts.hostname, parts.port or 0), timeout=10).close()

@@ -1,7 +1,8 @@
-"""How many actors a sweep asks a shared cluster for, and its fair share among other sweeps.
+"""How many actors a sweep asks a cluster for, and how sweeps share the cluster's cores.
 
-Ray never takes a core from an actor, so sweeps yield. Each posts a claim in Ray's key-value store
-every second. There is no arbiter: all of them work out the same shares from the same claims.
+Ray never takes a core away from an actor, so a sweep must give up cores of its own accord. In every
+round, about once a second, each sweep writes a claim to Ray's key-value store. No process is in
+charge: all sweeps compute the same shares from the same claims.
 """
 
 import json
@@ -21,20 +22,22 @@ _NAMESPACE = b"gep-sweep-claims-1"
 _STALE_ROUNDS = 10
 """A claim that has not changed for this many rounds belongs to a sweep that has died."""
 _REMEMBERED_ROUNDS = 30
-"""Actors are kept for this many rounds after the work for them ran out; tuning comes in waves."""
+"""Idle actors are kept for this many rounds, since tuning asks for its runs in bursts."""
 _LEAST_GROWTH = 8
 _ROUNDS_BEFORE_NOTICE = 20
 
 
 @dataclass(frozen=True)
 class Claim:
+    """The actors that a sweep wants and has. `round` keeps rising while the sweep is alive."""
+
     wanted: int
     held: int
     round: int = 0
 
 
 def fair_shares(cores: int, claims: dict[bytes, Claim]) -> dict[bytes, int]:
-    """Max-min fair: equal shares, and what one sweep cannot use goes to the others."""
+    """Divides the cores equally, and gives what one sweep cannot use to the others (max-min)."""
     shares = {}
     smallest_first = sorted(claims, key=lambda key: (min(claims[key].wanted, cores), key))
     for rank, key in enumerate(smallest_first):
@@ -48,11 +51,15 @@ class CoreSharing:
         self._key = f"{time.time_ns():020}-{uuid4().hex}".encode()
         self._round = 0
         self._seen: dict[bytes, tuple[Claim, int]] = {}
-        # A core whose actor is still starting is neither free nor held, hence the recent maximum.
+        # A core whose actor is still starting counts as neither free nor held, so the number of
+        # cores to share is taken as the largest seen in recent rounds.
         self._recent_cores: deque[int] = deque(maxlen=_REMEMBERED_ROUNDS)
 
     def allowance(self, wanted: int, held: int, free_cores: int, total_cores: int) -> int:
-        """All that this sweep wants, unless another has less than its share."""
+        """Posts this sweep's claim, and returns how many actors it may have.
+
+        That is all that it wants, unless another sweep has less than its fair share.
+        """
         self._round += 1
         mine = Claim(wanted, held, self._round)
         internal_kv._internal_kv_put(self._key, json.dumps(astuple(mine)), namespace=_NAMESPACE)
@@ -88,7 +95,11 @@ class ActorDemand:
         self._rounds_without_a_core = 0
 
     def actor_count(self, unfinished: int, held: int, refusals: dict[str, str]) -> int:
-        """One for each unfinished task, but at most twice today's cores: growth comes in steps."""
+        """The number of actors to ask for: one for each unfinished task, within limits.
+
+        The request exceeds the cluster's present cores by at most their number, or `_LEAST_GROWTH`
+        if that is more, so that an autoscaled cluster grows in steps.
+        """
         total_cores = _admitted_cores(refusals)
         self._recent_work.append(unfinished)
         wanted = min(max(self._recent_work), total_cores + max(total_cores, _LEAST_GROWTH))

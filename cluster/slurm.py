@@ -1,6 +1,6 @@
-"""What `templates/sweep.sbatch` asks on a job's first node.
+"""Commands that `templates/sweep.sbatch` runs on the first node of a Slurm job.
 
-`python -m cluster.slurm address SRUN...` prints an address of it that the other nodes reach.
+`python -m cluster.slurm address SRUN...` prints an address at which the other nodes reach it.
 `python -m cluster.slurm joined HOST:PORT` waits for them, and says how many have joined Ray.
 """
 
@@ -27,7 +27,10 @@ _JOIN_SECONDS = 120
 
 
 def own_addresses(name: str) -> list[str]:
-    """This node's, with those that its name resolves to first. Debian gives a name 127.0.1.1."""
+    """This node's IPv4 addresses, starting with those that its name resolves to.
+
+    Loopback addresses are left out: Debian resolves a host's own name to 127.0.1.1.
+    """
     interfaces = [each for group in psutil.net_if_addrs().values() for each in group]
     own = [each.address for each in interfaces if each.family == socket.AF_INET]
     named = []
@@ -38,7 +41,10 @@ def own_addresses(name: str) -> list[str]:
 
 
 def find_address(candidates: list[str], on_other_nodes: list[str]) -> str:
-    """The candidate that most nodes reach, by running `probe` on them."""
+    """Runs `probe` on the other nodes, and returns the candidate address that most can reach.
+
+    `on_other_nodes` is the `srun` command that starts a program on them.
+    """
     word = secrets.token_hex(8)
     with socket.create_server(("", 0), backlog=socket.SOMAXCONN) as server:
         Thread(target=_send_word, args=(server, word), daemon=True).start()
@@ -56,13 +62,17 @@ def find_address(candidates: list[str], on_other_nodes: list[str]) -> str:
 
 
 def _send_word(server: socket.socket, word: str) -> None:
-    """The word tells this node from another with the same address, as on Docker's bridge."""
+    """Answers each connection with a random word, by which `probe` recognises this node.
+
+    Another node may have the same address, as on Docker's bridge network.
+    """
     while server.fileno() >= 0:
         with suppress(OSError), server.accept()[0] as connection:
             connection.sendall(word.encode())
 
 
 def probe(word: str, port: str, *candidates: str) -> None:
+    """Prints each candidate address at which the first node answers with `word`."""
     for address in candidates:
         with (
             suppress(OSError),
@@ -88,7 +98,10 @@ def count_nodes(address: str, wanted: int) -> int:
 
 
 def describe_joining(count: int, wanted: int, address: str) -> str:
-    """Raises GepError if the head is alone, since the idle nodes would be charged."""
+    """Says how many nodes have joined Ray.
+
+    Raises GepError if only the head has, since the user would be charged for the idle nodes.
+    """
     news = f"{count} of {wanted} nodes joined Ray at {address}."
     remedy = f"Look for their errors above, or set {ADDRESS_VARIABLE} to another address."
     if count == 1 < wanted:

@@ -1,7 +1,7 @@
-"""Supervises a sweep's actors: starts and stops them, assigns tasks, and retries what fails.
+"""Supervises a sweep's actors: starts and stops them, assigns tasks, and retries failed ones.
 
-It runs in the dispatcher's process, in rounds: serve events for a second, then look over the
-cluster and the actors.
+It runs in the dispatcher's process, in rounds. Each round handles tasks and replies for a second,
+and then checks on the cluster and the actors.
 """
 
 from __future__ import annotations
@@ -28,22 +28,25 @@ from gep_core.errors import GepError
 
 _ROUND_SECONDS = 1.0
 MOST_ATTEMPTS = {"raised": 3, "crashed": 3, "hung": 2}
+"""How many times a task is tried, by the kind of its failure."""
 
 _LARGEST_INLINE_BYTES = 50_000
-"""A larger scenario goes to each node once, through Ray's object store, not with every call."""
+"""A larger scenario is sent to each node once, through Ray's object store, not with every call."""
 _MOST_FAILED_STARTS_EACH = 3
 _NEGLIGIBLE_WAIT_SECONDS = 0.25
+"""A task may be queued behind this much work, even if another actor could become free sooner."""
 _SHORT_TASK_SECONDS = 2.0
-"""Below this a round trip is a noticeable share of a task, so the next one may be sent ahead."""
+"""An actor whose tasks are shorter is sent its next batch early, so that it need not wait."""
 _LARGEST_BATCH = 8
-"""A call costs a tenth of a run of 30 ms, so short runs share one."""
+"""A call to an actor costs about 3 ms, so up to this many short runs are sent in one."""
 _PROBE_SECONDS = 5
-"""A probe costs the dispatcher as much as a task does, so short tasks get none."""
+"""An actor is asked for its progress only after this long, since asking costs as much as a task."""
 
 
 def supervise(
     settings: PoolSettings, report: Callable[[Message], None], events: Events
 ) -> NoReturn:
+    """Runs the rounds until the process ends. Raises GepError if no more tasks can run."""
     is_local = settings.address is None
     supervisor = Supervisor(report, events.put, checks_builds=not is_local)
     servers = _local_servers() if is_local else []
@@ -59,7 +62,8 @@ def supervise(
             supervisor.resize(demand.actor_count(unfinished, held, supervisor.refusals))
         report(Heartbeat(supervisor.count("up")))
         _handle_events(supervisor, events, _ROUND_SECONDS)
-        # Counting rounds, not reading the clock: time spent suspended is not time spent hanging.
+        # Time is counted in rounds and not by the clock, so that a task does not seem to hang while
+        # the machine is suspended.
         for worker in list(supervisor.workers):
             worker.watch(_ROUND_SECONDS, settings.timeout_seconds)
 
@@ -70,7 +74,7 @@ def _local_servers() -> list[psutil.Process]:
 
 
 def _check_local_ray(servers: list[psutil.Process]) -> None:
-    """Ray's own health checks take 20 s to notice that one of its processes has ended."""
+    """Raises GepError if a process of the local Ray has ended. Ray would take 20 s to notice."""
     has_ended = any(not one.is_running() or one.status() == psutil.STATUS_ZOMBIE for one in servers)
     if has_ended or not any(node["Alive"] for node in ray.nodes()):
         raise GepError("The local Ray has stopped.")
@@ -92,16 +96,19 @@ def _handle_events(supervisor: Supervisor, events: Events, seconds: float) -> No
 
 @dataclass(slots=True, eq=False)
 class Assignment:
+    """A task that is waiting or running, with the record of its attempts."""
+
     task_id: str
     scenario: object
     work: bytes
     may_be_long: bool
     files: list[object] | None
-    """In a list, so that Ray fetches them only for an actor that asks."""
+    """Ray's reference to the algorithm's files. Inside a list, it is fetched only on demand."""
     may_be_batched: bool
     failures: int = 0
     is_retry: bool = False
     raised_on: str | None = None
+    """The node on which the last attempt raised an error, if it did."""
 
     @property
     def must_run_alone(self) -> bool:
@@ -109,7 +116,7 @@ class Assignment:
 
 
 class Backlog:
-    """First come, first served, except that retries go to the front."""
+    """The tasks that wait for an actor, in order of arrival. Retries go to the front."""
 
     def __init__(self, report: Callable[[Message], None]) -> None:
         self.waiting: deque[Assignment] = deque()
@@ -135,14 +142,14 @@ class Backlog:
         self.unfinished_count += 1
 
     def take(self, most: int) -> list[Assignment]:
-        """The next task, and up to `most` in all if they may share a call."""
+        """Removes the next batch: at least one task, and up to `most` if they may share a call."""
         batch = [self.waiting.popleft()]
         while len(batch) < most and not (batch[0].must_run_alone or self.waiting[0].must_run_alone):
             batch.append(self.waiting.popleft())
         return batch
 
     def settle(self, assignment: Assignment, value: bytes | Failure) -> None:
-        """Reports an answer, or a failure that has used up its attempts."""
+        """Reports a task's answer. A failed task is retried until its attempts are used up."""
         if isinstance(value, Failure):
             assignment.failures += 1
             if assignment.failures < MOST_ATTEMPTS[value.kind]:
@@ -158,6 +165,8 @@ class Backlog:
 
 
 class Supervisor:
+    """Keeps the wanted number of actors, and gives them tasks from the backlog."""
+
     def __init__(
         self,
         report: Callable[[Message], None],
@@ -167,8 +176,8 @@ class Supervisor:
     ) -> None:
         self.backlog = Backlog(report)
         self.refusals: dict[str, str] = {}
-        """Why, for the id of each node that has another build."""
-        # Dictionaries serve as ordered sets: every step per task takes constant time.
+        """By node id, the reason for refusing each node that has another build of gep-sweep."""
+        # These dictionaries serve as ordered sets, so that assigning a task takes constant time.
         self.workers: dict[SupervisedWorker, None] = {}
         self._idle: dict[SupervisedWorker, None] = {}
         self._can_queue: dict[SupervisedWorker, None] = {}
@@ -185,13 +194,17 @@ class Supervisor:
     def assign_tasks(self) -> None:
         waiting = self.backlog.waiting
         while waiting and (worker := self._choose_worker(waiting[0])):
-            # Batches shrink with the backlog, so that the actors end together.
+            # Batches shrink with the backlog, so that all actors finish at about the same time.
             most = min(worker.batch_size, len(waiting) // (2 * len(self.workers)))
             worker.give(self.backlog.take(most))
             self.update_availability(worker)
 
     def resize(self, size: int) -> None:
-        """A request that no core is free for stays pending, which is what the autoscaler reads."""
+        """Requests or retires actors until there are `size` of them.
+
+        A request for which no core is free stays pending, which tells Ray's autoscaler to add
+        nodes.
+        """
         self._size = size
         ranked = sorted(self.workers, key=lambda w: (w.state != "up", w.state == "requested"))
         for rank, worker in enumerate(ranked):
@@ -201,17 +214,19 @@ class Supervisor:
             self._request_actor()
 
     def admits(self, node_id: str, name: str, build: str) -> bool:
+        """Whether a node has the sweep's build. If not, later actors are kept off that node."""
         if self._build in (None, build):
             return True
         if node_id not in self.refusals:
             self.refusals[node_id] = f"{name} has {build}, and the sweep runs {self._build}."
             self._report(Notice(f"Refused a node: {self.refusals[node_id]}"))
-            # These were requested without ruling that node out, and might land on it.
+            # Pending requests do not exclude that node, so they are cancelled and made again.
             for worker in [worker for worker in self.workers if worker.state == "requested"]:
                 worker.stop()
         return False
 
     def update_availability(self, worker: SupervisedWorker) -> None:
+        """Records whether a worker can take a task now, and stops it if it has retired."""
         self._idle.pop(worker, None)
         self._can_queue.pop(worker, None)
         if worker.state == "gone":
@@ -236,7 +251,8 @@ class Supervisor:
             raise GepError(f"Ray's actors fail as they start. The last said:\n{failure.details}")
 
     def _choose_worker(self, assignment: Assignment) -> SupervisedWorker | None:
-        # A broken node fails at once and so is always idle. A retry waits for another, if any.
+        # A broken node fails its tasks at once, so it is always idle and would get every retry. A
+        # retry therefore waits for another node, if there is one.
         if assignment.raised_on and self._idle:
             elsewhere = [w for w in self.workers if w.name != assignment.raised_on]
             if any(worker.state == "up" for worker in elsewhere):
@@ -244,7 +260,8 @@ class Supervisor:
         if self._idle or assignment.is_retry or assignment.may_be_long:
             return next(iter(self._idle), None)
         worker = next(iter(self._can_queue), None)
-        # The last few tasks go to whichever actor is free first, lest one wait while a core idles.
+        # The last few tasks are not queued behind running ones, where they might wait while another
+        # core is idle.
         has_backlog = len(self.backlog.waiting) > len(self.workers)
         if worker and (has_backlog or worker.last_task_seconds < _NEGLIGIBLE_WAIT_SECONDS):
             return worker
@@ -257,12 +274,12 @@ class Supervisor:
 
 
 class SupervisedWorker:
-    """One actor as the supervisor sees it: what it was given, and whether it still works."""
+    """The supervisor's record of one actor: its state, its tasks and its progress."""
 
     def __init__(self, actor: Any, supervisor: Supervisor) -> None:
         self.state: Literal["requested", "starting", "up", "gone"] = "requested"
         self.name = ""
-        """Its node's "host (address)", which is for the terminal alone."""
+        """Its node, as "host (address)". This is shown in the terminal, and never stored."""
         self.batches: deque[list[Assignment]] = deque()
         self.is_retiring = False
         self.last_task_seconds = math.inf
@@ -277,7 +294,10 @@ class SupervisedWorker:
 
     @property
     def can_queue_another(self) -> bool:
-        """A retry runs alone, so that a second crash is blamed on the right task."""
+        """Whether a second batch may be sent while the first is running.
+
+        Nothing is queued behind a retry, so that a second crash can be traced to the right task.
+        """
         if len(self.batches) != 1 or self.last_task_seconds > _SHORT_TASK_SECONDS:
             return False
         first = self.batches[0][0]
@@ -294,7 +314,8 @@ class SupervisedWorker:
         if len(self.batches) == 1:
             self._reset_timers()
         if batch[0].is_retry:
-            # Idle actors of a lost node look alive until called. They must not use up attempts.
+            # An idle actor on a lost node seems alive until it is called. Check it first, so that
+            # the task does not lose an attempt to it.
             self._is_being_checked = True
             self._when_answered(self._actor.get_ready.remote(), lambda _: self._send(batch))
         else:
@@ -334,7 +355,10 @@ class SupervisedWorker:
         self._when_answered(answers, partial(self._on_answers, batch))
 
     def _when_answered(self, reply: Any, handle: Callable[[Any], None]) -> None:
-        """Ray's threads only queue the reply; all state changes on the dispatcher's thread."""
+        """Has `handle` called with the reply, once it arrives, on the dispatcher's main thread.
+
+        Ray's own threads only queue the call, so the supervisor's state needs no locks.
+        """
         reply.future().add_done_callback(
             lambda future: self._supervisor.later(partial(self._on_reply, future, handle))
         )
@@ -375,7 +399,8 @@ class SupervisedWorker:
         self._progress, self._is_being_probed = progress, False
 
     def _handle_loss(self, failure: Failure) -> None:
-        # In a batch nobody knows which task was running, so each is tried again alone.
+        # Only a task that ran alone is charged with the failure. In a larger batch it is not known
+        # which one was running, so `stop` queues them all to be retried singly.
         if self.batches and len(self.batches[0]) == 1 and not self._is_being_checked:
             self._supervisor.backlog.settle(self.batches.popleft()[0], failure)
         self._supervisor.handle_lost_worker(self, failure)

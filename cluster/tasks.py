@@ -1,4 +1,4 @@
-"""What an actor is asked to compute, and what comes back. Importable without Ray."""
+"""The tasks that an actor computes, and their outcomes. This module does not import Ray."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gep_core.search.result import Result
 
 FIRST_VERSION = "1"
-"""Of the model and of the exact solver. Ids, and ledgers, that name no version have this one."""
+"""The version of the model and exact solver that is implied where an id or ledger has none."""
 
 _NODE_IN_CAUSE = re.compile(r" on (?:(\S+) \(\S+\)|a node)(?= died\.|\. If )")
 _PRIVATE = {
@@ -32,7 +32,10 @@ _PRIVATE = {
 
 @dataclass(frozen=True)
 class Replica:
-    """One run: a pure function of these fields. `params` holds every parameter, resolved."""
+    """One run of an algorithm, whose result depends on these fields alone.
+
+    `params` holds a value for every parameter, including those left at their defaults.
+    """
 
     scenario: Scenario
     origin: Origin
@@ -44,7 +47,7 @@ class Replica:
 
     @cached_property
     def id(self) -> str:
-        """The same wherever and whenever this run is made. Ledgers depend on it: never alter it."""
+        """A hash of the fields. Ledgers store it, so the way it is computed must never change."""
         limits = {
             name: float(limit) for name, limit in vars(self.budget).items() if limit is not None
         }
@@ -57,7 +60,7 @@ class Replica:
 
 @dataclass(frozen=True)
 class ReferenceTask:
-    """The search for a scenario's proven optimum, or failing that a lower bound."""
+    """The search for a scenario's proven optimum or, if that fails, a lower bound on its cost."""
 
     scenario: Scenario
 
@@ -79,8 +82,8 @@ class Failure:
     attempts: int = 1
 
     def anonymous(self) -> Failure:
-        """Without host names, addresses and home folders, since ledgers and reports get shared."""
-        # The first release named the node in the cause of a crash or a hang.
+        """A copy without host names, addresses and home folders, since results get shared."""
+        # Release 0.1.0 named the node in the cause of a crash or a hang.
         host = node[1] or "" if (node := _NODE_IN_CAUSE.search(self.cause)) else ""
         cause, details = _NODE_IN_CAUSE.sub("", self.cause), without_names(self.details, host)
         for pattern, mask in _PRIVATE.items():
@@ -90,14 +93,14 @@ class Failure:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The end of a task: a Result for a replica, a Reference for a reference task, or a Failure."""
+    """How a task ended: a Result for a replica, a Reference for a reference task, or a Failure."""
 
     task_id: str
     value: Result | Reference | Failure
 
 
 def without_names(text: str, *names: str) -> str:
-    """Masks a machine's own host name, address or home folder, where it stands as a whole word."""
+    """Masks each given host name, address or home folder where it is a whole word in `text`."""
     for name in names:
         if name.strip("/"):
             mask = "~" if name.startswith("/") else "<host>"

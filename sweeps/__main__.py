@@ -1,4 +1,4 @@
-"""`python -m sweeps` is `gep`."""
+"""`python -m sweeps` runs the `gep` command."""
 
 from sweeps.cli import main
 

@@ -12,7 +12,7 @@ from sweeps.sweep_file.records import Variant
 
 
 class ComparisonRuns:
-    """Requests are made as they are needed, so that memory does not grow with their number."""
+    """Submits the comparison's runs a few at a time, so that memory does not grow with them."""
 
     def __init__(self, sweep: Sweep, queue: RunQueue) -> None:
         self._sweep = sweep
@@ -20,12 +20,12 @@ class ComparisonRuns:
         self._waiting: deque[Iterator[RunRequest]] = deque()
 
     def add(self, variant: Variant) -> None:
-        """Lists at once the variant's runs that the ledger holds, and queues the others."""
+        """Reuses the variant's runs that the ledger holds, and keeps the others for `fill`."""
         is_missing = bytes(not self._queue.reuse(request) for request in self._requests(variant))
         self._waiting.append(compress(self._requests(variant), is_missing))
 
     def fill(self, open_count: int) -> None:
-        """Submits runs, of each variant in turn, until so many are open or none is left."""
+        """Submits runs, of each variant in turn, until `open_count` are open or none is left."""
         while self._waiting and self._queue.open_count < open_count:
             requests = self._waiting.popleft()
             if request := next(requests, None):

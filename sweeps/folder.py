@@ -30,7 +30,7 @@ _FILES_IN_MEMORY = 200
 
 
 def make_folder(folder: Path) -> None:
-    """Makes the folder, or accepts one in which a sweep would overwrite nothing of the user's."""
+    """Makes the sweep's folder. Raises InputError if a sweep would overwrite the user's files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -57,6 +57,6 @@ def copy_outputs(source: Path, names: list[str], folder: Path) -> None:
 
 
 def file_names(folder: Path) -> list[str]:
-    """Of all files below the folder, relative to it."""
+    """The paths of all files below the folder, relative to it and sorted."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return sorted(path.relative_to(folder).as_posix() for path in files)

@@ -1,4 +1,4 @@
-"""A pool of forks, which share this process's loaded modules and end when it does."""
+"""A pool of forked processes, which share this process's loaded modules and end when it does."""
 
 import gc
 import multiprocessing
@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
 CAN_FORK = sys.platform == "linux"
-"""Elsewhere the processes start afresh, and share nothing."""
+"""On other systems the processes are spawned, and import their modules again."""
 
 
 @contextmanager
@@ -25,9 +25,9 @@ def forked_pool(count: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def _start_fork() -> None:
-    # A fork completes the work in hand: its parent decides when it ends.
+    # Ignore Ctrl-C and finish the current work: the parent decides when this process ends.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # A pool that has lost one process ends the others with this.
+    # When one of its processes dies, the pool ends the others with SIGTERM.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     gc.freeze()

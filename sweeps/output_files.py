@@ -1,7 +1,8 @@
-"""The files that a sweep derives from its ledger. Only what it wrote itself is ever replaced.
+"""Writes the files that a sweep derives from its ledger, without overwriting the user's work.
 
-A record of checksums tells them from a file that the user edited, or made under the same name.
-Such a file is moved to `kept/N/` with a warning. Names are relative to the sweep's folder.
+The checksum of each file is recorded when it is written. A file that no longer matches was edited
+or made by the user, and is moved to `kept/N/` with a warning before it is replaced. File names are
+relative to the sweep's folder.
 """
 
 import hashlib
@@ -32,7 +33,7 @@ _CHECKSUMS = TypeAdapter(dict[str, list[str]])
 
 def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
     """Writes each file, or removes it if its content is None."""
-    # `gep report` may be run just as the sweep writes its own.
+    # `gep report` may be run while the sweep is writing its own report.
     with FileLock(folder / ".checksums.lock"):
         before = _read_checksums(folder)
         new = {name: [_checksum(data)] for name, data in contents.items() if data is not None}
@@ -41,7 +42,7 @@ def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
             name for name in contents if _belongs_to_user(folder / name, either.get(name, []))
         ]
         _move_aside(folder, users_files)
-        # Old and new both count as ours meanwhile, in case this is cut short.
+        # Record both the old and the new checksums first, in case the writing is interrupted.
         write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(either))
         (folder / RELEASE_LIST_FILE).unlink(missing_ok=True)
         for name, data in contents.items():
@@ -56,14 +57,14 @@ def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
 
 @contextmanager
 def replacing_output(folder: Path, name: str) -> Iterator[Path]:
-    """Gives a draft to write, for a writer that needs a path."""
+    """Yields a temporary path to write to, and then saves that file with `update_outputs`."""
     with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
         yield Path(drafts, name)
         update_outputs(folder, {name: Path(drafts, name).read_bytes()})
 
 
 def are_unedited(folder: Path, names: Iterable[str]) -> bool:
-    """Whether each is there, and just as it was written."""
+    """Whether all these files exist, and are unchanged since the sweep wrote them."""
     checksums = _read_checksums(folder)
     return all(
         (folder / name).is_file() and not _belongs_to_user(folder / name, checksums.get(name, []))
@@ -73,13 +74,14 @@ def are_unedited(folder: Path, names: Iterable[str]) -> bool:
 
 def report_files(folder: Path) -> list[str]:
     """The files in `report/` that an earlier report wrote, whether edited since or not."""
-    # Taken from the listing, so that a record from elsewhere cannot name a file outside.
+    # Only names that are in the folder count, so that checksums in a folder from someone else
+    # cannot point to a file outside it.
     present = (f"{REPORT_FOLDER}/{path.name}" for path in (folder / REPORT_FOLDER).glob("*"))
     return sorted(_read_checksums(folder).keys() & present)
 
 
 def _read_checksums(folder: Path) -> dict[str, list[str]]:
-    """A record that is missing or damaged vouches for nothing."""
+    """The recorded checksums, by file name. A missing or damaged record counts as empty."""
     checksums: dict[str, list[str]] = {}
     with suppress(OSError, UnicodeError):
         names = (folder / RELEASE_LIST_FILE).read_text(encoding="utf-8").split()
@@ -93,11 +95,15 @@ def _read_checksums(folder: Path) -> dict[str, list[str]]:
 
 
 def _unedited_by_release(folder: Path, listed_files: list[str]) -> Iterator[str]:
-    """Those files of release 0.1.0 that show, without checksums, that nobody has edited them.
+    """Yields the files of release 0.1.0, which kept no checksums, that are evidently unedited.
 
-    It made MLflow's copies of two files from the ledger. The others it wrote within moments of its
-    list, or of the results. Times count only if they are the original ones: the report's is the one
-    that the tracker noted, and the inputs are older, as they are not after a plain `cp`.
+    `results.csv` and `tuned.toml` are unedited if they equal their copies in MLflow, which that
+    release made from the ledger. The other files are judged by their modification times: it wrote
+    the report just after its list of files, and the Optuna study just before the results.
+
+    The times are trusted only if copying has not reset them. The list's time must match the
+    report's time in the tracker's state, and the inputs must be older, which they are not after a
+    plain `cp`.
     """
 
     def written(name: str) -> float:
@@ -137,7 +143,7 @@ def _move_aside(folder: Path, names: list[str]) -> None:
         return
     places = (folder / KEPT_FOLDER / str(number) for number in count(1))
     kept = next(place for place in places if not place.exists())
-    # Said first, so that a failure part way moves nothing in silence.
+    # Warn first, so that the user is told even if moving fails part way.
     warnings.warn(
         f"Moving {listed(names)} to {kept}: edited, yours, or written by an earlier release. "
         "Delete what you do not need from there.",

@@ -1,4 +1,4 @@
-"""One sweep from start to end. The same call resumes it, however it was stopped."""
+"""Runs one sweep from start to end. The same call resumes it, however it was stopped."""
 
 import errno
 import os
@@ -50,12 +50,36 @@ def run_sweep(
     strict: bool = False,
     quiet: bool = False,
 ) -> Path:
-    """Runs or resumes the sweep in `file`, as `gep sweep` does, and returns its folder, `out`.
+    """Tunes and compares the algorithms of a sweep file, as `gep sweep` does.
 
-    `file` may also be a mapping with a sweep file's keys, and with `Scenario` objects in it.
-    Raises InputError before anything starts, GepError if it cannot go on, and KeyboardInterrupt
-    on Ctrl-C or SIGTERM. `quiet` keeps progress and warnings off standard error. `wait=False` and
-    `strict` are the command's --no-wait and --strict.
+    Calling it again with the same folder resumes a stopped sweep. After an edit of the sweep file,
+    every run that still applies is reused.
+
+    Args:
+        file: The path of a sweep file, or a mapping with the same keys. A mapping may hold
+            `Scenario` objects where a file would name scenarios.
+        out: The folder for the sweep's runs, results and report. It is created if need be.
+        workers: The most runs to compute at a time. By default, one on each core.
+        address: The Ray cluster to run on, as "HOST:PORT", or "auto" on one of its nodes. By
+            default, Ray is started on this machine for the length of the sweep.
+        tracking_uri: The MLflow store to copy the runs to, such as "http://HOST:5000". By default,
+            the one that MLFLOW_TRACKING_URI names, or else `mlflow.db` in the folder.
+        experiment: The name of the MLflow experiment. By default, the name that was last given for
+            this folder and store, or else the sweep's name.
+        wait: Whether to wait until MLflow holds every run. If False, `gep sync` sends the rest.
+        strict: Whether to raise GepError at the end if a run failed or MLflow is not up to date.
+            Otherwise these are only warnings.
+        quiet: Whether to keep progress and warnings off standard error.
+
+    Returns:
+        The sweep's folder, which `load_results` and the other functions of `sweeps` read.
+
+    Raises:
+        InputError: If an argument, the sweep file or a scenario is invalid, or the folder holds
+            another sweep or is in use. No run has been started.
+        GepError: If the sweep cannot go on, as when the disk is full, Ray is lost or every run
+            fails; or for the reasons under `strict`. Finished runs are kept.
+        KeyboardInterrupt: On Ctrl-C or SIGTERM. Finished runs are kept.
     """
     folder = user_path(out)
     require_decodable(Path(os.path.realpath(folder)), "Give another folder with --out")
@@ -80,7 +104,7 @@ def run_sweep(
 
 
 def require_complete(folder: Path) -> None:
-    """Raises GepError if a run failed or MLflow is behind."""
+    """Raises GepError if a run of the sweep failed, or if MLflow is not up to date."""
     with open_ledger(folder) as view:
         failed = view.progress().failed_runs
     faults = [f"{counted(failed, 'run')} failed"] if failed else []
@@ -91,6 +115,8 @@ def require_complete(folder: Path) -> None:
 
 @dataclass
 class _SweepRun:
+    """One call of `run_sweep`, from when it has locked the folder and opened the ledger."""
+
     sweep: Sweep
     folder: Path
     ledger: Ledger
@@ -147,11 +173,13 @@ class _SweepRun:
         timeout = record.settings.replica_timeout_seconds
         with open_pool(address, workers, timeout_seconds=timeout, notify=self.display.say) as pool:
             loop.run(pool, self.interruption, warn, prepare)
-            # `_write_outputs` takes a results file that is there as proof that it has run since.
+            # Remove any older results file: if there is one, `_write_outputs` assumes that it is up
+            # to date.
             update_outputs(self.folder, {RESULTS_FILE: None})
             self.ledger.finish()
 
     def _replay(self) -> Schedule:
+        """Builds the schedule from the ledger, and tells the user what is reused or has changed."""
         record, before = self.sweep.record, self.ledger.sweep()
         if before and before.name != record.name:
             raise InputError(
@@ -213,6 +241,11 @@ def _write_study(folder: Path) -> None:
 
 
 def _write_outputs(folder: Path, *, has_study: bool) -> None:
+    """Writes the results, the tuned parameters, the Optuna study and the report.
+
+    Files that are up to date are left alone. `has_study` says that the final study has been
+    written.
+    """
     with open_ledger(folder) as view:
         sets = parameter_sets(view)
         if not are_unedited(folder, [RESULTS_FILE, *([STUDY_FILE, TUNED_FILE] if sets else [])]):
@@ -227,13 +260,13 @@ def _write_outputs(folder: Path, *, has_study: bool) -> None:
 
 
 def _remove_outputs(folder: Path) -> None:
-    """After an edit they would show runs that no longer belong to the sweep."""
+    """Removes the derived files, which would show runs that no longer belong to the sweep."""
     remove_report(folder, RESULTS_FILE, TUNED_FILE, STUDY_FILE)
 
 
 @contextmanager
 def _showing_warnings(display: ProgressDisplay) -> Iterator[None]:
-    """Through the display, which keeps them clear of the progress bar and honours `quiet`."""
+    """Sends warnings to the display, which keeps them off the progress bar and obeys `quiet`."""
     with warnings.catch_warnings(action="always", category=InputWarning):
         warnings.showwarning = lambda message, *_, **__: display.say(f"Warning: {message}")
         yield
@@ -241,6 +274,7 @@ def _showing_warnings(display: ProgressDisplay) -> Iterator[None]:
 
 @contextmanager
 def _explaining_failures(folder: Path) -> Iterator[None]:
+    """Raises a failure of the disk, the ledger or Ray as a GepError that says how to resume."""
     resume = HOW_TO_RESUME.format(folder=folder)
     try:
         yield
@@ -257,7 +291,7 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
 
 
 def _is_out_of_room(error: BaseException, folder: Path) -> bool:
-    """SQLite reports some writes to a full disk as plain I/O errors, so the disk is asked too."""
+    """Whether the disk is full. Free space is checked too: SQLite may report only an I/O error."""
     return (
         getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
         or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL

@@ -1,4 +1,9 @@
-"""Runs that tuning and the comparison ask for: answered from the ledger, or kept for the pool."""
+"""The queue of runs that tuning and the comparison ask for.
+
+A run that the ledger already holds is answered at once. Any other is *open*: it waits for the pool
+to compute it. A run that has ended is *listed* in the ledger, which makes it part of the sweep. A
+scenario's *reference* is its proven optimum or a lower bound on its cost.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -14,7 +19,7 @@ from sweeps.sweep_file.records import Phase, SweepRecord
 
 @dataclass
 class QueuedRun:
-    """`outcome` is None until the replica has ended."""
+    """A requested run. `outcome` is None until it has ended."""
 
     request: RunRequest
     outcome: Result | Failure | None = None
@@ -25,11 +30,12 @@ class RunQueue:
         self.ledger = ledger
         self._optimum_key = sweep.optimum_key
         self.references: dict[str, Reference] = {}
-        """By scenario name, as they become known."""
+        """The references that are known so far, by scenario name."""
         self.listed: Counter[Phase] = Counter()
+        """The number of runs that have ended, by phase."""
         self.failed_runs = 0
         self.first_failures: dict[str, Failure] = {}
-        """By algorithm."""
+        """The first failure of each algorithm, by its name."""
         self.notices: list[str] = []
         self._unsent: list[Task] = []
         self._open_runs: dict[str, list[QueuedRun]] = {}
@@ -50,7 +56,7 @@ class RunQueue:
                 self._unsent.append(task)
 
     def reuse(self, request: RunRequest) -> Result | Failure | None:
-        """Lists the run if its replica has ended already, and returns how."""
+        """Lists the run and returns its outcome if the ledger holds it. Otherwise returns None."""
         outcome = self.ledger.outcome(request.replica.id)
         if outcome:
             self._list(request, outcome)
@@ -65,10 +71,12 @@ class RunQueue:
         return run
 
     def take_unsent(self) -> list[Task]:
+        """Returns the tasks that have not yet been given to the pool, each only once."""
         tasks, self._unsent = self._unsent, []
         return tasks
 
     def deliver(self, outcome: Outcome) -> None:
+        """Saves an outcome from the pool, and passes it to every request that waits for it."""
         value = outcome.value
         if scenario := self._open_references.pop(outcome.task_id, None):
             self._deliver_reference(scenario, value)
@@ -106,7 +114,8 @@ class RunQueue:
             self.failed_runs += 1
             if self.first_failures.setdefault(request.algorithm, outcome) is outcome:
                 self.notices.append(f"A run of {request.algorithm} failed: {outcome.cause}")
-        # MLflow takes a run once, so a run waits to be listed until its gap is known.
+        # A run is written to MLflow only once, so it is not listed until its scenario's reference,
+        # and with it the run's gap, is known.
         name = request.replica.scenario.name
         if name in self.references:
             self.ledger.list_run(request)

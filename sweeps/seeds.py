@@ -1,4 +1,4 @@
-"""Every random choice of a sweep derives from its seed and from names, never from order or time."""
+"""Seeds for a sweep's random choices. They depend on its seed and on names, not order or time."""
 
 import hashlib
 import json
@@ -8,7 +8,10 @@ SEEDS_IN_A_STREAM = 2**29
 
 
 class Stream(IntEnum):
-    """A seed's remainder by 4 is its stream, so that no two streams ever share a seed."""
+    """The separate sets of seeds for the parts of a sweep.
+
+    A seed's remainder on division by 4 is its stream, so two streams never share a seed.
+    """
 
     COMPARE = 0
     RACE = 1
@@ -17,11 +20,11 @@ class Stream(IntEnum):
 
 
 def derive(*names: object) -> int:
-    """64 well-mixed bits that depend on the names alone."""
+    """A 64-bit hash of the names, for use as a seed."""
     return int.from_bytes(hashlib.sha256(json.dumps(names).encode()).digest()[:8])
 
 
 def replica_seed(sweep_seed: int, stream: Stream, scenario: str, index: int) -> int:
-    """The stream's seed number `index` for this scenario. It fits a signed 32-bit integer."""
+    """Seed number `index` of a stream, for this scenario. It fits a signed 32-bit integer."""
     start = derive(sweep_seed, stream.name, scenario)
     return (start + index) % SEEDS_IN_A_STREAM * 4 + stream

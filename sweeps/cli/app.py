@@ -1,4 +1,4 @@
-"""Gathers the subcommands and turns errors into messages and exit statuses."""
+"""Builds the `gep` command from its subcommands, and turns errors into messages and exit codes."""
 
 import atexit
 import gc
@@ -39,7 +39,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 
 
 class _PlainFlags:
-    """Typer shows a flag's type, as in `--json <bool>`, as if the flag took a value."""
+    """Hides a flag's type in the help. Typer's `--json <bool>` suggests that it takes a value."""
 
     def get_params(self, ctx: Any) -> Any:
         params = super().get_params(ctx)  # type: ignore[misc]
@@ -78,7 +78,7 @@ def _gep(
 
 
 def _with_home_folders(command: Callable[..., None]) -> Callable[..., None]:
-    """A shell leaves `~` as it is in quotes, and in `--out=~/runs`."""
+    """Expands `~` in a command's paths. A shell does not do so in quotes, or in `--out=~/runs`."""
 
     def expanded(value: object) -> object:
         if isinstance(value, list):
@@ -127,9 +127,9 @@ def _show_warning(message: Warning | str, *details: object, **more_details: obje
 
 
 def main() -> None:
-    """Typer itself exits with 2 for a wrong option and with 130 on Ctrl-C."""
-    # Loading the libraries makes millions of objects that last. Searching them for cycles, as they
-    # load and again at the exit, would take a tenth of a report's time.
+    """Runs `gep`. Typer itself exits with 2 for a wrong option, and with 130 on Ctrl-C."""
+    # Importing the libraries creates millions of long-lived objects. The garbage collector's scans
+    # of them, during the imports and again at exit, would take a tenth of `gep report`'s time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
@@ -151,12 +151,13 @@ def main() -> None:
 
 @contextmanager
 def _tolerating_lost_streams() -> Iterator[None]:
+    """Lets a command carry on if a standard stream is closed, or if nobody reads it any more."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
-            # Or else the next file or socket to be opened would take the closed stream's number.
+            # Otherwise the next file or socket to be opened would get this stream's descriptor.
             setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal's encoding lacks must not end the command.
+        # A character that the terminal's encoding lacks must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
     with (
         redirect_stdout(expendable(sys.stdout, holds_results=True)),

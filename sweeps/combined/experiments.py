@@ -1,7 +1,7 @@
-"""Read sweeps back from MLflow through its public client, which is all that a colleague has.
+"""Reads sweeps back from MLflow through its public client, for a user who lacks their folders.
 
-Every release has written the replicas' tags, parameters and metrics. The attached files add the
-budget, the versions and the scenarios' digests, where they exist and can be reached.
+Every release writes the replicas' tags, parameters and metrics. The budget, the versions and the
+scenarios' digests come from the files attached to the sweep's run, if those can be read.
 """
 
 import json
@@ -43,7 +43,7 @@ from sweeps.tracking.store import TrackingStore
 
 PAGE_RUNS = 1_000
 MOST_CURVES = 2_000
-"""Of a sweep. The client needs a request for each curve."""
+"""The most convergence curves to read for one sweep, since each takes a request of its own."""
 READERS = 8
 OWN_PARAMETERS = ("algorithm", "scenario", "seed")
 
@@ -62,7 +62,7 @@ NO_FILES = (
 
 
 def read_experiments(store: TrackingStore, names: Sequence[str]) -> list[Source]:
-    """Every sweep in these experiments, oldest first."""
+    """Reads every sweep in the named experiments, the oldest of each experiment first."""
     if store.sqlite_file and not store.sqlite_file.is_file():
         raise InputError(f"There is no MLflow store at {store.label}. Check --tracking-uri.")
     try:
@@ -165,7 +165,10 @@ def _read_sweep(client: MlflowClient, run: Run) -> SweepData:
 
 
 def _best_known_costs(runs: pd.DataFrame, metrics: dict[str, float]) -> pd.Series:
-    """For each run, its scenario's. The metrics of the sweep's own run count tuning too."""
+    """For each run, the lowest cost known on its scenario.
+
+    The sweep's own metrics are preferred, since they cover the tuning runs too.
+    """
     logged = runs["scenario"].map(lambda name: metrics.get(best_known_metric(name), math.nan))
     cheapest = runs.groupby("scenario")["cost"].transform("min").replace(math.inf, math.nan)
     return logged.astype(float).fillna(cheapest)
@@ -192,7 +195,7 @@ def _replica(run: Run) -> _Replica:
 
 
 def _reference_cost(cost: float, excess: float) -> float:
-    """What a cost exceeds by this share."""
+    """The optimum or bound that `cost` exceeds by the fraction `excess`. NaN if unknown."""
     return cost / (1 + excess) if excess > -1 else math.nan
 
 
@@ -207,7 +210,7 @@ def _variant(run: Run) -> Variant:
 
 
 def _value(text: str) -> Value:
-    """MLflow holds parameters as text."""
+    """Converts a parameter back from the text in which MLflow holds it."""
     for kind in (int, float):
         with suppress(ValueError):
             if str(number := kind(text)) == text:
@@ -216,7 +219,11 @@ def _value(text: str) -> Value:
 
 
 def _in_order(variants: dict[str, Variant], sweep: SweepRecord) -> Iterator[tuple[str, Variant]]:
-    """The record has the parameters with their types and in their order, but no tuned set."""
+    """Yields the labels and variants in the sweep file's order.
+
+    They come from the sweep's record, which keeps the parameters' types and order. Only the tuned
+    variants, which the record lacks, come from `variants`.
+    """
     for algorithm in sweep.algorithms:
         for variant in algorithm.variants:
             yield label_of(algorithm.name, variant.label), variant
@@ -226,7 +233,7 @@ def _in_order(variants: dict[str, Variant], sweep: SweepRecord) -> Iterator[tupl
 
 
 def _reference(runs: pd.DataFrame) -> Reference:
-    """From a run's cost and its gap, or its distance to the bound."""
+    """Recovers a scenario's optimum or lower bound from its cheapest run."""
     cheapest = runs.loc[runs["cost"].idxmin()]
     if math.isfinite(cheapest.optimum):
         return Reference(status="optimal", optimum=cheapest.optimum)
@@ -236,13 +243,16 @@ def _reference(runs: pd.DataFrame) -> Reference:
 
 
 def _tuned_on(client: MlflowClient, run: Run) -> set[str]:
-    """The defaults race on every scenario that any trial does, and run the final too."""
+    """The scenarios used in tuning. Trial 0, the defaults, runs on every one of them."""
     defaults = _replicas_of(client, run, {"gep.variant": "trial-0"})
     return {one.data.tags["gep.scenario"] for one in defaults}
 
 
 def _curves(client: MlflowClient, runs: pd.DataFrame) -> pd.Series:
-    """None for those that are left unread. The runs come in the order of their seeds."""
+    """Reads the runs' convergence curves, with None for those beyond `MOST_CURVES`.
+
+    `runs` is sorted by seed, so the lowest seeds of each scenario and variant are read.
+    """
     groups = runs.groupby(["scenario", "label"])
     is_read = groups.cumcount() < max(1, MOST_CURVES // max(groups.ngroups, 1))
 
@@ -260,7 +270,10 @@ def _curves(client: MlflowClient, runs: pd.DataFrame) -> pd.Series:
 
 
 def _attached_texts(client: MlflowClient, run: Run) -> dict[str, str]:
-    """A store without a server keeps its files on the machine that wrote them."""
+    """The files that describe the sweep, by name, as far as they can be downloaded.
+
+    They may be out of reach: a store without a server keeps files on the machine that wrote them.
+    """
     texts = {}
     with TemporaryDirectory() as folder, suppress(MlflowException, OSError):
         attached = {file.path for file in client.list_artifacts(run.info.run_id)}
@@ -273,7 +286,7 @@ def _attached_texts(client: MlflowClient, run: Run) -> dict[str, str]:
 def _reconstructed(
     name: str, files: dict[str, str], runs: pd.DataFrame, variants: list[Variant]
 ) -> SweepRecord:
-    """As much of the sweep's record as its file and its runs tell."""
+    """Rebuilds what it can of a missing sweep record, from the sweep file and the runs."""
     text = files.get("sweep.toml", "")
     document = tomllib.loads(text) or {
         "evaluations": int(max([1, *runs["evaluations"].dropna()])),

@@ -1,4 +1,4 @@
-"""Make one comparison of several sweeps'. What is the same by content gets one name."""
+"""Merges the comparisons of several sweeps into one, matching scenarios and variants by content."""
 
 import math
 from collections import Counter
@@ -18,7 +18,7 @@ from sweeps.sweep_file.records import ScenarioRecord, SweepRecord, Variant
 from sweeps.sweep_file.settings import CompareSettings
 
 UNKNOWN = ""
-"""A digest or version that MLflow does not hold. It is taken to equal any other."""
+"""Stands for a digest or version that MLflow does not hold. It is taken to match any other."""
 RUN_KEY = ["scenario", "label", "seed"]
 
 
@@ -30,7 +30,7 @@ class Source:
 
 
 def merge(sources: Sequence[Source], folder: Path, margin: float | None = None) -> SweepData:
-    """Raises InputError for sweeps that cannot be compared."""
+    """Combines the sweeps' data for one report. Raises InputError if they cannot be compared."""
     for source in sources:
         if source.data.runs.empty:
             raise InputError(
@@ -81,7 +81,7 @@ def merge(sources: Sequence[Source], folder: Path, margin: float | None = None) 
 
 
 def _by_title(sources: Sequence[Source]) -> dict[str, SweepData]:
-    """By the sweep's name or, where that does not tell them apart, by their place or number."""
+    """Gives each sweep a unique title: its name, or else its folder or experiment, or a number."""
     titles = [source.data.sweep.name for source in sources]
     if len(set(titles)) < len(titles):
         titles = [source.place for source in sources]
@@ -103,10 +103,11 @@ def _require_same(
 
 
 class _Scenarios:
-    """Namesakes with different content stay apart."""
+    """The scenarios of all the sweeps. Different ones with the same name get distinct names."""
 
     def __init__(self, titled: dict[str, SweepData]) -> None:
         self.names: dict[str, dict[str, str]] = {title: {} for title in titled}
+        """For each sweep's title, the merged name of each of its scenarios."""
         self.records: dict[str, ScenarioRecord] = {}
         self.references: dict[str, Reference] = {}
         self.warnings: list[str] = []
@@ -144,10 +145,14 @@ class _Scenarios:
 
 
 class _Variants:
-    """An algorithm's version and parameters make a variant, whatever each sweep calls it."""
+    """The variants of all the sweeps.
+
+    Two are the same if their algorithm, version and parameters are, whatever the sweeps call them.
+    """
 
     def __init__(self, titled: dict[str, SweepData]) -> None:
         self.labels: dict[str, dict[str, str]] = {title: {} for title in titled}
+        """For each sweep's title, the merged label of each of its variants."""
         self.merged: dict[str, Variant] = {}
         self.aliases: dict[str, str] = {}
         algorithms = [one for data in titled.values() for one in data.sweep.algorithms]
@@ -175,7 +180,7 @@ class _Variants:
 
 
 def _distinct(runs: pd.DataFrame, scenarios: _Scenarios, variants: _Variants) -> pd.DataFrame:
-    """Of a run that failed in one sweep and not in another, the result counts."""
+    """Keeps one row for each run. If it failed in one sweep only, the successful row is kept."""
     runs = runs.sort_values("failed", kind="stable").drop_duplicates([*RUN_KEY, "id"])
     if not (clashes := runs[runs.duplicated(RUN_KEY, keep=False)].sort_values(RUN_KEY)).empty:
         first, second = clashes.iloc[0], clashes.iloc[1]
@@ -202,7 +207,7 @@ def _distinct(runs: pd.DataFrame, scenarios: _Scenarios, variants: _Variants) ->
 def _record(
     titled: dict[str, SweepData], scenarios: list[ScenarioRecord], margin: float | None
 ) -> SweepRecord:
-    """As if one sweep, which tunes nothing, had made all the runs."""
+    """A record for the merged sweep, as if one sweep without tuning had made all the runs."""
     sweeps = [data.sweep for data in titled.values()]
     margin = min(sweep.margin for sweep in sweeps) if margin is None else margin
     compare = CompareSettings(scenarios=["merged"], margin=margin)
@@ -249,5 +254,8 @@ def _best_plans(
 
 
 def _preference(best: BestPlan) -> tuple[float, bool]:
-    """Of proven optima, one that a run has reached."""
+    """Sorts a scenario's best plans, the preferred one first.
+
+    Proven optima come first, then the others by cost. In a tie, a plan that a run found wins.
+    """
     return -math.inf if best.is_optimal else best.cost, best.label is None

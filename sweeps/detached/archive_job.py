@@ -1,4 +1,4 @@
-"""The job that `gep fetch` starts on the head: it offers a sweep's folder as one zip file."""
+"""The job that `gep fetch` starts on the head node. It zips a sweep's folder for download."""
 
 import signal
 import sqlite3
@@ -19,11 +19,15 @@ READY = "The archive is ready."
 SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
 
 _KEEP_ARCHIVE_SECONDS = 6 * 3600
-"""The job is stopped once the archive is copied; this bounds it if the copying side vanishes."""
+"""`gep fetch` stops the job once it has the archive. If it never does, the job ends after this."""
 
 
 def write_archive(folder: Path, archive: Path) -> None:
-    """Sound even while the sweep runs: what is derived from the ledger is copied before it."""
+    """Zips a sweep's folder, which is safe even while the sweep runs.
+
+    The ledger is copied last, so that no other file in the archive holds a run that the ledger
+    lacks.
+    """
     if not (folder / LEDGER_FILE).is_file():
         raise GepError(f"{folder} on the cluster holds no sweep. `gep jobs` lists the folders.")
     files = [

@@ -1,4 +1,4 @@
-"""Copies a sweep's folder from a cluster, through Ray's job server alone."""
+"""Copies a sweep's folder from a cluster, using only Ray's job server."""
 
 import secrets
 from pathlib import Path
@@ -25,7 +25,7 @@ _STORES = (LEDGER_FILE, MLFLOW_FILE, f"{ARTIFACTS_FOLDER}/", f"{TRACKING_FOLDER}
 
 
 def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
-    """`out` may be new, empty, or an earlier copy of the same sweep."""
+    """Copies the folder `remote` to `out`, which may be new, empty or an earlier copy of it."""
     if out.exists() and not (out / LEDGER_FILE).exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"{out} holds other files. Give a new or empty folder with --out.")
     parent = out.absolute().parent
@@ -42,18 +42,18 @@ def fetch_folder(server: JobServer, remote: str, out: Path) -> None:
 
 
 def move_into_place(copy: Path, out: Path) -> None:
-    """The user's own files in `out` stay, or move aside if they are in the way."""
+    """Moves a fetched copy into `out`. The user's files stay, or go to `kept/` if in the way."""
     out.mkdir(exist_ok=True)
     with hold_folder(out):
         if (out / LEDGER_FILE).exists():
             _refuse_to_lose_runs(copy, out)
         names = {name for name in file_names(copy) if not name.endswith(SQLITE_SIDE_FILES)}
         stores = {name for name in names if name.startswith(_STORES)}
-        # If these passed for ours, the next report would remove them.
+        # Files that a user put in report/ get no checksum, or the next report would remove them.
         users = {name for name in names if name.startswith(f"{REPORT_FOLDER}/")}
         users -= set(report_files(copy))
         moved = stores | {name for name in users if not (out / name).exists()}
-        # The ledger goes first: a copy that is cut short is then still known for what it is.
+        # The ledger is moved first, so that an interrupted copy is still recognised as a sweep.
         for name in sorted(moved, key=lambda name: name != LEDGER_FILE):
             (out / name).parent.mkdir(parents=True, exist_ok=True)
             for ending in SQLITE_SIDE_FILES:

@@ -1,4 +1,4 @@
-"""What a job is asked to do. It travels as a file, so Ray's job record holds no secret."""
+"""The instructions for a job. They are sent as a file, to keep secrets out of Ray's job record."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ class JobRequest(BaseModel):
     format: int = _FORMAT
     job_id: str
     folder: str
-    """The sweep's folder on the head, absolute or below the home folder."""
+    """The sweep's folder on the head node: absolute, or relative to the home folder."""
     sweep_file: str | None = None
     workers: int | None = None
     environment: dict[str, str] = {}

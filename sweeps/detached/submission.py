@@ -1,4 +1,4 @@
-"""Sends a sweep file, with all that it names, to a cluster."""
+"""Sends a sweep file, and all the files that it names, to a cluster to run as a Ray job."""
 
 import os
 import re

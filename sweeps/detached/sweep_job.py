@@ -1,4 +1,4 @@
-"""The job that `gep submit` starts on the head: `gep sweep`, on the files that came with it."""
+"""The job that `gep submit` starts on the head node. It runs `gep sweep` on the files sent."""
 
 import os
 import sys
@@ -22,7 +22,7 @@ def main() -> None:
         f"--address={os.environ.get('RAY_ADDRESS', 'auto')}",
         *([f"--workers={request.workers}"] if request.workers else []),
     ]
-    # -P keeps the home folder, which may hold a `cluster` of its own, off the import path.
+    # -P keeps the home folder, which might hold another `cluster` package, off the import path.
     os.execv(sys.executable, [sys.executable, "-P", "-m", "sweeps", *arguments])
 
 

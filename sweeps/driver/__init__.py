@@ -1,1 +1,1 @@
-"""Runs a sweep: replays what the ledger holds, and has the pool compute the rest."""
+"""Runs a sweep: reuses the runs that the ledger holds, and has the pool compute the rest."""

@@ -1,4 +1,4 @@
-"""Carries tasks from the schedule to the pool, and outcomes back, until the end or a signal."""
+"""The driver's main loop, which passes tasks from the schedule to the pool and outcomes back."""
 
 import os
 import signal
@@ -19,13 +19,13 @@ from sweeps.sweep_file.records import SweepRecord
 
 POLL_SECONDS = 0.25
 COLLECTION_PAUSE_SECONDS = 0.1
-"""Outcomes cost less together than one by one, and with a backlog no actor waits for that."""
+"""While the actors have a backlog, outcomes are left to gather: saving them together is cheaper."""
 FAILURES_BEFORE_GIVING_UP = 6
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Interruption:
-    """Raises at the first signal alone, so that a second cannot cut the clean-up short."""
+    """Raises KeyboardInterrupt at the first signal only, so a second cannot stop the clean-up."""
 
     def __init__(self) -> None:
         self._was_signalled = False
@@ -36,14 +36,14 @@ class Interruption:
             raise KeyboardInterrupt
 
     def check(self) -> None:
-        """Python drops an exception that a signal raises inside a finaliser: raise it again."""
+        """Raises again after a signal, since Python drops an exception raised in a finaliser."""
         if self._was_signalled:
             raise KeyboardInterrupt
 
 
 @contextmanager
 def interruptible() -> Iterator[Interruption]:
-    """Ctrl-C and SIGTERM stop a sweep in the same way. A terminal that hangs up does not."""
+    """Makes SIGTERM stop a sweep as Ctrl-C does, and ignores the closing of its terminal."""
     interruption = Interruption()
     if threading.current_thread() is not threading.main_thread():
         yield interruption
@@ -92,9 +92,11 @@ class DriverLoop:
     redact: Callable[[str], str]
 
     def run(self, pool: Pool, interruption: Interruption, *periodic: PeriodicTask) -> None:
+        """Runs until every task of the schedule has ended, and does the `periodic` work too."""
         periodic = (PeriodicTask(lambda: self._show_progress(pool), 0.2), *periodic)
         if self._submit(pool) and self.schedule.is_tuning:
-            # They load while Ray starts. Optuna would fetch SciPy later, with the actors waiting.
+            # Import these while Ray starts. Otherwise Optuna would import SciPy later, while the
+            # actors wait.
             import_module("sweeps.tuning.tuner")
             import_module("scipy.stats")
         while self._submit(pool):
@@ -110,7 +112,7 @@ class DriverLoop:
             self.schedule.decide()
 
     def _submit(self, pool: Pool) -> bool:
-        """Returns whether there is anything left to wait for."""
+        """Submits the next tasks, shows notices, and returns whether any task is still open."""
         queue = self.schedule.queue
         for task in self.schedule.next_tasks(pool.worker_count):
             pool.submit(task)
@@ -130,7 +132,7 @@ class DriverLoop:
 
 
 def without_secrets(outcome: Outcome, redact: Callable[[str], str]) -> Outcome:
-    """A user's algorithm may quote its environment in an error."""
+    """Masks passwords and tokens in a failure, since a user's error may quote the environment."""
     if not isinstance(failure := outcome.value, Failure):
         return outcome
     cause, details = redact(failure.cause), redact(failure.details)
@@ -140,7 +142,7 @@ def without_secrets(outcome: Outcome, redact: Callable[[str], str]) -> Outcome:
 
 
 def stop_if_all_runs_fail(queue: RunQueue, sweep: SweepRecord) -> None:
-    """Raises once every algorithm has failed, and no run has ever done otherwise."""
+    """Raises GepError once several runs have failed, of every algorithm, and none has succeeded."""
     failed = queue.failed_runs
     if not failed == queue.listed.total() >= min(FAILURES_BEFORE_GIVING_UP, sweep.planned_runs):
         return

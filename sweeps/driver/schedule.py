@@ -1,4 +1,8 @@
-"""What to run next. It knows nothing of where, when or in which order replicas are computed."""
+"""Decides which runs come next, regardless of where, when or in which order they are computed.
+
+A sweep is resumed by *replaying* it: the schedule starts from the beginning, and each run that the
+ledger holds is answered at once. A tuner is a generator that yields while it waits for runs.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -13,15 +17,15 @@ from sweeps.sweep_file.records import TUNED, AlgorithmRecord, Variant
 from sweeps.tuning.ablation import ablate
 
 OPEN_RUNS_PER_WORKER_IN_TUNING = 4
-"""Enough to keep workers busy, and few enough that tuning's next runs do not queue for long."""
+"""Enough to keep the workers busy, and few enough that tuning's next runs do not wait long."""
 OPEN_RUNS_PER_WORKER = 64
 LEAST_OPEN_RUNS = 1_000
-"""The backlog is what the pool tells Ray's autoscaler, so it must show even with no worker."""
+"""Ray's autoscaler adds nodes for open runs, so there must be many even with no worker yet."""
 
 
 class Schedule:
     def __init__(self, sweep: Sweep, ledger: Ledger) -> None:
-        """Replays the ledger as far as it reaches, in one transaction."""
+        """Replays all that the ledger holds, in one transaction."""
         self._sweep = sweep
         self._ledger = ledger
         self._tuners: list[Iterator[None]] = []
@@ -51,10 +55,11 @@ class Schedule:
         return bool(self._tuners)
 
     def has_backlog(self, worker_count: int) -> bool:
+        """Whether tuning has ended, and the workers have plenty of runs queued."""
         return not self._tuners and self.queue.open_count > OPEN_RUNS_PER_WORKER * worker_count / 2
 
     def next_tasks(self, worker_count: int) -> list[Task]:
-        """The sweep is finished when, after this, the queue has nothing open."""
+        """The tasks to submit now. If the queue then has no open task, the sweep is finished."""
         if self._tuners:
             self._comparison.fill(OPEN_RUNS_PER_WORKER_IN_TUNING * max(worker_count, 1))
         else:
@@ -67,6 +72,7 @@ class Schedule:
         self._ledger.commit()
 
     def decide(self) -> None:
+        """Lets each tuner act on the outcomes received, which may request further runs."""
         self._advance_tuners()
         self._ledger.commit()
 
@@ -107,14 +113,18 @@ class Schedule:
         return all(scenario.name in self.queue.references for scenario in scenarios)
 
     def _finished_tuning(self, name: str) -> Tuned | None:
-        """Tuning with failed runs is not finished: they are tried again, and may change it."""
+        """The stored result of an algorithm's tuning, or None if it must be tuned further.
+
+        That is so if its budget has changed, or if it has failed runs, whose retries may change the
+        result.
+        """
         stored = self._stored.get(name)
         if stored is None or stored.has_failed_runs or self._added_tuning_runs:
             return None
         return stored.tuned
 
     def _has_diverged(self, name: str) -> bool:
-        """Whether the replay made other trials, or passed over runs that it once asked for."""
+        """Whether the replay proposed other trials than the stored tuning, or skipped its runs."""
         if self._added_tuning_runs < 0 or not self._has_tuning_references:
             return False
         stored, replayed = self._stored[name], self._ledger.stored_tuning(name)
@@ -122,10 +132,11 @@ class Schedule:
         if any(before.params != now.params for before, now in pairs):
             return True
         if stored.has_failed_runs and self._before:
-            # The replay stops at a failed run, so only the versions tell what would follow it.
+            # The replay stops at a failed run, so later trials cannot be compared. Assume that they
+            # differ if the software has changed.
             old, new = self._before.versions, self._sweep.record.versions
             return any(old[package] != new[package] for package in ("gep-sweep", "optuna"))
-        # A larger budget rightly sets the old final aside.
+        # With a larger budget the race goes on, so the runs of the old final are meant to drop out.
         return not self._added_tuning_runs and self._ledger.would_drop_tuning_runs(name)
 
     def _tune(self, algorithm: AlgorithmRecord, stored_trials: list[Trial]) -> Iterator[None]:
@@ -137,6 +148,7 @@ class Schedule:
         yield from self._after_tuning(algorithm, tuned)
 
     def _after_tuning(self, algorithm: AlgorithmRecord, tuned: Tuned) -> Iterator[None]:
+        """Saves the tuned parameters, adds them to the comparison, and runs any ablation."""
         self._ledger.save_tuned(tuned)
         self._comparison.add(Variant(algorithm=tuned.algorithm, label=TUNED, params=tuned.params))
         if self._sweep.record.has_ablation:

@@ -1,4 +1,4 @@
-"""The ledger: SQLite in the sweep's folder, with one writer and any number of readers."""
+"""The ledger: the SQLite record of a sweep's runs, with one writer and any number of readers."""
 
 from sweeps.ledger.records import RunRecord, SweepProgress, Trial, Tuned
 from sweeps.ledger.view import LedgerView, open_ledger

@@ -1,4 +1,4 @@
-"""Copying an SQLite database that this host must not open, because another may be writing it."""
+"""Copies an SQLite database that this host must not open, because another may be writing it."""
 
 import shutil
 import time
@@ -12,10 +12,11 @@ _LOG_HEADER_BYTES = 32
 
 
 def copy_database(file: Path, copy: Path) -> None:
-    """The file first and then its write-ahead log, as plain bytes.
+    """Copies the database file and then its write-ahead log, as plain bytes.
 
-    Whatever was folded into the file meanwhile is in the log too, unless the log has started
-    over, which changes its header. SQLite ignores a transaction of which it finds only a part.
+    Any change that SQLite moves from the log to the file meanwhile is still in the log, unless the
+    log has been restarted. A restart changes the log's header, and the copy is then made again.
+    SQLite ignores an incomplete transaction at the end of the copied log.
     """
     log, copied_log = Path(f"{file}-wal"), Path(f"{copy}-wal")
     for _ in range(_TRIES):

@@ -1,7 +1,7 @@
-"""One driver to a folder, and how readers know of it, on its own host or another.
+"""Allows only one running sweep (the *driver*) in a folder, and lets readers detect it.
 
-The system frees the lock however the driver ends. But a network file system may keep locks to
-each host, so the driver also leaves a mark, which it renews while it runs.
+The operating system frees the file lock however the driver ends. But on a network file system other
+hosts may not see that lock, so the driver also writes a marker file, and keeps renewing it.
 """
 
 import hashlib
@@ -22,14 +22,14 @@ from gep_core.support.atomic import write_atomically
 LOCK_FILE = "sweep.lock"
 MARK_FILE = "driver.lock"
 LOCK_WAIT_SECONDS = 1.0
-"""A reader holds the lock for an instant to see whether a driver does."""
+"""A driver waits this long for the lock, since readers take it briefly to see if it is free."""
 RENEWAL_SECONDS = 2.0
 STALE_SECONDS = 60.0
-"""Leaves room for hosts' clocks to differ."""
+"""An older marker is from a driver that has died. This allows for hosts' clocks to differ."""
 
 
 class DriverMark(BaseModel):
-    """Folders get shared, so it holds no host's name: only a salted digest to compare with."""
+    """The marker file's content. Folders get shared, so the host's name is only stored hashed."""
 
     salt: str
     host_digest: str
@@ -47,6 +47,7 @@ class DriverMark(BaseModel):
 
 @contextmanager
 def hold_folder(folder: Path) -> Iterator[None]:
+    """Locks the folder for the block. Raises InputError if a sweep is already running in it."""
     lock = FileLock(folder / LOCK_FILE)
     refusal = InputError(
         f"Another sweep is already running in {folder}. Follow it with `gep status`, wait "
@@ -66,12 +67,17 @@ def hold_folder(folder: Path) -> Iterator[None]:
 
 
 def is_held(folder: Path) -> bool:
+    """Whether a driver is running in the folder, on this host or another."""
     mark = read_mark(folder)
     return bool(mark and mark.is_from_elsewhere and mark.is_fresh) or _is_locked(folder)
 
 
 def is_held_elsewhere(folder: Path) -> bool:
-    """Then this host must not open the folder's databases, whose logs need shared memory."""
+    """Whether a driver on another host is running in the folder.
+
+    If so, this host must not open the folder's databases: SQLite's write-ahead log relies on memory
+    that is shared between all the processes that use it.
+    """
     mark = read_mark(folder)
     return bool(mark and mark.is_from_elsewhere and (mark.is_fresh or _is_locked(folder)))
 
@@ -96,7 +102,10 @@ def _is_locked(folder: Path) -> bool:
 
 
 def _is_being_renewed_elsewhere(folder: Path) -> bool:
-    """A job that was killed and requeued on another node finds its own mark, still fresh."""
+    """Waits to see whether another host is still renewing the marker.
+
+    A recent marker is no proof: a job that was killed and requeued on another node finds its own.
+    """
     mark = read_mark(folder)
     if not (mark and mark.is_from_elsewhere and mark.is_fresh):
         return False
@@ -127,7 +136,11 @@ def _marking(folder: Path) -> Iterator[None]:
 
 
 def _host_digest(salt: str) -> str:
-    """The kernel's random boot id tells namesakes apart, and keeps the name from being guessed."""
+    """A hash that identifies this host.
+
+    It includes the kernel's random boot id, so that two hosts of the same name differ, and the name
+    cannot be found by guessing.
+    """
     boot_id = ""
     with suppress(OSError):
         boot_id = Path("/proc/sys/kernel/random/boot_id").read_text()

@@ -1,4 +1,4 @@
-"""What the ledger holds. Fields may be added, with defaults; none may change its meaning."""
+"""The ledger's records. A field may be added with a default, but none may change its meaning."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,14 +13,14 @@ State = Literal["running", "stopped", "finished"]
 
 @dataclass(frozen=True)
 class RunRecord:
-    """A replica in its place in the sweep. It has either a result or a failure.
+    """A replica, with the phase and variant that it belongs to. It has a result or a failure.
 
-    Variants with equal parameters share their replicas: when tuning keeps the defaults, one `id`
-    stands under both `default` and `tuned`.
+    Variants with equal parameters share their replicas. When tuning keeps the defaults, the same
+    `id` appears under both `default` and `tuned`.
     """
 
     sequence: int
-    """Rises in the order of listing, and is never used twice."""
+    """Numbers the runs in the order in which they joined the sweep. No number is used twice."""
     id: str
     phase: Phase
     algorithm: str
@@ -38,10 +38,11 @@ class RunRecord:
 
 
 class Trial(StoredRecord):
-    """One parameter set under test. Trial 0 is the defaults.
+    """One parameter set under test in tuning. Trial 0 has the default parameters.
 
-    A score is a mean of cost / anchor - 1, where a scenario's anchor is its proven optimum or,
-    without one, the cost of its first feasible tuning run. Lower is better.
+    A score is the mean over runs of cost / reference cost - 1, so lower is better. The reference
+    cost is the scenario's proven optimum or, without one, the cost of its first feasible tuning
+    run.
     """
 
     algorithm: str
@@ -49,14 +50,14 @@ class Trial(StoredRecord):
     params: Params
     state: Literal["running", "pruned", "complete"] = "running"
     runs: int = 0
-    """In the race; the final's runs come on top."""
+    """The number of its runs in the race, not counting those in the final."""
     score: float | None = None
-    """For a pruned trial, the leader's score plus their mean difference on the runs they share."""
+    """For a pruned trial: the leading trial's score, plus their mean difference on shared runs."""
     cpu_seconds: float | None = None
     on_front: bool = False
-    """Set only when tuning for cost and CPU time together."""
+    """Whether it is on the Pareto front of cost and CPU time. Set only when tuning for both."""
     final_score: float | None = None
-    """On fresh seeds, for the leaders alone."""
+    """Its score in the final, on new seeds. None for a trial that did not reach the final."""
 
     @property
     def label(self) -> str:
@@ -68,7 +69,7 @@ def trial_label(number: int) -> str:
 
 
 class Tuned(StoredRecord):
-    """The winner of an algorithm's final. Both scores come from the final's fresh seeds."""
+    """The parameter set that won the final of tuning. Both scores are from the final's runs."""
 
     algorithm: str
     trial: int
@@ -76,18 +77,22 @@ class Tuned(StoredRecord):
     score: float | None
     default_score: float | None
     score_is_gap: bool
-    """Every tuning scenario has a proven optimum, and every run of both sets was feasible."""
+    """Whether the scores are mean gaps to the optimum.
+
+    They are if every tuning scenario has a proven optimum, and every run of the winner and of the
+    defaults was feasible.
+    """
     final_runs: int
-    """For each leader."""
+    """The number of runs that each finalist made."""
     p_value: float | None
     helped: bool
-    """It beat the defaults by more than chance explains."""
+    """Whether it beat the defaults by a statistically significant margin."""
     verdict: str
 
 
 @dataclass(frozen=True)
 class SweepProgress:
-    """Counts include failed runs. A sweep whose driver was killed is `stopped`."""
+    """How far a sweep has come. The counts include failed runs. A killed sweep is `stopped`."""
 
     state: State
     tune_runs: int

@@ -1,8 +1,8 @@
-"""The ledger's file and tables.
+"""The ledger's format and tables.
 
-`replicas`, `scenarios` and `optima` are keyed by content and versions, and only grow.
-`optima.digest` holds `SweepRecord.optimum_key`. `runs`, `trials` and `tuned` say what belongs to
-the present sweep file.
+`replicas`, `scenarios` and `optima` hold all that was ever computed, keyed by content and by the
+versions of the code. (`optima.digest` holds `SweepRecord.optimum_key`.) `runs`, `trials` and
+`tuned` say which of it belongs to the sweep file as it is now.
 """
 
 import sqlite3
@@ -34,7 +34,7 @@ TABLES = (
 
 
 def holds_a_sweep(connection: sqlite3.Connection, path: Path) -> bool:
-    """False for a ledger that was never committed to. Refuses one that we cannot read."""
+    """False for an empty database. Raises InputError for a file that is no readable ledger."""
     try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         (table_count,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()

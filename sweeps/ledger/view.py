@@ -1,4 +1,4 @@
-"""Reading a ledger, also while its sweep runs. A reader never holds up the writer."""
+"""Reads a ledger, even while its sweep is running. A reader never delays the writer."""
 
 import json
 import sqlite3
@@ -44,7 +44,7 @@ class LedgerView:
         self._connection = connection
         row = connection.execute("SELECT * FROM sweep").fetchone()
         self.sweep_id: str = row["id"]
-        """Drawn when the folder was made; a copy of the folder keeps it."""
+        """A random id, chosen when the sweep first started. A copy of the folder keeps it."""
         self.started_at: float = row["started_at"]
         self.revision: int = row["revision"]
         """Rises whenever the sweep file changes or runs leave the sweep."""
@@ -56,7 +56,7 @@ class LedgerView:
         )
 
     def version_warnings(self) -> list[str]:
-        """Says where the installed code is not that which made the stored results."""
+        """Warnings for stored results that come from another version of the model or solver."""
         versions = (
             ("runs", MODEL, self.sweep.model_version, MODEL_VERSION),
             ("optima and bounds", SOLVER, self.sweep.solver_version, SOLVER_VERSION),
@@ -80,7 +80,7 @@ class LedgerView:
         return SweepProgress(self.state, tune, compare, failed, planned, cpu_seconds, ablation)
 
     def runs_per_second(self) -> float | None:
-        """Over the last two minutes or, if few runs ended in them, since the driver started."""
+        """The rate over the last two minutes or, if few runs ended then, since the driver began."""
         now, mark = time.time(), read_mark(self.folder)
         started_at = mark.started_at if mark else now - _RECENT_SECONDS
         query = "SELECT count(*), min(finished_at), max(finished_at) FROM replicas"
@@ -111,9 +111,11 @@ class LedgerView:
         curves: bool = True,
         by_place: bool = False,
     ) -> Iterator[RunRecord]:
-        """Streams the runs of the present sweep file whose sequence number is above `after`.
+        """Yields the sweep's runs whose sequence number is above `after`, of one phase or all.
 
-        They come by sequence number or, with `by_place`, in an order that timing does not affect.
+        They are sorted by sequence number. With `by_place` they are sorted by phase, algorithm,
+        variant, scenario and seed, which does not depend on timing. `curves=False` skips reading
+        their convergence curves.
         """
         order = _ORDER_BY_PLACE if by_place else "sequence"
         references = self._references_by_digest()
@@ -135,13 +137,18 @@ class LedgerView:
         )
 
     def references(self) -> dict[str, Reference]:
-        """By scenario name. A run is listed only once its scenario's search has ended."""
+        """Each scenario's optimum or lower bound, by name, where the search for it has ended.
+
+        That includes every scenario that has a run in the sweep.
+        """
         known = self._references_by_digest()
         return {one.name: known[one.digest] for one in self.sweep.scenarios if one.digest in known}
 
     def best_known_costs(self) -> dict[str, float]:
-        """By scenario name, where no optimum is proven: that of the cheapest feasible run so far,
-        in either phase."""
+        """The cost of the cheapest feasible run so far, of any phase, by scenario name.
+
+        Scenarios with a proven optimum are left out.
+        """
         solved = {name for name, known in self.references().items() if known.optimum is not None}
         if solved >= {scenario.name for scenario in self.sweep.scenarios}:
             return {}
@@ -150,7 +157,7 @@ class LedgerView:
                FROM runs JOIN replicas USING (id)
                WHERE json_extract(result, '$.cost') IS NOT NULL GROUP BY scenario"""
         )
-        # SQLite's own reading of a number may differ in the last bit.
+        # Python parses the cost again, since SQLite's value may differ in the last bit.
         return {name: json.loads(text)["cost"] for name, _, text in rows if name not in solved}
 
     def trials(self, algorithm: str | None = None) -> list[Trial]:
@@ -162,13 +169,13 @@ class LedgerView:
         return [Trial.model_validate_json(row["record"]) for row in rows]
 
     def tuned_on(self, algorithm: str) -> list[str]:
-        """The scenarios that its tuning runs have reached, in the sweep file's order."""
+        """The scenarios on which the algorithm has tuning runs, in the sweep file's order."""
         query = "SELECT DISTINCT scenario FROM runs WHERE phase = 'tune' AND algorithm = ?"
         reached = {name for (name,) in self._connection.execute(query, (algorithm,))}
         return [scenario.name for scenario in self.sweep.scenarios if scenario.name in reached]
 
     def tuned(self) -> dict[str, Tuned]:
-        """By algorithm, in the sweep file's order, for those whose tuning has ended."""
+        """The result of each algorithm whose tuning has ended, in the sweep file's order."""
         records = dict(self._connection.execute("SELECT algorithm, record FROM tuned").fetchall())
         return {
             algorithm.name: Tuned.model_validate_json(records[algorithm.name])
@@ -223,7 +230,10 @@ def _run(row: Any, reference: Reference | None) -> RunRecord:
 
 @contextmanager
 def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
-    """A consistent, read-only view. Keep it short-lived: it stops the log from being folded in."""
+    """Opens a consistent, read-only view of a sweep's ledger.
+
+    Close it soon: while it is open, SQLite cannot empty the write-ahead log, which keeps growing.
+    """
     folder = user_path(folder)
     path = folder / LEDGER_FILE
     no_sweep = InputError(
@@ -248,11 +258,12 @@ def open_ledger(folder: Path | str) -> Iterator[LedgerView]:
 
 
 def _connect(path: Path) -> sqlite3.Connection | None:
-    """None if only a copy can be read."""
+    """Opens the ledger read-only. Returns None if it cannot be read in place, but a copy can."""
     try:
         return _begin(path, "mode=ro")
     except sqlite3.OperationalError:
-        # A read-only or full disk has no room for the log's index, which an empty log can spare.
+        # On a read-only or full disk SQLite cannot create the index of the write-ahead log. If the
+        # log is empty, the file can be read without it.
         log = path.with_name(f"{path.name}-wal")
         if log.exists() and log.stat().st_size:
             return None

@@ -1,4 +1,4 @@
-"""The ledger's one writer. Nothing that it writes is seen, or survives, before `commit`."""
+"""The ledger's only writer. What it writes is neither visible nor permanent until `commit`."""
 
 import json
 import sqlite3
@@ -24,7 +24,7 @@ _TUNING_RUNS = "phase = 'tune' AND algorithm = ?"
 
 @dataclass(frozen=True)
 class RunRequest:
-    """A replica, and the place in the sweep that asks for it."""
+    """A replica to run, with the phase, algorithm and variant that it belongs to."""
 
     replica: Replica
     phase: Phase
@@ -48,9 +48,9 @@ class Ledger:
         self._replay = 0
         is_new = not holds_a_sweep(connection, path)
         self._execute("PRAGMA journal_mode = WAL")
-        # A commit survives the death of the process at once, and of the machine moments later.
+        # A commit is safe at once if the process dies, and moments later if the machine does.
         self._execute("PRAGMA synchronous = NORMAL")
-        # Or else the text of a deleted failure would stay in the file's free pages.
+        # Otherwise the text of a deleted failure would stay in the file's free pages.
         self._execute("PRAGMA secure_delete = ON")
         self._execute("BEGIN IMMEDIATE")
         if is_new:
@@ -71,7 +71,7 @@ class Ledger:
         return SweepRecord.model_validate_json(row[0]) if row else None
 
     def has_completed(self, sweep: SweepRecord) -> bool:
-        """Whether this very sweep has ended, with nothing to try again."""
+        """Whether the same sweep has finished here, with no failed task to try again."""
         row = self._execute("SELECT record FROM sweep WHERE finished").fetchone()
         if row is None or row[0] != sweep.model_dump_json():
             return False
@@ -81,7 +81,10 @@ class Ledger:
         return all(sweep.optimum_key(scenario.digest) in optima for scenario in sweep.scenarios)
 
     def begin_replay(self, sweep: SweepRecord, scenarios: Iterable[Scenario]) -> int:
-        """Takes up the sweep file, forgets failures so that they run again, and counts them."""
+        """Stores the sweep's record and scenarios, and clears its trials and tuned sets.
+
+        Failed replicas are deleted, so that they run again. Returns how many there were.
+        """
         record = sweep.model_dump_json()
         if self.sweep() is None:
             values = (uuid.uuid4().hex, time.time(), record)
@@ -109,7 +112,7 @@ class Ledger:
         return StoredTuning(trials, Tuned.model_validate_json(row[0]) if row else None, failed > 0)
 
     def keep_tuning_runs(self, algorithm: str) -> int:
-        """Keeps them in the sweep though the replay does not ask for them, and counts them."""
+        """Keeps an algorithm's tuning runs without replaying them, and returns their number."""
         query = f"UPDATE runs SET replay = ? WHERE {_TUNING_RUNS}"
         return self._execute(query, (self._replay, algorithm)).rowcount
 
@@ -118,7 +121,10 @@ class Ledger:
         return self._execute(query, (self._replay, algorithm)).fetchone() is not None
 
     def end_replay(self) -> int:
-        """Drops the runs that the replay did not ask for, and counts those with a result."""
+        """Drops the runs that the replay did not ask for, and returns how many had a result.
+
+        The results stay in `replicas`, in case a later edit asks for them again.
+        """
         (set_aside,) = self._execute(
             "SELECT count(*) FROM runs JOIN replicas USING (id) WHERE replay != ?", (self._replay,)
         ).fetchone()
@@ -161,7 +167,7 @@ class Ledger:
         )
 
     def list_run(self, request: RunRequest) -> None:
-        """Makes a replica that has ended part of the sweep. One listed before keeps its number."""
+        """Adds a replica that has ended to the sweep. If already there, it keeps its number."""
         scenario = request.replica.scenario
         place = (request.replica.id, request.phase, request.algorithm, request.variant)
         self._execute(
@@ -182,7 +188,10 @@ class Ledger:
 
 @contextmanager
 def write_ledger(folder: Path) -> Iterator[Ledger]:
-    """The caller holds the folder's lock. What is not committed by the end is rolled back."""
+    """Opens the ledger for writing. The caller must hold the folder's lock.
+
+    Whatever is not committed by the end of the block is rolled back.
+    """
     path = folder / LEDGER_FILE
     with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as connection:
         yield Ledger(connection, path)

@@ -1,9 +1,10 @@
-"""Copies a sweep's ledger into MLflow, from a process of its own.
+"""Copies a sweep's ledger into an MLflow store, from a separate process: the *tracker*.
 
-A run goes from the ledger through `runs` and `groups` (what MLflow should hold), `sync` and
-`contents` (what the store lacks) to a `writer`: in bulk by `mlflow_internals`, or else by
-`client_pool` and `mlflow_client`. `tracker` starts that process, `store` says which store it
-feeds, and `lag` how far it has come.
+`runs` and `groups` say what MLflow should hold. `sync` and `contents` work out what the store
+lacks. A `writer` then writes that, either in bulk (`mlflow_internals`) or through MLflow's client
+(`client_pool` and `mlflow_client`).
+
+`tracker` starts the process, `store` chooses the store, and `lag` says how far behind it is.
 """
 
 from sweeps.tracking.lag import TrackingLag, tracking_lag

@@ -1,4 +1,4 @@
-"""The tracker's process, as `start_tracker` runs it."""
+"""The entry point of the tracker's process, which `Tracker` starts."""
 
 import gc
 import logging
@@ -15,7 +15,7 @@ from sweeps.tracking.sync import SyncLoop
 from sweeps.tracking.tracker import Orders
 
 YOUNG_OBJECTS = 50_000
-"""Writing makes many short-lived objects; collecting them less often saves a tenth."""
+"""The garbage collector's threshold. Collecting less often saves a tenth of the writing time."""
 
 
 def main(folder: Path, writer_count: int, role: str, experiment: str) -> int:
@@ -25,7 +25,7 @@ def main(folder: Path, writer_count: int, role: str, experiment: str) -> int:
     while not _acquire(lock):
         if role != "sweep" and is_held(folder):
             return 0
-    # MLflow's log quotes URIs, passwords and all.
+    # MLflow's log messages quote URIs, including their passwords.
     logging.disable()
     gc.set_threshold(YOUNG_OBJECTS)
     try:
@@ -44,5 +44,5 @@ def _acquire(lock: FileLock) -> bool:
 
 if __name__ == "__main__":
     status = main(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3], sys.argv[4])
-    # Unloading MLflow's modules in good order would keep the user waiting for nothing.
+    # Skip Python's normal shutdown, which is slow with MLflow loaded and has nothing to save.
     os._exit(status)

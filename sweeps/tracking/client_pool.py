@@ -1,7 +1,7 @@
-"""The processes that talk to a store through MLflow's client.
+"""A pool of processes that write to a store through MLflow's client.
 
-MLflow's client spends its time in Python, so only processes write in parallel. They also hold
-every connection: after a failure the tracker ends them and starts with nothing cached.
+The client spends its time in Python code, so threads would not write in parallel. The processes
+also hold every connection, so after a failure the tracker ends them and starts with nothing cached.
 """
 
 import threading
@@ -26,7 +26,7 @@ from sweeps.tracking.writer import (
 
 BATCH_RUNS_PER_PROCESS = 24
 MOST_ERRORS_IN_A_ROW = 8
-"""A server that fails on so many runs, and takes none between them, is itself at fault."""
+"""If this many runs in a row get a server error, the fault is taken to be the server's."""
 
 T = TypeVar("T")
 
@@ -58,7 +58,7 @@ class ClientPool:
         return self._call(Experiment.stored_runs, gep_id, running)
 
     def write_all(self, changes: Sequence[Change]) -> list[str | Refusal]:
-        """On an order to stop, completes the runs in hand and raises `StoppedError`."""
+        """If ordered to stop, finishes the writes under way and raises `StoppedError`."""
         writes = [self._submit(Experiment.write, change) for change in changes]
         answers: list[str | Refusal] = []
         errors_in_a_row = 0
@@ -105,5 +105,6 @@ def _call(destination: Destination, method: Callable[..., Any], *arguments: obje
         return method(_open_experiment(destination), *arguments)
     except Exception as error:
         problem = explain(error, destination.store)
-    # Raised outside the handler, so that no traceback with a secret in it travels along.
+    # Raised outside the handler, so that the original error, which may hold a secret, is not
+    # attached to it.
     raise problem

@@ -1,4 +1,4 @@
-"""What a store holds of a sweep, and the fewest writes that make it hold something else."""
+"""Knows which of a sweep's runs a store holds, and writes only what is missing or has changed."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -9,11 +9,11 @@ from sweeps.tracking.writer import Change, Refusal, StoredRun, Writer, stored_ru
 
 
 class StoreContents:
-    """It starts from what the store says, never from a memory of what was sent to it."""
+    """The sweep's runs in a store, as first read from the store and not from a local record."""
 
     def __init__(self, writer: Writer, found: Iterable[StoredRun], *, restores: bool) -> None:
         self.refused: dict[str, tuple[MlflowRun, str]] = {}
-        """With the cause, by id."""
+        """The runs that the store would not take, each with the cause, by `gep.id`."""
         self._writer = writer
         self._restores = restores
         self._by_id: dict[str, StoredRun] = {}
@@ -26,7 +26,11 @@ class StoreContents:
         return self._by_id.get(gep_id)
 
     def put(self, wanted_runs: Iterable[MlflowRun]) -> bool:
-        """Writes what the store lacks. Returns whether children now need their new parent's id."""
+        """Writes whatever the store lacks of these runs.
+
+        Returns True if a run was created in place of an earlier or refused one. Its child runs must
+        then be written again, with their parent's new id.
+        """
         unique = {run.id: run for run in wanted_runs}
         planned = [
             (wanted, goal, change)
@@ -50,9 +54,9 @@ class StoreContents:
         return has_moved
 
     def keep_only(self, gep_ids: Collection[str]) -> None:
-        """Sets aside every other run of the sweep, and each second copy of a run.
+        """Moves the sweep's other runs, and any duplicates, to MLflow's deleted runs.
 
-        A slow server may carry out a creation long after it has been given up on.
+        Duplicates arise when a slow server creates a run long after the request has timed out.
         """
         known = {run.run_id for run in (*self._by_id.values(), *self._surplus)}
         for run in self._writer.stored_runs(running=True):
@@ -79,7 +83,8 @@ class StoreContents:
             wanted = replace(wanted, tags={tag: v for tag, v in wanted.tags.items() if tag != NOTE})
         if stored.summary != goal.summary:
             is_reusable = self._writer.replaces_metrics or _can_be_revised(stored, goal)
-            # All other runs stand under the sweep's, so a stale figure is no reason to replace it.
+            # The sweep's run is the parent of all others, so it is never replaced, even if one of
+            # its metrics is out of date.
             return Change(wanted, stored if is_reusable or wanted.tags[KIND] == "sweep" else None)
         if stored.status != goal.status:
             return Change(wanted, stored)
@@ -99,5 +104,8 @@ def _rank_among_copies(run: StoredRun) -> tuple[bool, ...]:
 
 
 def _can_be_revised(stored: StoredRun, goal: StoredRun) -> bool:
-    """MLflow's client can log a later value of a figure, but not take a figure or a curve back."""
+    """Whether MLflow's client can update the stored run in place.
+
+    The client can log a new value of a metric, but cannot remove a metric or a curve's points.
+    """
     return stored.metric_names <= goal.metric_names and not any(map(is_curve, stored.metric_names))

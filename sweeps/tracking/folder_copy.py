@@ -1,4 +1,4 @@
-"""A copy of what the MLflow UI needs of a sweep's folder, for one that must not be written."""
+"""Copies what the MLflow UI needs from a sweep's folder, for when the folder cannot be written."""
 
 import os
 import shutil
@@ -22,7 +22,7 @@ def is_writable(folder: Path) -> bool:
 
 @contextmanager
 def temporary_copy(folder: Path) -> Iterator[Path]:
-    """The store is copied before the ledger, so that it holds no run that the ledger lacks."""
+    """Yields the copy. The store is copied before the ledger, so the ledger has all its runs."""
     with open_ledger(folder):
         pass
     state = TrackerFiles(folder, embedded=True).state

@@ -1,4 +1,7 @@
-"""What MLflow should hold of each trial, variant and tuning, whose figures grow with the sweep."""
+"""The MLflow runs that summarise replicas: one for each trial, variant and tuned algorithm.
+
+Their metrics are revised as more replicas finish.
+"""
 
 import math
 import time
@@ -36,17 +39,17 @@ from sweeps.tracking.runs import (
 
 MEDIAN_CURVE_POINTS = 40
 SKIPPED_SHARE = 0.02
-"""The costs of the first random plans would flatten the rest of the chart."""
+"""Curves omit this first share of a run, whose high costs would flatten the rest of the chart."""
 GROWTH_BETWEEN_UPDATES = 1.2
-"""Medians are revised when they rest on so many times the runs, which bounds the work in all."""
+"""Medians are recomputed when the number of runs has grown by this factor, to limit the work."""
 TUNING_CURVE = "best_score_percent"
 
 
 class Groups:
-    """Follows a ledger, and gives the runs whose figures have changed since it was last asked.
+    """Reads a ledger as it grows, and returns the summary runs that have changed.
 
-    MLflow's client cannot take a curve back, so without `early_curves` a curve waits for its last
-    run or for the last pass.
+    MLflow's client cannot remove a curve's points. So unless `early_curves` is set, a curve is held
+    back until all its runs have ended, or until the tracker's last pass.
     """
 
     def __init__(self, sweep_id: str, parent_run_id: str, *, early_curves: bool) -> None:
@@ -94,7 +97,7 @@ class Groups:
 
     def _changed_variants(self, view: LedgerView, is_last: bool) -> Iterator[MlflowRun]:
         planned = len(view.sweep.scenarios_in("compare")) * view.sweep.seeds
-        # Left to itself, the UI may give two variants the same colour.
+        # Set the colours, since the UI may otherwise give two variants the same one.
         labels = ((variant.algorithm, variant.label) for variant in view.variants())
         colours = dict(zip(labels, cycle(COLOURS)))
         references = None
@@ -124,9 +127,9 @@ def is_curve(metric: str) -> bool:
 
 
 def readable_metrics(scenario: str, reference: Reference | None) -> tuple[str, str]:
-    """The names of a variant's curve and final figure on a scenario, for the saved views.
+    """The metric names of a variant's median curve and final median on a scenario.
 
-    The UI sorts metrics into sections by the part before the slash.
+    The saved views show these. The UI groups metrics into sections by the part before the slash.
     """
     unit = "gap_percent" if reference and reference.optimum else "cost_millions"
     return f"{as_key(scenario)}/median_best_{unit}", f"{as_key(scenario)}/median_{unit}"
@@ -135,7 +138,10 @@ def readable_metrics(scenario: str, reference: Reference | None) -> tuple[str, s
 def _with_figures(
     base_run: MlflowRun, points: Sequence[Point], rounded: Sequence[Point]
 ) -> MlflowRun:
-    """The digest leaves out the rounded copies, which the first release's runs lack."""
+    """Adds metrics to a run, with a digest of them by which a change is detected.
+
+    The digest leaves out the `rounded` copies, so that it still matches in stores of release 0.1.0.
+    """
     tags = base_run.tags | {SUMMARY: digest(tuple(points))}
     return replace(
         base_run, tags=tags, points=(*points, *rounded), revised_ms=timestamp_ms(time.time())
@@ -165,7 +171,7 @@ def _trial_run(base_run: MlflowRun, trial: Trial) -> MlflowRun:
 
 
 def _best_scores(trials: list[Trial]) -> Iterator[Point]:
-    """The corners of the staircase of the best score so far, by the count of trials."""
+    """The best score so far against the number of trials, as the corners of a step curve."""
     scores = [
         (trial.number + 1, trial.score)
         for trial in trials
@@ -184,7 +190,7 @@ def _best_scores(trials: list[Trial]) -> Iterator[Point]:
 
 
 class _Replicas:
-    """One variant on one scenario. A failed or infeasible run counts as infinitely costly."""
+    """The runs of one variant on one scenario. A failed or infeasible one has infinite cost."""
 
     def __init__(self) -> None:
         self._longest_run = 1
@@ -210,7 +216,10 @@ class _Replicas:
         return {name: median for name, median in found.items() if math.isfinite(median)}
 
     def median_curve(self) -> list[tuple[int, float]]:
-        """Up to the longest run: other limits may end runs short of the budget."""
+        """The median of the runs' best costs so far, at a series of evaluation counts.
+
+        It ends with the longest run, and not at the budget, since other limits may stop runs early.
+        """
         first_step = max(1, self._longest_run * SKIPPED_SHARE)
         spread = np.geomspace(first_step, self._longest_run, MEDIAN_CURVE_POINTS)
         steps = np.unique(spread.round().astype(int))

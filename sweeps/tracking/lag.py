@@ -12,22 +12,29 @@ from sweeps.tracking.store import TrackingStore, embedded_store
 
 
 class TrackerState(BaseModel):
-    """A hint for `gep status` and the driver. The tracker itself trusts only the store."""
+    """The tracker's progress, for `gep status` and the driver.
+
+    The tracker does not rely on it to decide what to write: it asks the store.
+    """
 
     store: str
     sequence: int = 0
-    """The store holds the ledger's runs up to this one."""
+    """The store holds the ledger's runs up to this sequence number."""
     experiment: str | None = None
     """The name that --experiment last gave for this store."""
     experiment_id: str | None = None
     settled_on: str | None = None
-    """The `folder_stamp` at which the last pass was completed."""
+    """The `folder_stamp` at the time when the store was last brought fully up to date."""
     problem: str | None = None
 
 
 @dataclass(frozen=True)
 class TrackerFiles:
-    """The embedded store has its own set, so `gep ui` can fill it while a server is being fed."""
+    """The paths of a tracker's state, lock and log.
+
+    The embedded store, which is the one in the sweep's folder, has a separate set. So `gep ui` can
+    fill it while another tracker writes to a server.
+    """
 
     folder: Path
     embedded: bool
@@ -75,7 +82,7 @@ def tracking_lag(folder: Path) -> TrackingLag | None:
 
 
 def is_up_to_date(folder: Path) -> bool:
-    """Whether that store has been given every run and the present report."""
+    """Whether the store that the sweep was last sent to has every run and the current report."""
     state = _last_used(folder).read_state()
     with open_ledger(folder) as view:
         return state is not None and state.settled_on == folder_stamp(view)
@@ -103,7 +110,7 @@ def lag_of(files: TrackerFiles) -> TrackingLag | None:
 
 
 def ledger_stamp(view: LedgerView) -> str:
-    """Changes whenever runs join or leave the sweep, or it ends."""
+    """A text that changes whenever runs join or leave the sweep, or the sweep ends."""
     return f"{view.sweep_id} {view.revision} {view.progress()}"
 
 
@@ -115,5 +122,5 @@ def report_stamp(folder: Path) -> int | None:
 
 
 def folder_stamp(view: LedgerView) -> str:
-    """Changes whenever there is something new for MLflow."""
+    """A text that changes whenever the ledger or the report has something new for MLflow."""
     return f"{ledger_stamp(view)} {report_stamp(view.folder)}"

@@ -1,4 +1,4 @@
-"""Every call of MLflow's public client, with its retries and the explanation of its errors."""
+"""The tracker's calls to MLflow's public client, with retries and explanations of its errors."""
 
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -43,7 +43,7 @@ _PACKAGES = {
 
 
 class Experiment:
-    """One process's connection. Its methods are those of `Writer`, for one run at a time."""
+    """One process's connection to an experiment. It has `Writer`'s methods, for single runs."""
 
     def __init__(self, destination: Destination) -> None:
         self._store, self._sweep_id = destination.store, destination.sweep_id
@@ -65,13 +65,13 @@ class Experiment:
         return dict(_retried(partial(self._client.get_experiment, self._id)).tags)
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
-        """They only lay out the UI, so a server that will not take them still gets the runs."""
+        """Ignores a refusal: these tags only arrange the UI, and the runs should still be sent."""
         for tag, value in tags.items():
             with suppress(MlflowException):
                 _retried(partial(self._client.set_experiment_tag, self._id, tag, value))
 
     def check_still_there(self) -> None:
-        """Writes to an SQLite file go on succeeding after it has been deleted."""
+        """Also checks for an SQLite store's file, since writes to a deleted one still succeed."""
         experiment = _retried(partial(self._client.get_experiment, self._id))
         file = self._store.sqlite_file
         if experiment.lifecycle_stage == "deleted" or (file and not file.exists()):
@@ -85,10 +85,11 @@ class Experiment:
         return [_stored(run) for run in self._search(self._id, view, *conditions)]
 
     def write(self, change: Change) -> str | Refusal:
-        """Three calls for a new run, which is the least that MLflow allows, and one for an update.
+        """Creates or updates a run, and returns MLflow's id for it, or the store's refusal.
 
-        The tags are stored with the run's creation and the status last, so a write that is cut
-        short leaves a RUNNING run that the next tracker recognises and completes.
+        A new run takes three calls, the fewest that MLflow allows, and an update takes one. The
+        tags are stored first and the status last, so an interrupted write leaves a RUNNING run that
+        the next tracker recognises and completes.
         """
         wanted, stored = change
         run_id = stored.run_id if stored else None
@@ -149,10 +150,11 @@ class Experiment:
         return str(successor.experiment_id)
 
     def _transfer_name(self, name: str, old_id: str, new_id: str) -> None:
-        """A deleted experiment keeps its name, and must be restored for a moment to give it up.
+        """Moves a deleted experiment's name to the new experiment that replaces it.
 
-        Its successor is made first, under an interim name, so that a tracker that is killed
-        meanwhile leaves a sign by which the next one completes the exchange.
+        MLflow keeps the name reserved, and the old experiment must be restored briefly to be
+        renamed. The new one is created beforehand under an interim name. If the tracker is killed
+        part way, the next one finds that name and completes the transfer.
         """
         client = self._client
         if client.get_experiment(old_id).lifecycle_stage == "deleted":
@@ -170,7 +172,10 @@ class Experiment:
         client.rename_experiment(new_id, name)
 
     def _restore(self, deleted: ExperimentEntity) -> bool:
-        """Only on request, and only if that brings back no run but this sweep's."""
+        """Restores a deleted experiment if it holds only this sweep's runs. Returns whether so.
+
+        Raises StoreError if it holds runs of this sweep and the user has not asked to restore them.
+        """
         if not any(self._search(deleted.experiment_id, ViewType.ALL, self._is_of_sweep)):
             return False
         if not self._restores:
@@ -182,13 +187,14 @@ class Experiment:
         return True
 
     def _with_current_location(self, experiment: ExperimentEntity) -> str:
+        """Returns the experiment's id, after updating its paths if the sweep's folder has moved."""
         file, location = self._store.sqlite_file, self._store.artifact_location
         if self._store.is_embedded and file and location:
             mlflow_internals.relocate_artifacts(file, experiment.artifact_location, location)
         return str(experiment.experiment_id)
 
     def _create(self, wanted: MlflowRun) -> str:
-        """A request that failed may have made the run all the same, so look before repeating."""
+        """Creates a run. A failed request may still have made it, so a retry searches first."""
         has_tried = False
 
         def find_or_create() -> Run:
@@ -217,14 +223,15 @@ class Experiment:
         metrics = [Metric(*point) for point in wanted.timed_points()]
         params = [Param(name, value) for name, value in wanted.params.items()]
         tags = [RunTag(tag, value) for tag, value in wanted.tags.items() if with_tags]
-        # The client splits a large batch, and a tag that vouches for the metrics must come last.
+        # The client splits a large batch into several requests. The tag with the metrics' digest
+        # must be written after all of them, so they are sent first.
         if tags and len(metrics) > _MOST_METRICS_BESIDE_TAGS:
             _retried(partial(self._client.log_batch, run_id, metrics))
             metrics = []
         _retried(partial(self._client.log_batch, run_id, metrics, params, tags))
 
     def _refusal(self, error: MlflowException, run_id: str | None) -> Refusal:
-        """Raises instead if the fault is the store's and not the run's."""
+        """Describes why the store refused one run. Raises StoreError if the store is at fault."""
         problem = explain(error, self._store)
         if problem.is_lasting or _has_cause(error, requests.ConnectionError) or problem.is_time_out:
             raise problem
@@ -246,7 +253,7 @@ class Experiment:
 
 
 def try_connection(database_uri: str) -> None:
-    """MLflow would try for 100 s before it reported even a wrong password."""
+    """Fails at once if the database cannot be opened. MLflow would keep trying for 100 s."""
     create_engine(database_uri, poolclass=NullPool).connect().close()
 
 
@@ -256,7 +263,7 @@ def _stored(run: Run) -> StoredRun:
 
 
 def _retried(call: Callable[[], T]) -> T:
-    """Rides out a busy server. Longer outages are left to the tracker, which starts afresh."""
+    """Retries a call for a few seconds if the server is busy. `SyncLoop` handles longer outages."""
     for pause_seconds in RETRY_PAUSES_SECONDS:
         try:
             return call()
@@ -268,7 +275,7 @@ def _retried(call: Callable[[], T]) -> T:
 
 
 def is_transient(error: BaseException) -> bool:
-    """Whether the same request may well succeed in a moment. A time-out has waited enough."""
+    """Whether the request is worth repeating at once. One that has timed out is not."""
     if _has_cause(error, requests.Timeout) or "timed out" in str(error):
         return False
     status = mlflow_internals.http_status(error)
@@ -276,7 +283,7 @@ def is_transient(error: BaseException) -> bool:
 
 
 def explain(error: BaseException, store: TrackingStore) -> StoreError:
-    """What the client raised, as one line for the user and without secrets."""
+    """Turns an error of MLflow's client into one line for the user, without secrets."""
     if isinstance(error, StoreError):
         return error
     text = store.redact(" ".join(str(error).split())) or type(error).__name__
@@ -315,7 +322,7 @@ def explain(error: BaseException, store: TrackingStore) -> StoreError:
 
 
 def _explain_files(error: Exception, uri: str, store: TrackingStore) -> StoreError:
-    """A server may leave it to each client to reach the place where it keeps files."""
+    """Explains a failed upload to a file store, such as S3, that clients must reach directly."""
     parts = urlsplit(uri)
     place = f"{parts.scheme}://{parts.hostname}" if parts.hostname else "a folder of its own disk"
     if isinstance(error, ImportError) and error.name:

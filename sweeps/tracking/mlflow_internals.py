@@ -1,7 +1,7 @@
-"""All that rests on what MLflow does not document: read this file when MLflow is upgraded.
+"""All code that relies on undocumented parts of MLflow. Check this file when upgrading MLflow.
 
-That is its SQLite tables, its saved views and links, and the wording of its errors. MLflow is
-imported only where it is used, since a sweep on its own store does without it.
+Those parts are its SQLite tables, its saved views and links, and the wording of its errors. MLflow
+is imported only inside functions, since writing to the store in a sweep's folder does not need it.
 """
 
 import json
@@ -45,7 +45,10 @@ from sweeps.tracking.writer import (
 # The SQLite store
 
 TESTED_REVISIONS = frozenset({"f4a9b2c7d1e6"})
-"""Of MLflow's schema. Add one only once tests/sweeps/tracking has passed with it here."""
+"""The versions of MLflow's schema that `BulkWriter` may write to.
+
+Add one only if tests/sweeps/tracking passes with it in this set.
+"""
 _BUSY_SECONDS = 20
 
 
@@ -77,7 +80,7 @@ class BulkWriter:
             )
 
     def check_still_there(self) -> None:
-        """Writes to an SQLite file go on succeeding after it has been deleted."""
+        """Also checks for the store's file, since writes to a deleted one still succeed."""
         query = "SELECT 1 FROM experiments WHERE experiment_id = ? AND lifecycle_stage = 'active'"
         is_active = self._database.execute(query, (self.experiment_id,)).fetchone()
         if not is_active or not self._file.exists():
@@ -107,7 +110,7 @@ class BulkWriter:
         return [answer for change in changes for answer in self.write_all([change])]
 
     def _write_together(self, changes: Sequence[Change]) -> list[str]:
-        # Ids that rise keep each transaction's rows together in the indexes.
+        # Ascending ids keep each transaction's rows together in the indexes, which is faster.
         first_id = int(f"{time.time_ns():016x}{secrets.token_hex(6)}0000", 16)
         runs = [
             (stored.run_id if stored else f"{first_id + number:032x}", wanted, stored)
@@ -197,7 +200,7 @@ class BulkWriter:
             execute("DELETE FROM latest_metrics WHERE run_uuid = ?", (run_id,))
 
     def _log_metrics(self, run_id: str, run: MlflowRun) -> None:
-        """A metric's points come in the order of their steps, and are all finite."""
+        """Assumes that each metric's points are finite, and in the order of their steps."""
         rows = [(*point, run_id) for point in run.timed_points()]
         columns = "(key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
         self._database.executemany(f"INSERT OR IGNORE INTO metrics {columns}", rows)
@@ -211,7 +214,11 @@ class BulkWriter:
 
 
 def open_bulk_writer(destination: Destination) -> BulkWriter | None:
-    """For a folder's own store. None for an untested schema or a deleted experiment."""
+    """Opens the store in the sweep's folder for bulk writing.
+
+    Returns None if its schema is untested, SQLite is too old or the experiment has been deleted.
+    MLflow's client must then be used.
+    """
     store = destination.store
     file, location = store.folder / MLFLOW_FILE, (store.folder / ARTIFACTS_FOLDER).as_uri()
     with closing(_connect(file)) as database, database:
@@ -239,7 +246,10 @@ def open_bulk_writer(destination: Destination) -> BulkWriter | None:
 
 
 def _connect(file: Path) -> sqlite3.Connection:
-    """With a write-ahead log, a power cut costs the last few runs, which the ledger still has."""
+    """Opens the store without waiting for the disk at each commit.
+
+    A power cut may then lose the last few runs, which the ledger still has.
+    """
     uri = f"{file.as_uri()}?mode=rw"
     database = sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS)
     try:
@@ -259,9 +269,10 @@ def _revision(database: sqlite3.Connection) -> str | None:
 
 
 def create_sqlite_store(file: Path) -> None:
-    """MLflow's migrations are not atomic, so the store gets its name only once it is whole.
+    """Creates an empty MLflow store, unless the file exists.
 
-    They also take seconds, so the empty store that they make is kept in the user's cache.
+    MLflow's schema migrations are not atomic, so the store is built under a temporary name. They
+    also take seconds, so a copy of the empty store is kept in the user's cache.
     """
     if file.exists():
         return
@@ -300,7 +311,7 @@ def _migrate_empty_store(file: Path) -> None:
     speed_up_sqlite()
     MlflowClient(sqlite_uri(file))
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
-        # MLflow has named the working folder here, which is nothing to other sweeps.
+        # MLflow has stored the current working folder here, which must not get into the cache.
         database.execute("UPDATE experiments SET artifact_location = ''")
         database.execute("VACUUM")
     with suppress(OSError, RuntimeError):
@@ -311,7 +322,7 @@ def _migrate_empty_store(file: Path) -> None:
 
 @cache
 def speed_up_sqlite() -> None:
-    """Stops MLflow's client, in this process and its forks, waiting for the disk at each commit."""
+    """Stops MLflow's client from waiting for the disk at each commit, here and in forks."""
     from sqlalchemy import Engine, event
 
     # MLflow imports this on first use, which would be once in every fork.
@@ -330,7 +341,10 @@ def speed_up_sqlite() -> None:
 
 
 def relocate_artifacts(file: Path, old_location: str, new_location: str) -> None:
-    """Follows a moved folder. MLflow stores absolute locations and has no call to change them."""
+    """Updates the stored paths of attached files after the sweep's folder has moved.
+
+    MLflow stores absolute paths, and has no call to change them.
+    """
     if old_location == new_location:
         return
     locations = {"old": old_location, "new": new_location}
@@ -347,7 +361,7 @@ def relocate_artifacts(file: Path, old_location: str, new_location: str) -> None
 
 
 def checkpoint(file: Path) -> None:
-    """Empties the write-ahead log, so that a copy of the one file is a copy of the store."""
+    """Empties the write-ahead log into the database file, so that the file alone can be copied."""
     if file.exists():
         with closing(sqlite3.connect(file, timeout=1)) as database:
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -366,18 +380,21 @@ _BY_NAME = "tags.`mlflow.runName`"
 
 @dataclass(frozen=True)
 class Layout:
-    """What the saved views show. Without one, the UI shows a closed tree of runs and no costs."""
+    """What the saved views show. Without them, the UI shows collapsed runs and no costs."""
 
     created_ms: int
     scenarios: list[tuple[str, str]]
-    """The metrics of each one's median curve and final median."""
+    """For each scenario, the metric names of its median curve and its final median."""
     tuning_curve: str | None
 
 
 def missing_experiment_tags(
     layout: Layout, experiment_id: str, stored: Mapping[str, str]
 ) -> dict[str, str]:
-    """An experiment may be the user's own, so its kind and description are left as they are."""
+    """The experiment's tags, chiefly its saved views, that are missing or out of date.
+
+    The experiment may be the user's own, so a kind or description that they have set is kept.
+    """
     figures = ["cost_millions", "gap_percent", "distance_to_bound_percent", "cpu_ms"]
     views = {
         "replicas": _view(layout, "Replicas", "replica", figures),
@@ -397,7 +414,7 @@ def missing_experiment_tags(
 
 
 def _variants_view(layout: Layout) -> str:
-    """Of as many scenarios as a tag has room for. The UI adds charts of the others below."""
+    """The view of variants, with as many scenarios as fit in a tag. The UI adds the others."""
     metrics = list(layout.scenarios)
     while True:
         charts = [_chart(curve, "log") for curve, _ in metrics]
@@ -408,7 +425,7 @@ def _variants_view(layout: Layout) -> str:
 
 
 def _chart(metric: str, x_scale: str) -> dict[str, object]:
-    """Unless told otherwise the UI smooths a line, which then shows values that never were."""
+    """A line chart of a metric. Smoothing is turned off, since it shows values that no run had."""
     return {
         "type": "LINE",
         "metricKey": metric,
@@ -427,7 +444,10 @@ def _view(
     charts: Sequence[dict[str, object]] = (),
     order: str = _BY_NAME,
 ) -> str:
-    """The UI nests runs only while they are sorted by date, so each view has another order."""
+    """A saved view of the runs of one kind, as the text of its tag.
+
+    No view is sorted by date, since the UI would then nest the runs under their parents.
+    """
     columns = {f"metrics.`{metric}`": min(50 + 8 * len(metric), 340) for metric in metrics}
     widths = {"attributes.`Run Name`": 420 if kind == "replica" else 240, **columns}
     state: dict[str, object] = {
@@ -451,7 +471,7 @@ def _view(
 
 
 def view_links(ui_url: str, experiment_id: str, *, has_tuning: bool) -> dict[str, str]:
-    """The address of each saved view, by what it shows."""
+    """The URL of each saved view, by its title."""
     runs = f"{ui_url}#/experiments/{experiment_id}/runs"
     view = f"{runs}?workflowType=machine_learning&viewStateShareKey=gep-"
     as_charts = "&compareRunsMode=CHART"
@@ -478,7 +498,7 @@ def is_damage(message: str) -> bool:
 
 
 def delete_artifact(artifact_uri: str, path: str, store: TrackingStore) -> None:
-    """The client has no call for it, so this does as `mlflow gc` does, if it is allowed."""
+    """Deletes an attached file as `mlflow gc` does, if allowed. The client has no such call."""
     from mlflow.exceptions import MlflowException
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
@@ -488,7 +508,7 @@ def delete_artifact(artifact_uri: str, path: str, store: TrackingStore) -> None:
 
 
 def http_status(error: BaseException) -> int | None:
-    """MLflow reports a status in three ways, depending on who answered."""
+    """The error's HTTP status, if any. MLflow reports it in one of three ways."""
     from mlflow.exceptions import MlflowException
     from requests import HTTPError
 

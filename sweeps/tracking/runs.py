@@ -1,4 +1,4 @@
-"""What MLflow should hold of a sweep's own run and of each replica."""
+"""The MLflow runs for a sweep as a whole and for each replica: names, tags, metrics and files."""
 
 import hashlib
 import json
@@ -23,13 +23,13 @@ KIND = "gep.kind"
 ID = "gep.id"
 SWEEP = "gep.sweep"
 SUMMARY = "gep.summary"
-"""On any run but a replica: a digest of its figures, which change as runs arrive."""
+"""The tag with a digest of a run's metrics, to detect changes. Replicas do not have it."""
 SYNCED = "gep.synced"
-"""On the sweep's run: a digest of the finished ledger, once the store has all its runs."""
+"""The tag of the sweep's run that holds a digest of the finished ledger, once all is written."""
 SET_ASIDE = "gep.set_aside"
-"""On a run that the tracker deleted, to tell it from one that a user did."""
+"""The tag that marks a run as deleted by the tracker, and not by a user."""
 NOTE_DIGEST = "gep.description"
-"""Of the description that the tracker wrote, to tell it from one that a user did."""
+"""The tag with a digest of the description that the tracker wrote, to detect a user's edits."""
 PARENT = "mlflow.parentRunId"
 NOTE = "mlflow.note.content"
 
@@ -38,15 +38,15 @@ MOST_NAME_CHARACTERS = 250
 MOST_TAG_CHARACTERS = 2_000
 MOST_KEY_CHARACTERS = 200
 RECORD_FILE = "sweep.json"
-"""The sweep as it was read, from which `gep compare` learns digests and versions."""
+"""The attached `SweepRecord`, from which `gep compare` reads digests and versions."""
 OPTIONAL_NAMES = (TUNED_FILE, REPORT_FILE, REPORT_FOLDER)
-"""After an edit, what was attached under these names may have no successor."""
+"""Attachments that a sweep may no longer have after an edit. Old copies are then removed."""
 
 Status = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
 
 
 class Point(NamedTuple):
-    """One value of a metric. Stores hold a digest of its `repr`, so its names must stay."""
+    """One value of a metric. Stores hold a digest of its `repr`: do not rename it or its fields."""
 
     metric: str
     value: float
@@ -55,7 +55,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class MlflowRun:
-    """Its times come from the ledger, so that writing it twice changes nothing."""
+    """A run as MLflow should hold it. Its times are the ledger's, so rewriting changes nothing."""
 
     id: str
     name: str
@@ -66,10 +66,10 @@ class MlflowRun:
     points: tuple[Point, ...] = ()
     status: Status = "FINISHED"
     revised_ms: int | None = None
-    """The time of figures that take the place of earlier ones. MLflow shows the latest."""
+    """The time stamp for metrics that replace earlier values. MLflow shows the latest."""
 
     def timed_points(self) -> list[tuple[str, float, int, int]]:
-        """Name, value, time and step."""
+        """Each point as its metric's name, its value, its time stamp and its step."""
         revised_ms = self.revised_ms or self.end_ms
         return [
             (name, value, self.end_ms if step else revised_ms, step)
@@ -82,7 +82,7 @@ def digest(content: object) -> str:
 
 
 def fitted(text: str, most_characters: int = MOST_TAG_CHARACTERS) -> str:
-    """A text that is too long for MLflow's strictest store loses its middle, and stays unique."""
+    """Shortens a text to fit MLflow's limits. Its middle is replaced by a hash, to stay unique."""
     text = printable(text)
     if len(text) <= most_characters:
         return text
@@ -92,7 +92,7 @@ def fitted(text: str, most_characters: int = MOST_TAG_CHARACTERS) -> str:
 
 @lru_cache(maxsize=4096)
 def as_key(name: str) -> str:
-    """A name that MLflow takes for a metric or parameter; different names stay different."""
+    """Makes a name valid for an MLflow metric or parameter. Different names stay different."""
     key = re.sub(r"[^\w.\- ]", "_", name)[:MOST_KEY_CHARACTERS]
     if key == name and key.strip(".") and not key.startswith(".."):
         return key
@@ -100,12 +100,12 @@ def as_key(name: str) -> str:
 
 
 def in_millions(cost: float) -> float:
-    """MLflow's table prints every digit and cuts what does not fit, hence these rounded units."""
+    """A rounded cost for display. MLflow's table prints every digit, and cuts off the overflow."""
     return round(cost / 1e6, 3)
 
 
 def in_percent(share: float) -> float:
-    return round(100 * share, 4) + 0.0  # Without the sum, a rounding error would show as -0.
+    return round(100 * share, 4) + 0.0  # Adding 0.0 turns a rounded -0.0 into 0.0.
 
 
 def in_ms(seconds: float) -> float:
@@ -119,7 +119,10 @@ def timestamp_ms(seconds: float) -> int:
 def sweep_run(
     view: LedgerView, status: Status, end_seconds: float, links: str, synced: str | None = None
 ) -> MlflowRun:
-    """It has no parameters, since MLflow cannot change one and a sweep file may be edited."""
+    """The parent run of the whole sweep.
+
+    It has no parameters, since MLflow cannot change them and the sweep file may be edited.
+    """
     note = "\n\n".join([*_verdict_in_markdown(view.folder), links])
     tags = {KIND: "sweep", ID: view.sweep_id, SWEEP: view.sweep_id}
     tags |= {NOTE: note, NOTE_DIGEST: digest(note)} | ({SYNCED: synced} if synced else {})
@@ -146,7 +149,7 @@ def _best_known_points(view: LedgerView) -> Iterator[Point]:
 
 
 def _verdict_in_markdown(folder: Path) -> Iterator[str]:
-    """The report's paragraphs, as far as they fit. Users' names in them must stay text."""
+    """Yields as many paragraphs of the report's verdict as fit, with Markdown's signs escaped."""
     try:
         paragraphs = (folder / VERDICT_FILE).read_text("utf-8", "replace").split("\n\n")
     except OSError:
@@ -159,12 +162,15 @@ def _verdict_in_markdown(folder: Path) -> Iterator[str]:
 
 
 def group_id(run: RunRecord) -> str:
-    """A group is a trial or a variant. After an edit its label may mean other parameters."""
+    """The id of the trial or variant that a run belongs to.
+
+    It includes the parameters, since after an edit the same label may stand for other ones.
+    """
     return digest((run.phase, run.algorithm, run.variant, sorted(run.params.items())))
 
 
 def group_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
-    """The trial or variant that `run` belongs to, as yet without figures."""
+    """The MLflow run of the trial or variant that `run` belongs to, still without metrics."""
     kind = {"tune": "trial", "compare": "variant", "ablation": "ablation"}[run.phase]
     return MlflowRun(
         id=group_id(run),
@@ -196,7 +202,7 @@ def replica_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
 
 
 def thinned(curve: Curve) -> list[tuple[int, float]]:
-    """Every n-th improvement, with the first and the last. The ledger keeps them all."""
+    """At most `MOST_CURVE_POINTS` of a curve's improvements, including the first and the last."""
     points = list(zip(curve.evaluations, curve.cost, strict=True))
     if len(points) <= MOST_CURVE_POINTS:
         return points
@@ -240,7 +246,11 @@ def _start_ms(run: RunRecord) -> int:
 
 
 def gather_attachments(view: LedgerView, into: Path) -> None:
-    """Those that the ledger can give are made afresh, so an unfinished sweep has them too."""
+    """Puts the files to attach to the sweep's run into the folder `into`.
+
+    The results and tuned parameters are written from the ledger, so an unfinished sweep has them
+    too.
+    """
     (into / "sweep.toml").write_text(view.sweep.text, encoding="utf-8", newline="")
     (into / "versions.json").write_text(json.dumps(view.sweep.versions, indent=2), encoding="utf-8")
     code: Any = {"algorithms": {"__all__": {"origin": {"code"}}}}

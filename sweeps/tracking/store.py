@@ -1,4 +1,4 @@
-"""Which MLflow store a sweep goes to, and how to speak of it without its secrets."""
+"""Chooses the MLflow store for a sweep, and keeps the store's credentials out of messages."""
 
 import os
 import re
@@ -23,16 +23,19 @@ _CREDENTIALS = re.compile(r"(?:(?<=://)|^(?!.*://))(.*)@", re.DOTALL)
 
 @dataclass(frozen=True)
 class TrackingStore:
-    """A server, a database or an SQLite file, as seen from the sweep in `folder`."""
+    """The MLflow server, database or SQLite file that the sweep in `folder` is written to."""
 
     folder: Path
     uri: str = field(repr=False)
     experiment: str | None = None
-    """Without one, the experiment has the sweep's name."""
+    """The experiment's name. If None, the sweep's name is used."""
 
     @cached_property
     def sqlite_file(self) -> Path | None:
-        """As SQLAlchemy reads the URI: options follow a ?, and the path is percent-encoded."""
+        """The store's file, or None if it is not SQLite.
+
+        The URI is read as SQLAlchemy reads it: options follow a ?, and the path is percent-encoded.
+        """
         if not (match := _SQLITE.fullmatch(self.uri)):
             return None
         path = unquote(match[2], errors="surrogateescape")
@@ -49,7 +52,10 @@ class TrackingStore:
 
     @property
     def artifact_folder(self) -> Path | None:
-        """None where a server decides. Left to itself, a database would use ./mlruns."""
+        """The folder for attached files, or None for a server, which chooses its own.
+
+        For a database, MLflow's default would be ./mlruns in the working folder.
+        """
         if self.sqlite_file:
             return self.sqlite_file.with_name(ARTIFACTS_FOLDER)
         return self.folder / ARTIFACTS_FOLDER if self.is_database else None
@@ -64,7 +70,7 @@ class TrackingStore:
         return self.uri if self.sqlite_file else _CREDENTIALS.sub("", self.uri).partition("?")[0]
 
     def redact(self, text: str) -> str:
-        """`text` without any password or token that this store is reached with."""
+        """Returns `text` with every password and token for this store masked."""
         secrets = {os.environ.get(name, "") for name in _SECRET_VARIABLES}
         if not self.sqlite_file:
             text = text.replace(self.uri, self.label)
@@ -82,7 +88,7 @@ def sqlite_uri(file: Path) -> str:
 
 
 def _escaped(file: Path) -> str:
-    """Without the two characters that SQLAlchemy would read as syntax."""
+    """Percent-encodes the two characters of a path that SQLAlchemy would read as URI syntax."""
     return str(file).replace("%", "%25").replace("?", "%3F")
 
 
@@ -99,7 +105,7 @@ def embedded_store(folder: Path, experiment: str | None = None) -> TrackingStore
 def choose_store(
     folder: Path, tracking_uri: str | None, experiment: str | None = None
 ) -> TrackingStore:
-    """The store that the option names, or else the environment, or else the folder's own."""
+    """The store named by `tracking_uri`, or else MLFLOW_TRACKING_URI, or else the folder's own."""
     if experiment is not None and not (experiment.strip() and experiment.isprintable()):
         raise InputError(f"--experiment is {experiment!r}. Give a name, or leave the option out.")
     uri = (tracking_uri or os.environ.get(URI_VARIABLE, "")).strip()

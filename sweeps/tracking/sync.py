@@ -1,4 +1,4 @@
-"""Makes a store hold what `runs` and `groups` say it should, in the tracker's process."""
+"""The tracker's main loop, which brings a store up to date with the ledger."""
 
 import os
 import sqlite3
@@ -35,11 +35,11 @@ from sweeps.tracking.tracker import CLIENT_VARIABLE, Orders
 from sweeps.tracking.writer import Destination, StoppedError, StoreError, Writer
 
 POLL_SECONDS = 2.0
-"""Runs that are written one by one, between replicas, cost far more CPU than in a batch."""
+"""The pause between reads of the ledger. Writing runs in batches takes far less CPU time."""
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 15.0
 GIVE_UP_SECONDS = 10.0
-"""How long a user is kept waiting, after the last run, for a store that takes nothing."""
+"""How long to keep trying, after the sweep's last run, if the store accepts nothing."""
 READ_AHEAD_RUNS = 1_000
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ class SyncLoop:
         self._save_state(store=store.label, settled_on=None, problem=None)
 
     def run(self) -> bool:
-        """Whether the store ended up equal to the ledger."""
+        """Returns whether the store was brought fully up to date."""
         pause_seconds = FIRST_PAUSE_SECONDS
         deadline = None
         furthest = 0
@@ -110,14 +110,14 @@ class SyncLoop:
             with closing(bulk):
                 yield bulk
             return
-        # MLflow takes seconds to import, which the bulk writer is spared.
+        # Imported here, since MLflow takes seconds to import and the bulk writer does not need it.
         from sweeps.tracking.client_pool import open_client_pool
 
         with open_client_pool(destination, self._writer_count, self._orders.stop) as pool:
             yield pool
 
     def _keep_up(self, sync: "Sync") -> bool:
-        """False if it was ordered to stop."""
+        """Writes runs until the last pass is done. Returns False if ordered to stop before that."""
         with suppress(StoppedError):
             for sequence in self._sequences(sync):
                 self._save_state(sequence=sequence, problem=sync.refusals())
@@ -127,7 +127,7 @@ class SyncLoop:
         return False
 
     def _sequences(self, sync: "Sync") -> Iterator[int]:
-        """Yields often enough for an order to stop to be heeded within a moment."""
+        """Yields the sequence number reached, often enough to notice an order to stop quickly."""
         while not self._orders.finish.is_set():
             yield from sync.catch_up()
             sync.attach_new_report()
@@ -139,13 +139,13 @@ class SyncLoop:
         before, self._state = self._state, self._state.model_copy(update=changes)
         if self._state == before:
             return
-        # On a full disk a server can still be written to.
+        # The state is only a hint. If the disk is full, runs can still be sent to a server.
         with suppress(OSError):
             self._files.write_state(self._state)
 
 
 def _explain(error: Exception, store: TrackingStore) -> StoreError:
-    """MLflow's own errors have been explained where they arose."""
+    """Turns any error into a StoreError. Those of MLflow's client have been turned already."""
     if isinstance(error, StoreError):
         return error
     if isinstance(error, sqlite3.Error) and mlflow_internals.is_damage(str(error)):
@@ -156,7 +156,7 @@ def _explain(error: Exception, store: TrackingStore) -> StoreError:
 
 
 class Sync:
-    """One spell of writing to a store that works. A failure ends it, and the next starts over."""
+    """Writes to a store over one connection. After a failure, `SyncLoop` makes a new `Sync`."""
 
     def __init__(self, destination: Destination, writer: Writer) -> None:
         self._folder, self._sweep_id = destination.store.folder, destination.sweep_id
@@ -167,7 +167,8 @@ class Sync:
         self.settled_on: str | None = None
         with open_ledger(self._folder) as view:
             stamp = digest(ledger_stamp(view))
-        # Listing every run takes long, and `gep sync` is there for those who want it done.
+        # Listing every run is slow, so it is skipped if the sweep's run says that the store is up
+        # to date. `gep sync` always lists them.
         found = [] if destination.restores else writer.stored_runs(gep_id=self._sweep_id)
         is_synced = any(run.synced == stamp and not run.is_deleted for run in found)
         self._synced = stamp if is_synced else None
@@ -183,7 +184,7 @@ class Sync:
                 self.sequence = view.last_sequence()
 
     def catch_up(self, *, is_last: bool = False) -> Iterator[int]:
-        """Writes new runs and figures, and yields the sequence number reached after every few."""
+        """Writes new runs and summaries. Yields the sequence number reached after each batch."""
         has_more = not self._synced
         while has_more:
             with open_ledger(self._folder) as view:
@@ -206,7 +207,7 @@ class Sync:
                 yield self.sequence
 
     def attach_new_report(self) -> None:
-        """One that `gep report` wrote while the sweep runs."""
+        """Attaches a report that `gep report` has written while the sweep is running."""
         if (written := report_stamp(self._folder)) != self._attached_report:
             with open_ledger(self._folder) as view:
                 if view.state != "finished":
@@ -215,7 +216,10 @@ class Sync:
             self._attached_report = written
 
     def settle(self) -> Iterator[int]:
-        """The last pass. The sweep's run is closed even if runs or files were refused."""
+        """The last pass: writes the remaining runs, removes stale ones and attaches the files.
+
+        The sweep's run is closed even if the store refuses some runs or files.
+        """
         self._writer.check_still_there()
         if not self._synced:
             yield from self.catch_up(is_last=True)
@@ -235,7 +239,7 @@ class Sync:
             raise StoreError(refusals, is_lasting=True)
 
     def close(self) -> None:
-        """KILLED is MLflow's word for a run that was stopped before its end."""
+        """Marks the sweep's run as FINISHED, or as KILLED, MLflow's status for a stopped run."""
         with open_ledger(self._folder) as view:
             self._write_sweep_run(view, "FINISHED" if view.state == "finished" else "KILLED")
 
@@ -246,7 +250,7 @@ class Sync:
         return None
 
     def _start_over(self, view: LedgerView) -> None:
-        """An edit of the sweep file moves or drops runs."""
+        """Reads the ledger from its start, since an edit of the sweep file moves or drops runs."""
         self._revision = view.revision
         self._read_stamp = None
         early_curves = self._writer.replaces_metrics
@@ -262,7 +266,7 @@ class Sync:
         return (items[start : start + size] for start in range(0, len(items), size))
 
     def _run_id(self, gep_id: str = "") -> str:
-        """The sweep's run stands in for a trial or variant that was refused."""
+        """MLflow's id for a trial or variant. If the store lacks it, the id of the sweep's run."""
         run = self._stored.get(gep_id) or self._stored.get(self._sweep_id)
         assert run is not None
         return run.run_id
@@ -271,7 +275,7 @@ class Sync:
         return replica_run(run, self._sweep_id, self._run_id(group_id(run)))
 
     def _update_saved_views(self, view: LedgerView) -> None:
-        """Which figures the saved views show depends on the optima, which come in as it runs."""
+        """Updates the saved views, which show gaps instead of costs once an optimum is known."""
         references = view.references()
         layout = mlflow_internals.Layout(
             created_ms=timestamp_ms(view.started_at),
@@ -303,9 +307,10 @@ class Sync:
 
 
 class _ReplicaParents:
-    """Variants with equal parameters share their replicas, and MLflow holds each one once.
+    """Chooses the parent run of a replica that several variants with equal parameters share.
 
-    It stands under the first variant to list it, except that `tuned` gives way to any other.
+    MLflow holds each replica once. Its parent is the first variant that has it, except that any
+    other variant is preferred to `tuned`.
     """
 
     def __init__(self) -> None:
@@ -313,6 +318,7 @@ class _ReplicaParents:
         self._with_final_parent: set[str] = set()
 
     def take(self, run: RunRecord) -> bool:
+        """Whether the replica should be written under this run's variant."""
         if run.id in (self.ids if run.variant == TUNED else self._with_final_parent):
             return False
         self.ids.add(run.id)

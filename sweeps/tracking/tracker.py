@@ -1,6 +1,4 @@
-"""Starting, directing and waiting for the tracker's process: for a sweep, `gep sync`, `gep report`
-and `gep ui`.
-"""
+"""Starts and controls the tracker's process, for a sweep, `gep sync`, `gep report` and `gep ui`."""
 
 import os
 import shlex
@@ -34,10 +32,10 @@ from sweeps.tracking.lag import (
 from sweeps.tracking.store import URI_VARIABLE, TrackingStore, choose_store
 
 CLIENT_VARIABLE = "GEP_TRACKING_CLIENT"
-"""If set, the folder's own store is written through MLflow's client too."""
+"""If this variable is set, even the store in the sweep's folder is written by MLflow's client."""
 WRITERS_VARIABLE = "GEP_TRACKING_WRITERS"
 SQLITE_WRITERS = 2
-"""SQLite takes one write at a time, and a writer holds it for about half of its work."""
+"""SQLite allows one write at a time, and a writer holds its lock about half of the time."""
 SERVER_WRITERS = 8
 MOST_WRITERS = 256
 _DEFAULT_ENVIRONMENT = {
@@ -46,7 +44,7 @@ _DEFAULT_ENVIRONMENT = {
     "PGCONNECT_TIMEOUT": "30",
 }
 _FIXED_ENVIRONMENT = {
-    # The client would repeat a creation blindly, and so make a run twice.
+    # The client's own retries could create a run twice.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_ENABLE_ASYNC_LOGGING": "false",
     # Printing a run's link costs a request.
@@ -57,13 +55,14 @@ _FIXED_ENVIRONMENT = {
 WAKE = b"!"
 FINISH = b"."
 GRACE_SECONDS = 3.0
-"""Time to complete the runs in hand after the order to stop."""
+"""The time allowed to finish the writes under way after an order to stop."""
 SHORT_WAIT_SECONDS = 1.0
 
 Role = Literal["sweep", "guest", "sync"]
-"""The last two leave the work to a running sweep's own tracker, should that get in first.
+"""Who started the tracker: a sweep, `gep sync`, or another command ("guest").
 
-Only `sync`, which the user asked for by name, brings back what the user deleted from the store.
+A "guest" or "sync" tracker exits if a running sweep's tracker is already writing to the store. Only
+a "sync" tracker restores what the user has deleted from the store.
 """
 
 
@@ -105,7 +104,7 @@ class Tracker:
             self._process.wait()
 
     def wake(self) -> None:
-        """Has it look at the ledger now."""
+        """Tells the tracker to read the ledger now."""
         self._order(WAKE)
 
     def finish(self, on_progress: Callable[[TrackingLag], None] | None = None) -> str | None:
@@ -120,7 +119,7 @@ class Tracker:
         return self._warning() if self._process.returncode else None
 
     def leave(self) -> str:
-        """Gives it a moment to finish, and says what is left."""
+        """Gives the tracker a moment to finish, and returns a message on whether it has."""
         self._order(FINISH)
         if self._has_ended(SHORT_WAIT_SECONDS) and not self._process.returncode:
             return f"MLflow at {self._store.label} has kept up: `gep sync` has nothing to finish."
@@ -137,7 +136,10 @@ class Tracker:
         return self._process.returncode is not None
 
     def _resume_state(self, store: TrackingStore) -> TrackingStore:
-        """Remembers the experiment's name, and forgets how far another destination had come."""
+        """Returns the store with the experiment name that was last given for it, if none is now.
+
+        If the store or the experiment has changed, the saved progress is reset.
+        """
         state = self._files.read_state()
         if state and (state.store == store.label or self._files.embedded):
             store = replace(store, experiment=store.experiment or state.experiment)
@@ -166,7 +168,7 @@ class Tracker:
 def start_tracker(
     folder: Path, tracking_uri: str | None = None, experiment: str | None = None
 ) -> Tracker:
-    """Starts to follow the ledger in `folder`, and returns at once."""
+    """Starts a tracker that copies the ledger in `folder` to MLflow, and returns at once."""
     store = choose_store(folder, tracking_uri, experiment)
     if store.is_embedded:
         TrackerFiles(store.folder, embedded=False).state.unlink(missing_ok=True)
@@ -192,16 +194,17 @@ def _writer_count(store: TrackingStore) -> int:
 
 
 class Orders:
-    """What the tracker is told: by bytes on its standard input, and by its closing to stop.
+    """The tracker's side of the pipe from the process that started it.
 
-    The pipe closes however the driver ends, so that no tracker outlives a driver that was killed.
+    A byte on standard input orders it to wake or to finish, and the pipe's closing orders it to
+    stop. The pipe closes however the driver ends, so no tracker outlives a driver that was killed.
     """
 
     def __init__(self) -> None:
         self.finish = threading.Event()
         self.stop = threading.Event()
         self.is_busy = False
-        """Until the store has been opened there is nothing to complete."""
+        """True once the store is open. Until then, stopping need not wait for any write."""
         self._changed = threading.Event()
         # Ctrl-C reaches the whole process group. The driver then closes the pipe.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -228,11 +231,15 @@ class Orders:
 def sync_store(
     store: TrackingStore, role: Role, on_progress: Callable[[TrackingLag], None] | None = None
 ) -> TrackingLag:
-    """Returns at once, with the lag, if a running sweep is feeding this store itself."""
+    """Brings a store up to date with the ledger, and returns the lag that remains.
+
+    Returns at once if a running sweep's own tracker is writing to this store.
+    """
     require_decodable(store.folder, "Rename or move it")
     files = TrackerFiles.of(store)
     with open_ledger(store.folder):
-        # A sweep whose runs have all ended may still be catching up, for minutes.
+        # Check the locks and not the ledger's state: after a sweep's last run, its tracker may
+        # still be writing for minutes.
         has_tracker = is_held(store.folder) and (
             is_held_elsewhere(store.folder) or _is_locked(files)
         )
@@ -255,10 +262,11 @@ def sync_store(
 
 
 def attach_report(folder: Path) -> str | None:
-    """Gives the sweep's run the folder's present report, or else says how to do that.
+    """Attaches the current report to the sweep's run in MLflow.
 
-    A server is contacted only if the environment names it: a folder may come from anyone, and
-    must not decide where the user's credentials go.
+    Returns None, or a message that tells the user how to do it. A server is contacted only if the
+    environment names it: a folder may come from anyone, and must not decide where the user's
+    credentials go.
     """
     lag = tracking_lag(folder)
     if lag is None or is_up_to_date(folder):
@@ -274,7 +282,7 @@ def attach_report(folder: Path) -> str | None:
 
 
 def needs_sync(store: TrackingStore) -> bool:
-    """False if the embedded store is known to be whole, and to point at this very folder."""
+    """False if the embedded store is known to be up to date, and the folder has not moved."""
     with open_ledger(store.folder) as view:
         state = TrackerFiles.of(store).read_state()
         return not (
@@ -289,7 +297,7 @@ def needs_sync(store: TrackingStore) -> bool:
 
 
 def wait_for_experiment(store: TrackingStore) -> str:
-    """Its id. The tracker of a sweep that has only just started takes a moment to create it."""
+    """Returns the experiment's id, waiting if a new sweep's tracker has yet to create it."""
     files = TrackerFiles.of(store)
     while True:
         has_tracker = _is_locked(files)

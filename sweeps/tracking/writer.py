@@ -1,4 +1,4 @@
-"""What the two ways of writing to a store have in common: in bulk, and by MLflow's client."""
+"""The interface that both ways of writing to a store share: in bulk, and by MLflow's client."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sweeps.tracking.store import TrackingStore
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a sweep's runs go. Only with `restores` does what a user deleted there come back."""
+    """Where a sweep's runs go. With `restores`, runs that a user deleted there are restored."""
 
     store: TrackingStore
     experiment: str
@@ -21,7 +21,7 @@ class Destination:
 
 
 class StoredRun(NamedTuple):
-    """Enough about a run in the store to tell what it lacks."""
+    """A summary of a run in the store, with enough detail to tell whether it needs updating."""
 
     run_id: str
     id: str
@@ -29,7 +29,7 @@ class StoredRun(NamedTuple):
     is_deleted: bool
     tags_digest: str
     tag_names: frozenset[str]
-    """Like the digest, of our own tags. Those that users add in the UI are theirs to keep."""
+    """This and `tags_digest` cover only the tracker's tags. Those that users add are left alone."""
     metric_names: frozenset[str]
     summary: str | None
     synced: str | None
@@ -56,32 +56,36 @@ def stored_run(
 
 @lru_cache(maxsize=256)
 def _shared(names: frozenset[str]) -> frozenset[str]:
-    """Nearly all runs have the same names, so they hold one copy."""
+    """Returns one shared copy of equal sets, to save memory: most runs have the same names."""
     return names
 
 
 class Change(NamedTuple):
-    """A run to make or, given `stored`, what that run lacks. Its tags are always complete."""
+    """A run to create or, if `stored` is given, to update.
+
+    For an update, `wanted` may hold only the missing metrics and parameters, but always has all
+    tags.
+    """
 
     wanted: MlflowRun
     stored: StoredRun | None
 
 
 class Refusal(NamedTuple):
-    """A store that works would not take this run. It may have been made, and left unfinished."""
+    """A working store's refusal of one run. `run_id` is set if it was created but not finished."""
 
     cause: str
     run_id: str | None
     is_definite: bool
-    """False for a server's error, which may be no fault of the run's."""
+    """False if the server reported an error of its own, so that the run may not be the cause."""
 
 
 class Writer(Protocol):
     experiment_id: str
     batch_runs: int
-    """So many are written in a moment."""
+    """How many runs to write at a time: few enough that a batch takes only a moment."""
     replaces_metrics: bool
-    """Whether a run whose summary changes loses its earlier metrics."""
+    """Whether the writer can delete a run's earlier metrics when its summary changes."""
 
     def experiment_tags(self) -> dict[str, str]: ...
 
@@ -91,16 +95,16 @@ class Writer(Protocol):
         """Raises if the experiment or the store's file has been deleted."""
 
     def stored_runs(self, *, gep_id: str | None = None, running: bool = False) -> list[StoredRun]:
-        """The sweep's runs, deleted ones too unless `running` is asked for."""
+        """The sweep's runs, including deleted ones. `running` selects active RUNNING ones only."""
 
     def write_all(self, changes: Sequence[Change]) -> list[str | Refusal]:
-        """MLflow's id for each. A write that is cut short leaves what the next can complete."""
+        """Returns MLflow's id or a refusal for each. An interrupted write can be repeated."""
 
     def set_aside(self, runs: Sequence[StoredRun]) -> None:
-        """Moves them to MLflow's deleted runs, whence they can return."""
+        """Moves the runs to MLflow's deleted runs, from where they can be restored."""
 
     def attach(self, run_id: str, folder: Path, our_names: Collection[str]) -> None:
-        """Gives the run a folder's files, and removes those of ours that have no successor."""
+        """Attaches a folder's files to a run. Removes any under `our_names` that it now lacks."""
 
 
 class StoreError(Exception):
@@ -115,7 +119,7 @@ class StoreError(Exception):
 
 
 class StoppedError(Exception):
-    """Some runs were left unwritten, on an order to stop."""
+    """Raised when an order to stop has left some runs unwritten."""
 
 
 GONE = "the experiment was deleted while it was being written to"
