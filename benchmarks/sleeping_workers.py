@@ -27,9 +27,9 @@ class Sleeper:
     async def progress(self) -> None:
         pass
 
-    async def run(self, scenario: bytes, work: bytes, files: None) -> bytes:
-        await asyncio.sleep(SLEEP_SECONDS)
-        return self._reference if pickle.loads(work) is None else self._result
+    async def run_batch(self, works: list[bytes], files: None, *scenarios: bytes) -> list[bytes]:
+        await asyncio.sleep(SLEEP_SECONDS * len(works))
+        return [self._reference if pickle.loads(work) is None else self._result for work in works]
 
 
 def install(folder: str) -> None:
