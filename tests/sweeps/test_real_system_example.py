@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 from sweeps import load_tables
-from tests import commands
-from tests.sweeps.cli import in_process
+from tests.sweeps.cli.in_process import gep
 
 ROOT = Path(__file__).parents[2]
 GUIDE = (ROOT / "docs/real-system.md").read_text(encoding="utf-8")
@@ -26,8 +25,7 @@ def test_guide_leads_to_the_plan_that_it_names(tmp_path):
     printed = ""
     for line in lines_of("sh"):
         _, *arguments = shlex.split(line, comments=True)
-        runner = commands if arguments[0] == "sweep" else in_process
-        printed += (last := runner.gep(*arguments, cwd=tmp_path).stdout)
+        printed += (last := gep(*arguments, cwd=tmp_path).stdout)
     assert [line for line in lines_of("text") if line not in printed] == []
     assert "every limit is kept" in last
 

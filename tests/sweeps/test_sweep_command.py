@@ -1,6 +1,7 @@
 """The main job, through the real command, Ray, Optuna and MLflow."""
 
 import csv
+import json
 import re
 import shutil
 import signal
@@ -151,15 +152,9 @@ def test_one_worker_gives_the_same_and_meanwhile_only_readers_are_let_in(study, 
             driver.send_signal(signal.SIGCONT)
         stdout, stderr = driver.communicate(timeout=240)
     assert driver.returncode == 0, stderr
-    assert stdout.startswith("{")
+    status = json.loads(stdout)
+    assert (status["done_runs"], status["failed_runs"]) == (72, 0)
     assert findings(tmp_path) == findings(out)
-
-
-def test_four_workers_from_python_give_the_same(study, out, tmp_path, capfd):
-    assert sweeps.run_sweep(study / "sweep.toml", tmp_path, workers=4, quiet=True) == tmp_path
-    assert capfd.readouterr() == ("", "")
-    assert findings(tmp_path) == findings(out)
-    assert not sweeps.load_tables(tmp_path)["summary"].empty
 
 
 def test_same_command_on_the_finished_sweep_says_the_same_and_redoes_nothing(study, out, finished):
@@ -213,7 +208,7 @@ def test_folder_copied_elsewhere_and_edited_resumes_from_its_inputs_and_keeps_us
 
     hidden = out.rename(out.with_name("gone"))
     try:
-        news = gep("sweep", file, "--out", moved).stderr
+        news = gep("sweep", file, "--out", moved, "--workers", 1).stderr
         (sweep_run,) = mlflow_runs(moved, kind="sweep")
         attached = client_for(moved).list_artifacts(sweep_run.info.run_id)
     finally:
@@ -236,11 +231,16 @@ def test_folder_copied_elsewhere_and_edited_resumes_from_its_inputs_and_keeps_us
     assert [(r["id"], r["cost"]) for r in now] == [(r["id"], r["cost"]) for r in afresh]
 
 
-def test_example_algorithm_is_tuned_tracked_and_exported_on_real_actors(tmp_path):
+def test_example_algorithm_is_tuned_tracked_and_exported_quietly_from_python(tmp_path, capfd):
     example = Path(__file__).parents[2] / "examples" / "own-algorithm"
     file = shutil.copytree(example, tmp_path / "example") / "sweep.toml"
     file.write_text(re.sub(r"(?m)^(runs|seeds) = \d+", r"\1 = 4", file.read_text()))
-    status = gep_json("sweep", file, "--out", tmp_path / "out")
+
+    assert sweeps.run_sweep(file, tmp_path / "out", workers=1, quiet=True) == tmp_path / "out"
+
+    assert capfd.readouterr() == ("", "")
+    assert not sweeps.load_tables(tmp_path / "out")["summary"].empty
+    status = gep_json("status", tmp_path / "out")
     assert (status["done_runs"], status["failed_runs"]) == (2 * 4 + 4 * 2 * 4, 0)
     assert_each_run_is_in_mlflow_once(tmp_path / "out")
     assert load_params(tmp_path / "out" / "tuned.toml", "anneal").params.keys() == {

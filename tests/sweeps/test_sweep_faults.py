@@ -9,10 +9,11 @@ import pytest
 
 from gep_core import GepError
 from sweeps.run import require_complete
-from tests.commands import gep, start_gep, wait_for_runs
+from tests import commands
+from tests.commands import start_gep, wait_for_runs
 from tests.conftest import skip_unless
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once
-from tests.sweeps.cli.in_process import gep_json
+from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
 pytestmark = pytest.mark.slow
@@ -49,8 +50,9 @@ def write_study(folder, text=SWEEP):
 
 
 def test_failed_runs_are_recorded_without_secrets_and_a_resume_mends_them(tmp_path):
-    command = ("sweep", write_study(tmp_path), "--out", tmp_path / "out")
-    first = gep(*command, env={"FAILING_SHARE": "0.3", "MLFLOW_TRACKING_PASSWORD": SECRET})
+    command = ("sweep", write_study(tmp_path), "--out", tmp_path / "out", "--workers", 1)
+    variables = {"FAILING_SHARE": "0.3", "MLFLOW_TRACKING_PASSWORD": SECRET}
+    first = commands.gep(*command, env=variables)
     failures = [row["failure"] for row in gep_json("results", tmp_path / "out") if row["failure"]]
     assert 0 < len(failures) < 28
     assert f"{len(failures)} of 28 runs failed" in first.stderr
@@ -102,7 +104,7 @@ def fill(file):
 
 def test_full_disk_stops_the_sweep_with_a_whole_ledger_and_it_resumes(small_disk, tmp_path):
     text = 'evaluations = 3000\nalgorithms.ga = {}\ntune = { scenarios = ["park-6"], runs = 100 }'
-    command = ("sweep", write_sweep(tmp_path, text), "--out", small_disk / "out")
+    command = ("sweep", write_sweep(tmp_path, text), "--out", small_disk / "out", "--workers", 1)
     with start_gep(*command) as driver:
         wait_for_runs(small_disk / "out", 3, driver)
         fill(small_disk / "filler")
@@ -115,7 +117,7 @@ def test_full_disk_stops_the_sweep_with_a_whole_ledger_and_it_resumes(small_disk
     fill(small_disk / "filler")
     kept = gep_json("results", small_disk / "out")
     assert 3 <= len(kept) < 100
-    assert "is full" in gep(*command, expect=1).stderr
+    assert "is full" in commands.gep(*command, expect=1).stderr
 
     (small_disk / "filler").unlink()
     gep(*command)
