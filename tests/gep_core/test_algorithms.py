@@ -9,6 +9,12 @@ import pytest
 from gep_core import evaluate, load_scenario, solve
 from gep_core.search.catalog import builtin_algorithms, find_algorithm
 from gep_core.testing import CHECKS
+from tests.gep_core.binding_limits import (
+    assert_every_search_ends_infeasible,
+    assert_search_finds_the_optimum,
+    with_binding_limits,
+    with_limit_just_out_of_reach,
+)
 from tests.gep_core.random_scenarios import edited, random_scenario
 from tests.references import reference_file, reference_values
 
@@ -86,9 +92,13 @@ def test_memetic_search_reaches_the_proven_optimum(name):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_memetic_search_solves_small_random_systems(seed):
-    scenario = random_scenario(seed)
-    found, proven = (solve(scenario, name, evaluations=3000) for name in ("hbmo-memetic", "exact"))
-    assert found.cost == (pytest.approx(proven.cost) if proven.feasible else None)
+    assert_search_finds_the_optimum(with_binding_limits(random_scenario(seed), seed), 3000)
+
+
+@pytest.mark.parametrize("limit", ["reserve_margin", "max_lolp"])
+@pytest.mark.parametrize("seed", [3, 7])
+def test_no_search_claims_a_plan_under_a_limit_that_is_just_out_of_reach(seed, limit):
+    assert_every_search_ends_infeasible(with_limit_just_out_of_reach(random_scenario(seed), limit))
 
 
 @pytest.mark.parametrize("name", ["island", "gmlc-expansion"])

@@ -5,14 +5,22 @@ import pytest
 
 from gep_core import load_scenario, solve
 from gep_core.operation.system import system_of
+from tests.gep_core.binding_limits import (
+    assert_every_search_ends_infeasible,
+    assert_search_finds_the_optimum,
+    with_binding_limits,
+    with_limit_just_out_of_reach,
+)
 from tests.gep_core.random_scenarios import edited, random_builds, random_real_scenario
 from tests.gep_core.test_algorithms import ANNEAL, SEARCHES
 from tests.gep_core.test_search_pricing import problem_of
 
 EVERY_SEARCH = [*SEARCHES, "pymoo-ga", "pymoo-de", "pymoo-pso", pytest.param(ANNEAL, id="anneal")]
 MEMETIC = "hbmo-memetic"
+CASES = 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", EVERY_SEARCH)
 @pytest.mark.parametrize(("name", "evaluations"), [("valley", 300), ("sunbelt", 10), ("fjord", 10)])
 def test_every_search_ends_feasible_on_the_built_in_systems(name, evaluations, algorithm):
@@ -36,12 +44,34 @@ def test_memetic_search_reaches_the_proven_optimum_of_gmlc_storage(shared):
     assert found.plan == ((0, 0, 1, 0), (0, 1, 1, 0), (1, 1, 1, 0))
 
 
+@pytest.fixture(scope="module")
+def cases():
+    return [with_binding_limits(random_real_scenario(seed), seed) for seed in range(CASES)]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(60))
-def test_memetic_search_solves_small_random_real_systems(seed):
-    scenario = random_real_scenario(seed)
-    found, proven = (solve(scenario, name, evaluations=2000) for name in (MEMETIC, "exact"))
-    assert found.cost == (pytest.approx(proven.cost) if proven.feasible else None)
+@pytest.mark.parametrize("seed", range(CASES))
+def test_memetic_search_solves_small_random_real_systems(cases, seed):
+    assert_search_finds_the_optimum(cases[seed], 2000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "limit", ["reserve_margin", "fuel_mix", "lolp", "co2", "renewable_share", "unserved_energy"]
+)
+def test_every_kind_of_limit_binds_in_several_of_those_systems(cases, limit):
+    broken = [{each.constraint for each in case.without_limits.violations} for case in cases]
+    assert sum(limit in limits for limits in broken) >= 5
+
+
+@pytest.mark.parametrize(
+    "limit",
+    ["reserve_margin", "max_lolp", "max_co2_t", "min_renewable_share", "max_unserved_share"],
+)
+@pytest.mark.parametrize("seed", [1, 7])
+def test_no_search_claims_a_plan_under_a_limit_that_is_just_out_of_reach(seed, limit):
+    scenario = with_limit_just_out_of_reach(random_real_scenario(seed), limit)
+    assert_every_search_ends_infeasible(scenario)
 
 
 def test_memetic_search_far_outdoes_the_ga_with_few_evaluations():
