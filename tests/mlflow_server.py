@@ -8,13 +8,13 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from tests.conftest import skip_unless
+from tests.waiting import wait_until
 
 HOST = "127.0.0.1"
 ADMIN = "admin"
@@ -23,14 +23,6 @@ ADMIN = "admin"
 def free_port():
     with socket.create_server((HOST, 0)) as listener:
         return listener.getsockname()[1]
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
-        time.sleep(0.02)
-    return value
 
 
 def have_ended(processes):
@@ -65,7 +57,9 @@ class Postgres:
         return f"postgresql+psycopg2://gep:{password or self.password}@{HOST}:{self._port}/postgres"
 
     def start(self):
-        command = [self._program, "-D", "data", "-h", HOST, "-p", str(self._port), "-k", ""]
+        self.stop()
+        # -F: nothing here needs to outlast the machine, so nothing waits for the disk.
+        command = [self._program, "-F", "-D", "data", "-h", HOST, "-p", str(self._port), "-k", ""]
         log = self._folder / "log"
         with log.open("wb") as stream:
             self._process = subprocess.Popen(command, stderr=stream, **self._options)

@@ -1,4 +1,3 @@
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -6,11 +5,11 @@ import pytest
 
 from tests.cluster.hosts import need_hosts, open_network
 from tests.cluster.study import RUNS, Study, results
+from tests.sweeps.in_process import run_in_process
 
 
 class Unbroken(NamedTuple):
     rows: list
-    seconds: float
     folder: Path
 
 
@@ -35,15 +34,10 @@ def laptop():
 
 @pytest.fixture(scope="session")
 def unbroken(_study, tmp_path_factory):
-    """The study on a laptop with nothing going wrong: what every other way must equal."""
-    need_hosts()
+    """The study computed in this process, without Ray: what every other way must equal."""
     folder = tmp_path_factory.mktemp("unbroken")
     _study.reset()
-    with open_network("laptop") as network:
-        host = network.add("laptop")
-        began = time.monotonic()
-        host.run("gep", "sweep", _study.write(folder), "--out", folder / "out")
-        seconds = time.monotonic() - began
-        rows = results(host, folder / "out")
+    run_in_process(folder, _study.write(folder).read_text())
+    rows = results(folder)
     assert len(rows) == RUNS
-    return Unbroken(rows, seconds, folder / "out")
+    return Unbroken(rows, folder)

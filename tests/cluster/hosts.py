@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +17,7 @@ from pathlib import Path
 import psutil
 
 from tests.conftest import skip_unless
+from tests.waiting import wait_until
 
 SUBNET = "10.77.0"
 BIN = Path(sys.executable).parent
@@ -34,14 +34,6 @@ def need_hosts(*tools):
     skip_unless(can_make_hosts(), "needs root, util-linux and iproute2 for network namespaces")
     for tool in tools:
         skip_unless(shutil.which(tool) or shutil.which(BIN / tool), f"needs the program {tool}")
-
-
-def wait_until(condition, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
-        time.sleep(0.05)
-    return value
 
 
 class Host:

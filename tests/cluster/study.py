@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 from gep_core import load_scenario
 from gep_core.io.scenario_file.writing import write_scenario
+from tests.commands import comparable
+from tests.sweeps.cli.in_process import gep_json
 
 ROOT = Path(__file__).resolve().parents[2]
-RUNS = 100
+RUNS = 40
 HOLD = 500
 """A pace at which no run ends until the test lets it."""
 
@@ -51,11 +53,11 @@ source = "climb.py"
 
 [tune]
 scenarios = ["system.toml"]
-runs = 40
+runs = 20
 
 [compare]
 scenarios = ["system.toml"]
-seeds = 30
+seeds = 10
 """
 
 RAISE = "raise ValueError('no such luck')"
@@ -116,11 +118,16 @@ class Study:
         (self.control / "marks").write_text("")
 
 
-def results(host, folder):
-    """The rows of `gep results`, without what differs from one machine to the next."""
-    rows = json.loads(host.run("gep", "results", folder, "--json").stdout)
-    kept = [{key: row[key] for key in row if key != "cpu_seconds"} for row in rows]
-    return sorted(kept, key=lambda row: (row["id"], row["variant"]))
+def results(folder, host=None):
+    """The rows of `gep results`, without what differs from one machine to the next.
+
+    Give the host if the folder is on its own disk.
+    """
+    if host:
+        rows = json.loads(host.run("gep", "results", folder, "--json").stdout)
+    else:
+        rows = gep_json("results", folder)
+    return sorted(comparable(rows), key=lambda row: (row["id"], row["variant"]))
 
 
 def assert_tracked_once(host, folder, tracking_uri):

@@ -1,4 +1,4 @@
-"""Sweeps on the test cluster. Each test leaves it with a head and two sound workers."""
+"""Sweeps on the test cluster. All but the last test leave a head and two sound workers."""
 
 import json
 import re
@@ -24,9 +24,10 @@ def cluster(unbroken):
         yield opened
 
 
-def sweep_command(cluster, study, name):
+def sweep_command(cluster, study, name, *, to_server=True):
     study.write(cluster.head.path(name), name)
-    options = [f"--out={name}/out", f"--address={RAY}", f"--tracking-uri={MLFLOW}"]
+    options = [f"--out={name}/out", f"--address={RAY}"]
+    options += [f"--tracking-uri={MLFLOW}"] if to_server else []
     return ["gep", "sweep", f"{name}/sweep.toml", *options]
 
 
@@ -56,49 +57,42 @@ def test_sweep_uses_every_node_takes_up_late_ones_and_outlives_lost_ones(cluster
     assert sweep.wait() == 0, sweep.output
     assert re.search(r"actor on worker1 .* was lost", sweep.output)
     assert re.search(r"actor on worker2 .* was lost", sweep.output)
-    assert results(cluster.head, "nodes/out") == unbroken.rows
+    assert results("nodes/out", cluster.head) == unbroken.rows
     assert_tracked_once(cluster.head, "nodes/out", MLFLOW)
     cluster.workers[0].power_off()
     cluster.workers = [late, cluster.network.add("worker4")]
     assert cluster.join(cluster.workers[1]).wait() == 0
 
 
-def test_node_with_another_version_is_refused_by_name(cluster, study, tmp_path):
+def test_node_with_another_version_is_refused_by_name_and_a_failed_replica_moves_to_another_node(
+    cluster, study, unbroken, tmp_path
+):
     metadata = tmp_path / "old" / "gep_sweep-0.0.1.dist-info" / "METADATA"
     metadata.parent.mkdir(parents=True)
     metadata.write_text("Metadata-Version: 2.1\nName: gep-sweep\nVersion: 0.0.1\n")
     outdated = cluster.network.add("outdated")
     assert cluster.join(outdated, PYTHONPATH=str(tmp_path / "old")).wait() == 0
-    study.pace(HOLD)
-
-    sweep = cluster.head.start(*sweep_command(cluster, study, "versions"))
-    sweep.wait_for(lambda: re.search(r"Refused.* outdated .* has gep-sweep 0\.0\.1", sweep.output))
-    study.pace(0.3)
-    sweep.wait_for(lambda: len(study.marks()) > 12)
-    sweep.process.terminate()
-    sweep.wait()
-    outdated.power_off()
-
-    assert study.hosts() <= {worker.name for worker in cluster.workers}
-
-
-def test_replica_that_fails_on_one_node_is_retried_on_another(cluster, study, unbroken):
     broken = cluster.workers[0].name
     study.spoil("all", f"if socket.gethostname() == {broken!r}: {RAISE}")
     study.pace(HOLD)
-    sweep = cluster.head.start(*sweep_command(cluster, study, "broken"))
+
+    sweep = cluster.head.start(*sweep_command(cluster, study, "unsound", to_server=False))
+    sweep.wait_for(lambda: re.search(r"Refused.* outdated .* has gep-sweep 0\.0\.1", sweep.output))
     sweep.wait_for(lambda: len(study.hosts()) == 2)
     study.pace(0)
+    status = sweep.wait()
+    outdated.power_off()
 
-    assert sweep.wait() == 0, sweep.output
-    assert results(cluster.head, "broken/out") == unbroken.rows
+    assert status == 0, sweep.output
+    assert study.hosts() == {worker.name for worker in cluster.workers}
+    assert results("unsound/out", cluster.head) == unbroken.rows
 
 
 def test_wrong_token_gives_a_clear_message(cluster, study):
     wrong = {"status": 1, "RAY_AUTH_TOKEN": "not-the-token"}
     for done in (
         gep(cluster, "jobs", **wrong),
-        cluster.head.run(*sweep_command(cluster, study, "token"), **wrong),
+        cluster.head.run(*sweep_command(cluster, study, "token", to_server=False), **wrong),
     ):
         assert "needs its token. Set RAY_AUTH_TOKEN" in done.stderr
         assert not re.search("Traceback|not-the-token", done.stderr)
@@ -140,7 +134,7 @@ def test_submitted_sweeps_share_the_cluster_stop_resume_and_come_home(cluster, s
     assert states == {first: "stopped", second: "succeeded", again: "succeeded"}
 
     assert "finished sweep" in gep(cluster, "fetch", again, "--out=copy").stdout
-    assert results(laptop, "copy") == results(head, "gep-sweeps/second") == unbroken.rows
+    assert results("copy", laptop) == results("gep-sweeps/second", head) == unbroken.rows
     assert laptop.path("copy/report.html").stat().st_size
     laptop.run("gep", "export", "copy", "--out=tuned.toml")
     assert_tracked_once(laptop, "copy", MLFLOW)
@@ -163,6 +157,7 @@ def test_dead_head_gives_a_message_and_the_sweep_resumes_on_a_new_cluster(cluste
     command = sweep_command(cluster, study, "orphan")
     sweep = cluster.head.start(*command)
     sweep.wait_for(lambda: len(study.marks()) > 10)
+    study.pace(HOLD)
 
     next(one for one in cluster.head.processes() if one.name() == "gcs_server").kill()
 
@@ -172,5 +167,5 @@ def test_dead_head_gives_a_message_and_the_sweep_resumes_on_a_new_cluster(cluste
     cluster.restart_ray()
     study.pace(0)
     cluster.head.run(*command)
-    assert results(cluster.head, "orphan/out") == unbroken.rows
+    assert results("orphan/out", cluster.head) == unbroken.rows
     assert_tracked_once(cluster.head, "orphan/out", MLFLOW)

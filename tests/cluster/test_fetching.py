@@ -6,25 +6,33 @@ from zipfile import ZipFile
 import pytest
 
 from cluster.jobs import open_job_server
-from gep_core.errors import GepError, InputError, InputWarning
-from sweeps.detached import archive_job, sweep_job
+from gep_core.errors import InputError, InputWarning
+from sweeps import run_sweep
 from sweeps.detached.archive_job import write_archive
 from sweeps.detached.fetching import move_into_place
 from sweeps.detached.request import JobRequest
 from sweeps.folder import file_names
 from sweeps.ledger import open_ledger
 from sweeps.report import remove_report
+from tests.cluster.study import RUNS
 
 pytestmark = pytest.mark.slow
 
 
+@pytest.fixture(scope="module")
+def finished(unbroken, tmp_path_factory):
+    """With its report, its tables and its MLflow store."""
+    out = shutil.copytree(unbroken.folder, tmp_path_factory.mktemp("finished") / "out")
+    return run_sweep(unbroken.folder / "sweep.toml", out, strict=True, quiet=True)
+
+
 @pytest.fixture
-def folders(unbroken, tmp_path):
+def folders(finished, tmp_path):
     """A fetched copy, and an earlier one that it is to replace."""
-    write_archive(unbroken.folder, tmp_path / "sweep.zip")
+    write_archive(finished, tmp_path / "sweep.zip")
     with ZipFile(tmp_path / "sweep.zip") as archive:
         archive.extractall(tmp_path / "copy")
-    return tmp_path / "copy", shutil.copytree(unbroken.folder, tmp_path / "earlier")
+    return tmp_path / "copy", shutil.copytree(finished, tmp_path / "earlier")
 
 
 def alter(folder, statement):
@@ -32,7 +40,7 @@ def alter(folder, statement):
         ledger.execute(statement)
 
 
-def test_refreshing_a_copy_brings_new_runs_and_keeps_the_users_own_files(folders, unbroken):
+def test_refreshing_a_copy_brings_new_runs_and_keeps_the_users_own_files(folders, finished):
     copy, earlier = folders
     alter(earlier, "DELETE FROM runs WHERE phase = 'compare'")
     (earlier / "notes.txt").write_text("mine")
@@ -43,11 +51,11 @@ def test_refreshing_a_copy_brings_new_runs_and_keeps_the_users_own_files(folders
         move_into_place(copy, earlier)
 
     with open_ledger(earlier) as ledger:
-        assert ledger.run_count() == len(unbroken.rows)
+        assert ledger.run_count() == RUNS
     assert (earlier / "notes.txt").read_text() == "mine"
     assert file_names(earlier / "kept") == ["1/results.csv"]
     assert (earlier / "kept/1/results.csv").read_text() == "edited"
-    assert (earlier / "results.csv").read_bytes() == (unbroken.folder / "results.csv").read_bytes()
+    assert (earlier / "results.csv").read_bytes() == (finished / "results.csv").read_bytes()
     remove_report(earlier)
     assert file_names(earlier / "report") == ["theirs.csv"]
 

@@ -2,10 +2,12 @@
 
 import os
 import re
+import shutil
 import signal
 import sys
 from contextlib import suppress
 from ipaddress import ip_address
+from pathlib import Path
 
 import psutil
 import pytest
@@ -52,7 +54,7 @@ def test_sweep_keeps_to_loopback_and_leaves_nothing_behind(laptop, study, unbrok
     assert contacted
     assert [address for address in listening | contacted if not is_loopback(address)] == []
     assert_nothing_is_left(laptop, "cluster", "sweeps", "out")
-    assert results(laptop, "out") == unbroken.rows
+    assert results("out", laptop) == unbroken.rows
 
 
 _START_OTHER_RAY = """
@@ -91,7 +93,7 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_
     laptop, study, unbroken, tmp_path
 ):
     command = ["gep", "sweep", study.write(tmp_path), "--out", tmp_path / "out"]
-    study.pace(0.1)
+    study.pace(0.3)
 
     def press_ctrl_c(sweep):
         os.killpg(sweep.process.pid, signal.SIGINT)
@@ -106,7 +108,7 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_
         return any(process.name() == "gcs_server" for process in laptop.processes())
 
     def runs_are_under_way():
-        return len(study.marks()) >= 10
+        return len(study.marks()) >= 4
 
     for moment, stop in [
         (ray_is_starting, press_ctrl_c),
@@ -125,13 +127,13 @@ def test_ctrl_c_and_sigterm_stop_the_sweep_cleanly_and_it_resumes_past_a_killed_
 
     study.forget_marks()
     study.pace(HOLD)
-    sweep = laptop.start(*command)
+    sweep = laptop.start(*command, "--workers=1")
     sweep.wait_for(study.marks)
     laptop.run("sh", "-c", f"kill -KILL {study.marks()[0].pid}")
     study.pace(0)
     assert sweep.wait() == 0, sweep.output
     assert "was lost; starting another" in sweep.output
-    assert results(laptop, tmp_path / "out") == unbroken.rows
+    assert results(tmp_path / "out") == unbroken.rows
     assert_each_run_is_in_mlflow_once(tmp_path / "out")
 
 
@@ -139,7 +141,7 @@ def test_failed_replicas_are_recorded_and_a_resume_retries_them(laptop, study, u
     out = tmp_path / "out"
     command = ["gep", "sweep", study.write(tmp_path, timeout_seconds=2), "--out", out]
     study.spoil("all", RAISE)
-    stopped = laptop.run(*command, status=1).stderr
+    stopped = laptop.run(*command, "--workers=1", status=1).stderr
     assert "runs so far have failed" in stopped
     assert "climb: ValueError: no such luck" in stopped
     assert len({mark[2:] for mark in study.marks()}) < RUNS / 2
@@ -162,13 +164,25 @@ def test_failed_replicas_are_recorded_and_a_resume_retries_them(laptop, study, u
     assert_each_run_is_in_mlflow_once(out)
 
     study.reset()
-    laptop.run(*command)
+    laptop.run(*command, "--workers=1")
     assert {mark.seed for mark in study.marks()} == set(seeds)
-    assert results(laptop, out) == unbroken.rows
+    assert results(out) == unbroken.rows
     assert_each_run_is_in_mlflow_once(out)
 
 
-def test_cold_cache_read_only_install_long_tmpdir_and_uv_just_work(
+def copy_cache_without_the_small_functions(into):
+    """They are compiled and stored just as the large ones are, which would take a minute."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "gep-sweep"
+    for code in cache.glob("*/*.nbc"):
+        if code.stat().st_size > 100_000:
+            folder = into / "gep-sweep" / code.parent.name
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / code.name).symlink_to(code)
+            shutil.copy(code.with_suffix("").with_suffix(".nbi"), folder)
+
+
+def test_uncompiled_code_read_only_install_long_tmpdir_and_uv_just_work(
     laptop, study, unbroken, tmp_path
 ):
     need_hosts("uv")
@@ -178,18 +192,22 @@ def test_cold_cache_read_only_install_long_tmpdir_and_uv_just_work(
     long.mkdir()
     laptop.path("pyproject.toml").write_text('[project]\nname = "mine"\nversion = "1"\n')
     uv = ["uv", "run", "--offline", "--active", "--no-sync"]
-    study.pace(0.1)
+    copy_cache_without_the_small_functions(tmp_path / "cache")
+    study.pace(HOLD)
 
-    laptop.run(
+    sweep = laptop.start(
         *[*uv, "gep", "sweep", study.write(tmp_path), "--out=out", "--workers=4"],
         VIRTUAL_ENV=sys.prefix,
         TMPDIR=str(long),
         NUMBA_CACHE_DIR=str(tmp_path / "cache"),
     )
+    sweep.wait_for(lambda: len({mark.pid for mark in study.marks()}) >= 4)
+    study.pace(0)
 
-    assert list((tmp_path / "cache").rglob("*.nbc"))
+    assert sweep.wait() == 0, sweep.output
+    assert not all(code.is_symlink() for code in (tmp_path / "cache").rglob("*.nbc"))
     assert len({mark.pid for mark in study.marks()}) == 4
-    assert results(laptop, "out") == unbroken.rows
+    assert results("out", laptop) == unbroken.rows
 
 
 @pytest.mark.parametrize("address", ["laptop:6379", "auto"])

@@ -84,7 +84,7 @@ def test_job_uses_both_nodes_requeues_at_the_warning_and_resumes(login, study, u
 
     assert (tmp_path / "job.log").read_text().count("2 of 2 nodes joined Ray at 10.") == 2
     assert 0 < len(study.marks()) < len({row["id"] for row in unbroken.rows})
-    assert results(login, tmp_path / "out") == unbroken.rows
+    assert results(tmp_path / "out") == unbroken.rows
     assert_each_run_is_in_mlflow_once(tmp_path / "out")
 
 

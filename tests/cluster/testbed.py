@@ -40,6 +40,7 @@ class Cluster:
         network.environment |= {
             "RAY_AUTH_TOKEN": self.token,
             "RAY_worker_niceness": "0",
+            "RAY_enable_metrics_collection": "0",
             "RAY_USAGE_STATS_ENABLED": "0",
             "MLFLOW_DISABLE_TELEMETRY": "true",
         }
@@ -57,15 +58,16 @@ class Cluster:
         return self._start_node(host, f"--address={RAY}", "--num-cpus=1", **variables)
 
     def restart_ray(self):
-        """A new cluster on the same hosts, which keep their disks."""
+        """A new cluster with one worker and no job server. The hosts keep their disks."""
         for host in (self.head, *self.workers):
             host.reboot()
-        self._start_ray()
+        self.workers = self.workers[:1]
+        self._start_ray("--include-dashboard=false")
 
-    def _start_ray(self):
+    def _start_ray(self, dashboard="--dashboard-host=head"):
         """The head has no cores to offer, as is usual, and each worker has one."""
         config = f"--system-config={json.dumps(_QUICK_HEALTH_CHECKS)}"
-        options = ["--head", "--num-cpus=0", "--dashboard-host=head", config]
+        options = ["--head", "--num-cpus=0", dashboard, config]
         head = self._start_node(self.head, *options)
         assert head.wait() == 0, head.output
         for start in [self.join(worker) for worker in self.workers]:
@@ -73,6 +75,8 @@ class Cluster:
 
     def _start_node(self, host, *options, **variables):
         fixed = [f"--node-ip-address={host.address}", "--object-store-memory=100000000"]
+        # No sweep asks for its workers' logs.
+        fixed.append("--include-log-monitor=false")
         return host.start("ray", "start", *fixed, *options, **variables)
 
     def _start_services(self):
@@ -81,7 +85,7 @@ class Cluster:
         script = f"""
             set -e
             {as_postgres} {programs}/initdb --no-sync --auth=trust --pgdata=postgres
-            {as_postgres} {programs}/pg_ctl start --pgdata=postgres --options="-k $TMPDIR"
+            {as_postgres} {programs}/pg_ctl start --pgdata=postgres --options="-F -k $TMPDIR"
             exec mlflow server --host=services --port=5000 --workers=1 \
                 --allowed-hosts=services:5000 --artifacts-destination=artifacts \
                 --backend-store-uri=postgresql+psycopg2://postgres@127.0.0.1/postgres
