@@ -83,18 +83,18 @@ def kill_in_mid_write(folder):
     execute(folder, "DROP TRIGGER stall")
 
 
-def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(folder, way):
-    kill_in_mid_write(folder)
-    assert ("RUNNING" in replica_statuses(folder)) == (way == "client")
-    assert tracking_lag(folder).waiting_runs > 0
+def test_runs_cut_short_by_sigkill_are_completed_and_not_repeated(small_folder, way):
+    kill_in_mid_write(small_folder)
+    assert ("RUNNING" in replica_statuses(small_folder)) == (way == "client")
+    assert tracking_lag(small_folder).waiting_runs > 0
 
-    lag = gep_json("sync", folder)
+    lag = gep_json("sync", small_folder)
 
     assert (lag["waiting_runs"], lag["problem"]) == (0, None)
-    assert_each_run_is_in_mlflow_once(folder)
-    assert mlflow_runs(folder, view=ViewType.DELETED_ONLY) == []
-    client = client_for(folder)
-    for replica in mlflow_runs(folder, kind="replica"):
+    assert_each_run_is_in_mlflow_once(small_folder)
+    assert mlflow_runs(small_folder, view=ViewType.DELETED_ONLY) == []
+    client = client_for(small_folder)
+    for replica in mlflow_runs(small_folder, kind="replica"):
         steps = [
             point.step for point in client.get_metric_history(replica.info.run_id, "best_cost")
         ]
@@ -119,21 +119,25 @@ def test_tracker_sends_no_usage_data_and_ends_in_good_order_with_a_killed_driver
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(folder)}
 
 
-def test_store_deleted_under_the_tracker_is_rebuilt(folder, monkeypatch):
-    (folder.parent / "sweeps").mkdir()
-    (folder.parent / "sweeps" / "__init__.py").write_text("raise SystemExit('the wrong sweeps')")
-    monkeypatch.chdir(folder.parent)
+@pytest.mark.usefixtures("one_writer")
+def test_store_deleted_under_the_tracker_is_rebuilt(small_folder, monkeypatch):
+    (small_folder.parent / "sweeps").mkdir()
+    (small_folder.parent / "sweeps" / "__init__.py").write_text(
+        "raise SystemExit('the wrong sweeps')"
+    )
+    monkeypatch.chdir(small_folder.parent)
 
     with start_tracker(Path("out")) as tracker:
-        wait_until(lambda: tracking_lag(folder).waiting_runs == 0)
-        (folder / "mlflow.db").unlink()
-        assert tracking_lag(folder).tracked_runs == 0
+        wait_until(lambda: tracking_lag(small_folder).waiting_runs == 0)
+        (small_folder / "mlflow.db").unlink()
+        assert tracking_lag(small_folder).tracked_runs == 0
         assert tracker.finish() is None
 
-    assert_each_run_is_in_mlflow_once(folder)
-    assert sorted(path.name for path in folder.parent.iterdir()) == ["out", "sweeps"]
+    assert_each_run_is_in_mlflow_once(small_folder)
+    assert sorted(path.name for path in small_folder.parent.iterdir()) == ["out", "sweeps"]
 
 
+@pytest.mark.usefixtures("one_writer")
 def test_moved_folder_gets_its_deleted_experiment_back_from_sync_alone(finished_sweep, tmp_path):
     folder = shutil.copytree(finished_sweep, tmp_path / "50% of é? #1 %41" / "out")
     client = client_for(folder)
@@ -155,6 +159,7 @@ def test_moved_folder_gets_its_deleted_experiment_back_from_sync_alone(finished_
     assert (attached / "report.html").read_text() == "newer"
 
 
+@pytest.mark.usefixtures("one_writer")
 def test_deleted_run_and_edited_description_stay_so_until_sync_restores_the_run(
     finished_sweep, tmp_path
 ):
@@ -175,41 +180,44 @@ def test_deleted_run_and_edited_description_stay_so_until_sync_restores_the_run(
     assert client.get_run(sweep.info.run_id).data.tags["mlflow.note.content"] == "mine"
 
 
-def test_refused_run_is_reported_holds_up_no_other_and_fails_a_strict_sweep(folder):
-    refused = gep_json("results", folder)[0]["id"]
+@pytest.mark.usefixtures("one_writer")
+def test_refused_run_is_reported_holds_up_no_other_and_fails_a_strict_sweep(small_folder):
+    refused = gep_json("results", small_folder)[0]["id"]
     execute(
-        folder,
+        small_folder,
         f"""CREATE TRIGGER refuse BEFORE INSERT ON tags WHEN new.value = '{refused}'
             BEGIN SELECT raise(ABORT, 'not this one'); END""",
     )
 
     with pytest.raises(GepError, match="MLflow is behind"):
-        run_sweep(folder / "study.toml", folder, strict=True, quiet=True)
+        run_sweep(small_folder / "study.toml", small_folder, strict=True, quiet=True)
 
-    problem = tracking_lag(folder).problem
+    problem = tracking_lag(small_folder).problem
     assert "refused 1 run" in problem
     assert "not this one" in problem
-    tracked = {run.data.tags["gep.id"] for run in mlflow_runs(folder, kind="replica")}
-    assert tracked == {row["id"] for row in gep_json("results", folder)} - {refused}
-    assert [run.info.status for run in mlflow_runs(folder, kind="sweep")] == ["FINISHED"]
+    tracked = {run.data.tags["gep.id"] for run in mlflow_runs(small_folder, kind="replica")}
+    assert tracked == {row["id"] for row in gep_json("results", small_folder)} - {refused}
+    assert [run.info.status for run in mlflow_runs(small_folder, kind="sweep")] == ["FINISHED"]
 
 
-def test_nobody_waits_for_the_tracker_of_a_sweep_that_is_still_catching_up(folder):
-    with hold_folder(folder), start_tracker(folder):
-        wait_until(lambda: replica_statuses(folder))
+@pytest.mark.usefixtures("one_writer")
+def test_nobody_waits_for_the_tracker_of_a_sweep_that_is_still_catching_up(small_folder):
+    with hold_folder(small_folder), start_tracker(small_folder):
+        wait_until(lambda: replica_statuses(small_folder))
 
-        gep("sync", folder)
-        assert attach_report(folder) is None
+        gep("sync", small_folder)
+        assert attach_report(small_folder) is None
         # As when `gep ui` looks just before the sweep's tracker takes its lock.
-        with Tracker(embedded_store(folder), "guest") as guest:
+        with Tracker(embedded_store(small_folder), "guest") as guest:
             assert guest.finish() is None
 
 
-def test_damaged_store_is_named_and_left_as_it_is(folder):
-    (folder / "mlflow.db").write_text("Not a database, but long enough to be taken for one.")
+@pytest.mark.usefixtures("one_writer")
+def test_damaged_store_is_named_and_left_as_it_is(small_folder):
+    (small_folder / "mlflow.db").write_text("Not a database, but long enough to be taken for one.")
 
-    assert "the file is damaged; delete it" in gep("sync", folder, expect=1).stderr
-    assert (folder / "mlflow.db").read_text().startswith("Not a database")
+    assert "the file is damaged; delete it" in gep("sync", small_folder, expect=1).stderr
+    assert (small_folder / "mlflow.db").read_text().startswith("Not a database")
 
 
 FLAKY = """

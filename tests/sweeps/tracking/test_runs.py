@@ -91,7 +91,7 @@ def test_tuning_has_a_curve_of_its_best_score_so_far(finished_sweep):
 
 def test_sweep_run_states_the_verdict_and_keeps_names_as_text(finished_sweep, folder):
     (sweep,) = mlflow_runs(finished_sweep, kind="sweep")
-    headline = gep_json("report", folder)["headline"]
+    headline = gep_json("report", finished_sweep)["headline"]
     assert sweep.data.tags["mlflow.note.content"].startswith(f"**{headline}**")
 
     (folder / VERDICT_FILE).write_text("<b>[a](b)</b> wins\n\n" + "Long. " * 5_000)
@@ -171,6 +171,7 @@ def test_long_names_that_differ_only_in_the_middle_fit_and_stay_apart():
     assert all(len(name) <= 250 and name.endswith("seed 7") for name in names)
 
 
+@pytest.mark.usefixtures("one_writer")
 def test_sweep_run_ends_with_the_best_known_cost_where_no_optimum_is_proven(tmp_path, way):
     plain = plain_scenario([150 + 50 * stage for stage in range(6)], reserve_margin=[0, 9])
     gas = plain.candidate[0].model_dump()

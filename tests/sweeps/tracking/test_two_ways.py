@@ -66,28 +66,32 @@ def test_both_ways_write_the_same_rows_and_files(folder, tmp_path):
     assert files_of(folder) == files_of(other)
 
 
-def test_installed_mlflows_schema_is_written_in_bulk_and_no_other(folder):
-    destination = Destination(embedded_store(folder), "tracked", "any", restores=False)
-    create_sqlite_store(folder / "mlflow.db")
+def test_installed_mlflows_schema_is_written_in_bulk_and_no_other(small_folder):
+    destination = Destination(embedded_store(small_folder), "tracked", "any", restores=False)
+    create_sqlite_store(small_folder / "mlflow.db")
     open_bulk_writer(destination).close()
 
-    with closing(sqlite3.connect(folder / "mlflow.db")) as database, database:
+    with closing(sqlite3.connect(small_folder / "mlflow.db")) as database, database:
         database.execute("UPDATE alembic_version SET version_num = 'another'")
     assert open_bulk_writer(destination) is None
-    assert "mlflow db upgrade" in gep("sync", folder, expect=1).stderr
+    assert "mlflow db upgrade" in gep("sync", small_folder, expect=1).stderr
 
 
-def test_damaged_empty_store_in_the_cache_is_made_again(folder, tmp_path, monkeypatch):
+def test_damaged_empty_store_in_the_cache_is_made_again(small_folder, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     create_sqlite_store(tmp_path / "first" / "mlflow.db")
     (cached,) = tmp_path.glob("gep-sweep/*.db")
     whole = cached.read_bytes()
     cached.write_bytes(whole[: len(whole) // 2])
 
-    create_sqlite_store(folder / "mlflow.db")
+    create_sqlite_store(small_folder / "mlflow.db")
 
     assert cached.stat().st_size == len(whole)
-    assert client_for(folder).get_experiment("0").artifact_location.startswith(folder.as_uri())
+    assert (
+        client_for(small_folder)
+        .get_experiment("0")
+        .artifact_location.startswith(small_folder.as_uri())
+    )
 
 
 def figures(folder, kind):
