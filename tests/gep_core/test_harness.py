@@ -217,6 +217,7 @@ print({"ray", "optuna", "mlflow"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["park-14", "valley", "fjord"])
 def test_a_run_is_the_same_whatever_its_recycled_memory_holds(name):
     scenario = load_scenario(name)

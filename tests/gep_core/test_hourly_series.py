@@ -107,6 +107,7 @@ def test_where_picks_one_of_several_series(tmp_path):
     assert values_of(load_file(tmp_path, content, 'where = { zone = "S" }')) == loads()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "warning"),
     [

@@ -211,6 +211,7 @@ WITH_SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", WITH_SETTINGS)
 def test_setting_gives_the_hours_of_the_year(tmp_path, settings):
     assert read(load_file(tmp_path, WITH_SETTINGS[settings](), settings))[0] == YEAR
@@ -253,6 +254,7 @@ def test_files_are_put_in_order_of_time_whatever_their_names_and_columns(tmp_pat
     assert "row 10 of a.csv" in refusal_of(system(tmp_path, files, 'file = "?.csv", column = "MW"'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
@@ -298,6 +300,7 @@ def moved(hours_later):
     return SUN[:8760][-hours_later:] + SUN[:8760][:-hours_later]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "profile", "hours_later"),
     [

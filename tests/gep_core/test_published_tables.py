@@ -27,6 +27,7 @@ def figures(scenario):
     return [priced.cost, *(each for s in priced.stages for each in (s.capacity_mw, s.lolp))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_case_gives_the_clean_figures_and_says_what_it_must(cases, case):
     folder = cases / case

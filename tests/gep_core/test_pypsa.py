@@ -15,7 +15,7 @@ from gep_core.io.pypsa.conventions import pypsa_options
 from gep_core.pypsa import from_network, to_network
 from sweeps.cli.app import build_app
 
-pytestmark = pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")]
 
 HOURLY = """
 horizon = { stage_years = 2, lead_years = 1, discount_rate = 0.07, first_year = 2030 }
@@ -107,7 +107,6 @@ def test_round_trip_keeps_a_plans_cost_and_limits(name, plan):
     assert_priced_alike(evaluate(scenario, plan), evaluate(back, plan))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("out", ["system.nc", "folder"])
 def test_commands_make_a_round_trip_through_files(hourly, tmp_path, out):
     hourly.save(tmp_path / "first.toml")
@@ -136,7 +135,6 @@ def test_planned_system_comes_back_as_a_fleet_and_edits_in_pypsa_count(hourly):
     assert back.cost == pytest.approx(evaluate(fewer, HOURLY_PLAN).operation, rel=1e-9)
 
 
-@pytest.mark.slow
 def test_pypsas_dispatch_of_a_plan_costs_what_ours_does_without_outages(hourly):
     never = {"forced_outage_rate": 0}
     firm = hourly.replace(existing={"=Coal": never, "Old": never}, candidate={"Gas": never})
@@ -146,7 +144,6 @@ def test_pypsas_dispatch_of_a_plan_costs_what_ours_does_without_outages(hourly):
     assert dispatch(network) + fixed == pytest.approx(priced.operation, rel=0.01)
 
 
-@pytest.mark.slow
 def test_imported_network_has_pypsas_optimum():
     network = network_of(DAY, weight=365, periods=[2030, 2035, 2045])
     years = np.array([5, 10, 10])

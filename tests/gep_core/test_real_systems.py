@@ -117,6 +117,7 @@ def battery(mw, hours, efficiency):
     return {"capacity_mw": mw, "storage_hours": hours, "round_trip_efficiency": efficiency}
 
 
+@pytest.mark.slow
 def test_weather_years_of_two_lengths_with_everything_price_as_in_plain_numpy():
     rng, hours = np.random.default_rng(1), 8760 + 8784
     load = 70 + 20 * np.sin(np.arange(hours) * math.pi / 12) + rng.uniform(0, 10, hours)

@@ -264,6 +264,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "part"), MISTAKES, ids=[part for _, part in MISTAKES])
 def test_one_mistake_gets_one_message(tmp_path, changes, part):
     message = refusal_of(file_with(tmp_path, changes))

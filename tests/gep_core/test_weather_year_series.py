@@ -70,6 +70,7 @@ ACCEPTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "lengths", "warning"), ACCEPTED.values(), ids=ACCEPTED)
 def test_series_is_split_into_whole_years(tmp_path, content, lengths, warning):
     series, warnings = read(tmp_path, content())
@@ -96,6 +97,7 @@ def test_part_of_a_year_or_a_gap_or_a_repeat_is_refused(tmp_path, cause):
     assert cause in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_series_past_the_limit_is_refused_before_its_cells_are_read(tmp_path):
     with pytest.raises(InputError, match=r"439,201 rows, and the limit is 50 years[^\n]*$"):
         read(tmp_path, "load\n" + "-1\n" * (MAX_SERIES_HOURS + 1))

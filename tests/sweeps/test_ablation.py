@@ -41,6 +41,7 @@ def ablated(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_parameter_that_matters_comes_first_with_all_of_the_gain(ablated):
     steps = read_sweep_data(ablated).ablation
 
@@ -65,6 +66,7 @@ def test_the_path_runs_on_seeds_that_nothing_else_used(ablated):
         assert view.progress().done_runs == len(rows)
 
 
+@pytest.mark.slow
 def test_it_can_be_added_later_and_resumed_in_any_order_without_a_run_twice(ablated, tmp_path):
     computed = run_in_process(prepared(tmp_path), SWEEP.replace("true", "false"))
     before = len(computed)

@@ -52,6 +52,7 @@ def test_sweeps_on_the_same_seeds_give_the_verdict_of_one_sweep_of_them_all(tmp_
     assert word_verdict(merged(whole.folder, first)).pairs == word_verdict(whole).pairs
 
 
+@pytest.mark.slow
 def test_sweeps_on_other_seeds_are_tested_unpaired_and_the_report_says_so(tmp_path):
     first = sweep(tmp_path, "first", "ga = {}", evaluations=900)
     second = sweep(tmp_path, "second", "random = {}", evaluations=900, seed=2)

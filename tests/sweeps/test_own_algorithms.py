@@ -47,6 +47,7 @@ def as_on_an_actor(task):
     return answer if isinstance(answer, Failure) else pickle.loads(answer).evaluations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "listed", "lies_at"),
     [

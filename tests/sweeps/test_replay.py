@@ -6,6 +6,8 @@ from sweeps.ledger import open_ledger
 from tests.commands import SMALL_SWEEP
 from tests.sweeps.in_process import findings, run_in_process
 
+pytestmark = pytest.mark.slow
+
 SWEEP = SMALL_SWEEP.replace("runs = 30", "runs = 60").replace("= 600", "= 300")
 
 

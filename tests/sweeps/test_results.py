@@ -116,6 +116,7 @@ def test_export_says_why_there_is_nothing_to_write(tmp_path):
     assert not (tmp_path / "tuned.json").exists()
 
 
+@pytest.mark.slow
 def test_check_counts_the_runs_and_estimates_their_cpu_time(tmp_path):
     text = 'algorithms.ga.grid.elites = [1, 2]\ncompare = { scenarios = ["park-6"], seeds = 7 }'
     few = gep_json("check", write_sweep(tmp_path, text))

@@ -272,6 +272,7 @@ KEYS += [f"compare.{key}" for key in ("scenarios", "vary", "vary.samples", "vary
 KEYS += ["compare.vary.fuel_price_factor", "compare.vary.fuel_price_factor.oil", "tune.hold_out"]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.dictionaries(st.sampled_from(KEYS), st.sampled_from(VALUES), min_size=1, max_size=2))
 def test_any_value_under_any_key_gives_a_sweep_or_a_refusal(tmp_path_factory, damage):

@@ -127,6 +127,7 @@ def test_journal_holds_every_trial_of_several_batches(tmp_path):
     assert [trial.value for trial in study.trials] == values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["random", "cma-es"])
 def test_every_sampler_is_reproducible_and_makes_its_own_trials(tmp_path, raced, sampler):
     text = sweep_text(f'sampler = "{sampler}"', runs=120)
@@ -210,6 +211,7 @@ def test_scores_are_finite_and_rank_feasible_before_infeasible_before_failed():
         assert scores[2] == pytest.approx(150 / 90 - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, max_size=7))

@@ -63,6 +63,7 @@ def test_finished_tuning_stands_after_an_upgrade(original, finished, monkeypatch
     assert findings(finished)["tuned"] == findings(original)["tuned"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("upgrade", "stop_after"), [("optuna", 35), ("optuna", 60), ("tuner", 60), ("tuner", 78)]
 )
@@ -120,6 +121,7 @@ def test_larger_budget_after_an_upgrade_adds_to_the_stored_trials(finished, monk
     assert after[: len(before)] == before != after
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [

@@ -25,6 +25,7 @@ WIDE_30_PLAN = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_OPTIMUM)
 def test_no_step_of_the_bound_exceeds_the_reference_optimum_or_falls_far_short(name):
     linear, whole, searched, _ = find_bounds(load_scenario(reference_file(name)))
@@ -70,6 +71,7 @@ def test_a_gap_needs_a_cost_and_an_optimum_and_is_never_infinite():
     assert (free.gap(0.0), free.gap(1.0)) == (0.0, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [TableSize(16, 4), FINE], ids=["coarse", "fine"])
 def test_cuts_hold_at_every_feasible_state_that_is_tried(size):
     tried = 0

@@ -45,6 +45,7 @@ def test_a_system_beyond_the_solver_has_a_bound_under_a_feasible_plan(name, leas
     assert least * priced.cost < lower_bound(scenario, quick=True) < priced.cost
 
 
+@pytest.mark.slow
 def test_solver_and_bounds_agree_with_pricing_every_fleet_beside_stores():
     harmful = 0
     for seed in range(10):

@@ -141,6 +141,7 @@ def test_sheet_of_plants_is_found_or_named(tmp_path):
     assert "coal: 1 row, 20 MW" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "rows_of", "settings"),
     [

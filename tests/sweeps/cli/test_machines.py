@@ -72,6 +72,7 @@ def test_undecodable_folder_serves_for_inputs_and_is_refused_for_a_sweep(home):
     assert not (home.parent / "work" / UNDECODABLE / "runs").exists()
 
 
+@pytest.mark.slow
 def test_undecodable_name_serves_for_a_file_and_is_refused_where_it_would_be_stored(home, tmp_path):
     gep("init")
     text = Path("my-system.toml").read_text(encoding="utf-8")

@@ -23,6 +23,7 @@ def changed_park(folder, old, new):
     return write(folder / "park.toml", text.replace(old, new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["list"], ["check", "park-6"]])
 def test_quick_commands_import_nothing_heavy(arguments):
     timings = commands.gep(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr

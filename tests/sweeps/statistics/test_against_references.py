@@ -12,6 +12,8 @@ from sweeps.statistics.samples import vargha_delaney
 from sweeps.statistics.signed_ranks import chance_of_lead, signed_ranks, two_sided_p_value
 from tests.sweeps.statistics.samples import noisy_costs, runs_of, seeded
 
+pytestmark = pytest.mark.slow
+
 
 def ranked_by_autorank(table):
     return autorank.autorank(table, order="ascending", force_mode="nonparametric", verbose=False)
