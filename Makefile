@@ -2,9 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED := .venv/.compiled
-# tests/conftest.py groups and orders the tests for the two processes.
-PYTEST := MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --numprocesses=2 --dist=loadgroup \
-	--no-loadscope-reorder
+# UV names a uv to install with, which is quicker than pip but does not read pip's settings.
+INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/python -m pip install)
+# tests/conftest.py groups and orders the tests for the processes.
+PYTEST := MLFLOW_DISABLE_TELEMETRY=true $(BIN)/pytest --dist=loadgroup --no-loadscope-reorder
+# Or else each process that a test starts would byte-compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-quick test-cluster test-versions lint constraints
 
@@ -15,7 +18,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"gep-sweep needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 # Fills Numba's cache, so that the first command does not wait for the compiler.
@@ -26,11 +29,12 @@ $(COMPILED): $(INSTALLED)
 demo: install
 	$(BIN)/gep demo
 
+# One process more than two cores can run, since the tests of servers often wait.
 test: install
-	$(PYTEST) $(PYTEST_ARGS)
+	$(PYTEST) --numprocesses=3 $(PYTEST_ARGS)
 
 test-quick: install
-	$(PYTEST) -m 'not slow' $(PYTEST_ARGS)
+	$(PYTEST) --numprocesses=2 -m 'not slow' $(PYTEST_ARGS)
 
 # A shell beside a Ray head, two workers, MLflow and PostgreSQL. Needs root.
 test-cluster: install
