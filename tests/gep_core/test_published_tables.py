@@ -18,7 +18,9 @@ with tarfile.open(ARCHIVE) as archive:
 def cases(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cases")
     with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+        # Debian's Python 3.11 has no filters.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return folder / "tables"
 
 
