@@ -6,8 +6,9 @@ from zipfile import ZipFile
 import pytest
 
 from cluster.jobs import open_job_server
-from gep_core.errors import InputError, InputWarning
+from gep_core.errors import GepError, InputError, InputWarning
 from sweeps import run_sweep
+from sweeps.detached import archive_job, sweep_job
 from sweeps.detached.archive_job import write_archive
 from sweeps.detached.fetching import move_into_place
 from sweeps.detached.request import JobRequest
