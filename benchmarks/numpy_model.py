@@ -10,8 +10,10 @@ from functools import cache
 import numpy as np
 
 from gep_core import Scenario
-from gep_core.operation.fleet import all_plants, existing_units
-from gep_core.problem.finance import fixed_cost_per_year, present_values, running_cost_per_mwh
+from gep_core.operation.inventory import all_plants
+from gep_core.operation.running_costs import running_cost_per_mwh
+from gep_core.problem.decisions import inventory_of
+from gep_core.problem.finance import fixed_cost_per_year, present_values
 
 
 class NumpyModel:
@@ -23,7 +25,7 @@ class NumpyModel:
         plants = all_plants(scenario)
         self.limits = scenario.limits
         self.peaks_mw = np.array(scenario.demand.peak_mw)
-        self.existing = existing_units(scenario)
+        self.existing = inventory_of(scenario).fixed_units[:, : len(scenario.existing)]
         self.sizes_mw = np.array([plant.capacity_mw for plant in plants])
         self.outage_rates = [plant.forced_outage_rate for plant in plants]
         self.fuels = {

@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 
 from gep_core.exact.state_space import build_space
-from gep_core.operation.fleet import EXISTING
+from gep_core.operation.inventory import FIXED
 from gep_core.operation.load import ENERGY, TIME
 from gep_core.operation.outages import MOST_STATES, NEGLIGIBLE, STATE
 from gep_core.operation.simulation import load_curves, load_plant
@@ -28,20 +28,22 @@ class Outcome(NamedTuple):
 def solve_plainly(scenario):
     """For the paper's model alone. It finds the optimum's cost, not its plan."""
     space = build_space(scenario)
-    system = space.system
+    system, model = space.system, space.model
     before = np.zeros([1] * len(scenario.candidate))
     state_count, simulation_seconds = 0, 0.0
     for stage, most_units in enumerate(space.most_units):
         states = _states_within_limits(space, stage)
         started = time.process_time()
         (load,) = load_curves(system, stage, 0 * most_units)
-        costs = _simulate(system, stage, states, load, np.empty(MOST_STATES, STATE))
+        costs = _simulate(
+            system, stage, states, load, space.max_lolp(stage), np.empty(MOST_STATES, STATE)
+        )
         simulation_seconds += time.process_time() - started
         state_count += len(states)
 
         states, costs = states[np.isfinite(costs)], costs[np.isfinite(costs)]
-        costs += (states * system.unit_cost[stage]).sum(axis=1) + system.stages[stage]["fixed_cost"]
-        costs += _cheapest_predecessors(before, states, system.max_builds[stage])
+        costs += (states * model.costs.per_unit[stage]).sum(axis=1) + model.costs.fixed[stage]
+        costs += _cheapest_predecessors(before, states, model.bounds.max_builds[stage])
         before = np.full(most_units + 1, np.inf)
         before[tuple(states.T)] = costs
     return Outcome(float(before.min()), state_count, simulation_seconds)
@@ -79,7 +81,7 @@ def _list_states(most_units, unit_mw, existing_excess_mw, firm_mw, allowed_mw):
 
 
 @njit
-def _simulate(system, stage, states, load, outages):
+def _simulate(system, stage, states, load, max_lolp, outages):
     """Each state's running cost, or infinity where it breaks the LOLP limit."""
     costs = np.empty(len(states))
     curves = load.copy()
@@ -88,14 +90,14 @@ def _simulate(system, stage, states, load, outages):
         for point in range(len(lolp)):
             unserved_mwh[point], lolp[point] = load[ENERGY, point], load[TIME, point]
         cost = 0.0
-        for plant in system.fleet.merit_order[stage]:
-            count = plant.units if plant.candidate == EXISTING else units[plant.candidate]
+        for plant in system.thermal.merit_order[stage]:
+            count = plant.units if plant.column == FIXED else units[plant.column]
             short_mwh = unserved_mwh[0]
             for curve in (unserved_mwh, lolp):
                 load_plant(system, plant, count, 0, NEGLIGIBLE, curve, outages)
             cost += plant.cost_per_mwh * (short_mwh - unserved_mwh[0])
         cost += system.unserved_cost_per_mwh * unserved_mwh[0]
-        is_reliable = lolp[0] <= system.max_lolp
+        is_reliable = lolp[0] <= max_lolp
         costs[index] = cost * system.stages[stage].energy_weight if is_reliable else math.inf
     return costs
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pypsa
 
 from gep_core.io.pypsa.conventions import OWN_KEYS
-from gep_core.operation.system import system_of
+from gep_core.problem.model import model_of
 from gep_core.pypsa import to_network
 
 COMPONENTS = ("Generator", "StorageUnit")
@@ -30,7 +30,7 @@ class PypsaModel:
     """With a plan, the dispatch of its fleet. Without one, PyPSA chooses the capacities too."""
 
     def __init__(self, scenario, plan=None):
-        self.scenario, self.system = scenario, system_of(scenario)
+        self.scenario, self.ours = scenario, model_of(scenario)
         self.network = to_network(scenario, plan).network
         generators = self.network.generators
         generators["p_max_pu"] *= 1 - generators["forced_outage_rate"].fillna(0)
@@ -51,8 +51,8 @@ class PypsaModel:
         return assets
 
     def _pool_vintages(self):
-        most = np.minimum(self.system.max_builds.cumsum(axis=0), self.system.max_total)
-        yearly_cost = self.system.unit_cost / self.system.finance.yearly[:, None]
+        most = self.ours.bounds.most_units
+        yearly_cost = self.ours.costs.per_unit / self.ours.finance.yearly[:, None]
         for (stage, column), (component, name) in self.assets.items():
             size_mw = self.scenario.candidate[column].capacity_mw
             terms = {
@@ -71,7 +71,7 @@ class PypsaModel:
 
     def limit_capacity(self):
         """The build limits, and the model's own rows for the reserve margin and the fuel mix."""
-        model, limits = self.network.model, self.system.limits
+        model, limits = self.network.model, self.ours.limits
         standing = {
             (stage, column): model[f"{component}-p_nom"].at[name]
             / self.scenario.candidate[column].capacity_mw
@@ -81,7 +81,7 @@ class PypsaModel:
             if stage > 0:
                 built = units - standing[stage - 1, column]
                 model.add_constraints(built >= 0)
-                model.add_constraints(built <= self.system.max_builds[stage, column])
+                model.add_constraints(built <= self.ours.bounds.max_builds[stage, column])
         for (stage, row), excess_mw in np.ndenumerate(limits.excess_mw):
             terms = [standing[stage, c] * mw for c, mw in enumerate(limits.unit_mw[:, row]) if mw]
             if terms and np.isfinite(excess_mw):
@@ -112,7 +112,7 @@ class PypsaModel:
 
     def units_standing(self):
         """By stage and candidate, with their fractions."""
-        units = np.zeros(self.system.max_builds.shape)
+        units = np.zeros(self.ours.bounds.max_builds.shape)
         for (stage, column), (component, name) in self.assets.items():
             capacity_mw = self.network.c[component].static.at[name, "p_nom_opt"]
             units[stage, column] = capacity_mw / self.scenario.candidate[column].capacity_mw

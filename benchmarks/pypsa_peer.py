@@ -12,10 +12,11 @@ import numpy as np
 
 from benchmarks.pypsa_model import METHODS, PypsaModel, quieten_pypsa
 from gep_core import evaluate, load_scenario, solve
-from gep_core.operation.fleet import all_plants, existing_units
-from gep_core.operation.system import system_of
+from gep_core.operation.inventory import all_plants
+from gep_core.problem.decisions import inventory_of, plan_reaching, standing_units
 from gep_core.problem.finance import fixed_cost_per_year, present_values
-from gep_core.problem.limits import RESERVE_FLOOR
+from gep_core.problem.limit_tables import RESERVE_FLOOR
+from gep_core.problem.model import model_of
 
 TOLERANCE = 0.01
 MARGINS = np.arange(51) / 100
@@ -34,7 +35,7 @@ def without_outages(scenario):
 
 def running_cost(scenario, priced):
     """The present value of fuel, other variable costs and unserved energy."""
-    units = np.hstack([existing_units(scenario), np.cumsum(priced.plan, axis=0)])
+    units = inventory_of(scenario).units_by_plant(standing_units(np.array(priced.plan)))
     fixed = units @ [fixed_cost_per_year(plant) for plant in all_plants(scenario)]
     return priced.operation - present_values(scenario).yearly @ fixed
 
@@ -68,19 +69,19 @@ def with_reserve_floor(scenario, margin):
 
 def rounded(scenario, units):
     """To the nearest. Below the reserve floor, the cheapest firm capacity is added."""
-    system, standing = system_of(scenario), np.floor(units + 0.5).astype(int)
-    firm_mw = -system.limits.unit_mw[:, RESERVE_FLOOR]
-    for stage, short_mw in enumerate(system.limits.excess_mw[:, RESERVE_FLOOR]):
+    model, standing = model_of(scenario), np.floor(units + 0.5).astype(int)
+    firm_mw = -model.limits.unit_mw[:, RESERVE_FLOOR]
+    for stage, short_mw in enumerate(model.limits.excess_mw[:, RESERVE_FLOOR]):
         before = standing[stage - 1] if stage else 0
-        most = np.minimum(before + system.max_builds[stage], system.max_total)
+        most = np.minimum(before + model.bounds.max_builds[stage], model.bounds.max_total)
         standing[stage] = standing[stage].clip(before, most)
         while standing[stage] @ firm_mw < short_mw:
             allowed = np.flatnonzero((standing[stage] < most) & (firm_mw > 0))
             if len(allowed) == 0:
                 break
-            cost_per_mw = system.unit_cost[stage, allowed] / firm_mw[allowed]
+            cost_per_mw = model.costs.per_unit[stage, allowed] / firm_mw[allowed]
             standing[stage, allowed[cost_per_mw.argmin()]] += 1
-    return np.diff(standing, axis=0, prepend=0)
+    return plan_reaching(standing)
 
 
 def print_plan(name, scenario, plan, best_cost):

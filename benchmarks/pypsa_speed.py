@@ -16,7 +16,7 @@ import time
 from benchmarks.pypsa_model import METHODS, PypsaModel, quieten_pypsa
 from benchmarks.pypsa_peer import print_plan, print_their_plans
 from gep_core import load_scenario, solve
-from gep_core.operation.system import system_of
+from gep_core.problem.model import model_of
 
 THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS")
 
@@ -35,7 +35,7 @@ def our_runs(scenario, seeds):
 
 def run_pypsa(scenario, method, limit_seconds, sender):
     quieten_pypsa()
-    system_of(scenario)
+    model_of(scenario)
     start = time.process_time()
     # HiGHS's own limit is on the clock. This one is on CPU time, and ends the process anywhere.
     signal.setitimer(signal.ITIMER_PROF, limit_seconds)

@@ -1,6 +1,6 @@
 """CPU time on real systems, and on the paper's, beside the release and plain NumPy.
 
-Name the parts to run, or none for all: park gmlc stage years.
+Name the parts to run, or none for all: park gmlc water_and_stores stage years.
 """
 
 import json
@@ -75,6 +75,12 @@ def gmlc():
     beside_the_release(REAL / "gmlc-24.toml", ("hbmo", "ga"), rounds=1, seeds=1)
 
 
+def water_and_stores():
+    beside_the_release("valley", ("hbmo", "ga", "hbmo-memetic"), rounds=3, seeds=2)
+    for name in ("fjord", REAL / "ercot-24.toml"):
+        beside_the_release(name, ("hbmo-memetic",), rounds=3, seeds=1)
+
+
 def stage():
     """Each run prices one plan, so that it meets every load and fleet for the first time."""
     scenario = load_scenario(REAL / "ercot-24.toml")
@@ -107,6 +113,6 @@ def years():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (park, gmlc, stage, years)}
+    parts = {part.__name__: part for part in (park, gmlc, water_and_stores, stage, years)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -1,4 +1,4 @@
-"""The first release, unpacked from git, so that a benchmark can run it beside today's code."""
+"""The latest release, unpacked from git, so that a benchmark can run it beside today's code."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-COMMIT = "2da4c211de0d03dee24700e294e16925cf6aa5a5"
+COMMIT = "2e3e81b7fa676d80db7deed19e8b71132f26e5b0"
 TODAY = Path(__file__).resolve().parents[1]
 
 
@@ -20,7 +20,8 @@ TODAY = Path(__file__).resolve().parents[1]
 def unpacked() -> Iterator[Path]:
     archive = subprocess.check_output(["git", "archive", COMMIT], cwd=TODAY)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
+        files.extraction_filter = getattr(tarfile, "data_filter", None)
+        files.extractall(folder)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
         yield Path(folder)
 

@@ -1,4 +1,4 @@
-"""The product's main job, from the command's start to its exit, beside the first release.
+"""The product's main job, from the command's start to its exit, beside the latest release.
 
     python -m benchmarks.sweep [--runs 2000] [--rounds 3]
 
@@ -77,9 +77,7 @@ def measure(tree: Path, folder: Path, runs: int) -> dict[str, float]:
     }
     (out / "report.html").unlink()
     figures["gep report, s"] = gep(tree, "report", out)[0]
-    # The release draws its report every time.
-    again = gep(tree, "report", out)[0] if tree == release.TODAY else figures["gep report, s"]
-    return figures | {"gep report again, s": again}
+    return figures | {"gep report again, s": gep(tree, "report", out)[0]}
 
 
 def main() -> None:

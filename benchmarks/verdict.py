@@ -23,7 +23,7 @@ import json, pickle, sys
 import numpy as np, pandas as pd
 from sweeps.statistics import comparison
 
-statistics = getattr(comparison, "ComparisonStatistics", None) or comparison.Comparison
+statistics = comparison.ComparisonStatistics
 named = []
 for costs, seeds in pickle.load(open(sys.argv[1], "rb")):
     scenario, label, _ = np.indices(costs.shape).reshape(3, -1)

@@ -2,17 +2,9 @@
 
 import math
 
-UNKNOWN = "n/a"
+from gep_core.support.wording import UNKNOWN, significant
+
 NO_PLAN = "no plan"
-
-
-def significant(value: float, digits: int = 3) -> str:
-    """Writes at least `digits` significant digits, with no exponent and the whole part in full."""
-    if not math.isfinite(value):
-        return UNKNOWN
-    if value == 0:
-        return "0"
-    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
 def percent(share: float, digits: int = 3) -> str:

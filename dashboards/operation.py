@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from dashboards.escaping import printable
-from dashboards.numbers import significant
-from dashboards.phrases import counted, listed
+from dashboards.phrases import counted
+from gep_core.support.wording import listed, significant
 
 if TYPE_CHECKING:
     from gep_core.problem.plan import PricedPlan

@@ -15,7 +15,7 @@ from gep_core.errors import InputError, InputWarning, suggestion
 from sweeps.folder import LEDGER_FILE
 from sweeps.ledger import LedgerView, RunRecord
 from sweeps.output_files import update_outputs
-from sweeps.seeds import derive
+from sweeps.seeds import short_hash
 
 FORMAT_VERSION = "0.3.18"
 NO_PLAN = 1e300
@@ -129,4 +129,4 @@ def _file_name(name: str) -> str:
     """A safe file name. It gets a hash if two names could otherwise give the same one."""
     stem = re.sub(r"[^a-z0-9=+-]+", "_", name.lower()).strip("_-")[:80]
     is_plain = stem == name.replace(" ", "_", 1) and "_" not in name
-    return stem if is_plain else f"{stem}-{derive(name) % 16**8:08x}"
+    return stem if is_plain else f"{stem}-{short_hash(name)}"

@@ -18,14 +18,14 @@ from tempfile import TemporaryDirectory
 from filelock import FileLock
 from pydantic import TypeAdapter, ValidationError
 
-from dashboards.phrases import listed
 from gep_core.errors import InputWarning
 from gep_core.support.atomic import write_atomically
+from gep_core.support.wording import listed
 
 REPORT_FOLDER = "report"
 KEPT_FOLDER = "kept"
 CHECKSUMS_FILE = ".checksums.json"
-RELEASE_LIST_FILE = f"{REPORT_FOLDER}/.written"
+OLD_LIST_FILE = f"{REPORT_FOLDER}/.written"
 """Release 0.1.0 listed its files here, without checksums."""
 _SAME_TIME_SECONDS = 2
 _CHECKSUMS = TypeAdapter(dict[str, list[str]])
@@ -44,7 +44,7 @@ def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
         _move_aside(folder, users_files)
         # Record both the old and the new checksums first, in case the writing is interrupted.
         write_atomically(folder / CHECKSUMS_FILE, _CHECKSUMS.dump_json(either))
-        (folder / RELEASE_LIST_FILE).unlink(missing_ok=True)
+        (folder / OLD_LIST_FILE).unlink(missing_ok=True)
         for name, data in contents.items():
             if data is None:
                 (folder / name).unlink(missing_ok=True)
@@ -84,7 +84,7 @@ def _read_checksums(folder: Path) -> dict[str, list[str]]:
     """The recorded checksums, by file name. A missing or damaged record counts as empty."""
     checksums: dict[str, list[str]] = {}
     with suppress(OSError, UnicodeError):
-        names = (folder / RELEASE_LIST_FILE).read_text(encoding="utf-8").split()
+        names = (folder / OLD_LIST_FILE).read_text(encoding="utf-8").split()
         listed_files = [f"{REPORT_FOLDER}/{name}" for name in names]
         checksums |= {name: [] for name in listed_files}
         for name in _unedited_by_release(folder, listed_files):
@@ -118,7 +118,7 @@ def _unedited_by_release(folder: Path, listed_files: list[str]) -> Iterator[str]
     yield from derived
     notes = "".join(file.read_text(encoding="utf-8") for file in folder.glob("tracking/*.json"))
     noted = [int(time_ns) / 1e9 for time_ns in re.findall(r'\) (\d+)"', notes)]
-    listed_at = written(RELEASE_LIST_FILE)
+    listed_at = written(OLD_LIST_FILE)
     is_noted = any(abs(time - listed_at) < _SAME_TIME_SECONDS for time in noted)
     if is_noted and listed_at - written("inputs/sweep.toml") > _SAME_TIME_SECONDS:
         for name in ("report.html", *listed_files):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dashboards.escaping import cell_text
+from gep_core.problem.plan import plan_text
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def write_results_csv(view: LedgerView, path: Path) -> None:
 
 def _cell(value: object) -> object:
     if isinstance(value, tuple):
-        return "/".join(",".join(map(str, stage)) for stage in value)
+        return plan_text(value)
     if isinstance(value, dict):
         return json.dumps(value)
     return cell_text(value) if isinstance(value, str) else value

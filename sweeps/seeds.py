@@ -24,6 +24,11 @@ def derive(*names: object) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps(names).encode()).digest()[:8])
 
 
+def short_hash(*names: object) -> str:
+    """Eight hexadecimal digits of that hash, to make a file's or a scenario's name unique."""
+    return f"{derive(*names) % 16**8:08x}"
+
+
 def replica_seed(sweep_seed: int, stream: Stream, scenario: str, index: int) -> int:
     """Seed number `index` of a stream, for this scenario. It fits a signed 32-bit integer."""
     start = derive(sweep_seed, stream.name, scenario)

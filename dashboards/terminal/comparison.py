@@ -6,8 +6,9 @@ from rich.table import Table
 from rich.text import Text
 
 from dashboards.escaping import printable
-from dashboards.numbers import millions, percent, significant, whole_percent
+from dashboards.numbers import millions, percent, whole_percent
 from dashboards.phrases import counted
+from gep_core.support.wording import significant
 
 _FEASIBLE_ONLY = "The average is that of the feasible runs."
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from rich.console import RenderableType
 
 from dashboards.escaping import printable
-from dashboards.numbers import UNKNOWN, megawatts
+from dashboards.numbers import megawatts
 from dashboards.operation import stage_years
-from dashboards.phrases import listed
 from dashboards.terminal.layout import stage_columns_table, stage_table
 from gep_core.analysis.capacity_credits import StageCredits
 from gep_core.scenario import Scenario
+from gep_core.support.wording import UNKNOWN, listed
 
 RARELY_SHORT = 1e-9
 """Below this unserved share of demand, the credits get a warning."""

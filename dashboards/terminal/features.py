@@ -1,26 +1,14 @@
 """Lines that show how a scenario's optional features, such as seasons and stores, were read."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from dashboards.numbers import megawatts
-from dashboards.phrases import counted, listed
+from dashboards.phrases import counted
 from gep_core.scenario import Candidate, Condition, Existing, Plant, Scenario, Season
+from gep_core.support.wording import listed, over_stages, stated_percent
 
 MOST_ENTRIES = 6
-
-
-def over_stages(values: Sequence[float], write: Callable[[float], str] = "{:,.10g}".format) -> str:
-    """Writes values by stage as "5" if constant, or else as "5 to 6.5" from first to last."""
-    if len(set(values)) == 1:
-        return write(values[0])
-    is_steady = list(values) in (sorted(values), sorted(values, reverse=True))
-    extremes = "" if is_steady else f" (between {write(min(values))} and {write(max(values))})"
-    return f"{write(values[0])} to {write(values[-1])}{extremes}"
-
-
-def share(fraction: float) -> str:
-    return f"{100 * fraction:g}%"
 
 
 def demand_lines(scenario: Scenario) -> Iterator[str]:
@@ -32,7 +20,7 @@ def demand_lines(scenario: Scenario) -> Iterator[str]:
             "maxima is the peak"
         )
     if demand.uncertainty:
-        yield f"Uncertainty: a standard deviation of {share(demand.uncertainty)} of demand"
+        yield f"Uncertainty: a standard deviation of {stated_percent(demand.uncertainty)} of demand"
     if demand.seasons:
         yield f"Seasons: {len(scenario.season_names)} {demand.seasons}, from the first hour"
     yield from _line("Seasons", map(_season, scenario.season or ()))
@@ -78,25 +66,28 @@ def _line(title: str, entries: Iterable[str]) -> Iterator[str]:
 def _season(season: Season) -> str:
     parts = [f"{season.name} {season.hours:,g} h"]
     if season.peak_share != 1:
-        parts.append(f"{share(season.peak_share)} of the peak")
+        parts.append(f"{stated_percent(season.peak_share)} of the peak")
     if season.base_load_fraction is not None:
-        parts.append(f"base load {share(season.base_load_fraction)}")
+        parts.append(f"base load {stated_percent(season.base_load_fraction)}")
     if season.duration_curve:
         parts.append(f"a curve of {len(season.duration_curve):,} points")
     if season.maintenance_share is not None:
-        parts.append(f"{share(season.maintenance_share)} of maintenance")
+        parts.append(f"{stated_percent(season.maintenance_share)} of maintenance")
     return ", ".join(parts)
 
 
 def _condition(condition: Condition) -> str:
     factors = {"demand": condition.demand_factor, "water": condition.water_factor}
     changes = [f"{name} x {factor:g}" for name, factor in factors.items() if factor != 1]
-    return ", ".join([f"{condition.name} {share(condition.probability)}", *changes])
+    return ", ".join([f"{condition.name} {stated_percent(condition.probability)}", *changes])
 
 
 def _derated(plant: Plant) -> str:
     return listed(
-        [f"{megawatts(mw)} MW at {share(probability)}" for mw, probability in plant.derated or ()]
+        [
+            f"{megawatts(mw)} MW at {stated_percent(probability)}"
+            for mw, probability in plant.derated or ()
+        ]
     )
 
 
@@ -119,7 +110,7 @@ def _reservoir(plant: Plant) -> str:
 
 
 def _store(plant: Plant) -> str:
-    efficiency = share(plant.round_trip_efficiency or 0)
+    efficiency = stated_percent(plant.round_trip_efficiency or 0)
     size = megawatts(plant.capacity_mw)
     if isinstance(plant, Existing) and plant.units != 1:
         size = f"{plant.units:,} x {size}"

@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from dashboards.escaping import printable
-from dashboards.numbers import megawatts, significant
+from dashboards.numbers import megawatts
 from dashboards.operation import (
     dispatch_note,
     energy_by_plant,
@@ -18,13 +18,9 @@ from dashboards.operation import (
 )
 from dashboards.phrases import counted
 from dashboards.terminal.layout import stage_columns_table, stage_table, titled_table
-from gep_core.problem.plan import Plan, PricedPlan, Violation
+from gep_core.problem.limits import stated_limits
+from gep_core.problem.plan import Plan, PricedPlan
 from gep_core.scenario import Scenario
-
-
-def plan_text(plan: Plan) -> str:
-    """As `gep evaluate --plan` takes it."""
-    return "/".join(",".join(map(str, stage)) for stage in plan)
 
 
 def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType]:
@@ -41,9 +37,11 @@ def plan_view(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableType
         yield Text("Feasible: every limit is kept.", style="bold green")
         return
     yield Text(f"Infeasible: {counted(len(priced.violations), 'limit')} broken.", style="bold red")
+    limits = {limit.constraint: limit for limit in stated_limits(scenario)}
     for violation in priced.violations:
         stage = stage_name(scenario, violation.stage).capitalize()
-        yield Text(printable(f"  {stage}: {_describe(violation, scenario, priced.plan)}"))
+        words = limits[violation.constraint].describe_violation(violation, np.array(priced.plan))
+        yield Text(printable(f"  {stage}: {words}"))
 
 
 def builds_table(scenario: Scenario, plan: Plan) -> RenderableType:
@@ -100,37 +98,3 @@ def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
     decimals = 2 if abs(priced.cost) >= 1e8 else 4
     rows = [[name, f"{amount / 1e6:z,.{decimals}f}"] for name, amount in parts.items()]
     return titled_table("Cost, discounted to year 0", ["Part", "$ million"], rows)
-
-
-def _describe(violation: Violation, scenario: Scenario, plan: Plan) -> str:
-    value, limit, subject = violation.value, violation.limit, violation.subject
-    side = "below the minimum" if value < limit else "above the maximum"
-    in_percent = f"{_apart(100 * value, 100 * limit)}%"
-    against = f"is {side} of {np.format_float_positional(100 * limit, 12, trim='-')}%."
-    match violation.constraint:
-        case "build_limit":
-            column = [plant.name for plant in scenario.candidate].index(str(subject))
-            most = scenario.candidate[column].max_per_stage[violation.stage - 1]
-            is_in_stage = (value, limit) == (plan[violation.stage - 1][column], most)
-            units = f"{value:g} units of {subject}" + ("" if is_in_stage else " in all")
-            return f"build limit: {units} is {side} of {limit:g}."
-        case "lolp":
-            return f"LOLP: {_apart(value, limit)} is {side} of {limit:g}."
-        case "co2":
-            return f"CO2: {_apart(value, limit)} t a year is above the cap of {limit:,.10g} t."
-        case "reserve_margin":
-            return f"reserve margin: {in_percent} {against}"
-        case "fuel_mix":
-            return f"fuel mix: {subject} at {in_percent} {against}"
-        case "renewable_share":
-            # One less a ratio leaves rounding error where nothing is renewable.
-            share = in_percent if abs(value) > 1e-9 else "0%"
-            return f"renewable share: {share} of demand {against}"
-        case "unserved_energy":
-            return f"unserved energy: {in_percent} of demand {against}"
-
-
-def _apart(value: float, limit: float) -> str:
-    """With enough digits to differ from the limit."""
-    digits = next((n for n in range(3, 12) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 12)
-    return significant(value, digits)

@@ -1,6 +1,5 @@
 """A scenario, and how its files were read."""
 
-import math
 from collections.abc import Iterator
 from itertools import accumulate
 from statistics import fmean
@@ -11,25 +10,18 @@ from rich.text import Text
 from dashboards.escaping import printable
 from dashboards.numbers import megawatts
 from dashboards.operation import stage_context, stage_years
-from dashboards.phrases import counted, listed
-from dashboards.terminal.features import demand_lines, over_stages, plant_lines, share
+from dashboards.phrases import counted
+from dashboards.terminal.features import demand_lines, plant_lines
 from dashboards.terminal.layout import stage_table, titled_table
 from gep_core.io.scenario_file.loading import Reading
 from gep_core.io.scenario_file.table_readings import TableReading
 from gep_core.operation.discretisation import Discretisation
+from gep_core.problem.decisions import existing_mw_by_fuel
+from gep_core.problem.limits import reliability_first, stated_limits
 from gep_core.scenario import Candidate, Scenario
+from gep_core.support.wording import listed
 
 MOST_TABLES_SHOWN = 40
-
-
-def existing_mw_by_fuel(scenario: Scenario) -> dict[str, list[float]]:
-    """The nameplate capacity in service in each stage."""
-    by_fuel: dict[str, list[float]] = {}
-    for plant in scenario.existing:
-        stages_mw = by_fuel.setdefault(plant.fuel, [0.0] * scenario.stage_count)
-        for index in scenario.stages_in_service(plant):
-            stages_mw[index] += plant.units * plant.capacity_mw
-    return by_fuel
 
 
 def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[RenderableType]:
@@ -96,20 +88,8 @@ def _load_shape(scenario: Scenario) -> str:
 
 
 def _limits(scenario: Scenario) -> Iterator[str]:
-    def span(low: float, high: float) -> str:
-        return f"at least {100 * low:g}%" if math.isinf(high) else f"{100 * low:g}-{100 * high:g}%"
-
-    limits = scenario.limits
-    yield f"reserve {span(*limits.reserve_margin)}"
-    if limits.max_lolp is not None:
-        yield f"LOLP at most {limits.max_lolp:g}"
-    if limits.max_unserved_share is not None:
-        yield f"unserved energy at most {share(limits.max_unserved_share)} of demand"
-    if limits.max_co2_t:
-        yield f"CO2 at most {over_stages(limits.max_co2_t)} t a year"
-    if limits.min_renewable_share:
-        yield f"renewable share at least {over_stages(limits.min_renewable_share, share)}"
-    yield from (f"{fuel} {span(*shares)}" for fuel, shares in limits.fuel_mix.items())
+    for limit in reliability_first(stated_limits(scenario)):
+        yield from limit.describe()
 
 
 def _table_lines(table: TableReading) -> Iterator[str]:

@@ -14,14 +14,15 @@ from gep_core.errors import InputError
 from gep_core.operation.discretisation import MOST_POINTS_IN_ALL
 from gep_core.operation.load import output_mw
 from gep_core.operation.simulation import Reliability, simulate
-from gep_core.operation.system import System, build_system, system_of
-from gep_core.problem.plan import PlanLike, plan_array
+from gep_core.operation.system import System, build_system
+from gep_core.problem.decisions import checked_plan, planned_plants, standing_units
+from gep_core.problem.model import model_of
+from gep_core.problem.plan import PlanLike
 from gep_core.scenario import Candidate, Scenario
-from gep_core.scenario.schema import Limits
 from gep_core.support.arrays import Ints
 
 LEAST_UNSERVED_SHARE = 1e-15
-"""Of demand. Below it, rounding and the outages that the simulation leaves out could decide."""
+"""A share of demand. With less unserved energy, rounding error could decide the credit."""
 
 _TOLERANCE = 1e-6
 """As a share of the unit's size."""
@@ -54,24 +55,32 @@ class StageCredits:
 def compute_capacity_credits(
     scenario: Scenario, plan: PlanLike | None = None
 ) -> tuple[StageCredits, ...]:
-    """What one more unit of each candidate is worth beside the plan's fleet, in each stage.
+    """The load that one more unit of each candidate can carry at equal unserved energy.
 
-    Without a plan, nothing is built. The further unit need not keep the build limits.
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        plan: The units built, by stage and candidate, to which the further unit is added. Without
+            a plan, nothing is built. The further unit need not keep the build limits.
+
+    Returns:
+        For each stage, the plan's own reliability and each candidate's ELCC and capacity credit.
+
+    Raises:
+        InputError: The plan is malformed, or a unit is too large for the capacity step.
     """
-    shape = system_of(scenario).max_builds.shape
-    builds = np.zeros(shape, np.int64) if plan is None else plan_array(plan, shape)
     system = _with_headroom(scenario)
+    fleets = standing_units(checked_plan(scenario, plan))
     return tuple(
-        _stage_credits(scenario, system, stage, units)
-        for stage, units in enumerate(builds.cumsum(axis=0))
+        _stage_credits(scenario, system, stage, units) for stage, units in enumerate(fleets)
     )
 
 
 def _with_headroom(scenario: Scenario) -> System:
-    """Without limits: none changes the unserved energy, and meeting a CO2 cap takes time."""
-    system = system_of(scenario)
+    """A system with room for added load, and no CO2 cap, which would not change reliability."""
+    model = model_of(scenario)
+    system = model.system
     step_mw, headroom_mw = system.discretisation.step_mw, 0.0
-    for plant in scenario.candidate:
+    for plant in planned_plants(scenario):
         headroom_mw = max(headroom_mw, _highest_output_mw(plant))
         if headroom_mw / step_mw * len(system.load.periods.periods) > MOST_POINTS_IN_ALL:
             raise InputError(
@@ -79,7 +88,7 @@ def _with_headroom(scenario: Scenario) -> System:
                 f"is too many capacity steps of {step_mw:g} MW to add to the load. Make the unit "
                 "smaller, or set a larger grid_step_mw under [simulation]."
             )
-    return build_system(scenario.model_copy(update={"limits": Limits()}), headroom_mw)
+    return build_system(scenario, model.inventory, headroom_mw=headroom_mw)
 
 
 def _highest_output_mw(plant: Candidate) -> float:
@@ -90,7 +99,9 @@ def _stage_credits(scenario: Scenario, system: System, stage: int, units: Ints) 
     eens_mwh, lolp, lole_hours = _reliability(system, stage, units, 0.0)
     demand_mwh = float(system.stages[stage]["demand_mwh"])
     credits = []
-    for plant, one_more in zip(scenario.candidate, np.eye(len(units), dtype=np.int64), strict=True):
+    for plant, one_more in zip(
+        planned_plants(scenario), np.eye(len(units), dtype=np.int64), strict=True
+    ):
         elcc_mw = credit = None
         if eens_mwh > LEAST_UNSERVED_SHARE * demand_mwh:
             most_mw = _highest_output_mw(plant)

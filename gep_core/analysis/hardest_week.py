@@ -1,4 +1,4 @@
-"""One hourly dispatch of a plan's hardest week, to look at. No cost or limit rests on it.
+"""One hourly dispatch of a plan's hardest week, for pictures. No cost or limit depends on it.
 
 The simulation needs no hourly schedule of thermal plants or reservoirs, so one is made here. The
 stores level the load as they do there, each reservoir shaves its season's peaks with its water,
@@ -14,10 +14,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gep_core.errors import InputError
-from gep_core.operation.fleet import all_plants, existing_units
+from gep_core.operation.inventory import all_plants
 from gep_core.operation.load import output_mw
 from gep_core.operation.simulation import hourly_net_load, simulate
-from gep_core.operation.system import System, system_of
+from gep_core.operation.system import System
+from gep_core.problem.decisions import checked_plan, standing_units
+from gep_core.problem.model import model_of
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Condition, Scenario
 from gep_core.support.arrays import Floats, Ints
@@ -35,7 +37,7 @@ class WeekDispatch:
     """Both count from 1."""
     condition: str | None
     first_hour: int
-    """Of its year, from 0."""
+    """The hour of its year at which the week starts, from 0."""
     demand_mw: Floats
     supply_mw: dict[str, Floats]
     """By fuel: thermal plants in their loading order, profile plants, reservoirs, then stores."""
@@ -49,11 +51,10 @@ class _StageFleet(NamedTuple):
     system: System
     stage: int
     units: Ints
-    """By place in `all_plants`."""
+    """By plant."""
 
-    @property
-    def new_units(self) -> Ints:
-        return self.units[len(self.scenario.existing) :]
+    planned_units: Ints
+    """The same fleet, by column."""
 
 
 class _Year(NamedTuple):
@@ -63,10 +64,10 @@ class _Year(NamedTuple):
     net_mw: Floats
     """By hour: before any store, and then after each."""
     reservoir_mw: dict[int, Floats]
-    """By place in `all_plants`."""
+    """By plant."""
     season_of_hour: Ints
     available_mw: Floats
-    """By season and place in `all_plants`; zero but for thermal plants."""
+    """By season and plant; zero but for thermal plants."""
 
     @property
     def residual_mw(self) -> Floats:
@@ -92,9 +93,9 @@ def hardest_week(scenario: Scenario, priced: PricedPlan) -> WeekDispatch:
     require_hourly_load(scenario)
     shares = [stage.eens_mwh / stage.demand_mwh for stage in priced.stages]
     stage = max(reversed(range(len(shares))), key=shares.__getitem__)
-    new_units = np.array(priced.plan, np.int64)[: stage + 1].sum(axis=0)
-    units = np.concatenate([existing_units(scenario)[stage], new_units])
-    fleet = _StageFleet(scenario, system_of(scenario), stage, units)
+    model, fleets = model_of(scenario), standing_units(checked_plan(scenario, priced.plan))
+    units = model.inventory.units_by_plant(fleets)[stage]
+    fleet = _StageFleet(scenario, model.system, stage, units, fleets[stage])
     weeks = ((*_hardest_of(year), year) for year in _years(fleet))
     _, hours, year = max(weeks, key=lambda week: week[0])
     return _dispatch(fleet, year, hours, _loading_order(fleet, year, priced.stages[stage].co2_t))
@@ -111,7 +112,7 @@ def _years(fleet: _StageFleet) -> Iterator[_Year]:
         if not alike:
             continue  # A step of `uncertainty`.
         driest, seasons = min(alike, key=lambda one: one.water_factor), periods.seasons[case]
-        net_mw = hourly_net_load(fleet.system, fleet.stage, fleet.new_units, case)
+        net_mw = hourly_net_load(fleet.system, fleet.stage, fleet.planned_units, case)
         yield _Year(
             weather_year=starts.index(start) + 1,
             condition=driest,
@@ -124,7 +125,7 @@ def _years(fleet: _StageFleet) -> Iterator[_Year]:
 
 
 def _available_mw(fleet: _StageFleet, states: Ints) -> Floats:
-    """In each of these states of maintenance, by plant."""
+    """Expected thermal capacity, by each of these states of maintenance and by plant."""
     unit_mw = [
         plant.capacity_mw * (1 - plant.forced_outage_rate)
         - sum((plant.capacity_mw - mw) * chance for mw, chance in plant.derated or ())
@@ -181,11 +182,13 @@ def _hardest_of(year: _Year) -> tuple[tuple[float, ...], slice]:
 def _loading_order(fleet: _StageFleet, year: _Year, co2_t: float) -> Ints:
     """The merit order or, where the CO2 cap changes it, by how fully each plant is used."""
     system, stage = fleet.system, fleet.stage
-    order: Ints = system.fleet.merit_order[stage]["plant"]
+    order: Ints = system.thermal.merit_order[stage]["plant"]
     if co2_t + system.stages[stage]["co2_slack_t"] <= system.stages[stage]["max_co2_t"]:
         return order
     available_mwh = np.bincount(year.season_of_hour) @ year.available_mw[:, order]
-    used = simulate(system, stage, fleet.new_units).thermal_mwh / np.maximum(available_mwh, 1e-9)
+    used = simulate(system, stage, fleet.planned_units).thermal_mwh / np.maximum(
+        available_mwh, 1e-9
+    )
     return order[np.argsort(-used.round(6), kind="stable")]
 
 

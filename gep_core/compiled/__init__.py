@@ -6,8 +6,9 @@ The rules of compiled code:
   built without reference counting, whose atomic operations would cost more than the arithmetic.
 - Python calls only `compiled` functions, which pass their tuples on `by_address`.
 - Nothing checks array bounds.
-- The disk cache is named for the source of this package, of `operation`, of `problem` and of the
-  function's own package, so any edit there compiles afresh.
+- Numba does not notice an edit to a function that is called from another file. So the disk cache is
+  named for the source of `_SHARED_FOLDERS` and of the function's own folder of `gep_core`, and any
+  edit there compiles afresh. Compiled code may call nothing else.
 - `NUMBA_DISABLE_JIT=1` runs it all as plain Python, with the same results and with bounds checked,
   for a debugger to step through.
 """
@@ -35,6 +36,8 @@ from numba.extending import intrinsic
 from gep_core.compiled.linking import INNER_COMPILER
 
 IS_COMPILED = not numba.config.DISABLE_JIT
+
+_SHARED_FOLDERS = ("compiled", "operation", "problem")
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -71,7 +74,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def view(function: _Function) -> _Function:
-    """Like `inlined`, for a function that returns part of an array, which no real call may."""
+    """Like `inlined`, for a function that returns a slice of an array. Numba must inline those."""
     return cast(_Function, numba.njit(**_OPTIONS, inline="always")(function))
 
 
@@ -95,8 +98,27 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def with_fixed_types(function: _Function) -> _Function:
+    """A `compiled` function for a caller whose arguments have the same types in every call.
+
+    Numba looks up the type of every array in every call. For a large tuple that takes ten times as
+    long as the call itself, so this does it only once.
+    """
+    dispatcher: Any = function
+    direct = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal direct
+        result = (direct or dispatcher)(*arguments)
+        if direct is None and IS_COMPILED and len(dispatcher.signatures) == 1:
+            direct = dispatcher.get_overload(dispatcher.signatures[0])
+        return result
+
+    return cast(_Function, call)
+
+
 class _CacheLocator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """Leaves out where the source lies, so that all installations of it share one compilation."""
+    """Ignores the source's path, so that all installations of one version share a compilation."""
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
@@ -111,15 +133,15 @@ def primitive(plain: Callable[..., Any]) -> Callable[[Any], Any]:
 def _guarded(
     compile_signature: Callable[[Any], Any], folder: Path | None, name: str
 ) -> Callable[[Any], Any]:
-    """Keeps compilation off the run's clock, and other processes out of the cache meanwhile."""
+    """Wraps compiling: it does not count as the run's CPU time, and it locks the disk cache."""
 
     def compile_alone(signature: Any) -> Any:
         started = time.thread_time()
         _compiling.depth += 1
         try:
             with global_compiler_lock, _lock(folder):
-                # A damaged cache fails in loading, and then a full disk in saving. What has been
-                # compiled stays in memory, so the last call touches no file.
+                # The first try may fail to load a damaged cache, and the second to save to a full
+                # disk. The code is then in memory, so the last call touches no file.
                 for _ in range(2 if folder else 0):
                     try:
                         return compile_signature(signature)
@@ -148,12 +170,9 @@ def _lock(folder: Path | None) -> Any:
 
 @cache
 def _cache_folder(package: Path) -> Path | None:
-    """A writable folder named for all the source that the package's functions can call.
-
-    Numba itself would miss an edit to a function that is called from another file.
-    """
+    """A writable folder named for all the source that the package's functions can call."""
     core = Path(__file__).parents[1]
-    trees = {core / "compiled", core / "operation", core / "problem", package}
+    trees = {package, *(core / folder for folder in _SHARED_FOLDERS)}
     if core in package.parents:
         trees.add(core / package.relative_to(core).parts[0])
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())

@@ -1,7 +1,7 @@
 """Passes named tuples between compiled functions by address.
 
 Numba passes a tuple by value, and one of twenty arrays is 150 words. Copying them at each call
-takes longer than pricing a stage, and more than doubles the time to compile.
+takes longer than evaluating a stage, and more than doubles the time to compile.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from gep_core.compiled import primitive
 
 
 class Address(types.Type):  # type: ignore[misc]
-    """Reads like the tuple that it points to. A tuple inside it is an address in turn."""
+    """A pointer to a named tuple, with the same fields. A nested tuple is again an Address."""
 
     def __init__(self, target: Any) -> None:
         self.target = target

@@ -1,8 +1,8 @@
 """Leaves optimising and generating machine code to the functions that Python calls.
 
-Numba does both for every function, and for all that it calls once more, which more than doubles
-the time to compile the model. It has no public way to leave that out, so this holds only for the
-releases on which it is tested. The others compile as usual.
+Numba does both for every function, and again within each caller, which more than doubles the time
+to compile the model. It has no public way to skip that, so this relies on its internals, and
+applies only to the Numba releases on which it is tested. Other releases compile as usual.
 """
 
 from typing import Any
@@ -36,7 +36,7 @@ class _WithoutMachineCode:
         return getattr(self._codegen, name)
 
     def set_env(self, name: str, environment: Any) -> None:
-        """It would write to an address in the machine code."""
+        """Does nothing: Numba's own would write into machine code, and there is none."""
 
 
 class _LinkingCompiler(Compiler):  # type: ignore[misc]

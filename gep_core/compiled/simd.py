@@ -98,7 +98,7 @@ def _plain_total(vector: Floats) -> Any:
 
 @primitive(_plain_total)
 def total(typing: Any, vector: Any) -> Any:
-    """The sum of the elements, by halves."""
+    """The sum of the elements, always added in the same order."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums, half = args[0], vector.count // 2
@@ -132,7 +132,7 @@ def tail_sums(typing: Any, vector: Any) -> Any:
 
 
 @primitive(lambda vector: np.full_like(vector, vector[0]))
-def first_throughout(typing: Any, vector: Any) -> Any:
+def broadcast_first(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _shuffle(builder, args[0], [0] * vector.count)
 
@@ -150,7 +150,7 @@ def positive_part(typing: Any, vector: Any) -> Any:
 
 @primitive(lambda vector: np.where(vector > 0, 1.0, 0.0))
 def is_positive(typing: Any, vector: Any) -> Any:
-    """Ones and zeros."""
+    """1 where an element is above zero, and 0 elsewhere."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         zero = cgutils.get_null_value(args[0].type)

@@ -1,4 +1,4 @@
-"""A bounded store of tables, found by key, that starts afresh when it is full."""
+"""A cache of `CapacityTable`s of a fixed size, which is emptied whenever it is full."""
 
 import weakref
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from gep_core.compiled import inlined, record
 from gep_core.compiled.simd import BLOCK, OCTET
-from gep_core.operation.outages import CapacityTable
+from gep_core.compiled.tables import CapacityTable
 from gep_core.support.arrays import Floats, Records
 
 ENTRY = record(
@@ -21,21 +21,24 @@ ENTRY = record(
 )
 USAGE = record(values=np.int64, entries=np.int64)
 
+FIRST_KEY = np.uint64(1 << 62)
+"""The key of an empty sequence: see `extend_key`."""
+
 _EMPTY = np.uint64(0)
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 
 _spare_memory: dict[int, Floats] = {}
-"""By size, from caches that have ended. Without their entries no table in it can be found."""
+"""The arrays of caches that are no longer used, by size. A new cache reuses them, as empty."""
 
 
 class TableCache(NamedTuple):
-    """Keys are 64-bit hashes and are trusted: two of a cache's keys agree once in 1e10 fillings."""
+    """Keys are 64-bit hashes and are not verified: two collide once in 1e10 full caches."""
 
     values: Floats
     entries: Records
     usage: Records
     start: int
-    """The values before this are left alone."""
+    """Where this cache starts in `values`. The values before that have another use."""
 
 
 def new_table_cache(
@@ -51,7 +54,7 @@ def new_table_cache(
 
 
 def _recycled(size: int) -> Floats:
-    """The system clears each new page, which takes a twentieth of a short run."""
+    """Reuses an array if it can, since getting new memory takes a twentieth of a short run."""
     memory = _spare_memory.pop(size, None)
     if memory is None:
         _spare_memory.clear()
@@ -63,7 +66,7 @@ def _recycled(size: int) -> Floats:
 
 
 def cache_before(cache: TableCache, entry_bits: int) -> TableCache:
-    """One in the values before this cache's start. Each of the two starts afresh by itself."""
+    """A second cache in the values before this one's start. Each is emptied by itself."""
     entries = np.zeros(1 << entry_bits if cache.start else 1, ENTRY)
     return TableCache(cache.values[: cache.start], entries, np.zeros(1, USAGE), 0)
 
@@ -109,16 +112,16 @@ def free_start(cache: TableCache) -> int:
 
 
 @inlined
-def keep(
+def add_table(
     cache: TableCache, entry: Records, key: np.uint64, last: CapacityTable, table: CapacityTable
 ) -> None:
-    """Files `table` under the key; `last` is the last of the tables just written."""
+    """Stores `table` under the key, and marks the values as used up to the end of `last`."""
     cache.usage[0].values = last.origin + last.high + BLOCK
-    file_table(cache, entry, key, table)
+    set_entry(cache, entry, key, table)
 
 
 @inlined
-def file_table(cache: TableCache, entry: Records, key: np.uint64, table: CapacityTable) -> None:
+def set_entry(cache: TableCache, entry: Records, key: np.uint64, table: CapacityTable) -> None:
     entry.key, entry.origin, entry.low, entry.high = key, table.origin, table.low, table.high
     cache.usage[0].entries += 1
 

@@ -7,11 +7,12 @@ is imported only when something is drawn.
 from __future__ import annotations
 
 import html
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
+
+from gep_core.problem.decisions import existing_mw_by_fuel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,10 +60,7 @@ def scenario_html(scenario: Scenario) -> str:
 
 
 def plot_scenario(scenario: Scenario, ax: Axes | None) -> Axes:
-    capacity_mw: dict[str, list[float]] = defaultdict(lambda: [0.0] * scenario.stage_count)
-    for plant in scenario.existing:
-        for stage in scenario.stages_in_service(plant):
-            capacity_mw[plant.fuel][stage] += plant.units * plant.capacity_mw
+    capacity_mw = {fuel: mw for fuel, mw in existing_mw_by_fuel(scenario).items() if any(mw)}
     ax = _stack_fuels(pd.DataFrame(capacity_mw, scenario.stage_labels), ax)
     ax.plot(scenario.demand.peak_mw, "ko-", label="Peak demand")
     ax.set_title(_as_text(f"{scenario.name}: the existing fleet"))

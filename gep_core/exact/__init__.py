@@ -9,6 +9,7 @@ from gep_core.errors import InputError
 from gep_core.exact.infeasibility.arithmetic import find_obstacle
 from gep_core.exact.reference import SOLVER_VERSION as SOLVER_VERSION
 from gep_core.exact.reference import Reference
+from gep_core.problem.decisions import planned_plants
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario, require_scenario
 
@@ -27,10 +28,20 @@ class TooLargeError(InputError):
 
 
 def find_optimum(scenario: Scenario) -> PricedPlan | None:
-    """The cheapest feasible plan, or None if there is provably none."""
+    """Finds the cheapest feasible plan by dynamic programming, and so proves it optimal.
+
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+
+    Returns:
+        That plan, evaluated, or None if no plan is feasible.
+
+    Raises:
+        TooLargeError: The scenario has too many states. That is decided within seconds.
+    """
     from gep_core.problem.evaluation import evaluate
 
-    reference = _settle(scenario, quick=False)
+    reference = _solve_exactly(scenario, quick=False)
     if reference.status == "unknown":
         raise TooLargeError(
             f"{scenario.name}: {reference.explanation} Search it with hbmo-memetic, or use fewer "
@@ -40,14 +51,19 @@ def find_optimum(scenario: Scenario) -> PricedPlan | None:
 
 
 def lower_bound(scenario: Scenario, *, quick: bool = False) -> float | None:
-    """A cost that no feasible plan undercuts; None if the relaxation is infeasible or too large.
+    """Proves that no feasible plan costs less than some amount, also for large scenarios.
 
-    With `quick`, it is a looser one from a few seconds' work at most.
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        quick: Gives a looser bound, from a few seconds' work at most.
+
+    Returns:
+        That amount, or None if no plan is feasible or the scenario is too large even for this.
     """
     from gep_core.exact.proofs import find_bounds, rough_bound
 
     require_scenario(scenario)
-    is_rough = quick and scenario.candidate
+    is_rough = quick and planned_plants(scenario)
     bound = rough_bound(scenario) if is_rough else find_bounds(scenario).searched
     return bound if math.isfinite(bound) else None
 
@@ -55,20 +71,30 @@ def lower_bound(scenario: Scenario, *, quick: bool = False) -> float | None:
 def find_reference(scenario: Scenario, *, quick: bool = False) -> Reference:
     """The most that can be proven about a scenario, whatever its size.
 
-    With `quick`, the solver gets about a second's work, and no bound is sought.
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        quick: Gives the exact solver only about a second's work, and seeks no lower bound.
+
+    Returns:
+        The optimum, or else a lower bound, or why no plan is feasible. Its `status` says which.
     """
     from gep_core.exact.proofs import add_bound
 
-    reference = _settle(scenario, quick)
+    reference = _solve_exactly(scenario, quick)
     if reference.status == "unknown" and not quick:
         return add_bound(scenario, reference)
     return reference
 
 
 def explain_infeasibility(scenario: Scenario, *, quick: bool = False) -> str | None:
-    """Where and why no plan can be feasible, or None if that is not proven.
+    """Says which limits no plan can keep, in which stage, and what to change.
 
-    With `quick`, only arithmetic on one limit and one stage at a time is tried.
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        quick: Tries only arithmetic on one limit and one stage at a time, which needs no solver.
+
+    Returns:
+        A few sentences, or None if the scenario is not proven to be infeasible.
     """
     require_scenario(scenario)
     if quick:
@@ -77,9 +103,9 @@ def explain_infeasibility(scenario: Scenario, *, quick: bool = False) -> str | N
     return reference.explanation if reference.status == "infeasible" else None
 
 
-def _settle(scenario: Scenario, quick: bool) -> Reference:
+def _solve_exactly(scenario: Scenario, quick: bool) -> Reference:
     from gep_core.exact.dynamic_programming.solver import FULL, QUICK
-    from gep_core.exact.proofs import settle
+    from gep_core.exact.proofs import solve_exactly
 
     require_scenario(scenario)
-    return settle(scenario, QUICK if quick else FULL)
+    return solve_exactly(scenario, QUICK if quick else FULL)

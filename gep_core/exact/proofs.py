@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gep_core.errors import GepError
+from gep_core.exact.bound.relaxation import relaxation_of
 from gep_core.exact.dynamic_programming.forward_pass import (
     DynamicProgram,
     OutOfRoomError,
@@ -27,11 +28,11 @@ from gep_core.exact.infeasibility.conflicts import (
 )
 from gep_core.exact.reference import Reference
 from gep_core.exact.state_space import MOST_KEYS, build_space, least_cost
+from gep_core.problem.decisions import planned_plants
 from gep_core.problem.evaluation import confirm, evaluate
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 
-_ROUNDS = 6
 _BOUND_WORK = 2e9
 _DECOMPOSITION_WORK = 6e9
 _QUICK_DECOMPOSITION_WORK = 2e9
@@ -40,20 +41,23 @@ _ROUNDING = 1e-9
 
 
 class LowerBounds(NamedTuple):
-    """Each starts from the last. Infinite if no plan is feasible; minus that if none is proven."""
+    """Three bounds, each tighter than the one before.
+
+    One is infinite if no plan is feasible, and minus infinity if nothing is proven.
+    """
 
     linear: float
     whole_units: float
     searched: float
     infeasible_stage: int | None = None
-    """One whose limits no fleet keeps, if that is known."""
+    """A stage whose limits no fleet keeps, if one is known."""
 
 
-def settle(scenario: Scenario, effort: Effort) -> Reference:
-    """Optimal, infeasible, or unknown with the size and the limit as its explanation."""
+def solve_exactly(scenario: Scenario, effort: Effort) -> Reference:
+    """Runs the exact solver. If the scenario is too large, the status is unknown."""
     if obstacle := find_obstacle(scenario) or unreachable_reliability(scenario):
         return Reference(status="infeasible", explanation=obstacle)
-    if not scenario.candidate:
+    if not planned_plants(scenario):
         return _only_plan(scenario, evaluate(scenario))
     try:
         proof = prove(build_space(scenario), effort)
@@ -83,28 +87,20 @@ def add_bound(scenario: Scenario, unknown: Reference) -> Reference:
 
 
 def find_bounds(scenario: Scenario, work: float = _DECOMPOSITION_WORK) -> LowerBounds:
-    from gep_core.exact.bound.decomposition import NoFleetError, can_decompose, estimate_by_stage
-    from gep_core.exact.bound.relaxation import FINE, Relaxation, can_relax
-
-    if not scenario.candidate:
+    if not planned_plants(scenario):
         priced = evaluate(scenario)
         cost = priced.cost if priced.feasible else math.inf
         return LowerBounds(cost, cost, cost)
-    space, estimate, whole_units = build_space(scenario), None, -math.inf
-    if space.has_cost_curves and can_relax(space):
-        relaxation = Relaxation(space, FINE)
-        estimate, whole_units = relaxation.tighten(_ROUNDS), relaxation.integer_bound()
-    elif not space.has_cost_curves and can_decompose(space):
-        try:
-            estimate = estimate_by_stage(space, work)
-        except NoFleetError as proof:
-            return LowerBounds(math.inf, math.inf, math.inf, proof.stage)
-    linear = -math.inf if estimate is None else _shaved(least_cost(space, estimate))
+    space = build_space(scenario)
+    estimate, whole_units, stage = relaxation_of(space).tight(space, work)
+    if estimate is None and whole_units == math.inf:
+        return LowerBounds(math.inf, math.inf, math.inf, stage)
+    linear = -math.inf if estimate is None else _less_rounding(least_cost(space, estimate))
     whole_units = max(linear, whole_units)
     if estimate is None or math.isinf(whole_units) or space.key_count > MOST_KEYS:
         return LowerBounds(linear, whole_units, whole_units)
     ceiling, found = raise_bound(DynamicProgram(space, estimate, _BOUND_WORK), whole_units)
-    searched = max(whole_units, _shaved(ceiling))
+    searched = max(whole_units, _less_rounding(ceiling))
     with suppress(OutOfRoomError):
         found = found or DynamicProgram(space, estimate, _BOUND_WORK).run(width=_CHECK_WIDTH)
     if found and found.builds is not None:
@@ -117,11 +113,11 @@ def rough_bound(scenario: Scenario) -> float:
     space = build_space(scenario)
     estimate = relaxed_estimate(space, _QUICK_DECOMPOSITION_WORK)
     is_proven = estimate.heights.any() or estimate.slopes.any()
-    return _shaved(least_cost(space, estimate)) if is_proven else -math.inf
+    return _less_rounding(least_cost(space, estimate)) if is_proven else -math.inf
 
 
-def _shaved(cost: float) -> float:
-    """Less what rounding may have added. No plan has a negative cost."""
+def _less_rounding(cost: float) -> float:
+    """The cost less a margin for rounding, and at least 0, since no plan costs less."""
     return max(0.0, cost - _ROUNDING * (abs(cost) + 1000))
 
 

@@ -1,4 +1,4 @@
-"""The record that runs are measured against."""
+"""What is proven about a scenario's optimum, against which runs are measured."""
 
 from typing import Literal
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.operation.conditions import highest_load_share
-from gep_core.operation.fleet import existing_units
-from gep_core.operation.system import System, system_of
-from gep_core.problem.limits import RESERVE_CEILING, RESERVE_FLOOR
+from gep_core.operation.system import System
+from gep_core.problem.decisions import as_effect_of_cells
+from gep_core.problem.limit_tables import LOLP, RESERVE_CEILING, RESERVE_FLOOR
+from gep_core.problem.limits import capacity_limits
+from gep_core.problem.model import Model, model_of
 from gep_core.scenario import Scenario
 from gep_core.support.arrays import Floats, Ints
 
@@ -18,9 +20,9 @@ _CAPACITY_BINS = 512
 
 
 class StateSpace(NamedTuple):
-    """A state keeps the reserve and mix limits if `excess_mw[stage] + units @ unit_mw <= 0`."""
+    """A state keeps the capacity limits if `excess_mw[stage] + units @ unit_mw <= 0`."""
 
-    system: System
+    model: Model
     unit_mw: Floats
     """By candidate and limit."""
     excess_mw: Floats
@@ -30,7 +32,7 @@ class StateSpace(NamedTuple):
     needed_mw: Floats
     """By stage: the least firm capacity of new units."""
     allowed_mw: Floats
-    """By stage: the most, given that units stay until the end. May be infinite."""
+    """By stage: the most that this and all later reserve ceilings allow. May be infinite."""
     highest_mw: Floats
     """By stage: the highest load of any kind of year."""
     most_units: Ints
@@ -39,10 +41,17 @@ class StateSpace(NamedTuple):
     """By stage and candidate: the most that can be built."""
 
     @property
-    def has_cost_curves(self) -> bool:
-        """A running cost is the mean of known curves, so that `bound.relaxation` applies."""
-        system = self.system
-        return system.can_fold and not (system.is_extended and len(system.load.profile_columns))
+    def system(self) -> System:
+        return self.model.system
+
+    @property
+    def typical_cost(self) -> float:
+        """The unit in which linear programs count money, since HiGHS has absolute tolerances."""
+        return float(np.abs(self.model.costs.per_unit).mean()) or 1e6
+
+    def max_lolp(self, stage: int) -> float:
+        """With its slack, and infinite without a limit."""
+        return float(self.model.limits.operating[stage, LOLP]["ceiling"])
 
     @property
     def key_count(self) -> int:
@@ -50,29 +59,34 @@ class StateSpace(NamedTuple):
 
 
 def build_space(scenario: Scenario) -> StateSpace:
-    system = system_of(scenario)
-    firm_mw = np.array([plant.capacity_mw * plant.capacity_credit for plant in scenario.candidate])
-    needed_mw = system.limits.excess_mw[:, RESERVE_FLOOR]
-    allowed_mw = -system.limits.excess_mw[:, RESERVE_CEILING] * (1 + _ROUNDING)
+    model = model_of(scenario)
+    limits = model.limits
+    firm_mw = limits.unit_mw[:, RESERVE_CEILING].copy()
+    needed_mw = limits.excess_mw[:, RESERVE_FLOOR]
+    allowed_mw = -limits.excess_mw[:, RESERVE_CEILING] * (1 + _ROUNDING)
     allowed_mw = np.minimum.accumulate(allowed_mw[::-1])[::-1].clip(0)
 
-    most_units = np.minimum(system.max_builds.cumsum(axis=0), system.max_total)
-    counts = firm_mw > 0
+    most_units, counts = model.bounds.most_units.copy(), firm_mw > 0
     most_units[:, counts] = np.minimum(most_units[:, counts], allowed_mw[:, None] / firm_mw[counts])
-    max_builds = np.minimum(system.max_builds, most_units)
-    limits = _binding_limits(scenario, system)
-    highest_mw = system.stages["peak_mw"] * highest_load_share(scenario)
+    max_builds = np.minimum(model.bounds.max_builds, most_units)
+    highest_mw = limits.peak_mw * highest_load_share(scenario)
     return StateSpace(
-        system, *limits, firm_mw, needed_mw, allowed_mw, highest_mw, most_units, max_builds
+        model,
+        *_binding_rows(model),
+        firm_mw,
+        needed_mw,
+        allowed_mw,
+        highest_mw,
+        most_units,
+        max_builds,
     )
 
 
-def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]:
-    """`unit_mw` and `excess_mw`, without the limits that every state keeps."""
-    excess_mw, unit_mw = system.limits
-    if any(least > 0 for least, _ in scenario.limits.fuel_mix.values()):
-        # An empty fleet has no share of any fuel, though no inequality in MW says so.
-        is_empty = existing_units(scenario).sum(axis=1) == 0
+def _binding_rows(model: Model) -> tuple[Floats, Floats]:
+    """`unit_mw` and `excess_mw`, without the rows that every state keeps."""
+    excess_mw, unit_mw = model.limits.excess_mw, model.limits.unit_mw
+    if any(limit.forbids_empty_fleet for limit in capacity_limits(model.scenario)):
+        is_empty = model.inventory.fixed_units.sum(axis=1) == 0
         excess_mw = np.column_stack([excess_mw, is_empty])
         unit_mw = np.column_stack([unit_mw, -np.ones(len(unit_mw))])
     binds = (unit_mw > 0).any(axis=0) | (excess_mw > 0).any(axis=0)
@@ -81,7 +95,7 @@ def _binding_limits(scenario: Scenario, system: System) -> tuple[Floats, Floats]
 
 
 def excess_looking_ahead(space: StateSpace) -> Floats:
-    """`excess_mw`, raised where a later stage could no longer make up for a state."""
+    """`excess_mw`, raised to rule out states from which a later stage cannot keep its limits."""
     relief_mw = space.max_builds @ np.minimum(space.unit_mw, 0)
     margin_mw = _ROUNDING * np.abs(relief_mw)
     excess_mw = space.excess_mw.copy()
@@ -108,24 +122,23 @@ def _count_stage(space: StateSpace, stage: int) -> float:
 
 
 class LinearEstimate(NamedTuple):
-    """No feasible state of a stage runs for less than `heights[t] + slopes[t] @ units`."""
+    """No feasible state of stage t has a running cost below `heights[t] + slopes[t] @ units`."""
 
     heights: Floats
     slopes: Floats
 
 
 def zero_estimate(space: StateSpace) -> LinearEstimate:
-    """No running cost is negative."""
+    """It is valid because no running cost is negative."""
     return LinearEstimate(np.zeros(len(space.max_builds)), np.zeros(space.max_builds.shape))
 
 
 def build_costs(space: StateSpace, estimate: LinearEstimate) -> Floats:
     """By stage and candidate: what a unit built then adds, if running costs are as estimated."""
-    costs: Floats = (space.system.unit_cost + estimate.slopes)[::-1].cumsum(axis=0)[::-1]
-    return costs
+    return as_effect_of_cells(space.model.costs.per_unit + estimate.slopes)
 
 
 def least_cost(space: StateSpace, estimate: LinearEstimate) -> float:
-    """The cheapest plan by the estimate, which builds all that pays and nothing else."""
+    """The least estimated cost of any plan: it builds every unit that lowers the estimate."""
     savings = np.minimum(build_costs(space, estimate), 0) * space.max_builds
-    return float(space.system.stages["fixed_cost"].sum() + estimate.heights.sum() + savings.sum())
+    return float(space.model.costs.fixed.sum() + estimate.heights.sum() + savings.sum())

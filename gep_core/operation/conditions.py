@@ -1,16 +1,16 @@
-"""The kinds of year over which a stage is averaged: conditions, weather years and uncertainty."""
+"""The kinds of year over which a stage is averaged, and the shape of the load in each."""
 
 from collections import defaultdict
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gep_core.scenario import Scenario
+from gep_core.support.arrays import Floats
 
 _UNCERTAINTY = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
-"""The chances that demand lies -3 to 3 standard deviations from its forecast."""
+"""The probabilities that demand lies -3 to 3 standard deviations from its forecast."""
 
 
 class LoadCase(NamedTuple):
@@ -21,10 +21,11 @@ class LoadCase(NamedTuple):
     demand_factor: float
     probability: float
     water: tuple[tuple[float, float], ...]
-    """Each water factor, with its chance within this case."""
+    """Each water factor, with its probability within this case."""
 
 
 def load_cases(scenario: Scenario) -> list[LoadCase]:
+    """Every combination of a weather year, a condition and a step of demand uncertainty."""
     conditions = [
         (condition.probability, condition.demand_factor, condition.water_factor)
         for condition in scenario.condition or ()
@@ -45,13 +46,25 @@ def load_cases(scenario: Scenario) -> list[LoadCase]:
     return cases
 
 
-def hourly_shape(scenario: Scenario) -> NDArray[np.float64]:
+def hourly_shape(scenario: Scenario) -> Floats:
     """Load in each hour of all weather years, as a share of the mean of their maxima."""
     assert scenario.demand.hourly is not None
     hourly = np.array(scenario.demand.hourly.values)
     years = np.split(hourly, np.cumsum(scenario.weather_years)[:-1])
-    shape: NDArray[np.float64] = hourly / np.mean([year.max() for year in years])
+    shape: Floats = hourly / np.mean([year.max() for year in years])
     return shape
+
+
+def duration_curves(scenario: Scenario) -> list[Floats]:
+    """By season: the corners of its curve, as shares of the season and of the year's peak."""
+    demand, curves = scenario.demand, []
+    for season in scenario.season or (None,):
+        is_own = season and (season.duration_curve or season.base_load_fraction is not None)
+        shape = season if season and is_own else demand
+        corners = shape.duration_curve or ((0.0, 1.0), (1.0, shape.base_load_fraction))
+        peak_share = 1.0 if season is None or season.peak_share is None else season.peak_share
+        curves.append(np.array(corners, dtype=float) * [1.0, peak_share])
+    return curves
 
 
 def highest_load_share(scenario: Scenario) -> float:
@@ -61,3 +74,9 @@ def highest_load_share(scenario: Scenario) -> float:
     else:
         shape = float(hourly_shape(scenario).max())
     return shape * max(case.demand_factor for case in load_cases(scenario))
+
+
+def year_at_highest_load_mwh(scenario: Scenario) -> Floats:
+    """By stage. No year's demand is higher, not even with what the stores take in."""
+    highest_mw: Floats = np.array(scenario.demand.peak_mw) * highest_load_share(scenario)
+    return highest_mw * max(scenario.weather_years)

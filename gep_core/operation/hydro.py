@@ -1,8 +1,9 @@
 """Reservoirs: each season's water goes where it saves most.
 
-Sorted by falling energy over capacity, the first j reservoirs have water enough to run whenever
-they are needed, and the others use all of theirs. With U(x) the energy short beside x MW of firm
-capacity, the energy left is the maximum over j of
+Sort the reservoirs by their hours of water at full output, the longest first. The first j are
+limited by capacity: they have the water to run whenever they are needed, and so count as firm. The
+others are limited by water, and use all of it. If U(x) is the load that x more MW of firm capacity
+leave unserved, the energy left after the reservoirs is the maximum over j of
 
     U(capacity of the first j) - energy of the others.
 """
@@ -12,26 +13,26 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.compiled import inlined
-from gep_core.operation.fleet import plants_of_kind, units_standing
+from gep_core.operation.inventory import Inventory
 from gep_core.operation.periods import Periods
-from gep_core.scenario import Scenario
+from gep_core.operation.plant_units import plants_of_kind, units_of
 from gep_core.support.arrays import Floats, Ints, Records
 
 TIE = 1e-12
-"""Energies that differ by less than this share are equal, and the largest j then counts."""
+"""Energies that differ by less than this share count as equal, and the largest j is then taken."""
 
 
 class Reservoirs(NamedTuple):
     plants: Records
     """By stage and reservoir."""
     order: Ints
-    """By period: the reservoirs by falling energy over capacity."""
+    """By period: the reservoirs by their hours of water, the longest first."""
     energy_mwh: Floats
-    """By period and reservoir: one unit's, times the period's probability."""
+    """By period and reservoir: one unit's water, times the period's probability."""
 
 
-def build_reservoirs(scenario: Scenario, periods: Periods) -> Reservoirs:
-    reservoirs, plants = plants_of_kind(scenario, "reservoir")
+def build_reservoirs(inventory: Inventory, periods: Periods) -> Reservoirs:
+    reservoirs, plants = plants_of_kind(inventory, "reservoir")
     each = periods.periods
     energy_mwh = np.zeros((len(each), len(reservoirs)))
     for column, plant in zip(energy_mwh.T, reservoirs, strict=True):
@@ -52,7 +53,7 @@ def stack_reservoirs(
     firm_w[0] = rest_mwh[len(order)] = 0.0
     for rank in range(len(order)):
         plant = plants[order[rank]]
-        firm_w[rank + 1] = firm_w[rank] + units_standing(plant, units) * float(plant.size_w)
+        firm_w[rank + 1] = firm_w[rank] + units_of(plant, units) * float(plant.size_w)
     for rank in range(len(order) - 1, -1, -1):
-        count = units_standing(plants[order[rank]], units)
+        count = units_of(plants[order[rank]], units)
         rest_mwh[rank] = rest_mwh[rank + 1] + count * reservoirs.energy_mwh[period, order[rank]]

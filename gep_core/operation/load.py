@@ -1,7 +1,9 @@
 """A stage's load, reduced to two curves over available capacity: energy short, and time short.
 
-Each period has its own pair, weighted by its probability, so that a stage's figures are sums over
-the periods. With stores it has a second pair, from the emergency dispatch.
+At each step of capacity, one curve gives the energy and the other the share of time by which the
+load exceeds it. Each period has its own pair, weighted by its probability, so that a stage's
+figures are sums over the periods. With stores there are two pairs: the load after levelling gives
+the running cost, and the emergency dispatch gives the reliability.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from gep_core.compiled import inlined, inner, view
 from gep_core.compiled.simd import (
     BLOCK,
     OCTET,
-    first_throughout,
+    broadcast_first,
     load_block,
     load_octet,
     octet_of,
@@ -21,18 +23,17 @@ from gep_core.compiled.simd import (
     tail_sums,
     total,
 )
-from gep_core.operation.conditions import hourly_shape
+from gep_core.compiled.tables import CapacityTable, nth_curve, whole_blocks
+from gep_core.operation.conditions import duration_curves, hourly_shape
 from gep_core.operation.discretisation import WATTS_PER_MW
-from gep_core.operation.fleet import existing_units
-from gep_core.operation.outages import CapacityTable, whole_blocks
+from gep_core.operation.emergency_dispatch import Shortfalls, dispatch_in_emergency
+from gep_core.operation.inventory import Inventory
+from gep_core.operation.levelling import level
 from gep_core.operation.periods import Periods, build_periods
 from gep_core.operation.storage import (
-    Shortfalls,
     StorageWorkspace,
     Stores,
     build_stores,
-    dispatch_in_emergency,
-    level,
     new_storage_workspace,
     nth_store,
     size_stores,
@@ -46,7 +47,7 @@ LEVELLED, EMERGENCY = 0, 2
 """The first curve of each pair."""
 
 _HOURS_AT_ONCE = 512
-"""So few that several passes over them stay in the processor's nearest cache."""
+"""Hours are handled in chunks that fit in the processor's first-level cache."""
 
 
 class Load(NamedTuple):
@@ -54,19 +55,19 @@ class Load(NamedTuple):
     shape: Floats
     """Shares of the peak: in each hour, or at each corner of each season's duration curve."""
     times: Floats
-    """The corners' shares of their season; empty where the load is hourly."""
+    """For each corner, the share of its season with at least that load. Empty for hourly load."""
     first_corner: Ints
-    """By season, and then the number of corners."""
+    """Where each season's corners start. A last entry marks the end."""
     levels_mw: Floats
-    """By stage: the shape times the peak, less the existing profile plants."""
+    """By stage: the shape times the peak, less the output of the fixed profile plants."""
     profile_columns: Ints
-    """The candidates that have a profile."""
+    """The columns of the planned plants that have a profile."""
     profiles_mw: Floats
-    """For each of those: one unit's output in each hour."""
+    """For each of those columns: one unit's output in each hour."""
     added_mw: float
-    """In every hour of every kind of year; zero except where capacity credits are measured."""
+    """Load added to every hour. It is zero except while capacity credits are computed."""
     shaping_columns: Ints
-    """The candidates that change the load: those with a profile, and stores."""
+    """The columns that change the net load: profile plants and stores."""
     stores: Stores
     periods: Periods
 
@@ -78,20 +79,21 @@ class LoadWorkspace(NamedTuple):
     storage: StorageWorkspace
 
 
-def build_load(scenario: Scenario) -> Load:
+def build_load(scenario: Scenario, inventory: Inventory) -> Load:
     peaks_mw = np.array(scenario.demand.peak_mw, dtype=float)
     if scenario.demand.hourly is None:
-        curves = _duration_curves(scenario)
+        curves = duration_curves(scenario)
         times, shape = np.concatenate(curves).T.copy()
     else:
         curves, times, shape = [], np.empty(0), hourly_shape(scenario)
     levels_mw = np.outer(peaks_mw, shape)
-    for plant, units in zip(scenario.existing, existing_units(scenario).T, strict=True):
-        if plant.kind == "profile":
+    for plant, units in zip(inventory.plants, inventory.fixed_units.T, strict=True):
+        if plant.kind == "profile" and units.any():
             levels_mw -= np.outer(units, output_mw(plant))
-    kinds = np.array([plant.kind for plant in scenario.candidate], dtype=str)
+    planned = inventory.planned
+    kinds = np.array([plant.kind for plant in planned], dtype=str)
     columns = np.flatnonzero(kinds == "profile")
-    profiles_mw = np.array([output_mw(scenario.candidate[column]) for column in columns])
+    profiles_mw = np.array([output_mw(planned[column]) for column in columns])
     return Load(
         peak_mw=peaks_mw,
         shape=shape,
@@ -102,25 +104,13 @@ def build_load(scenario: Scenario) -> Load:
         profiles_mw=profiles_mw.reshape(len(columns), len(shape)),
         added_mw=0.0,
         shaping_columns=np.flatnonzero((kinds == "profile") | (kinds == "store")),
-        stores=build_stores(scenario),
+        stores=build_stores(inventory),
         periods=build_periods(scenario),
     )
 
 
-def _duration_curves(scenario: Scenario) -> list[Floats]:
-    """By season: corners of time and of load, as a share of the year's peak."""
-    demand, curves = scenario.demand, []
-    for season in scenario.season or (None,):
-        is_own = season and (season.duration_curve or season.base_load_fraction is not None)
-        shape = season if season and is_own else demand
-        corners = shape.duration_curve or ((0.0, 1.0), (1.0, shape.base_load_fraction))
-        peak_share = 1.0 if season is None or season.peak_share is None else season.peak_share
-        curves.append(np.array(corners, dtype=float) * [1.0, peak_share])
-    return curves
-
-
 def output_mw(plant: Existing | Candidate) -> Floats:
-    """One unit of a profile plant, by hour."""
+    """The hourly output of one unit of a profile plant."""
     assert plant.profile is not None
     output: Floats = plant.capacity_mw * np.array(plant.profile.values) / plant.profile.rated_mw
     return output
@@ -147,15 +137,12 @@ def new_load_workspace(load: Load) -> LoadWorkspace:
     return LoadWorkspace(np.empty(size), np.empty(size), points, storage)
 
 
-@inlined
-def curves_a_period(load: Load) -> int:
+def count_curves(load: Load) -> int:
+    """The curves of one period: a pair, or two with stores."""
     return 4 if len(load.stores.kinds) > 0 else 2
 
 
-@inlined
-def nth_curve(first: CapacityTable, row: int) -> CapacityTable:
-    """Of curves of one length that follow each other, each with its block of zeros."""
-    return CapacityTable(first.origin + row * (first.high + BLOCK), 0, first.high)
+curves_a_period = inlined(count_curves)
 
 
 @inlined
@@ -173,7 +160,7 @@ def write_load_curves(
     values: Floats,
     first: CapacityTable,
 ) -> None:
-    """Writes each period's first pair: the shortfall beside each number of steps of capacity."""
+    """Writes each period's LEVELLED pair of curves into `values`, starting at `first`."""
     periods = load.periods
     clear_curves(load, values, first, LEVELLED, 0, first.high + BLOCK)
     for index, case in enumerate(periods.cases):
@@ -214,7 +201,7 @@ def write_emergency_curves(
     wanted: CapacityTable,
     points: int,
 ) -> None:
-    """Writes each period's second pair from `wanted.low` to `wanted.high`, of `points` in all."""
+    """Writes the part `wanted` of each period's EMERGENCY pair, whose curves are `points` long."""
     first = CapacityTable(wanted.origin, 0, points)
     clear_curves(load, values, first, EMERGENCY, wanted.low, wanted.high)
     size_stores(load.stores, stage, units, work.storage)
@@ -250,7 +237,7 @@ def _row(values: Floats, curve: CapacityTable) -> Floats:
 
 @inner
 def write_net_load(load: Load, stage: int, units: Ints, case: Records, net_mw: Floats) -> None:
-    """One load case by hour, less the profile plants, and negative where they give more."""
+    """Writes one load case's hourly load less the profile plants' output. A surplus is negative."""
     change_mw, added_mw = (case.demand_factor - 1.0) * load.peak_mw[stage], load.added_mw
     for first in range(0, case.hours, _HOURS_AT_ONCE):
         some_mw = net_mw[first : min(first + _HOURS_AT_ONCE, case.hours)]
@@ -309,7 +296,7 @@ def _add_duration_curve(
     time: Floats,
 ) -> None:
     corner = 0  # The last corner of the curve that lies above the capacity.
-    area_mw = 0.0  # Of the load above that corner's level.
+    area_mw = 0.0  # The area under the curve and above that corner's load.
     for point in range(len(time) - 1, -1, -1):
         capacity_mw = point * step_w / WATTS_PER_MW
         if capacity_mw >= levels_mw[0]:
@@ -336,7 +323,10 @@ def _count_hours(
     above_w: Floats,
     hours: Floats,
 ) -> None:
-    """A histogram by the highest step that leaves each hour short. Overwrites `net_mw`."""
+    """Adds these hours to a histogram, each at the highest step of capacity that leaves it short.
+
+    `hours` counts them and `above_w` sums their load above that step. Overwrites `net_mw`.
+    """
     step, per_step, last = float(step_w), 1.0 / step_w, len(hours) - 1.0
     for hour in range(len(net_mw)):
         net_w = np.rint(net_mw[hour] * WATTS_PER_MW)
@@ -351,7 +341,7 @@ def _count_hours(
 
 @inner
 def _sum_hours(step_w: int, year_hours: int, energy: Floats, time: Floats) -> None:
-    """Turns that histogram into the two curves, from the top down."""
+    """Turns the histogram of `_count_hours` into the two curves, by summing from the top down."""
     later_hours = later_wh = octet_of(0.0)
     step, per_mw, per_year = octet_of(step_w), octet_of(1 / WATTS_PER_MW), octet_of(1 / year_hours)
     for point in range(_end_of(time, 0) - OCTET, -1, -OCTET):
@@ -360,13 +350,13 @@ def _sum_hours(step_w: int, year_hours: int, energy: Floats, time: Floats) -> No
         short_wh = tail_sums(load_octet(energy, point) + step * (later_hours + (hours - own_hours)))
         store(time, point, (later_hours + hours) * per_year)
         store(energy, point, (later_wh + short_wh) * per_mw)
-        later_hours = later_hours + first_throughout(hours)
-        later_wh = later_wh + first_throughout(short_wh)
+        later_hours = later_hours + broadcast_first(hours)
+        later_wh = later_wh + broadcast_first(short_wh)
 
 
 @inlined
 def _end_of(time: Floats, at_least: int) -> int:
-    """The first block from which a curve is zero."""
+    """The start of the blocks of zeros with which a curve ends, but no less than `at_least`."""
     end = len(time)
     while end > at_least and total(load_block(time, end - BLOCK)) == 0:
         end -= BLOCK
@@ -377,11 +367,12 @@ def _end_of(time: Floats, at_least: int) -> int:
 def load_top(
     load: Load, step_w: int, work: LoadWorkspace, values: Floats, first: CapacityTable
 ) -> int:
-    """For the curves just written: a capacity, in whole blocks of steps, that is never short."""
+    """A number of steps, in whole blocks, from which the curves just written are all zero."""
     top = 0
     for period in range(len(load.periods.periods)):
         top = _end_of(_row(values, period_curve(load, first, period, TIME)), top)
-    # Levelling has taken at most each store's power off the load of the emergency dispatch.
+    # The emergency dispatch starts from the load before levelling, which is higher by at most the
+    # stores' power.
     for power_mw in work.storage.power_mw:
         top += whole_blocks(int(min(power_mw * WATTS_PER_MW / step_w, first.high)) + 1)
     return min(top, first.high)

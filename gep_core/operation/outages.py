@@ -1,18 +1,17 @@
 """Forced outages of a plant's units, and their convolution with a table over capacity."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gep_core.compiled import inlined, inner, record
 from gep_core.compiled.simd import BLOCK, block_of, load_block, store, total
+from gep_core.compiled.tables import CapacityTable, whole_blocks
 from gep_core.support.arrays import Floats, Records
 
 NEGLIGIBLE = 1e-15
-"""A search drops states less likely than this, a millionth of the slack on the LOLP limit."""
+"""The fast engines drop states less likely than this: a millionth of the LOLP limit's slack."""
 
 MOST_STATES = 120_000
-"""Even in the largest plant that a plan may hold, no more have a probability above 1e-300."""
+"""No plant that a plan may hold has more outage states with a probability above 1e-300."""
 
 _BEYOND_ANY_PEAK = 2**32
 """A larger unit counts as this many steps, so that many of them cannot overflow."""
@@ -20,26 +19,12 @@ _BEYOND_ANY_PEAK = 2**32
 STATE = record(steps=np.int64, probability=np.float64)
 
 
-class CapacityTable(NamedTuple):
-    """Where a function of capacity, in steps, lies in a flat array.
-
-    Point `i` is at `origin + i`. The function is zero outside `low <= i < high`, which are
-    multiples of BLOCK, and the array holds a block of those zeros on each side that gets read.
-    """
-
-    origin: int
-    low: int
-    high: int
-
-
-@inlined
-def whole_blocks(points: int) -> int:
-    return (points + BLOCK - 1) // BLOCK * BLOCK
-
-
 @inlined
 def units_at_once(plant: Records, units: int) -> int:
-    """Derated units together have so many states that one at a time is quicker."""
+    """How many of a plant's units to convolve in one pass.
+
+    Units with derated states have so many joint states that it is quicker to take them one by one.
+    """
     return 1 if plant.first_derated < plant.end_derated else units
 
 
@@ -53,7 +38,10 @@ def seasonal_states(
     cut: float,
     states: Records,
 ) -> int:
-    """As `outage_states`, for `units_at_once` that are each away for maintenance by chance."""
+    """Like `outage_states`, but with derated states and maintenance.
+
+    Each unit is in maintenance with probability `away`. `units` must come from `units_at_once`.
+    """
     down = plant.outage_rate + away * (1.0 - plant.outage_rate)
     if plant.first_derated == plant.end_derated:
         return outage_states(plant.size_w, min(down, 1.0), units, step_w, cut, states)
@@ -68,12 +56,13 @@ def seasonal_states(
 def outage_states(
     size_w: int, down: float, units: int, step_w: int, cut: float, states: Records
 ) -> int:
-    """Lists the capacities that the units can have available, rising; returns how many.
+    """Fills `states` with the capacities that the units can have available, in rising order.
 
-    States less than `cut` times as likely as the likeliest are left out.
+    Returns the number of states. Those less than `cut` times as likely as the likeliest are
+    left out.
     """
     up = 1.0 - down
-    # Binomial terms relative to the mode, which cannot underflow as up ** units can.
+    # The binomial terms are taken relative to the mode, because up ** units can underflow.
     mode = running = min(units, int((units + 1) * up))
     term = 1.0
     while running > 0:
@@ -98,7 +87,7 @@ def outage_states(
 def _share(
     states: Records, count: int, units: int, size_w: int, step_w: int, probability: float
 ) -> int:
-    """A capacity between two steps is shared between them so that its expectation stays."""
+    """Adds a state. A capacity between two steps is split between them so that its mean is kept."""
     whole_steps, rest_w = divmod(size_w, step_w)
     spare_steps = units * (rest_w / step_w)
     steps = units * min(whole_steps, _BEYOND_ANY_PEAK) + int(spare_steps)
@@ -122,7 +111,7 @@ def _append(states: Records, count: int, steps: int, probability: float) -> int:
 
 @inner
 def add_to_curve(values: Floats, curve: CapacityTable, states: Records, origin: int) -> None:
-    """Writes at `origin` the shortfall left once these units help; may overwrite `curve`."""
+    """Writes at `origin` the shortfall that is left after these units. It may overwrite `curve`."""
     useful = len(states)
     for point in range(0, curve.high, BLOCK):
         while useful > 0 and point + states[useful - 1].steps >= curve.high:
@@ -169,7 +158,7 @@ def add_to_distribution(
 
 @inlined
 def no_capacity(values: Floats, start: int) -> CapacityTable:
-    """Writes from `start` on, in three blocks, the distribution of an empty fleet."""
+    """Writes the distribution of an empty fleet, which takes three blocks from `start` on."""
     for block in range(3):
         store(values, start + block * BLOCK, block_of(0.0))
     values[start + BLOCK] = 1.0
@@ -180,7 +169,7 @@ def no_capacity(values: Floats, start: int) -> CapacityTable:
 def expectation(
     values: Floats, distribution: CapacityTable, curves: Floats, curve: CapacityTable
 ) -> float:
-    """The mean of a curve, which lies in `curves`, under a distribution of capacity."""
+    """The expected value of a curve (stored in `curves`) under a distribution of capacity."""
     mean = block_of(0.0)
     for point in range(distribution.low, min(distribution.high, curve.high), BLOCK):
         likelihood = load_block(values, distribution.origin + point)
@@ -193,7 +182,7 @@ def expectation(
 def expectations(
     values: Floats, distribution: CapacityTable, one: CapacityTable, other: CapacityTable
 ) -> tuple[float, float]:
-    """The means of two curves of one length, in one pass, so that their reads overlap."""
+    """`expectation` for two curves of equal length. One pass for both waits less for memory."""
     one_mean = other_mean = block_of(0.0)
     for point in range(distribution.low, min(distribution.high, one.high), BLOCK):
         likelihood = load_block(values, distribution.origin + point)

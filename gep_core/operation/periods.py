@@ -1,7 +1,8 @@
 """Periods: the parts of the kinds of year that must be simulated apart.
 
-Without reservoirs every figure is linear in the load's curves, so all seasons of all load cases
-that have the same maintenance add up to one period. With reservoirs each stands alone.
+Without reservoirs every figure is linear in the load curves. So the curves of all seasons and load
+cases that have the same maintenance can be added up, and make one period. With reservoirs each
+season of each load case has its own water, and is a period of its own.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from gep_core.compiled import record
 from gep_core.operation.conditions import load_cases
+from gep_core.operation.inventory import all_plants
 from gep_core.scenario import Existing, Scenario
 from gep_core.support.arrays import Floats, Ints, Records
 
@@ -22,7 +24,7 @@ SEASON = record(
 PERIOD = record(
     maintenance=np.int64,
     year_hours=np.int64,
-    # The rest describe a period that stands alone.
+    # The other fields are used only with reservoirs.
     season=np.int64,
     hours=np.float64,
     probability=np.float64,
@@ -32,16 +34,16 @@ PERIOD = record(
 WATER = record(factor=np.float64, chance=np.float64)
 
 _WITHOUT_WATER = (0, 0.0, 0.0, 0, 1)
-"""Such a period has the first water factor alone, which is certain."""
+"""PERIOD's last five fields in a system without reservoirs: one water factor, of 1."""
 
 
 class Maintenance(NamedTuple):
-    """By distinct state of maintenance, and by plant: existing ones, then candidates."""
+    """Both arrays are by state of maintenance and plant. Seasons that are alike share a state."""
 
     chance: Floats
-    """That a unit is away."""
+    """The probability that a unit is in maintenance."""
     units_out: Ints
-    """By a fixed schedule."""
+    """The units that a fixed schedule takes out."""
 
 
 class Periods(NamedTuple):
@@ -49,21 +51,21 @@ class Periods(NamedTuple):
     seasons: Records
     """By load case and season."""
     periods: Records
-    """Those with the same maintenance stand together."""
+    """Sorted by state of maintenance."""
     first_period: Ints
-    """By state of maintenance, and then the number of periods."""
+    """Where each state of maintenance starts in `periods`. A last entry marks the end."""
     water: Records
     maintenance: Maintenance
 
 
 def build_periods(scenario: Scenario) -> Periods:
     cases = load_cases(scenario)
-    plants = (*scenario.existing, *scenario.candidate)
+    plants = all_plants(scenario)
     has_reservoirs = any(plant.kind == "reservoir" for plant in plants)
     maintenance, state_of = _maintenance(scenario)
     first_water = np.cumsum([1, *(len(case.water) for case in cases)]).tolist()
     seasons: Records = np.zeros((len(cases), len(scenario.season_names)), SEASON)
-    members: dict[tuple[float, ...], list[tuple[int, int]]] = {}
+    seasons_of: dict[tuple[float, ...], list[tuple[int, int]]] = {}
     for index, case in enumerate(cases):
         hours = scenario.season_hours(case.hours)
         seasons["hours"][index], seasons["end"][index] = hours, np.rint(np.cumsum(hours))
@@ -71,10 +73,10 @@ def build_periods(scenario: Scenario) -> Periods:
             alone = (season, hours[season], case.probability, *first_water[index : index + 2])
             maintained = state_of[case.hours, season]
             period = (maintained, case.hours, *(alone if has_reservoirs else _WITHOUT_WATER))
-            members.setdefault(period, []).append((index, season))
-    periods: Records = np.array(sorted(members), PERIOD)
-    for number, period in enumerate(sorted(members)):
-        for place in members[period]:
+            seasons_of.setdefault(period, []).append((index, season))
+    periods: Records = np.array(sorted(seasons_of), PERIOD)
+    for number, period in enumerate(sorted(seasons_of)):
+        for place in seasons_of[period]:
             seasons["period"][place] = number
     return Periods(
         cases=np.array([case[:4] for case in cases], CASE),
@@ -90,7 +92,7 @@ def build_periods(scenario: Scenario) -> Periods:
 
 def _maintenance(scenario: Scenario) -> tuple[Maintenance, dict[tuple[int, int], int]]:
     """The distinct states, and which of them holds for each length of year and season."""
-    plants = (*scenario.existing, *scenario.candidate)
+    plants = all_plants(scenario)
     hours_away = np.array([24.0 * (plant.maintenance_days or 0) for plant in plants])
     schedules = np.zeros((len(scenario.season_names), len(plants)))
     for column, plant in enumerate(plants):

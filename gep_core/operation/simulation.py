@@ -1,9 +1,9 @@
-"""Probabilistic production simulation of one stage, plainly: the equivalent energy function method.
+"""Probabilistic production simulation of one stage, by the equivalent energy function method.
 
 Two curves give the energy and the time by which load exceeds each amount of further firm
 capacity. Loading a plant convolves both with its outages, and their values at no further
 capacity are then the expected unserved energy and the LOLP. Nothing is cached, and no outage is
-too unlikely to count. `stage_cost` reaches the same figures faster, and is tested against this.
+too unlikely to count. The engines in `fast` give the same figures, and are tested against this.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from gep_core.compiled import compiled, inlined, inner
 from gep_core.compiled.addresses import by_address
 from gep_core.compiled.simd import BLOCK
-from gep_core.operation.fleet import units_standing
+from gep_core.compiled.tables import CapacityTable
 from gep_core.operation.hydro import TIE, stack_reservoirs
 from gep_core.operation.load import (
     EMERGENCY,
@@ -25,6 +25,7 @@ from gep_core.operation.load import (
     Load,
     LoadWorkspace,
     clear_curves,
+    count_curves,
     level_by_store,
     new_load_workspace,
     period_curve,
@@ -35,11 +36,11 @@ from gep_core.operation.load import (
 from gep_core.operation.outages import (
     MOST_STATES,
     STATE,
-    CapacityTable,
     add_to_curve,
     seasonal_states,
     units_at_once,
 )
+from gep_core.operation.plant_units import units_of, units_of_each
 from gep_core.operation.storage import size_stores
 from gep_core.operation.system import System
 from gep_core.support.arrays import Floats, Ints, Records
@@ -59,23 +60,24 @@ class Production(NamedTuple):
     """Expected figures for one year."""
 
     thermal_mwh: Floats
-    """By place in the merit order."""
+    """By rank in the merit order."""
     reservoir_mwh: Floats
-    """By reservoir. Their sum is unique, but not always its split."""
+    """By reservoir. Their sum is unique, but other splits of it may be as cheap."""
     reliability: Reliability
 
 
 class _Workspace(NamedTuple):
     load: LoadWorkspace
     curves: Floats
-    """The load's."""
+    """The load curves of every period."""
     loaded: Floats
-    """One of them, as plants are loaded."""
+    """A copy of one curve, which is convolved with each plant in turn."""
     states: Records
     firm_w: Floats
     rest_mwh: Floats
+    """Both by j, as `hydro.stack_reservoirs` fills them in."""
     short: Floats
-    """Those three by number of firm reservoirs, and the last also by curve of a pair."""
+    """Energy short and time short, by the number j of reservoirs that count as firm."""
 
 
 class Simulator:
@@ -87,9 +89,7 @@ class Simulator:
         stacked = np.empty((4, system.reservoirs.order.shape[1] + 1))
         self._work = _Workspace(
             load=new_load_workspace(load),
-            curves=np.empty(
-                len(load.periods.periods) * (4 if len(load.stores.kinds) else 2) * size
-            ),
+            curves=np.empty(len(load.periods.periods) * count_curves(load) * size),
             loaded=np.empty(size),
             states=np.empty(MOST_STATES, STATE),
             firm_w=stacked[0],
@@ -98,9 +98,9 @@ class Simulator:
         )
 
     def simulate(self, stage: int, units: Ints) -> Production:
-        """`units` holds the new units standing, by candidate."""
+        """The expected year of the fleet `units` in one stage."""
         system = self.system
-        left_mwh = np.zeros(system.fleet.merit_order.shape[1] + 1)
+        left_mwh = np.zeros(system.thermal.merit_order.shape[1] + 1)
         reservoir_mwh = np.zeros(system.reservoirs.order.shape[1])
         lowest = _lowest_capacity(system, stage, units) if len(system.load.stores.kinds) else 0
         figures = _simulate(system, self._work, stage, units, lowest, left_mwh, reservoir_mwh)
@@ -110,8 +110,12 @@ class Simulator:
         return Production(served_mwh, reservoir_mwh, Reliability(*figures))
 
     def _meet_cap(self, stage: int, units: Ints, in_merit_order: Floats) -> Floats:
-        """The first order that keeps the CO2 cap, mixed with the one before it."""
-        plants, limits = self.system.fleet.merit_order[stage], self.system.stages[stage]
+        """The cheapest dispatch within the CO2 cap, or the cleanest if none keeps it.
+
+        It is a mix of two loading orders: the first that keeps the cap as the price of CO2 rises,
+        and the one before it.
+        """
+        plants, limits = self.system.thermal.merit_order[stage], self.system.stages[stage]
         prices = self.system.shadow_prices[limits["first_price"] : limits["end_price"]]
 
         def dispatched(price: float) -> Floats:
@@ -144,7 +148,7 @@ def simulate(system: System, stage: int, units: Ints) -> Production:
 
 
 def hourly_net_load(system: System, stage: int, units: Ints, case: int) -> Floats:
-    """Of one load case, by hour: before any store, and then after each has levelled it."""
+    """One load case's hourly net load: a row before any store, and one after each has levelled."""
     load = system.load
     net_mw = np.empty((len(load.stores.kinds) + 1, load.periods.cases[case]["hours"]))
     _write_hours(load, stage, units, case, new_load_workspace(load), net_mw)
@@ -152,25 +156,24 @@ def hourly_net_load(system: System, stage: int, units: Ints, case: int) -> Float
 
 
 def load_curves(system: System, stage: int, units: Ints) -> Floats:
-    """By period, curve and step of capacity: the levelled pair that `load` describes."""
+    """The LEVELLED pair of load curves, by period, curve and step of capacity."""
     load, points = system.load, int(system.stages[stage]["fine_points"])
-    curves = np.zeros(
-        (len(load.periods.periods), 4 if len(load.stores.kinds) else 2, points + BLOCK)
-    )
+    curves = np.zeros((len(load.periods.periods), count_curves(load), points + BLOCK))
     step_w, work = system.discretisation.step_w, new_load_workspace(load)
     _write_curves(load, stage, units, step_w, work, curves.ravel(), points)
     return curves[:, :2]
 
 
 def _lowest_capacity(system: System, stage: int, units: Ints) -> int:
-    """In steps: less is too unlikely to matter, by Chernoff's bound on the worst season."""
-    plants, maintenance = system.fleet.merit_order[stage], system.load.periods.maintenance
-    derated = np.append(0.0, system.fleet.derated["chance"].cumsum())
+    """The steps of capacity that are all but certain to be available, even in the worst season.
+
+    It comes from Chernoff's bound.
+    """
+    plants, maintenance = system.thermal.merit_order[stage], system.load.periods.maintenance
+    derated = np.append(0.0, system.thermal.derated["chance"].cumsum())
     down = plants["outage_rate"] + derated[plants["end_derated"]] - derated[plants["first_derated"]]
     up = (1 - down).clip(0) * (1 - maintenance.chance.max(axis=0)[plants["plant"]])
-    # EXISTING points at the zero that follows the candidates.
-    counts = plants["units"] + np.append(units, 0)[plants["candidate"]]
-    counts -= maintenance.units_out.max(axis=0)[plants["plant"]]
+    counts = units_of_each(plants, units) - maintenance.units_out.max(axis=0)[plants["plant"]]
     steps = plants["size_w"] // system.discretisation.step_w
     rates = np.geomspace(0.01, 100, 40)[:, None] / steps.max(initial=1)
     log_means = np.log((1 - up) + up * np.exp(-rates * steps)) @ counts.clip(0)
@@ -190,7 +193,7 @@ def _simulate(
 ) -> tuple[float, float, float]:
     """Adds up the energy left after each plant of the merit order, and returns the reliability."""
     system, work = by_address(system), by_address(work)
-    load, plants = system.load, system.fleet.merit_order[stage]
+    load, plants = system.load, system.thermal.merit_order[stage]
     step_w, points = system.discretisation.step_w, system.stages[stage].fine_points
     write_load_curves(
         load, stage, units, step_w, work.load, work.curves, CapacityTable(0, 0, points)
@@ -222,7 +225,7 @@ def _simulate(
 def _dispatch(
     system: System, work: _Workspace, stage: int, units: Ints, plants: Records, left_mwh: Floats
 ) -> None:
-    """The energy left after each of these plants, on the load that was last simulated."""
+    """Adds up the energy left after each of `plants`, for the load that was last simulated."""
     system, work = by_address(system), by_address(work)
     for period in range(len(system.load.periods.periods)):
         _load_plants(system, work, stage, units, plants, period, LEVELLED, left_mwh)
@@ -256,7 +259,7 @@ def _load_plants(
     for loaded in range(len(plants) + 1):
         if loaded > 0:
             plant = plants[loaded - 1]
-            count = units_standing(plant, units)
+            count = units_of(plant, units)
             load_plant(system, plant, count, terms.maintenance, _UNDERFLOW, curve, work.states)
         for firm in range(len(short)):
             steps = min(work.firm_w[firm] / system.discretisation.step_w, points)
@@ -275,7 +278,7 @@ def _left_mwh(work: _Workspace, water: float, firm: int) -> float:
 
 @inner
 def _firm_reservoirs(work: _Workspace, water: float) -> int:
-    """The largest j that leaves most energy: see `hydro`."""
+    """The number of reservoirs that are limited by capacity, not by water: j in `hydro`."""
     most_mwh, firm = -math.inf, len(work.rest_mwh) - 1
     for count in range(len(work.rest_mwh)):
         most_mwh = max(most_mwh, _left_mwh(work, water, count))
@@ -288,7 +291,7 @@ def _firm_reservoirs(work: _Workspace, water: float) -> int:
 def _add_reservoir_energy(
     work: _Workspace, waters: Records, order: Ints, served_mwh: Floats
 ) -> None:
-    """Each serves what it takes off the load that the reservoirs before it leave."""
+    """Splits the reservoirs' energy: each serves what it can of the load left by those before."""
     for water in waters:
         left_mwh = work.short[ENERGY, 0]
         for rank, reservoir in enumerate(order):
@@ -340,6 +343,6 @@ def load_plant(
     units -= maintenance.units_out[state, plant.plant]
     if units > 0:
         away, at_once = maintenance.chance[state, plant.plant], units_at_once(plant, units)
-        listed = seasonal_states(plant, system.fleet.derated, at_once, away, step_w, cut, states)
+        listed = seasonal_states(plant, system.thermal.derated, at_once, away, step_w, cut, states)
         for _ in range(units // at_once):
             add_to_curve(curve, CapacityTable(0, 0, len(curve) - BLOCK), states[:listed], 0)

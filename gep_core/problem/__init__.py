@@ -1,8 +1,8 @@
-"""The planning model: what a plan costs, and whether it keeps its limits.
+"""The planning problem: what a plan decides, what it costs, and whether it keeps its limits.
 
-`stage_cost` is what every search and the exact solver call. `simulation` is its plain version,
-from which `evaluation` prices a whole plan.
+`model` turns a scenario into arrays. `evaluation` evaluates one plan in full, with the plain
+simulation. `stage_cost` gives the same cost much faster, to searches and to the exact solver.
 """
 
 MODEL_VERSION = "1"
-"""Stored with every run and optimum. It changes whenever a scenario would be priced otherwise."""
+"""Stored with every run and optimum. Raise it whenever a plan would be evaluated differently."""

@@ -1,27 +1,18 @@
-"""Prices one plan in full: its cost's parts, each stage's figures and every broken limit."""
+"""Evaluates one plan in full: the parts of its cost, each stage's figures and its violations."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gep_core.errors import GepError
-from gep_core.operation.fleet import all_plants, existing_units
+from gep_core.operation.discretisation import StepTooFineError
 from gep_core.operation.load import output_mw
 from gep_core.operation.simulation import Production, Simulator, hourly_net_load
-from gep_core.operation.system import System, system_of
+from gep_core.problem.decisions import checked_plan, investment_and_salvage, standing_units
 from gep_core.problem.finance import fixed_cost_per_year
-from gep_core.problem.limits import SLACK
-from gep_core.problem.plan import (
-    Constraint,
-    PlanLike,
-    PricedPlan,
-    PricedStage,
-    Violation,
-    plan_array,
-    plan_tuple,
-)
+from gep_core.problem.model import Model, model_of
+from gep_core.problem.plan import PlanLike, PricedPlan, PricedStage, plan_text, plan_tuple
 from gep_core.scenario import Scenario
 from gep_core.support.arrays import Floats, Ints
 
@@ -29,26 +20,37 @@ _ROUNDING = 1e-9
 
 
 def evaluate(scenario: Scenario, plan: PlanLike | None = None) -> PricedPlan:
-    """Prices a plan of units built by stage and candidate; without one, nothing is built."""
-    system = system_of(scenario)
-    shape = system.max_builds.shape
-    builds = np.zeros(shape, np.int64) if plan is None else plan_array(plan, shape)
-    new_units = builds.cumsum(axis=0)
-    units = np.hstack([existing_units(scenario), new_units])
-    simulator = Simulator(system)
-    years = [simulator.simulate(stage, standing) for stage, standing in enumerate(new_units)]
+    """Simulates a plan's fleet in every stage, and adds up its cost.
 
-    finance = system.finance
-    investment = float((finance.investment * builds).sum())
-    salvage = float((finance.salvage * builds).sum())
-    operation = float((finance.yearly * _yearly_cost(scenario, system, units, years)).sum())
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        plan: The number of units built, with a row for each stage and a column for each candidate.
+            Without one, nothing is built. It need not keep the limits.
+
+    Returns:
+        The plan with its cost, each stage's figures and every limit that it breaks.
+
+    Raises:
+        InputError: The plan has the wrong shape or holds anything but whole numbers from 0 up, or
+            the scenario's unit sizes need too fine a capacity step.
+    """
+    model = model_of(scenario)
+    builds = checked_plan(scenario, plan)
+    fleets = standing_units(builds)
+    units = model.inventory.units_by_plant(fleets)
+    simulator = Simulator(model.system)
+    years = [simulator.simulate(stage, fleet) for stage, fleet in enumerate(fleets)]
+
+    investment, salvage = investment_and_salvage(model.finance, builds)
+    operation = float((model.finance.yearly * _yearly_cost(model, units, years)).sum())
     is_total = scenario.costs.objective == "total"
     is_coarse = scenario.simulation.grid_step_mw is not None
-    stages = tuple(_stages(scenario, system, units, years))
+    stages = tuple(_stages(model, units, years))
     violations = tuple(
         violation
         for index, stage in enumerate(stages)
-        for violation in _violations(scenario, system, index, stage, builds)
+        for limit in model.active_limits
+        for violation in limit.violations(index, stage, builds)
     )
     return PricedPlan(
         plan=plan_tuple(builds),
@@ -59,8 +61,17 @@ def evaluate(scenario: Scenario, plan: PlanLike | None = None) -> PricedPlan:
         feasible=not violations,
         violations=violations,
         stages=stages,
-        grid_step_mw=system.discretisation.step_mw if is_coarse else None,
+        grid_step_mw=model.system.discretisation.step_mw if is_coarse else None,
     )
+
+
+def evaluate_at_exact_step(scenario: Scenario, plan: PlanLike) -> PricedPlan | None:
+    """Without the scenario's `grid_step_mw`. None if the exact step is too fine to simulate."""
+    simulation = scenario.simulation.model_copy(update={"grid_step_mw": None})
+    try:
+        return evaluate(scenario.model_copy(update={"simulation": simulation}), plan)
+    except StepTooFineError:
+        return None
 
 
 def confirm(
@@ -68,9 +79,9 @@ def confirm(
 ) -> PricedPlan:
     """Evaluates a plan that was found with `stage_cost`, and fails if the two disagree on it."""
     priced = evaluate(scenario, plan)
-    system = system_of(scenario)
-    # `stage_cost` drops the least likely outages, in which all demand might go unserved.
-    dearest = system.fleet.merit_order["cost_per_mwh"].max(initial=system.unserved_cost_per_mwh)
+    system = model_of(scenario).system
+    # `stage_cost` drops very unlikely outages, so the tolerance grows with demand.
+    dearest = system.thermal.merit_order["cost_per_mwh"].max(initial=system.unserved_cost_per_mwh)
     demand_mwh = [stage.demand_mwh for stage in priced.stages]
     at_stake = dearest * (system.stages["energy_weight"] @ demand_mwh)
     rounding = _ROUNDING * (priced.investment + priced.operation + priced.salvage + at_stake / 10)
@@ -80,20 +91,18 @@ def confirm(
     found, full = (
         "feasible" if is_so else "infeasible" for is_so in (violation == 0, priced.feasible)
     )
-    written = "/".join(",".join(map(str, builds)) for builds in priced.plan)
     raise GepError(
         f"{scenario.name}: {finder} priced its plan at {cost:.12g} ({found}), but the full "
         f"simulation gives {priced.cost:.12g} ({full}). That is a fault in gep-sweep: please "
-        f"report it with the scenario and the plan, {written}."
+        f"report it with the scenario and the plan, {plan_text(priced.plan)}."
     )
 
 
-def _yearly_cost(
-    scenario: Scenario, system: System, units: Ints, years: list[Production]
-) -> Floats:
-    """By stage (eq. 5)."""
-    fixed = units * [fixed_cost_per_year(plant) for plant in all_plants(scenario)]
-    running = [year.thermal_mwh for year in years] * system.fleet.merit_order["cost_per_mwh"]
+def _yearly_cost(model: Model, units: Ints, years: list[Production]) -> Floats:
+    """The cost of one year of each stage (eq. 5). `units` is by stage and plant."""
+    system = model.system
+    fixed = units * [fixed_cost_per_year(plant) for plant in model.inventory.plants]
+    running = [year.thermal_mwh for year in years] * system.thermal.merit_order["cost_per_mwh"]
     unserved_mwh = np.array([year.reliability.unserved_mwh for year in years])
     cost: Floats = (
         fixed.sum(axis=1) + running.sum(axis=1) + unserved_mwh * system.unserved_cost_per_mwh
@@ -108,9 +117,13 @@ class _HourlyBalance(NamedTuple):
     storage_output_mwh: Floats
 
 
-def _hourly_balance(scenario: Scenario, system: System, units: Ints) -> _HourlyBalance:
-    """Profile plants share each hour's spill by their output, and a store's plants by capacity."""
-    load, plants = system.load, all_plants(scenario)
+def _hourly_balance(model: Model, units: Ints) -> _HourlyBalance:
+    """The energy of profile plants and stores.
+
+    Each hour's curtailment is shared between the profile plants in proportion to their output. A
+    store's energy is shared between its plants in proportion to their capacity.
+    """
+    load, plants = model.system.load, model.inventory.plants
     balance = _HourlyBalance(np.zeros(units.shape), np.zeros(len(units)), np.zeros(len(units)))
     profiles = [column for column, plant in enumerate(plants) if plant.kind == "profile"]
     stores = np.flatnonzero(load.stores.store_of_plant >= 0)
@@ -120,10 +133,11 @@ def _hourly_balance(scenario: Scenario, system: System, units: Ints) -> _HourlyB
     outputs_mw = outputs_mw.reshape(len(profiles), len(load.shape))
     store_of = load.stores.store_of_plant[stores]
     for stage, standing in enumerate(units):
+        fleet = standing[model.inventory.plant_of_column]
         store_mw = standing[stores] * [plants[column].capacity_mw for column in stores]
         shares = store_mw / np.maximum(np.bincount(store_of, store_mw)[store_of], 1e-300)
         for index, (start, hours, _, chance) in enumerate(load.periods.cases.tolist()):
-            net_mw = hourly_net_load(system, stage, standing[len(scenario.existing) :], index)
+            net_mw = hourly_net_load(model.system, stage, fleet, index)
             unit_mw = outputs_mw[:, start : start + hours]
             offered_mw, spilled_mw = standing[profiles] @ unit_mw, -net_mw[-1].clip(max=0)
             used = 1 - np.divide(spilled_mw, offered_mw, out=np.zeros(hours), where=offered_mw > 0)
@@ -135,18 +149,16 @@ def _hourly_balance(scenario: Scenario, system: System, units: Ints) -> _HourlyB
     return balance
 
 
-def _stages(
-    scenario: Scenario, system: System, units: Ints, years: list[Production]
-) -> Iterator[PricedStage]:
-    plants = all_plants(scenario)
+def _stages(model: Model, units: Ints, years: list[Production]) -> Iterator[PricedStage]:
+    scenario, system, plants = model.scenario, model.system, model.inventory.plants
     plant_mw = units * np.array([plant.capacity_mw for plant in plants], dtype=float)
     firm_mw = (plant_mw * [plant.capacity_credit for plant in plants]).sum(axis=1)
     fuels, names = [plant.fuel for plant in plants], [plant.name for plant in plants]
-    balance = _hourly_balance(scenario, system, units)
+    balance = _hourly_balance(model, units)
     for stage, (year, capacity_mw) in enumerate(
         zip(years, plant_mw.sum(axis=1).tolist(), strict=True)
     ):
-        thermal, served_mwh = system.fleet.merit_order[stage], balance.served_mwh[stage]
+        thermal, served_mwh = system.thermal.merit_order[stage], balance.served_mwh[stage]
         served_mwh[thermal["plant"]] = year.thermal_mwh
         served_mwh[system.reservoirs.plants[stage]["plant"]] = year.reservoir_mwh
         demand_mwh = float(system.stages[stage]["demand_mwh"])
@@ -177,41 +189,3 @@ def _summed(labels: list[str], by_plant: Floats) -> dict[str, float]:
     for label, amount in zip(labels, by_plant.tolist(), strict=True):
         sums[label] += amount
     return sums
-
-
-def _violations(
-    scenario: Scenario, system: System, index: int, stage: PricedStage, builds: Ints
-) -> list[Violation]:
-    violations = []
-
-    def check(
-        constraint: Constraint,
-        value: float,
-        low: float = -math.inf,
-        high: float = math.inf,
-        subject: str | None = None,
-        slack: float = SLACK,
-    ) -> None:
-        if not low - slack <= value <= high + slack:
-            limit = low if value < low else high
-            violations.append(Violation(index + 1, constraint, value, limit, subject))
-
-    limits, terms = scenario.limits, system.stages[index]
-    built, standing = builds[index].tolist(), builds[: index + 1].sum(axis=0).tolist()
-    for plant, now, in_all in zip(scenario.candidate, built, standing, strict=True):
-        check("build_limit", now, 0, plant.max_per_stage[index], plant.name)
-        if plant.max_total is not None:
-            check("build_limit", in_all, 0, plant.max_total, plant.name)
-    for fuel, (least, most) in limits.fuel_mix.items():
-        check("fuel_mix", stage.fuel_shares.get(fuel, 0.0), least, most, fuel)
-    check("reserve_margin", stage.reserve_margin, *limits.reserve_margin)
-    if limits.max_lolp is not None:
-        check("lolp", stage.lolp, high=limits.max_lolp)
-    check("co2", stage.co2_t, high=float(terms["max_co2_t"]), slack=terms["co2_slack_t"])
-    check("renewable_share", stage.renewable_share, low=float(terms["min_renewable_share"]))
-    check(
-        "unserved_energy",
-        stage.eens_mwh / (stage.demand_mwh or 1.0),
-        high=system.max_unserved_share,
-    )
-    return violations

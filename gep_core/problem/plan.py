@@ -1,8 +1,8 @@
-"""A plan: as users give it, and with its cost, its reliability and the limits that it breaks."""
+"""A plan as users give it, and as `evaluate` returns it: with its cost and its figures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,24 +15,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_UNITS = 2_000_000
-"""Of one plant in one stage."""
+"""The most units that one plant can have."""
 
 Plan = tuple[tuple[int, ...], ...]
 """Units built, by stage and then by candidate type."""
 
 PlanLike = Sequence[Sequence[int]] | NDArray[np.int64]
 
-Constraint = Literal[
-    "reserve_margin", "fuel_mix", "lolp", "build_limit", "co2", "renewable_share", "unserved_energy"
-]
-
 
 @dataclass(frozen=True)
 class Violation:
-    """One broken limit. Stages count from 1; `subject` is the fuel or candidate, if any."""
+    """One limit that is broken in one stage.
+
+    Attributes:
+        stage: Counted from 1.
+        constraint: Which kind of limit, such as "lolp" or "reserve_margin".
+        value: What the plan has.
+        limit: What the scenario allows.
+        subject: The fuel or the candidate, if the limit is on one.
+    """
 
     stage: int
-    constraint: Constraint
+    constraint: str
     value: float
     limit: float
     subject: str | None = None
@@ -59,12 +63,24 @@ class PricedStage:
     curtailed_mwh: float = 0.0
     storage_output_mwh: float = 0.0
     storage_loss_mwh: float = 0.0
-    """Those three, and each reservoir's energy, are of one among equally good dispatches."""
+    """Curtailment, the storage figures and each reservoir's energy can vary at equal cost."""
 
 
 @dataclass(frozen=True)
 class PricedPlan:
-    """Money is discounted to year 0. `cost` is the scenario's objective."""
+    """An evaluated plan. Money is discounted to year 0.
+
+    Attributes:
+        plan: The units built, by stage and candidate.
+        cost: The scenario's objective: investment + operation - salvage, or investment alone.
+        investment: The capital cost of the units built.
+        operation: Fixed costs, fuel, carbon and unserved energy.
+        salvage: What the units built are still worth when the horizon ends.
+        feasible: Whether the plan keeps every limit.
+        violations: The limits that it breaks, stage by stage.
+        stages: Each stage's capacity, reliability, energy and CO2.
+        grid_step_mw: The coarse capacity step, if the scenario sets one. None means exact figures.
+    """
 
     plan: Plan
     cost: float
@@ -75,14 +91,13 @@ class PricedPlan:
     violations: tuple[Violation, ...]
     stages: tuple[PricedStage, ...]
     grid_step_mw: float | None = None
-    """The scenario's coarse capacity step, if it asks for one; otherwise the figures are exact."""
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each stage, with its builds, reliability and emissions."""
         return provider("display.notebook").stages_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Capacity by fuel in each stage."""
+        """Draws capacity by fuel in each stage, on `ax` or a new figure, and returns the axes."""
         return cast("Axes", provider("display.notebook").plot_priced_plan(self, ax))
 
     def _repr_html_(self) -> str:
@@ -90,7 +105,7 @@ class PricedPlan:
 
 
 def plan_array(plan: PlanLike, shape: tuple[int, ...]) -> NDArray[np.int64]:
-    """A fresh array of whole numbers, of the given stages by candidates."""
+    """A user's plan as a new integer array of that shape. Raises InputError if it is not one."""
     wanted = f"Give {shape[0]} stages of {shape[1]} unit counts each, one for each candidate."
     try:
         numbers = np.asarray(plan, dtype=float)
@@ -112,3 +127,8 @@ def plan_array(plan: PlanLike, shape: tuple[int, ...]) -> NDArray[np.int64]:
 
 def plan_tuple(plan: NDArray[np.int64]) -> Plan:
     return tuple(map(tuple, plan.tolist()))
+
+
+def plan_text(plan: Sequence[Sequence[int]]) -> str:
+    """As `gep evaluate --plan` takes it, such as 1,0/2,1."""
+    return "/".join(",".join(map(str, stage)) for stage in plan)

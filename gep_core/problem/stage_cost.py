@@ -1,6 +1,6 @@
-"""What one stage costs with a given fleet standing, and how far it is beyond its limits.
+"""What one stage costs with a given fleet, and how far it is beyond its limits.
 
-Every search and the exact solver price a stage here. `simulation` is the plain version.
+Every search and the exact solver evaluate stages here. `evaluation` is the plain version.
 """
 
 from typing import NamedTuple
@@ -8,97 +8,101 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.compiled import inlined
-from gep_core.operation.fast.dispatch import (
-    DispatchCache,
-    cleanest_co2_t,
-    new_dispatch_cache,
-    operate,
-)
-from gep_core.operation.fast.folded_fleet import (
-    CurveCache,
-    holds_every_load,
-    new_curve_cache,
-    prefetch_tables,
-    running_cost_and_lolp,
-)
+from gep_core.operation.fast.engine import Engine, least_co2_t, new_engine, operate, prefetch
 from gep_core.operation.system import System
-from gep_core.problem.limits import SLACK, measure_excess
+from gep_core.problem.decisions import Costs
+from gep_core.problem.limit_tables import (
+    UNSERVED,
+    LimitTables,
+    measure_excess,
+    measure_operation,
+    operating_violation,
+)
+from gep_core.problem.model import Model
 from gep_core.support.arrays import Floats, Ints
 
-_LEAST_CO2_SCALE = 0.1
-"""In t/MWh of demand. An excess counts as a share of the cap, or of this where the cap is lower."""
+
+class Evaluator(NamedTuple):
+    """A model with the caches and the scratch memory of one run."""
+
+    costs: Costs
+    limits: LimitTables
+    system: System
+    engine: Engine
+    excess_mw: Floats
+    measures: Floats
+    """By operating limit: its `Measure` for the fleet that was evaluated last."""
+
+
+def new_evaluator(model: Model, is_folded: bool) -> Evaluator:
+    limits = model.limits
+    return Evaluator(
+        costs=model.costs,
+        limits=limits,
+        system=model.system,
+        engine=new_engine(model.system, is_folded, limits.plant_weights),
+        excess_mw=np.empty(limits.excess_mw.shape[1]),
+        measures=np.empty(limits.operating.shape[1]),
+    )
 
 
 class StageCost(NamedTuple):
     cost: float
-    """The stage's whole part of the objective, as `System` defines it."""
+    """The stage's whole part of the objective, as `Costs` defines it."""
     running_cost: float
     """The part of that which is not linear in the units: fuel, carbon and unserved energy."""
     violation: float
     """Zero if the stage keeps all its limits."""
     lolp: float
-    unserved_share: float
-    co2_t: float
-    renewable_share: float
-    """Those three may be left at zero where the scenario limits none of them."""
-
-
-class StageCache(NamedTuple):
-    """Tables that recur from one fleet to the next. It belongs to one run."""
-
-    is_folded: bool
-    curves: CurveCache
-    dispatch: DispatchCache
-    excess_mw: Floats
-
-
-def new_stage_cache(system: System, *, load_by_load: bool = False) -> StageCache:
-    """With `load_by_load`, fleets with the same profile plants will be priced one after another."""
-    is_folded = system.can_fold and (load_by_load or holds_every_load(system))
-    return StageCache(
-        is_folded=is_folded,
-        curves=new_curve_cache(system, is_folded),
-        dispatch=new_dispatch_cache(system, not is_folded),
-        excess_mw=np.empty(system.limits.excess_mw.shape[1]),
-    )
 
 
 @inlined
-def stage_cost(system: System, cache: StageCache, stage: int, units: Ints) -> StageCost:
-    """`units` holds the new units standing, by candidate."""
-    terms = system.stages[stage]
-    violation = measure_excess(system.limits, stage, units, cache.excess_mw) / terms.peak_mw
-    unserved_share = co2_t = renewable_share = 0.0
-    if cache.is_folded:
-        running_cost, lolp = running_cost_and_lolp(system, cache.curves, stage, units)
-    else:
-        year = operate(system, cache.dispatch, stage, units)
-        running_cost, lolp, co2_t = terms.energy_weight * year.running_cost, year.lolp, year.co2_t
-        demand_mwh = max(terms.demand_mwh, 1e-300)
-        unserved_share = year.unserved_mwh / demand_mwh
-        renewable_share = 1.0 - year.nonrenewable_mwh / demand_mwh - unserved_share
-        violation += max(0.0, unserved_share - system.max_unserved_share - SLACK)
-        violation += max(0.0, terms.min_renewable_share - SLACK - renewable_share)
-        if co2_t > terms.max_co2_t + terms.co2_slack_t:
-            violation += (co2_t - terms.max_co2_t) / max(
-                terms.max_co2_t, _LEAST_CO2_SCALE * demand_mwh
-            )
-    violation += max(0.0, lolp - system.max_lolp)
-    cost = running_cost
+def stage_cost(evaluator: Evaluator, stage: int, units: Ints) -> StageCost:
+    """Also fills in `evaluator.measures`."""
+    limits, engine = evaluator.limits, evaluator.engine
+    violation = measure_excess(limits, stage, units, evaluator.excess_mw) / limits.peak_mw[stage]
+    year = operate(evaluator.system, engine, stage, units)
+    for index in range(len(evaluator.measures) - 1, -1, -1):
+        limit = limits.operating[stage, index]
+        measure = evaluator.measures[index] = measure_operation(limit, year, engine.weighted_mwh)
+        violation += operating_violation(limit, measure)
+    cost = year.running_cost
     for column in range(len(units)):
-        cost += system.unit_cost[stage, column] * units[column]
-    cost += terms.fixed_cost
-    return StageCost(cost, running_cost, violation, lolp, unserved_share, co2_t, renewable_share)
+        cost += evaluator.costs.per_unit[stage, column] * units[column]
+    cost += evaluator.costs.fixed[stage]
+    return StageCost(cost, year.running_cost, violation, year.lolp)
 
 
 @inlined
-def least_co2_t(system: System, cache: StageCache, stage: int, units: Ints) -> float:
-    """Of the cleanest loading order, for a stage with a cap: a met cap hides how near it is."""
-    return cleanest_co2_t(system, cache.dispatch, stage, units)
-
-
-@inlined
-def prefetch_stage(system: System, cache: StageCache, stage: int, units: Ints) -> None:
+def prefetch_stage(evaluator: Evaluator, stage: int, units: Ints) -> None:
     """Starts the memory reads of a `stage_cost` that will soon be asked for."""
-    if cache.is_folded:
-        prefetch_tables(system, cache.curves, stage, units)
+    prefetch(evaluator.system, evaluator.engine, stage, units)
+
+
+class StageDetail(NamedTuple):
+    """What a search needs, besides the measures, to estimate the cost of similar fleets."""
+
+    blackout_cost: float
+    """What it would cost to leave the stage's whole demand unserved."""
+    unserved_cost: float
+    excess_co2_t: float
+    """By how much even the cleanest dispatch breaks the cap."""
+
+
+@inlined
+def stage_detail(evaluator: Evaluator, stage: int, units: Ints, measures: Floats) -> StageDetail:
+    """For the fleet that `stage_cost` has just evaluated. Copies its measures into `measures`.
+
+    A dispatch that meets a CO2 cap emits just the cap, which hides how much room there is. So the
+    CO2 here is that of the cleanest dispatch.
+    """
+    system, terms = evaluator.system, evaluator.system.stages[stage]
+    excess_co2_t = 0.0
+    for index, limit in enumerate(evaluator.limits.operating[stage]):
+        measures[index] = evaluator.measures[index]
+        if limit.is_dispatch_cap:
+            if measures[index] <= limit.ceiling:
+                measures[index] = least_co2_t(system, evaluator.engine, stage, units)
+            excess_co2_t = max(0.0, measures[index] - terms.max_co2_t)
+    blackout_cost = terms.energy_weight * terms.demand_mwh * system.unserved_cost_per_mwh
+    return StageDetail(blackout_cost, blackout_cost * measures[UNSERVED], excess_co2_t)

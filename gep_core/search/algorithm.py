@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gep_core.search.problem import Problem
 
 FILES_MARK = ".files-"
-"""In a version, what follows this stands for the files that a sweep lists with the algorithm."""
+"""In a version, this is followed by a hash of the files that a sweep lists with the algorithm."""
 
 
 class Origin(BaseModel):
@@ -28,7 +28,7 @@ class Origin(BaseModel):
     source: str
     """A built-in name, `package.module:NAME`, or the name of a user's file."""
     code: str | None = None
-    """The text of a user's file, which travels by value."""
+    """The text of a user's file, which is sent to workers so that they need no shared disk."""
     files: tuple[tuple[str, str], ...] = ()
     """The name and the digest of each file that is listed with it."""
     own_files: OwnFiles | None = Field(default=None, exclude=True)
@@ -42,9 +42,19 @@ class Origin(BaseModel):
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`search(problem, params)` runs until it returns or the harness ends it.
+    """A search algorithm that `solve` and sweeps can run and tune.
 
-    `version` is part of every run's id: it changes whenever a seed would give another run.
+    Args:
+        name: What results and reports call it.
+        search: A function of a `Problem` and a dictionary of parameter values. It runs until it
+            returns or its budget is spent, and need return nothing.
+        parameters: A `Number` or a `Choice` for each parameter.
+        summary: One line for `gep list`.
+        version: Part of every run's id. Change it whenever a seed would give another run.
+        loaded_from: Filled in by gep-sweep, for an algorithm from a user's file or package.
+
+    Raises:
+        InputError: An argument is of the wrong kind.
     """
 
     name: str
@@ -70,11 +80,11 @@ class Algorithm:
         return self.loaded_from or Origin(source=self.name)
 
     def is_version(self, version: str) -> bool:
-        """Outside a sweep no files are listed, so they cannot be compared."""
+        """Also true if `version` only adds listed files, which are unknown outside a sweep."""
         return self.version in (version, version.partition(FILES_MARK)[0])
 
     def as_declared(self, resolved: Params) -> Params:
-        """What `search` gets: for each choice, the very object that was declared."""
+        """The values that `search` gets. Each choice is the same object that was declared."""
         choices = (each for each in self.parameters if isinstance(each, Choice))
         return resolved | {each.name: each.find(resolved[each.name]) for each in choices}
 

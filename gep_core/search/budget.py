@@ -17,7 +17,7 @@ MOST_EVALUATIONS = 10**12
 class Budget:
     """A run ends at the first of these limits that it reaches.
 
-    Pricing one stage alone costs 1/T of an evaluation. `stall_evaluations` counts from the last
+    Evaluating one stage alone costs 1/T of an evaluation. `stall_evaluations` counts from the last
     improvement. A run that `cpu_seconds` ends is the only kind that a seed does not reproduce.
     """
 

@@ -1,6 +1,6 @@
 """What one run has spent of its budget, the best that it has found, and whether it is over.
 
-Spending is counted in priced stages, of which an evaluation has T.
+The budget is counted in stages: evaluating a plan of T stages spends T.
 """
 
 import math
@@ -79,7 +79,7 @@ def stages_left(log: EvaluationLog) -> int:
 
 @inlined
 def charge(log: EvaluationLog, stages: int) -> bool:
-    """Pays for pricing that many stages, or ends the run if a limit forbids it."""
+    """Spends the budget for that many stages. If a limit forbids it, ends the run instead."""
     counters = log.counters[0]
     if counters.stop_reason != _RUNNING:
         return False

@@ -13,9 +13,8 @@ import numpy as np
 from gep_core.compiled import IS_COMPILED, cpu_seconds
 from gep_core.errors import GepError, InputError, InputWarning
 from gep_core.io.scenario_file.loading import load_scenario
-from gep_core.operation.discretisation import StepTooFineError
-from gep_core.operation.system import system_of
-from gep_core.problem.evaluation import confirm, evaluate
+from gep_core.problem.decisions import planned_plants
+from gep_core.problem.evaluation import confirm, evaluate_at_exact_step
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario, require_scenario
 from gep_core.search.algorithm import Algorithm
@@ -42,10 +41,30 @@ def solve(
     cpu_seconds: float | None = None,
     stall_evaluations: int | None = None,
 ) -> Result:
-    """One run. The same arguments give the same plan in any process, unless time ends the run.
+    """Runs one search for the cheapest feasible plan, until the first of its limits is reached.
 
-    `algorithm` is a built-in name, a Python file, `package.module:NAME` or an `Algorithm`.
-    Without one it is that of the set in `params`, from `load_params`, or else `hbmo-memetic`.
+    The same arguments give the same plan in any process, unless `cpu_seconds` ends the run.
+
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        algorithm: A built-in name such as "hbmo", a Python file, `package.module:NAME` or an
+            `Algorithm`. The default is the algorithm of the set in `params`, or else
+            "hbmo-memetic".
+        seed: A whole number from 0 up, from which all the run's randomness comes.
+        evaluations: The most plans to evaluate.
+        params: Values of the algorithm's parameters by name, or a set from `load_params`. Those
+            that are left out keep their defaults.
+        generations: The most generations.
+        cpu_seconds: The most CPU time, not counting compilation.
+        stall_evaluations: Ends the run after this many evaluations without a better plan.
+
+    Returns:
+        The best plan found, with its cost and the run's convergence curve. If no plan was feasible,
+        the cost is None and the plan is the one that breaks the limits least.
+
+    Raises:
+        InputError: An argument is wrong, or "exact" is asked for a scenario beyond its reach.
+        GepError: The algorithm evaluated no plan.
     """
     require_scenario(scenario)
     if isinstance(params, ParameterSet):
@@ -88,10 +107,10 @@ def run_replica(
     seed = _checked_seed(seed)
     resolved = algorithm.resolve(params)
     _warm_up(algorithm.origin.source if is_provided(algorithm.origin.source) else None)
-    run = new_run(system_of(scenario), seed, budget)
+    run = new_run(scenario, seed, budget)
     problem = Problem(scenario, run, seed)
     with suppress(RunOver):
-        if scenario.candidate:
+        if planned_plants(scenario):
             algorithm.search(problem, algorithm.as_declared(resolved))
         else:
             problem.evaluate(run.log.best_plan)
@@ -101,7 +120,7 @@ def run_replica(
     if math.isinf(violation):
         raise GepError(f"{algorithm.name} evaluated no plan. It must call problem.evaluate.")
 
-    # Priced afresh, so that a run's cost is to the last bit what `evaluate` says of its plan.
+    # Evaluated again, so that a run's cost is to the last bit what `evaluate` says of its plan.
     best = confirm(scenario, run.log.best_plan, cost, violation, algorithm.name)
     points = run.log.curve[: counters["curve_points"]]
     return Result(
@@ -131,7 +150,7 @@ def warm_up() -> None:
 
 @cache
 def _warm_up(name: str | None) -> None:
-    """An untimed run, so that a process's first replica is charged no imports or first calls.
+    """A short untimed run, so that imports and first calls do not count toward a replica's time.
 
     A user's algorithm is not run for this; None stands for the calls that it can make.
     """
@@ -139,7 +158,7 @@ def _warm_up(name: str | None) -> None:
         return
     # `exact` imports and compiles more for a scenario that is large enough to prune.
     scenario = load_scenario("park-24" if name == "exact" else "park-6")
-    problem = Problem(scenario, new_run(system_of(scenario), 0, Budget(evaluations=150)), 0)
+    problem = Problem(scenario, new_run(scenario, 0, Budget(evaluations=150)), 0)
     with suppress(RunOver):
         if name is None:
             problem.evaluate(problem.repair(problem.random_plan()))
@@ -156,7 +175,7 @@ def _checked_seed(seed: object) -> int:
 
 
 def _curve(points: Records, stages: int, final_cost: float) -> Curve:
-    """Ends at `final_cost`, which `confirm` has found to be the last point's but for rounding."""
+    """It ends at `final_cost`, which differs from the last point's cost only by rounding."""
     costs = np.maximum(points["cost"], final_cost)
     costs[-1:] = final_cost
     return Curve(
@@ -167,12 +186,6 @@ def _curve(points: Records, stages: int, final_cost: float) -> Curve:
 
 
 def on_exact_grid(scenario: Scenario, best: PricedPlan) -> ExactGridCheck | None:
-    """The plan priced again without the scenario's grid step, if it has one and that fits."""
-    if best.grid_step_mw is None:
-        return None
-    simulation = scenario.simulation.model_copy(update={"grid_step_mw": None})
-    try:
-        exact = evaluate(scenario.model_copy(update={"simulation": simulation}), best.plan)
-    except StepTooFineError:
-        return None
-    return ExactGridCheck(exact.cost, exact.feasible)
+    """The plan evaluated again at the exact capacity step, if the scenario sets a coarser one."""
+    exact = None if best.grid_step_mw is None else evaluate_at_exact_step(scenario, best.plan)
+    return None if exact is None else ExactGridCheck(exact.cost, exact.feasible)

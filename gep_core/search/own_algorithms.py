@@ -23,8 +23,8 @@ from gep_core.search.own_code.running import OwnModule
 def from_file(source: str, folder: Path, names: Sequence[str] = ()) -> Algorithm:
     """The one `Algorithm` that the file defines. Line ends do not count toward its version.
 
-    `names` lists the files that go with it. It works where its data files are listed from, so that
-    it opens them by those names, and without any in the present working folder.
+    `names` lists the files that go with it. If some are data files, the algorithm runs in the
+    folder that their names are relative to. Otherwise it runs in the present working folder.
     """
     files = read_own_files(source, folder, names)
     working_folder = files.base if files.has_data else Path.cwd()
@@ -44,7 +44,7 @@ def from_origin(
     fetch_contents: Callable[[], tuple[bytes, ...]] | None = None,
     scratch: Path | None = None,
 ) -> Algorithm:
-    """A file runs where it lies if this machine has it unedited, and else as a copy in `scratch`.
+    """Loads the user's own file if this machine has it unchanged, or else a copy in `scratch`.
 
     `fetch_contents` gives the listed files, if `origin` came without them.
     """
@@ -69,7 +69,7 @@ def _scratch() -> TemporaryDirectory[str]:
 
 @lru_cache(maxsize=64)
 def _load(files: OwnFiles, working_folder: Path, *more: Path, edits: object = None) -> Algorithm:
-    """`edits` only tells the cache of them."""
+    """`edits` is not used here. It makes the cache miss once a helper module has been edited."""
     digest = _digest(files.code.encode())
     own = OwnModule(files, working_folder, *more)
     try:
@@ -84,7 +84,7 @@ def _load(files: OwnFiles, working_folder: Path, *more: Path, edits: object = No
 
 
 def _defined_in(module: ModuleType, helpers: list[ModuleType], name: str) -> Algorithm:
-    """Of several, those that it imports do not count, and then ALGORITHM goes first."""
+    """The file's algorithm. Among several, imported ones are ignored and ALGORITHM is preferred."""
     found = _algorithms(module)
     if len(found) > 1:
         imported = {
@@ -103,7 +103,7 @@ def _defined_in(module: ModuleType, helpers: list[ModuleType], name: str) -> Alg
 
 def _algorithms(module: object) -> dict[int, Algorithm]:
     values = list(getattr(module, "__dict__", {}).values())
-    # isinstance would wake other libraries' lazy objects.
+    # isinstance would make other libraries' lazily loaded objects load.
     return {id(value): value for value in values if issubclass(type(value), Algorithm)}
 
 

@@ -43,7 +43,7 @@ class ParameterSet(BaseModel):
     verdict: str | None = None
     """The same in a sentence."""
     cpu_seconds: float | None = None
-    """The mean of its runs, for a set that was picked by its trial."""
+    """The mean CPU time of its runs, for a set that was exported with --trial."""
     params: dict[str, Annotated[Any, PlainValidator(_check_value)]]
     budget: dict[str, int | float] = Field(default_factory=dict)
     """The limits of each tuning run, by the names that `solve` takes."""
@@ -91,7 +91,18 @@ def _check_version(version: object, path: str | Path) -> None:
 
 
 def load_params(path: str | Path, algorithm: str | None = None) -> ParameterSet:
-    """The set in an exported file. `algorithm` picks one from a file that holds several."""
+    """Reads a parameter set that `gep export` wrote, or one written by hand. It runs no code.
+
+    Args:
+        path: A TOML, JSON, YAML or CSV file.
+        algorithm: The name of the algorithm whose set is wanted, if the file holds several.
+
+    Returns:
+        The set, with `algorithm`, `params` and its provenance. `solve` takes it as `params`.
+
+    Raises:
+        InputError: The file is malformed, or holds no such set or more than one.
+    """
     sets = load_parameter_sets(path)
     names = [each.algorithm for each in sets]
     chosen = [each for each in sets if algorithm in (None, each.algorithm)]

@@ -1,4 +1,4 @@
-"""The one declaration of an algorithm's parameter, which checks, tuning and help all read."""
+"""How an algorithm declares its parameters. Validation, tuning and help all read this."""
 
 import math
 from collections.abc import Collection, Set
@@ -19,10 +19,18 @@ Params = dict[str, Any]
 
 @dataclass(frozen=True)
 class Number:
-    """A whole-number parameter if `default` is an int, and a real one if it is a float.
+    """A numeric parameter of an algorithm.
 
-    `valid` is what the algorithm accepts and `search` what tuning tries, both with their ends.
-    Tuning leaves a parameter without `search` at its default.
+    Args:
+        name: Its key in `params`.
+        default: An int makes it a whole-number parameter, and a float a real one.
+        valid: The lowest and the highest value that the algorithm accepts.
+        search: The lowest and the highest value that tuning tries. None leaves it at its default.
+        meaning: One line on what it does to the search.
+        log: Whether tuning draws it on a logarithmic scale.
+
+    Raises:
+        InputError: A range is malformed or does not hold the default.
     """
 
     name: str
@@ -69,7 +77,14 @@ class Number:
 class Choice:
     """A parameter that is one of several values; tuning tries them all.
 
-    As in Optuna, each is a word, a number, True, False or None.
+    Args:
+        name: Its key in `params`.
+        default: One of `choices`.
+        choices: As in Optuna, each is a word, a number, True, False or None.
+        meaning: One line on what it does to the search.
+
+    Raises:
+        InputError: A choice is of another type, or the default is not among them.
     """
 
     name: str
@@ -97,7 +112,7 @@ class Choice:
         return plain
 
     def find(self, value: object) -> Value:
-        """The choice that is this value, or else that it spells, as in 2.0, "2" or "none"."""
+        """The choice that equals this value or, failing that, is written like it: "2" for 2."""
         for choice in self.choices:
             if _exactly(choice) == _exactly(value):
                 return choice
@@ -109,7 +124,7 @@ class Choice:
 
 
 def _plain(value: Any) -> Any:
-    """In Python's own types, and as a word if JSON has no such number."""
+    """The value in Python's own types. Infinity and NaN become words, since JSON lacks them."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, Integral):

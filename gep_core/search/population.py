@@ -25,7 +25,7 @@ class Population(NamedTuple):
 
 
 def new_population(count: int | float | str, shape: tuple[int, ...]) -> Population:
-    """Until it is given a plan, an individual ranks below every plan."""
+    """Its individuals start with the worst possible score."""
     scores: Records = np.zeros(int(count), SCORE)
     scores["violation"] = scores["cost"] = np.inf
     return Population(np.zeros((len(scores), *shape), np.int64), scores)

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gep_core.compiled import compiled
+from gep_core.compiled import compiled, with_fixed_types
 from gep_core.compiled.addresses import by_address
 from gep_core.errors import InputError
+from gep_core.problem.decisions import planned_plants
 from gep_core.problem.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
 from gep_core.search.evaluation_log import EvaluationLog, end_generation, is_running
 from gep_core.search.repair import draw_plan, repair
-from gep_core.search.run import Run, price_plan
+from gep_core.search.run import Run, evaluate_plan
 from gep_core.support.arrays import Floats, Ints
 
 
@@ -23,7 +24,7 @@ class RunOver(BaseException):
 
 
 class Evaluation(NamedTuple):
-    """Compares as plans rank: the smaller is the better, and a feasible plan has violation 0."""
+    """A plan's score. The smaller tuple is the better plan, and a feasible one has violation 0."""
 
     violation: float
     cost: float
@@ -40,13 +41,16 @@ class Problem:
         self.scenario = scenario
         self.rng = np.random.default_rng(seed)
         """The source of all the search's randomness."""
-        self.max_builds: Ints = run.system.max_builds.copy()
-        """The most units that a plan may build in each place."""
+        self.max_builds: Ints = run.bounds.max_builds.copy()
+        """By stage and candidate: the most units that a plan may build."""
         self.max_builds.flags.writeable = False
         self._run = run
+        self._draw, self._repair = with_fixed_types(_draw), with_fixed_types(_repair)
+        self._evaluate_plans = with_fixed_types(_evaluate_plans)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """A plan's shape: stages by candidates."""
         return self.max_builds.shape
 
     @property
@@ -56,19 +60,28 @@ class Problem:
 
     @property
     def evaluations(self) -> int:
-        """Made so far."""
+        """The evaluations made so far."""
         return -(-int(self._run.log.counters["spent"][0]) // self.shape[0])
 
     def random_plan(self) -> Ints:
-        """A plan as the built-in algorithms draw them, already repaired. Free."""
+        """A repaired random plan, as the built-in algorithms draw them. It costs no evaluation."""
         plan = np.zeros(self.shape, np.int64)
-        _draw(self._run, plan)
+        self._draw(self._run, plan)
         return plan
 
     def repair(self, plan: ArrayLike) -> Ints:
-        """A copy, rounded, within the build limits and moved toward the other limits.
+        """Rounds a plan, clips it to `max_builds` and moves it toward the other limits.
 
-        Free: it prices no stage, so the plan may still break a limit that needs the simulation.
+        It costs no evaluation, so the result may still break a limit that needs the simulation.
+
+        Args:
+            plan: Any numbers in a plan's shape. It is left unchanged.
+
+        Returns:
+            A new array of whole numbers, which `evaluate` accepts.
+
+        Raises:
+            InputError: The plan has the wrong shape, or holds something other than numbers.
         """
         numbers: Any = plan
         with suppress(TypeError, ValueError, OverflowError):  # `plan_array` names the fault.
@@ -76,18 +89,38 @@ class Problem:
             if numbers.shape == self.shape:
                 numbers = np.rint(numbers).clip(0, self.max_builds)
         repaired = plan_array(numbers, self.shape)
-        _repair(self._run, repaired)
+        self._repair(self._run, repaired)
         return repaired
 
     def evaluate(self, plan: PlanLike) -> Evaluation:
-        """Costs one evaluation. The plan must keep to `max_builds`."""
+        """Scores one plan, at the cost of one evaluation. Ends the search if the budget is spent.
+
+        Args:
+            plan: Whole numbers from 0 to `max_builds`, by stage and candidate.
+
+        Returns:
+            Its violation, which is 0 if it is feasible, and its cost. Smaller tuples are better.
+
+        Raises:
+            InputError: The plan has the wrong shape, or is outside `max_builds`.
+        """
         return Evaluation(*self.evaluate_many([plan])[0].tolist())
 
     def evaluate_many(self, plans: ArrayLike | Sequence[PlanLike]) -> Floats:
-        """A row of violation and cost for each plan; quicker than evaluating them one by one."""
+        """Like `evaluate` for each of several plans, but quicker.
+
+        Args:
+            plans: A list of plans, or an array by plan, stage and candidate.
+
+        Returns:
+            An array with a row of violation and cost for each plan.
+
+        Raises:
+            InputError: A plan has the wrong shape, or is outside `max_builds`.
+        """
         checked = self._within_build_limits(plans)
         scores = np.empty((len(checked), 2))
-        if not _price_plans(self._run, checked, scores):
+        if not self._evaluate_plans(self._run, checked, scores):
             raise RunOver
         return scores
 
@@ -109,10 +142,11 @@ class Problem:
         outside = (given < 0) | (given > self.max_builds)
         if outside.any():
             plan, stage, column = np.argwhere(outside)[0]
+            name = planned_plants(self.scenario)[column].name
             raise InputError(
-                f"The plan builds {given[plan, stage, column]} units of "
-                f"{self.scenario.candidate[column].name!r} in stage {stage + 1}, outside 0 to "
-                f"{self.max_builds[stage, column]}. Pass it through problem.repair first."
+                f"The plan builds {given[plan, stage, column]} units of {name!r} in stage "
+                f"{stage + 1}, outside 0 to {self.max_builds[stage, column]}. Pass it through "
+                "problem.repair first."
             )
         return given.astype(np.int64, order="C")
 
@@ -128,10 +162,10 @@ def _repair(run: Run, plan: Ints) -> None:
 
 
 @compiled
-def _price_plans(run: Run, plans: Ints, scores: Floats) -> bool:
+def _evaluate_plans(run: Run, plans: Ints, scores: Floats) -> bool:
     run = by_address(run)
     for index in range(len(plans)):
-        scores[index, 0], scores[index, 1], _ = price_plan(run, plans[index])
+        scores[index, 0], scores[index, 1], _ = evaluate_plan(run, plans[index])
     return is_running(run.log)
 
 

@@ -1,13 +1,14 @@
 """The repair that all algorithms share, and random plans.
 
-Neither prices a stage. They keep the build limits, the reserve margin and the fuel mix, and on
-systems beyond the paper's model they approach the other limits by `screening`.
+Neither evaluates a stage. They keep the cells' bounds and the capacity limits. On systems beyond
+the paper's model they also approach the operating limits, with the help of `screening`.
 """
 
 import math
 
 from gep_core.compiled import inlined, inner
-from gep_core.problem.limits import (
+from gep_core.problem.compiled_decisions import change_cell, room_in_cell
+from gep_core.problem.limit_tables import (
     RESERVE_CEILING,
     RESERVE_FLOOR,
     broken_after,
@@ -27,41 +28,40 @@ _USUAL_SPARE_MARGIN = 0.25
 
 _USUAL_CAUTION = 0.5
 _UNSCREENED_ONE_IN = 64
-"""These repairs skip the screening, so that a feasible plan which it misjudges is within reach."""
+"""One repair in so many skips the screening, which may reject a plan that is feasible."""
 
 
 @inner
 def repair(run: Run, plan: Ints) -> None:
-    """Changes a plan, stage by stage and a unit at a time, until no change breaks less."""
+    """Changes a plan, stage by stage and a unit at a time, while that lessens the excess."""
     units = run.units
     is_screened = run.screening.is_used and below(run.rng, _UNSCREENED_ONE_IN) > 0
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
         for column in range(len(units)):
-            most = min(run.system.max_builds[stage, column], _total_room(run, column))
-            plan[stage, column] = max(0, min(plan[stage, column], most))
-            units[column] += plan[stage, column]
-        broken_mw = measure_excess(run.system.limits, stage, units, run.excess_mw[stage])
+            wanted, plan[stage, column] = plan[stage, column], 0
+            _change(run, plan, stage, column, max(0, min(wanted, _room(run, plan, stage, column))))
+        broken_mw = measure_excess(run.limits, stage, units, run.excess_mw[stage])
         if broken_mw > 0:
             _repair_stage(run, plan, stage, broken_mw)
-        # Only a fleet that cannot be feasible is changed, but then to one that is likely to be.
-        if is_screened and shortfall_mw(run.system, run.screening, stage, units, 0.0) > 0:
+        # Only fleets that fail the optimistic check are changed, and then with a margin.
+        if is_screened and shortfall_mw(run.screening, stage, units, 0.0) > 0:
             _make_up_shortfall(run, plan, stage, _draw_caution(run))
 
 
 @inner
 def draw_plan(run: Run, plan: Ints) -> None:
     """Fills each stage with random units up to a random reserve margin, and repairs it."""
-    units, unit_mw = run.units, run.system.limits.unit_mw
+    units, unit_mw = run.units, run.limits.unit_mw
     caution, spare_share = 0.0, 1.0
-    if run.screening.is_used:  # Its additions need room under the reserve ceiling.
+    if run.screening.is_used:  # Leaves room under the reserve ceiling for `_make_up_shortfall`.
         caution, spare_share = _draw_caution(run), uniform(run.rng)
     for column in range(len(units)):
         units[column] = 0
     for stage in range(len(plan)):
         excess_mw = run.excess_mw[stage]
-        measure_excess(run.system.limits, stage, units, excess_mw)
+        measure_excess(run.limits, stage, units, excess_mw)
         wanted_mw = excess_mw[RESERVE_FLOOR] + spare_share * _spare_mw(run, stage)
         for column in range(len(units)):
             plan[stage, column] = 0
@@ -73,10 +73,9 @@ def draw_plan(run: Run, plan: Ints) -> None:
             room = _room(run, plan, stage, column)
             most = int(min(room, wanted_mw / firm_mw + 0.5))
             count = min(most, 1 + below(run.rng, most))
-            plan[stage, column] += count
-            units[column] += count
+            _change(run, plan, stage, column, count)
             wanted_mw -= count * firm_mw
-        broken_mw = measure_excess(run.system.limits, stage, units, excess_mw)
+        broken_mw = measure_excess(run.limits, stage, units, excess_mw)
         if broken_mw > 0:
             _repair_stage(run, plan, stage, broken_mw)
         if run.screening.is_used:
@@ -85,18 +84,18 @@ def draw_plan(run: Run, plan: Ints) -> None:
 
 @inlined
 def _draw_caution(run: Run) -> float:
-    """Above 0 and without a top, so that some plans are safe however far the screening errs."""
+    """Exponentially distributed, so that some plans are feasible however far the screening errs."""
     return 1e-9 - _USUAL_CAUTION * math.log(1.0 - uniform(run.rng))
 
 
 @inlined
 def _spare_mw(run: Run, stage: int) -> float:
     """A random amount of firm capacity above the reserve floor."""
-    existing_mw = run.system.limits.excess_mw[stage]
-    band_mw: float = -existing_mw[RESERVE_CEILING] - existing_mw[RESERVE_FLOOR]
+    excess_mw = run.limits.excess_mw[stage]
+    band_mw: float = -excess_mw[RESERVE_CEILING] - excess_mw[RESERVE_FLOOR]
     if band_mw < math.inf:
         return band_mw * uniform(run.rng)
-    peak_mw: float = run.system.stages[stage].peak_mw
+    peak_mw: float = run.limits.peak_mw[stage]
     return -math.log(1.0 - uniform(run.rng)) * _USUAL_SPARE_MARGIN * peak_mw
 
 
@@ -110,7 +109,7 @@ def _repair_stage(run: Run, plan: Ints, stage: int, broken_mw: float) -> None:
             or _change_earlier(run, plan, stage, goal_mw)
         ):
             return
-        broken_mw = measure_excess(run.system.limits, stage, run.units, run.excess_mw[stage])
+        broken_mw = measure_excess(run.limits, stage, run.units, run.excess_mw[stage])
 
 
 @inlined
@@ -121,20 +120,12 @@ def _can_change(run: Run, plan: Ints, stage: int, column: int, change: int) -> b
 
 @inlined
 def _room(run: Run, plan: Ints, stage: int, column: int) -> int:
-    in_stage: int = run.system.max_builds[stage, column] - plan[stage, column]
-    return min(in_stage, _total_room(run, column))
-
-
-@inlined
-def _total_room(run: Run, column: int) -> int:
-    room: int = run.system.max_total[column] - run.units[column]
-    return room
+    return room_in_cell(run.bounds, plan, run.units, stage, column)
 
 
 @inlined
 def _change(run: Run, plan: Ints, stage: int, column: int, change: int) -> None:
-    plan[stage, column] += change
-    run.units[column] += change
+    change_cell(plan, run.units, stage, column, change)
 
 
 @inlined
@@ -144,7 +135,7 @@ def _add_or_drop(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     for _ in range(columns):
         column = column + 1 if column + 1 < columns else 0
         for change in (-1, 1):
-            helps = broken_after(run.system.limits, run.excess_mw[stage], column, change) <= goal_mw
+            helps = broken_after(run.limits, run.excess_mw[stage], column, change) <= goal_mw
             if helps and _can_change(run, plan, stage, column, change):
                 _change(run, plan, stage, column, change)
                 return True
@@ -158,23 +149,21 @@ def _swap(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     for dropped in range(len(run.units)):
         if plan[stage, dropped] == 0:
             continue
-        shift_excess(run.system.limits, excess_mw, dropped, -1)
+        shift_excess(run.limits, excess_mw, dropped, -1)
         for added in range(len(run.units)):
-            helps = (
-                added != dropped and broken_after(run.system.limits, excess_mw, added, 1) <= goal_mw
-            )
+            helps = added != dropped and broken_after(run.limits, excess_mw, added, 1) <= goal_mw
             if helps and _can_change(run, plan, stage, added, 1):
                 _change(run, plan, stage, dropped, -1)
                 _change(run, plan, stage, added, 1)
                 return True
-        shift_excess(run.system.limits, excess_mw, dropped, 1)
+        shift_excess(run.limits, excess_mw, dropped, 1)
     return False
 
 
 @inner
 def _change_earlier(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
     """Adds or drops a unit in an earlier stage, if every stage since then keeps its limits."""
-    limits, excess_mw = run.system.limits, run.excess_mw
+    limits, excess_mw = run.limits, run.excess_mw
     for column in range(len(run.units)):
         for change in (-1, 1):
             if broken_after(limits, excess_mw[stage], column, change) > goal_mw:
@@ -192,9 +181,9 @@ def _change_earlier(run: Run, plan: Ints, stage: int, goal_mw: float) -> bool:
 
 @inner
 def _make_up_shortfall(run: Run, plan: Ints, stage: int, caution: float) -> None:
-    """Adds units that lessen it, in place of others where the reserve or the mix leaves no room."""
-    limits, excess_mw = run.system.limits, run.excess_mw[stage]
-    short_mw = shortfall_mw(run.system, run.screening, stage, run.units, caution)
+    """Adds units until the screening passes, in place of others where a limit leaves no room."""
+    limits, excess_mw = run.limits, run.excess_mw[stage]
+    short_mw = shortfall_mw(run.screening, stage, run.units, caution)
     while short_mw > 0:
         broken_mw = measure_excess(limits, stage, run.units, excess_mw)
         has_added = _add_helpful(run, plan, stage, caution, short_mw, broken_mw)
@@ -206,7 +195,7 @@ def _make_up_shortfall(run: Run, plan: Ints, stage: int, caution: float) -> None
                     _change_since(run, plan, stage, stage, dropped, 1)
         if not has_added:
             return
-        short_mw = shortfall_mw(run.system, run.screening, stage, run.units, caution)
+        short_mw = shortfall_mw(run.screening, stage, run.units, caution)
 
 
 @inner
@@ -219,14 +208,14 @@ def _add_helpful(
         if _latest_with_room(run, plan, stage, column, 1, broken_mw) < 0:
             continue
         run.units[column] += 1
-        gain_mw = short_mw - shortfall_mw(run.system, run.screening, stage, run.units, caution)
+        gain_mw = short_mw - shortfall_mw(run.screening, stage, run.units, caution)
         run.units[column] -= 1
         merit = gain_mw / run.screening.size_mw[column] * uniform(run.rng)
         if gain_mw >= min(short_mw, _PROGRESS_MW) and merit > best_merit:
             best, best_gain_mw, best_merit = column, gain_mw, merit
     if best < 0:
         return False
-    count = 1 + int(uniform(run.rng) * min(short_mw / best_gain_mw, run.system.max_total[best]) / 2)
+    count = 1 + int(uniform(run.rng) * min(short_mw / best_gain_mw, run.bounds.max_total[best]) / 2)
     while _latest_with_room(run, plan, stage, best, count, broken_mw) < 0:
         count //= 2
     earlier = _latest_with_room(run, plan, stage, best, count, broken_mw)
@@ -238,10 +227,10 @@ def _add_helpful(
 def _latest_with_room(
     run: Run, plan: Ints, stage: int, column: int, count: int, broken_mw: float
 ) -> int:
-    """The last stage that can build these units with no free limit the worse for it, or -1."""
+    """The last stage that can build these units without breaking a capacity limit more, or -1."""
     for earlier in range(stage, -1, -1):
         allowed_mw = broken_mw if earlier == stage else 0.0
-        if broken_after(run.system.limits, run.excess_mw[earlier], column, count) > allowed_mw:
+        if broken_after(run.limits, run.excess_mw[earlier], column, count) > allowed_mw:
             break
         if _can_change(run, plan, earlier, column, count):
             return earlier
@@ -252,4 +241,4 @@ def _latest_with_room(
 def _change_since(run: Run, plan: Ints, earlier: int, stage: int, column: int, change: int) -> None:
     _change(run, plan, earlier, column, change)
     for between in range(earlier, stage + 1):
-        shift_excess(run.system.limits, run.excess_mw[between], column, change)
+        shift_excess(run.limits, run.excess_mw[between], column, change)

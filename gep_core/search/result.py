@@ -28,7 +28,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class ExactGridCheck:
-    """The best plan of a search on a coarse grid, priced again on the exact one."""
+    """The best plan of a search on a coarse grid, evaluated again on the exact one."""
 
     cost: float
     feasible: bool
@@ -36,7 +36,25 @@ class ExactGridCheck:
 
 @dataclass(frozen=True)
 class Result:
-    """A run without a feasible plan has no cost; its plan is the one of least `violation`."""
+    """What `solve` returns.
+
+    Attributes:
+        algorithm: The algorithm's name.
+        seed: The run's seed.
+        params: The value of every parameter, defaults included.
+        feasible: Whether any plan kept all the limits.
+        cost: That of `plan`, or None if it is not feasible.
+        plan: The cheapest feasible plan found, or else the one of least `violation`.
+        violation: How far the plan is beyond its limits, summed over them as shares. 0 if feasible.
+        evaluations: The evaluations spent.
+        generations: The generations completed.
+        cpu_seconds: The search's CPU time, not counting compilation.
+        stopped_by: The limit that ended the run, or "finished" if the algorithm ended it.
+        curve: The best cost at each improvement.
+        grid_step_mw: The coarse capacity step, if the scenario sets one.
+        exact_grid: The plan at the exact step. None without a coarse step, and where the exact one
+            is too fine to simulate.
+    """
 
     algorithm: str
     seed: int
@@ -52,14 +70,13 @@ class Result:
     curve: Curve
     grid_step_mw: float | None = None
     exact_grid: ExactGridCheck | None = None
-    """None without a grid step, and where the exact grid has too many points."""
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each improvement: its evaluations, CPU time and cost."""
         return provider("display.notebook").curve_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The best cost against evaluations. Give several results one `ax` to overlay them."""
+        """Draws the best cost against evaluations, and returns the axes. Share `ax` to overlay."""
         return cast("Axes", provider("display.notebook").plot_result(self, ax))
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,7 @@
-"""What a compiled search is handed, and the only ways in which it can learn a price."""
+"""The problem as a compiled search sees it: what it may know for free, and how it pays for costs.
+
+This is the one file of `search` that reaches the model. `Problem` offers the same to Python.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,84 +11,101 @@ from numpy.typing import NDArray
 
 from gep_core.compiled import inlined, inner, record
 from gep_core.compiled.simd import prefetch
-from gep_core.operation.system import System
-from gep_core.problem.screening import Screening, build_screening
+from gep_core.problem.compiled_decisions import advance_units
+from gep_core.problem.decisions import Bounds
+from gep_core.problem.limit_tables import LimitTables
+from gep_core.problem.methods import Methods
+from gep_core.problem.model import model_of
+from gep_core.problem.screening import Screening, screening_of
 from gep_core.problem.stage_cost import (
-    StageCache,
+    Evaluator,
     StageCost,
-    least_co2_t,
-    new_stage_cache,
+    StageDetail,
+    new_evaluator,
     prefetch_stage,
     stage_cost,
+    stage_detail,
 )
+from gep_core.scenario import Scenario
 from gep_core.search.budget import Budget
 from gep_core.search.evaluation_log import EvaluationLog, charge, log_plan, new_log
 from gep_core.search.population import Score
 from gep_core.search.random_numbers import RandomState, new_random_state
 from gep_core.support.arrays import Floats, Ints, Records
 
-PRICE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
+KNOWN_STAGE = record(key=np.uint64, cost=np.float64, violation=np.float64, lolp=np.float64)
 
-_PRICE_BITS = 14
-"""A larger cache is slower to read than its further hits are worth."""
+_CACHE_BITS = 14
+"""A larger cache loses more time on memory reads than it saves on evaluations."""
 
 
 class Run(NamedTuple):
-    system: System
+    bounds: Bounds
+    limits: LimitTables
+    screening: Screening
+    methods: Methods
+    unit_cost_scale: float
+    """The cost of one unit of every column in every stage: a size for penalties."""
     log: EvaluationLog
     rng: RandomState
-    stage_cache: StageCache
-    screening: Screening
-    prices: Records
-    """Stages priced in this run. A newer one takes the place of an older."""
     keys: NDArray[np.uint64]
-    """Random words, one for each candidate and then one for each stage, that hash a fleet."""
+    """Random numbers, one for each column and then one for each stage, that hash a fleet."""
     units: Ints
-    """Scratch: new units standing."""
-    standing: Ints
-    """Scratch: the same for every stage of a plan."""
-    standing_keys: NDArray[np.uint64]
+    """Scratch for searches: a fleet."""
     excess_mw: Floats
-    """Scratch, by stage: see `LinearLimits`."""
+    """Scratch for searches, by stage and row: see `LimitTables`."""
+
+    # The rest is for this file alone, so that no search can learn a cost without paying for it.
+    evaluator: Evaluator
+    known_stages: Records
+    """Fleets evaluated in this run, by key. A newer one takes the place of an older."""
+    standing: Ints
+    """Scratch: the fleet of every stage of a plan."""
+    standing_keys: NDArray[np.uint64]
 
 
-def new_run(system: System, seed: int, budget: Budget) -> Run:
-    stages, candidates = system.max_builds.shape
-    screening = build_screening(system)  # Like `system`, it holds no price and is off the clock.
+def new_run(scenario: Scenario, seed: int, budget: Budget) -> Run:
+    """Starts the run's clock, once what all runs of the scenario share is ready."""
+    model = model_of(scenario)
+    stages, columns = model.bounds.max_builds.shape
+    screening = screening_of(model)
     return Run(
-        system=system,
-        log=new_log(budget, (stages, candidates)),
-        rng=new_random_state(seed),
-        stage_cache=new_stage_cache(system),
+        bounds=model.bounds,
+        limits=model.limits,
         screening=screening,
-        prices=np.zeros(1 << _PRICE_BITS, PRICE),
-        keys=np.random.PCG64(0).random_raw(candidates + stages) | np.uint64(1),
-        units=np.zeros(candidates, np.int64),
-        standing=np.zeros((stages, candidates), np.int64),
+        methods=model.methods,
+        unit_cost_scale=float(abs(model.costs.per_unit).sum()),
+        log=new_log(budget, (stages, columns)),
+        rng=new_random_state(seed),
+        keys=np.random.PCG64(0).random_raw(columns + stages) | np.uint64(1),
+        units=np.zeros(columns, np.int64),
+        excess_mw=np.zeros_like(model.limits.excess_mw),
+        evaluator=new_evaluator(model, model.methods.search_folds),
+        known_stages=np.zeros(1 << _CACHE_BITS, KNOWN_STAGE),
+        standing=np.zeros((stages, columns), np.int64),
         standing_keys=np.zeros(stages, np.uint64),
-        excess_mw=np.zeros_like(system.limits.excess_mw),
     )
 
 
-class StagePrice(NamedTuple):
+class StageScore(NamedTuple):
     cost: float
-    """The stage's part of the objective, as `System` defines it."""
+    """The stage's part of the objective, as `Costs` defines it."""
     violation: float
     lolp: float
 
 
 @inner
-def price_plan(run: Run, plan: Ints) -> Score:
-    """One evaluation. Once the run is over, every plan gets the worst score."""
+def evaluate_plan(run: Run, plan: Ints) -> Score:
+    """Costs one evaluation. Once the run is over, every plan gets the worst score."""
     if not charge(run.log, len(plan)):
         return Score(math.inf, math.inf, -1)
     _look_ahead(run, plan)
     cost = violation = 0.0
     broken_stage = -1
     for stage in range(len(plan)):
-        price = _cached_price(run, stage, run.standing[stage], run.standing_keys[stage])
-        cost += price.cost
-        violation += price.violation
+        known = _recall_or_evaluate(run, stage, run.standing[stage], run.standing_keys[stage])
+        cost += known.cost
+        violation += known.violation
         if broken_stage < 0 and violation > 0:
             broken_stage = stage
     score = Score(violation, cost, broken_stage)
@@ -93,49 +113,29 @@ def price_plan(run: Run, plan: Ints) -> Score:
     return score
 
 
-@inlined
-def _look_ahead(run: Run, plan: Ints) -> None:
-    """Sums up each stage's fleet and starts all its memory reads, so that their waits overlap."""
-    standing, keys, prices = run.standing, run.standing_keys, run.prices
-    for stage in range(len(plan)):
-        for column in range(plan.shape[1]):
-            before = standing[stage - 1, column] if stage > 0 else 0
-            standing[stage, column] = before + plan[stage, column]
-        keys[stage] = fleet_key(run, stage, standing[stage])
-        prefetch(prices, _slot(keys[stage]))
-    for stage in range(len(plan)):
-        if prices[_slot(keys[stage])].key != keys[stage]:
-            prefetch_stage(run.system, run.stage_cache, stage, standing[stage])
-
-
-@inlined
-def _slot(key: np.uint64) -> np.uint64:
-    return key >> np.uint64(64 - _PRICE_BITS)
+@inner
+def evaluate_stage(run: Run, stage: int, units: Ints) -> StageScore:
+    """Costs 1/T of an evaluation: one stage with the fleet `units`."""
+    if not charge(run.log, 1):
+        return StageScore(math.inf, math.inf, 1.0)
+    return _recall_or_evaluate(run, stage, units, fleet_key(run, stage, units))
 
 
 @inner
-def price_stage(run: Run, stage: int, units: Ints) -> StagePrice:
-    """1/T of an evaluation: one stage with these new units standing."""
+def evaluate_stage_in_detail(
+    run: Run, stage: int, units: Ints, measures: Floats
+) -> tuple[StageScore, StageDetail]:
+    """Like `evaluate_stage`, and fills in the measure of each operating limit."""
     if not charge(run.log, 1):
-        return StagePrice(math.inf, math.inf, 1.0)
-    return _cached_price(run, stage, units, fleet_key(run, stage, units))
-
-
-@inner
-def simulate_stage(run: Run, stage: int, units: Ints) -> tuple[StageCost, float]:
-    """Also 1/T of an evaluation: all the stage's figures, and its least CO2 if it has a cap."""
-    if not charge(run.log, 1):
-        return StageCost(math.inf, math.inf, math.inf, 1.0, 1.0, math.inf, 0.0), math.inf
-    key = fleet_key(run, stage, units)
-    price = _price_afresh(run, stage, units, key)
-    cap_t = run.system.stages[stage].max_co2_t
-    if cap_t == math.inf or price.co2_t > cap_t + run.system.stages[stage].co2_slack_t:
-        return price, price.co2_t
-    return price, least_co2_t(run.system, run.stage_cache, stage, units)
+        return StageScore(math.inf, math.inf, 1.0), StageDetail(0.0, 0.0, 0.0)
+    fresh = _evaluate_afresh(run, stage, units, fleet_key(run, stage, units))
+    detail = stage_detail(run.evaluator, stage, units, measures)
+    return StageScore(fresh.cost, fresh.violation, fresh.lolp), detail
 
 
 @inlined
 def fleet_key(run: Run, stage: int, units: Ints) -> np.uint64:
+    """It is linear in the units, so a unit more in a column adds that column's `run.keys`."""
     key: np.uint64 = run.keys[len(units) + stage]
     for column in range(len(units)):
         key += run.keys[column] * np.uint64(units[column])
@@ -143,16 +143,39 @@ def fleet_key(run: Run, stage: int, units: Ints) -> np.uint64:
 
 
 @inlined
-def _cached_price(run: Run, stage: int, units: Ints, key: np.uint64) -> StagePrice:
-    kept = run.prices[_slot(key)]
-    if kept.key != key:
-        _price_afresh(run, stage, units, key)
-    return StagePrice(kept.cost, kept.violation, kept.lolp)
+def _look_ahead(run: Run, plan: Ints) -> None:
+    """Works out every stage's fleet and starts their memory reads, so that the waits overlap."""
+    standing, keys, known = run.standing, run.standing_keys, run.known_stages
+    for stage in range(len(plan)):
+        advance_units(plan, stage, standing[max(stage - 1, 0)], standing[stage])
+        keys[stage] = fleet_key(run, stage, standing[stage])
+        prefetch(known, _slot(keys[stage]))
+    for stage in range(len(plan)):
+        if known[_slot(keys[stage])].key != keys[stage]:
+            prefetch_stage(run.evaluator, stage, standing[stage])
+
+
+@inlined
+def _slot(key: np.uint64) -> np.uint64:
+    return key >> np.uint64(64 - _CACHE_BITS)
+
+
+@inlined
+def _recall_or_evaluate(run: Run, stage: int, units: Ints, key: np.uint64) -> StageScore:
+    known = run.known_stages[_slot(key)]
+    if known.key != key:
+        _evaluate_afresh(run, stage, units, key)
+    return StageScore(known.cost, known.violation, known.lolp)
 
 
 @inner
-def _price_afresh(run: Run, stage: int, units: Ints, key: np.uint64) -> StageCost:
-    fresh = stage_cost(run.system, run.stage_cache, stage, units)
-    kept = run.prices[_slot(key)]
-    kept.key, kept.cost, kept.violation, kept.lolp = key, fresh.cost, fresh.violation, fresh.lolp
+def _evaluate_afresh(run: Run, stage: int, units: Ints, key: np.uint64) -> StageCost:
+    fresh = stage_cost(run.evaluator, stage, units)
+    known = run.known_stages[_slot(key)]
+    known.key, known.cost, known.violation, known.lolp = (
+        key,
+        fresh.cost,
+        fresh.violation,
+        fresh.lolp,
+    )
     return fresh

@@ -9,7 +9,8 @@ import typer
 
 from dashboards.escaping import printable
 from dashboards.numbers import duration
-from dashboards.phrases import counted, listed, settings
+from dashboards.phrases import counted, settings
+from gep_core.support.wording import listed
 from sweeps.cli.output import JsonOption, print_json, print_view, print_warning, say, stdout
 
 if TYPE_CHECKING:
@@ -42,10 +43,11 @@ def check(
 
 
 def _show_scenario(name_or_path: str, as_json: bool) -> None:
-    from dashboards.terminal.scenario import existing_mw_by_fuel, scenario_view
+    from dashboards.terminal.scenario import scenario_view
     from gep_core.exact import explain_infeasibility
     from gep_core.io.scenario_file.loading import read_scenario
     from gep_core.operation.discretisation import discretise
+    from gep_core.problem.decisions import existing_mw_by_fuel
 
     reading = read_scenario(name_or_path)
     scenario = reading.scenario

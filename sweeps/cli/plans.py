@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dashboards.numbers import millions, percent, significant
+from dashboards.numbers import millions, percent
 from dashboards.operation import stage_context
 from dashboards.phrases import counted, settings
 from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import InputError
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
+from gep_core.support.wording import significant
 from sweeps.cli.output import (
     JsonOption,
     print_json,
@@ -164,9 +165,9 @@ def _warn_of_capacity_step(
     if priced.grid_step_mw is not None and exact is None:
         print_warning("The exact capacity step is too fine, so the plan was not priced at it.")
     elif exact and priced.feasible and not exact.feasible:
-        limits = scenario.limits
-        others = {limits.max_co2_t, limits.min_renewable_share, limits.max_unserved_share} - {None}
-        limit = "a limit" if others else "the LOLP limit"
+        from gep_core.problem.limits import limits_energy
+
+        limit = "a limit" if limits_energy(scenario) else "the LOLP limit"
         print_warning(
             f"The plan breaks {limit} at the exact capacity step, though not at "
             f"{priced.grid_step_mw:g} MW. Lower simulation.grid_step_mw."
@@ -281,7 +282,7 @@ def _print_run(scenario: "Scenario", result: "Result") -> None:
 def _conclusion(
     scenario: "Scenario", result: "Result", reference: "Reference", obstacle: str | None
 ) -> list[str]:
-    from dashboards.terminal.plan import plan_text
+    from gep_core.problem.plan import plan_text
 
     lines = [f"Plan: {plan_text(result.plan)}"] if scenario.candidate else []
     optimum = "the proven optimum" + " at this capacity step" * (result.grid_step_mw is not None)

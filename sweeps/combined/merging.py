@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from dashboards.phrases import counted, listed, settings
+from dashboards.phrases import counted, settings
 from gep_core.errors import InputError
 from gep_core.exact import Reference
+from gep_core.support.wording import listed
 from sweeps.ledger import SweepProgress
 from sweeps.report.data import BestPlan, Provenance, SweepData, label_of
 from sweeps.statistics.signed_ranks import TOLERANCE

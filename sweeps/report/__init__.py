@@ -13,7 +13,7 @@ from rich.console import Console
 from dashboards.document import VerdictText
 from gep_core.support.paths import user_path
 from sweeps.folder import REPORT_FILE
-from sweeps.output_files import RELEASE_LIST_FILE, report_files, update_outputs
+from sweeps.output_files import OLD_LIST_FILE, report_files, update_outputs
 from sweeps.report.cache import CachedReport, digest_inputs, read_cache
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def update_report(
 
 def remove_report(folder: Path, *other_outputs: str) -> None:
     """Deletes the report and `other_outputs` after the runs have changed. Keeps users' edits."""
-    if (folder / RELEASE_LIST_FILE).exists():
+    if (folder / OLD_LIST_FILE).exists():
         # Release 0.1.0 stored no checksums, so the report is written again to find the edited
         # files.
         suffixes = {name.rpartition(".")[2] for name in report_files(folder)}

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dashboards.phrases import counted, listed
+from dashboards.phrases import counted
+from gep_core.support.wording import listed
 from sweeps.report.data import SweepData, fails_at_exact_step
 
 PAPER_VALUES = {"hbmo": {"move_share": 0}}

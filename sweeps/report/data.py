@@ -3,7 +3,6 @@
 import math
 import sys
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +13,7 @@ import pandas as pd
 from dashboards.operation import stage_limits
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
 from gep_core.exact import Reference
+from gep_core.problem.decisions import checked_plan, inventory_of, standing_units
 from gep_core.problem.plan import Plan, PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
@@ -66,21 +66,20 @@ class BestPlan:
 
     def capacity_rows(self) -> Iterator[tuple[str, int, str, float, float, float]]:
         """Rows of scenario, stage, fuel, installed MW, MW built in that stage, and peak MW."""
-        scenario = self.scenario
-        new_mw: dict[str, float] = defaultdict(float)
-        for stage, builds in enumerate(self.plan, start=1):
-            existing_mw: dict[str, float] = defaultdict(float)
-            built_mw: dict[str, float] = defaultdict(float)
-            for plant in scenario.existing:
-                units = plant.units if stage - 1 in scenario.stages_in_service(plant) else 0
-                existing_mw[plant.fuel] += units * plant.capacity_mw
-            for candidate, units in zip(scenario.candidate, builds, strict=True):
-                built_mw[candidate.fuel] += units * candidate.capacity_mw
-            peak_mw = scenario.demand.peak_mw[stage - 1]
-            for fuel in existing_mw | built_mw:
-                new_mw[fuel] += built_mw[fuel]
-                fleet_mw = existing_mw[fuel] + new_mw[fuel]
-                yield scenario.name, stage, fuel, fleet_mw, built_mw[fuel], peak_mw
+        scenario, plan = self.scenario, checked_plan(self.scenario, self.plan)
+        inventory = inventory_of(scenario)
+        fleet_mw = inventory.mw_by_fuel(inventory.units_by_plant(standing_units(plan)))
+        built_mw = inventory.mw_by_fuel(inventory.units_by_plant(plan) - inventory.fixed_units)
+        for stage, peak_mw in enumerate(scenario.demand.peak_mw):
+            for fuel, by_stage in fleet_mw.items():
+                yield (
+                    scenario.name,
+                    stage + 1,
+                    fuel,
+                    by_stage[stage],
+                    built_mw[fuel][stage],
+                    peak_mw,
+                )
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from string import ascii_uppercase
 
 import pandas as pd
 
-from dashboards.phrases import listed
-from gep_core.problem.plan import Plan, PricedPlan
+from gep_core.problem.plan import Plan, PricedPlan, plan_text
+from gep_core.support.wording import listed
 from sweeps.report.data import BestPlan, SweepData
 from sweeps.statistics.signed_ranks import TOLERANCE
 
@@ -69,7 +69,7 @@ def _rows(base: str, variations: Sequence[BestPlan]) -> Iterator[tuple[object, .
             extra = 0.0 if math.isclose(one.cost, least, rel_tol=TOLERANCE) else one.cost - least
             share = extra / abs(least) if least else math.inf if extra else 0.0
             yield (
-                *(base, _letters(number), _written(one.plan), best.scenario.name),
+                *(base, _letters(number), plan_text(one.plan), best.scenario.name),
                 *(one.plan == best.plan, one.cost, extra, share, one.feasible, _broken(one)),
             )
 
@@ -92,10 +92,6 @@ def _plans_to_evaluate(variations: Sequence[BestPlan]) -> list[Plan]:
 def _letters(number: int) -> str:
     """A plan's label from its number: A to Z, then AA, AB and so on."""
     return (_letters(number // 26 - 1) if number >= 26 else "") + ascii_uppercase[number % 26]
-
-
-def _written(plan: Plan) -> str:
-    return "/".join(",".join(map(str, builds)) for builds in plan)
 
 
 def _broken(evaluated: PricedPlan) -> str:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from dashboards.numbers import p_clause, percent
-from dashboards.phrases import counted, listed
+from dashboards.phrases import counted
+from gep_core.support.wording import listed
 from sweeps.statistics.comparison import Judgement
 from sweeps.statistics.overall import OverallPair
 from sweeps.statistics.signed_ranks import LEVEL

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from dashboards.document import VerdictText
-from dashboards.numbers import millions, percent, significant
-from dashboards.phrases import counted, listed, settings
+from dashboards.numbers import millions, percent
+from dashboards.phrases import counted, settings
+from gep_core.support.wording import listed, significant
 from sweeps.report.cautions import unfinished_notice, warnings
 from sweeps.report.data import BestPlan, SweepData, label_of
 from sweeps.report.rivals import against_rivals, figures, others_first

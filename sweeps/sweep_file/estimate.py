@@ -5,23 +5,25 @@ from statistics import fmean
 
 from gep_core.operation.conditions import load_cases
 from gep_core.operation.discretisation import discretise
-from gep_core.scenario import Candidate, Scenario
+from gep_core.problem.decisions import bounds_of
+from gep_core.problem.limits import limits_energy, operating_limits
+from gep_core.scenario import Scenario
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.settings import SweepSettings
 
 # One evaluation's time for each entry of a plan, fitted to hbmo and ga on eight scenarios. Larger
-# plans cost more for each entry, since fewer of their stages have been priced before, and finer
+# plans cost more for each entry, since fewer of their stages have been evaluated before, and finer
 # capacity steps more for each point, since fewer of their outage tables can be kept.
 BASE_SECONDS = 3e-8
 SECONDS_PER_ENTRY = 4.6e-10
 TABLE_SECONDS, TABLE_EXPONENT = 7e-13, 1.5
 START_EVALUATIONS = 2_000
-"""A run's first evaluations find nothing priced yet, which costs as much as this many more."""
+"""A run's first evaluations find nothing cached yet, which costs as much as this many more."""
 
 # With profile candidates, water, stores or limits on energy, a run's time goes to the fleets that
 # it has not met before, and to their net loads. Fitted to hbmo and ga on seven scenarios.
 NEW_FLEETS, NEW_FLEETS_EXPONENT = 3.5, 0.8
-"""A stage with room for them meets this many times its evaluations, to that power."""
+"""Where fleets are many, a stage sees NEW_FLEETS * evaluations ** NEW_FLEETS_EXPONENT of them."""
 HOUR_SECONDS, STORE_HOUR_SECONDS = 4e-9, 3e-8
 POINT_SECONDS, POINTS_TO_START = 4e-10, 100
 ORDERS_UNDER_A_CAP = 3
@@ -57,10 +59,9 @@ def _run_seconds(scenario: Scenario, settings: SweepSettings) -> float:
 
 
 def _simulates_each_fleet(scenario: Scenario) -> bool:
-    limits = scenario.limits
     return (
         bool(scenario.season)
-        or {limits.max_co2_t, limits.min_renewable_share, limits.max_unserved_share} != {None}
+        or limits_energy(scenario)
         or any(plant.kind in ("reservoir", "store") for plant in scenario.existing)
         or any(plant.kind != "thermal" for plant in scenario.candidate)
     )
@@ -76,21 +77,20 @@ def _simulation_seconds(scenario: Scenario, evaluations: int) -> float:
     has_water = "reservoir" in kinds
     periods = len(scenario.season_names) * len(cases) if has_water else len(scenario.season or [1])
     points = periods * (discretise(scenario).points + POINTS_TO_START)
-    orders = ORDERS_UNDER_A_CAP if scenario.limits.max_co2_t else 1
+    orders = (
+        ORDERS_UNDER_A_CAP
+        if any(each.is_dispatch_cap for each in operating_limits(scenario))
+        else 1
+    )
     fleet_seconds = POINT_SECONDS * points * kinds.count("thermal") * orders
 
-    def met(candidates: list[Candidate], stage: int) -> float:
-        """A run meets no more combinations of these candidates' units than there are."""
-        each = math.prod(1 / (_most_units(plant, stage) + 1) for plant in candidates)
+    def met(most_units: list[int]) -> float:
+        """How many combinations of these counts a run evaluates. It cannot exceed their number."""
+        each = math.prod(1 / (most + 1) for most in most_units)
         return 1 / (each + 1 / (NEW_FLEETS * math.pow(evaluations, NEW_FLEETS_EXPONENT)))
 
-    shaping = [plant for plant in scenario.candidate if plant.kind in ("profile", "store")]
+    shaping = [plant.kind in ("profile", "store") for plant in scenario.candidate]
     return sum(
-        fleet_seconds * met(list(scenario.candidate), stage) + load_seconds * met(shaping, stage)
-        for stage in range(scenario.stage_count)
+        fleet_seconds * met(most.tolist()) + load_seconds * met(most[shaping].tolist())
+        for most in bounds_of(scenario).most_units
     )
-
-
-def _most_units(plant: Candidate, stage: int) -> int:
-    units = sum(plant.max_per_stage[: stage + 1])
-    return units if plant.max_total is None else min(units, plant.max_total)

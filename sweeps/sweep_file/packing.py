@@ -10,7 +10,7 @@ from gep_core.scenario import Scenario
 from gep_core.search.own_code.files import OwnFiles, name_from
 from gep_core.search.parameter_sets import write_parameter_sets
 from sweeps.folder import INPUTS_FOLDER, copy_outputs, file_names
-from sweeps.seeds import derive
+from sweeps.seeds import short_hash
 from sweeps.sweep_file.loading import PHASES, Sweep
 from sweeps.sweep_file.scenarios import copy_path
 
@@ -71,7 +71,7 @@ def _copy_code(files: OwnFiles, folder: Path) -> dict[str, object]:
     The file keeps its name, which is part of run ids. A hash in the folder's name separates files
     of the same name.
     """
-    subfolder = f"algorithms/{derive(files.code, *files.digests) % 16**8:08x}"
+    subfolder = f"algorithms/{short_hash(files.code, *files.digests)}"
     copy = files.copy_to(folder / subfolder)
     # The path goes through the base folder, since the names in `files` are looked up there.
     source = f"{name_from(folder, copy.base)}/{name_from(copy.base, copy.path)}"

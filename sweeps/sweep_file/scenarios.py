@@ -10,7 +10,7 @@ from gep_core.io.scenario_file.loading import read_scenario
 from gep_core.operation.discretisation import discretise
 from gep_core.scenario import Scenario
 from sweeps.folder import INPUTS_FOLDER
-from sweeps.seeds import derive
+from sweeps.seeds import derive, short_hash
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import Phase, ScenarioRecord
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
@@ -138,5 +138,5 @@ def copy_path(scenario: Scenario) -> str:
     """The path of a scenario's copy. A name that is unsafe as a file name is given a hash."""
     stem = re.sub(r"[^a-z0-9+=._-]+", "_", scenario.name.lower()).lstrip(".-")[:150]
     if stem != scenario.name:
-        stem += f"-{derive(scenario.name) % 16**8:08x}"
+        stem += f"-{short_hash(scenario.name)}"
     return f"scenarios/{stem}.toml"

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from dashboards.phrases import listed
 from gep_core.errors import InputError
 from gep_core.search.algorithm import Origin
 from gep_core.search.catalog import restore_algorithm
 from gep_core.search.parameter_sets import ParameterSet, load_parameter_sets
 from gep_core.search.parameters import Params
 from gep_core.support.paths import user_path
+from gep_core.support.wording import listed
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import AlgorithmRecord
 from sweeps.sweep_file.settings import SweepSettings

@@ -10,7 +10,7 @@ from gep_core.errors import InputError
 from gep_core.io.validation import brief, validated
 from gep_core.scenario import Scenario
 from gep_core.support.names import fold
-from sweeps.seeds import derive
+from sweeps.seeds import derive, short_hash
 from sweeps.sweep_file.factors import FACTORS, Factor
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.settings import Range, Vary
@@ -125,7 +125,7 @@ def vary_scenario(base: Scenario, point: FactorValues) -> Scenario:
     words = (f"{factor.word}={value:.15g}" for factor, value in point.items())
     name = "+".join([base.name, *words])
     if len(name) > LONGEST_NAME:
-        name = f"{name[: LONGEST_NAME - 9]}+{derive(name) % 16**8:08x}"
+        name = f"{name[: LONGEST_NAME - 9]}+{short_hash(name)}"
     for factor, value in point.items():
         factor.apply(document, value)
     return validated(Scenario, document | {"name": name}, name)

@@ -2,16 +2,13 @@
 
 from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
-from gep_core.operation.system import system_of
-from gep_core.problem.stage_cost import new_stage_cache, stage_cost
+from gep_core.problem.stage_cost import new_evaluator, stage_cost
 
 
 @compiled
-def one_stage_cost(system, cache, stage, units):
-    return stage_cost(by_address(system), by_address(cache), stage, units)
+def one_stage_cost(evaluator, stage, units):
+    return stage_cost(by_address(evaluator), stage, units)
 
 
-def stage_costs(scenario, standing, cache=None):
-    system = system_of(scenario)
-    cache = cache or new_stage_cache(system)
-    return [one_stage_cost(system, cache, stage, units) for stage, units in enumerate(standing)]
+def evaluator_of(model):
+    return new_evaluator(model, model.methods.search_folds)

@@ -1,8 +1,13 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import gep_core
 
 pytestmark = pytest.mark.slow
 
@@ -42,3 +47,34 @@ def test_damaged_cache_is_rebuilt_and_serves_another_installation(tmp_path):
 def test_full_cache_is_done_without(tmp_path):
     assert run(tmp_path / "one" / "code", "full") == ["42", "0"]
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+FOLDERS = """
+from gep_core.search.algorithms.ga import _evolve
+from gep_core.exact.dynamic_programming.transitions import evaluate_states
+
+print(_evolve.stats.cache_path, evaluate_states.stats.cache_path)
+"""
+
+
+def test_edit_to_any_folder_with_compiled_code_gives_its_callers_a_new_cache(tmp_path):
+    core = shutil.copytree(Path(gep_core.__file__).parent, tmp_path / "gep_core")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+
+    def cache_folders():
+        command = [sys.executable, "-P", "-c", FOLDERS]
+        return subprocess.check_output(command, env=environment, text=True).split()
+
+    compiling = {
+        file.relative_to(core).parts[0]
+        for file in core.rglob("*.py")
+        if re.search(r"^@(compiled|inner|inlined|view)$", file.read_text(), re.M)
+    }
+    assert {"operation", "problem", "search", "exact"} <= compiling
+    before = cache_folders()
+    for folder in sorted(compiling):
+        (core / folder / "edit.py").write_text("# Any text.")
+        after = cache_folders()
+        renewed = [old != new for old, new in zip(before, after, strict=True)]
+        assert renewed == [folder != "exact", folder != "search"], folder
+        before = after

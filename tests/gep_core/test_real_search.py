@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gep_core import load_scenario, solve
-from gep_core.operation.system import system_of
+from gep_core.problem.model import model_of
 from tests.gep_core.binding_limits import (
     assert_every_search_ends_infeasible,
     assert_search_finds_the_optimum,
@@ -112,8 +112,8 @@ def test_repair_and_random_plans_keep_max_total():
     scenario = load_scenario("valley")
     problem = problem_of(scenario)
     plans = [problem.repair(problem.max_builds), *(problem.random_plan() for _ in range(200))]
-    assert (problem.max_builds.sum(axis=0) > system_of(scenario).max_total).any()
-    assert (np.sum(plans, axis=1) <= system_of(scenario).max_total).all()
+    assert (problem.max_builds.sum(axis=0) > model_of(scenario).bounds.max_total).any()
+    assert (np.sum(plans, axis=1) <= model_of(scenario).bounds.max_total).all()
 
 
 def test_repair_leaves_feasible_plans_alone():

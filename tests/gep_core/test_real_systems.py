@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from gep_core import Scenario, evaluate, load_scenario
 from gep_core.operation.discretisation import StepTooFineError
 from gep_core.operation.simulation import hourly_net_load
-from gep_core.operation.system import system_of
+from gep_core.problem.model import model_of
 from tests.gep_core import numpy_stage
 from tests.gep_core.random_scenarios import (
     edited,
@@ -83,7 +83,7 @@ def assert_equals_numpy(scenario, plan):
         fixed = sum(
             12e3 * n * plant.capacity_mw * plant.fixed_cost_per_kw_month for plant, n in fleet
         )
-        operation += system_of(scenario).finance.yearly[index] * (fixed + plain.running_cost)
+        operation += model_of(scenario).finance.yearly[index] * (fixed + plain.running_cost)
     assert priced.operation == pytest.approx(operation, rel=1e-8)
 
 
@@ -190,7 +190,7 @@ def test_no_schedule_of_a_store_levels_the_load_better(seed):
     }
     load = (rng.integers(1, 11, hours) * 10.0).tolist()
     scenario = system(load, wind, battery(*map(float, (power, duration, efficiency))))
-    net, levelled = hourly_net_load(system_of(scenario), 0, np.zeros(0, np.int64), 0)
+    net, levelled = hourly_net_load(model_of(scenario).system, 0, np.zeros(0, np.int64), 0)
     drawn, half = levelled - net, power * duration / 2
     held = half + np.where(drawn > 0, efficiency * drawn, drawn).cumsum()
     assert np.abs(drawn).max() <= power + 1e-9

@@ -5,7 +5,7 @@ import pytest
 
 from gep_core import Problem, evaluate, load_scenario, solve
 from gep_core.compiled.table_cache import cache_before, new_table_cache
-from gep_core.operation.system import system_of
+from gep_core.problem.model import model_of
 from gep_core.search.budget import Budget
 from gep_core.search.run import new_run
 from tests.gep_core.random_scenarios import (
@@ -16,24 +16,29 @@ from tests.gep_core.random_scenarios import (
 )
 
 
+def cramp(engine):
+    """With caches so small that they are emptied all the time."""
+    folding, dispatch = engine.folding, engine.dispatch
+    early = new_table_cache(folding.room, 6, start=folding.room)
+    folding = folding._replace(
+        early=early,
+        late=cache_before(early, 3),
+        stage_curves=new_table_cache(2 * folding.room, 2),
+    )
+    loads, rare = dispatch.loads.tables, dispatch.capacities.rare
+    loads = new_table_cache(len(loads.values) - loads.start, 2, start=loads.start)
+    rare = new_table_cache(len(rare.values) - rare.start, 2, start=rare.start)
+    dispatch = dispatch._replace(
+        loads=dispatch.loads._replace(tables=loads),
+        capacities=dispatch.capacities._replace(common=cache_before(rare, 2), rare=rare),
+    )
+    return engine._replace(folding=folding, dispatch=dispatch)
+
+
 def problem_of(scenario, *, cramped=False):
-    run = new_run(system_of(scenario), 1, Budget(10**6))
+    run = new_run(scenario, 1, Budget(10**6))
     if cramped:
-        curves, dispatch = run.stage_cache.curves, run.stage_cache.dispatch
-        early = new_table_cache(curves.room, 6, start=curves.room)
-        curves = curves._replace(
-            early=early,
-            late=cache_before(early, 3),
-            stage_curves=new_table_cache(2 * curves.room, 2),
-        )
-        loads, rare = dispatch.loads, dispatch.distributions
-        rare = new_table_cache(len(rare.values) - rare.start, 2, start=rare.start)
-        dispatch = dispatch._replace(
-            loads=new_table_cache(len(loads.values) - loads.start, 2, start=loads.start),
-            common=cache_before(rare, 2),
-            distributions=rare,
-        )
-        run = run._replace(stage_cache=run.stage_cache._replace(curves=curves, dispatch=dispatch))
+        run = run._replace(evaluator=run.evaluator._replace(engine=cramp(run.evaluator.engine)))
     return Problem(scenario, run, 1)
 
 
@@ -57,7 +62,7 @@ def test_search_prices_random_systems_as_the_full_simulation_does(seed):
 def test_search_prices_real_systems_as_the_full_simulation_does(seed):
     coarse = {"simulation": {"grid_step_mw": 7}} if seed % 5 == 1 else {}
     scenario = random_real_scenario(seed, limits=seed % 3 > 0, **coarse)
-    most = system_of(scenario).max_builds
+    most = model_of(scenario).bounds.max_builds
     assert_prices_agree(
         scenario, [random_builds(scenario, draw).clip(0, most) for draw in range(5)]
     )
@@ -84,7 +89,7 @@ def test_price_does_not_depend_on_what_was_priced_before(name, count):
     problem = problem_of(scenario)
     plans = np.array([problem.random_plan() for _ in range(count)])
     # Fleets that share a load share its emergency dispatch, which is extended as they need it.
-    shaping = system_of(scenario).load.shaping_columns
+    shaping = model_of(scenario).system.load.shaping_columns
     plans[:, :, shaping] = plans[np.arange(count) % 3][:, :, shaping]
     backwards = problem_of(scenario, cramped=True).evaluate_many(plans[::-1])
     assert (problem.evaluate_many(plans) == backwards[::-1]).all()

@@ -7,7 +7,7 @@ import pytest
 from gep_core import evaluate, load_scenario
 from gep_core.errors import InputError
 from gep_core.io.scenario_file.writing import write_scenario
-from gep_core.problem.finance import running_cost_per_mwh
+from gep_core.operation.running_costs import running_cost_per_mwh
 from sweeps.sweep_file.factors import FACTORS
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_inputs

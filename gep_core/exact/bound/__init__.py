@@ -1,1 +1,4 @@
-"""The linear relaxation, which bounds the optimum from below and guides the solver's pruning."""
+"""Relaxations, which bound the optimum from below and guide the exact solver's pruning.
+
+`relaxation` is the interface to both: `cost_curves` and `energy_balance`. They share the rest.
+"""

@@ -9,9 +9,8 @@ from gep_core.exact.bound.outage_tables import AMPLE_LOLP, TableAxes
 from gep_core.support.arrays import Floats
 
 _FIRST_CUTS = 6
-_LOLP_CUTS = 12
 _RISK_PRICES = (0.0, 0.6, 1.0, 1.5)
-"""Tried as multiples of the table's own slope, which is best only where the table is convex."""
+"""Multiples of the table's slope per risk point to try. The highest cut is kept."""
 
 
 class Cut(NamedTuple):
@@ -27,10 +26,10 @@ class CostTerm(Protocol):
     """One part of a stage's running cost. Its cuts hold for every feasible state."""
 
     def first_cuts(self) -> list[Cut]:
-        """A few cuts that outline it."""
+        """A few cuts that roughly follow the term."""
 
     def cut_at(self, units: Floats) -> Cut:
-        """A cut that is high at these, possibly fractional, counts."""
+        """A cut that is as high as possible at these counts, which may be fractional."""
 
 
 def hull_slopes(places: Floats, values: Floats) -> Floats:
@@ -91,7 +90,7 @@ class TableTerm:
         return max(cuts, key=lambda cut: cut.at(units))
 
     def _risk_price(self, total: float, cell: int) -> float:
-        """The table's slope along the points, over a stretch long enough to smooth its steps."""
+        """The table's slope per risk point, over a stretch long enough to smooth its steps."""
         is_possible = np.isfinite(self._possible[:, cell])
         totals, values = self._totals[is_possible], self._possible[is_possible, cell]
         row, reach = min(int(totals.searchsorted(total)), len(totals) - 1), 1 + len(totals) // 16
@@ -102,34 +101,5 @@ class TableTerm:
         slopes = per_mw * self._axes.mean_mw + per_point * self._axes.points
         if not self._axes.is_open_ended:
             return Cut(height, slopes)
-        # A larger fleet holds an ample one, at which both the cut and the curve are about zero.
+        # Beyond the table the curve is about zero, so the cut must not rise with more units.
         return Cut(height - self._ample_error, np.minimum(slopes, 0))
-
-
-def lowest_reliable_mw(axes: TableAxes, lolp: Floats, max_lolp: float) -> Floats:
-    """By total of points: the mean capacity below which the table of LOLP is over the limit."""
-    lowest_mw = np.full(len(lolp), np.inf)
-    for total, row in enumerate(lolp):
-        cell = int((row <= max_lolp).argmax())
-        if row[cell] <= max_lolp:
-            spare = (max_lolp - row[cell]) / (row[cell - 1] - row[cell]) if cell else 0.0
-            lowest_mw[total] = (cell - spare) * axes.cell_mw
-    return lowest_mw
-
-
-def reliability_cuts(axes: TableAxes, lowest_mw: Floats) -> list[Cut]:
-    """Cuts, in MW, that are not positive at any fleet whose mean reaches `lowest_mw`."""
-    is_possible = lowest_mw <= axes.highest_mw + 1e-6
-    totals, lowest_mw = axes.totals[is_possible], lowest_mw[is_possible]
-    if len(totals) == 0:
-        return [Cut(1.0, np.zeros_like(axes.mean_mw))]
-    prices = np.unique(hull_slopes(totals, lowest_mw))
-    prices = np.unique([0.0, *np.quantile(prices, np.linspace(0, 1, _LOLP_CUTS), method="lower")])
-    highest_slope = 0 if axes.is_open_ended else np.inf
-    return [
-        Cut(
-            highest_under(totals, lowest_mw, price) - 1e-6,
-            np.minimum(price * axes.points - axes.mean_mw, highest_slope),
-        )
-        for price in prices
-    ]

@@ -1,11 +1,12 @@
 """Lower bounds on the mean of a curve under the outages of a fleet that is not yet chosen.
 
-A fleet's available capacity is its mean plus a deviation. Each unit carries whole risk points,
-about in proportion to its variance. For every mean and every total of points, the table holds a
-value that no such fleet undercuts. It is built one candidate at a time, by letting an adversary
-choose that candidate's count *after* seeing the outages of the others. The adversary can do all
-that a planner can, which makes the table valid for a curve of any shape; it must spend the same
-points, which makes it tight.
+A fleet's available capacity is its mean plus a deviation. Each unit is given a whole number of
+"risk points", about in proportion to the variance of its capacity. For every mean and every total
+of points, the table holds a value below which the curve's mean cannot lie.
+
+The table is built one candidate at a time, as if an adversary chose that candidate's count *after*
+seeing the outages of the others. Such an adversary can do all that a planner can, which makes the
+table valid for a curve of any shape. It must reach the same total of points, which keeps it tight.
 
 Each row is a function that is straight between its knots and constant beyond the ends.
 """
@@ -27,10 +28,13 @@ _ROUNDING = 1e-6
 
 
 class TableSize(NamedTuple):
-    """The most that a table has."""
+    """The most cells of mean capacity, and the most risk points, that a table has."""
 
     cells: int
     points: int
+
+
+COARSE, FINE = TableSize(cells=256, points=32), TableSize(cells=768, points=192)
 
 
 class FirstCandidates(NamedTuple):
@@ -39,7 +43,7 @@ class FirstCandidates(NamedTuple):
     size_mw: Floats
     outage_rate: Floats
     step_mw: float
-    """Between the points of the curves that go with them."""
+    """The spacing of the curves that are used with these plants."""
     is_rounded: bool
     """Some size is not a multiple of the capacity step."""
 
@@ -49,17 +53,17 @@ class FirstCandidates(NamedTuple):
 
 
 def first_candidates(space: StateSpace, stage: int, count: int) -> FirstCandidates:
-    plants = space.system.fleet.new_plants[stage, :count]
+    plants = space.system.thermal.planned[stage, :count]
     size_mw, outage_rate = np.zeros((2, len(space.firm_mw)))
-    size_mw[plants["candidate"]] = plants["size_w"] / WATTS_PER_MW
-    outage_rate[plants["candidate"]] = plants["outage_rate"]
+    size_mw[plants["column"]] = plants["size_w"] / WATTS_PER_MW
+    outage_rate[plants["column"]] = plants["outage_rate"]
     steps = space.system.discretisation
     is_rounded = bool((plants["size_w"] % steps.step_w).any())
     return FirstCandidates(size_mw, outage_rate, steps.step_mw * steps.stride, is_rounded)
 
 
 class TableAxes:
-    """The axes of a table for those plants, and which of its entries a fleet can reach.
+    """The axes of a table for some candidates, and which of its entries a fleet can reach.
 
     Where the limits allow more than an ample fleet, only the fleets up to one unit beyond that
     are covered, and `is_open_ended` is set.
@@ -132,7 +136,7 @@ _TILTS = np.geomspace(0.1, 30, 24)[:, None]
 
 
 def _ample_mw(size_mw: Floats, outage_rate: Floats, peak_mw: float) -> float:
-    """The capacity that is ample whatever it consists of, by Chernoff's bound."""
+    """The capacity that is ample whichever units make it up, by Chernoff's bound."""
     if len(size_mw) == 0:
         return math.inf
     tilts = _TILTS / size_mw.max()
@@ -141,7 +145,7 @@ def _ample_mw(size_mw: Floats, outage_rate: Floats, peak_mw: float) -> float:
 
 
 def _risk_points(variance: Floats, most_variance: float, most_points: int) -> Floats:
-    """Rounded down, since the adversary would pick the units that were rounded up."""
+    """Rounded down, since the table's minimum would favour units whose points were too high."""
     if most_variance == 0:
         return np.zeros_like(variance)
     of_riskiest = int(most_points * variance.max() / most_variance)
@@ -160,7 +164,7 @@ def most_gain(gains: Floats, units: Ints, weights: Floats, capacity: Floats | fl
 
 
 class CandidateOutages(NamedTuple):
-    """Of one candidate. Sizes are in the table's cells."""
+    """One candidate's outages. Sizes are counted in the table's cells."""
 
     most_units: int
     points: int
@@ -171,7 +175,7 @@ class CandidateOutages(NamedTuple):
 
 
 def coarsen(curve: Floats, every: int) -> Floats:
-    """A function on every so many knots that is nowhere above the curve."""
+    """A function with a knot at every `every`-th point, that is nowhere above the curve."""
     knots = curve[::every]
     chords = np.linspace(knots[:-1], knots[1:], every, endpoint=False, axis=1)
     overshoot = np.pad((chords - curve[:-1].reshape(-1, every)).max(axis=1), 1)
@@ -183,7 +187,7 @@ def least_means(curve: Floats, candidates: list[CandidateOutages], most_points: 
     """By total of points and mean capacity; infinite where no fleet has that total."""
     table = np.full((most_points + 1, len(curve)), np.inf)
     table[0] = curve
-    # The adversary learns least if the riskiest units, which are added last, are chosen first.
+    # The bound is tightest if the candidates with the most risk points are added last.
     for outages in sorted(candidates, key=lambda outages: outages.points):
         if outages.rounding:
             _allow_for_rounding(table, outages.rounding)
@@ -237,7 +241,7 @@ def _add_unit(row: Floats, outages: CandidateOutages, padded: Floats, bends: Flo
 
 @inlined
 def _add_shifted(row: Floats, weight: float, shift: float, padded: Floats, bends: Floats) -> None:
-    """A shift moves each kink into a cell, whose chord is then lowered until it passes under it."""
+    """Adds the shifted row, lowered so that interpolation never overestimates it."""
     whole = int(shift)
     part = shift - whole
     left, right = padded[whole:], padded[whole + 1 :]

@@ -1,155 +1,74 @@
-"""A linear relaxation of the whole problem in its unit counts, tightened by cutting planes."""
+"""The one interface to the two relaxations. `problem.methods` chooses between them.
 
-import warnings
-from typing import NamedTuple
+They are imported only when used, since SciPy's solvers take longer to load than a small scenario
+takes to solve.
+"""
 
-import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
+import math
+from typing import NamedTuple, Protocol
 
-from gep_core.exact.bound.cuts import Cut
-from gep_core.exact.bound.outage_tables import TableSize
-from gep_core.exact.bound.stage_cuts import relax_stage
-from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
-from gep_core.support.arrays import Floats, Ints
-
-COARSE, FINE = TableSize(cells=256, points=32), TableSize(cells=768, points=192)
-
-_MOST_VALUES = 30_000_000
-_MOST_COEFFICIENTS = 20_000
-_LIMIT = -1
-_SMALLEST_GAIN = 1e-7
-_SOLVER_TOLERANCE = 1e-6
-
-_FREE_AND_NOT_PRESOLVED = {"bounds": (None, None), "options": {"presolve": False}}
-_ROOT_BOUND_ONLY = {
-    "node_limit": 1,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
-"""Branching adds little, and the heuristics, which only look for plans, take most of the time."""
+from gep_core.exact.state_space import LinearEstimate, StateSpace
 
 
-def can_relax(space: StateSpace) -> bool:
-    """Whether the relaxation fits in a few hundred megabytes and is solved within a minute."""
-    system, (stages, candidates) = space.system, space.max_builds.shape
-    hourly_values = (system.stages["fine_points"] + system.load.levels_mw.shape[1]).sum()
-    if len(system.load.profile_columns) and (candidates + 1) * hourly_values > _MOST_VALUES:
-        return False
-    return bool(stages * candidates**2 <= _MOST_COEFFICIENTS)
+class Relaxed(NamedTuple):
+    estimate: LinearEstimate | None = None
+    """None if the scenario is too large to relax, or the relaxation has no solution."""
+    integer_bound: float = -math.inf
+    """A bound that also uses that units are whole, if any. Infinite if no plan is feasible."""
+    infeasible_stage: int | None = None
+    """A stage whose limits no fleet keeps, if one is known."""
 
 
-class _Inequality(NamedTuple):
-    """Says that a term is at least the cut; or, for _LIMIT, that the cut is not positive."""
+class Relaxation(Protocol):
+    """`work` is the most to spend, in steps of about a nanosecond."""
 
-    stage: int
-    term: int
-    cut: Cut
+    is_quick_and_tight: bool
+    """If so, the solver relaxes even small scenarios, and can expect to prune nearly all states."""
 
+    def rough(self, space: StateSpace, work: float) -> LinearEstimate | None:
+        """For pruning, where a tighter estimate would take longer than it saves."""
 
-class Relaxation:
-    """Its variables are the units standing, by stage and candidate, and then each term's cost."""
-
-    def __init__(self, space: StateSpace, size: TableSize) -> None:
-        self.space = space
-        tables = space.max_builds.size + len(space.max_builds)
-        most_points = _MOST_VALUES // (tables * size.cells)
-        size = size._replace(points=min(size.points, most_points))
-        stages = [relax_stage(space, stage, size) for stage in range(len(space.excess_mw))]
-        self._terms = [(t, term) for t, relaxed in enumerate(stages) for term in relaxed.terms]
-        self._rows: list[_Inequality] = []
-        for stage, excess_mw in enumerate(space.excess_mw):
-            limits = [*map(Cut, excess_mw, space.unit_mw.T), *stages[stage].reliability]
-            self._rows += [_Inequality(stage, _LIMIT, cut) for cut in limits]
-        for index, (stage, term) in enumerate(self._terms):
-            self._rows += [_Inequality(stage, index, cut) for cut in term.first_cuts()]
-        # HiGHS works to absolute tolerances, so money is counted in typical unit costs.
-        self._money = float(np.abs(space.system.unit_cost).mean()) or 1e6
-
-    def tighten(self, rounds: int) -> LinearEstimate | None:
-        """Cuts off the optimum up to `rounds` times. None if HiGHS finds no optimum."""
-        for rounds_left in range(rounds, -1, -1):
-            matrix, limits = self._constraints()
-            solution = linprog(self._objective(), matrix, limits, **_FREE_AND_NOT_PRESOLVED)
-            if solution.status != 0:
-                return None
-            if rounds_left == 0 or not self._add_cuts(solution.x, abs(solution.fun)):
-                break
-        return self._estimate(-solution.ineqlin.marginals[: len(self._rows)])
-
-    def integer_bound(self) -> float:
-        """What HiGHS's own cuts prove about whole units: from minus infinity up to infeasible."""
-        matrix, limits = self._constraints()
-        most_units, unbounded = self.space.most_units.ravel(), np.full(len(self._terms), np.inf)
-        highest = np.concatenate([most_units, unbounded])
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy passes them on.
-            solution = milp(
-                self._objective(),
-                integrality=np.isfinite(highest),
-                bounds=Bounds(np.concatenate([0 * most_units, -unbounded]), highest),
-                constraints=LinearConstraint(matrix, ub=limits),
-                options=dict(_ROOT_BOUND_ONLY),
-            )
-        if proves_infeasible(solution):
-            return np.inf
-        if solution.mip_dual_bound is None:
-            return -np.inf
-        bound = solution.mip_dual_bound * self._money + self.space.system.stages["fixed_cost"].sum()
-        return float(bound - _SOLVER_TOLERANCE * (abs(bound) + self._money))
-
-    def _objective(self) -> Floats:
-        unit_cost = self.space.system.unit_cost.ravel() / self._money
-        return np.concatenate([unit_cost, np.ones(len(self._terms))])
-
-    def _arrays(self) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-        """By row: its stage, term, height and slopes, and what HiGHS's copy is divided by."""
-        stages = np.array([row.stage for row in self._rows], np.int64)
-        terms = np.array([row.term for row in self._rows], np.int64)
-        heights = np.array([row.cut.height for row in self._rows])
-        slopes = np.reshape([row.cut.slopes for row in self._rows], (-1, len(self.space.firm_mw)))
-        scales = np.where(terms == _LIMIT, np.abs(slopes).max(axis=1, initial=1.0), self._money)
-        return stages, terms, heights, slopes, scales
-
-    def _constraints(self) -> tuple[sparse.csr_array, Floats]:
-        stages, terms, heights, slopes, scales = self._arrays()
-        max_builds = self.space.max_builds
-        counts, width = max_builds.size, max_builds.shape[1]
-        rows, columns = np.nonzero(slopes)
-        cost_rows = np.flatnonzero(terms != _LIMIT)
-        entries = np.concatenate([slopes[rows, columns] / scales[rows], -np.ones(len(cost_rows))])
-        columns = np.concatenate([stages[rows] * width + columns, counts + terms[cost_rows]])
-        shape = len(stages), counts + len(self._terms)
-        cuts = sparse.csr_array((entries, (np.concatenate([rows, cost_rows]), columns)), shape)
-        builds = sparse.eye_array(counts, shape[1]) - sparse.eye_array(counts, shape[1], k=-width)
-        limits: Floats = np.concatenate([-heights / scales, max_builds.ravel(), np.zeros(counts)])
-        return sparse.vstack([cuts, builds, -builds], format="csr"), limits
-
-    def _add_cuts(self, solution: Floats, objective: float) -> bool:
-        units, costs = np.split(solution, [self.space.max_builds.size])
-        units = units.reshape(self.space.max_builds.shape)
-        before = len(self._rows)
-        for index, (stage, term) in enumerate(self._terms):
-            cut = term.cut_at(units[stage])
-            if cut.at(units[stage]) / self._money - costs[index] > _SMALLEST_GAIN * objective:
-                self._rows.append(_Inequality(stage, index, cut))
-        return len(self._rows) > before
-
-    def _estimate(self, duals: Floats) -> LinearEstimate:
-        """Valid for any weights that are not negative and add up to 1 in each term."""
-        stages, terms, heights, slopes, scales = self._arrays()
-        weights = duals.clip(0) * self._money / scales
-        is_cost = terms != _LIMIT
-        weights[is_cost] /= np.bincount(terms[is_cost], weights[is_cost])[terms[is_cost]]
-        estimate = zero_estimate(self.space)
-        np.add.at(estimate.heights, stages, weights * heights)
-        np.add.at(estimate.slopes, stages, weights[:, None] * slopes)
-        return estimate
+    def tight(self, space: StateSpace, work: float) -> Relaxed:
+        """For the lower bound."""
 
 
-def proves_infeasible(solution: OptimizeResult) -> bool:
-    """By the message, since SciPy gives the same status to a model that HiGHS could not read."""
-    return str(solution.message).startswith("The problem is infeasible")
+def relaxation_of(space: StateSpace) -> Relaxation:
+    return _CostCurves() if space.model.methods.relaxes_cost_curves else _EnergyBalance()
+
+
+class _CostCurves:
+    """It takes a fixed number of rounds of cuts, whatever `work` is."""
+
+    is_quick_and_tight = True
+
+    def rough(self, space: StateSpace, work: float) -> LinearEstimate | None:
+        from gep_core.exact.bound.cost_curves.linear_program import LinearProgram, can_relax
+        from gep_core.exact.bound.outage_tables import COARSE
+
+        return LinearProgram(space, COARSE).tighten(rounds=2) if can_relax(space) else None
+
+    def tight(self, space: StateSpace, work: float) -> Relaxed:
+        from gep_core.exact.bound.cost_curves.linear_program import LinearProgram, can_relax
+        from gep_core.exact.bound.outage_tables import FINE
+
+        if not can_relax(space):
+            return Relaxed()
+        program = LinearProgram(space, FINE)
+        return Relaxed(program.tighten(rounds=6), program.integer_bound())
+
+
+class _EnergyBalance:
+    is_quick_and_tight = False
+
+    def rough(self, space: StateSpace, work: float) -> LinearEstimate | None:
+        return self.tight(space, work).estimate
+
+    def tight(self, space: StateSpace, work: float) -> Relaxed:
+        from gep_core.exact.bound.energy_balance import decomposition
+
+        if not decomposition.can_decompose(space):
+            return Relaxed()
+        try:
+            return Relaxed(decomposition.estimate_by_stage(space, work))
+        except decomposition.NoFleetError as proof:
+            return Relaxed(None, math.inf, proof.stage)

@@ -1,9 +1,9 @@
 """Dynamic programming over unit counts, one stage after another.
 
-A state's cost here is a lower bound on every plan that reaches it by the best way. It starts at
-the least cost of a linear estimate, and rises by what each build and each stage's simulation add to
-that estimate. As it never falls, a state above the cost of a known plan can be dropped for good,
-and mostly before it is simulated. After the last stage it is the plan's true cost.
+A state's cost here is a lower bound on the whole cost of every plan that passes through it. It
+starts at the least cost of a linear estimate, and rises by what each build and each stage's
+simulation add to that estimate. As it never falls, a state above the cost of a known plan can be
+dropped, mostly before it is simulated. After the last stage it is the plan's true cost.
 """
 
 import math
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.exact.dynamic_programming import transitions
-from gep_core.exact.dynamic_programming.pricing_work import pricing_work
-from gep_core.exact.dynamic_programming.transitions import BestFigures, BuildStep, Digits, StateList
+from gep_core.exact.dynamic_programming.evaluation_work import evaluation_work
+from gep_core.exact.dynamic_programming.transitions import BuildStep, Digits, StateList
 from gep_core.exact.state_space import (
     LinearEstimate,
     StateSpace,
@@ -21,15 +21,16 @@ from gep_core.exact.state_space import (
     excess_looking_ahead,
     least_cost,
 )
-from gep_core.operation.fleet import EXISTING
-from gep_core.problem.stage_cost import new_stage_cache
-from gep_core.support.arrays import Ints
+from gep_core.operation.inventory import FIXED
+from gep_core.problem.decisions import plan_reaching
+from gep_core.problem.stage_cost import new_evaluator
+from gep_core.support.arrays import Floats, Ints
 
 MOST_LIVE_STATES = 6_000_000
 """In one list. With the lists of earlier stages, this keeps the solver within 1 GiB."""
 
 _BEAM_GROWTH = 16
-"""A beam lets this many times its width through to the simulation."""
+"""A beam search simulates up to this many times as many states as it then keeps."""
 
 _WORK_TO_BUILD = 15
 _ROUNDING = 1e-10
@@ -43,8 +44,8 @@ class DeadEnd(NamedTuple):
     """The first stage that no plan gets through."""
 
     stage: int
-    best: BestFigures
-    """Of the states there that keep the limits which need no simulation."""
+    least_measures: Floats
+    """By operating limit: the best of the states there that keep the capacity limits, if any."""
 
 
 class PassOutcome(NamedTuple):
@@ -58,7 +59,7 @@ class PassOutcome(NamedTuple):
 
 
 class DynamicProgram:
-    """Passes over one scenario, which share their memory and one allowance of work."""
+    """Runs forward passes over one scenario, which share their memory and one budget of work."""
 
     def __init__(self, space: StateSpace, estimate: LinearEstimate, work: float) -> None:
         self.space, self.estimate, self.work_left = space, estimate, work
@@ -66,20 +67,20 @@ class DynamicProgram:
         self._digits = _choose_digits(space)
         self._build_costs = build_costs(space, estimate)
         self._excess_mw = excess_looking_ahead(space)
-        self._cache = new_stage_cache(space.system, load_by_load=True)
-        self._pricing_work = [pricing_work(space, t) for t in range(len(space.most_units))]
+        self._evaluator = new_evaluator(space.model, space.model.methods.exact_solver_folds)
+        self._evaluation_work = [evaluation_work(space, t) for t in range(len(space.most_units))]
         self._built, self._rotated = _empty_list(), _empty_list()
         self._is_complete = True
 
     def _rounding(self, cost: float) -> float:
-        """Relative to the largest sums that a pass can form."""
+        """A bound on the rounding error, from the largest sums that a pass can form."""
         builds = np.abs(self._build_costs) * self.space.max_builds
-        fixed = self.space.system.stages["fixed_cost"]
+        fixed = self.space.model.costs.fixed
         heights = np.abs(self.estimate.heights)
         return _ROUNDING * float(cost + builds.sum() + fixed.sum() + heights.sum())
 
     def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> PassOutcome:
-        """The cheapest plan within the ceiling, going on from `width` states in each stage."""
+        """The cheapest plan within the ceiling, keeping only `width` states in each stage."""
         self._is_complete = True
         start = np.array([least_cost(self.space, self.estimate)])
         history = [StateList(np.zeros(1, np.int64), start)]
@@ -119,25 +120,27 @@ class DynamicProgram:
     def _build(self, states: StateList, step: BuildStep) -> StateList:
         radix = step.radices[0]
         queue, excess_mw = np.empty(radix, np.int64), np.empty_like(step.excess_mw)
-        count, in_vain = transitions.build_units(states, step, self._built, queue, excess_mw)
+        count, dropped = transitions.build_units(states, step, self._built, queue, excess_mw)
         if count == transitions.OVERFLOW:
             raise OutOfRoomError
-        self._spend(count * _WORK_TO_BUILD + in_vain)
+        self._spend(count * _WORK_TO_BUILD + dropped)
         built, rotated = self._built.take(slice(count)), self._rotated.take(slice(count))
         transitions.rotate_digits(
             built, rotated, np.zeros(radix, np.int64), step.radices[1:].prod()
         )
         return rotated
 
-    def _simulate(self, states: StateList, stage: int) -> BestFigures:
+    def _simulate(self, states: StateList, stage: int) -> Floats:
         system, digits = self.space.system, self._digits
         same_load = digits.radices[: len(digits.radices) - len(system.load.shaping_columns)].prod()
         loads = int(np.count_nonzero(np.diff(states.keys // same_load))) + 1
-        self._spend(self._pricing_work[stage].of(len(states.keys), loads))
+        self._spend(self._evaluation_work[stage].of(len(states.keys), loads))
         self.simulated += len(states.keys)
         states.costs[:] -= self.estimate.heights[stage]
-        rebates, units = self.estimate.slopes[stage], np.zeros_like(digits.radices)
-        return transitions.price_states(system, self._cache, stage, states, digits, rebates, units)
+        slopes, units = self.estimate.slopes[stage], np.zeros_like(digits.radices)
+        least = np.full_like(self._evaluator.measures, math.inf)
+        transitions.evaluate_states(self._evaluator, stage, states, digits, slopes, units, least)
+        return least
 
     def _narrow(self, states: StateList, width: int) -> StateList:
         if len(states.keys) <= width:
@@ -164,15 +167,15 @@ class DynamicProgram:
                     allowed = (built >= 0) & (built <= self.space.max_builds[stage + 1, candidate])
                     keys, costs = keys[allowed], costs[allowed]
             units[stage, digits.candidates] = keys[costs.argmin()] // places % digits.radices
-        return np.diff(units, axis=0, prepend=0)
+        return plan_reaching(units)
 
 
 def _choose_digits(space: StateSpace) -> Digits:
-    """Against the merit order, so that neighbouring states share their convolutions and load."""
+    """Orders the digits so that neighbouring states share their load and most convolutions."""
     system = space.system
-    dispatched = system.fleet.new_plants[-1]["candidate"]
-    reservoirs = system.reservoirs.plants[-1]["candidate"]
-    reservoirs = reservoirs[reservoirs != EXISTING]
+    dispatched = system.thermal.planned[-1]["column"]
+    reservoirs = system.reservoirs.plants[-1]["column"]
+    reservoirs = reservoirs[reservoirs != FIXED]
     candidates = np.concatenate([reservoirs, dispatched[::-1], system.load.shaping_columns])
     return Digits(candidates, space.most_units[-1, candidates] + 1)
 

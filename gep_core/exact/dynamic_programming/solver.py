@@ -1,16 +1,16 @@
-"""The exact solver: a plain pass where states are few; otherwise beams, then a pruned pass."""
+"""The exact solver: one plain pass if states are few, or else beam searches and a pruned pass."""
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
+from gep_core.exact.bound.relaxation import relaxation_of
+from gep_core.exact.dynamic_programming.evaluation_work import evaluation_work
 from gep_core.exact.dynamic_programming.forward_pass import (
     MOST_LIVE_STATES,
     DynamicProgram,
     OutOfRoomError,
     PassOutcome,
 )
-from gep_core.exact.dynamic_programming.pricing_work import pricing_work
 from gep_core.exact.state_space import (
     MOST_KEYS,
     LinearEstimate,
@@ -21,7 +21,7 @@ from gep_core.exact.state_space import (
 
 
 class Effort(NamedTuple):
-    """Counted, never timed, so that every machine reaches the same verdict."""
+    """The solver's limits are counts, not times, so that every machine gives the same verdict."""
 
     states: float
     work: float
@@ -33,9 +33,8 @@ QUICK = Effort(states=1e10, work=1e9)
 
 _LITTLE_WORK = 3e8
 _MOST_PRUNING = 1e4
-"""Where there are no cost curves, pruning is not expected to save more than this factor."""
+"""Without a tight relaxation, pruning is not expected to save more than this factor."""
 _SHARE_FOR_ESTIMATE = 0.4
-_ROUNDS = 2
 _BEAM_WIDTHS = (100, 3_000)
 _NARROW_BEAM_WIDTHS = (4, 40)
 _RISES = [1e-4 * 1.5**step for step in range(24)]
@@ -46,16 +45,15 @@ class BeyondReachError(Exception):
 
 
 def prove(space: StateSpace, effort: Effort = FULL) -> PassOutcome:
-    """A complete pass: it holds the optimum or the dead end."""
+    """Runs a complete pass, whose outcome is the optimum or proves that there is none."""
     states, plain_work = _checked_size(space, effort)
-    work = effort.work
+    work, is_tight = effort.work, relaxation_of(space).is_quick_and_tight
     try:
-        if plain_work <= (_LITTLE_WORK if space.has_cost_curves else work):
+        if plain_work <= (_LITTLE_WORK if is_tight else work):
             return DynamicProgram(space, zero_estimate(space), work).run()
         estimate = relaxed_estimate(space, _SHARE_FOR_ESTIMATE * work)
-        if space.has_cost_curves:
-            return run_pruned(DynamicProgram(space, estimate, work))
-        return run_pruned(DynamicProgram(space, estimate, work), _NARROW_BEAM_WIDTHS)
+        widths = _BEAM_WIDTHS if is_tight else _NARROW_BEAM_WIDTHS
+        return run_pruned(DynamicProgram(space, estimate, work), widths)
     except OutOfRoomError:
         raise BeyondReachError(
             f"it has about {states:.0e} states, and those that pruning leaves exceed the limit of "
@@ -64,7 +62,7 @@ def prove(space: StateSpace, effort: Effort = FULL) -> PassOutcome:
 
 
 def run_pruned(program: DynamicProgram, widths: tuple[int, ...] = _BEAM_WIDTHS) -> PassOutcome:
-    """Beams look for a good plan, whose cost is the ceiling of every pass after them."""
+    """Beam searches find a good plan, and each later pass drops the states that cost more."""
     best = program.run(math.inf, widths[0])
     for width in (*widths[1:], MOST_LIVE_STATES):
         if best.is_complete:
@@ -76,7 +74,10 @@ def run_pruned(program: DynamicProgram, widths: tuple[int, ...] = _BEAM_WIDTHS) 
 
 
 def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutcome | None]:
-    """The highest ceiling that no plan undercuts, as far as the work lasts; the optimum, if met."""
+    """Raises a cost ceiling step by step, for as long as no plan is under it and the work lasts.
+
+    Returns the last such ceiling as a lower bound, and the optimum if one was found.
+    """
     bound = -math.inf
     for rise in _RISES:
         ceiling = start * (1 + rise)
@@ -91,18 +92,8 @@ def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutco
 
 
 def relaxed_estimate(space: StateSpace, work: float = _LITTLE_WORK) -> LinearEstimate:
-    """A rough one: a tighter relaxation would take longer than it saves."""
-    from gep_core.exact.bound.decomposition import NoFleetError, can_decompose, estimate_by_stage
-    from gep_core.exact.bound.relaxation import COARSE, Relaxation, can_relax
-
-    estimate = None
-    if space.has_cost_curves and can_relax(space):
-        estimate = Relaxation(space, COARSE).tighten(_ROUNDS)
-    elif not space.has_cost_curves and can_decompose(space):
-        # The pass finds the dead end, which says more.
-        with suppress(NoFleetError):
-            estimate = estimate_by_stage(space, work)
-    return estimate or zero_estimate(space)
+    """The rough estimate, or zero if there is none. A pass then finds out why no plan fits."""
+    return relaxation_of(space).rough(space, work) or zero_estimate(space)
 
 
 def _checked_size(space: StateSpace, effort: Effort) -> tuple[float, float]:
@@ -117,8 +108,8 @@ def _checked_size(space: StateSpace, effort: Effort) -> tuple[float, float]:
     states, limit, plain_work = sum(by_stage), effort.states, 0.0
     for stage, count in enumerate(by_stage):
         loads = (space.most_units[stage, space.system.load.shaping_columns] + 1.0).prod()
-        plain_work += pricing_work(space, stage).of(count, min(loads, count))
-    if not space.has_cost_curves and plain_work > 0:
+        plain_work += evaluation_work(space, stage).of(count, min(loads, count))
+    if not relaxation_of(space).is_quick_and_tight and plain_work > 0:
         limit = min(limit, _MOST_PRUNING * effort.work * states / plain_work)
     if states > limit:
         raise BeyondReachError(

@@ -2,8 +2,8 @@
 
 A state's key has its unit counts as digits. Building happens along the lowest digit, where states
 that differ in nothing else are neighbours; that digit then moves to the top. After one such step
-for each candidate the digits are back in place, and every predecessor has been considered at the
-price of one pass for each candidate.
+for each candidate the digits are back in place, and every predecessor has been considered in just
+one pass for each candidate.
 """
 
 import math
@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from gep_core.compiled import compiled, inlined
 from gep_core.compiled.addresses import by_address
-from gep_core.operation.system import System
-from gep_core.problem.stage_cost import StageCache, stage_cost
+from gep_core.problem.stage_cost import Evaluator, stage_cost
 from gep_core.support.arrays import Floats, Ints
 
 OVERFLOW = -1
@@ -33,7 +32,7 @@ class BuildStep(NamedTuple):
     unit_mw: Floats
     """By digit and limit."""
     excess_mw: Floats
-    """By limit, less the most that the candidates still to come can relieve."""
+    """By row: the excess, less the most that this stage's remaining candidates can take off."""
     max_builds: int
     unit_cost: float
     base_cost: float
@@ -46,7 +45,7 @@ def build_units(
 ) -> tuple[int, int]:
     """Lists each state that the step reaches within the ceiling.
 
-    Returns how many, or OVERFLOW, and how many more it looked at in vain.
+    Returns how many, or OVERFLOW, and how many more it looked at and dropped.
     """
     keys, costs, radix = before.keys, before.costs, step.radices[0]
     count = start = seen = 0
@@ -128,48 +127,36 @@ def rotate_digits(before: StateList, after: StateList, starts: Ints, top_place: 
 
 
 class Digits(NamedTuple):
-    """Lowest first."""
+    """The candidate of each digit of a key, and its base. The lowest digit comes first."""
 
     candidates: Ints
     radices: Ints
 
 
-class BestFigures(NamedTuple):
-    """Each over a list of states, and infinitely bad if that is empty."""
-
-    lolp: float
-    unserved_share: float
-    co2_t: float
-    renewable_share: float
-
-
 @compiled
-def price_states(
-    system: System,
-    cache: StageCache,
+def evaluate_states(
+    evaluator: Evaluator,
     stage: int,
     states: StateList,
     digits: Digits,
-    rebates: Floats,
+    slopes: Floats,
     units: Ints,
-) -> BestFigures:
-    """Adds each state's running cost, less a rebate for each unit.
+    least_measures: Floats,
+) -> None:
+    """Adds each state's running cost, less the linear estimate that it already includes.
 
-    A state that breaks a limit gets an infinite cost.
+    A state that breaks a limit gets an infinite cost. `least_measures` is lowered to the best that
+    any state reaches on each operating limit.
     """
-    system, cache = by_address(system), by_address(cache)
-    lolp = unserved_share = co2_t = math.inf
-    renewable_share = -math.inf
+    evaluator = by_address(evaluator)
     for index in range(len(states.keys)):
-        key, rebate = states.keys[index], 0.0
+        key, estimated = states.keys[index], 0.0
         for digit in range(len(units)):
             candidate = digits.candidates[digit]
             units[candidate] = key % digits.radices[digit]
             key //= digits.radices[digit]
-            rebate += units[candidate] * rebates[candidate]
-        priced = stage_cost(system, cache, stage, units)
-        states.costs[index] += priced.running_cost - rebate if priced.violation == 0 else math.inf
-        lolp, unserved_share = min(lolp, priced.lolp), min(unserved_share, priced.unserved_share)
-        co2_t = min(co2_t, priced.co2_t)
-        renewable_share = max(renewable_share, priced.renewable_share)
-    return BestFigures(lolp, unserved_share, co2_t, renewable_share)
+            estimated += units[candidate] * slopes[candidate]
+        year = stage_cost(evaluator, stage, units)
+        states.costs[index] += year.running_cost - estimated if year.violation == 0 else math.inf
+        for limit, measure in enumerate(evaluator.measures):
+            least_measures[limit] = min(least_measures[limit], measure)

@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pypsa
 
-from gep_core.operation.conditions import hourly_shape
-from gep_core.operation.load import _duration_curves
+from gep_core.operation.conditions import duration_curves, hourly_shape
 from gep_core.problem.finance import present_values
 from gep_core.scenario import Scenario
 from gep_core.support.arrays import Floats, Ints
@@ -71,6 +70,6 @@ def load_shares(scenario: Scenario) -> Floats:
     return np.concatenate(
         [
             np.interp(np.linspace(0, 1, hours), *corners.T)
-            for hours, corners in zip(seasons, _duration_curves(scenario), strict=True)
+            for hours, corners in zip(seasons, duration_curves(scenario), strict=True)
         ]
     )

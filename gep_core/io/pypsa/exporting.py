@@ -22,15 +22,14 @@ from gep_core.io.pypsa.conventions import (
     whole_season_hours,
     yearly_capital_cost,
 )
-from gep_core.operation.fleet import all_plants
+from gep_core.operation.inventory import all_plants
 from gep_core.operation.load import output_mw
-from gep_core.problem.finance import (
-    co2_t_per_mwh,
-    fixed_cost_per_year,
-    present_values,
-    running_cost_per_mwh,
-)
-from gep_core.problem.plan import PlanLike, plan_array
+from gep_core.operation.running_costs import co2_t_per_mwh, running_cost_per_mwh
+from gep_core.problem.decisions import checked_plan
+from gep_core.problem.finance import fixed_cost_per_year, present_values
+from gep_core.problem.limits import reliability_first, stated_limits
+from gep_core.problem.limits.limit import OperatingLimit
+from gep_core.problem.plan import PlanLike
 from gep_core.scenario import Candidate, Existing, Scenario, require_scenario
 from gep_core.scenario.years import LEAP_YEAR_HOURS
 from gep_core.support.arrays import Floats, Ints
@@ -57,10 +56,21 @@ class _Vintage(NamedTuple):
 
 
 def to_network(scenario: Scenario, plan: PlanLike | None = None) -> ExportedNetwork:
-    """The system that a plan builds. Without a plan, the candidates are extendable."""
+    """Converts a scenario into a PyPSA network of one bus, with a period for each stage.
+
+    Args:
+        scenario: The power system, as `load_scenario` returns it.
+        plan: The units built, by stage and candidate, which become fixed generators and stores.
+            Without a plan, the candidates are extendable, for PyPSA to optimise.
+
+    Returns:
+        The network, and notes on what PyPSA does not apply, such as outages.
+
+    Raises:
+        InputError: The plan is malformed.
+    """
     require_scenario(scenario)
-    shape = (scenario.stage_count, len(scenario.candidate))
-    builds = None if plan is None else plan_array(plan, shape)
+    builds = None if plan is None else checked_plan(scenario, plan)
     with pypsa_options():
         network = _NetworkBuilder(scenario).build(builds)
     network.meta = {OWN_KEYS: _own_keys(scenario, is_planned=plan is not None)}
@@ -274,6 +284,8 @@ def _own_keys(scenario: Scenario, is_planned: bool) -> dict[str, Any]:
 def _notes(scenario: Scenario, is_planned: bool) -> Iterator[str]:
     plants, limits = all_plants(scenario), scenario.limits
     candidates = () if is_planned else scenario.candidate
+    stated = reliability_first(stated_limits(scenario))
+    operating = [limit for limit in stated if isinstance(limit, OperatingLimit)]
     unused = {
         "forced_outage_rate": any(plant.forced_outage_rate for plant in plants),
         "derated": any(plant.derated for plant in plants),
@@ -281,9 +293,7 @@ def _notes(scenario: Scenario, is_planned: bool) -> Iterator[str]:
         "units_in_maintenance": any(plant.units_in_maintenance for plant in scenario.existing),
         "[[condition]]": scenario.condition,
         "demand.uncertainty": scenario.demand.uncertainty,
-        "limits.max_lolp": limits.max_lolp is not None,
-        "limits.max_unserved_share": limits.max_unserved_share is not None,
-        "limits.min_renewable_share": limits.min_renewable_share,
+        **{f"limits.{limit.key}": not limit.is_dispatch_cap for limit in operating},
         "limits.reserve_margin": candidates and limits.reserve_margin != (-1, np.inf),
         "limits.fuel_mix": candidates and limits.fuel_mix,
         "max_total": any(plant.max_total is not None for plant in candidates),

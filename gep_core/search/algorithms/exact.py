@@ -6,7 +6,7 @@ from gep_core.search.problem import Problem
 
 
 def search(problem: Problem, params: Params) -> None:
-    """Proving is not charged to the budget, which only sees the plan that is handed in."""
+    """The proof costs no evaluations. Only the plan that it ends with is evaluated."""
     from gep_core.exact import find_optimum
 
     optimum = find_optimum(problem.scenario)

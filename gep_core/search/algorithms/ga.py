@@ -27,7 +27,7 @@ from gep_core.search.population import (
 from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import RandomState, below, uniform
 from gep_core.search.repair import draw_plan, repair
-from gep_core.search.run import Run, price_plan
+from gep_core.search.run import Run, evaluate_plan
 from gep_core.support.arrays import Ints
 
 CROSSOVERS = ("uniform", "stages", "window", "mixed")
@@ -69,12 +69,12 @@ def _evolve(run: Run, parents: Population, children: Population, settings: GaSet
     run, parents, children = by_address(run), by_address(parents), by_address(children)
     for parent in range(len(parents.plans)):
         draw_plan(run, parents.plans[parent])
-        set_score(parents, parent, price_plan(run, parents.plans[parent]))
+        set_score(parents, parent, evaluate_plan(run, parents.plans[parent]))
     end_generation(run.log)
     while is_running(run.log):
         for child in range(settings.elites, len(children.plans)):
             _make_child(run, parents, children.plans[child], settings)
-            set_score(children, child, price_plan(run, children.plans[child]))
+            set_score(children, child, evaluate_plan(run, children.plans[child]))
         for elite in range(settings.elites):
             best = best_of(parents)
             copy_individual(parents, best, children, elite)
@@ -94,7 +94,7 @@ def _make_child(run: Run, parents: Population, child: Ints, settings: GaSettings
     mutations = settings.mutations
     if mutations < 1 and is_same_plan(child, mother):
         mutations = 1.0  # A clone would waste an evaluation.
-    mutate(rng, run.system, child, mutations, settings.move_share)
+    mutate(rng, run.bounds, run.limits, child, mutations, settings.move_share)
     repair(run, child)
 
 

@@ -32,7 +32,7 @@ from gep_core.search.population import (
 from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import RandomState, below, uniform
 from gep_core.search.repair import draw_plan, repair
-from gep_core.search.run import Run, price_plan
+from gep_core.search.run import Run, evaluate_plan
 from gep_core.support.arrays import Floats, Ints
 
 PARAMETERS = (
@@ -57,7 +57,7 @@ _SLOWEST = 0.01
 """The paper's threshold d, for which it gives no value."""
 _FITNESS_MEMORY = 0.95
 _EXPLORATION = 0.2
-"""The share of applications that ignore fitness, so that no worker dies out."""
+"""The share of feedings whose worker is drawn regardless of fitness, so that all get turns."""
 
 
 class HbmoSettings(NamedTuple):
@@ -118,7 +118,7 @@ def _run_generations(run: Run, colony: Colony, flight: Flight, settings: HbmoSet
     while is_running(run.log):  # Step 7
         for drone in range(len(drones.plans)):  # Step 1
             draw_plan(run, drones.plans[drone])
-            set_score(drones, drone, price_plan(run, drones.plans[drone]))
+            set_score(drones, drone, evaluate_plan(run, drones.plans[drone]))
         if is_first_generation:  # Step 2
             _crown_first_queens(drones, queens)
             is_first_generation = False
@@ -180,7 +180,8 @@ def mating_flight(
 def _measure_distances(queen: Score, drones: Population, distances: Floats) -> None:
     """Differences from the queen as shares of the largest, since eq. 14 would give 0 in dollars.
 
-    A violation is added as a share of the cost; a drone that has died is infinitely far.
+    A difference in violation counts as that share of the queen's cost. A drone that has become a
+    queen is infinitely far.
     """
     largest = 0.0
     for drone in range(len(distances)):
@@ -205,7 +206,7 @@ def _breed(run: Run, colony: Colony, brood: int, crossover_probability: float) -
         plan = colony.broods.plans[brood]
         window_crossover(run.rng, plan, colony.drones.plans[drone])
         repair(run, plan)
-        set_score(colony.broods, brood, price_plan(run, plan))
+        set_score(colony.broods, brood, evaluate_plan(run, plan))
 
 
 @inlined
@@ -218,14 +219,14 @@ def _feed(run: Run, colony: Colony, settings: HbmoSettings) -> None:
     copy_plan(bees.plans[bee], plan)
     worker = choose_worker(rng, colony.worker_fitness)
     if worker == CHANGE_ELEMENTS:
-        mutate(rng, run.system, plan, settings.changed_elements, settings.move_share)
+        mutate(rng, run.bounds, run.limits, plan, settings.changed_elements, settings.move_share)
     elif worker == SHIFT_COLUMNS:
         shift_column(rng, plan)
     elif before.broken_stage >= 0:
         _reinforce(rng, plan, before.broken_stage)
     repair(run, plan)
     if not is_same_plan(plan, bees.plans[bee]):
-        after = price_plan(run, plan)
+        after = evaluate_plan(run, plan)
     gain = 0.0
     if is_better(after, before):
         gain = _relative_gain(before, after)
@@ -253,7 +254,7 @@ def choose_worker(rng: RandomState, fitness: Floats) -> int:
 
 @inner
 def _reinforce(rng: RandomState, plan: Ints, stage: int) -> None:
-    """Worker 3. What the shared repair leaves is mostly a high LOLP, which another unit lowers."""
+    """Worker 3: adds a unit in the first infeasible stage, mostly to lower its LOLP."""
     column = below(rng, plan.shape[1])
     plan[stage, column] += 1
     if stage + 1 < len(plan) and plan[stage + 1, column] > 0:

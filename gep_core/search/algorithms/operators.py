@@ -1,8 +1,8 @@
 """Crossovers and mutations of plans. They may break limits, so a repair follows them."""
 
 from gep_core.compiled import inlined, inner
-from gep_core.operation.system import System
-from gep_core.problem.limits import RESERVE_CEILING, LinearLimits
+from gep_core.problem.decisions import Bounds
+from gep_core.problem.limit_tables import RESERVE_CEILING, LimitTables
 from gep_core.search.random_numbers import RandomState, below, either_way, uniform
 from gep_core.support.arrays import Ints
 
@@ -16,7 +16,7 @@ def random_span(rng: RandomState, length: int) -> tuple[int, int]:
 
 @inner
 def window_crossover(rng: RandomState, child: Ints, donor: Ints) -> None:
-    """The paper's fig. 2: a random window comes from the donor, or the rest if that is smaller."""
+    """Fig. 2: the child takes from the donor a random window or the rest, whichever is smaller."""
     stages, columns = child.shape
     top, bottom = random_span(rng, stages)
     left, right = random_span(rng, columns)
@@ -42,18 +42,25 @@ def uniform_crossover(rng: RandomState, child: Ints, donor: Ints) -> None:
 
 
 @inner
-def mutate(rng: RandomState, system: System, plan: Ints, mean: float, move_share: float) -> None:
+def mutate(
+    rng: RandomState,
+    bounds: Bounds,
+    limits: LimitTables,
+    plan: Ints,
+    mean: float,
+    move_share: float,
+) -> None:
     """Makes `mean` changes, rounded up or down at random."""
     for _ in range(int(mean + uniform(rng))):
         if uniform(rng) < move_share:
-            move_unit(rng, system.limits, plan)
+            move_unit(rng, limits, plan)
         else:
-            change_element(rng, system.max_builds, plan)
+            change_element(rng, bounds.max_builds, plan)
 
 
 @inner
 def change_element(rng: RandomState, max_builds: Ints, plan: Ints) -> None:
-    """Mostly one unit more or fewer in one place; now and then any count that is allowed."""
+    """Changes one cell: mostly by one unit, and one time in four to any count that is allowed."""
     gene = below(rng, plan.size)
     most = int(max_builds.flat[gene])
     if below(rng, 4) == 0:
@@ -65,7 +72,7 @@ def change_element(rng: RandomState, max_builds: Ints, plan: Ints) -> None:
 
 @inner
 def shift_column(rng: RandomState, plan: Ints) -> None:
-    """Moves a span of one candidate's builds a stage earlier or later, round its ends."""
+    """Moves a span of one candidate's builds a stage earlier or later, cyclically."""
     column = below(rng, plan.shape[1])
     first, end = random_span(rng, len(plan))
     step = either_way(rng)
@@ -77,7 +84,7 @@ def shift_column(rng: RandomState, plan: Ints) -> None:
 
 
 @inner
-def move_unit(rng: RandomState, limits: LinearLimits, plan: Ints) -> None:
+def move_unit(rng: RandomState, limits: LimitTables, plan: Ints) -> None:
     """Builds one of the plan's units in another stage or as another type, or trades two units.
 
     A trade keeps each stage's firm capacity about as it is, and later stages' fleets exactly.
@@ -113,7 +120,7 @@ def _built_place(rng: RandomState, plan: Ints) -> tuple[int, int]:
 
 
 @inlined
-def _units_worth(rng: RandomState, limits: LinearLimits, column: int, other: int) -> int:
+def _units_worth(rng: RandomState, limits: LimitTables, column: int, other: int) -> int:
     """Units of `other` with the firm capacity of one of `column`, rounded at random."""
     firm_mw = limits.unit_mw[:, RESERVE_CEILING]
     if firm_mw[column] == 0 or firm_mw[other] == 0:

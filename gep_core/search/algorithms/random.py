@@ -9,11 +9,11 @@ from gep_core.search.evaluation_log import end_generation, is_running
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.repair import draw_plan
-from gep_core.search.run import Run, price_plan
+from gep_core.search.run import Run, evaluate_plan
 from gep_core.support.arrays import Ints
 
 _GENERATION = 70
-"""The paper's, so that a limit on generations means about the same as for the others."""
+"""The paper's population, so that a limit on generations means about the same as for the others."""
 
 
 def search(problem: Problem, params: Params) -> None:
@@ -26,7 +26,7 @@ def _sample(run: Run, plan: Ints) -> None:
     while is_running(run.log):
         for _ in range(_GENERATION):
             draw_plan(run, plan)
-            price_plan(run, plan)
+            evaluate_plan(run, plan)
         end_generation(run.log)
 
 

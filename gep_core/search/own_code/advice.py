@@ -1,4 +1,4 @@
-"""What to do about an error in a user's code, where the cause is its surroundings."""
+"""Advice for errors in a user's code that come from where it runs, such as a missing file."""
 
 from pathlib import Path
 
@@ -35,7 +35,7 @@ def advice(error: BaseException, path: Path | None) -> str | None:
 
 
 def cause_of(error: BaseException) -> str:
-    """Without the number of a system's error."""
+    """The error's type and text, without an operating system's error number."""
     if isinstance(error, OSError) and error.filename:
         return f"{type(error).__name__}: {error.filename}: {error.strerror}"
     return f"{type(error).__name__}: {str(error).rstrip('.')}"

@@ -1,4 +1,4 @@
-"""A user's Python file and those listed with it: read once, then carried by value."""
+"""A user's Python file and those listed with it: read once, and then sent to the workers."""
 
 import hashlib
 import io
@@ -40,15 +40,15 @@ class OwnFiles:
 
     @property
     def top(self) -> Path:
-        """The innermost folder that holds them all."""
+        """The innermost folder that holds all the files."""
         return Path(os.path.commonpath([self.base, self.path.parent, *self.listed]))
 
     def stamps(self) -> tuple[object, ...]:
-        """Changes when a listed file does, and is quicker than reading them."""
+        """A value that changes when a listed file does, and is quicker to get than a digest."""
         return tuple(map(stamp, self.listed))
 
     def are_in_place(self) -> bool:
-        """Whether this machine has them at the same paths, unedited."""
+        """Whether this machine has the files at the same paths, unedited."""
         try:
             return _read_code(self.path) == self.code and all(
                 _digest(file, read_bytes(file, MOST_LISTED_MEGABYTES)) == digest
@@ -58,7 +58,7 @@ class OwnFiles:
             return False
 
     def copy_to(self, folder: Path) -> Self:
-        """Writes them below the folder, each where it lay in relation to the others."""
+        """Writes the files below the folder, keeping their places relative to each other."""
         path, base = (folder / old.relative_to(self.top) for old in (self.path, self.base))
         copy = replace(self, path=path, base=base)
         encoding, _ = tokenize.detect_encoding(io.BytesIO(self.code.encode()).readline)
@@ -71,7 +71,7 @@ class OwnFiles:
 
 
 def read_own_files(source: str, folder: Path, names: Sequence[str] = ()) -> OwnFiles:
-    """`source` starts from `folder`. `names` start from its own folder, or else from `folder`."""
+    """`source` is relative to `folder`, and `names` to the source's folder or else to `folder`."""
     given = user_path(source, folder)
     code = _read_code(given)
     require_decodable(Path(given.name), "Rename it")
@@ -122,7 +122,7 @@ def _read_code(path: Path) -> str:
 
 
 def _find_base(source: str, folder: Path, names: Sequence[str]) -> Path:
-    """The nearest that has them all, on the way from the source's folder back to `folder`."""
+    """The first folder with all the files, on the way up from the source's folder to `folder`."""
     written = user_path(source)
     steps = [written.parent, Path()] if written.is_absolute() else written.parents
     bases = [user_path(step, folder).resolve() for step in steps]
@@ -137,7 +137,7 @@ def _find_base(source: str, folder: Path, names: Sequence[str]) -> Path:
 
 
 def _expand(name: str, base: Path) -> Iterator[Path]:
-    """A file, or those below a folder but for hidden ones and Python's caches."""
+    """The file itself, or all those in a folder except hidden ones and Python's caches."""
     path = _plain(user_path(name, base))
     if user_path(name).is_absolute():
         path = path.parent.resolve() / path.name
@@ -159,11 +159,11 @@ def _expand(name: str, base: Path) -> Iterator[Path]:
 
 
 def _plain(path: Path) -> Path:
-    """Without `..`. A link keeps its own name, since that is what the code opens."""
+    """Resolves `..` but not links, since the code opens a link by its own name."""
     return Path(os.path.normpath(path))
 
 
 def _digest(file: Path, content: bytes) -> str:
-    """Line ends count in data, and not in code."""
+    """Line ends change the digest of a data file, but not that of a Python file."""
     text = content.replace(b"\r\n", b"\n") if file.suffix == ".py" else content
     return hashlib.sha256(text).hexdigest()[:16]

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 _NEVER_A_HELPER = {"gep_core", "os", "random", *sys.builtin_module_names}
-"""Python, or `gep_core` as it loads, would take these from elsewhere or else break."""
+"""A user's module cannot have these names: Python or `gep_core` needs the installed ones."""
 
 
 def find_helpers(path: Path, code: str) -> list[Path]:
-    """Their files, and those that they import in turn."""
+    """The files of the neighbouring modules that the code imports, directly or not."""
     found = {path}
     unread: list[tuple[Path, str | bytes]] = [(path, code)]
     while unread:
@@ -30,7 +30,7 @@ def find_helpers(path: Path, code: str) -> list[Path]:
 
 
 def imports(code: str | bytes) -> Iterator[tuple[int, str]]:
-    """The leading dots and the dotted name of each. Faulty code has none: running it says why."""
+    """Each import's leading dots and name. Faulty code has none: running it gives the error."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(code)

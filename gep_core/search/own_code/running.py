@@ -43,7 +43,7 @@ class OwnModule:
         self._modules: dict[str, ModuleType] = {}
 
     def load(self, spare_name: str) -> ModuleType:
-        """Its name is the file's, as Numba's cache and spawned processes need, if that is free."""
+        """Names the module after its file if possible, as Numba's cache and new processes need."""
         path, code = self._files.path, self._files.code
         importlib.invalidate_caches()
         spec = spec_from_file_location(self._name() or spare_name, path)
@@ -73,18 +73,18 @@ class OwnModule:
             try:
                 yield
             finally:
-                # What the code adds is its own too. Libraries add folders of theirs, which stay.
+                # Folders that the user's code adds are removed too. Those of libraries stay.
                 added = (_absolute(each) for each in sys.path if each not in before)
                 own = (each for each in added if "site-packages" not in Path(each).parts)
                 self._path = list(dict.fromkeys([*self._path, *own]))
                 self._flush_open_files()
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        """Python asks this first, while the user's code runs."""
+        """The import hook, which Python asks first while the user's code runs."""
         return PathFinder.find_spec(name, [str(self._first[name])]) if name in self._first else None
 
     def _find_package(self) -> str:
-        """The dotted name of its folder, if it has relative imports."""
+        """The package name of the file's folder, if the file has relative imports."""
         depth = max((level for level, _ in imports(self._files.code)), default=0)
         folders = self._files.path.parents
         if not 0 < depth < len(folders):
@@ -108,7 +108,7 @@ class OwnModule:
 
     @contextmanager
     def _on_import_path(self, before: set[str]) -> Iterator[None]:
-        """At its end, so that a stray `select.py` there breaks no library."""
+        """The user's folders go last on the path, so that a stray `select.py` breaks no library."""
         wrote_no_bytecode = sys.dont_write_bytecode
         sys.path += [entry for entry in self._path if entry not in before]
         sys.meta_path.insert(0, self)
@@ -147,7 +147,7 @@ class OwnModule:
             loaded.update(hidden)
 
     def _flush_open_files(self) -> None:
-        """An actor is ended without the clean-up in which Python would write out a log."""
+        """Python flushes files at exit, but Ray ends an actor without that step."""
         for module in self._modules.values():
             for value in list(vars(module).values()):
                 if issubclass(type(value), io.IOBase):

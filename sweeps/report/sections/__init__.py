@@ -3,8 +3,8 @@
 import pandas as pd
 
 from dashboards.document import Document
-from dashboards.numbers import significant
 from dashboards.phrases import counted
+from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
 from sweeps.report.sections.comparison import comparison_section
 from sweeps.report.sections.convergence import convergence_sections

@@ -17,15 +17,8 @@ from dashboards.document import (
     text,
 )
 from dashboards.figures import outcomes, ranks
-from dashboards.numbers import (
-    UNKNOWN,
-    millions,
-    p_clause,
-    p_value,
-    percent,
-    significant,
-    whole_percent,
-)
+from dashboards.numbers import millions, p_clause, p_value, percent, whole_percent
+from gep_core.support.wording import UNKNOWN, significant
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, SweepData
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.samples import MOST_FOR_ALL_PAIRS

@@ -8,7 +8,7 @@ import pandas as pd
 from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import anytime as figures
 from dashboards.figures.outcomes import cost_against_cpu
-from dashboards.numbers import significant
+from gep_core.support.wording import significant
 from sweeps.report.data import SweepData, without_first_evaluations
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics

@@ -9,7 +9,8 @@ import pandas as pd
 from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import plans as figures
 from dashboards.figures.fuels import Fills, fuel_fills
-from dashboards.phrases import counted, listed
+from dashboards.phrases import counted
+from gep_core.support.wording import listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
 from sweeps.report.regret import plans_by_system
 from sweeps.report.sections.operation import operation_section

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dashboards.document import Block, ReportCell, ReportColumn, ReportTable, Section, numbers, text
-from dashboards.numbers import UNKNOWN, millions, percent
-from dashboards.phrases import counted, listed
+from dashboards.numbers import millions, percent
+from dashboards.phrases import counted
+from gep_core.support.wording import UNKNOWN, listed
 from sweeps.report.data import MOST_PANELS, BestPlan, SweepData
 from sweeps.report.regret import comparable_variations
 

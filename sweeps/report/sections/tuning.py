@@ -9,8 +9,9 @@ import pandas as pd
 from dashboards.document import Block, Chart, ReportTable, Section, estimates, numbers, text
 from dashboards.escaping import printable
 from dashboards.figures import tuning as figures
-from dashboards.numbers import percent, significant
+from dashboards.numbers import percent
 from dashboards.phrases import counted, parameter_value
+from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
 from sweeps.sweep_file.settings import TuneSettings
 

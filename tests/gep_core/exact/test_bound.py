@@ -7,15 +7,19 @@ from scipy.stats import binom
 
 from gep_core import evaluate, load_scenario
 from gep_core.exact import Reference, find_reference, lower_bound
-from gep_core.exact.bound.outage_tables import CandidateOutages, TableSize, coarsen, least_means
-from gep_core.exact.bound.relaxation import FINE
-from gep_core.exact.bound.stage_cuts import relax_stage
+from gep_core.exact.bound.cost_curves.stage_cuts import relax_stage
+from gep_core.exact.bound.outage_tables import (
+    FINE,
+    CandidateOutages,
+    TableSize,
+    coarsen,
+    least_means,
+)
 from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
-from gep_core.problem.stage_cost import new_stage_cache
 from tests.gep_core.exact.brute_force import solved_cases
 from tests.gep_core.exact.scenarios import WITH_OPTIMUM, random_scenario
-from tests.gep_core.stage_costs import stage_costs
+from tests.gep_core.stage_costs import evaluator_of, one_stage_cost
 from tests.references import reference_file, reference_values
 
 WIDE_30_PLAN = (
@@ -78,12 +82,12 @@ def test_cuts_hold_at_every_feasible_state_that_is_tried(size):
     for seed in range(120):
         scenario = random_scenario(seed, stages=1, types=3, most_builds=[3, 12, 60][seed % 3])
         space, draw = build_space(scenario), np.random.default_rng(seed)
-        most_units, cache = space.most_units[0], new_stage_cache(space.system)
+        most_units, cache = space.most_units[0], evaluator_of(space.model)
         terms, reliability = relax_stage(space, 0, size)
         places = draw.random((4, 3)) * most_units
         cuts = [[*term.first_cuts(), *map(term.cut_at, places)] for term in terms]
         for units in draw.integers(0, most_units + 1, (30, 3)):
-            (priced,) = stage_costs(scenario, [units], cache)
+            priced = one_stage_cost(cache, 0, units)
             if priced.violation == 0:
                 tried += 1
                 estimate = sum(max(cut.at(units) for cut in of_term) for of_term in cuts)

@@ -7,17 +7,16 @@ import pytest
 
 from gep_core import evaluate
 from gep_core.exact import explain_infeasibility, find_optimum, find_reference, lower_bound
-from gep_core.exact.bound.decomposition import estimate_by_stage
+from gep_core.exact.bound.energy_balance.decomposition import estimate_by_stage
+from gep_core.exact.bound.energy_balance.stage_program import FleetRange, StageProgram
 from gep_core.exact.bound.outage_tables import TableSize
-from gep_core.exact.bound.stage_program import FleetRange, StageProgram
 from gep_core.exact.proofs import find_bounds
 from gep_core.exact.state_space import build_space
 from gep_core.operation.load import ENERGY
 from gep_core.operation.simulation import load_curves, simulate
-from gep_core.problem.stage_cost import new_stage_cache
 from tests.gep_core.exact.scenarios import plain_scenario, storage_scenario
 from tests.gep_core.random_scenarios import edited, random_real_scenario
-from tests.gep_core.stage_costs import one_stage_cost
+from tests.gep_core.stage_costs import evaluator_of, one_stage_cost
 from tests.gep_core.test_real_systems import TOLERANCES, reference
 
 SCENARIOS = pytest.mark.parametrize("make", [random_real_scenario, storage_scenario])
@@ -105,11 +104,11 @@ def test_every_feasible_fleet_keeps_every_cut(make):
     for seed in range(SEEDS):
         space, rng = build_space(make(seed)), np.random.default_rng(seed)
         system, program = space.system, StageProgram(space, 0, TableSize(64, 8))
-        fleets, cache = random_fleets(space, rng, 16), new_stage_cache(system)
+        fleets, cache = random_fleets(space, rng, 16), evaluator_of(space.model)
         for units in fleets:
             program.add_cuts(np.append(units, rng.random(len(program.cost) - len(units)) / 1e3))
         for units in fleets:
-            if one_stage_cost(system, cache, 0, units).violation == 0:
+            if one_stage_cost(cache, 0, units).violation == 0:
                 tried += 1
                 values = true_values(program, system, units)
                 assert (program.rows @ [1, *values] <= 0).all(), seed
@@ -136,9 +135,9 @@ def test_the_estimate_is_under_the_running_cost_of_every_feasible_fleet_that_is_
     for seed in range(12):
         space = build_space(storage_scenario(seed))
         heights, slopes = estimate_by_stage(space, work=3e8)
-        cache = new_stage_cache(space.system)
+        cache = evaluator_of(space.model)
         for units in random_fleets(space, np.random.default_rng(seed), 500):
-            priced = one_stage_cost(space.system, cache, 0, units)
+            priced = one_stage_cost(cache, 0, units)
             if priced.violation == 0:
                 tried += 1
                 assert heights[0] + slopes[0] @ units <= priced.running_cost + 1e-3, seed

@@ -1,1 +1,4 @@
-"""`hbmo-memetic`: HBMO whose workers run dynamic programming in corridors around a plan."""
+"""`hbmo-memetic`: HBMO whose workers run dynamic programming in corridors around a plan.
+
+Read `colony`, then `corridor` and `paths`, then `workers`.
+"""

@@ -15,12 +15,12 @@ from gep_core.search.algorithms.memetic.corridor import (
     draw_widths,
     lay_around,
 )
-from gep_core.search.algorithms.memetic.surrogate_worker import (
-    SurrogateWorker,
-    improve_by_surrogate,
-    new_surrogate_worker,
+from gep_core.search.algorithms.memetic.workers import (
+    Workers,
+    generations_worth,
+    improve,
+    new_workers,
 )
-from gep_core.search.algorithms.memetic.worker import CorridorWorker, improve, new_worker
 from gep_core.search.algorithms.operators import stage_crossover
 from gep_core.search.evaluation_log import end_generation, is_running, stages_left
 from gep_core.search.parameters import Number, Params
@@ -37,7 +37,7 @@ from gep_core.search.population import (
 from gep_core.search.problem import Problem
 from gep_core.search.random_numbers import below, uniform
 from gep_core.search.repair import draw_plan, repair
-from gep_core.search.run import Run, price_plan
+from gep_core.search.run import Run, evaluate_plan
 from gep_core.support.arrays import Ints
 
 PARAMETERS = (
@@ -69,10 +69,12 @@ PARAMETERS = (
         (1, 20),
         "Failed local searches, per candidate type, before a plan is left",
     ),
-    Number("rounds", 3, (0, 100), (1, 6), "Rounds of estimating and pricing in a local search"),
-    Number("batch", 12, (1, 100_000), (2, 64), "Fleets priced in each stage and round", log=True),
+    Number("rounds", 3, (0, 100), (1, 6), "Rounds of estimating and evaluating in a local search"),
     Number(
-        "optimism", 1.0, (0, 1e6), (0, 3), "Higher prices more fleets whose estimate is in doubt"
+        "batch", 12, (1, 100_000), (2, 64), "Fleets evaluated in each stage and round", log=True
+    ),
+    Number(
+        "optimism", 1.0, (0, 1e6), (0, 3), "Higher evaluates more fleets whose estimate is in doubt"
     ),
     Number(
         "barren_generations",
@@ -87,12 +89,7 @@ QUEEN, BROOD = 0, 1
 
 _NARROW_AXES, _FEWEST_WIDE_AXES = 3, 5
 _MOST_FLEETS = 2_000_000
-"""In all the stages of a corridor, which then takes about 100 MB."""
-_USUAL_FEEDING = 8
-"""Beyond the paper's model, a barren generation counts once for so many evaluations in feeding.
-
-Stages there can cost a thousand times as much, and a long feeding has tried as much as many short.
-"""
+"""The most cells in a corridor, summed over the stages. It then takes about 100 MB."""
 
 
 class MemeticSettings(NamedTuple):
@@ -111,8 +108,7 @@ class MemeticColony(NamedTuple):
     flight: Flight
     spermatheca: Ints
     fed_plan: Ints
-    worker: CorridorWorker
-    surrogate_worker: SurrogateWorker
+    workers: Workers
 
 
 def search(problem: Problem, params: Params) -> None:
@@ -120,15 +116,13 @@ def search(problem: Problem, params: Params) -> None:
     sizes = {key: min(int(params[key]), most_cells) for key in ("narrow_cells", "wide_cells")}
     settings = MemeticSettings._make((params | sizes)[key] for key in MemeticSettings._fields)
     drones = new_population(params["drones"], problem.shape)
-    worker = new_worker(run.system, max(sizes.values()), problem.budget, params)
     colony = MemeticColony(
         bees=new_population(2, problem.shape),
         drones=drones,
         flight=Flight(speed_decay=0.96, energy_drop=0.06, distances=np.zeros(len(drones.plans))),
         spermatheca=np.zeros(len(drones.plans), np.int64),
         fed_plan=np.zeros(problem.shape, np.int64),
-        worker=worker,
-        surrogate_worker=new_surrogate_worker(run, worker),
+        workers=new_workers(run, max(sizes.values()), problem.budget, params),
     )
     _run_generations(run, colony, settings)
 
@@ -142,7 +136,7 @@ def _run_generations(run: Run, colony: MemeticColony, settings: MemeticSettings)
         before = score_of(bees, QUEEN)
         for drone in range(len(drones.plans)):
             draw_plan(run, drones.plans[drone])
-            set_score(drones, drone, price_plan(run, drones.plans[drone]))
+            set_score(drones, drone, evaluate_plan(run, drones.plans[drone]))
         _crown_if_better(drones, best_of(drones), bees)
         matings = mating_flight(
             run.rng, colony.flight, score_of(bees, QUEEN), drones, colony.spermatheca
@@ -154,12 +148,12 @@ def _run_generations(run: Run, colony: MemeticColony, settings: MemeticSettings)
                 father = drones.plans[colony.spermatheca[below(run.rng, matings)]]
                 stage_crossover(run.rng, bees.plans[BROOD], father)
                 repair(run, bees.plans[BROOD])
-                set_score(bees, BROOD, price_plan(run, bees.plans[BROOD]))
+                set_score(bees, BROOD, evaluate_plan(run, bees.plans[BROOD]))
             _feed(run, colony, settings)
             _crown_if_better(bees, BROOD, bees)
         after = score_of(bees, QUEEN)
-        evaluations = (stages_before - stages_left(run.log)) // len(run.system.stages)
-        stalled += max(1, evaluations // _USUAL_FEEDING) if run.system.is_extended else 1
+        evaluations = (stages_before - stages_left(run.log)) // len(colony.fed_plan)
+        stalled += generations_worth(colony.workers, evaluations)
         # A colony that has no feasible plan yet does not give up.
         if is_better(after, before) or after.violation > 0:
             stalled = 0
@@ -180,13 +174,9 @@ def _feed(run: Run, colony: MemeticColony, settings: MemeticSettings) -> None:
     while failures < settings.patience * plan.shape[1] and is_running(run.log):
         failures += 1
         copy_plan(bees.plans[BROOD], plan)
-        _lay_corridor(run, colony.worker.corridor, plan, settings)
-        if (
-            improve_by_surrogate(run, colony.worker, colony.surrogate_worker, plan)
-            if run.system.is_extended
-            else improve(run, colony.worker, plan)
-        ):
-            score = price_plan(run, plan)
+        _lay_corridor(run, colony.workers.search.corridor, plan, settings)
+        if improve(run, colony.workers, plan):
+            score = evaluate_plan(run, plan)
             if is_better(score, score_of(bees, BROOD)):
                 copy_plan(plan, bees.plans[BROOD])
                 set_score(bees, BROOD, score)
@@ -200,8 +190,8 @@ def _lay_corridor(run: Run, corridor: Corridor, plan: Ints, settings: MemeticSet
         axes = _FEWEST_WIDE_AXES + below(run.rng, MOST_AXES + 1 - _FEWEST_WIDE_AXES)
         cells = settings.wide_cells
     draw_axes(run.rng, corridor, plan, min(axes, plan.shape[1]))
-    draw_widths(run.rng, corridor, run.system.limits, run.system.max_builds, cells)
-    lay_around(run.rng, corridor, plan, run.system.limits, run.keys)
+    draw_widths(run.rng, corridor, run.limits, run.bounds, cells)
+    lay_around(run.rng, corridor, plan, run.limits, run.keys)
 
 
 ALGORITHM = Algorithm(

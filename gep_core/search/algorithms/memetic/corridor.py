@@ -1,7 +1,8 @@
 """A corridor: in every stage, a box of fleets around a plan's own.
 
-A few candidates are the box's axes, and the others stay as the plan has them. Every stage's box
-has the same shape, so what depends only on a cell's place in it is worked out once.
+A few candidates vary, and are the box's axes. The others stay as the plan has them. A "cell" here
+is one fleet in the box. Every stage's box has the same shape, so whatever depends only on a cell's
+place in it is worked out once.
 """
 
 import math
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from gep_core.compiled import inlined, inner, record, view
 from gep_core.compiled.simd import OCTET, load_octet, octet_of, positive_part, store, total
-from gep_core.operation.system import System
-from gep_core.problem.limits import RESERVE_FLOOR, LinearLimits
+from gep_core.problem.compiled_decisions import advance_units
+from gep_core.problem.decisions import Bounds
+from gep_core.problem.limit_tables import RESERVE_FLOOR, LimitTables
 from gep_core.search.random_numbers import RandomState, below, uniform
 from gep_core.support.arrays import Floats, Ints, Records
 
@@ -38,15 +40,15 @@ class Corridor(NamedTuple):
     """By cell: what they add to each row of the limits."""
 
 
-def new_corridor(system: System, most_cells: int) -> Corridor:
+def new_corridor(bounds: Bounds, limits: LimitTables, most_cells: int) -> Corridor:
     return Corridor(
         shape=np.zeros(1, SHAPE),
         axes=np.zeros(MOST_AXES, AXIS),
-        corners=np.zeros_like(system.max_builds),
-        own_cells=np.zeros(len(system.max_builds), np.int64),
+        corners=np.zeros_like(bounds.max_builds),
+        own_cells=np.zeros(len(bounds.max_builds), np.int64),
         places=np.empty((MOST_AXES, most_cells), np.int32),
         keys=np.empty(most_cells, np.uint64),
-        excess_mw=np.empty((most_cells, system.limits.unit_mw.shape[1])),
+        excess_mw=np.empty((most_cells, limits.unit_mw.shape[1])),
     )
 
 
@@ -63,7 +65,7 @@ def cell_count(corridor: Corridor) -> int:
 
 @inner
 def draw_axes(rng: RandomState, corridor: Corridor, plan: Ints, count: int) -> None:
-    """Picks `count` different candidates, with a leaning to those that the plan builds."""
+    """Picks `count` different candidates, favouring those that the plan builds."""
     axes = corridor.axes
     chosen = 0
     while chosen < count:
@@ -81,7 +83,7 @@ def draw_axes(rng: RandomState, corridor: Corridor, plan: Ints, count: int) -> N
 
 @inner
 def draw_widths(
-    rng: RandomState, corridor: Corridor, limits: LinearLimits, max_builds: Ints, most_cells: int
+    rng: RandomState, corridor: Corridor, limits: LimitTables, bounds: Bounds, most_cells: int
 ) -> None:
     """Widens the axes in turn, small units sooner than large, while the box has room."""
     axes = axes_of(corridor)
@@ -99,9 +101,7 @@ def draw_widths(
                 next_axis = axis
         if next_axis.priority == 0:
             break
-        buildable = 0
-        for stage in range(len(max_builds)):
-            buildable += max_builds[stage, next_axis.column]
+        buildable = bounds.most_without_totals[-1, next_axis.column]
         wider = cells // next_axis.width * (next_axis.width + 1)
         if wider > most_cells or next_axis.width > buildable:
             next_axis.priority = 0.0
@@ -112,15 +112,13 @@ def draw_widths(
 
 @inner
 def lay_around(
-    rng: RandomState, corridor: Corridor, plan: Ints, limits: LinearLimits, keys: NDArray[np.uint64]
+    rng: RandomState, corridor: Corridor, plan: Ints, limits: LimitTables, keys: NDArray[np.uint64]
 ) -> None:
+    """Places each stage's box so that the plan's own fleet is near its middle."""
     corners = corridor.corners
     for stage in range(len(plan)):
         corridor.own_cells[stage] = 0
-        for column in range(plan.shape[1]):
-            corners[stage, column] = plan[stage, column] + (
-                corners[stage - 1, column] if stage else 0
-            )
+        advance_units(plan, stage, corners[max(stage - 1, 0)], corners[stage])
     stride = 1
     corridor.keys[0] = 0
     for row in range(corridor.excess_mw.shape[1]):
@@ -137,7 +135,7 @@ def lay_around(
 
 
 @inlined
-def _extend_along(corridor: Corridor, index: int, limits: LinearLimits, key: np.uint64) -> None:
+def _extend_along(corridor: Corridor, index: int, limits: LimitTables, key: np.uint64) -> None:
     """Repeats the cells of the earlier axes at each place on this one."""
     axis, places, excess_mw = corridor.axes[index], corridor.places, corridor.excess_mw
     rows = excess_mw.shape[1]

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gep_core.compiled import inlined, inner
+from gep_core.problem.compiled_decisions import cell_range
+from gep_core.problem.decisions import Bounds
 from gep_core.search.algorithms.memetic.corridor import Corridor, axes_of, cell_count
 from gep_core.support.arrays import Floats, Ints
 
@@ -20,9 +22,9 @@ class Paths(NamedTuple):
 
     cost: Floats
     cost_so_far: Floats
-    """Of the cheapest path from the start, this cell included."""
+    """The cost of the cheapest path from the start, this cell included."""
     cost_to_come: Floats
-    """Of the cheapest path to the end, after this cell."""
+    """The cost of the cheapest path to the end, after this cell."""
     scratch: Floats
 
 
@@ -32,27 +34,27 @@ def new_paths(stages: int, most_cells: int) -> Paths:
 
 
 @inner
-def has_cheaper_path(corridor: Corridor, max_builds: Ints, paths: Paths) -> bool:
-    """Sweeps forward. Costs count from the plan's own, so a cheaper path sums below 0."""
+def has_cheaper_path(corridor: Corridor, bounds: Bounds, paths: Paths) -> bool:
+    """Fills in `cost_so_far`. Costs are relative to the plan's own, so a cheaper path is < 0."""
     cells = cell_count(corridor)
-    for stage in range(len(max_builds)):
+    for stage in range(len(paths.cost)):
         reached = paths.cost_so_far[stage, :cells]
         if stage == 0:
             for cell in range(cells):
-                reached[cell] = 0.0 if _can_follow(corridor, max_builds, 0, -1, cell) else math.inf
+                reached[cell] = 0.0 if _can_follow(corridor, bounds, 0, -1, cell) else math.inf
         else:
             before = paths.cost_so_far[stage - 1, :cells]
-            _carry(corridor, max_builds, stage, -1, before, reached, paths.scratch[0, :cells])
+            _carry(corridor, bounds, stage, -1, before, reached, paths.scratch[0, :cells])
         cost = paths.cost[stage]
         for cell in range(cells):
             reached[cell] += cost[cell]
-    least: float = paths.cost_so_far[len(max_builds) - 1, _cheapest_end(corridor, paths)]
+    least: float = paths.cost_so_far[len(paths.cost) - 1, _cheapest_end(corridor, paths)]
     return least < 0
 
 
 @inner
-def sweep_backward(corridor: Corridor, max_builds: Ints, paths: Paths) -> None:
-    cells, last = cell_count(corridor), len(max_builds) - 1
+def sweep_backward(corridor: Corridor, bounds: Bounds, paths: Paths) -> None:
+    cells, last = cell_count(corridor), len(paths.cost) - 1
     for cell in range(cells):
         paths.cost_to_come[last, cell] = 0.0
     after = paths.scratch[1, :cells]
@@ -61,20 +63,20 @@ def sweep_backward(corridor: Corridor, max_builds: Ints, paths: Paths) -> None:
         for cell in range(cells):
             after[cell] = cost[cell] + to_come[cell]
         before = paths.cost_to_come[stage - 1, :cells]
-        _carry(corridor, max_builds, stage, 1, after, before, paths.scratch[0, :cells])
+        _carry(corridor, bounds, stage, 1, after, before, paths.scratch[0, :cells])
 
 
 @inner
 def _carry(
     corridor: Corridor,
-    max_builds: Ints,
+    bounds: Bounds,
     stage: int,
     direction: int,
     source: Floats,
     target: Floats,
     spare: Floats,
 ) -> None:
-    """For each cell, the least of `source` over the cells that this stage's builds link to it."""
+    """For each cell, the least of `source` among the cells that are an allowed build away."""
     axes = axes_of(corridor)
     if len(axes) % 2 == 0:  # The two arrays take turns, and the last turn must be the target's.
         target, spare = spare, target
@@ -82,8 +84,9 @@ def _carry(
         for cell in range(len(target)):
             target[cell] = math.inf
         between = corridor.corners[stage, axis.column] - corridor.corners[stage - 1, axis.column]
-        most = max_builds[stage, axis.column]
-        for rise in range(max(-between, 1 - axis.width), min(most - between, axis.width - 1) + 1):
+        least, most = cell_range(bounds, stage, axis.column)
+        lowest, highest = max(least - between, 1 - axis.width), min(most - between, axis.width - 1)
+        for rise in range(lowest, highest + 1):
             shift = direction * rise
             first, end = max(0, -shift * axis.stride), len(target) - max(0, shift * axis.stride)
             shifted = source[first + shift * axis.stride : end + shift * axis.stride]
@@ -103,7 +106,7 @@ def _lower(target: Floats, source: Floats, places: NDArray[np.int32], low: int, 
 
 @inlined
 def _builds(corridor: Corridor, stage: int, index: int, before: int, cell: int) -> int:
-    """Units of one axis that lead from a cell of the stage before, if there is one, to this."""
+    """The units that one axis builds to get from the cell `before` to `cell` in this stage."""
     column = corridor.axes[index].column
     builds: int = corridor.corners[stage, column] + corridor.places[index, cell]
     if stage > 0:
@@ -112,9 +115,10 @@ def _builds(corridor: Corridor, stage: int, index: int, before: int, cell: int) 
 
 
 @inlined
-def _can_follow(corridor: Corridor, max_builds: Ints, stage: int, before: int, cell: int) -> bool:
+def _can_follow(corridor: Corridor, bounds: Bounds, stage: int, before: int, cell: int) -> bool:
     for index, axis in enumerate(axes_of(corridor)):
-        if not 0 <= _builds(corridor, stage, index, before, cell) <= max_builds[stage, axis.column]:
+        least, most = cell_range(bounds, stage, axis.column)
+        if not least <= _builds(corridor, stage, index, before, cell) <= most:
             return False
     return True
 
@@ -129,14 +133,14 @@ def _cheapest_end(corridor: Corridor, paths: Paths) -> int:
 
 
 @inner
-def trace_back(corridor: Corridor, max_builds: Ints, paths: Paths, plan: Ints) -> None:
-    """Rewrites the plan that the corridor lies around as the cheapest path."""
+def trace_back(corridor: Corridor, bounds: Bounds, paths: Paths, plan: Ints) -> None:
+    """Turns `plan`, around which the corridor was laid, into the cheapest path."""
     cell = _cheapest_end(corridor, paths)
     for stage in range(len(plan) - 1, -1, -1):
         best, least = -1, math.inf
         for before in range(cell_count(corridor) if stage > 0 else 0):
             cost = paths.cost_so_far[stage - 1, before]
-            if cost < least and _can_follow(corridor, max_builds, stage, before, cell):
+            if cost < least and _can_follow(corridor, bounds, stage, before, cell):
                 best, least = before, cost
         for index, axis in enumerate(axes_of(corridor)):
             plan[stage, axis.column] = _builds(corridor, stage, index, best, cell)

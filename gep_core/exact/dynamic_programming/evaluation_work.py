@@ -1,4 +1,4 @@
-"""What `stage_cost` takes, in steps of about a nanosecond, judged from the sizes alone."""
+"""How long `stage_cost` takes, in steps of about a nanosecond, estimated from sizes alone."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.exact.state_space import StateSpace
+from gep_core.operation.plant_units import units_of_each
 
 
-class PricingWork(NamedTuple):
+class EvaluationWork(NamedTuple):
     per_state: float
     per_load: float
     """Each new set of profile plants and stores gives another load."""
@@ -17,20 +18,20 @@ class PricingWork(NamedTuple):
         return states * self.per_state + loads * self.per_load
 
 
-def pricing_work(space: StateSpace, stage: int) -> PricingWork:
+def evaluation_work(space: StateSpace, stage: int) -> EvaluationWork:
     system, sizes = space.system, space.system.stages[stage]
-    load, plants, points = system.load, system.fleet.merit_order[stage], sizes["fine_points"]
+    load, plants, points = system.load, system.thermal.merit_order[stage], sizes["fine_points"]
     periods, stores = load.periods, len(load.stores.kinds)
     if len(load.times) > 0:
         per_load = 3 * periods.seasons.size * points
     else:
         per_load = (3 + 25 * stores) * periods.cases["hours"].sum()
-    if system.can_fold:
-        per_state = (3 + system.fleet.new_plants.shape[1] ** 2 / 10) * (25 + sizes["points"] / 16)
-        return PricingWork(float(per_state), float(per_load + 2 * len(plants) * points))
+    if space.model.methods.exact_solver_folds:
+        per_state = (3 + system.thermal.planned.shape[1] ** 2 / 10) * (25 + sizes["points"] / 16)
+        return EvaluationWork(float(per_state), float(per_load + 2 * len(plants) * points))
 
     # A distribution of capacity reaches from all units working to the least likely outages kept.
-    units = plants["units"] + np.append(space.most_units[stage] / 2, 0)[plants["candidate"]]
+    units = units_of_each(plants, space.most_units[stage] / 2)
     away = periods.maintenance.chance.max(axis=0)[plants["plant"]]
     down, steps = plants["outage_rate"] + away, plants["size_w"] / system.discretisation.step_w
     spread = math.sqrt(units @ (down * steps**2))
@@ -43,4 +44,4 @@ def pricing_work(space: StateSpace, stage: int) -> PricingWork:
     orders = 1 + math.log2(sizes["end_price"] - sizes["first_price"]) / 2
     per_load += len(periods.periods) * points * (2 + 2 * bool(stores))
     per_load += stores * periods.cases["hours"].sum() * width / 200
-    return PricingWork(float(orders * (convolving + means)), float(per_load))
+    return EvaluationWork(float(orders * (convolving + means)), float(per_load))

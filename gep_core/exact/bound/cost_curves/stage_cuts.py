@@ -1,6 +1,5 @@
-"""One stage's running cost and LOLP as cuts in its unit counts, where `System.can_fold`."""
+"""One stage's running cost and LOLP as cuts in its unit counts, from the curves of `folding`."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +7,12 @@ import numpy as np
 from gep_core.compiled import compiled
 from gep_core.compiled.addresses import by_address
 from gep_core.compiled.simd import BLOCK
-from gep_core.exact.bound.cuts import CostTerm, Cut, TableTerm, lowest_reliable_mw, reliability_cuts
-from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates, most_gain
+from gep_core.exact.bound.cuts import CostTerm, Cut, TableTerm
+from gep_core.exact.bound.outage_tables import TableAxes, TableSize, first_candidates
+from gep_core.exact.bound.reliability import reliable_fleets
 from gep_core.exact.state_space import StateSpace
 from gep_core.operation.discretisation import WATTS_PER_MW
-from gep_core.operation.fast.folded_fleet import (
+from gep_core.operation.fast.folding import (
     FoldingWorkspace,
     fold_fleet,
     new_folding_workspace,
@@ -24,14 +24,14 @@ from gep_core.support.arrays import Floats, Ints
 
 class StageRelaxation(NamedTuple):
     terms: list[CostTerm]
-    """They add up to no more than the running cost."""
+    """Their sum is at most the running cost."""
     reliability: list[Cut]
-    """None is positive at a state that keeps the LOLP limit."""
+    """No cut here is positive at a fleet that keeps the LOLP limit."""
 
 
 def relax_stage(space: StateSpace, stage: int, size: TableSize) -> StageRelaxation:
     system = space.system
-    count = system.fleet.new_plants.shape[1]
+    count = system.thermal.planned.shape[1]
     whole = TableAxes(space, stage, first_candidates(space, stage, count), size)
     # With every profile plant built, the LOLP is the lowest that it can be.
     curves = stage_curves(system, stage, space.most_units[stage])
@@ -51,22 +51,14 @@ def relax_stage(space: StateSpace, stage: int, size: TableSize) -> StageRelaxati
     return StageRelaxation(terms, reliability)
 
 
-def reliable_fleets(
-    space: StateSpace, stage: int, whole: TableAxes, lolp: Floats
-) -> tuple[Floats, list[Cut]]:
-    """By total of points, the least mean capacity of a feasible fleet; and cuts that say so."""
-    lowest_mw = np.maximum(whole.lowest_mw, _lowest_for_reserve_mw(space, stage, whole))
-    if math.isinf(space.system.max_lolp):
-        return lowest_mw, []
-    table = whole.least_means(lolp, is_convex=False)
-    lowest_mw = np.maximum(lowest_mw, lowest_reliable_mw(whole, table, space.system.max_lolp))
-    return lowest_mw, reliability_cuts(whole, lowest_mw)
-
-
 def _hourly_terms(
     space: StateSpace, stage: int, whole: TableAxes, lowest_mw: Floats
 ) -> list[CostTerm]:
-    """Prices unserved energy high enough for convex curves, and bounds the overcharge apart."""
+    """The terms with planned profile plants.
+
+    They need convex curves, so unserved energy is priced at least as high as the dearest plant. A
+    further term takes that markup off again.
+    """
     system = space.system
     markup = max(0.0, _dearest_per_mwh(space, stage) - system.unserved_cost_per_mwh)
     convex = system._replace(unserved_cost_per_mwh=system.unserved_cost_per_mwh + markup)
@@ -75,11 +67,11 @@ def _hourly_terms(
         for rank, hour_cost in enumerate(hour_costs(convex, stage))
     ]
     if markup > 0:
-        # Unserved energy is highest without profile plants, and lasts only while load is lost.
+        # The markup is largest without profile plants, and the LOLP limit caps it.
         nothing = np.zeros_like(space.most_units[stage])
         refund = stage_curves(system, stage, nothing)[-2] - stage_curves(convex, stage, nothing)[-2]
         hours, sizes = system.load.levels_mw.shape[1], system.stages[stage]
-        most_mwh = min(system.max_lolp, 1.0) * hours * sizes["peak_mw"]
+        most_mwh = min(space.max_lolp(stage), 1.0) * hours * sizes["peak_mw"]
         table = whole.least_means(refund, is_convex=False)
         floor = -markup * sizes["energy_weight"] * most_mwh
         terms.append(TableTerm(whole, table, lowest_mw, floor))
@@ -87,16 +79,7 @@ def _hourly_terms(
 
 
 def _dearest_per_mwh(space: StateSpace, stage: int) -> float:
-    return float(space.system.fleet.merit_order[stage]["cost_per_mwh"].max(initial=0.0))
-
-
-def _lowest_for_reserve_mw(space: StateSpace, stage: int, whole: TableAxes) -> float:
-    """The least mean capacity of a fleet on or above the reserve floor."""
-    units = space.most_units[stage]
-    spare_mw = space.firm_mw @ units - space.needed_mw[stage]
-    lowest_mw = whole.mean_mw @ units - most_gain(whole.mean_mw, units, space.firm_mw, spare_mw)
-    # An ample fleet stands in for all the larger ones, so it must never be ruled out.
-    return float(min(lowest_mw, whole.ample_mean_mw))
+    return float(space.system.thermal.merit_order[stage]["cost_per_mwh"].max(initial=0.0))
 
 
 class HourlyTerm:
@@ -157,7 +140,7 @@ def stage_curves(system: System, stage: int, units: Ints) -> Floats:
 
 
 def _empty_curves(system: System, stage: int) -> Floats:
-    return np.empty((system.fleet.new_plants.shape[1] + 2, system.stages[stage]["points"] + BLOCK))
+    return np.empty((system.thermal.planned.shape[1] + 2, system.stages[stage]["points"] + BLOCK))
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Cheap estimates of a stage's cost and LOLP: quadratics in a cell's place, by least squares.
 
-They are fitted to fleets that the run has paid for, and only choose what to price next.
+They are fitted to fleets that have been evaluated, and only choose which to evaluate next.
 """
 
 import math
@@ -14,13 +14,13 @@ from gep_core.search.algorithms.memetic.corridor import Corridor, axes_of, cell_
 from gep_core.support.arrays import Floats
 
 COST, RISK = 0, 1
-"""What is estimated: the cost and the logarithm of the LOLP, each less the plan's own."""
+"""What is estimated: the cost and the logarithm of the LOLP, each relative to the plan's own."""
 
 _RIDGE = 1e-7
 
 
 class Fit(NamedTuple):
-    """The 28 terms of a quadratic in six axes fit in one block."""
+    """A least-squares fit. Its terms, 28 at most for six axes, fit in one vector of BLOCK."""
 
     terms: Floats
     """By cell."""
@@ -30,8 +30,8 @@ class Fit(NamedTuple):
     """For COST and RISK: the right-hand side, and then the solution."""
 
 
-def new_fit(most_cells: int) -> Fit:
-    return Fit(np.empty((most_cells, BLOCK)), np.zeros((BLOCK, BLOCK)), np.zeros((2, BLOCK)))
+def new_fit(terms: Floats) -> Fit:
+    return Fit(terms, np.zeros((BLOCK, BLOCK)), np.zeros((2, BLOCK)))
 
 
 @inlined

@@ -1,8 +1,9 @@
 """A linear estimate under each stage's running cost, for scenarios with any features.
 
-One linear program over all stages, with a penalty on shedding load, suggests the slopes. Each
-height is then proven for its stage alone, by branch and bound on the ranges of fleets: the narrower
-a range, the less load can go unserved at no cost. So poor slopes cost tightness, never validity.
+The estimate is a height plus a slope for each candidate. One linear program over all stages, with a
+penalty on shedding load, suggests the slopes. Each height is then proven for its stage alone, by
+branch and bound on ranges of fleets: the narrower a range, the less load the program can shed at no
+cost. So poor slopes make the bound looser, but never wrong.
 """
 
 import heapq
@@ -14,9 +15,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gep_core.exact.bound.relaxation import COARSE, FINE, proves_infeasible
-from gep_core.exact.bound.stage_program import FleetRange, StageProgram
+from gep_core.exact.bound.energy_balance.stage_program import FleetRange, StageProgram
+from gep_core.exact.bound.highs import proves_infeasible
+from gep_core.exact.bound.outage_tables import COARSE, FINE
 from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+from gep_core.problem.decisions import as_effect_of_standing, plan_matrix
 from gep_core.support.arrays import Floats, Ints
 
 _MOST_COEFFICIENTS = 20_000
@@ -26,7 +29,7 @@ _WORK_FOR_FINE_TABLES = 5e9
 _MOST_STAGES_WITH_FINE_TABLES = 15
 _SHARE_FOR_SLOPES = 0.4
 _LOOSE_CUT = 3e-5
-"""As a share of the load's energy."""
+"""A cut that is broken by more than this share of the load's energy calls for another round."""
 _SMALL_GAIN = 2e-4
 _ROUNDS_AT_A_RANGE = 2
 _SPLIT = 0.7
@@ -50,7 +53,7 @@ class _Node(NamedTuple):
     fleets: FleetRange
     most_shed: float
     rows: Ints
-    """Those of the program that its next solution heeds."""
+    """The constraint rows in this node's LP."""
     rounds: int = 0
     solution: _Solution | None = None
 
@@ -58,7 +61,7 @@ class _Node(NamedTuple):
 def can_decompose(space: StateSpace) -> bool:
     """Whether the programs fit in a few hundred megabytes and are set up within seconds."""
     system, (stages, candidates) = space.system, space.max_builds.shape
-    periods, width = system.load.periods, candidates + system.fleet.merit_order.shape[1]
+    periods, width = system.load.periods, candidates + system.thermal.merit_order.shape[1]
     spans = periods.seasons.size * len(periods.water) / len(periods.cases)
     return bool(
         stages * candidates**2 <= _MOST_COEFFICIENTS
@@ -69,27 +72,26 @@ def can_decompose(space: StateSpace) -> bool:
 
 
 def estimate_by_stage(space: StateSpace, work: float) -> LinearEstimate:
-    """With about that much work, in steps of about a nanosecond. Raises `NoFleetError`."""
+    """Spends about `work` steps of a nanosecond each. May raise `NoFleetError`."""
     decomposition = _Decomposition(space, work)
     estimate = zero_estimate(space)
-    guides = decomposition.suggest_slopes(estimate.slopes)
-    for stage, guide in enumerate(guides):
-        allowance = (work - decomposition.work) / (len(guides) - stage)
+    solutions = decomposition.suggest_slopes(estimate.slopes)
+    for stage, near in enumerate(solutions):
+        allowance = (work - decomposition.work) / (len(solutions) - stage)
         slopes = estimate.slopes[stage]
-        estimate.heights[stage] = decomposition.prove_height(stage, slopes, guide, allowance)
+        estimate.heights[stage] = decomposition.prove_height(stage, slopes, near, allowance)
     return estimate
 
 
 class _Decomposition:
     def __init__(self, space: StateSpace, work: float) -> None:
         self._space, self._allowed, self._solver_work = space, work, 0.0
-        # With profile candidates the tables say little, however fine they are.
+        # Outage tables assume that every profile plant is built, so finer ones then gain little.
         is_fine = work >= _WORK_FOR_FINE_TABLES and not len(space.system.load.profile_columns)
         is_fine &= len(space.max_builds) <= _MOST_STAGES_WITH_FINE_TABLES
         stages = range(len(space.max_builds))
         self._programs = [StageProgram(space, t, FINE if is_fine else COARSE) for t in stages]
-        # HiGHS works to absolute tolerances, so money is counted in typical unit costs.
-        self._money = float(np.abs(space.system.unit_cost).mean()) or 1e6
+        self._money = space.typical_cost
         self._scale = 1.0
 
     @property
@@ -99,53 +101,49 @@ class _Decomposition:
     def suggest_slopes(self, slopes: Floats) -> list[Floats]:
         """Fills in `slopes`, and returns by stage the values at which they were found."""
         space, programs = self._space, self._programs
-        cost = np.concatenate([self._guiding_cost(stage) for stage in range(len(programs))])
+        cost = np.concatenate([self._suggesting_cost(stage) for stage in range(len(programs))])
         highest = np.concatenate([program.highest for program in programs])
         units = sparse.block_diag([np.eye(each.candidates, len(each.cost)) for each in programs])
-        size, width = space.max_builds.size, space.max_builds.shape[1]
-        builds = (sparse.eye_array(size) - sparse.eye_array(size, k=-width)) @ units
-        guides = [np.zeros_like(program.cost) for program in programs]
-        heeded = [np.arange(program.fixed_rows) for program in programs]
+        size, builds = space.max_builds.size, plan_matrix(space.max_builds.shape) @ units
+        solutions = [np.zeros_like(program.cost) for program in programs]
+        active = [np.arange(program.fixed_rows) for program in programs]
         while True:
-            blocks = [program.rows[rows] for program, rows in zip(programs, heeded, strict=True)]
+            blocks = [program.rows[rows] for program, rows in zip(programs, active, strict=True)]
             cuts = sparse.block_diag([sparse.csr_array(block[:, 1:]) for block in blocks])
             limits = [space.max_builds.ravel(), np.zeros(size), *(-each[:, 0] for each in blocks)]
             matrix = sparse.vstack([builds, -builds, cuts], format="csr")
             solution = self._solve(cost, matrix, np.concatenate(limits), 0 * highest, highest)
             if solution is None:
-                return guides
+                return solutions
             if solution.bound == math.inf:
                 raise NoFleetError(None)
-            self._scale = (
-                abs(solution.bound) + space.system.stages["fixed_cost"].sum() / self._money
-            )
+            self._scale = abs(solution.bound) + space.model.costs.fixed.sum() / self._money
             by_row = np.split(solution.duals, np.cumsum([len(each) for each in limits[:-1]]))
             prices = (by_row[0] - by_row[1]).reshape(slopes.shape) * self._money
-            slopes[:] = np.diff(prices, axis=0, append=0.0) - space.system.unit_cost
-            guides = np.split(solution.values, np.cumsum([len(each) for each in guides[:-1]]))
+            slopes[:] = -as_effect_of_standing(prices) - space.model.costs.per_unit
+            solutions = np.split(solution.values, np.cumsum([len(each) for each in solutions[:-1]]))
             if self.work > _SHARE_FOR_SLOPES * self._allowed:
-                return guides
+                return solutions
             looseness = 0.0
-            for stage, (program, values) in enumerate(zip(programs, guides, strict=True)):
+            for stage, (program, values) in enumerate(zip(programs, solutions, strict=True)):
                 looseness = max(looseness, program.add_cuts(values))
-                heeded[stage] = _tightest(program, values, heeded[stage][by_row[2 + stage] > 0])
+                active[stage] = _tightest(program, values, active[stage][by_row[2 + stage] > 0])
             if looseness < _LOOSE_CUT:
-                return guides
+                return solutions
 
-    def _guiding_cost(self, stage: int) -> Floats:
-        program, system = self._programs[stage], self._space.system
-        terms = system.stages[stage]
+    def _suggesting_cost(self, stage: int) -> Floats:
+        program, model = self._programs[stage], self._space.model
+        terms = model.system.stages[stage]
         cost: Floats = terms["energy_weight"] * program.cost
-        cost[: program.candidates] = system.unit_cost[stage]
-        # A limit on the energy mix makes it worth far more to shed load than the fuel saved.
-        has_policy = terms["max_co2_t"] < math.inf or terms["min_renewable_share"] > 0
+        cost[: program.candidates] = model.costs.per_unit[stage]
         penalty = terms["energy_weight"] * program.dearest_cost
-        if has_policy:
-            penalty = 10 * max(system.finance.yearly[stage] * program.dearest_cost, self._money)
+        # Under a limit on the plants' energy, shedding load is worth far more than the fuel saved.
+        if program.limits_plant_energy:
+            penalty = 10 * max(model.finance.yearly[stage] * program.dearest_cost, self._money)
         cost[program.shed] = max(cost[program.shed], penalty)
         return cost / self._money
 
-    def prove_height(self, stage: int, slopes: Floats, guide: Floats, allowance: float) -> float:
+    def prove_height(self, stage: int, slopes: Floats, near: Floats, allowance: float) -> float:
         """No feasible state's running cost is less than this plus `slopes @ units`."""
         program, end = self._programs[stage], self.work + allowance
         cost = self._space.system.stages[stage]["energy_weight"] * program.cost
@@ -153,7 +151,7 @@ class _Decomposition:
         cost /= self._money
         small = _SMALL_GAIN * self._scale / len(self._programs)
         fleets, order = program.whole_range, count()
-        root = _Node(fleets, program.most_shed(fleets), _tightest(program, guide))
+        root = _Node(fleets, program.most_shed(fleets), _tightest(program, near))
         queue = [(float(np.minimum(cost, 0) @ program.highest), 0, root)]
         while queue and (self.work < end or queue[0][2] is root):
             bound, _, node = heapq.heappop(queue)
@@ -189,7 +187,7 @@ class _Decomposition:
     def _solve(
         self, cost: Floats, matrix: Floats, limits: Floats, lowest: Floats, highest: Floats
     ) -> _Solution | None:
-        """None if HiGHS fails. The bound is added up from its duals, and holds for any such."""
+        """None if HiGHS fails. The bound comes from the duals, so it holds even if they are off."""
         bounds = np.column_stack([lowest, highest])
         result = linprog(cost, matrix, limits, bounds=bounds, options={"presolve": False})
         self._solver_work += 2e6 + 8 * matrix.size * (10 + result.nit / 4)
@@ -212,7 +210,7 @@ def _tightest(program: StageProgram, values: Floats, binding: Ints | None = None
 
 
 def _successors(program: StageProgram, node: _Node, at: _Solution, small: float) -> list[_Node]:
-    """The same range with more cuts, or its two parts; none if neither would raise its bound."""
+    """The same range with more cuts, or the range split in two. Empty if neither would help."""
     is_loose = program.add_cuts(at.values) > _LOOSE_CUT
     rows = _tightest(program, at.values, node.rows[at.duals[: len(node.rows)] > 0])
     again = [_Node(node.fleets, node.most_shed, rows, node.rounds + 1)] if is_loose else []

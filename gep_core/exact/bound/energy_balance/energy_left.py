@@ -1,11 +1,12 @@
 """Bounds on the energy that is left once some thermal plants, the reservoirs and the stores serve.
 
-From below, by prices. Give each hour a price between 0 and 1. The energy left is then at least the
-load's value at those prices, less all that the plants can earn at them. That is linear in the unit
-counts, and holds for any prices and any schedule of the stores. The prices only make it tight.
+The lower bound uses dual prices. Give each hour a price between 0 and 1. The energy left is then at
+least the load's value at those prices, less all that the plants can earn at them. That is linear in
+the unit counts, and holds for any prices and any schedule of the stores. The prices only make it
+tight.
 
-From above, for a whole range of fleets, because the load that levelling leaves unserved is not
-paid for, and a relaxation would otherwise shed all of it.
+The upper bound holds for a whole range of fleets. It is needed because load that levelling leaves
+unserved costs nothing in the model, so a relaxation would otherwise shed all of the load.
 
 A linear function of the counts is an array whose last axis holds a constant and then the slopes.
 """
@@ -39,7 +40,7 @@ _EARNINGS = record(
     load_mwh=np.float64,
     discharging=np.float64,  # Hours in which the price is above the value of stored energy.
     surplus=np.float64,  # Hours in which energy that will be needed is free.
-    charging=np.float64,  # Hours in which it costs what it is worth to the pooled store.
+    charging=np.float64,  # Hours in which the pooled store charges below its full power.
     cycles=np.float64,
 )
 
@@ -48,13 +49,13 @@ _RUNS_DRY, _BEYOND_POWER, _DISCHARGES, _OVERFLOWS, _SURPLUS, _CHARGES = range(6)
 _BLOCK_EDGES = np.union1d(np.linspace(0, 1, 101), np.geomspace(1e-4, 0.05, 24))
 """Shares of a season at which a duration curve is cut."""
 _SOME_MW = 1e-3
-"""Prices that suit a small store give a better cut than those that suit none."""
+"""Added to each store's power, since prices that are found with no store give a weak cut."""
 _MOST_UNMERGED_HOURS = 60_000
 _WORK_AN_HOUR = 5
 
 
 class _Hours(NamedTuple):
-    """Of all weather years, or the blocks of the seasons' duration curves."""
+    """The hours of all weather years, or else blocks cut from the seasons' duration curves."""
 
     net_mw: Floats
     shape: Floats
@@ -76,32 +77,32 @@ class _Prices(NamedTuple):
     earnings: Records
     profile_mwh: Floats
     hours: Floats
-    """And by span."""
+    """By amount and span."""
     firm: Ints
-    """And by span: its j."""
+    """By amount and span: the number of reservoirs that count as firm."""
 
 
 class _StoreRange(NamedTuple):
     """What is known of the stores of a range of fleets."""
 
     first: Store
-    """The least that the one which levels first can be."""
+    """The smallest that the store which levels first can be."""
     first_most_mwh: float
     later_most_mwh: float
     charging_below_mw: float
     """No later store charges to a higher net load."""
     efficiency: float
-    """The product of them all."""
+    """The product of all the stores' efficiencies."""
     most_loss_mw: float
 
 
 class EnergyLeft:
-    """For one stage. Thermal capacity is given by amount and by state of maintenance."""
+    """For one stage. An "amount" is one value of thermal capacity, by state of maintenance."""
 
     def __init__(self, system: System, stage: int) -> None:
         self._load = load = system.load
         self._stage, self.work = stage, 0.0
-        self._store_mw = np.column_stack([load.stores.existing_mw[stage], load.stores.unit_mw])
+        self._store_mw = np.column_stack([load.stores.fixed_mw[stage], load.stores.unit_mw])
         if len(load.times) == 0:
             hours = _Hours(
                 load.levels_mw[stage], load.shape, np.ones_like(load.shape), load.profiles_mw
@@ -115,11 +116,11 @@ class EnergyLeft:
             self._merged = _spans(system, stage, ends, is_merged=True)
 
     def at_least(self, thermal_mw: Floats, units: Floats) -> Floats:
-        """After levelling, for each amount: a linear function that is high at these counts."""
+        """For each amount, a lower bound on the energy left after levelling, tight at `units`."""
         return self._cuts(self._merged, thermal_mw, np.empty(0), units)
 
     def unserved_at_least(self, thermal_mw: Floats, chances: Floats, units: Floats) -> Floats:
-        """The same for the emergency dispatch, if the amounts have these chances."""
+        """Like `at_least`, for the emergency dispatch and averaged over the amounts."""
         unserved: Floats = chances @ self._cuts(self._spans, thermal_mw, chances, units)
         return unserved
 
@@ -157,7 +158,7 @@ class EnergyLeft:
         return left
 
     def at_most(self, thermal_mw: Floats, chances: Floats, fewest: Floats, most: Floats) -> float:
-        """After levelling, for all counts in that range, if the amounts have these chances."""
+        """An upper bound on the expected energy left after levelling, for a range of counts."""
         spans, counts = self._spans, np.append(1.0, fewest)
         hours = self._with_profiles(self._tops, fewest)
         self._spend(spans, len(thermal_mw) * spans.firm_mw.shape[1])
@@ -190,8 +191,8 @@ class EnergyLeft:
 
 
 def linear_units(plants: Records, candidates: int) -> Floats:
-    """By plant: its units standing."""
-    is_own = plants["candidate"][:, None] == np.arange(candidates)
+    """By plant: its number of units, as a linear function of the counts."""
+    is_own = plants["column"][:, None] == np.arange(candidates)
     return np.column_stack([plants["units"], is_own]).astype(float)
 
 
@@ -204,7 +205,7 @@ def _standing(spans: _Spans, counts: Floats) -> _Spans:
 
 
 def _blocks(load: Load, stage: int) -> tuple[_Hours, _Hours, Ints]:
-    """Blocks at their mean load and at their highest, and by case where each season ends."""
+    """Cuts duration curves into blocks. Returns their means, their tops and the seasons' ends."""
     blocks: list[tuple[float, ...]] = []
     ends = []
     for season, (first, end) in enumerate(pairwise(load.first_corner)):
@@ -224,7 +225,7 @@ def _blocks(load: Load, stage: int) -> tuple[_Hours, _Hours, Ints]:
 
 
 def _spans(system: System, stage: int, ends: Ints, is_merged: bool) -> _Spans:
-    """If merged, each weather year has its mean demand and water, which can only leave less."""
+    """With `is_merged`, each weather year's conditions are averaged, which lowers the bound."""
     periods, reservoirs = system.load.periods, system.reservoirs
     years: dict[int, list[tuple[int, float, float, float]]] = {}
     for index, case in enumerate(periods.cases):
@@ -234,7 +235,7 @@ def _spans(system: System, stage: int, ends: Ints, is_merged: bool) -> _Spans:
             year.append((index, case["probability"] * chance, case["demand_factor"], water))
 
     plants = reservoirs.plants[stage]
-    units = linear_units(plants, len(system.max_total))
+    units = linear_units(plants, system.load.stores.unit_mw.shape[1])
     rows, firm_mw, water_mwh = [], [], []
     for year in years.values():
         index, (_, chances, *factors) = year[0][0], np.array(year).T
@@ -265,10 +266,10 @@ def _price_hours(
     events: NDArray[np.int8],
     prices: _Prices,
 ) -> None:
-    """The prices at which one store, as large as all together, leaves least energy short.
+    """Finds the dual prices of the best schedule for one store as large as all stores together.
 
-    With `chances` they are for the emergency dispatch. It counts each span from a run of its own,
-    so no schedule links them, and water is shared between outages, so all amounts have one j.
+    With `chances`, they are for the emergency dispatch. There no schedule links the spans, and all
+    amounts have the same number of firm reservoirs, since they draw on the same water.
     """
     rows, in_emergency = spans.rows, len(chances) > 0
     for amount in range(len(thermal_mw)):
@@ -305,7 +306,7 @@ def _serve(
     stored_mwh: float,
     events: NDArray[np.int8],
 ) -> tuple[float, float]:
-    """Notes what the store meets in each hour; returns the energy short, and that stored."""
+    """Runs the store through a span, noting each hour's event. Returns MWh short and stored."""
     short_mwh = 0.0
     for hour in range(np.uint64(span.start), np.uint64(span.end)):
         short_mw = hours.net_mw[hour] + span.extra_peak_mw * hours.shape[hour] - capacity_mw
@@ -335,7 +336,7 @@ def _add_prices(
     amount: int,
     prices: _Prices,
 ) -> float:
-    """Goes back through a span. Stored energy has a `value` of 1 if the store will next run dry."""
+    """Adds up a span's prices, backward. Stored energy has `value` 1 if the store next runs dry."""
     span, earnings, profile_mwh = rows[index], prices.earnings[amount], prices.profile_mwh[amount]
     chance = span.probability
     for hour in range(span.end - 1, span.start - 1, -1):
@@ -384,10 +385,11 @@ def _most_left(
 def _most_above(hours: _Hours, span: Records, capacity_mw: float, stores: _StoreRange) -> float:
     """The most energy that levelling can leave above this capacity in a span.
 
-    While a store's level is above the capacity it goes from full to empty, gives all its energy
-    above the capacity, and charges at least up to the capacity times its efficiency. So the first
-    store does no worse than one that holds those two thresholds, a later one does no harm, and
-    only the losses of charging above the capacity come on top. A span may cut such hours short.
+    It runs the first store by a simple rule: discharge whenever the load is above the capacity, and
+    charge only while the load is below the capacity times the efficiency. Levelling does at least
+    as well, and later stores do no harm, with two exceptions that are added on top. A store may
+    charge in hours above the capacity, which adds its losses. And a span may end before the stored
+    energy is given back.
     """
     store = stores.first
     short_mwh = stored_mwh = 0.0

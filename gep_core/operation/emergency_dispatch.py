@@ -1,0 +1,150 @@
+"""The emergency dispatch: stores run for reliability alone, which decides the unserved energy.
+
+With a given amount of capacity available all year, they discharge only to avoid a shortage, and
+charge from whatever capacity is spare.
+"""
+
+from typing import NamedTuple
+
+from gep_core.compiled import inlined, inner
+from gep_core.compiled.simd import (
+    BLOCK,
+    block_of,
+    count_below,
+    is_positive,
+    load_block,
+    minimum,
+    positive_part,
+    store,
+)
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.storage import StorageWorkspace, Stores, nth_store
+from gep_core.support.arrays import Floats, Ints, Records
+
+SHORT_MW = 5e-7
+"""An hour is short if more load than this is left unserved."""
+
+
+class Shortfalls(NamedTuple):
+    """Where the emergency dispatch of one load case adds up the energy and the time short."""
+
+    values: Floats
+    origin: int
+    """Where the energy curve of period 0 starts in `values`."""
+    curve_size: int
+    """The distance from a period's energy curve to its time curve."""
+    period_size: int
+    seasons: Records
+    probability: float
+
+
+@inner
+def dispatch_in_emergency(
+    stores: Stores,
+    work: StorageWorkspace,
+    net_mw: Floats,
+    step_w: int,
+    points: tuple[int, int],
+    shortfalls: Shortfalls,
+) -> None:
+    """Dispatches the year at each step of capacity from `points[0]` up to `points[1]`.
+
+    A block of steps is dispatched at once. More capacity leaves every store at least as full. So
+    each block need only cover the intervals that, in the block below, ran from full stores to a
+    shortage.
+    """
+    earlier, later = work.shortages[0], work.shortages[1]
+    earlier[0, 0], earlier[0, 1], count = 0, len(net_mw), 1
+    for point in range(points[0], points[1], BLOCK):
+        count = _dispatch_block(
+            stores, work, net_mw, step_w, point, earlier[:count], later, shortfalls
+        )
+        earlier, later = later, earlier
+        if count == 0:
+            return
+
+
+@inlined
+def _dispatch_block(
+    stores: Stores,
+    work: StorageWorkspace,
+    net_mw: Floats,
+    step_w: int,
+    point: int,
+    shortages: Ints,
+    remaining: Ints,
+    shortfalls: Shortfalls,
+) -> int:
+    """Lists in `remaining` the intervals still short at the block's top, and returns how many."""
+    steps = block_of(point) + load_block(work.counting, 0)
+    capacity = steps * block_of(step_w) / block_of(WATTS_PER_MW)
+    lowest_mw, highest_mw = (point * step_w / WATTS_PER_MW, (point + BLOCK) * step_w / WATTS_PER_MW)
+    count = season = 0
+    for shortage in range(len(shortages)):
+        start = full_at = shortages[shortage, 0]
+        is_full = start > 0
+        for index in range(len(stores.kinds)):
+            energy_mwh = nth_store(stores, work, index).energy_mwh
+            store(work.stored_mwh, index * BLOCK, block_of(energy_mwh * (1.0 if is_full else 0.5)))
+        for hour in range(start, shortages[shortage, 1]):
+            load_mw = net_mw[hour]
+            if is_full and load_mw <= lowest_mw:
+                full_at = hour + 1
+                continue
+            is_full = False
+            if load_mw < highest_mw:
+                _charge(stores, work, positive_part(capacity - block_of(load_mw)))
+            if load_mw > lowest_mw:
+                left = _discharge(stores, work, positive_part(block_of(load_mw) - capacity))
+                served = count_below(left, block_of(SHORT_MW))
+                if served < BLOCK:
+                    while hour >= shortfalls.seasons[season].end:
+                        season += 1
+                    _count_shortfall(shortfalls, season, point, left, len(net_mw))
+                if served == 0:
+                    count += count == 0 or remaining[count - 1, 0] != full_at
+                    remaining[count - 1, 0], remaining[count - 1, 1] = full_at, hour + 1
+            elif _are_full(stores, work, BLOCK - 1):
+                full_at, is_full = hour + 1, _are_full(stores, work, 0)
+    return count
+
+
+@inlined
+def _charge(stores: Stores, work: StorageWorkspace, surplus: Floats) -> None:
+    for index in stores.longest_first:
+        unit, stored = nth_store(stores, work, index), load_block(work.stored_mwh, index * BLOCK)
+        offered = minimum(surplus, block_of(unit.power_mw)) * block_of(unit.efficiency)
+        after = minimum(stored + offered, block_of(unit.energy_mwh))
+        store(work.stored_mwh, index * BLOCK, after)
+        surplus = positive_part(surplus - (after - stored) * block_of(1 / unit.efficiency))
+
+
+@inlined
+def _discharge(stores: Stores, work: StorageWorkspace, short: Floats) -> Floats:
+    for index in stores.longest_first:
+        stored = load_block(work.stored_mwh, index * BLOCK)
+        given = minimum(minimum(short, block_of(work.power_mw[index])), stored)
+        store(work.stored_mwh, index * BLOCK, stored - given)
+        short = short - given
+    return short
+
+
+@inlined
+def _are_full(stores: Stores, work: StorageWorkspace, element: int) -> bool:
+    are_full = True
+    for index in range(len(stores.kinds)):
+        energy_mwh = nth_store(stores, work, index).energy_mwh
+        are_full &= work.stored_mwh[index * BLOCK + element] == energy_mwh
+    return are_full
+
+
+@inlined
+def _count_shortfall(
+    shortfalls: Shortfalls, season: int, point: int, left: Floats, year_hours: int
+) -> None:
+    values, chance = shortfalls.values, shortfalls.probability
+    at = shortfalls.origin + shortfalls.seasons[season].period * shortfalls.period_size + point
+    is_short = is_positive(left - block_of(SHORT_MW))
+    store(values, at, load_block(values, at) + is_short * left * block_of(chance))
+    at += shortfalls.curve_size
+    store(values, at, load_block(values, at) + is_short * block_of(chance / year_hours))

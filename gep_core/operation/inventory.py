@@ -1,0 +1,52 @@
+"""A scenario's plants, and where the number of units of each comes from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep_core.scenario import Candidate, Existing, Scenario
+from gep_core.support.arrays import Floats, Ints
+
+FIXED = -1
+"""In place of a column, for a plant whose number of units no plan can change."""
+
+
+def all_plants(scenario: Scenario) -> tuple[Existing | Candidate, ...]:
+    """Existing plants and then candidates. Arrays "by plant" are in this order."""
+    return (*scenario.existing, *scenario.candidate)
+
+
+class Inventory(NamedTuple):
+    """A plant has either a fixed number of units in each stage, or a column of `units`.
+
+    `problem.decisions` says which plants have a column.
+    """
+
+    plants: tuple[Existing | Candidate, ...]
+    fixed_units: Ints
+    """By stage and plant; zero for a plant with a column."""
+    plant_of_column: Ints
+
+    @property
+    def planned(self) -> list[Existing | Candidate]:
+        """The plant of each column."""
+        return [self.plants[plant] for plant in self.plant_of_column]
+
+    @property
+    def column_of_plant(self) -> Ints:
+        columns = np.full(len(self.plants), FIXED)
+        columns[self.plant_of_column] = np.arange(len(self.plant_of_column))
+        return columns
+
+    def units_by_plant(self, units: Ints) -> Ints:
+        """By stage and plant, from `units` by stage and column."""
+        by_plant = self.fixed_units.copy()
+        by_plant[:, self.plant_of_column] = units
+        return by_plant
+
+    def mw_by_fuel(self, units_by_plant: Ints) -> dict[str, list[float]]:
+        """Nameplate MW by fuel and stage. The array may cover only the first plants."""
+        by_fuel: dict[str, Floats] = {}
+        for plant, units in zip(self.plants, units_by_plant.T, strict=False):
+            by_fuel[plant.fuel] = by_fuel.get(plant.fuel, 0.0) + units * plant.capacity_mw
+        return {fuel: capacity_mw.tolist() for fuel, capacity_mw in by_fuel.items()}

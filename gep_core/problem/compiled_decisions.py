@@ -1,0 +1,9 @@
+"""The functions of `decisions` that searches call for every plan, compiled."""
+
+from gep_core.compiled import inlined
+from gep_core.problem import decisions
+
+advance_units = inlined(decisions.advance_units)
+cell_range = inlined(decisions.cell_range)
+change_cell = inlined(decisions.change_cell)
+room_in_cell = inlined(decisions.room_in_cell)
