@@ -17,7 +17,7 @@ from gep_core import load_scenario
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_inputs
 from tests import commands
-from tests.gep_core.test_own_algorithms import CODE, write
+from tests.gep_core.search.test_own_algorithms import CODE, write
 from tests.sweeps.cli.in_process import gep
 
 STALL = None

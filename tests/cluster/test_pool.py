@@ -21,7 +21,7 @@ from gep_core.search.budget import Budget
 from gep_core.search.catalog import find_algorithm
 from tests.cluster.hosts import wait_until
 from tests.cluster.study import CRASH, EXIT, HANG, HANG_HOLDING_THE_GIL, HOLD, RAISE
-from tests.gep_core.test_own_algorithms import stepping, write
+from tests.gep_core.search.test_own_algorithms import stepping, write
 
 pytestmark = pytest.mark.slow
 

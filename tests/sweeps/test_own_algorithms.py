@@ -21,7 +21,7 @@ from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_inputs
 from sweeps.tuning.study import write_studies
-from tests.gep_core.test_own_algorithms import stepping, write
+from tests.gep_core.search.test_own_algorithms import stepping, write
 from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.in_process import run_in_process
 

@@ -15,9 +15,9 @@ from gep_core.exact.state_space import build_space
 from gep_core.operation.load import ENERGY
 from gep_core.operation.simulation import load_curves, simulate
 from tests.gep_core.exact.scenarios import plain_scenario, storage_scenario
+from tests.gep_core.operation.test_real_systems import TOLERANCES, reference
 from tests.gep_core.random_scenarios import edited, random_real_scenario
 from tests.gep_core.stage_costs import evaluator_of, one_stage_cost
-from tests.gep_core.test_real_systems import TOLERANCES, reference
 
 SCENARIOS = pytest.mark.parametrize("make", [random_real_scenario, storage_scenario])
 SEEDS = 40

@@ -15,7 +15,7 @@ from sweeps.cli import start
 from sweeps.driver.loop import interruptible
 from sweeps.sweep_file.loading import load_sweep
 from tests import commands
-from tests.gep_core.test_own_algorithms import CODE
+from tests.gep_core.search.test_own_algorithms import CODE
 from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.in_process import run_in_process
 

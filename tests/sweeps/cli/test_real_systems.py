@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from gep_core.problem.plan import plan_text
 from gep_core import compute_capacity_credits, evaluate, load_scenario
+from gep_core.problem.plan import plan_text
 from tests.gep_core.scenario_files import HOURLY_STARTER, HOURLY_STARTER_PLAN, write
 from tests.sweeps.cli.in_process import gep, gep_json
 

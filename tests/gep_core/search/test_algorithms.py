@@ -18,7 +18,7 @@ from tests.gep_core.binding_limits import (
 from tests.gep_core.random_scenarios import edited, random_scenario
 from tests.references import reference_file, reference_values
 
-ANNEAL = str(Path(__file__).parents[2] / "examples" / "own-algorithm" / "anneal.py")
+ANNEAL = str(Path(__file__).parents[3] / "examples" / "own-algorithm" / "anneal.py")
 BUILT_IN = [algorithm.name for algorithm in builtin_algorithms()]
 SEARCHES = ["hbmo", "ga", "random", "hbmo-memetic"]
 

@@ -29,7 +29,7 @@ from tests.gep_core.scenario_files import (
     workbook,
     write,
 )
-from tests.gep_core.test_parameter_sets import FORMATS, GA, HBMO
+from tests.gep_core.search.test_parameter_sets import FORMATS, GA, HBMO
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from tests.gep_core.binding_limits import (
     with_binding_limits,
     with_limit_just_out_of_reach,
 )
+from tests.gep_core.problem.test_fast_evaluation import problem_of
 from tests.gep_core.random_scenarios import edited, random_builds, random_real_scenario
-from tests.gep_core.test_algorithms import ANNEAL, SEARCHES
-from tests.gep_core.test_search_pricing import problem_of
+from tests.gep_core.search.test_algorithms import ANNEAL, SEARCHES
 
 EVERY_SEARCH = [*SEARCHES, "pymoo-ga", "pymoo-de", "pymoo-pso", pytest.param(ANNEAL, id="anneal")]
 MEMETIC = "hbmo-memetic"

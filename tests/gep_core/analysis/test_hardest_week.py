@@ -5,10 +5,10 @@ import pytest
 
 from gep_core import InputError, evaluate, load_scenario
 from gep_core.analysis.hardest_week import hardest_week
+from tests.gep_core.analysis.test_capacity_credits import system
 from tests.gep_core.exact.scenarios import storage_scenario
 from tests.gep_core.random_scenarios import random_real_scenario
 from tests.gep_core.scenario_files import HOURLY_STARTER, HOURLY_STARTER_PLAN
-from tests.gep_core.test_capacity_credits import system
 
 
 @pytest.mark.parametrize("make", [random_real_scenario, storage_scenario])

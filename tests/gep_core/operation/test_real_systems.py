@@ -22,7 +22,7 @@ from tests.gep_core.random_scenarios import (
 )
 from tests.references import shared_folder
 
-VALLEY = Path(__file__).parents[1] / "reference" / "valley.json"
+VALLEY = Path(__file__).parents[2] / "reference" / "valley.json"
 
 TOLERANCES = {
     "valley": (1e-9, 1e-7, 1e-7),

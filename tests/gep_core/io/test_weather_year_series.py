@@ -7,8 +7,8 @@ from gep_core.io.series.reader import SeriesReader
 from gep_core.io.series.source import SeriesSource
 from gep_core.io.tables.table_files import TableFiles
 from gep_core.scenario.years import MAX_SERIES_HOURS
+from tests.gep_core.io.test_hourly_series import HOUR, SPELLINGS, table
 from tests.gep_core.scenario_files import as_csv, hours, loads, write
-from tests.gep_core.test_hourly_series import HOUR, SPELLINGS, table
 
 COMMON, LEAP = 8760, 8784
 

@@ -17,7 +17,7 @@ from gep_core.scenario.schema import Limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::gep_core.errors.InputWarning")
 
-ARCHITECTURE = Path(__file__).parents[2] / "docs" / "architecture.md"
+ARCHITECTURE = Path(__file__).parents[3] / "docs" / "architecture.md"
 
 IDLE = {
     "renewable floor": {"limits": {"min_renewable_share": 0}},
