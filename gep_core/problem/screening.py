@@ -59,6 +59,7 @@ class Screening(NamedTuple):
     stages: Records
     levels: Floats
     """By stage: a block each of hours, load, and load less the fixed profile plants."""
+    profile_columns: Ints
     output_mw: Floats
     """By column: a block of one unit's output, if it has a profile."""
     thermal: Records
@@ -81,6 +82,7 @@ _UNUSED = Screening(
     is_used=False,
     stages=np.zeros(0, _STAGE),
     levels=np.zeros((0, 3, BLOCK)),
+    profile_columns=np.zeros(0, np.int64),
     output_mw=np.zeros((0, BLOCK)),
     thermal=np.zeros((0, 0), _THERMAL),
     rows=np.zeros((0, 0), _ROW),
@@ -122,6 +124,7 @@ def screening_of(model: Model) -> Screening:
         is_used=True,
         stages=stages,
         levels=levels,
+        profile_columns=load.profile_columns,
         output_mw=output_mw,
         thermal=thermal,
         rows=rows,
@@ -244,10 +247,12 @@ def shortfall_mw(screening: Screening, stage: int, units: Ints, caution: float) 
     store_mw, reservoir_mw, energy_mwh = fixed.store_mw, fixed.reservoir_mw, fixed.energy_mwh
     for column in range(len(units)):
         count, unit = float(units[column]), screening.flexible[column]
-        net_mw = net_mw - block_of(count) * load_block(screening.output_mw, column * BLOCK)
         store_mw += count * unit.store_mw
         reservoir_mw += count * unit.reservoir_mw
         energy_mwh += count * unit.energy_mwh
+    for column in screening.profile_columns:
+        output_mw = load_block(screening.output_mw, column * BLOCK)
+        net_mw = net_mw - block_of(float(units[column])) * output_mw
     supply = _Supply(store_mw / (1.0 + caution), reservoir_mw, energy_mwh, screening.efficiency)
 
     unserved_mwh = allowed_mwh = terms.allowed_mwh
@@ -307,6 +312,8 @@ def _least_sum(
             if plant.weight > unserved_weight:
                 left_mwh = max(0.0, left_mwh - unserved_mwh)
             least, weight = least + (plant.weight - weight) * left_mwh, plant.weight
+            if weight >= max(plants[len(plants) - 1].weight, unserved_weight):
+                return least
         thermal_mw += _mean_mw(plant, units)
     if unserved_weight > weight:
         left_mwh = _energy_left(hours, net_mw - block_of(thermal_mw), supply)
@@ -318,8 +325,11 @@ def _least_sum(
 def _energy_left(hours: Floats, net_mw: Floats, supply: _Supply) -> float:
     """The least energy left after stores and reservoirs, whether power or energy limits them."""
     power_mw = block_of(supply.store_mw + supply.reservoir_mw)
-    surplus_mw = minimum(positive_part(block_of(0.0) - net_mw), block_of(supply.store_mw))
-    by_energy = total(hours * (positive_part(net_mw) - block_of(supply.efficiency) * surplus_mw))
+    short_mw = positive_part(net_mw)
+    if supply.store_mw > 0:
+        surplus_mw = minimum(positive_part(block_of(0.0) - net_mw), block_of(supply.store_mw))
+        short_mw = short_mw - block_of(supply.efficiency) * surplus_mw
+    by_energy = total(hours * short_mw)
     left: float = max(
         total(hours * positive_part(net_mw - power_mw)), by_energy - supply.energy_mwh
     )

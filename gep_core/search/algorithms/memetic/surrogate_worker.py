@@ -271,11 +271,17 @@ def _write_estimated_costs(
         costs[cell] = worker.known_cost[stage, cell]
         if worker.states[stage, cell] != _UNEVALUATED:
             continue
+        is_within = True
         for index in range(len(limits)):
             figure = FIRST_LIMIT + index
             measure = own[figure] + estimated_change(surrogate, stage, cell, figure)
             excess[index] = measure - optimism * errors[figure] - ceilings[index]
-        violation = _estimated_violation(limits, excess)
+            is_within &= excess[index] <= 0
+            if own_violation == 0 and not is_within:
+                break  # The cell is ruled out, so its other figures do not matter.
+        violation = 0.0
+        if not is_within:
+            violation = _estimated_violation(limits, excess) if own_violation > 0 else math.inf
         if violation <= own_violation:
             share = violation / own_violation if violation > 0 else 0.0
             unserved = own[unserved_figure]
