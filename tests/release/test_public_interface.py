@@ -50,6 +50,7 @@ def test_page_lists_exactly_the_names_that_a_package_exports(package):
 
 def test_docs_and_examples_import_only_public_names():
     files = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/*.py")]
+    files.remove(ROOT / "docs" / "architecture.md")  # It is for those who change the internals.
     pattern = r"^from ((?:gep_core|sweeps|cluster|dashboards)\S*) import ([\w, ]+)"
     imports = [found for file in files for found in re.findall(pattern, file.read_text(), re.M)]
     assert imports

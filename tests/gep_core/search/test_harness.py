@@ -99,7 +99,7 @@ def test_algorithm_that_ignores_the_end_gains_nothing():
 def test_wrong_price_in_the_search_is_an_error(plan, field, factor):
     def corrupting(problem, params):
         problem.evaluate(plan)
-        problem._run.prices[field] *= factor
+        problem._run.known_stages[field] *= factor
         problem.evaluate(plan)
 
     with pytest.raises(GepError, match=r"corrupting priced its plan at .* the full simulation"):
