@@ -1,6 +1,6 @@
 """The one place that chooses how a scenario is evaluated, searched and bounded.
 
-Each choice is between a general method and one that is much faster or tighter where it applies.
+Each choice is between a general method and one that is faster or tighter where it applies.
 `benchmarks/methods.py` measures by how much. Limits that cannot bind play no part in it.
 """
 

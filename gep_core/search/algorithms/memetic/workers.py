@@ -4,7 +4,7 @@ A corridor has too many fleets to evaluate. So each worker estimates them from a
 only those on the cheapest estimated paths.
 
 - `regression_worker` estimates the cost and the LOLP afresh in each corridor. It evaluates many
-  fleets, which is quickest for the paper's model, where they cost next to nothing.
+  fleets, which suits the paper's model, where they cost next to nothing.
 - `surrogate_worker` estimates every limit, from all the fleets that the run has evaluated. It is
   for all other systems, where a stage can cost a thousand times as much.
 """
