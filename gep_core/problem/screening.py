@@ -311,9 +311,10 @@ def _least_sum(
             left_mwh = _energy_left(hours, net_mw - block_of(thermal_mw), supply)
             if plant.weight > unserved_weight:
                 left_mwh = max(0.0, left_mwh - unserved_mwh)
-            least, weight = least + (plant.weight - weight) * left_mwh, plant.weight
+            least += (plant.weight - weight) * left_mwh
+            weight = plant.weight
             if weight >= max(plants[len(plants) - 1].weight, unserved_weight):
-                return least
+                break
         thermal_mw += _mean_mw(plant, units)
     if unserved_weight > weight:
         left_mwh = _energy_left(hours, net_mw - block_of(thermal_mw), supply)
