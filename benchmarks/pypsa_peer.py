@@ -17,6 +17,7 @@ from gep_core.problem.decisions import inventory_of, plan_reaching, standing_uni
 from gep_core.problem.finance import fixed_cost_per_year, present_values
 from gep_core.problem.limit_tables import RESERVE_FLOOR
 from gep_core.problem.model import model_of
+from gep_core.problem.plan import plan_text
 
 TOLERANCE = 0.01
 MARGINS = np.arange(51) / 100
@@ -91,7 +92,7 @@ def print_plan(name, scenario, plan, best_cost):
         f"{each.constraint} in stage {each.stage} ({each.value:.4g} for {each.limit:.4g})"
         for each in priced.violations
     )
-    print(f"{name}: {'/'.join(','.join(map(str, builds)) for builds in priced.plan)}")
+    print(f"{name}: {plan_text(priced.plan)}")
     print(f"  cost {priced.cost / 1e6:,.1f} M{beside}; breaks {broken or 'no limit'}")
     print("  LOLP", *(f"{stage.lolp:.2e}" for stage in priced.stages), flush=True)
 

@@ -120,7 +120,7 @@ class Costs(NamedTuple):
     fixed: Floats
     """By stage: the fixed cost of the plants that no plan changes."""
     per_unit: Floats
-    """By stage and column: a unit's fixed cost, plus its capital cost less that a stage later."""
+    """By stage and column: a unit's fixed cost, plus its capital cost now less that next stage."""
     energy_weight: Floats
 
 
@@ -129,9 +129,9 @@ def costs_of(scenario: Scenario, inventory: Inventory, finance: Finance) -> Cost
     yearly = finance.yearly * is_total
     per_unit = as_effect_of_standing(finance.investment - finance.salvage * is_total)
     per_unit += np.outer(yearly, [fixed_cost_per_year(plant) for plant in inventory.planned])
-    is_fixed = slice(len(scenario.existing))
-    unit_cost = [fixed_cost_per_year(plant) for plant in inventory.plants[is_fixed]]
-    return Costs(yearly * (inventory.fixed_units[:, is_fixed] * unit_cost).sum(1), per_unit, yearly)
+    existing = slice(len(scenario.existing))
+    unit_cost = [fixed_cost_per_year(plant) for plant in inventory.plants[existing]]
+    return Costs(yearly * (inventory.fixed_units[:, existing] * unit_cost).sum(1), per_unit, yearly)
 
 
 def investment_and_salvage(finance: Finance, plan: Ints) -> tuple[float, float]:

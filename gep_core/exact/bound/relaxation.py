@@ -14,7 +14,7 @@ class Relaxed(NamedTuple):
     estimate: LinearEstimate | None = None
     """None if the scenario is too large to relax, or the relaxation has no solution."""
     integer_bound: float = -math.inf
-    """A bound that also uses that units are whole, if any. Infinite if no plan is feasible."""
+    """The bound for whole numbers of units, if there is one. Infinite if no plan is feasible."""
     infeasible_stage: int | None = None
     """A stage whose limits no fleet keeps, if one is known."""
 

@@ -12,7 +12,7 @@ def find_obstacle(scenario: Scenario) -> str | None:
     # The energy balance takes time with hourly load, and says nothing about the LOLP.
     operating = operating_limits(scenario) if limits_energy(scenario) else []
     limits = [*capacity_limits(scenario), *reversed(operating)]
-    highest_mwh = year_at_highest_load_mwh(scenario)
+    highest_mwh = year_at_highest_load_mwh(scenario).tolist() if operating else []
     for stage, best in enumerate(best_cases(scenario)):
         if operating:
             year_mwh = best.energy.demand_mwh, highest_mwh[stage]

@@ -24,12 +24,11 @@ class BuildLimits(CapacityLimit):
 
     def rows(self) -> Iterator[CapacityRow]:
         """For `max_total` alone, since every search keeps each cell within its bounds."""
+        columns, nameplate_mw = inventory_of(self.scenario).column_of_plant, self._nameplate_mw
         for column, total in enumerate(bounds_of(self.scenario).max_total.tolist()):
             if total < MOST_UNITS:
                 plant, peak_mw = planned_plants(self.scenario)[column], self._peak_mw
-                unit_mw = self._nameplate_mw * (
-                    inventory_of(self.scenario).column_of_plant == column
-                )
+                unit_mw = nameplate_mw * (columns == column)
                 # The slack keeps a sum of whole units within the limit, however it is rounded.
                 most_mw = np.full_like(peak_mw, (total + SLACK) * plant.capacity_mw)
                 words = f"allows a max_total of {total:,} for {plant.name}"
@@ -38,8 +37,7 @@ class BuildLimits(CapacityLimit):
     def violations(self, stage: int, figures: PricedStage, plan: Ints) -> Iterator[Violation]:
         built, standing = plan[stage].tolist(), standing_units(plan)[stage].tolist()
         for plant, now, in_all in zip(planned_plants(self.scenario), built, standing, strict=True):
-            if now > plant.max_per_stage[stage]:
-                yield from self._outside(stage, now, (0, plant.max_per_stage[stage]), plant.name)
+            yield from self._outside(stage, now, (0, plant.max_per_stage[stage]), plant.name)
             if plant.max_total is not None:
                 yield from self._outside(stage, in_all, (0, plant.max_total), plant.name)
 
