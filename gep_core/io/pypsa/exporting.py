@@ -349,6 +349,7 @@ def _notes(scenario: Scenario, builds: Ints | None) -> Iterator[str]:
         yield f"Kept in the network, but PyPSA does not apply them: {', '.join(keys)}."
     if builds is not None and builds[:, len(scenario.candidate) :].any():
         yield "Closed units end with their lifetime. The network does not hold the cost of closing."
+        yield from _impossible_closures(scenario, builds)
     if any(np.ndim(plant.fixed_cost_per_kw_month) for plant in plants):
         yield "A fixed cost by stage becomes one fom_cost, of the same present value."
     if any(np.ndim(plant.forced_outage_rate) for plant in plants):
@@ -361,3 +362,15 @@ def _notes(scenario: Scenario, builds: Ints | None) -> Iterator[str]:
         yield f"These reservoirs can only spread each season's water evenly: {', '.join(names)}."
     if not scenario.costs.unserved_energy_per_mwh:
         yield "Unserved energy has no price, so the network cannot shed load."
+
+
+def _impossible_closures(scenario: Scenario, builds: Ints) -> Iterator[str]:
+    retiring = (plant for plant in scenario.existing if plant.may_retire)
+    for plant, closed in zip(retiring, builds.T[len(scenario.candidate) :], strict=True):
+        possible = min(closed[scenario.stages_in_service(plant)].sum(), plant.units)
+        if closed.sum() > possible:
+            yield (
+                f"The plan closes {closed.sum():,} of the units of {plant.name}, and the network "
+                f"only {possible:,}: the others do not exist, or are not in service in that stage. "
+                "The plan breaks a build limit."
+            )

@@ -365,9 +365,20 @@ def test_planned_network_loses_the_units_that_close(closing):
     coal = network.generators.filter(like="Coal", axis="index")
     assert coal[["p_nom", "lifetime"]].to_numpy().tolist() == [[200, 2], [200, np.inf]]
     assert any("cost of closing" in note for note in notes)
+    assert not any("build limit" in note for note in notes)
     built, ours = evaluate(from_network(network).scenario), evaluate(closing, plan)
     assert built.cost == pytest.approx(ours.operation, rel=1e-9)
     assert [s.lolp for s in built.stages] == pytest.approx([s.lolp for s in ours.stages])
+
+
+def test_closures_of_units_that_do_not_stand_get_a_note(closing):
+    both = closing.replace(existing={"Old": {"may_retire": True}})
+    network, notes = to_network(both, [[1, 0, 0, 2, 1], [0, 0, 0, 3, 2]])
+    assert network.generators.filter(like="Coal", axis="index")["p_nom"].tolist() == [200]
+    assert [note.split(":")[0] for note in notes if "build limit" in note] == [
+        "The plan closes 5 of the units of =Coal, and the network only 3",
+        "The plan closes 3 of the units of Old, and the network only 1",
+    ]
 
 
 def test_mean_that_is_edited_in_pypsa_replaces_the_list(closing):
