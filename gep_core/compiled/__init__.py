@@ -168,6 +168,17 @@ def _lock(folder: Path | None) -> Any:
     return threading.RLock() if folder is None else FileLock(folder / "lock")
 
 
+if hasattr(os, "register_at_fork"):
+    # A fork waits while another thread compiles, since its copy of Numba's lock would stay held.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+    # A file lock works only in the process that made it.
+    os.register_at_fork(after_in_child=_lock.cache_clear)
+
+
 @cache
 def _cache_folder(package: Path) -> Path | None:
     """A writable folder named for all the source that the package's functions can call."""
@@ -183,7 +194,7 @@ def _cache_folder(package: Path) -> Path | None:
             folder = find_root() / f"{package.name}-{digest.hexdigest()[:16]}"
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, KeyError, RuntimeError):
+        except (OSError, KeyError, RuntimeError, ImportError):
             continue
         return folder
     return None

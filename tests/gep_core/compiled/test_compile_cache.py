@@ -26,10 +26,10 @@ print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, program=PROGRAM):
     """The result, and whether it came from the cache."""
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "program.py").write_text(PROGRAM)
+    (folder / "program.py").write_text(program)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder.parents[1])}
     command = [sys.executable, folder / "program.py", *arguments]
     return subprocess.check_output(command, env=environment, text=True).split()
@@ -47,6 +47,36 @@ def test_damaged_cache_is_rebuilt_and_serves_another_installation(tmp_path):
 def test_full_cache_is_done_without(tmp_path):
     assert run(tmp_path / "one" / "code", "full") == ["42", "0"]
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+FORKING = """
+import multiprocessing, threading, time
+from numba.core.compiler_lock import global_compiler_lock
+from gep_core.compiled import compiled
+
+@compiled
+def double(number):
+    return 2 * number
+
+def call(number):
+    return double(number)
+
+def compile_slowly():
+    with global_compiler_lock:
+        has_begun.set()
+        time.sleep(0.3)
+
+double(1)
+has_begun = threading.Event()
+threading.Thread(target=compile_slowly).start()
+has_begun.wait()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(call, [1.5]).get(60))
+"""
+
+
+def test_fork_can_compile_after_its_parent_has_and_while_another_thread_does(tmp_path):
+    assert run(tmp_path / "one" / "code", program=FORKING) == ["3.0"]
 
 
 FOLDERS = """
