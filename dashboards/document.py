@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from dashboards.escaping import printable
@@ -49,6 +49,8 @@ class Chart:
     title: str
     note: str
     draw: Callable[[], "Figure"]
+    data: "pd.DataFrame | None" = field(default=None, compare=False)
+    """The values drawn, for download. If `draw` is a `partial` of a table, that is the default."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,12 @@ class Document:
     subtitle: str
     verdict: VerdictText
     sections: Sequence[Section]
+    links: Sequence[str] = ()
+    """The titles of the sections that the verdict links to."""
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]
 
 
 def text(heading: str, values: Iterable[object]) -> ReportColumn:

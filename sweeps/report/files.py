@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from itertools import repeat
 
 from cluster.machine import usable_cores
-from dashboards.document import Chart, ReportTable, VerdictText
+from dashboards.document import Chart, VerdictText
 from dashboards.escaping import printable
 from dashboards.figures.canvas import render
 from dashboards.page import as_html
-from dashboards.table_files import as_csv, as_latex
+from dashboards.table_files import table_files
 from gep_core.errors import GepError, InputError, suggestion
 from sweeps.folder import REPORT_FILE, VERDICT_FILE
 from sweeps.forking import CAN_FORK, forked_pool
@@ -28,19 +28,16 @@ def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
     folder, formats = data.folder, list(dict.fromkeys(["svg", *map(_checked, figure_formats)]))
     tables = all_tables(data)
     document = compose(data, tables)
-    exports = {f"{name}.csv": as_csv(table) for name, table in tables.items() if not table.empty}
-    blocks = [block for section in document.sections for block in section.blocks]
-    for table in (block for block in blocks if isinstance(block, ReportTable)):
-        exports[f"{table.name}.tex"] = as_latex(table).encode()
+    exports = table_files(document, tables)
     images = {}
-    charts = [block for block in blocks if isinstance(block, Chart)]
+    charts = [block for block in document.blocks if isinstance(block, Chart)]
     for chart, files in zip(charts, _render_all(charts, formats), strict=True):
         images[chart.name] = files["svg"]
         exports |= {f"{chart.name}.{suffix}": content for suffix, content in files.items()}
     # Delete the files of an earlier report, so that none is mistaken for a current one.
     contents: dict[str, bytes | None] = dict.fromkeys(report_files(folder))
     contents |= {f"{REPORT_FOLDER}/{name}": content for name, content in exports.items()}
-    contents[REPORT_FILE] = as_html(document, images).encode()
+    contents[REPORT_FILE] = as_html(document, images, exports).encode()
     contents[VERDICT_FILE] = _as_text(document.verdict).encode()
     try:
         update_outputs(folder, contents)

@@ -41,7 +41,7 @@ STATUSES = {
 
 def comparison_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
     if data.comparison is None:
-        return Section("Comparison", ["There are no comparison runs."])
+        return Section("Comparison", [])
     return Section("Comparison", list(_blocks(data, data.comparison, tables)))
 
 

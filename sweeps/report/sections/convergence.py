@@ -19,8 +19,7 @@ MOST_ROWS_OF_CURVES = 4
 def convergence_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Section]:
     comparison, looks = data.comparison, data.looks
     if comparison is None or comparison.progress.empty:
-        nothing = ["There is no feasible plan with a cost to measure progress by."]
-        return [Section("Convergence", nothing), Section("Cost against CPU time", nothing)]
+        return []
     curves = anytime.convergence(data.in_panels(comparison, MOST_ROWS_OF_CURVES), "panel")
     blocks: list[Block] = [
         Chart(

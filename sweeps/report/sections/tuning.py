@@ -19,7 +19,7 @@ from sweeps.sweep_file.settings import TuneSettings
 def tuning_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
     settings = data.sweep.settings.tune
     if settings is None or not data.sweep.tuned_algorithms:
-        return Section("Tuning", ["This sweep tunes nothing."])
+        return Section("Tuning", [])
     return Section("Tuning", list(_blocks(data, settings, tables)))
 
 

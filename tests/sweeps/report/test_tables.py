@@ -111,7 +111,7 @@ def test_no_cell_of_a_csv_file_starts_a_formula(hostile):
 
 
 def test_names_stay_text_in_latex(hostile):
-    latex = (hostile / "report" / "costs.tex").read_text()
+    latex = (hostile / "report" / "costs.tex").read_text().replace(r"\allowbreak{}", "")
 
     assert r"\textless{}script\textgreater{}alert(1)\textless{}/script\textgreater{} \& co" in latex
     assert r"=1+a\_b {[}red]" in latex
