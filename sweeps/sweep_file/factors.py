@@ -12,6 +12,7 @@ from typing import Any
 
 from gep_core.errors import InputError, suggestion
 from gep_core.scenario import Scenario
+from gep_core.scenario.futures import Key
 from gep_core.scenario.quantities import MAX_MAGNITUDE, MAX_STAGES, MAX_YEARS
 from gep_core.scenario.schema import each_future
 from gep_core.support.names import fold
@@ -19,6 +20,8 @@ from sweeps.seeds import derive
 
 ScenarioFields = dict[str, Any]
 """A scenario as `Scenario.model_dump` gives it, with a value for each stage."""
+FactorValue = float | tuple[float, ...] | tuple[tuple[float, ...], ...]
+"""Only a factor that is a dotted path takes lists."""
 
 _MULTIPLE = "It multiplies the scenario's own: 1.2 for 20% more."
 _LONGEST_WORD = 24
@@ -36,7 +39,8 @@ class Factor:
     word: str
     low: float
     high: float
-    apply: Callable[[ScenarioFields, float], None]
+    apply: Callable[[ScenarioFields, float], None] | None
+    """None for a dotted path, whose value is simply put at `replaces`."""
     hint: str = "Write a share as a fraction: 0.07 for 7%."
     why_no_effect: Callable[[Scenario], str | None] = lambda _: None
     """Returns the reason why no value would change the scenario's costs, or else None."""
@@ -44,6 +48,8 @@ class Factor:
     """Returns this factor restricted to the fuel, candidate or future of the given name."""
     is_whole: bool = False
     is_about_futures: bool = False
+    replaces: Key = ()
+    """The path of the scenario's key that it replaces, if any. `*` stands for every name."""
 
     def why_idle(self, scenario: Scenario) -> str | None:
         """As `why_no_effect`, but None if the factor has an effect in any one future."""
@@ -56,7 +62,7 @@ class Factor:
         return reason
 
 
-def _word(name: str) -> str:
+def short_word(name: str) -> str:
     """Shortens a name for use in a variation's name, without separators such as + or /."""
     word = re.sub(r"[^\w.-]+", "_", fold(name)).strip("_")
     if word == fold(name) and len(word) <= _LONGEST_WORD:
@@ -78,6 +84,7 @@ def _restricted(
         word=f"{factor.word}_{word}",
         apply=lambda scenario, value: apply(scenario, value, name),
         why_no_effect=lambda scenario: why_no_effect(scenario, name),
+        replaces=tuple(name if step == "*" else step for step in factor.replaces),
     )
 
 
@@ -108,14 +115,15 @@ def _refuse_if_a_future_changes(scenario: ScenarioFields, key: list[str], multip
             )
 
 
-def _setter(table: str, key: str, multiplier: str = "") -> Callable[[ScenarioFields, float], None]:
+def _setter(path: str, word: str, high: float, multiplier: str = "", **others: Any) -> Factor:
     """`multiplier` is the factor to vary instead, if this is a key that a future may change."""
+    table, key = path.split(".")
 
     def replace_value(scenario: ScenarioFields, value: float) -> None:
         _refuse_if_a_future_changes(scenario, [table, key], multiplier)
         scenario[table][key] = value
 
-    return replace_value
+    return Factor(key, word, 0, high, replace_value, replaces=(table, key), **others)
 
 
 def _scaler(table: str, key: str) -> Callable[[ScenarioFields, float], None]:
@@ -195,7 +203,7 @@ def _why_no_price_effect(scenario: Scenario, fuel: str) -> str | None:
 
 def _price_of_one_fuel(factor: Factor, name: str) -> Factor:
     fuel = fold(name)
-    return _restricted(factor, fuel, _word(fuel), _set_fuel_price, _why_no_price_effect)
+    return _restricted(factor, fuel, short_word(fuel), _set_fuel_price, _why_no_price_effect)
 
 
 def _scale_fuel_costs(scenario: ScenarioFields, factor: float, fuel: str | None = None) -> None:
@@ -280,7 +288,9 @@ def _why_no_capital_cost_effect(scenario: Scenario, name: str | None = None) -> 
 
 
 def _capital_of_one_candidate(factor: Factor, name: str) -> Factor:
-    return _restricted(factor, name, _word(name), _scale_capital_costs, _why_no_capital_cost_effect)
+    return _restricted(
+        factor, name, short_word(name), _scale_capital_costs, _why_no_capital_cost_effect
+    )
 
 
 def _set_construction_time(scenario: ScenarioFields, years: float, name: str | None = None) -> None:
@@ -289,7 +299,7 @@ def _set_construction_time(scenario: ScenarioFields, years: float, name: str | N
 
 
 def _construction_of_one_candidate(factor: Factor, name: str) -> Factor:
-    return _restricted(factor, name, _word(name), _set_construction_time, lambda *_: None)
+    return _restricted(factor, name, short_word(name), _set_construction_time, lambda *_: None)
 
 
 def _scale_retirement_costs(scenario: ScenarioFields, factor: float) -> None:
@@ -370,7 +380,7 @@ def _set_probability(scenario: ScenarioFields, probability: float, name: str | N
 
 
 def _probability_of_one_future(factor: Factor, name: str) -> Factor:
-    return _restricted(factor, name, _word(name), _set_probability, lambda *_: None)
+    return _restricted(factor, name, short_word(name), _set_probability, lambda *_: None)
 
 
 def _multiplier(
@@ -384,17 +394,20 @@ def _multiplier(
 
 
 FACTORS = (
-    Factor("flat_mw", "flat_mw", 0, 1e7, _set_flat_load, ""),
+    Factor("flat_mw", "flat_mw", 0, 1e7, _set_flat_load, "", replaces=("demand", "flat_mw")),
     _multiplier("flat_load_factor", "flat", _scaler("demand", "flat_mw"), _why_no_flat_load_effect),
     Factor("demand_growth", "growth", -0.25, 0.25, _add_demand_growth),
-    Factor("discount_rate", "discount", 0, 1, _setter("horizon", "discount_rate")),
-    Factor("fuel_price", "price", 0, 1e9, _set_fuel_price, "", for_one=_price_of_one_fuel),
+    _setter("horizon.discount_rate", "discount", 1),
+    Factor(
+        *("fuel_price", "price", 0, 1e9, _set_fuel_price, ""),
+        for_one=_price_of_one_fuel,
+        replaces=("fuel", "*", "price"),
+    ),
     _multiplier(
         "fuel_price_factor", "fuel", _scale_fuel_costs, _why_no_fuel_cost_effect, _cost_of_one_fuel
     ),
-    Factor(
-        *("carbon_price_per_t", "carbon", 0, 1e9),
-        _setter("costs", "carbon_price_per_t", "carbon_price_factor"),
+    _setter(
+        *("costs.carbon_price_per_t", "carbon", 1e9, "carbon_price_factor"),
         hint="",
         why_no_effect=_why_no_carbon_price_effect,
     ),
@@ -415,6 +428,7 @@ FACTORS = (
         *("construction_years", "construction", 0, MAX_YEARS, _set_construction_time),
         hint="",
         for_one=_construction_of_one_candidate,
+        replaces=("candidate", "*", "construction_years"),
     ),
     _multiplier(
         "retirement_cost_factor",
@@ -422,19 +436,19 @@ FACTORS = (
         _scale_retirement_costs,
         _why_no_retirement_cost_effect,
     ),
-    Factor("max_lolp", "lolp", 0, 1, _setter("limits", "max_lolp")),
-    Factor("max_lole_days", "days", 0, 366, _setter("limits", "max_lole_days"), ""),
-    Factor("reserve_margin", "reserve", -1, 4, _set_reserve_floor),
+    _setter("limits.max_lolp", "lolp", 1),
+    _setter("limits.max_lole_days", "days", 366, hint=""),
     Factor(
-        *("max_co2_t", "co2_t", 0, 1e12, _setter("limits", "max_co2_t", "co2_cap_factor")),
+        *("reserve_margin", "reserve", -1, 4, _set_reserve_floor),
+        replaces=("limits", "reserve_margin"),
+    ),
+    _setter(
+        *("limits.max_co2_t", "co2_t", 1e12, "co2_cap_factor"),
         hint="",
         why_no_effect=_why_no_co2_effect,
     ),
     _multiplier("co2_cap_factor", "co2_cap", _scale_co2_cap, _why_no_co2_cap_effect),
-    Factor(
-        *("min_renewable_share", "renewable", 0, 1),
-        _setter("limits", "min_renewable_share", "renewable_share_factor"),
-    ),
+    _setter("limits.min_renewable_share", "renewable", 1, "renewable_share_factor"),
     _multiplier(
         "renewable_share_factor",
         "renewable_factor",
@@ -448,7 +462,12 @@ FACTORS = (
         why_no_effect=_why_no_commitment_effect,
         is_whole=True,
         is_about_futures=True,
+        replaces=("horizon", "committed_stages"),
     ),
-    Factor("probability", "p", 0, 1, _set_probability, for_one=_probability_of_one_future),
+    Factor(
+        *("probability", "p", 0, 1, _set_probability),
+        for_one=_probability_of_one_future,
+        replaces=("future", "*", "probability"),
+    ),
 )
 """In the order in which they are applied and named, so that a value is set before it is scaled."""

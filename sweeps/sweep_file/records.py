@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from cluster.tasks import FIRST_VERSION
 from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params, Value
+from sweeps.sweep_file.factors import FactorValue
 from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
 Phase = Literal["tune", "compare", "ablation"]
@@ -64,12 +65,14 @@ class AlgorithmRecord(StoredRecord):
 class ScenarioRecord(StoredRecord):
     """A scenario of the sweep. A variation has `factors`, and `base` names the one it varies."""
 
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     name: str
     digest: str
     file: str
     """The path of its copy, relative to the sweep's folder."""
     base: str
-    factors: dict[str, float]
+    factors: dict[str, FactorValue]
     phases: tuple[Phase, ...]
     held_out: bool = False
     """Whether `tune.hold_out` moved it from tuning to the comparison."""
@@ -77,6 +80,8 @@ class ScenarioRecord(StoredRecord):
     """Its position in the `[compare]` table, which may differ from that in `[tune]`."""
     model_version: str = FIRST_VERSION
     """The version of the model under which its runs and its optimum are stored."""
+    as_written: tuple[str, ...] = ()
+    """The factors whose listed value is the one that `base` states anyway."""
 
 
 class SweepRecord(StoredRecord):

@@ -1,11 +1,12 @@
 """Loads and varies the scenarios of tuning and the comparison, and holds some out of tuning."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gep_core.errors import InputError
+from gep_core.errors import InputError, InputWarning
 from gep_core.io.scenario_file.loading import read_scenario
 from gep_core.operation.discretisation import discretise
 from gep_core.problem.version import model_version
@@ -13,6 +14,7 @@ from gep_core.scenario import Scenario
 from sweeps.folder import INPUTS_FOLDER
 from sweeps.seeds import derive, short_hash
 from sweeps.sweep_file.mistakes import Mistakes
+from sweeps.sweep_file.paths import futures_warning
 from sweeps.sweep_file.records import Phase, ScenarioRecord
 from sweeps.sweep_file.settings import MOST_SCENARIOS, PhaseSettings
 from sweeps.sweep_file.variations import Axes, FactorValues, read_axes, vary_scenario
@@ -23,6 +25,7 @@ class _UsedScenario:
     scenario: Scenario
     base: str
     point: FactorValues
+    as_written: tuple[str, ...]
     phases: list[Phase] = field(default_factory=list)
     held_out: bool = False
 
@@ -87,6 +90,7 @@ class ScenarioReader:
                 held_out=used.held_out,
                 compare_place=self._compare_places.get(name),
                 model_version=model_version(used.scenario),
+                as_written=used.as_written,
             )
             for name, used in self._used.items()
         )
@@ -110,7 +114,17 @@ class ScenarioReader:
                 f"different variations of {base.name}."
             )
         with self._mistakes.under(f"{phase}.vary, for {base.name}"):
-            variations = [self._add(base, point, phase) for point in points]
+            with warnings.catch_warnings(record=True) as doubts:
+                warnings.simplefilter("always", InputWarning)
+                written = axes.as_written(base)
+                variations = [self._add(base, point, written, phase) for point in points]
+            texts = dict.fromkeys(str(doubt.message).partition(": ")[2] for doubt in doubts)
+            self.warnings += [f"{phase}.vary, for {base.name}: {text}" for text in texts][:3]
+            self.warnings += [
+                f"{phase}.vary.{factor.key} {warning}"
+                for factor in axes.values
+                if (warning := futures_warning(factor, base))
+            ]
             # Check the variations too: one factor may set the limit or price that another scales.
             self.warnings += [
                 f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."
@@ -118,10 +132,13 @@ class ScenarioReader:
                 if (reason := factor.why_idle(base)) and all(map(factor.why_idle, variations))
             ]
 
-    def _add(self, base: Scenario, point: FactorValues, phase: Phase) -> Scenario:
+    def _add(
+        self, base: Scenario, point: FactorValues, written: FactorValues, phase: Phase
+    ) -> Scenario:
         scenario = vary_scenario(base, point)
         self._check_unique_name(scenario)
-        used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point))
+        same = tuple(factor.key for factor in written if written[factor] == point[factor])
+        used = self._used.setdefault(scenario.name, _UsedScenario(scenario, base.name, point, same))
         if phase not in used.phases:
             used.phases.append(phase)
         if phase == "compare":

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 from gep_core.scenario.quantities import Name
 from gep_core.search.budget import DEFAULT_EVALUATIONS, MOST_EVALUATIONS, Budget
 from sweeps.sweep_file.factors import FACTORS
+from sweeps.sweep_file.paths import TABLES, unquoted
 
 MOST_RUNS = 1_000_000
 MOST_SCENARIOS = 1_000
@@ -53,12 +54,30 @@ class AlgorithmSettings(SettingsTable):
 
 
 class _VarySamples(SettingsTable):
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
     samples: Annotated[int, Field(ge=1, le=MOST_SCENARIOS)] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _split_quoted_paths(cls, table: object) -> object:
+        """Reads `"costs.x" = 1` as TOML reads `costs.x = 1`."""
+        if not isinstance(table, dict):
+            return table
+        split = {key: value for key, value in table.items() if "." not in unquoted(key)}
+        for key in [key for key in table if key not in split]:
+            first, _, rest = unquoted(key).partition(".")
+            if not isinstance(others := split.get(first, {}), dict) or rest in others:
+                raise ValueError(f"has {key!r} beside another value for {first}. Keep one.")
+            split[first] = others | {rest: table[key]}
+        return split
 
-_FACTOR_FIELDS: dict[str, Any] = {factor.key: (Any, None) for factor in FACTORS}
+
+_FACTOR_FIELDS: dict[str, Any] = dict.fromkeys(
+    [*(factor.key for factor in FACTORS), *TABLES], (Any, None)
+)
 Vary = create_model("Vary", __base__=_VarySamples, __module__=__name__, **_FACTOR_FIELDS)
-"""A `vary` table. Each of `FACTORS` takes a list of values or, with `samples`, a range."""
+"""A `vary` table. Each factor or path takes a list of values or, with `samples`, a range."""
 
 
 class PhaseSettings(SettingsTable):

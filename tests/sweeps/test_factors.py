@@ -1,5 +1,6 @@
 """What each factor of a `vary` table does to a real system."""
 
+import math
 import re
 
 import pytest
@@ -12,6 +13,8 @@ from gep_core.problem.tree import tree_of
 from sweeps.sweep_file.factors import FACTORS
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_inputs
+from sweeps.sweep_file.paths import TABLES
+from sweeps.sweep_file.records import SweepRecord
 from sweeps.sweep_file.settings import Vary
 from tests.gep_core.random_scenarios import edited
 from tests.sweeps.in_process import write_sweep
@@ -43,7 +46,8 @@ def with_candidates_named(*names):
 
 
 def test_every_key_of_the_table_is_a_factor():
-    assert set(Vary.model_fields) == {"samples", *(factor.key for factor in FACTORS)}
+    assert set(Vary.model_fields) == {"samples", *TABLES, *(factor.key for factor in FACTORS)}
+    assert not {factor.key for factor in FACTORS} & set(TABLES)
 
 
 def test_a_limit_that_is_multiplied_keeps_its_shape(vary):
@@ -280,3 +284,105 @@ def test_a_futures_probability_is_taken_from_the_others_of_its_group(vary):
     assert chances == pytest.approx([0.25, 0.65, 0.1, 0.6, 0.4])
     with pytest.raises(InputError, match=r"no future is named 'bom'\. Did you mean 'boom'"):
         vary("crossroads", "probability.bom = 0.5")
+
+
+@pytest.mark.parametrize(
+    ("line", "table", "changes"),
+    [
+        ('"costs.unserved_energy_per_mwh" = [9000]', "costs", {"unserved_energy_per_mwh": 9000}),
+        ("costs.unserved_energy_per_mwh = 9000", "costs", {"unserved_energy_per_mwh": 9000}),
+        ('"fuel.Gas.price" = [[4, 5, 7, 9]]', "fuel", {"gas": {"price": [4, 5, 7, 9]}}),
+        ('"limits.reserve_margin" = [[0.2, inf]]', "limits", {"reserve_margin": [0.2, math.inf]}),
+        ('"limits.fuel_mix.coal" = [[0, 0.3]]', "limits", {"fuel_mix": {"coal": [0, 0.3]}}),
+        ('"existing.big coal.last_stage" = 2', "existing", {"Big coal": {"last_stage": 2}}),
+        ("\"existing['Old coal'].units\" = 2", "existing", {"Old coal": {"units": 2}}),
+        ("'existing.\"Old coal\".units' = 2", "existing", {"Old coal": {"units": 2}}),
+        ('existing."Old coal".units = 2', "existing", {"Old coal": {"units": 2}}),
+        ("future.boom.demand.flat_mw = 70", "future", {"boom": {"demand": {"flat_mw": 70}}}),
+    ],
+)
+def test_a_path_changes_that_key_alone_also_in_the_stored_copies(
+    vary, tmp_path, line, table, changes
+):
+    sweep = vary("crossroads", line)
+    write_inputs(sweep, tmp_path)
+
+    varied = only(sweep)
+    assert varied == load_scenario("crossroads").replace(name=varied.name, **{table: changes})
+    assert load_sweep(tmp_path / "inputs/sweep.toml").record.scenarios == sweep.record.scenarios
+    stored = SweepRecord.model_validate_json(sweep.record.model_dump_json())
+    assert (stored.scenarios, stored.settings) == (sweep.record.scenarios, sweep.record.settings)
+
+
+def test_a_path_is_set_before_it_is_multiplied_and_named_in_any_order(vary):
+    lines = ['"limits.max_co2_t" = [[8, 6, 4, 2]]', "co2_cap_factor = 2"]
+    lines.append("demand.peak_mw = [[1000, 1100, 1200, 1300]]")
+    varied = only(vary("valley", "\n".join(lines)))
+    assert varied.limits.max_co2_t == (16, 12, 8, 4)
+    assert varied.name == (
+        "valley+demand.peak_mw=1000_1100_1200_1300+limits.max_co2_t=8_6_4_2+co2_cap=2"
+    )
+    assert only(vary("valley", "\n".join(lines[::-1]))) == varied
+
+
+def test_a_closing_year_takes_the_place_of_a_closing_stage(vary):
+    dated = load_scenario("valley").replace(
+        horizon={"first_year": 2030}, existing={"Diesels": {"name": "St. Anne no. 2"}}
+    )
+    sweep = vary(dated, '"existing.St. Anne no. 2.last_year" = [2033, 2045]')
+    in_service = [one.stages_in_service(one.existing[2]) for one in sweep.scenarios.values()]
+    assert in_service == [range(1), range(4)]
+
+
+def test_a_path_is_sampled_from_a_range_and_from_lists(vary):
+    lines = 'samples = 6\n"horizon.lead_years" = { low = 1, high = 3 }\n'
+    sweep = vary("valley", f'{lines}"costs.carbon_price_per_t" = [5, [1, 2, 3, 4]]')
+    assert len({one.horizon.lead_years for one in sweep.scenarios.values()}) == 6
+    prices = {one.costs.carbon_price_per_t for one in sweep.scenarios.values()}
+    assert prices == {(5, 5, 5, 5), (1, 2, 3, 4)}
+
+
+def test_a_future_that_keeps_its_own_value_is_warned_of(vary):
+    (warning,) = vary("crossroads", '"costs.carbon_price_per_t" = 10').warnings
+    assert "unchanged in strict" in warning
+    assert "future.strict.costs.carbon_price_per_t" in warning
+
+
+def test_futures_named_low_or_high_are_not_taken_for_a_range(vary):
+    renamed = load_scenario("crossroads").replace(future={"boom": {"name": "high"}})
+    varied = only(vary(renamed, "probability.high = [0.65]\nfuture.high.demand.flat_mw = 70"))
+    assert (varied.future[1].probability, varied.future[1].demand.flat_mw) == (0.65, (70,) * 4)
+
+
+def test_the_values_that_the_scenario_states_anyway_are_recorded(vary):
+    sweep = vary("valley", '"costs.unserved_energy_per_mwh" = [1, 2000]\nmax_lolp = [0.004, 0.1]')
+    path = "costs.unserved_energy_per_mwh"
+    written = [one.as_written for one in sweep.record.scenarios]
+    assert written == [("max_lolp",), (), (path, "max_lolp"), (path,)]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('"cost.salvage" = 1', "Did you mean 'costs'"),
+        ('"costs.unserved_energy" = 1', "Did you mean 'unserved_energy_per_mwh'"),
+        ('"existing.Col.units" = 1', "existing has no 'Col'. Did you mean 'Coal'"),
+        ('"existing.Coal.unit" = 1', "'unit' is not a known key. Did you mean 'units'"),
+        ('"existing.units" = 1', "needs a name before units"),
+        ('"existing.Coal" = 1', "is a whole table"),
+        ('"existing.Coal.units" = [1.5]', "1.5 is not a whole number"),
+        ('"costs.salvage" = ["flat"]', "is not a number or a list of numbers"),
+        ('"costs.unserved_energy_per_mwh" = [-1]', "must be at least 0"),
+        ('"costs.unserved_energy_per_mwh" = [[1, 2]]', "must be one number, and not a list"),
+        ('"costs.carbon_price_per_t" = [[1, 2]]', "has 2 values, but demand.peak_mw has 4"),
+        ('"demand.peak_mw" = [1, 2, 3, 4]', "takes a list of lists"),
+        ('"demand.peak_mw.2" = [1500]', "Give each list whole"),
+        ('"limits.max_lolp" = 0.1\nmax_lolp = 0.2', "is replaced by max_lolp too"),
+        ('"limits.max_lolp" = 0.1\nlimits.max_lolp = 0.2', "Keep one"),
+        ("candidate.turbine.max_total = 1\ncandidate.Turbine.max_total = 2", "Keep one"),
+    ],
+)
+def test_a_wrong_path_is_refused_with_its_cause(vary, line, message):
+    with pytest.raises(InputError, match=re.escape(message)) as refusal:
+        vary("valley", line)
+    assert "Scenario.replace" not in str(refusal.value)

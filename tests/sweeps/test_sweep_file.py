@@ -276,6 +276,7 @@ KEYS = ["name", "seed", "algorithms", "algorithms.x", "algorithms.x.source", "tu
 KEYS += [f"algorithms.hbmo.{key}" for key in ("params", "search.drones", "grid.drones", "grid")]
 KEYS += [f"compare.{key}" for key in ("scenarios", "vary", "vary.samples", "vary.max_lolp")]
 KEYS += ["compare.vary.fuel_price_factor", "compare.vary.fuel_price_factor.oil", "tune.hold_out"]
+KEYS += ["compare.vary.costs", 'compare.vary."demand.peak_mw"', "compare.vary.existing.x.units"]
 
 
 @pytest.mark.slow
