@@ -18,7 +18,7 @@ from gep_core.problem.limit_tables import measure_excess
 from gep_core.search.algorithms.memetic.regression import factorise
 from gep_core.search.evaluation_log import is_running, stages_left
 from gep_core.search.population import copy_plan, is_same_plan
-from gep_core.search.run import Run, evaluate_stage_in_detail
+from gep_core.search.run import Run, evaluate_stage_in_detail, fleet_key
 from gep_core.support.arrays import Floats, Ints, Records
 
 SMOOTH_COST, FIRST_LIMIT = range(2)
@@ -27,12 +27,19 @@ cap's cost, and the MW beyond each capacity limit. See `StageDetail` for the fir
 A probability is held as a score: see `_as_figure`."""
 
 SCORE = record(
+    key=np.uint64,
     cost=np.float64,
     violation=np.float64,
+    distance=np.float64,  # From the stage's centre,
+    differing=np.int64,  # and the `column_bit` of each column in which it differs from that.
     cost_so_far=np.float64,  # For `recombination`: the least cost that comes with this fleet,
     best_row=np.int64,  # and the fleet here that goes with this row of the next node in the pass.
 )
-STAGE = record(evaluated=np.int64, blackout_cost=np.float64)
+STAGE = record(
+    evaluated=np.int64,
+    compared=np.int64,  # So many of those have been compared with the centre.
+    blackout_cost=np.float64,
+)
 
 _MOST_KEPT, _FEWEST_KEPT = 2048, 16
 """Fleets for each stage."""
@@ -56,6 +63,8 @@ class Surrogate(NamedTuple):
     scores: Records
     """Both by stage and fleet. Figures are padded with zeros to a multiple of OCTET."""
     stages: Records
+    centres: Ints
+    """By stage: the fleet from which distances were last measured."""
     first_band: int
     end_band: int
     """Where the bands are among the figures."""
@@ -72,9 +81,11 @@ class Surrogate(NamedTuple):
     nearest: Ints
     distances: Floats
     offsets: Floats
+    offset_columns: Ints
+    offset_counts: Ints
     kernel: Floats
     weights: Floats
-    """These five are scratch, by fleet in the fit."""
+    """These seven are scratch, by fleet in the fit."""
 
 
 def new_surrogate(run: Run) -> Surrogate:
@@ -98,6 +109,7 @@ def new_surrogate(run: Run) -> Surrogate:
         figures=np.zeros((stages, kept, figures)),
         scores=np.empty((stages, kept), SCORE),
         stages=np.zeros(stages, STAGE),
+        centres=np.zeros((stages, columns), np.int64),
         first_band=first_band,
         end_band=end_band,
         ceilings=ceilings,
@@ -108,6 +120,8 @@ def new_surrogate(run: Run) -> Surrogate:
         nearest=np.empty(fleets, np.int64),
         distances=np.empty(fleets),
         offsets=np.empty((fleets, columns)),
+        offset_columns=np.empty((fleets, columns), np.int64),
+        offset_counts=np.empty(fleets, np.int64),
         kernel=np.empty((fleets, fleets)),
         weights=np.empty((fleets, figures)),
     )
@@ -142,14 +156,15 @@ def kept_count(surrogate: Surrogate, stage: int) -> int:
 @inlined
 def forget(surrogate: Surrogate) -> None:
     for stage in surrogate.stages:
-        stage.evaluated = 0
+        stage.evaluated = stage.compared = 0
 
 
 @inner
 def recall_or_evaluate(run: Run, surrogate: Surrogate, stage: int, units: Ints) -> int:
     """The fleet's row, or -1 if it is new and too little budget would be left for a plan."""
+    key = fleet_key(run, stage, units)
     for row in range(kept_count(surrogate, stage) - 1, -1, -1):
-        if is_same_plan(surrogate.units[stage, row], units):
+        if surrogate.scores[stage, row].key == key:
             return row
     if stages_left(run.log) <= len(surrogate.stages):
         return -1
@@ -162,7 +177,7 @@ def recall_or_evaluate(run: Run, surrogate: Surrogate, stage: int, units: Ints) 
     surrogate.stages[stage].evaluated += 1
     surrogate.stages[stage].blackout_cost = detail.blackout_cost
     copy_plan(units, surrogate.units[stage, row])
-    kept.cost, kept.violation = score.cost, score.violation
+    kept.key, kept.cost, kept.violation = key, score.cost, score.violation
     figures[SMOOTH_COST] = score.cost - detail.unserved_cost - detail.cap_cost
     for index, limit in enumerate(run.limits.operating[stage]):
         measures[index] = _compiled_as_figure(limit, measures[index])
@@ -206,47 +221,85 @@ def fit_around(surrogate: Surrogate, stage: int, own: int) -> None:
     measured, curved = surrogate.measured_slopes[stage], len(curvatures)
     count = _find_nearest(surrogate, stage, units[own])
     for index, row in enumerate(surrogate.nearest[:count]):
-        for column in range(len(scales)):
-            offsets[index, column] = (units[row, column] - units[own, column]) * scales[column]
+        _write_offsets(surrogate, index, units[row], units[own])
+        # Slopes are measured only if some columns are not curved.
+        listed = surrogate.offset_counts[index] if len(measured) else 0
+        differing = surrogate.offset_columns[index, :listed]
         for other in range(index + 1):
             product = 0.0
             for column in range(curved):
                 product += offsets[index, column] * offsets[other, column]
             square = product**2
-            for column in range(curved, len(scales)):
-                product += offsets[index, column] * offsets[other, column]
+            for column in differing:
+                if column >= curved:
+                    product += offsets[index, column] * offsets[other, column]
             kernel[index, other] = product + square
         # The cubic terms that the fit leaves out count as noise.
         kernel[index, index] += _CUBIC_WEIGHT * surrogate.distances[index] ** 3
         add_figures(weights[index], figures[row], figures[own], -1.0)
-        for column, slope in enumerate(measured):
-            if units[row, column] != units[own, column]:
-                apart = units[own, column] - units[row, column]
-                add_figures(weights[index], weights[index], slope, apart)
+        for column in differing:
+            apart = units[own, column] - units[row, column]
+            add_figures(weights[index], weights[index], measured[column], apart)
     if count > 0:
         _solve(kernel, weights, count)
     slopes[:], curvatures[:] = 0.0, 0.0
     for column, slope in enumerate(measured):
         add_figures(slopes[column], slopes[column], slope, 1.0)
     for index in range(count):
-        for column in range(len(scales)):
+        for column in surrogate.offset_columns[index, : surrogate.offset_counts[index]]:
             along = offsets[index, column] * scales[column]
-            if along != 0:
-                add_figures(slopes[column], slopes[column], weights[index], along)
-                for other in range(curved if column < curved else 0):
+            add_figures(slopes[column], slopes[column], weights[index], along)
+            for other in range(curved if column < curved else 0):
+                if offsets[index, other] != 0:
                     curvature = curvatures[column, other]
                     both = 2 * along * offsets[index, other] * scales[other]
                     add_figures(curvature, curvature, weights[index], both)
 
 
+@inlined
+def _write_offsets(surrogate: Surrogate, index: int, units: Ints, own_units: Ints) -> None:
+    """Also lists the columns in which the fleets differ: among hundreds, only a few."""
+    count = 0
+    for column, scale in enumerate(surrogate.scales):
+        surrogate.offsets[index, column] = (units[column] - own_units[column]) * scale
+        surrogate.offset_columns[index, count] = column
+        count += units[column] != own_units[column]
+    surrogate.offset_counts[index] = count
+
+
+@inlined
+def column_bit(column: int) -> int:
+    """Columns that are 64 apart share one."""
+    return 1 << column % 64
+
+
+@inner
+def compare_with(surrogate: Surrogate, stage: int, centre: Ints) -> None:
+    """Fills in each kept fleet's `distance` and `differing`.
+
+    Most corridors leave the plan as it is, and then only the new fleets need that.
+    """
+    counts, units = surrogate.stages[stage], surrogate.units[stage]
+    if not is_same_plan(surrogate.centres[stage], centre):
+        copy_plan(centre, surrogate.centres[stage])
+        counts.compared = 0
+    for number in range(max(counts.compared, counts.evaluated - len(units)), counts.evaluated):
+        row, distance, differing = number % len(units), 0.0, 0
+        for column in range(len(centre)):
+            apart = units[row, column] - centre[column]
+            distance += (apart * surrogate.scales[column]) ** 2
+            differing |= column_bit(column) * (apart != 0)
+        kept = surrogate.scores[stage, row]
+        kept.distance, kept.differing = distance, differing
+    counts.compared = counts.evaluated
+
+
 @inner
 def _find_nearest(surrogate: Surrogate, stage: int, own_units: Ints) -> int:
-    nearest, distances, units = surrogate.nearest, surrogate.distances, surrogate.units[stage]
-    count = 0
+    compare_with(surrogate, stage, own_units)
+    nearest, distances, count = surrogate.nearest, surrogate.distances, 0
     for row in range(kept_count(surrogate, stage) - 1, -1, -1):
-        distance = 0.0
-        for column in range(len(own_units)):
-            distance += ((units[row, column] - own_units[column]) * surrogate.scales[column]) ** 2
+        distance = surrogate.scores[stage, row].distance
         if distance > 0 and (count < len(nearest) or distance < distances[count - 1]):
             count = min(count + 1, len(nearest))
             place = count - 1

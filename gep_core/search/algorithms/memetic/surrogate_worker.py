@@ -31,6 +31,8 @@ from gep_core.search.algorithms.memetic.surrogate import (
     FIRST_LIMIT,
     SMOOTH_COST,
     Surrogate,
+    column_bit,
+    compare_with,
     fit_around,
     kept_count,
     recall_or_evaluate,
@@ -160,7 +162,14 @@ def _list_fleets(
         known_cost[cell] = math.inf
     worker.stages[stage].evaluated = worker.stages[stage].evaluated_at_fit = 0
     worker.stages[stage].penalty = penalty
+    units_in(corridor, stage, corridor.own_cells[stage], run.units)
+    compare_with(surrogate, stage, run.units)
+    varying = 0
+    for axis in axes_of(corridor):
+        varying |= column_bit(axis.column)
     for row in range(kept_count(surrogate, stage)):
+        if surrogate.scores[stage, row].differing & ~varying:
+            continue
         units, cell, apart = surrogate.units[stage, row], 0, 0
         for column in range(len(corner)):
             apart += abs(units[column] - corner[column])
