@@ -20,7 +20,7 @@ import numpy as np
 from gep_core.errors import InputError, suggestion
 from gep_core.operation.inventory import Inventory, all_plants, planned_indices
 from gep_core.operation.inventory import planned_plants as planned_plants
-from gep_core.problem.finance import Finance, fixed_costs
+from gep_core.problem.finance import Finance, fixed_costs, stage_starts
 from gep_core.problem.plan import MOST_UNITS, Plans, PlansLike, plan_array, plan_tuple
 from gep_core.problem.tree import ROOT, as_stated, by_node, tree_of
 from gep_core.scenario import Candidate, Existing, Scenario
@@ -44,7 +44,7 @@ def decision_years(scenario: Scenario) -> Floats:
         (plant.construction_years if isinstance(plant, Candidate) else plant.notice_years) or 0.0
         for plant in planned_plants(scenario)
     ]
-    years: Floats = _start_years(scenario)[:, None] - np.array(ahead)
+    years: Floats = stage_starts(scenario)[:-1, None] - np.array(ahead)
     return years
 
 
@@ -55,14 +55,9 @@ def last_known_stages(scenario: Scenario) -> Ints:
     """
     scenario = as_stated(scenario)
     years = decision_years(scenario) + _ROUNDING_YEARS
-    known = np.searchsorted(_start_years(scenario), years, side="right") - 1
+    known = np.searchsorted(stage_starts(scenario)[:-1], years, side="right") - 1
     known[: scenario.horizon.committed_stages or 1] = NOTHING_KNOWN
     return np.where(years < 0, TOO_LATE, known)
-
-
-def _start_years(scenario: Scenario) -> Floats:
-    horizon = scenario.horizon
-    return horizon.lead_years + horizon.stage_years * np.arange(float(scenario.stage_count))
 
 
 # Each cell's bounds
@@ -152,6 +147,12 @@ def _deciders(scenario: Scenario, known: Ints) -> Ints:
     first_alike = np.where(known < 0, 0, tree.first_future[seen])
     deciders: Ints = np.ascontiguousarray(tree.paths[first_alike, tree.stage[:, None]])
     return deciders
+
+
+def deciding_cells(bounds: Bounds) -> Ints:
+    """By node and column: the place of its decider's cell in a flattened plan."""
+    cells: Ints = bounds.decider * len(bounds.sign) + np.arange(len(bounds.sign))
+    return cells
 
 
 # Which units stand

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.operation.inventory import all_plants, planned_plants
-from gep_core.problem.tree import by_node, tree_of
+from gep_core.problem.tree import as_stated, by_node, tree_of
 from gep_core.scenario import Candidate, Existing, Scenario
 from gep_core.support.arrays import Floats
 
@@ -23,10 +23,16 @@ class Finance(NamedTuple):
     """The value of 1 paid in the middle of each of the stage's years (eq. 5)."""
 
 
+def stage_starts(scenario: Scenario) -> Floats:
+    """The year, counted from 0, in which each stage starts, and last that in which they end."""
+    horizon, stages = scenario.horizon, as_stated(scenario).stage_count
+    return horizon.lead_years + horizon.stage_years * np.arange(stages + 1.0)
+
+
 def present_values(scenario: Scenario) -> Finance:
     tree, horizon, planned = tree_of(scenario), scenario.horizon, planned_plants(by_node(scenario))
     growth = 1.0 + horizon.discount_rate
-    years = horizon.lead_years + horizon.stage_years * np.arange(tree.stage[-1] + 2.0)
+    years = stage_starts(scenario)
     starts, end = years[tree.stage], years[-1]
     investment, salvage = np.zeros((2, len(starts), len(planned)))
     for column, plant in enumerate(planned):

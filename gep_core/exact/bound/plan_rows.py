@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gep_core.exact.state_space import StateSpace
-from gep_core.problem.decisions import plan_matrix
+from gep_core.problem.decisions import deciding_cells, plan_matrix
 from gep_core.support.arrays import Floats
 
 MOST_NODES = 400
@@ -17,7 +17,7 @@ def plan_rows(space: StateSpace, variables: int | None = None) -> tuple[sparse.c
     A node that decides a cell keeps the range of its rise, and any other has its decider's units.
     """
     bounds = space.model.bounds
-    deciders = (bounds.decider * len(bounds.sign) + np.arange(len(bounds.sign))).ravel()
+    deciders = deciding_cells(bounds).ravel()
     decides = deciders == np.arange(len(deciders))
     rises = sparse.csr_array(plan_matrix(bounds, variables))
     units = sparse.eye_array(*rises.shape, format="csr")

@@ -20,7 +20,7 @@ from gep_core.exact.dynamic_programming.forward_pass import NO_PLAN, PassOutcome
 from gep_core.exact.dynamic_programming.state_simulator import OutOfRoomError, StateSimulator
 from gep_core.exact.dynamic_programming.transitions import StateList
 from gep_core.exact.state_space import ROUNDING_SHARE, StateSpace, excess_looking_ahead
-from gep_core.problem.decisions import plan_reaching
+from gep_core.problem.decisions import deciding_cells, plan_reaching
 from gep_core.problem.tree import ROOT
 from gep_core.support.arrays import Floats, Ints
 
@@ -63,8 +63,7 @@ class TreeProgram:
 
     def __init__(self, space: StateSpace) -> None:
         self.space, bounds = space, space.model.bounds
-        columns = len(bounds.sign)
-        self._variables = bounds.decider * columns + np.arange(columns)
+        self._variables = deciding_cells(bounds)
         is_first = (bounds.parent == ROOT)[:, None]
         self._before = np.where(
             is_first, bounds.decider.size, self._variables[bounds.parent]
@@ -129,7 +128,7 @@ class TreeProgram:
         if math.isinf(cost):
             return NO_PLAN
         costs, units = self.space.model.costs, self._trace_back()
-        at_stake = cost + np.abs(costs.fixed).sum() + np.abs(costs.per_unit * units).sum()
+        at_stake = abs(cost) + np.abs(costs.fixed).sum() + np.abs(costs.per_unit * units).sum()
         builds = plan_reaching(self.space.model.bounds, units)
         return PassOutcome(builds, cost, ROUNDING_SHARE * float(at_stake), None, True)
 
@@ -195,10 +194,7 @@ class TreeProgram:
 def _node_tables(space: StateSpace, simulator: StateSimulator, variables: Ints) -> list[_Table]:
     """Each node's cost, which is infinite for a fleet that breaks a limit."""
     model, excess_mw = space.model, excess_looking_ahead(space)
-    alike, weights = (
-        model.tree.first_alike(),
-        model.costs.energy_weight,
-    )
+    alike, weights = model.tree.first_alike(), model.costs.energy_weight
     columns = simulator.digits.columns
     places = np.zeros_like(columns)
     places[columns] = simulator.digits.places

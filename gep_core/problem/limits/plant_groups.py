@@ -1,11 +1,12 @@
 """Floors and ceilings on the nameplate MW of named plants: the [[capacity_limit]] tables."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from gep_core.operation.inventory import all_plants
-from gep_core.problem.decisions import fleets_under, inventory_of
+from gep_core.operation.inventory import Inventory, all_plants
+from gep_core.problem.decisions import Bounds, bounds_of, inventory_of, standing_units
 from gep_core.problem.limits.best_case import MARGIN, BestCase, StandingFleet
 from gep_core.problem.limits.limit import SLACK, CapacityLimit, CapacityRow, side_of
 from gep_core.problem.plan import PricedStage, Violation
@@ -24,6 +25,14 @@ class PlantGroups(CapacityLimit):
     @property
     def _groups(self) -> tuple[PlantGroup, ...]:
         return self.scenario.capacity_limit or ()
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return bounds_of(self.scenario)
+
+    @cached_property
+    def _inventory(self) -> Inventory:
+        return inventory_of(self.scenario)
 
     def _member_mw(self, group: PlantGroup) -> Floats:
         return self._nameplate_mw * [p.name in group.plants for p in all_plants(self.scenario)]
@@ -46,8 +55,7 @@ class PlantGroups(CapacityLimit):
                 yield CapacityRow(self._member_mw(group), -most_mw, ceilings)
 
     def violations(self, stage: int, figures: PricedStage, plan: Ints) -> Iterator[Violation]:
-        fleets = fleets_under(self.scenario, plan)
-        units = inventory_of(self.scenario).units_by_plant(fleets)[stage]
+        units = self._inventory.units_by_plant(standing_units(self._bounds, plan))[stage]
         for group in self._groups:
             mw = float(units @ self._member_mw(group))
             low = group.min_mw[stage] if group.min_mw else 0.0
@@ -62,9 +70,11 @@ class PlantGroups(CapacityLimit):
         for group in self._groups:
             least_mw, most_mw = _group_mw(group, best.smallest), _group_mw(group, best.largest)
             if group.min_mw and most_mw < group.min_mw[best.stage] * (1 - MARGIN):
+                can_grow = any(plant.name in group.plants for plant in self.scenario.candidate)
+                more = best.build_more if can_grow else "Add a candidate to its plants"
                 yield (
                     f"{_floor(group, group.min_mw[best.stage])}, and at most {megawatts(most_mw)} "
-                    f"can stand. {best.build_more}, or lower its min_mw."
+                    f"can stand. {more}, or lower its min_mw."
                 )
             if group.max_mw and least_mw > group.max_mw[best.stage] * (1 + MARGIN):
                 yield (

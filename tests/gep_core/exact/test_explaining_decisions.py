@@ -134,6 +134,12 @@ def test_arithmetic_names_the_key_that_narrows_the_builds(keys, remedy):
     assert remedy in explain_infeasibility(scenario, quick=True)
 
 
+def test_a_floor_on_existing_plants_alone_does_not_advise_building_more():
+    floor = [{"name": "Site", "plants": ["Old"], "min_mw": 150}]
+    explanation = explain_infeasibility(edited(plain_scenario([90]), capacity_limit=floor))
+    assert explanation.endswith("Add a candidate to its plants, or lower its min_mw.")
+
+
 def test_a_capacity_limit_is_named_in_a_conflict():
     cap = [{"name": "Pipeline", "plants": ["New"], "max_mw": 50}]
     explanation = explain_infeasibility(edited(plain_scenario([190]), capacity_limit=cap))
