@@ -54,7 +54,8 @@ class _Archive:
 
     def ends(self) -> Ints:
         """By cell: the first and the last slot within the share."""
-        within = np.flatnonzero(self.costs <= self.costs.min() * (1 + self._share + ROUNDING_SHARE))
+        least = self.costs.min()
+        within = np.flatnonzero(self.costs <= least + abs(least) * (self._share + ROUNDING_SHARE))
         firsts, stops = np.searchsorted(within, [self.starts, self.starts + self._lengths])
         return np.column_stack([within[firsts], within[stops - 1]])
 

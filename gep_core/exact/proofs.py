@@ -12,7 +12,6 @@ from gep_core.exact.dynamic_programming.solver import (
     Effort,
     prove,
     raise_bound,
-    relaxed_estimate,
 )
 from gep_core.exact.dynamic_programming.state_simulator import OutOfRoomError
 from gep_core.exact.infeasibility.arithmetic import find_obstacle
@@ -25,8 +24,9 @@ from gep_core.exact.infeasibility.conflicts import (
 )
 from gep_core.exact.infeasibility.futures import blame_futures
 from gep_core.exact.reference import Reference
-from gep_core.exact.state_space import MOST_KEYS, build_space, least_cost
+from gep_core.exact.state_space import MOST_KEYS, StateSpace, build_space, least_cost
 from gep_core.operation.inventory import planned_plants
+from gep_core.operation.thermal import has_negative_costs
 from gep_core.problem.decisions import stated_plan
 from gep_core.problem.evaluation import confirm, evaluate
 from gep_core.problem.model import model_of
@@ -105,13 +105,13 @@ def find_bounds(scenario: Scenario, work: float = _DECOMPOSITION_WORK) -> LowerB
     estimate, whole_units, stage = relaxation_of(space).tight(space, work)
     if estimate is None and whole_units == math.inf:
         return LowerBounds(math.inf, math.inf, math.inf, stage)
-    linear = -math.inf if estimate is None else _less_rounding(least_cost(space, estimate))
+    linear = -math.inf if estimate is None else _rounded_down(space, least_cost(space, estimate))
     whole_units = max(linear, whole_units)
     can_search = not scenario.future and space.key_count <= MOST_KEYS
     if estimate is None or math.isinf(whole_units) or not can_search:
         return LowerBounds(linear, whole_units, whole_units)
     ceiling, found = raise_bound(DynamicProgram(space, estimate, _BOUND_WORK), whole_units)
-    searched = max(whole_units, _less_rounding(ceiling))
+    searched = max(whole_units, _rounded_down(space, ceiling))
     with suppress(OutOfRoomError):
         found = found or DynamicProgram(space, estimate, _BOUND_WORK).run(width=_CHECK_WIDTH)
     if found and found.builds is not None:
@@ -122,14 +122,14 @@ def find_bounds(scenario: Scenario, work: float = _DECOMPOSITION_WORK) -> LowerB
 def rough_bound(scenario: Scenario) -> float:
     """The linear bound from coarse tables alone. Minus infinity if it proves nothing."""
     space = build_space(scenario)
-    estimate = relaxed_estimate(space, _QUICK_DECOMPOSITION_WORK)
-    is_proven = estimate.heights.any() or estimate.slopes.any()
-    return _less_rounding(least_cost(space, estimate)) if is_proven else -math.inf
+    estimate = relaxation_of(space).rough(space, _QUICK_DECOMPOSITION_WORK)
+    return -math.inf if estimate is None else _rounded_down(space, least_cost(space, estimate))
 
 
-def _less_rounding(cost: float) -> float:
-    """The cost less a margin for rounding, and at least 0, since no plan costs less."""
-    return max(0.0, cost - _ROUNDING * (abs(cost) + 1000))
+def _rounded_down(space: StateSpace, cost: float) -> float:
+    """The cost less a margin for rounding, and at least 0 where no plan can cost less."""
+    floor = -math.inf if has_negative_costs(space.system.thermal) else 0.0
+    return max(floor, cost - _ROUNDING * (abs(cost) + 1000))
 
 
 def _confirmed(scenario: Scenario, found: PassOutcome) -> PricedPlan:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep_core.operation.conditions import highest_load_mw
+from gep_core.operation.discretisation import WATTS_PER_MW
+from gep_core.operation.inventory import FIXED
 from gep_core.operation.system import System
 from gep_core.problem.decisions import as_effect_of_cells
 from gep_core.problem.limit_tables import LOLP, RESERVE_CEILING, RESERVE_FLOOR
@@ -165,9 +167,15 @@ class LinearEstimate(NamedTuple):
     slopes: Floats
 
 
-def zero_estimate(space: StateSpace) -> LinearEstimate:
-    """It is valid because no running cost is negative."""
-    return LinearEstimate(np.zeros(len(space.most_units)), np.zeros(space.most_units.shape))
+def plain_estimate(space: StateSpace) -> LinearEstimate:
+    """Running costs nothing, but a plant with a negative cost earns at full output all year."""
+    system, plants = space.system, space.system.thermal.merit_order
+    unit_mwh = plants["size_w"] / WATTS_PER_MW * system.load.periods.cases["hours"].max()
+    unit_cost = system.stages["energy_weight"][:, None] * plants["cost_per_mwh"].clip(max=0)
+    unit_cost *= unit_mwh
+    slopes, is_planned = np.zeros(space.most_units.shape), plants["column"] != FIXED
+    slopes[is_planned.nonzero()[0], plants["column"][is_planned]] = unit_cost[is_planned]
+    return LinearEstimate((unit_cost * plants["units"] * ~is_planned).sum(axis=1), slopes)
 
 
 def build_costs(space: StateSpace, estimate: LinearEstimate) -> Floats:

@@ -114,7 +114,8 @@ def _sort_steps(
     plants, dearest, dirtiest = available.thermal[stage], 1e-9, 1e-9
     for plant in plants:
         if available_mwh(available, plant, units) > 0:
-            dearest, dirtiest = max(dearest, plant.cost_per_mwh), max(dirtiest, plant.co2_t_per_mwh)
+            dearest = max(dearest, abs(plant.cost_per_mwh))
+            dirtiest = max(dirtiest, abs(plant.co2_t_per_mwh))
     for place in range(1, len(steps)):
         rank = steps[place].rank
         price = (1 - weight) * plants[rank].cost_per_mwh / dearest
@@ -123,6 +124,9 @@ def _sort_steps(
             steps[place].rank, steps[place].price = steps[place - 1].rank, steps[place - 1].price
             place -= 1
         steps[place].rank, steps[place].price = rank, price
+    # Removing CO2 can make a price negative, but a store never cycles merely to waste energy.
+    for step in steps:
+        step.price = max(step.price, 0.0)
 
 
 @inlined

@@ -36,6 +36,11 @@ class ThermalPlants(NamedTuple):
     """The plants' partial outage states, one plant after another, each by rising capacity."""
 
 
+def has_negative_costs(plants: ThermalPlants) -> bool:
+    """Whether the carbon price pays some plant more for the CO2 that it removes than it spends."""
+    return bool((plants.merit_order["cost_per_mwh"] < 0).any())
+
+
 def build_thermal_plants(scenario: Scenario, inventory: Inventory) -> ThermalPlants:
     thermal, plants = plants_of_kind(inventory, "thermal", PLANT)
     derated: list[tuple[int, float]] = []

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gep_core.operation.fast.folding_cache import holds_every_load
 from gep_core.operation.inventory import Inventory
 from gep_core.operation.system import System
+from gep_core.operation.thermal import has_negative_costs
 from gep_core.problem.decisions import Bounds
 from gep_core.problem.limits import limits_energy
 from gep_core.problem.plan import MOST_UNITS
@@ -50,11 +51,13 @@ def choose_methods(
         or (bounds.max_total < MOST_UNITS).any()
         or not bounds.only_builds
     )
+    # Cost curves can vary with planned profile plants only in a single kind of year.
+    has_curves = is_papers or (can_fold and len(system.load.profile_columns) == 0)
     return Methods(
         # The solver visits fleets grouped by their net load. A search needs all loads cached.
         exact_solver_folds=can_fold,
         search_folds=can_fold and holds_every_load(system, bounds.most_without_totals),
-        # Cost curves can vary with planned profile plants only in a single kind of year.
-        relaxes_cost_curves=is_papers or (can_fold and len(system.load.profile_columns) == 0),
+        # With a negative running cost they are not convex.
+        relaxes_cost_curves=has_curves and not has_negative_costs(system.thermal),
         searches_as_in_the_paper=is_papers,
     )

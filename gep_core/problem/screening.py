@@ -311,7 +311,8 @@ def _least_sum(
     """The least that the left side of an `EnergyRow` can be, with plants loaded by rising weight.
 
     Each step up in weight applies to all the energy that the lighter plants leave. Up to
-    `unserved_mwh` of that may go unserved instead, if unserved energy weighs less.
+    `unserved_mwh` of that may go unserved instead, if unserved energy weighs less. A plant
+    that weighs less than nothing, since it removes CO2, gives all that it can.
     """
     least = weight = thermal_mw = 0.0
     for plant in plants:
@@ -323,7 +324,10 @@ def _least_sum(
             weight = plant.weight
             if weight >= max(plants[len(plants) - 1].weight, unserved_weight):
                 break
-        thermal_mw += _mean_mw(plant, units, plant.outage_rate)
+        mean_mw = _mean_mw(plant, units, plant.outage_rate)
+        thermal_mw += mean_mw
+        if plant.weight < 0:
+            least += plant.weight * mean_mw * total(hours)
     if unserved_weight > weight:
         left_mwh = _energy_left(hours, net_mw - block_of(thermal_mw), supply)
         least += (unserved_weight - weight) * left_mwh

@@ -31,6 +31,7 @@ from gep_core.scenario.quantities import (
     PerStage,
     Positive,
     PositiveFraction,
+    Signed,
     Stage,
     UnitCount,
     Year,
@@ -110,7 +111,7 @@ class Plant(Record):
     forced_outage_rate: OutageRate = _DEPENDS
     variable_cost_per_mwh: NonNegative = 0.0
     fixed_cost_per_kw_month: FixedCost = 0.0
-    co2_t_per_mwh: NonNegative = 0.0
+    co2_t_per_mwh: Signed = 0.0
     capacity_credit: Fraction = _DEPENDS
     heat_rate: NonNegative | None = None
     derated: Annotated[DeratedStates | None, NONE_IF_EMPTY] = None

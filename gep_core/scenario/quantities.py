@@ -132,6 +132,7 @@ def _check_fuels_differ(table: Any, validate: ValidatorFunctionWrapHandler) -> A
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, le=MAX_MAGNITUDE)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
+Signed = Annotated[Number, Field(ge=-MAX_MAGNITUDE)]
 Fraction = Annotated[Number, AfterValidator(_check_fraction)]
 PositiveFraction = Annotated[Positive, AfterValidator(_check_fraction)]
 Megawatts = Annotated[Positive, Field(ge=1e-6, le=1e8)]

@@ -26,7 +26,7 @@ def megawatts(mw: float) -> str:
 
 
 def tonnes(mass_t: float) -> str:
-    return f"{mass_t:,.0f} t" if mass_t >= 1000 else f"{mass_t:.4g} t"
+    return f"{mass_t:,.0f} t" if abs(mass_t) >= 1000 else f"{mass_t:.4g} t"
 
 
 def significant(value: float, digits: int = 3) -> str:

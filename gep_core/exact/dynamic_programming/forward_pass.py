@@ -74,7 +74,7 @@ class DynamicProgram:
         builds = np.abs(self._build_costs) * rises
         fixed = self.space.model.costs.fixed
         heights = np.abs(self.estimate.heights)
-        return ROUNDING_SHARE * float(cost + builds.sum() + fixed.sum() + heights.sum())
+        return ROUNDING_SHARE * float(abs(cost) + builds.sum() + fixed.sum() + heights.sum())
 
     def run(self, ceiling: float = math.inf, width: int = MOST_LIVE_STATES) -> PassOutcome:
         """The cheapest plan within the ceiling, keeping only `width` states in each stage."""

@@ -24,7 +24,7 @@ from gep_core.exact.state_space import (
     StateSpace,
     build_space,
     count_states,
-    zero_estimate,
+    plain_estimate,
 )
 from gep_core.problem.tree import as_stated
 from gep_core.scenario.schema import each_future
@@ -97,7 +97,7 @@ def _solve(
     work, is_tight = effort.work, relaxation_of(space).is_quick_and_tight
     try:
         if plain_work <= (_LITTLE_WORK if is_tight else work):
-            program = DynamicProgram(space, zero_estimate(space), work)
+            program = DynamicProgram(space, plain_estimate(space), work)
             return program, program.run()
         program = DynamicProgram(space, relaxed_estimate(space, _SHARE_FOR_ESTIMATE * work), work)
         return program, run_pruned(program, _BEAM_WIDTHS if is_tight else _NARROW_BEAM_WIDTHS)
@@ -138,7 +138,7 @@ def solve_narrowed(
     futures = [(space, relaxed_estimate(space)) for space in spaces]
     bound = ForesightBound(whole.space, futures, run_pruned, work)
     outcome, needed = NO_PLAN, math.inf
-    for slack in (*(bound.cost * rise for rise in _FORESIGHT_RISES), math.inf):
+    for slack in (*(abs(bound.cost) * rise for rise in _FORESIGHT_RISES), math.inf):
         slack, program = min(slack, needed), whole  # This frees the tables of the pass before.
         if math.isfinite(bound.cost) and (narrowed := bound.narrowed(slack)):
             program = TreeProgram(narrowed)
@@ -168,7 +168,7 @@ def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutco
     """
     bound = -math.inf
     for rise in _RISES:
-        ceiling = start * (1 + rise)
+        ceiling = start * (1 + math.copysign(rise, start))
         try:
             outcome = program.run(ceiling)
         except OutOfRoomError:
@@ -181,7 +181,7 @@ def raise_bound(program: DynamicProgram, start: float) -> tuple[float, PassOutco
 
 def relaxed_estimate(space: StateSpace, work: float = _LITTLE_WORK) -> LinearEstimate:
     """The rough estimate, or zero if there is none. A pass then finds out why no plan fits."""
-    return relaxation_of(space).rough(space, work) or zero_estimate(space)
+    return relaxation_of(space).rough(space, work) or plain_estimate(space)
 
 
 def _checked_size(space: StateSpace, effort: Effort) -> tuple[float, float]:

@@ -59,7 +59,8 @@ class Co2Cap(OperatingLimit):
         left_mwh, co2_t = best.energy.left_mwh - best.most_unserved_mwh, 0.0
         rated = [(co2_t_per_mwh(self.scenario, plant), mwh) for plant, mwh in best.energy.thermal]
         for rate, most_mwh in sorted(rated):
-            co2_t += rate * min(max(left_mwh, 0.0), most_mwh)
+            # `left_mwh` is the least that is left, and a plant that removes CO2 may give more.
+            co2_t += rate * (most_mwh if rate < 0 else min(max(left_mwh, 0.0), most_mwh))
             left_mwh -= most_mwh
         if co2_t > self.stated_value(best.stage) * (1 + MARGIN) + 0.1:
             yield (

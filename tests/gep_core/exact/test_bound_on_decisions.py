@@ -65,6 +65,10 @@ def test_the_bound_is_under_every_plan_of_a_random_seasonal_system_and_near_the_
     assert np.median(shares) > 0.8
 
 
+def test_the_quick_bound_is_zero_where_nothing_need_be_spent():
+    assert lower_bound(plain_scenario([50]), quick=True) == 0
+
+
 def with_peaks(scenario, *futures):
     """Each future is a probability and its peaks."""
     return edited(

@@ -14,7 +14,7 @@ from gep_core.exact.dynamic_programming.solver import (
     relaxed_estimate,
     run_pruned,
 )
-from gep_core.exact.state_space import build_space, zero_estimate
+from gep_core.exact.state_space import build_space, plain_estimate
 from gep_core.scenario import Scenario
 from tests.gep_core.exact.brute_force import costs_at_exact_step, solved_cases
 from tests.gep_core.exact.scenarios import WITH_OPTIMUM, changed, plain_scenario, random_scenario
@@ -76,7 +76,7 @@ def test_pruning_keeps_the_optimum_of_larger_scenarios_and_saves_simulations():
     for seed in range(40):
         scenario = random_scenario(seed, stages=4, types=3, most_builds=5)
         space = build_space(scenario)
-        plain = DynamicProgram(space, zero_estimate(space), math.inf)
+        plain = DynamicProgram(space, plain_estimate(space), math.inf)
         pruned = DynamicProgram(space, relaxed_estimate(space), math.inf)
         proof = run_pruned(pruned, widths=(2,))
         assert proof.cost == same_cost(plain.run().cost), seed

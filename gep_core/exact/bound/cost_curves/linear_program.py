@@ -15,7 +15,7 @@ from gep_core.exact.bound.cuts import Cut
 from gep_core.exact.bound.highs import proves_infeasible
 from gep_core.exact.bound.outage_tables import TableSize
 from gep_core.exact.bound.plan_rows import MOST_NODES, plan_rows
-from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+from gep_core.exact.state_space import LinearEstimate, StateSpace, plain_estimate
 from gep_core.support.arrays import Floats, Ints
 
 _MOST_VALUES = 30_000_000
@@ -159,7 +159,7 @@ class LinearProgram:
         weights = duals.clip(0) * self._money / scales
         is_cost = terms != _LIMIT
         weights[is_cost] /= np.bincount(terms[is_cost], weights[is_cost])[terms[is_cost]]
-        estimate = zero_estimate(self.space)
+        estimate = plain_estimate(self.space)
         np.add.at(estimate.heights, stages, weights * heights)
         np.add.at(estimate.slopes, stages, weights[:, None] * slopes)
         return estimate

@@ -18,7 +18,7 @@ from gep_core.exact.bound.energy_balance.stage_program import LOOSE_CUT, StagePr
 from gep_core.exact.bound.highs import solve_with_proof
 from gep_core.exact.bound.outage_tables import COARSE, FINE
 from gep_core.exact.bound.plan_rows import MOST_NODES, plan_rows
-from gep_core.exact.state_space import LinearEstimate, StateSpace, zero_estimate
+from gep_core.exact.state_space import LinearEstimate, StateSpace, plain_estimate
 from gep_core.support.arrays import Floats, Ints
 
 _MOST_COEFFICIENTS = 20_000
@@ -66,7 +66,7 @@ def estimate_by_stage(space: StateSpace, work: float) -> LinearEstimate:
 
     With many weather years or futures there is more to do, so it then spends a few times as much.
     """
-    tree, alike, estimate = space.model.tree, _first_alike(space), zero_estimate(space)
+    tree, alike, estimate = space.model.tree, _first_alike(space), plain_estimate(space)
     # Outage tables assume that every profile plant is built, so finer ones then gain little.
     is_fine = work >= _WORK_FOR_FINE_TABLES and not len(space.system.load.profile_columns)
     is_fine &= len(tree.paths) == 1 and len(alike) <= _MOST_STAGES_WITH_FINE_TABLES
