@@ -80,6 +80,8 @@ class Production(NamedTuple):
     """What the stores give and draw beyond their schedule, to avoid shortages: see `recharging`."""
     lole_days: float | None
     """None unless the system's load counts days."""
+    co2_shadow_price_per_t: float | None
+    """What the last tonne avoided adds to the running cost. None if no dispatch keeps the cap."""
 
 
 class _Workspace(NamedTuple):
@@ -124,8 +126,9 @@ class Simulator:
         )
         merit_order = np.arange(len(left_mwh) - 1)
         thermal_mwh = self._served(stage, units, merit_order, left_mwh, settled)
+        co2_price: float | None = 0.0
         if system.stages[stage]["max_co2_t"] < np.inf:
-            thermal_mwh = self._meet_cap(stage, units, thermal_mwh, settled)
+            thermal_mwh, co2_price = self._meet_cap(stage, units, thermal_mwh, settled)
         recharge_mwh = 0.0
         if settled.recharge_mwh > 0:
             burnt_mwh = thermal_mwh.sum() - (left_mwh[0] - left_mwh[-1])
@@ -137,7 +140,13 @@ class Simulator:
         reliability = Reliability(settled.unserved_mwh, settled.time_short, lole_hours)
         lole_days = settled.days_short if system.load.counts_days else None
         return Production(
-            thermal_mwh, reservoir_mwh, reliability, settled.rescued_mwh, recharge_mwh, lole_days
+            thermal_mwh,
+            reservoir_mwh,
+            reliability,
+            settled.rescued_mwh,
+            recharge_mwh,
+            lole_days,
+            co2_price,
         )
 
     def _served(
@@ -152,8 +161,8 @@ class Simulator:
 
     def _meet_cap(
         self, stage: int, units: Ints, in_merit_order: Floats, settled: Settlement
-    ) -> Floats:
-        """The cheapest dispatch within the CO2 cap, or the cleanest if none keeps it.
+    ) -> tuple[Floats, float | None]:
+        """The cheapest dispatch within the CO2 cap and its shadow price, or else the cleanest.
 
         It is a mix of two loading orders: the first that keeps the cap as the price of CO2 rises,
         and the one before it.
@@ -173,7 +182,7 @@ class Simulator:
             return float(served_mwh @ plants["co2_t_per_mwh"] - limits["max_co2_t"])
 
         if excess_t(in_merit_order) <= limits["co2_slack_t"]:
-            return in_merit_order
+            return in_merit_order, 0.0
         # The recharge falls on other plants in each order, so CO2 need not fall steadily. The fast
         # engine finds the same pair of orders only because it bisects in the same way.
         low, high, dirty_mwh, clean_mwh = 0, len(prices), in_merit_order, None
@@ -184,9 +193,11 @@ class Simulator:
             else:
                 high, clean_mwh = middle, trial_mwh
         if clean_mwh is None:
-            return dirty_mwh
+            return dirty_mwh, None
         share = excess_t(dirty_mwh) / (excess_t(dirty_mwh) - excess_t(clean_mwh))
-        return dirty_mwh + min(1.0, share) * (clean_mwh - dirty_mwh)
+        shifted_mwh = clean_mwh - dirty_mwh
+        price = (shifted_mwh @ plants["cost_per_mwh"]) / -(shifted_mwh @ plants["co2_t_per_mwh"])
+        return dirty_mwh + min(1.0, share) * shifted_mwh, max(0.0, float(price))
 
 
 def simulate(system: System, stage: int, units: Ints) -> Production:

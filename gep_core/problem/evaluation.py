@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gep_core.errors import GepError
 from gep_core.problem.decisions import (
     bounds_of,
@@ -86,8 +88,13 @@ def _evaluate_path(
         bounds, inventory = bounds_of(future), inventory_of(future)
         finance, limits = present_values(future), active_limits(future)
     units = inventory.units_by_plant(standing_units(bounds, cells))
-    stages, plants_cost, unserved_cost = zip(*map(simulator.simulate, nodes, units), strict=True)
-    yearly_cost = (units * fixed_costs(future)).sum(axis=1) + plants_cost + unserved_cost  # Eq. 5.
+    horizon = future.horizon
+    starts = horizon.lead_years + horizon.stage_years * np.arange(float(len(nodes)))
+    invested = (finance.investment * cells).sum(axis=1) / (1.0 + horizon.discount_rate) ** -starts
+    fixed = (units * fixed_costs(future)).sum(axis=1)
+    simulated = map(simulator.simulate, nodes, units)
+    stages = tuple(map(_with_costs, simulated, invested.tolist(), fixed.tolist()))
+    yearly_cost = [stage.yearly_cost for stage in stages]
     investment, salvage = investment_and_salvage(finance, cells)
     operation = float((finance.yearly * yearly_cost).sum())
     is_total = future.costs.objective == "total"
@@ -111,14 +118,24 @@ def _evaluate_path(
     )
 
 
+def _with_costs(stage: PricedStage, investment_cost: float, fixed_cost: float) -> PricedStage:
+    stage = replace(stage, investment_cost=investment_cost, fixed_cost=fixed_cost)
+    return replace(stage, cost_per_mwh=stage.yearly_cost / (stage.demand_mwh or math.inf))
+
+
 def _mean(chances: list[float], values: Any) -> Any:
-    """The mean over the futures: of numbers, of dictionaries of them, or of stages."""
+    """The mean over the futures: of numbers, of dictionaries of them, or of stages.
+
+    A figure that one future lacks has no mean.
+    """
     if isinstance(first := values[0], PricedStage):
         return PricedStage(**_mean(chances, [vars(stage) for stage in values]))
     if isinstance(first, dict):
         return {key: _mean(chances, [each[key] for each in values]) for key in first}
     if all(value == first for value in values):
         return first
+    if None in values:
+        return None
     return math.fsum(chance * value for chance, value in zip(chances, values, strict=True))
 
 

@@ -50,7 +50,10 @@ class Violation:
 
 @dataclass(frozen=True)
 class PricedStage:
-    """The fleet of one stage. Energy is expected energy in one year of the stage."""
+    """The fleet of one stage. Energy and costs are expected values for one year of the stage.
+
+    Money is not discounted. `investment_cost` alone is paid once, and not every year.
+    """
 
     capacity_mw: float
     reserve_margin: float
@@ -72,6 +75,23 @@ class PricedStage:
     """Curtailment, the storage figures and each reservoir's energy can vary at equal cost."""
     lole_days: float | None = None
     """The expected days a year with a shortage. None without hourly load."""
+    investment_cost: float = 0.0
+    """Paid at the stage's start, for the units built and closed. With salvage = "annuity", a unit
+    counts with the value then of its payments within the horizon."""
+    fixed_cost: float = 0.0
+    variable_cost: float = 0.0
+    """With fuel and the carbon price."""
+    unserved_energy_cost: float = 0.0
+    cost_per_mwh: float = 0.0
+    """Those three yearly costs for each MWh of demand. Investment is no part of it."""
+    co2_shadow_price_per_t: float | None = 0.0
+    """What this fleet would save if the CO2 cap were one tonne higher. It is 0 if the merit order
+    keeps the cap or there is none, and None if no dispatch keeps it."""
+
+    @property
+    def yearly_cost(self) -> float:
+        """The fixed, variable and unserved energy costs together (eq. 5)."""
+        return self.fixed_cost + self.variable_cost + self.unserved_energy_cost
 
 
 @dataclass(frozen=True)
@@ -88,7 +108,7 @@ class PricedPlan:
         salvage: What the units built are still worth when the horizon ends.
         feasible: Whether the plan keeps every limit.
         violations: The limits that it breaks, stage by stage.
-        stages: Each stage's capacity, reliability, energy and CO2.
+        stages: Each stage's capacity, reliability, energy, CO2 and costs.
         grid_step_mw: The capacity step in use, if the scenario sets one. With many small units it
             can be finer than the scenario's. None means exact figures.
         futures: Each future's own priced plan, by name. Empty without futures.

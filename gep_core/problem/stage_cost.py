@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep_core.compiled import inlined
+from gep_core.compiled import compiled, inlined
+from gep_core.compiled.addresses import by_address
 from gep_core.operation.fast.engine import Engine, new_engine, operate, prefetch, price_co2_bands
 from gep_core.operation.system import System
 from gep_core.problem.decisions import Costs
@@ -73,6 +74,22 @@ def stage_cost(evaluator: Evaluator, stage: int, units: Ints) -> StageCost:
         cost += evaluator.costs.per_unit[stage, column] * units[column]
     cost += evaluator.costs.fixed[stage]
     return StageCost(cost, year.running_cost, violation, year.lolp)
+
+
+@compiled
+def evaluate_fleets(
+    evaluator: Evaluator, stage: int, fleets: Ints, costs: Floats, measures: Floats
+) -> None:
+    """Fills in each fleet's cost and measures. A fleet with fewer than no units is skipped."""
+    evaluator = by_address(evaluator)
+    for index in range(len(fleets)):
+        fewest = 0
+        for count in fleets[index]:
+            fewest = min(fewest, count)
+        if fewest == 0:
+            costs[index] = stage_cost(evaluator, stage, fleets[index]).cost
+            for limit, measure in enumerate(evaluator.measures):
+                measures[index, limit] = measure
 
 
 @inlined

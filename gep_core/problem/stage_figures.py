@@ -11,13 +11,6 @@ from gep_core.problem.plan import PricedStage
 from gep_core.support.arrays import Floats, Ints
 
 
-class SimulatedStage(NamedTuple):
-    figures: PricedStage
-    plants_cost: float
-    unserved_cost: float
-    """A year's fuel, carbon and other variable costs, and the price of its unserved energy."""
-
-
 class _HourlyBalance(NamedTuple):
     served_mwh: Floats
     """By plant: for profile plants and stores."""
@@ -32,24 +25,19 @@ class StageSimulator:
         load = model.system.load._replace(counts_days=model.scenario.demand.hourly is not None)
         self._model, self._simulator = model, Simulator(model.system._replace(load=load))
         self._alike = model.tree.first_alike().tolist()
-        self._known: dict[tuple[int, bytes], SimulatedStage] = {}
+        self._known: dict[tuple[int, bytes], PricedStage] = {}
         plants = model.inventory.plants
         self._profiles = [index for index, plant in enumerate(plants) if plant.kind == "profile"]
         outputs_mw = np.array([output_mw(plants[index]) for index in self._profiles])
         self._outputs_mw = outputs_mw.reshape(len(self._profiles), len(model.system.load.shape))
         self._unit_mw = np.array([plant.capacity_mw for plant in plants], dtype=float)
 
-    def simulate(self, node: int, units: Ints) -> SimulatedStage:
-        """`units` is by plant."""
+    def simulate(self, node: int, units: Ints) -> PricedStage:
+        """`units` is by plant. Of the costs, only those of the dispatch are filled in."""
         key = self._alike[node], units.tobytes()
         if key not in self._known:
-            system = self._model.system
             year = self._simulator.simulate(node, units[self._model.inventory.plant_of_column])
-            self._known[key] = SimulatedStage(
-                self._figures(node, units, year),
-                float((year.thermal_mwh * system.thermal.merit_order[node]["cost_per_mwh"]).sum()),
-                year.reliability.unserved_mwh * system.unserved_cost_per_mwh,
-            )
+            self._known[key] = self._figures(node, units, year)
         return self._known[key]
 
     def _figures(self, stage: int, units: Ints, year: Production) -> PricedStage:
@@ -84,6 +72,9 @@ class StageSimulator:
             storage_output_mwh=storage_output_mwh,
             storage_loss_mwh=max(0.0, -float(served_mwh @ is_store)),
             lole_days=year.lole_days,
+            variable_cost=float((year.thermal_mwh * thermal["cost_per_mwh"]).sum()),
+            unserved_energy_cost=unserved_mwh * system.unserved_cost_per_mwh,
+            co2_shadow_price_per_t=year.co2_shadow_price_per_t,
         )
 
     def _hourly_balance(self, stage: int, units: Ints, year: Production) -> _HourlyBalance:

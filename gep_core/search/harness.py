@@ -13,6 +13,7 @@ import numpy as np
 
 from gep_core.compiled import IS_COMPILED, cpu_seconds
 from gep_core.errors import GepError, InputError, InputWarning
+from gep_core.exact.binding import default_floor_warning, find_binding, has_default_floor
 from gep_core.io.scenario_file.loading import load_scenario
 from gep_core.problem.decisions import planned_plants, stated_plan
 from gep_core.problem.evaluation import confirm
@@ -69,6 +70,9 @@ def solve(
         GepError: The algorithm evaluated no plan.
         KeyboardInterrupt: Ctrl-C was pressed. If a plan had been evaluated by then, the exception
             has an attribute `result`, with the best one so far.
+
+    Warns:
+        InputWarning: The scenario sets no `reserve_margin`, and the default floor of 0% binds.
     """
     require_scenario(scenario)
     if isinstance(params, ParameterSet):
@@ -76,7 +80,12 @@ def solve(
     else:
         chosen = as_algorithm(DEFAULT_ALGORITHM if algorithm is None else algorithm)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
-    return run_replica(scenario, chosen, params, seed, budget)
+    result = run_replica(scenario, chosen, params, seed, budget)
+    if has_default_floor(scenario) and (
+        message := default_floor_warning(scenario, result.plan, result.feasible)
+    ):
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return result
 
 
 def _algorithm_for(tuned: ParameterSet, named: object) -> Algorithm:
@@ -207,6 +216,8 @@ def warm_up() -> None:
     for algorithm in builtin_algorithms():
         _warm_up(algorithm.name)
     _warm_up(None)
+    scenario = load_scenario("park-6")
+    find_binding(scenario, solve(scenario, "exact").plan)
 
 
 @cache

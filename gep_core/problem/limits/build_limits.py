@@ -51,7 +51,8 @@ class BuildLimits(CapacityLimit):
                 # The slack keeps a sum of whole units within the limit, however it is rounded.
                 most_mw = np.full_like(peak_mw, (total + SLACK) * plant.capacity_mw)
                 words = f"allows a max_total of {total:,} for {plant.name}"
-                yield CapacityRow(unit_mw, -most_mw, [words] * len(peak_mw))
+                name = f"max_total of {plant.name}"
+                yield CapacityRow(unit_mw, -most_mw, [words] * len(peak_mw), name)
 
     def violations(self, stage: int, figures: PricedStage, plan: Ints) -> Iterator[Violation]:
         return (violation for violation, _ in self._explained(stage, plan))

@@ -29,10 +29,14 @@ class FuelMix(CapacityLimit):
             fuel_mw = all_mw * [plant.fuel == fuel for plant in all_plants(self.scenario)]
             if least > 0:
                 floors = [_floor(fuel, least)] * len(peak_mw)
-                yield CapacityRow((least - SLACK) * all_mw - fuel_mw, _TRACE * peak_mw, floors)
+                name = f"the floor on {fuel} in the fuel mix"
+                yield CapacityRow(
+                    (least - SLACK) * all_mw - fuel_mw, _TRACE * peak_mw, floors, name
+                )
             if most < 1:
                 ceilings = [_ceiling(fuel, most)] * len(peak_mw)
-                yield CapacityRow(fuel_mw - (most + SLACK) * all_mw, 0 * peak_mw, ceilings)
+                name = f"the ceiling on {fuel} in the fuel mix"
+                yield CapacityRow(fuel_mw - (most + SLACK) * all_mw, 0 * peak_mw, ceilings, name)
 
     @property
     def forbids_empty_fleet(self) -> bool:

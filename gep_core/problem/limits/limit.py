@@ -104,6 +104,8 @@ class CapacityRow(NamedTuple):
     constant_mw: Floats
     requirements: list[str]
     """By stage: what the row asks, in words that follow "stage 3"."""
+    name: str = ""
+    """Its name in a sentence, such as "the reserve floor", if its limit has several rows."""
 
 
 class CapacityLimit(Limit):

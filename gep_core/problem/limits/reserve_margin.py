@@ -12,6 +12,8 @@ from gep_core.scenario import Candidate
 from gep_core.support.arrays import Floats, Ints
 from gep_core.support.wording import megawatts, percent, percent_range
 
+FLOOR = "the reserve floor"
+
 _FAR_BEYOND_REACH = 2
 """A ceiling this many times the largest fleet counts as none.
 
@@ -35,9 +37,10 @@ class ReserveMargin(CapacityLimit):
         if highest < math.inf and self._is_far_beyond_reach(firm_mw, (1.0 + highest) * peak_mw):
             highest = math.inf
         floors = [f"needs {_capacity_at(mw, lowest)}" for mw in peak_mw.tolist()]
-        yield CapacityRow(-firm_mw, (1.0 + lowest - SLACK) * peak_mw, floors)
+        yield CapacityRow(-firm_mw, (1.0 + lowest - SLACK) * peak_mw, floors, FLOOR)
         ceilings = [f"allows at most {_capacity_at(mw, highest)}" for mw in peak_mw.tolist()]
-        yield CapacityRow(firm_mw, -(1.0 + highest + SLACK) * peak_mw, ceilings)
+        most_mw = (1.0 + highest + SLACK) * peak_mw
+        yield CapacityRow(firm_mw, -most_mw, ceilings, "the reserve ceiling")
 
     def _is_far_beyond_reach(self, firm_mw: Floats, ceiling_mw: Floats) -> bool:
         largest = inventory_of(self.scenario).units_by_plant(bounds_of(self.scenario).most_units)
