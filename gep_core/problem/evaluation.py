@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gep_core.errors import GepError
 from gep_core.problem.decisions import (
     bounds_of,
@@ -15,7 +13,7 @@ from gep_core.problem.decisions import (
     investment_and_salvage,
     standing_units,
 )
-from gep_core.problem.finance import fixed_costs, present_values
+from gep_core.problem.finance import fixed_costs, present_values, stage_starts
 from gep_core.problem.limits import active_limits
 from gep_core.problem.limits.foresight import foresight_violations
 from gep_core.problem.model import Model, model_of
@@ -88,9 +86,8 @@ def _evaluate_path(
         bounds, inventory = bounds_of(future), inventory_of(future)
         finance, limits = present_values(future), active_limits(future)
     units = inventory.units_by_plant(standing_units(bounds, cells))
-    horizon = future.horizon
-    starts = horizon.lead_years + horizon.stage_years * np.arange(float(len(nodes)))
-    invested = (finance.investment * cells).sum(axis=1) / (1.0 + horizon.discount_rate) ** -starts
+    discounts = (1.0 + future.horizon.discount_rate) ** -stage_starts(future)[:-1]
+    invested = (finance.investment * cells).sum(axis=1) / discounts
     fixed = (units * fixed_costs(future)).sum(axis=1)
     simulated = map(simulator.simulate, nodes, units)
     stages = tuple(map(_with_costs, simulated, invested.tolist(), fixed.tolist()))
@@ -146,9 +143,11 @@ def confirm(
     priced = evaluate(scenario, plan)
     system = model_of(scenario).system
     # `stage_cost` drops very unlikely outages, so the tolerance grows with demand.
-    dearest = system.thermal.merit_order["cost_per_mwh"].max(initial=system.unserved_cost_per_mwh)
+    per_mwh = abs(system.thermal.merit_order["cost_per_mwh"])
+    dearest = per_mwh.max(initial=system.unserved_cost_per_mwh)
     at_stake = dearest * (system.stages["energy_weight"] @ system.stages["demand_mwh"])
-    rounding = _ROUNDING * (priced.investment + priced.operation + priced.salvage + at_stake / 10)
+    parts = priced.investment + abs(priced.operation) + priced.salvage
+    rounding = _ROUNDING * (parts + at_stake / 10)
     is_feasible_alike = violation < _ROUNDING if priced.feasible else violation > 0
     if abs(priced.cost - cost) <= rounding and is_feasible_alike:
         return priced
