@@ -1,10 +1,14 @@
 """A sweep's folder: the names of its files, making it, and copying files into it."""
 
 import errno
+import re
+import shutil
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from gep_core.errors import InputError
-from sweeps.output_files import REPORT_FOLDER, update_outputs
+from sweeps.output_files import REPORT_FOLDER, outputs_lock, update_outputs
 
 LEDGER_FILE = "ledger.db"
 INPUTS_FOLDER = "inputs"
@@ -27,6 +31,9 @@ _WRITTEN = (
     MLFLOW_FILE,
 )
 _FILES_IN_MEMORY = 200
+_DRAFT_FILE = re.compile(r"\.draft-[0-9a-f]{8}\..+")
+_DRAFT_FOLDER = re.compile(r"\.draft-[a-z0-9_]{8}")
+_MOST_TRACKER_WRITE_SECONDS = 60
 
 
 def make_folder(folder: Path) -> None:
@@ -45,6 +52,31 @@ def make_folder(folder: Path) -> None:
             f"{folder} holds no sweep, but has {', '.join(taken)}, which a sweep would overwrite. "
             "Give another folder with --out."
         )
+
+
+def remove_drafts(folder: Path) -> None:
+    """Removes the half-written files of a killed process. The caller must hold the folder."""
+    places = (".", REPORT_FOLDER, f"{INPUTS_FOLDER}/**", TRACKING_FOLDER)
+    for draft in [path for place in places for path in folder.glob(f"{place}/.draft-*")]:
+        with suppress(OSError), outputs_lock(folder):
+            if not _is_abandoned(draft):
+                continue
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()
+
+
+def _is_abandoned(draft: Path) -> bool:
+    """False for a user's file or folder of a similar name, and for one that may be in use."""
+    if draft.is_dir():
+        is_ours = all(path.name.startswith((*_WRITTEN, ".draft-")) for path in draft.iterdir())
+        return is_ours and bool(_DRAFT_FOLDER.fullmatch(draft.name))
+    # The tracker of a `gep sync` or `gep ui` takes neither lock.
+    is_trackers = draft.parent.name == TRACKING_FOLDER or MLFLOW_FILE in draft.name
+    if is_trackers and time.time() - draft.stat().st_mtime < _MOST_TRACKER_WRITE_SECONDS:
+        return False
+    return bool(_DRAFT_FILE.fullmatch(draft.name))
 
 
 def copy_outputs(source: Path, names: list[str], folder: Path) -> None:

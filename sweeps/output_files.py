@@ -15,7 +15,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from pydantic import TypeAdapter, ValidationError
 
 from gep_core.errors import InputWarning
@@ -31,10 +31,14 @@ _SAME_TIME_SECONDS = 2
 _CHECKSUMS = TypeAdapter(dict[str, list[str]])
 
 
+def outputs_lock(folder: Path) -> BaseFileLock:
+    """Held while writing, since `gep report` may be run while the sweep writes its own report."""
+    return FileLock(folder / ".checksums.lock")
+
+
 def update_outputs(folder: Path, contents: Mapping[str, bytes | None]) -> None:
     """Writes each file, or removes it if its content is None."""
-    # `gep report` may be run while the sweep is writing its own report.
-    with FileLock(folder / ".checksums.lock"):
+    with outputs_lock(folder):
         before = _read_checksums(folder)
         new = {name: [_checksum(data)] for name, data in contents.items() if data is not None}
         either = before | {name: before.get(name, []) + new[name] for name in new}

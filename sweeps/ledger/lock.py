@@ -18,6 +18,7 @@ from pydantic import BaseModel, ValidationError
 
 from gep_core.errors import InputError
 from gep_core.support.atomic import write_atomically
+from sweeps.folder import remove_drafts
 
 LOCK_FILE = "sweep.lock"
 MARK_FILE = "driver.lock"
@@ -47,7 +48,10 @@ class DriverMark(BaseModel):
 
 @contextmanager
 def hold_folder(folder: Path) -> Iterator[None]:
-    """Locks the folder for the block. Raises InputError if a sweep is already running in it."""
+    """Locks the folder for the block, and removes the drafts that a killed sweep left in it.
+
+    Raises InputError if a sweep is already running in it.
+    """
     lock = FileLock(folder / LOCK_FILE)
     refusal = InputError(
         f"Another sweep is already running in {folder}. Follow it with `gep status`, wait "
@@ -60,6 +64,7 @@ def hold_folder(folder: Path) -> Iterator[None]:
     try:
         if _is_being_renewed_elsewhere(folder):
             raise refusal
+        remove_drafts(folder)
         with _marking(folder):
             yield
     finally:
