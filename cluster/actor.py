@@ -10,6 +10,7 @@ import gc
 import json
 import os
 import socket
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -25,6 +26,16 @@ USERS_PROXIES = "GEP_USERS_PROXIES"
 """Names the environment variable that keeps the user's proxy settings; see `ray_start`."""
 _BATCH_SECONDS = 0.5
 """No task of a batch starts later than this, so those behind a long one can go to another actor."""
+MOST_PRINTED_BYTES = 1_000_000
+_COPY_THE_START = f"""
+import contextlib, os
+left = {MOST_PRINTED_BYTES}
+while text := os.read(0, 65536):
+    if left > 0:
+        left -= len(text)
+        with contextlib.suppress(OSError):
+            os.write(1, text if left > 0 else text + b"\\n[gep-sweep drops all further output]\\n")
+"""
 
 
 class GepWorker:
@@ -35,6 +46,7 @@ class GepWorker:
         # Importing Numba creates millions of long-lived objects. Collecting garbage less often
         # avoids scanning them again and again.
         gc.set_threshold(20_000)
+        self._output_filters: list[subprocess.Popen[bytes]] = []
 
     def introduce(self) -> tuple[str, str, str]:
         """Returns the node's id, its host name and address, and the build installed on it."""
@@ -55,14 +67,16 @@ class GepWorker:
         self._session_folder = session_folder()
 
     def run_batch(
-        self, works: list[bytes], files: list[Any] | None, *scenarios: bytes
-    ) -> list[bytes | Failure]:
-        """Runs one or more tasks in order, and returns the answers of those that it started.
+        self, works: list[bytes], is_own: bool, files: list[Any] | None, *scenarios: bytes
+    ) -> tuple[list[bytes | Failure], int]:
+        """Runs tasks in order. Returns the answers of those it started, and its memory in bytes.
 
         Each task has a place in `works` and in `scenarios`. The scenarios are separate arguments
-        so that Ray fetches any that are in its object store. `files` refers to the files listed
-        with a user's algorithm, which always has a batch to itself.
+        so that Ray fetches any that are in its object store. `is_own` marks a user's
+        algorithm, which always has a batch to itself, and `files` refers to those listed with it.
         """
+        if is_own and not self._output_filters:
+            self._output_filters = [_limit_output(descriptor) for descriptor in (1, 2)]
         fetch_files = (lambda: ray.get(files[0])) if files else None
         deadline, answers = time.monotonic() + _BATCH_SECONDS, []
         for scenario, work in zip(scenarios, works, strict=True):
@@ -70,12 +84,27 @@ class GepWorker:
             answers.append(answer)
             if time.monotonic() > deadline:
                 break
-        return answers
+        return answers, self._execution.memory_bytes()
 
     @ray.method(concurrency_group="watch")
     def progress(self) -> float | None:
         """The running task's count of evaluations. A second thread answers this call."""
         return self._execution.progress()
+
+
+def _limit_output(descriptor: int) -> subprocess.Popen[bytes]:
+    """Lets only the start of a stream reach Ray's log, which would otherwise grow without limit.
+
+    The filter is a process, since a thread could not read while compiled code prints and holds
+    Python's lock. It ends when the actor does.
+    """
+    command = [sys.executable, "-I", "-S", "-c", _COPY_THE_START]
+    process = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=descriptor, stderr=subprocess.DEVNULL
+    )
+    assert process.stdin
+    os.dup2(process.stdin.fileno(), descriptor)
+    return process
 
 
 def session_folder() -> str | None:

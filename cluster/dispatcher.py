@@ -17,7 +17,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import NoReturn
 
-from cluster.machine import clear_away
+from cluster.machine import clear_away, lack_of_room
 from cluster.messages import Events, Fatal, PoolSettings
 from gep_core.errors import GepError
 
@@ -25,10 +25,11 @@ from gep_core.errors import GepError
 def main() -> NoReturn:
     """The dispatcher's entry point. argv[1] is the descriptor of its socket to the pool.
 
-    Its working folder is a scratch folder, which it removes when it exits.
+    argv[2] is a scratch folder, which it removes when it exits. That is its working folder too, but
+    `Path.cwd` follows links, and may give a path that is too long for Ray's sockets.
     """
     gc.set_threshold(20_000)  # Collecting garbage less often imports Ray a tenth faster.
-    folder = Path.cwd()
+    folder = Path(sys.argv[2])
     pool = Connection(int(sys.argv[1]))
     os.set_inheritable(pool.fileno(), False)
     try:
@@ -40,9 +41,9 @@ def main() -> NoReturn:
 
         supervise(settings, pool.send, events)
     except Exception as error:
-        known = isinstance(error, GepError)
+        text = str(error) if isinstance(error, GepError) else f"Ray failed: {error!r}"
         with suppress(OSError):
-            pool.send(Fatal(str(error) if known else f"Ray failed: {error!r}"))
+            pool.send(Fatal(lack_of_room(folder.parent) or text))
     finally:
         _clean_up_and_exit(folder)
 

@@ -1,5 +1,6 @@
 """Runs one task inside an actor, and lets a second thread read its progress."""
 
+import errno
 import os
 import pickle
 import socket
@@ -8,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+
+import psutil
 
 from cluster.tasks import Failure, without_names
 from gep_core.errors import GepError, InputError
@@ -22,6 +25,7 @@ from gep_core.search.own_code.advice import cause_of
 from gep_core.search.parameters import Params
 from gep_core.search.problem import Problem
 from gep_core.search.result import Result
+from gep_core.support.paths import name_full_disk
 
 _LONGEST_CAUSE = 300
 _LONGEST_DETAILS = 10_000
@@ -56,6 +60,8 @@ def perform(
         )
         return pickle.dumps(_run(restore, _unpickle_scenario(scenario), *replica))
     except BaseException as error:  # Even a user's sys.exit() must not end the actor.
+        if getattr(error, "errno", None) == errno.ENOSPC and (full := name_full_disk()):
+            error.add_note(full)
         names = (socket.gethostname(), os.environ.get("HOME", ""))
         cause = without_names(_cause(error), *names)
         details = without_names(traceback.format_exc(), *names)
@@ -69,6 +75,11 @@ def progress() -> float | None:
     and must not be taken for hung.
     """
     return next((problem.evaluations for problem in _running_problems), None)
+
+
+def memory_bytes() -> int:
+    """This process's address space, which also counts memory that is swapped out or untouched."""
+    return int(psutil.Process().memory_info().vms)
 
 
 def _cause(error: BaseException) -> str:

@@ -4,6 +4,7 @@ import math
 import os
 import secrets
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -14,7 +15,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from gep_core.errors import GepError
-from gep_core.support.paths import user_path
+from gep_core.support.paths import is_full, user_path
 
 _TOKEN_ADVICE = (
     "Set RAY_AUTH_TOKEN to the cluster's token, or RAY_AUTH_TOKEN_PATH to a file that holds it; "
@@ -37,6 +38,7 @@ _OTHER_CLUSTER_VARIABLES = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_
 _PATH_VARIABLES = ("NUMBA_CACHE_DIR", "RAY_AUTH_TOKEN_PATH", "RAY_TMPDIR", "TMPDIR")
 _LONGEST_PARENT_BYTES = 22
 """On macOS a socket's path holds 103 bytes. Our folder adds 15 to its parent's, Ray up to 65."""
+_LEAST_FREE_BYTES = 5_000_000
 _MOST_WAIT_SECONDS = 5
 
 
@@ -58,6 +60,16 @@ def authentication_failure(address: str, needs_token: bool | None = None) -> Gep
         f"Ray at {address} runs with authentication off. Set RAY_AUTH_MODE=disabled here too."
     )
     return GepError(token if needs_token else no_token)
+
+
+def require_unix() -> None:
+    """Raises GepError on Windows: a sweep relies on Unix's sessions, signals and sockets."""
+    if sys.platform == "win32" or not (hasattr(os, "getsid") and hasattr(signal, "SIGHUP")):
+        raise GepError(
+            "A sweep needs Linux or macOS. On Windows, install gep-sweep in WSL (`wsl --install`) "
+            "and run it there, or send it to a cluster with `gep submit`. Commands such as "
+            "`gep solve`, `gep check` and `gep report` need no WSL."
+        )
 
 
 def usable_cores() -> int:
@@ -141,16 +153,29 @@ def _inherited_environment() -> dict[str, str]:
 
 
 def make_folder() -> Path:
-    """Makes a private folder in the first temporary place with a path short enough for sockets."""
+    """Makes a private folder in the first place that has room, and a path that sockets allow."""
     places = [os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"), "/tmp", "/var/tmp"]
     for place in filter(None, [*places, "/dev/shm"]):
-        parent = user_path(place).absolute()
-        if len(os.fsencode(parent)) <= _LONGEST_PARENT_BYTES:
-            with suppress(OSError):
-                return Path(tempfile.mkdtemp(prefix="gep-", dir=parent))
+        given = user_path(place).absolute()
+        # Either a link or its target may be the short one.
+        for parent in (given, Path(os.path.realpath(given))):
+            is_short = len(os.fsencode(parent)) <= _LONGEST_PARENT_BYTES
+            if is_short and not is_full(parent, _LEAST_FREE_BYTES):
+                with suppress(OSError):
+                    return Path(tempfile.mkdtemp(prefix="gep-", dir=parent))
     raise GepError(
         "Ray needs a temporary folder, and none can be written. Free some space, or set "
         f"RAY_TMPDIR to a folder whose path has at most {_LONGEST_PARENT_BYTES} characters."
+    )
+
+
+def lack_of_room(parent: Path) -> str | None:
+    """The cause to give for a failure of Ray, if the disk with its files is full."""
+    if not is_full(parent):
+        return None
+    return (
+        f"Ray has stopped, and the disk that holds its temporary files, in {parent}, is full. "
+        "Make room, or set RAY_TMPDIR to a folder on another disk."
     )
 
 

@@ -33,8 +33,8 @@ class PackedTask:
     """Identifies the files that are listed with the task's algorithm, if there are any."""
     files: bytes | None = None
     """The contents of those files. Only the first task with this key carries them."""
-    may_be_batched: bool = False
-    """False for a user's algorithm, so that a crash or hang can be traced to one task."""
+    own_source: str | None = None
+    """The file or module of a user's algorithm. None for built-in code."""
 
 
 @dataclass(frozen=True)

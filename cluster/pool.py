@@ -15,6 +15,7 @@ from threading import Thread
 from cluster.machine import (
     clear_away,
     joining_environment,
+    lack_of_room,
     local_environment,
     make_folder,
     usable_cores,
@@ -70,8 +71,8 @@ class Pool:
         else:
             origin, key, files = self._split_off_files(task)
             work = pickle.dumps((origin, task.version, task.params, task.seed, task.budget))
-            is_ours = is_provided(task.origin.source)
-            packed = PackedTask(task.id, digest, scenario, work, False, key, files, is_ours)
+            own_source = None if is_provided(task.origin.source) else task.origin.source
+            packed = PackedTask(task.id, digest, scenario, work, False, key, files, own_source)
         self._dispatcher.send(packed)
         self._sent_scenarios.add(digest)
         self._pending.add(task.id)
@@ -204,7 +205,7 @@ class DispatcherProcess:
         program = "from cluster.dispatcher import main; main()"
         with (self._folder / "dispatcher.log").open("wb") as log:
             return subprocess.Popen(
-                [sys.executable, "-c", program, str(descriptor)],
+                [sys.executable, "-c", program, str(descriptor), str(self._folder)],
                 cwd=self._folder,
                 env=local_environment(self._folder) if is_local else joining_environment(),
                 stdin=subprocess.DEVNULL,
@@ -223,7 +224,8 @@ class DispatcherProcess:
             reason = f"its head has not answered for {limit_seconds} s"
         except (EOFError, OSError):
             reason = "its head or this node has stopped" + self._last_logged_error()
-        self.reports.put(Fatal(f"Lost contact with {self._ray}: {reason}."))
+        text = f"Lost contact with {self._ray}: {reason}."
+        self.reports.put(Fatal(lack_of_room(self._folder.parent) or text))
         self._disconnect()
 
     def _disconnect(self) -> None:

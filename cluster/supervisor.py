@@ -21,6 +21,7 @@ import ray
 
 from cluster.actor import remote_class
 from cluster.build import describe_build
+from cluster.leaks import LeakWatch
 from cluster.messages import Events, Finished, Heartbeat, Message, Notice, PackedTask, PoolSettings
 from cluster.sharing import ActorDemand
 from cluster.tasks import Failure, without_names
@@ -33,6 +34,7 @@ MOST_ATTEMPTS = {"raised": 3, "crashed": 3, "hung": 2}
 _LARGEST_INLINE_BYTES = 50_000
 """A larger scenario is sent to each node once, through Ray's object store, not with every call."""
 _MOST_FAILED_STARTS_EACH = 3
+_MOST_WAIT_FOR_NEW_ACTOR_SECONDS = 30
 _NEGLIGIBLE_WAIT_SECONDS = 0.25
 """A task may be queued behind this much work, even if another actor could become free sooner."""
 _SHORT_TASK_SECONDS = 2.0
@@ -104,15 +106,18 @@ class Assignment:
     may_be_long: bool
     files: list[object] | None
     """Ray's reference to the algorithm's files. Inside a list, it is fetched only on demand."""
-    may_be_batched: bool
+    own_source: str | None
     failures: int = 0
     is_retry: bool = False
     raised_on: str | None = None
     """The node on which the last attempt raised an error, if it did."""
+    awaits_new_actor_until: float = 0.0
+    """Until this time, it goes only to an actor that has run no user's algorithm."""
 
     @property
     def must_run_alone(self) -> bool:
-        return self.is_retry or not self.may_be_batched
+        """A user's algorithm runs alone, so that a crash or hang can be traced to one task."""
+        return self.is_retry or self.may_be_long or self.own_source is not None
 
 
 class Backlog:
@@ -136,7 +141,7 @@ class Backlog:
         files = self._files.get(order.files_key)
         self.waiting.append(
             Assignment(
-                order.task_id, scenario, order.work, order.may_be_long, files, order.may_be_batched
+                order.task_id, scenario, order.work, order.may_be_long, files, order.own_source
             )
         )
         self.unfinished_count += 1
@@ -148,11 +153,19 @@ class Backlog:
             batch.append(self.waiting.popleft())
         return batch
 
-    def settle(self, assignment: Assignment, value: bytes | Failure) -> None:
+    def settle(
+        self, assignment: Assignment, value: bytes | Failure, *, is_actor_lost: bool
+    ) -> None:
         """Reports a task's answer. A failed task is retried until its attempts are used up."""
         if isinstance(value, Failure):
             assignment.failures += 1
-            if assignment.failures < MOST_ATTEMPTS[value.kind]:
+            attempts_left = MOST_ATTEMPTS[value.kind] - assignment.failures
+            if attempts_left > 0:
+                if attempts_left == 1 and is_actor_lost and value.kind != "hung":
+                    # Any used actor may hold the same leak, so the last attempt waits for the
+                    # lost one's successor. On a cluster, there may be no core for one.
+                    deadline = time.monotonic() + _MOST_WAIT_FOR_NEW_ACTOR_SECONDS
+                    assignment.awaits_new_actor_until = deadline
                 self.put_back(assignment)
                 return
             value = replace(value, attempts=assignment.failures)
@@ -186,6 +199,7 @@ class Supervisor:
         self._build = describe_build() if checks_builds else None
         self._actor_class = remote_class()
         self._failed_starts = 0
+        self._replacement_notices: set[str] = set()
         self._size = 0
 
     def count(self, *states: str) -> int:
@@ -250,7 +264,15 @@ class Supervisor:
         if self._failed_starts > _MOST_FAILED_STARTS_EACH * self._size and not self.count("up"):
             raise GepError(f"Ray's actors fail as they start. The last said:\n{failure.details}")
 
+    def replace_worker(self, worker: SupervisedWorker, reason: str) -> None:
+        if reason not in self._replacement_notices:
+            self._replacement_notices.add(reason)
+            self._report(Notice(f"An actor {reason}. Each such actor is replaced."))
+        worker.stop()
+
     def _choose_worker(self, assignment: Assignment) -> SupervisedWorker | None:
+        if time.monotonic() < assignment.awaits_new_actor_until:
+            return next((one for one in self._idle if not one.leaks.has_run_own_code), None)
         # A broken node fails its tasks at once, so it is always idle and would get every retry. A
         # retry therefore waits for another node, if there is one.
         if assignment.raised_on and self._idle:
@@ -283,6 +305,7 @@ class SupervisedWorker:
         self.batches: deque[list[Assignment]] = deque()
         self.is_retiring = False
         self.last_task_seconds = math.inf
+        self.leaks = LeakWatch()
         self._actor = actor
         self._supervisor = supervisor
         self._is_being_checked = False
@@ -351,7 +374,8 @@ class SupervisedWorker:
     def _send(self, batch: list[Assignment]) -> None:
         self._is_being_checked = False
         works, scenarios = [one.work for one in batch], [one.scenario for one in batch]
-        answers = self._actor.run_batch.remote(works, batch[0].files, *scenarios)
+        is_own = batch[0].own_source is not None
+        answers = self._actor.run_batch.remote(works, is_own, batch[0].files, *scenarios)
         self._when_answered(answers, partial(self._on_answers, batch))
 
     def _when_answered(self, reply: Any, handle: Callable[[Any], None]) -> None:
@@ -383,15 +407,22 @@ class SupervisedWorker:
         self.state = "up"
         self._supervisor.update_availability(self)
 
-    def _on_answers(self, batch: list[Assignment], values: list[bytes | Failure]) -> None:
+    def _on_answers(
+        self, batch: list[Assignment], reply: tuple[list[bytes | Failure], int]
+    ) -> None:
+        values, memory_bytes = reply
+        reason = self.leaks.reason_to_replace(batch[0].own_source, values, memory_bytes)
         self.batches.remove(batch)
         self.last_task_seconds = (time.monotonic() - self._started_at) / len(values)
         self._reset_timers()
         self._supervisor.backlog.waiting.extendleft(reversed(batch[len(values) :]))
         for assignment, value in zip(batch, values, strict=False):
             assignment.raised_on = self.name if isinstance(value, Failure) else None
-            self._supervisor.backlog.settle(assignment, value)
-        self._supervisor.update_availability(self)
+            self._supervisor.backlog.settle(assignment, value, is_actor_lost=bool(reason))
+        if reason:
+            self._supervisor.replace_worker(self, reason)
+        else:
+            self._supervisor.update_availability(self)
 
     def _on_progress(self, progress: float | None) -> None:
         if progress is None or progress != self._progress:
@@ -402,6 +433,7 @@ class SupervisedWorker:
         # Only a task that ran alone is charged with the failure. In a larger batch it is not known
         # which one was running, so `stop` queues them all to be retried singly.
         if self.batches and len(self.batches[0]) == 1 and not self._is_being_checked:
-            self._supervisor.backlog.settle(self.batches.popleft()[0], failure)
+            (assignment,) = self.batches.popleft()
+            self._supervisor.backlog.settle(assignment, failure, is_actor_lost=True)
         self._supervisor.handle_lost_worker(self, failure)
         self.stop()

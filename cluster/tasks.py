@@ -21,6 +21,11 @@ FIRST_VERSION = "1"
 """The version of the model and exact solver that is implied where an id or ledger has none."""
 
 _NODE_IN_CAUSE = re.compile(r" on (?:(\S+) \(\S+\)|a node)(?= died\.|\. If )")
+SHORTAGE = re.compile(
+    "MemoryError|Cannot allocate memory|bad_alloc|failed to map segment|Too many open files"
+    "|can't start new thread"
+)
+"""Matches an error for lack of memory, files or threads, which earlier runs may have used up."""
 _PRIVATE = {
     r'File "/[^"\n]*?(?<=/)(gep_core/[^"\n]*|[^"/\n]*)"': r'File "\1"',
     r"(?<![\w.])(?:/home/|/Users/)[^/\s'\"]+|(?<![\w.])/root\b": "~",
@@ -82,6 +87,10 @@ class Failure:
     cause: str
     details: str = ""
     attempts: int = 1
+
+    @property
+    def is_shortage(self) -> bool:
+        return bool(SHORTAGE.search(f"{self.cause} {self.details}"))
 
     def anonymous(self) -> Failure:
         """A copy without host names, addresses and home folders, since results get shared."""

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,12 +10,13 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from cluster.machine import require_unix
 from cluster.pool import check_placement, open_pool
 from dashboards.phrases import counted
 from dashboards.terminal.progress import ProgressDisplay, progress_display
 from gep_core.errors import GepError, InputError, InputWarning
 from gep_core.search.parameter_sets import write_parameter_sets
-from gep_core.support.paths import require_decodable, user_path
+from gep_core.support.paths import is_full, name_full_disk, require_decodable, user_path
 from sweeps.driver.loop import DriverLoop, Interruption, PeriodicTask, interruptible
 from sweeps.driver.schedule import Schedule
 from sweeps.export import parameter_sets
@@ -35,7 +35,6 @@ from sweeps.tracking.lag import is_up_to_date
 from sweeps.tracking.store import TrackingStore, choose_store
 
 HOW_TO_RESUME = "Finished runs are kept in {folder}; run the same command again to resume."
-NEARLY_FULL_BYTES = 1_000_000
 
 
 def run_sweep(
@@ -78,9 +77,10 @@ def run_sweep(
         InputError: If an argument, the sweep file or a scenario is invalid, or the folder holds
             another sweep or is in use. No run has been started.
         GepError: If the sweep cannot go on, as when the disk is full, Ray is lost or every run
-            fails; or for the reasons under `strict`. Finished runs are kept.
+            fails; on Windows; or for the reasons under `strict`. Finished runs are kept.
         KeyboardInterrupt: On Ctrl-C or SIGTERM. Finished runs are kept.
     """
+    require_unix()
     folder = user_path(out)
     require_decodable(Path(os.path.realpath(folder)), "Give another folder with --out")
     with interruptible() as interruption, progress_display(quiet=quiet) as display:
@@ -279,8 +279,12 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.DatabaseError, GepError) as error:
-        if _is_out_of_room(error, folder):
-            problem = f"The disk that holds {folder} is full. Make room, or move the folder."
+        # Free space is checked whatever the error, since SQLite may report only an I/O error.
+        if is_full(folder) or _is_out_of_room(error):
+            elsewhere = None if is_full(folder) else name_full_disk()
+            problem = elsewhere or (
+                f"The disk that holds {folder} is full. Make room, or move the folder."
+            )
         elif isinstance(error, GepError):
             problem = str(error)
         else:
@@ -290,10 +294,8 @@ def _explaining_failures(folder: Path) -> Iterator[None]:
         raise GepError(f"{problem}\n{resume}") from error
 
 
-def _is_out_of_room(error: BaseException, folder: Path) -> bool:
-    """Whether the disk is full. Free space is checked too: SQLite may report only an I/O error."""
+def _is_out_of_room(error: BaseException) -> bool:
     return (
         getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
         or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
-        or (folder.is_dir() and shutil.disk_usage(folder).free < NEARLY_FULL_BYTES)
     )

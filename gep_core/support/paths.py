@@ -2,11 +2,14 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gep_core.errors import InputError
+
+NEARLY_FULL_BYTES = 1_000_000
 
 
 def user_path(given: str | Path, folder: Path | None = None) -> Path:
@@ -32,6 +35,22 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         cause = f"{error.filename} is no folder" if error.errno == errno.EEXIST else error.strerror
         raise InputError(f"{path} cannot be written: {cause}. Choose another place.") from None
+
+
+def is_full(folder: Path, needed_bytes: int = NEARLY_FULL_BYTES) -> bool:
+    """Whether the folder's disk has less room than that. False if it cannot be measured."""
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < needed_bytes
+    return False
+
+
+def name_full_disk() -> str | None:
+    """Names the temporary or the working folder if it is full. A failed write names no file."""
+    temporary = Path(os.environ.get("TMPDIR") or os.environ.get("TEMP") or "/tmp")
+    if full := next(filter(is_full, [temporary, Path()]), None):
+        remedy = ", or set TMPDIR to a folder on another disk" if full == temporary else ""
+        return f"The disk that holds {full.absolute()} is full. Make room{remedy}."
+    return None
 
 
 def require_decodable(path: Path, remedy: str) -> None:

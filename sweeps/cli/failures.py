@@ -5,6 +5,8 @@ import sqlite3
 import traceback
 from pathlib import Path
 
+from gep_core.support.paths import name_full_disk
+
 TRACEBACK_VARIABLE = "GEP_TRACEBACK"
 
 _REMEDIES = {
@@ -42,6 +44,8 @@ def explain(error: Exception) -> str:
 def _system_failure(error: OSError) -> str:
     if error.errno == errno.ENOENT and not error.filename and not _has_working_folder():
         return "The working folder has been deleted. Change to one that exists."
+    if error.errno == errno.ENOSPC and not error.filename and (full := name_full_disk()):
+        return full
     remedy = next((text for codes, text in _REMEDIES.items() if error.errno in codes), None)
     # A failed rename has two file names. The second is the one that the user gave.
     place = f"{name}: " if (name := error.filename2 or error.filename) else ""

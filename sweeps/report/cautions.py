@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cluster.tasks import SHORTAGE
 from dashboards.phrases import counted
+from gep_core.search.catalog import is_provided
 from gep_core.support.wording import listed
 from sweeps.report.data import SweepData, fails_at_exact_step
 
@@ -22,6 +24,21 @@ def unfinished_notice(data: SweepData) -> str | None:
         f" {counted(progress.planned_runs, 'run')} done. Every figure is provisional, and stopping"
         " a sweep because a result looks significant makes its p-values too small."
     )
+
+
+def short_of_resources(data: SweepData) -> list[str]:
+    """The algorithms whose runs lacked memory, files or threads, if the machine may be the cause.
+
+    If only one algorithm of the user's own did, the fault is taken to be that algorithm's.
+    """
+    causes = (
+        [] if data.runs.empty else data.runs.loc[data.runs["failed"], ["label", "cause"]].values
+    )
+    short = {data.variants[label].algorithm for label, cause in causes if SHORTAGE.search(cause)}
+    algorithms = [one for one in data.sweep.algorithms if one.name in short]
+    if len(algorithms) > 1 or any(is_provided(one.origin.source) for one in algorithms):
+        return [one.name for one in algorithms]
+    return []
 
 
 def warnings(data: SweepData) -> Iterator[str]:
@@ -77,8 +94,9 @@ def _failures(data: SweepData) -> Iterator[str]:
     if compared:
         cause = data.runs["cause"].mode().iat[0].rstrip(".")
         sentence += f", {compared:,} of them in the comparison" if compared < total else ""
-        sentence += ". They rank last. The most"
-        sentence += f" common cause: {cause}"
+        counts = data.runs.loc[data.runs["failed"], "label"].value_counts()
+        sentence += f": {listed([f'{count:,} of {label}' for label, count in counts.items()])}"
+        sentence += f". They rank last. The most common cause: {cause}"
     else:
         sentence += ", none of them in the comparison"
     yield f"{sentence}. Running the sweep again retries them."

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import socket
+import tempfile
 import time
 from collections import Counter
 from dataclasses import replace
@@ -14,6 +15,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from cluster.actor import MOST_PRINTED_BYTES
 from cluster.pool import DispatcherProcess, open_pool
 from cluster.tasks import Failure, ReferenceTask, Replica
 from gep_core import GepError, InputError, Result, Scenario, load_scenario, solve
@@ -29,7 +31,16 @@ PARK = load_scenario("park-6")
 
 
 @pytest.fixture(scope="module")
-def pool():
+def long_folder(tmp_path_factory):
+    """Where the pool's short RAY_TMPDIR leads."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as short, pytest.MonkeyPatch.context() as patch:
+        Path(short, "t").symlink_to(folder := tmp_path_factory.mktemp("long-" * 20))
+        patch.setenv("RAY_TMPDIR", f"{short}/t")
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def pool(long_folder):
     with open_pool(workers=2, timeout_seconds=2) as opened:
         yield opened
 
@@ -155,6 +166,35 @@ def test_bad_replicas_fail_with_their_cause_after_bounded_retries_and_alone(pool
     assert failures[9].cause == "The actor's process died."
     host = re.compile(rf"\b{re.escape(socket.gethostname())}\b|127\.0\.0\.1")
     assert not host.search(str([failure.anonymous() for failure in failures.values()]))
+
+
+def test_only_the_start_of_what_an_algorithm_prints_reaches_rays_linked_folder(
+    pool, long_folder, study, climb
+):
+    study.spoil(1, "for _ in range(200): print('x' * 10**5); os.write(2, b'y' * 10**5)")
+    (result,) = finish(pool, [replica(climb, 1)])
+
+    assert isinstance(result, Result)
+    logs = [log.read_bytes() for log in long_folder.glob("*/r/session_2*/logs/worker-*")]
+    assert sum(log.endswith(b"drops all further output]\n") for log in logs) == 2
+    assert MOST_PRINTED_BYTES <= max(map(len, logs)) < 1.1 * MOST_PRINTED_BYTES
+
+
+USE_UP_MEMORY = """
+import cluster.execution
+def fail(*_): raise MemoryError
+cluster.execution.run_replica = fail
+"""
+
+
+def test_actor_that_one_algorithm_has_left_without_memory_fails_no_other(pool, study, climb):
+    study.spoil(1, USE_UP_MEMORY)
+    finish(pool, [replica(climb, 1)])
+
+    found = finish(pool, [replica(find_algorithm("ga"), seed) for seed in range(40)])
+
+    assert all(isinstance(result, Result) for result in found)
+    wait_until(lambda: not psutil.pid_exists(study.marks()[0].pid))
 
 
 def test_slow_replica_that_keeps_evaluating_is_not_taken_for_hung(pool, study, climb):

@@ -2,17 +2,21 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from cluster import machine
 from dashboards.terminal.progress import progress_display
 from gep_core import InputError, load_params, load_scenario
 from sweeps import load_results, load_tables, load_tuned, run_sweep
 from sweeps.cli import start
 from sweeps.driver.loop import interruptible
+from sweeps.ledger.lock import hold_folder
 from sweeps.sweep_file.loading import load_sweep
 from tests import commands
 from tests.gep_core.search.test_own_algorithms import CODE
@@ -116,6 +120,43 @@ def test_failure_that_no_command_explains_is_one_message(monkeypatch, home, erro
     said = gep("init", expect=1, env={"GEP_TRACEBACK": ""}).stderr
     assert message in said
     assert said.count("\n") == 1
+
+
+def test_full_temporary_folder_is_named_and_ray_takes_another(monkeypatch, home):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def disk_usage(path):
+        return SimpleNamespace(free=0 if path == Path("/var/tmp") else 10**9)
+
+    monkeypatch.setattr(start, "say", fail)
+    monkeypatch.setattr(shutil, "disk_usage", disk_usage)
+    monkeypatch.delenv("RAY_TMPDIR", raising=False)
+    monkeypatch.setenv("TMPDIR", "/var/tmp")
+
+    assert "The disk that holds /var/tmp is full" in gep("init", expect=1).stderr
+    assert "in /var/tmp, is full" in machine.lack_of_room(Path("/var/tmp"))
+    (folder := machine.make_folder()).rmdir()
+    assert folder.parent == Path("/tmp")
+
+
+def test_drafts_of_a_killed_sweep_go_and_the_users_files_of_similar_names_stay(tmp_path):
+    ours = [
+        *(".draft-x1_y2z3w/inputs/sweep.toml", ".draft-abcdefgh/optuna.log.lock"),
+        *(".draft-0123abcd.driver.lock", "inputs/scenarios/.draft-0123abcd.a.toml"),
+        *("report/.draft-0123abcd.costs.csv", "tracking/.draft-0123abcd.state.json"),
+    ]
+    others = [".draft-chapter1/text.tex", ".draft-notes.txt", "tracking/.draft-89abcdef.new.json"]
+    for name in ours + others:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    os.utime(tmp_path / ours[-1], (0, 0))
+
+    with hold_folder(tmp_path):
+        pass
+
+    left = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob(".draft-*")}
+    assert left == {".draft-chapter1", *others[1:]}
 
 
 def closed_pipe():
