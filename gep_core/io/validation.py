@@ -20,6 +20,7 @@ Location = tuple[str | int, ...]
 MAX_MISTAKES_SHOWN = 30
 _MAX_CELLS_SHOWN = 5
 _MAX_SUGGESTIONS = 1_000
+_NUMBER_TYPES = ("float_type", "int_type", "tuple_type")
 
 _REMEDIES = {
     "float_type": "must be a number, without quotes or a unit.",
@@ -140,6 +141,11 @@ def _complaint(model: type[BaseModel], detail: ErrorDetails, suggests: bool) -> 
         return f" = {brief(value)}: must be above 0."
     if kind in ("float_type", "int_type") and isinstance(value, list | tuple):
         return f" = {brief(value)}: must be one number, and not a list."
+    if kind in _NUMBER_TYPES and isinstance(value, Mapping) and "file" in value:
+        return (
+            " cannot come from a file of its own, as only hourly series and lists of plants can. "
+            "Write its values here."
+        )
     if kind == "tuple_type" and isinstance(value, Mapping) and len(detail["loc"]) == 1:
         return f": must be a list. Head each entry with [[{detail['loc'][0]}]], in double brackets."
     try:
@@ -198,7 +204,9 @@ def _within(data: object, detail: ErrorDetails) -> Location:
     for position, step in enumerate(detail["loc"], start=1):
         child = _child(data, step)
         is_absent_key = isinstance(data, Mapping) and position == len(detail["loc"])
-        if child is not None or (is_absent_key and step != "[key]"):
+        # If the mistake is in this whole table, the step only names a member of a union.
+        is_union_tag = data is detail["input"] and detail["type"] in _NUMBER_TYPES
+        if not is_union_tag and (child is not None or (is_absent_key and step != "[key]")):
             steps.append(step)
             data = child
     return tuple(steps)

@@ -74,6 +74,7 @@ from gep_core.scenario.quantities import (
     Year,
 )
 from gep_core.support.late_binding import provider
+from gep_core.support.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,6 +98,24 @@ class Horizon(Record):
     discount_rate: Fraction
     first_year: Year | None = None
     committed_stages: Stage | None = None
+
+    @field_validator("stage_years", mode="before")
+    @classmethod
+    def _be_one_length(cls, years: object) -> object:
+        if not isinstance(years, list | tuple) or not years:
+            return years
+        if not all(type(each) in (int, float) and each >= 1 and each % 1 == 0 for each in years):
+            return years
+        step = math.gcd(*map(int, years))
+        if len(set(years)) == 1:
+            raise ValueError(f"must be one number. Write {step}: demand.peak_mw counts the stages.")
+        repeats = listed([f"{each // step:g}" for each in years], most=len(years))
+        raise ValueError(
+            f"must be one number, as all stages are equally long. Cut them into equal stages: "
+            f"write stage_years = {step}, and in demand.peak_mw and every other list by stage give "
+            f"the values {repeats} times. To build only at the start of a long stage, set "
+            "max_per_stage to 0 in its later parts."
+        )
 
 
 class FuelProperties(Record):
