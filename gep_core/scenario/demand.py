@@ -63,6 +63,19 @@ class HourlyLoad(Record):
     values: HourlyValues
     year_hours: Annotated[tuple[YearLength, ...], Field(max_length=MAX_WEATHER_YEARS)] | None = None
     """The hours in each weather year. None if there is one year, or if all have 8,760 hours."""
+    first_day: Annotated[int | None, Field(ge=1, le=365, exclude=True, repr=False)] = None
+    """The day of the year of the first values, if they were dated, and not from 1 January.
+
+    It serves only to check the seasons, so it is not saved, compared or hashed.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, HourlyLoad):
+            return NotImplemented
+        return (self.values, self.year_hours) == (other.values, other.year_hours)
+
+    def __hash__(self) -> int:
+        return hash((self.values, self.year_hours))
 
     @field_validator("year_hours")
     @classmethod

@@ -1,5 +1,7 @@
 """The possible numbers of hours in a year, and the most years that a series may hold."""
 
+COMMON_YEAR = 2001
+"""Any year without 29 February, in which to count days."""
 DAY_HOURS = 24
 YEAR_HOURS = 8_760
 LEAP_YEAR_HOURS = 8_784

@@ -34,7 +34,7 @@ def from_frames(
         )
         document[key] = list(map(frames.plants, entries, names))
     if load is not None and isinstance(demand := document.setdefault("demand", {}), dict):
-        if "hourly" in demand:
+        if demand.get("hourly") is not None:
             raise InputError(f"{_SOURCE}: load and demand.hourly are both given. Keep one.")
         demand["hourly"] = frames.series(load, "load")
     if not isinstance(profiles, Mapping | pd.DataFrame | None):

@@ -4,14 +4,17 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
+from datetime import date, timedelta
 from itertools import dropwhile
 from typing import Any, NamedTuple
 
+from gep_core.io.tables.timestamps import month_number
 from gep_core.io.validation import Location
 from gep_core.operation.inventory import planned_plants
 from gep_core.scenario.futures import changes_of, value_at
 from gep_core.scenario.plants import Candidate, Existing, Plant
 from gep_core.scenario.schema import Scenario
+from gep_core.scenario.years import COMMON_YEAR
 
 
 class Doubt(NamedTuple):
@@ -79,6 +82,8 @@ _WEATHER_WORDS = re.compile(
 )
 _STORAGE_WORDS = re.compile(r"\b(batter(y|ies?)|bess|li ?ion|lithium|storage|pumped|phs|psh)\b")
 _LARGEST_THERMAL_UNIT_MW = 2_000
+_MAX_TOTAL_TO_PEAK = 3
+_MAX_DAYS_FROM_NEW_YEAR = 6
 _MIN_RESERVOIR_HOURS = 24
 _MIN_CO2_CAP_T_PER_PEAK_MW = 0.1
 _MAX_PEAK_TO_CAPACITY = 30
@@ -101,16 +106,18 @@ def find_doubts(scenario: Scenario) -> Iterator[Doubt]:
     if scenario.demand.hourly:
         yield from _load_doubts(scenario.demand.hourly.values)
     for at, plant in scenario.located_plants():
-        yield from _plant_doubts(at, plant)
+        yield from _plant_doubts(at, plant, scenario)
         yield from _firm_capacity_doubts(at, plant)
         yield from _water_doubts(at, plant, scenario)
         yield from _heat_rate_doubts(at, plant, scenario)
         yield from _service_doubts(at, plant, scenario)
         yield from _timing_doubts(at, plant, scenario)
+    yield from _mid_stage_doubts(scenario)
     yield from _future_doubts(scenario)
     yield from _fuel_doubts(scenario)
     yield from _limit_doubts(scenario)
     yield from _season_doubts(scenario)
+    yield from _calendar_doubts(scenario)
     seen: Counter[str] = Counter()
     for index, plant in enumerate(scenario.existing):
         seen[plant.name] += 1
@@ -125,8 +132,12 @@ def _outside(at: Location, value: float | tuple[float, ...] | None, usual: _Usua
     return []
 
 
-def _plant_doubts(at: Location, plant: Plant) -> Iterator[Doubt]:
-    values = vars(plant)
+def _plant_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterator[Doubt]:
+    values = dict(vars(plant))
+    # One entry may hold all of a country's wind, so its size is judged against the peak too.
+    could_be_a_total = isinstance(plant, Existing) or plant.kind != "thermal"
+    if could_be_a_total and plant.capacity_mw <= _MAX_TOTAL_TO_PEAK * max(scenario.demand.peak_mw):
+        del values["capacity_mw"]
     for key, usual in _PLANT_VALUES.items():
         if value := values.get(key):
             yield from _outside((*at, key), value, usual)
@@ -216,6 +227,33 @@ def _service_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterator[
                 'costs.salvage = "annuity" pays for rebuilding it.'
             )
             yield Doubt((*at, "lifetime_years"), plant.lifetime_years, reason)
+
+
+def _mid_stage_doubts(scenario: Scenario) -> Iterator[Doubt]:
+    """Finds plants that close or open within a stage, which has the fleet of its first year."""
+    start, length = scenario.horizon.first_year or 0, scenario.horizon.stage_years
+    for key, years_to_change, outcome, rounding in (
+        ("last_year", 1, "serves to that stage's end", "To leave it out of the stage, write {0}"),
+        ("first_year", 0, "counts only after that stage", "To count it in the stage, write {1}"),
+    ):
+        within = []
+        for index, plant in enumerate(scenario.existing):
+            if (year := getattr(plant, key)) and scenario.stages_in_service(plant):
+                stage, years_in = divmod(year + years_to_change - start, length)
+                if years_in and 0 <= stage < scenario.stage_count:
+                    within.append((plant.units * plant.capacity_mw, index, year, stage))
+        if within:
+            _, index, year, stage = max(within, key=lambda each: each[0])
+            first_year, total_mw = start + stage * length, sum(each[0] for each in within)
+            remedy = rounding.format(first_year - 1, first_year)
+            reason = (
+                f"falls within the stage {scenario.stage_labels[stage]}, but the plant {outcome}: "
+                f"a stage has the fleet of its first year. {remedy}, or shorten "
+                "horizon.stage_years."
+            )
+            if len(within) > 1:
+                reason += f" {len(within):,} plants of {total_mw:,.0f} MW in all have such a {key}."
+            yield Doubt(("existing", index, key), year, reason)
 
 
 def _timing_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterator[Doubt]:
@@ -310,6 +348,29 @@ def _season_doubts(scenario: Scenario) -> Iterator[Doubt]:
             if condition.water_factor != 1:
                 reason = "changes nothing, as no plant has an energy_limit_mwh."
                 yield Doubt(("condition", index, "water_factor"), condition.water_factor, reason)
+
+
+def _calendar_doubts(scenario: Scenario) -> Iterator[Doubt]:
+    """Finds seasons that are named for other dates than those of the load's hours."""
+    demand, name = scenario.demand, scenario.season_names[0]
+    if not demand.hourly or not (day := demand.hourly.first_day):
+        return
+    if min(day - 1, 366 - day) <= _MAX_DAYS_FROM_NEW_YEAR:
+        return
+    start = date(COMMON_YEAR, 1, 1) + timedelta(days=day - 1)
+    reason = f"starts with the load's first hour, which is on {start.day} {start:%B}."
+    if demand.seasons == "months":
+        remedy = (
+            "To match the months by date, read the load and all profiles from their tables or "
+            "frames with seasons already set."
+        )
+        yield Doubt(("demand", "seasons"), demand.seasons, f"{reason} That is {name!r}. {remedy}")
+    elif demand.seasons:
+        yield Doubt(
+            ("demand", "seasons"), demand.seasons, f"{reason} List values by week from there."
+        )
+    elif month_number(re.split(r"[\W\d_]", name)[0]) not in (None, start.month):
+        yield Doubt(("season", 0, "name"), name, f"{reason} List the seasons from there.")
 
 
 def _fuel_doubts(scenario: Scenario) -> Iterator[Doubt]:

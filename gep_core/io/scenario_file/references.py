@@ -4,13 +4,21 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from gep_core.errors import InputError, suggestion
 from gep_core.io.plant_lists.columns import ANNUAL_CAPITAL, PlantSource, column_keys, required_keys
 from gep_core.io.plant_lists.plant_tables import PlantTable
 from gep_core.io.scenario_file.table_readings import TableReading
-from gep_core.io.series.alignment import AlignedSeries, align
+from gep_core.io.series.alignment import (
+    AlignedSeries,
+    align,
+    first_day,
+    roll_years,
+    start_in_january,
+)
+from gep_core.io.series.daylight import check_daylight
 from gep_core.io.series.made_up_weather import ClimateName, made_up_series
 from gep_core.io.series.reader import SeriesReader
 from gep_core.io.series.source import SeriesSource
@@ -98,6 +106,8 @@ class ResolvedFile:
         self._reported: set[Location] = set()
         self._origins: dict[Location, _RowOrigin] = {}
         self._made_up_weather: dict[str, Any] = {}
+        self._load_start: tuple[tuple[int, ...], int] | None = None
+        """The load's weather years and its first day of the year, unless that is 1 January."""
         self._profiles: dict[object, Profile | dict[str, Any]] = {}
         self._facts = facts_of(document)
         for key in _PLANT_KINDS:
@@ -211,7 +221,7 @@ class ResolvedFile:
         """Gives each profile to the plants that it is for, and reports those that match none."""
         unused = dict.fromkeys(profiles)
         for at, plant in self._plants():
-            own = plant.get("profile", {})
+            own = {} if plant.get("profile") is None else plant["profile"]
             if not isinstance(own, dict) or own.keys() & {"file", "values", "made_up"}:
                 continue
             if (name := str(own.get("column", plant.get("name")))) in profiles:
@@ -233,20 +243,34 @@ class ResolvedFile:
         """
         demand = self.document.get("demand")
         load = None
-        if isinstance(demand, dict) and "hourly" in demand:
+        if isinstance(demand, dict) and demand.get("hourly") is not None:
             load = self._read(demand["hourly"], _LOAD)
             demand["hourly"] = self._load(demand["hourly"], load)
         hours = facts_of(self.document).hour_count or YEAR_HOURS
-        plants = [((*at, "profile"), plant) for at, plant in self._plants() if "profile" in plant]
+        plants = [
+            ((*at, "profile"), plant)
+            for at, plant in self._plants()
+            if plant.get("profile") is not None
+        ]
         if not self._is_within_size_limits([plant["profile"] for _, plant in plants], hours):
             for at, plant in plants:
                 plant["profile"] = self._placeholder(at)
             return
         read = [self._read(plant["profile"], at) for at, plant in plants]
-        align(load, [each[1] for each in self._series.values() if each and each[1] is not load])
+        profiles = [each[1] for each in self._series.values() if each and each[1] is not load]
+        align(load, profiles)
         if isinstance(demand, dict) and load:
+            day = first_day(load)
+            # Values that are given without a table may or may not start on the load's first day.
+            has_values = any(_has_values(plant["profile"]) for _, plant in plants)
+            if day and demand.get("seasons") == "months" and not has_values:
+                start_in_january(load, profiles, day)
+            elif day:
+                self._load_start = (load.series.year_hours, day)
             demand["hourly"], hours = self._load(None, load), len(load.series.values)
         for (at, plant), aligned in zip(plants, read, strict=True):
+            if aligned:
+                check_daylight(aligned, load, f"{plant.get('fuel')} {plant.get('name')}")
             plant["profile"] = self._profile(plant["profile"], at, aligned, hours)
 
     def _is_within_size_limits(self, references: list[object], hours: int) -> bool:
@@ -294,6 +318,7 @@ class ResolvedFile:
             return {
                 "values": aligned.series.values.tolist(),
                 "year_hours": aligned.series.year_hours,
+                "first_day": self._load_start and self._load_start[1],
             }
         if not _is_inline(reference):
             return self._placeholder(_LOAD)
@@ -325,7 +350,13 @@ class ResolvedFile:
         if not plant:
             return self._placeholder(at)
         weather = (plant.made_up, plant.climate, plant.seed, plant.site, hours)
-        return self._shared_profile(weather, lambda: made_up_series(*weather), 1.0)
+        return self._shared_profile(weather, lambda: self._as_load(made_up_series(*weather)), 1.0)
+
+    def _as_load(self, from_january: tuple[float, ...]) -> object:
+        """Reorders a series to start on the same day of the year as the load."""
+        if not self._load_start:
+            return from_january
+        return roll_years(np.array(from_january), *self._load_start, back=True).tolist()
 
     def _shared_profile(self, key: object, values: Callable[[], Any], rated_mw: Any) -> object:
         """A profile whose values are stored and validated once for all plants that follow it."""
@@ -359,6 +390,10 @@ class ResolvedFile:
         except InputError as error:
             self.mistakes.extend(str(error).splitlines())
             return None
+
+
+def _has_values(reference: object) -> bool:
+    return isinstance(reference, Profile) or (isinstance(reference, dict) and "values" in reference)
 
 
 def _is_inline(reference: object) -> bool:

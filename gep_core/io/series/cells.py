@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gep_core.io.tables.cells import Cell, DecimalMark, Row, is_empty_number
+from gep_core.io.tables.cells import UNSAVED_FORMULA, Cell, DecimalMark, Row, is_empty_number
 from gep_core.io.tables.table import Table, says_total
 from gep_core.support.arrays import Floats
 
@@ -63,7 +63,16 @@ def _is_gap(cell: Cell) -> bool:
     return is_empty_number(cell) or str(cell).strip().lower() in _NOT_MEASURED
 
 
-def read_numbers(table: Table, columns: list[int], is_scale_free: bool) -> Floats:
+def is_word(cell: Cell) -> bool:
+    """Whether the cell is a word such as MISSING or #DIV/0!, and not a mistyped number."""
+    if not isinstance(cell, str) or cell == UNSAVED_FORMULA:
+        return False
+    return not re.search(r"\d", cell) or cell.strip() == "#DIV/0!"
+
+
+def read_numbers(
+    table: Table, columns: list[int], is_scale_free: bool, words_are_gaps: bool = False
+) -> Floats:
     """The numbers in these columns, row by row: NaN for a gap, NOT_A_NUMBER for other text.
 
     `is_scale_free` says that a common factor does not matter, as for load that is rescaled.
@@ -73,6 +82,8 @@ def read_numbers(table: Table, columns: list[int], is_scale_free: bool) -> Float
         cells = [row.cell(column) for row in table.rows for column in columns]
     if (plain := _plain_numbers(table, cells)) is not None:
         return plain
+    if words_are_gaps and (words := set(filter(is_word, set(cells)))):
+        cells = ["" if cell in words else cell for cell in cells]
     distinct = {cell: cell.strip() if isinstance(cell, str) else cell for cell in set(cells)}
     _settle_decimal_mark(table, set(distinct.values()), is_scale_free)
     numbers = {}

@@ -22,8 +22,9 @@ SAMPLE = np.dtype(
 )
 
 _HOURS_APART = (2_800, 6_000)
+# Summer time lasted nine months in Chile in 2018, and Morocco suspends it for one.
+_HOURS_APART_ON_SUNDAYS = (600, 8_200)
 _USUAL_MONTHS = (3, 4, 9, 10, 11)
-_SOUTH_AMERICAN_MONTHS = (2, 5, 8)
 _MOST_CHANGES = 200
 
 
@@ -67,8 +68,7 @@ def undo_clock_changes(samples: Samples, has_dates: bool) -> UndoneChanges:
         start = minutes[repeat[0]]
         if has_dates and not _could_change(start):
             continue
-        low, high = _HOURS_APART
-        partners = [each for each in skips if low < abs(minutes[each[1]] - start) / HOUR < high]
+        partners = [each for each in skips if _could_pair(start, minutes[each[1]], has_dates)]
         if partners:
             before, after = partners[0]
             skips.remove(partners[0])
@@ -117,18 +117,28 @@ def _skipped_hours(
     if not has_dates:
         return found
     found = [each for each in found if _could_change(minutes[each[0]])]
-    return sorted(found, key=lambda each: not _is_sunday_night(minutes[each[1]]))
+
+    def likelihood(gap: tuple[int, int]) -> tuple[bool, bool]:
+        minute = minutes[gap[1]]
+        return _is_sunday_night(minute), clock_time(minute).month in _USUAL_MONTHS
+
+    return sorted(found, key=likelihood, reverse=True)
 
 
 def _could_change(minute: int) -> bool:
-    month = clock_time(minute).month
-    return month in _USUAL_MONTHS or (month in _SOUTH_AMERICAN_MONTHS and _is_sunday_night(minute))
+    return clock_time(minute).month in _USUAL_MONTHS or _is_sunday_night(minute)
+
+
+def _could_pair(repeated: int, skipped: int, has_dates: bool) -> bool:
+    on_sundays = has_dates and _is_sunday_night(repeated) and _is_sunday_night(skipped)
+    low, high = _HOURS_APART_ON_SUNDAYS if on_sundays else _HOURS_APART
+    return low < abs(skipped - repeated) / HOUR < high
 
 
 def _is_sunday_night(minute: int) -> bool:
-    """Whether the time is in the early hours of a Sunday, when clocks change, or at its end.
+    """Whether the time is in the night before a Sunday, when clocks change, or at Sunday's end.
 
     The end counts because a file that only numbers each day's hours shows the change there.
     """
-    time = clock_time(minute + HOUR)
-    return (time.weekday() == 6 and time.hour <= 5) or (time.weekday() == 0 and time.hour <= 1)
+    time = clock_time(minute + 2 * HOUR)
+    return (time.weekday() == 6 and time.hour <= 6) or (time.weekday() == 0 and time.hour in (1, 2))

@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 
 from gep_core.errors import InputError
-from gep_core.io.series.cells import read_numbers
-from gep_core.io.series.clock_changes import SAMPLE, Samples
+from gep_core.io.series.cells import is_word, read_numbers
+from gep_core.io.series.clock_changes import SAMPLE, Samples, clock_time
 from gep_core.io.series.source import SeriesSource, steps_a_day, value_columns
 from gep_core.io.series.time_columns import (
     DAY,
@@ -52,6 +52,7 @@ class Sampler:
         self.is_load = is_load
         self.step = source.step_minutes or HOUR
         self.years = source.year if names_years(times) else []
+        self._is_a_sum = False
         self.zones = self._split_into_zones(times)
         self.times = self._by_position()
         if times and source.check_time:
@@ -182,12 +183,17 @@ class Sampler:
     def total(self, column_sets: list[list[int]], is_rating: bool = False) -> Hours:
         """The hourly sum over all zones and over the sets of columns, each of which is a series."""
         is_scale_free = self.is_load and len(column_sets) == 1
+        self._is_a_sum = len(column_sets) * len(self.zones) > 1
         parts = []
         for columns in column_sets:
-            values = read_numbers(self.table, columns, is_scale_free).reshape(-1, len(columns))
+            values = read_numbers(
+                self.table, columns, is_scale_free, words_are_gaps=self.source.fill_gaps_hours > 0
+            ).reshape(-1, len(columns))
             self._warn_of_energy(columns[0], is_rating)
             parts += [self._hours(values, columns, zone) for zone in self.zones]
         hours = reduce(self._added, parts)
+        if self._is_a_sum:
+            self._check_sum(hours, parts)
         kind = _SHORTER_STEPS.get(len(hours.year_hours))
         is_unbroken = self.times.days is None and (np.diff(self.times.minutes) > 0).all()
         if (
@@ -203,6 +209,32 @@ class Sampler:
                 "step_hours = 1."
             )
         return hours
+
+    def _check_sum(self, total: Hours, parts: list[Hours]) -> None:
+        """A zone may be below zero, as where rooftop solar exceeds its load. The sum may not."""
+        part = min(parts, key=lambda each: each.values.min())
+        if len(wrong := np.flatnonzero(total.values < self._lowest(total.values))):
+            hour = wrong[0]
+            part = min(parts, key=lambda each: each.values[hour])
+            raise InputError(
+                f"{self.table.label} sums to less than 0 in {len(wrong):,} of its hours, from hour "
+                f"{hour + 1:,}, where {self._name_part(part)} is {part.values[hour]:g}. The sum "
+                "must be at least 0."
+            )
+        if count := int((part.values < self._lowest(part.values)).sum()):
+            self.table.warn(
+                f"{self._name_part(part)} is below 0 in {count:,} of its hours, down to "
+                f"{part.values.min():g}, and is summed as it is. If that marks a gap, empty those "
+                "cells."
+            )
+
+    def _name_part(self, part: Hours) -> str:
+        name = f"column {self.table.headings[int(part.first['column'])]!r}"
+        row = self.table.name_row(self.table.rows[int(part.first["row"])])
+        return f"{name} of the zone that begins in {row}" if len(self.zones) > 1 else name
+
+    def _lowest(self, values: Floats) -> float:
+        return 0 if self.is_load else -_MAX_OWN_USE * float(np.max(values[values > 0], initial=0))
 
     def per_unit(self, output: Hours, column: int) -> Hours:
         """Divides the output by the capacity in that column, hour by hour."""
@@ -220,16 +252,17 @@ class Sampler:
     def zone(self, hours: Hours) -> Zone | None:
         if hours.start is None:
             return None
+        return self._zone_of(hours.first, hours.start, hours.starts_in_summer_time)
+
+    def _zone_of(self, sample: Samples, time: datetime, is_summer_time: bool) -> Zone | None:
         if self.times.offset_minutes is not None:
-            return Zone.at(int(hours.first["offset"]))
+            return Zone.at(int(sample["offset"]))
         table, columns = self.table, self.times.columns
         named = [c for c, key in enumerate(table.keys) if re.fullmatch(r"time_?zone|tz", key)]
-        row = table.rows[int(hours.first["row"])]
+        row = table.rows[int(sample["row"])]
         cells = [each.text(c) for each in (row, table.units_row) for c in columns + named]
         headings = [table.headings[column] for column in columns]
-        return stated_zone(
-            cells, headings, table.preamble, hours.start, hours.starts_in_summer_time
-        )
+        return stated_zone(cells, headings, table.preamble, time, is_summer_time)
 
     def _warn_of_energy(self, column: int, is_rating: bool) -> None:
         heading = self.table.headings[column]
@@ -278,13 +311,16 @@ class Sampler:
         ) and not any("weight" in key for key in self.table.keys)
 
     def _on_the_timeline(self, values: Floats, columns: list[int], rows: Samples) -> Hours:
-        timeline = Timeline(self.table, self.times, self.years, self.source.fill_gaps_hours)
         samples = self._samples(values, columns, rows)
         if len(samples) * self.step > HOUR * MAX_SERIES_HOURS * (10 if self.years else 1):
             raise InputError(
                 f"{self.table.label} has {len(rows):,} rows, and the limit is {MAX_WEATHER_YEARS} "
                 "years of hours. Pick some with `year` or `where`."
             )
+        first, zone = samples[(samples["minute"] - samples["offset"]).argmin()], None
+        if self.times.days is not None:
+            zone = self._zone_of(first, clock_time(first["minute"]), is_summer_time=False)
+        timeline = Timeline(self.table, self.times, self.years, self.source.fill_gaps_hours, zone)
         samples = timeline.at_step_starts(samples, self.step)
         mistakes = self._cell_mistakes(samples)
         samples["value"][np.isinf(samples["value"])] = 0
@@ -341,14 +377,15 @@ class Sampler:
 
     def _cell_mistakes(self, samples: Samples) -> list[str]:
         values = samples["value"]
-        lowest = 0 if self.is_load else -_MAX_OWN_USE * np.max(values[values > 0], initial=0)
-        wrong = samples[values < lowest]
+        wrong = samples[np.isinf(values) if self._is_a_sum else values < self._lowest(values)]
         mistakes = [
             self.table.fault(self.table.rows[each["row"]], each["column"], "must be at least 0.")
             for each in wrong[:_MAX_CELLS_SHOWN]
         ]
         if len(wrong) > _MAX_CELLS_SHOWN:
             mistakes[-1] += f" {len(wrong) - _MAX_CELLS_SHOWN:,} more cells are wrong too."
+        if mistakes and is_word(self.table.rows[wrong[0]["row"]].cell(wrong[0]["column"])):
+            mistakes[0] += " If the word marks a gap, set fill_gaps_hours."
         return mistakes
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gep_core.io.tables.table import Table
 from gep_core.io.tables.timestamps import (
     DATE_ORDERS,
     NO_YEAR,
+    UNIX_EPOCH,
     looks_like_a_date,
     month_number,
     read_day,
@@ -146,6 +147,8 @@ def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
 
     dateutil is slow, so each distinct date is parsed only once for each order.
     """
+    if (indexed := _dates_of_an_index(table, column)) is not None:
+        return indexed
     spellings: dict[str | int | None, int] = {}
     stamps = np.fromiter(
         (
@@ -167,6 +170,23 @@ def _read_dates(table: Table, column: int) -> tuple[Floats, _Column]:
     if _date_score(swapped) > _date_score(best) and _date_score(swapped)[-1] > 0.9 * len(best):
         best = swapped
     return best[stamps["day"]], _Column(column, stamps["hour"], stamps["offset"])
+
+
+def _dates_of_an_index(table: Table, column: int) -> tuple[Floats, _Column] | None:
+    """As `_read_dates`, if the column is a level of a DataFrame's index that holds times."""
+    index: Any = table.sheet.labels
+    if index is None or column >= index.nlevels:
+        return None
+    times = index.get_level_values(column)
+    if times.dtype.kind != "M":
+        return None
+    times = times[[row.number - 2 for row in table.rows]]
+    clock, hour = times.tz_localize(None).to_numpy(), np.timedelta64(1, "h")
+    days, hours = np.divmod((clock - np.datetime64(0, "D")) / hour, 24)
+    offsets = np.full(len(times), np.nan)
+    if times.tz is not None:
+        offsets = (clock - times.tz_convert(None).to_numpy()) / hour
+    return days + UNIX_EPOCH, _Column(column, hours, offsets)
 
 
 def _date_score(days: Floats) -> tuple[int, int, int]:

@@ -40,6 +40,16 @@ class Zone(NamedTuple):
         return cls(f"UTC{offset}", minutes)
 
 
+def nearest_midnight(start: datetime, zone: Zone | None) -> datetime:
+    """The midnight for which a series' first hour stands.
+
+    With a zone it depends on the instant alone: it is that of the place, from UTC-10 to UTC+13,
+    where a day is just beginning.
+    """
+    ahead = timedelta(hours=13.5, minutes=-zone.offset_minutes) if zone else timedelta(hours=12)
+    return (start + ahead).replace(hour=0, minute=0)
+
+
 def stated_zone(
     cells: Sequence[str],
     headings: Sequence[str],

@@ -11,6 +11,7 @@ import numpy as np
 from gep_core.errors import InputError
 from gep_core.io.series.clock_changes import Samples, clock_time, minute_of, undo_clock_changes
 from gep_core.io.series.time_columns import DAY, HOUR, Times, commonest
+from gep_core.io.series.time_zones import Zone, nearest_midnight
 from gep_core.io.tables.table import Table
 from gep_core.io.tables.timestamps import NO_YEAR, UNIX_EPOCH
 from gep_core.io.validation import brief
@@ -42,17 +43,26 @@ class Hours(NamedTuple):
 class Timeline:
     """Sorts one series' samples, fills or refuses its gaps, and cuts it into years.
 
-    `years` are the calendar years to keep. If it is empty, all are kept.
+    `years` are the calendar years to keep. If it is empty, all are kept. `zone` is the time zone
+    that the table states for its earliest sample, if any.
     """
 
     def __init__(
-        self, table: Table, times: Times, years: Sequence[int], fill_gaps_hours: int
+        self,
+        table: Table,
+        times: Times,
+        years: Sequence[int],
+        fill_gaps_hours: int,
+        zone: Zone | None,
     ) -> None:
         self._table = table
         self._times = times
         self._years = sorted(set(years))
         self._fill_gaps_hours = fill_gaps_hours
         self._has_dates = times.days is not None
+        self._zone = zone
+        self._step = HOUR
+        self._minutes_moved = 0
 
     def at_step_starts(self, samples: Samples, step: int) -> Samples:
         """The samples of the wanted years, each timed at the start of its step.
@@ -64,10 +74,18 @@ class Timeline:
         self._carry_past_midnight(samples, step)
         first, last = minutes.min(), minutes.max()
         is_late = first % DAY == step or (step < HOUR and (first % HOUR, last % HOUR) == (step, 0))
-        if self._times.marks == "ends" or (self._times.marks is None and is_late):
+        is_late = is_late and self._times.marks is None
+        if self._times.marks == "ends":
             minutes -= step
-            if self._has_dates and self._times.marks is None and (last + step) % DAY == 0:
+        elif is_late and not self._zone:
+            minutes -= step
+            if self._has_dates and (last + step) % DAY == 0:
                 self._table.warn("starts one step after midnight, so stamps are taken as ends.")
+        elif is_late and self._years:
+            # The years are cut where the file starts, but a stamp with a zone keeps its instant.
+            minutes -= step
+            self._minutes_moved = step
+        self._step = min(step, HOUR)
         if step > HOUR:
             samples = np.repeat(samples, step // HOUR)
             samples["minute"] += np.arange(len(samples)) % (step // HOUR) * HOUR
@@ -228,6 +246,8 @@ class Timeline:
 
     def _whole_years(self, samples: Samples) -> Hours:
         samples, is_summer_time = self._in_order(samples)
+        past_midnight = self._minutes_past_midnight(samples)
+        samples["minute"] -= past_midnight
         years, starts, leap_days, mistakes = [], [], [], []
         for start, end in self._spans(samples):
             first, last = np.searchsorted(samples["minute"], (start, end))
@@ -265,9 +285,21 @@ class Timeline:
             self._fill(
                 values, gaps, self._gap(samples, minutes[gaps[0][0]], gaps[0][1] - gaps[0][0])
             )
-        start_time = clock_time(minutes[0]) if self._has_dates else None
+        start = minutes[0] + past_midnight + self._minutes_moved
+        start_time = clock_time(start) if self._has_dates else None
         year_hours = tuple(map(len, years))
         return Hours(values, year_hours, tuple(leap_days), samples[0], start_time, is_summer_time)
+
+    def _minutes_past_midnight(self, samples: Samples) -> int:
+        """How far to move whole days that state their zone, so that they start at midnight.
+
+        Their hours, years and 29 February then begin at the same instants in whichever zone they
+        are written. The last stamp may be that of the next day's first step.
+        """
+        first, last = samples["minute"][[0, -1]].tolist()
+        if not self._zone or self._years or (first - last) % DAY not in (0, self._step):
+            return 0
+        return int(first - minute_of(nearest_midnight(clock_time(first), self._zone)))
 
     def _fill(self, values: Floats, gaps: list[tuple[int, int]], first_gap: str) -> None:
         is_gap, hours = np.isnan(values), np.arange(len(values))
@@ -318,7 +350,8 @@ class Timeline:
         if index < len(samples) and samples["minute"][index] < minute + HOUR:
             row, column = self._table.rows[samples["row"][index]], samples["column"][index]
             place = self._table.place(row, column).removeprefix(f"{self._table.label} ")
-            return f"{place} = {brief(row.cell(column))}: is empty, in a gap of {hours:,} h"
+            fault = "is no number" if row.text(column) else "is empty"
+            return f"{place} = {brief(row.cell(column))}: {fault}, in a gap of {hours:,} h"
         if index in (0, len(samples)):
             side = (
                 f"after {self._show(samples[-1])}" if index else f"before {self._show(samples[0])}"

@@ -104,8 +104,9 @@ def read_stamp(text: str) -> Stamp:
         return _numeric_stamp(next(iter(values.values())))
     elif loose := _DATE_THEN_HOUR.fullmatch(text):
         text = "{} {}:{}".format(*loose.groups("00"))
-    # Of a range such as "01.01.2020 00:00 - 01.01.2020 01:00", only the start is read.
-    text = re.split(r"(?<=:\d\d) [-\u2013] |(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)", text)[0]
+    # Of a range such as "01.01.2020 00:00 - 01.01.2020 01:00", only the start is read. Without
+    # spaces, 00:00-06:00 may be a time and its offset from UTC, which the whole column must show.
+    text = re.split(r"(?<=:\d\d) [-\u2013] |(?<=^\d\d:\d\d)-(?=2\d:\d\d$)", text)[0]
     time = _TIME_OF_DAY.search(text)
     if time is None:
         return Stamp(text)

@@ -56,8 +56,8 @@ def counted(place, parts=1):
     return rows
 
 
-def stamped(place, spell, parts=1, heading="time"):
-    return [[heading, "MW"], *([spell(time), mw] for time, mw in local(place, parts))]
+def stamped(place, spell, parts=1, heading="time", year=2021):
+    return [[heading, "MW"], *([spell(time), mw] for time, mw in local(place, parts, year))]
 
 
 def plain(time):
@@ -129,6 +129,9 @@ LAYOUTS = {
     "skipped hour zero": lambda: with_the_skipped_hour(0),
     "south": lambda: stamped("Australia/Sydney", plain),
     "south, at midnight": lambda: stamped("America/Santiago", plain),
+    "at midnight, in February and November": lambda: stamped("America/Sao_Paulo", plain, year=2018),
+    "at midnight, in May and August": lambda: stamped("America/Santiago", plain, year=2018),
+    "for a month": lambda: stamped("Africa/Casablanca", plain),
     "quarters on a local clock, newest first": lambda: newest_first(
         stamped("Europe/Berlin", plain, 4)
     ),
@@ -243,6 +246,37 @@ def test_gaps_are_filled_only_up_to_the_length_that_is_allowed(tmp_path):
     )
 
 
+def test_gap_on_a_sunday_night_is_not_taken_for_the_clock_change(tmp_path):
+    rows = [row for row in stamped("Europe/Berlin", plain) if row[0] != "2021-01-10 02:00"]
+    assert read(load_file(tmp_path, rows, "fill_gaps_hours = 1"))[0][219:] == YEAR[219:]
+
+
+@pytest.mark.parametrize("word", ["MISSING", "#DIV/0!", "нет данных"])
+def test_word_is_a_gap_only_if_gaps_are_to_be_filled(tmp_path, word):
+    rows = [["MW"], *([1000 + n] for n in range(8760))]
+    rows[50] = [word]
+    assert "set fill_gaps_hours" in refusal_of(load_file(tmp_path, rows))
+    values, warnings = read(load_file(tmp_path, rows, "fill_gaps_hours = 1"))
+    assert (values, word in warnings) == (list(range(1000, 9760)), True)
+    rows[50] = ["1O49"]
+    assert "is not a number" in refusal_of(load_file(tmp_path, rows, "fill_gaps_hours = 1"))
+
+
+@pytest.mark.parametrize("in_rows", [False, True])
+def test_zone_may_be_below_zero_but_not_the_sum(tmp_path, in_rows):
+    def with_valley(mw):
+        rows = [[mw if n == 11 else 20, 80] for n in range(8760)]
+        if not in_rows:
+            return load_file(tmp_path, [["Valley", "City"], *rows], 'column = ["Valley", "City"]')
+        rows = [cells for row in rows for cells in zip("VC", row, strict=True)]
+        return load_file(tmp_path, [["zone", "MW"], *rows], 'where = { zone = ["V", "C"] }')
+
+    values, warnings = read(with_valley(-8))
+    assert (values[10:13], "down to -8" in warnings) == ([100, 72, 100], True)
+    assert "less than 0 in 1 of its hours, from hour 12" in refusal_of(with_valley(-9999))
+    assert "is not a number" in refusal_of(with_valley("x"))
+
+
 def test_files_are_put_in_order_of_time_whatever_their_names_and_columns(tmp_path):
     header, *rows = stamped("UTC", plain)
     files = {
@@ -325,7 +359,7 @@ def moved(hours_later):
             1,
         ),
         (
-            lambda: stamped("Etc/GMT+6", lambda t: (t + HOUR).isoformat()),
+            lambda: stamped("Etc/GMT+6", lambda t: (t + HOUR).isoformat(), heading="Hour ending"),
             lambda: sun(spell=lambda t: f"{t + timedelta(days=181)}Z"),
             181 * 24 - 6,
         ),

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,15 @@ def small(plants=PLANTS):
 
 def with_stages(scenario, count):
     return scenario.replace(demand={"peak_mw": [80] * count})
+
+
+@pytest.mark.parametrize("name", ["park-6", "fjord", "crossroads"])
+def test_scenario_takes_back_its_own_dump(name):
+    scenario = load_scenario(name)
+    dump = scenario.model_dump()
+    assert scenario.replace(existing=dump["existing"]) == scenario.replace(**dump) == scenario
+    with warnings.catch_warnings(action="ignore"):
+        assert Scenario.from_frames(**dump) == scenario
 
 
 def last_stages(scenario):

@@ -294,6 +294,19 @@ DOUBTS = [
     ({"candidate.0.heat_rate": 9800}, "not 7,000 Btu/kWh"),
     ({"fuel.coal": {"price": 2}}, "only to plants with a heat_rate"),
     ({"existing.0.last_year": 2020}, "leaves the plant out"),
+    (
+        {"existing.0.last_year": 2035},
+        "2035\N{EN DASH}2039, but the plant serves to that stage's end",
+    ),
+    ({"existing.0.first_year": 2031}, "To count it in the stage, write 2030"),
+    (
+        {
+            "existing.1.capacity_mw": 30_000,
+            "existing.1.energy_limit_mwh": 1e7,
+            "demand.peak_mw": [9e3] * 3,
+        },
+        "looks like kW",
+    ),
     ({"season.0.peak_share": 0.8, "season.1.peak_share": 0.9}, "never reaches"),
     ({"existing.1": None, "condition.0.water_factor": 0.5}, "changes nothing"),
 ]
@@ -312,12 +325,39 @@ def test_one_doubt_gets_one_warning(tmp_path, changes, part):
         {"limits": {}, "costs.unserved_energy_per_mwh": 5000},
         {"costs.salvage": "straight_line", "candidate.0.max_per_stage": [0, 2, 2]},
         {"existing.0.name": "Windsor"},
+        {"existing.0.first_year": 2035, "existing.0.last_year": 2039},
+        {"existing.0.first_year": 2021, "existing.0.last_year": 2046},
+        {
+            "existing.1.capacity_mw": 54_414,
+            "existing.1.energy_limit_mwh": 1e7,
+            "demand.peak_mw": [8e4] * 3,
+        },
         {"existing.0.name": "Wind River", "existing.0.co2_t_per_mwh": 1},
         SHARES | {"existing.0.maintenance_days": 115},
     ],
 )
 def test_sound_system_gets_no_warning(tmp_path, changes):
     assert warnings_of(file_with(tmp_path, changes)) == ""
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "existing.1.energy_limit_mwh",
+        "existing.0.forced_outage_rate",
+        "fuel.Gas.price",
+        "demand.peak_mw",
+    ],
+)
+def test_key_that_cannot_come_from_a_file_says_so(tmp_path, key):
+    path = file_with(tmp_path, {key: {"file": "values.csv", "column": "value"}})
+    assert f".{key.split('.')[-1]} cannot come from a file" in refusal_of(path)
+
+
+def test_stages_of_unequal_length_are_told_how_to_become_equal(tmp_path):
+    refusal = refusal_of(file_with(tmp_path, {"horizon.stage_years": [4, 6, 10]}))
+    assert "stage_years = 2" in refusal
+    assert "2, 3 and 5 times" in refusal
 
 
 FLEET = """\
