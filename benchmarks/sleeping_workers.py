@@ -27,9 +27,10 @@ class Sleeper:
     async def progress(self) -> None:
         pass
 
-    async def run_batch(self, works: list[bytes], files: None, *scenarios: bytes) -> list[bytes]:
+    async def run_batch(self, works: list[bytes], *_: object) -> tuple[list[bytes], int]:
         await asyncio.sleep(SLEEP_SECONDS * len(works))
-        return [self._reference if pickle.loads(work) is None else self._result for work in works]
+        answers = [self._result if pickle.loads(work) else self._reference for work in works]
+        return answers, 0
 
 
 def install(folder: str) -> None:
