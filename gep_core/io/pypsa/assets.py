@@ -1,6 +1,7 @@
 """Reads the attributes of one generator, store, load or link of a network."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,10 @@ class Asset:
         self.component, self.name, self.row = component, name, row
         self.timeline, self.log = timeline, log
         self.carrier = text(row.get("carrier"))
-        self.fuel_carrier = row.get("carrier")
-        """The carrier whose `co2_emissions` apply to this asset."""
+        emissions = component.n.carriers["co2_emissions"]
+        self.co2_t = float(emissions.get(row.get("carrier"), 0.0))
+        """For one MWh of its fuel."""
+        self.size_key = "e_nom" if component.name == "Store" else "p_nom"
         self.own = own_keys(row.get(OWN_KEYS))
         self._read = set(_WITHOUT_EFFECT)
         self.series = {key: t[name] for key, t in component.dynamic.items() if name in t.columns}
@@ -66,6 +69,21 @@ class Asset:
         if (value := self.optional(key)) is None:
             raise self.log.error(f"{self.name!r} has no {key}. Give a number.")
         return value
+
+    def most_size(self) -> float:
+        """The largest p_nom that PyPSA may give it."""
+        return self.number("p_nom_max" if self.number("p_nom_extendable") else "p_nom")
+
+    def size_range(self) -> tuple[float, float]:
+        """The least and the most that PyPSA may build of an extendable asset."""
+        least, most, module, pinned = (
+            float(self.row[f"{self.size_key}_{end}"]) for end in ("min", "max", "mod", "set")
+        )
+        if not math.isnan(pinned):
+            return pinned, pinned
+        if module > 0 and math.isfinite(least):
+            least = min(math.ceil(least / module - 1e-9) * module, max(least, most))
+        return least, most
 
     def by_period(self, key: str) -> Floats:
         """The attribute by period and hour. A static attribute has one value for each period."""
@@ -114,8 +132,7 @@ class Asset:
                     self.log.note(f"Columns of {table} that PyPSA lacks are left out.", key)
             elif defaults.at[key, "status"].startswith("Input"):
                 values = pd.Series(self.series.get(key, [value])).dropna()
-                # Before PyPSA 1.0, p_set was 0 unless set.
-                if (values != (0 if key == "p_set" else defaults.at[key, "default"])).any():
+                if (values != defaults.at[key, "default"]).any():
                     self.note(f"{table}.{key} is left out.")
 
 

@@ -15,6 +15,8 @@ from gep_core.scenario.frozen import Record
 from gep_core.scenario.quantities import Fraction, Megawatts, Positive
 from gep_core.support.paths import user_path
 
+MOST_COST_WITHOUT_FUEL = 15
+
 
 class CarrierValues(Record):
     """The values that a user may give for one carrier."""

@@ -21,6 +21,7 @@ OWN_KEYS = "gep"
 PLANT_KEYS = {"name", "fuel", "renewable", "derated", "maintenance_days", "units_in_maintenance"}
 CANDIDATE_KEYS = {"lifetime_years", "salvage_factor", "max_total", "construction_years"}
 RETIREMENT_KEYS = {"may_retire", "retirement_cost_per_kw", "notice_years"}
+LOAD_SHEDDING = "load shedding"
 FLAT_LOAD = "flat load"
 """The name of the load that holds `demand.flat_mw`."""
 
@@ -41,6 +42,11 @@ def pypsa_options() -> Iterator[None]:
     finally:
         logger.setLevel(level)
         root.removeHandler(placeholder)
+
+
+def label(name: str) -> str:
+    """A spreadsheet must not take a name in a CSV file for a formula."""
+    return name.lstrip("=+-@ ") or "plant"
 
 
 def yearly_capital_cost(scenario: Scenario) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from gep_core.io.pypsa.assets import Asset, text
 from gep_core.io.pypsa.conventions import Network
 from gep_core.io.pypsa.conversion_log import ConversionLog
+from gep_core.io.pypsa.shedding import is_named_for_shedding
 from gep_core.io.pypsa.timeline import NetworkTimeline
 
 _ELECTRICITY = re.compile(
@@ -31,7 +33,10 @@ class CopperPlate:
         self._buses = {bus for bus, carrier in carriers.items() if _ELECTRICITY.fullmatch(carrier)}
         if len(set(carriers.values())) == 1:
             self._buses = set(carriers)
-        for store in self._assets("Store"):
+        stores = self._assets("Store")
+        self._limit_growth([*self.generators, *self.storage_units, *self._links, *stores])
+        self._drop_shedding_without_load(stores)
+        for store in stores:
             self._convert_store(store)
         for bus in dict.fromkeys(link.row["bus0"] for link in self._links):
             self._convert_fuel_bus(bus)
@@ -52,7 +57,10 @@ class CopperPlate:
         if (static := component.static).empty:
             return []
         if "overnight_cost" in static:
-            static = static.assign(capital_cost=component.capital_cost)
+            try:
+                static = static.assign(capital_cost=component.capital_cost)
+            except ValueError as error:
+                raise self._log.error(f"PyPSA finds no capital cost: {error}") from None
         for key, curves in component.piecewise.items():
             if not curves.empty:
                 self._log.refuse(
@@ -75,6 +83,41 @@ class CopperPlate:
             ):
                 asset.note("Without investment periods nothing retires, here as in PyPSA.")
         return [asset for asset in assets if asset.is_active.any()]
+
+    def _limit_growth(self, assets: list[Asset]) -> None:
+        """Lowers p_nom_max to what the carrier's max_growth leaves in an asset's first period."""
+        carriers, growing = self._network.carriers, defaultdict(list)
+        for asset in assets if self._timeline.has_periods else ():
+            carrier = asset.row["carrier"]
+            is_limited = carriers["max_growth"].get(carrier, math.inf) < math.inf
+            if is_limited and asset.row[f"{asset.size_key}_extendable"]:
+                growing[carrier, asset.is_active.argmax()].append(asset)
+        for (carrier, _), together in growing.items():
+            least, most = np.transpose([asset.size_range() for asset in together])
+            growth, relative = carriers.loc[carrier, ["max_growth", "max_relative_growth"]]
+            if most.sum() <= growth:
+                continue
+            if relative > 0 or (most > least).sum() > 1:
+                self._log.refuse(
+                    "max_growth can only limit one candidate in a period, by a fixed amount. "
+                    "Use p_nom_max.",
+                    carrier,
+                )
+            elif (room := growth - least.sum()) < 0:
+                self._log.refuse("max_growth is below what p_nom_min needs. Raise it.", carrier)
+            else:
+                for asset, low, high in zip(together, least, most, strict=True):
+                    asset.row[f"{asset.size_key}_max"] = float(min(high, low + room))
+
+    def _drop_shedding_without_load(self, stores: list[Asset]) -> None:
+        """PyPSA-Eur puts load shedding on every bus, even on those of batteries and fuels."""
+        of_stores = {store.row["bus"] for store in stores}
+        of_stores -= {load.row["bus"] for load in self.loads}
+        for generator in list(filter(is_named_for_shedding, self.generators)):
+            bus = generator.row["bus"]
+            if bus not in self._buses or (bus in of_stores and not self._has_lines(bus)):
+                generator.note("Load shedding on the bus of a store or another sector is left out.")
+                self.generators.remove(generator)
 
     def _at(self, bus: str) -> list[Asset]:
         assets = (*self.generators, *self.loads, *self.storage_units)
@@ -114,20 +157,34 @@ class CopperPlate:
             )
             return
         store.note("A Store and its links are one store.")
+        if is_pair and is_extendable == {True}:
+            store.note(
+                "A new store's charger is as large as its discharger's output, and both are paid "
+                "for. PyPSA sizes each by itself."
+            )
         self._add_store(store, links, min(outside), _storage_unit(store, links[0], links[-1]))
 
     def _add_store(self, store: Asset, links: list[Asset], bus: str, row: dict[str, Any]) -> None:
         row |= {"bus": bus, "carrier": store.carrier or text(store.row["bus"] if links else "")}
-        self.storage_units.append(self._in_place_of(store, "StorageUnit", row))
+        parts = (store, *links)
+        unit = self._in_place_of(parts, "StorageUnit", row)
+        if any((part.is_active != unit.is_active).any() for part in parts):
+            store.note("A store serves, and is paid for, only while its links and Store all do.")
+        if unit.is_active.any():
+            self.storage_units.append(unit)
+        if store.number("e_initial"):
+            store.note("stores.e_initial is left out.")
         store.ignore("e_cyclic", "e_cyclic_per_period", "e_initial_per_period")
-        for part in (store, *links):
+        for part in parts:
             part.note_the_unread()
 
-    def _in_place_of(self, asset: Asset, kind: str, row: dict[str, Any]) -> Asset:
+    def _in_place_of(self, parts: tuple[Asset, ...], kind: str, row: dict[str, Any]) -> Asset:
+        """An asset with the first part's name, which is active while all the parts are."""
         component = self._network.c[kind]
         row = component.defaults["default"].to_dict() | row
-        row |= {key: asset.row[key] for key in ("build_year", "lifetime")}
-        new = Asset(component, asset.name, row, self._timeline, self._log)
+        row["build_year"] = built = max(part.row["build_year"] for part in parts)
+        row["lifetime"] = min(p.row["lifetime"] - (built - p.row["build_year"]) for p in parts)
+        new = Asset(component, parts[0].name, row, self._timeline, self._log)
         new.series = {}
         return new
 
@@ -152,13 +209,11 @@ class CopperPlate:
         supply.note_the_unread()
 
     def _makes_power(self, link: Asset, fuel_bus: str) -> bool:
-        growth_mw = self._network.carriers["max_growth"].get(link.row["carrier"], math.inf)
         return bool(
             link.row["bus1"] in self._buses - {fuel_bus}
             and not _has_more_ports(link)
             and link.in_service("efficiency").min() > 0
             and link.in_service("p_min_pu").min() >= 0
-            and growth_mw == math.inf
         )
 
     def _plant(self, link: Asset, supply: Asset) -> Asset:
@@ -173,8 +228,8 @@ class CopperPlate:
         ):
             given = {key: link.optional(key) for key in keys}
             row |= {key: round(v * factor, 9) for key, v in given.items() if v is not None}
-        plant = self._in_place_of(link, "Generator", row)
-        plant.fuel_carrier = supply.row["carrier"]
+        plant = self._in_place_of((link,), "Generator", row)
+        plant.co2_t = supply.co2_t
         cost = link.by_snapshot("marginal_cost") + supply.by_snapshot("marginal_cost")
         plant.series = {key: link.by_snapshot(key) for key in ("p_min_pu", "p_max_pu")}
         plant.series["marginal_cost"] = cost / efficiency
@@ -220,14 +275,11 @@ def _is_two_way(link: Asset) -> bool:
 
 
 def _is_unlimited(supply: Asset, links: list[Asset]) -> bool:
-    def most_mw(asset: Asset) -> float:
-        return asset.number("p_nom_max" if asset.number("p_nom_extendable") else "p_nom")
-
-    needed_mw = min(sum(map(most_mw, links)), _AMPLE_FUEL_MW)
+    needed_mw = min(sum(link.most_size() for link in links), _AMPLE_FUEL_MW)
     supply.ignore("p_nom", "p_nom_max", "capital_cost")
     return bool(
         supply.is_active.all()
-        and most_mw(supply) * float(supply.in_service("p_max_pu").min()) >= needed_mw
+        and supply.most_size() * float(supply.in_service("p_max_pu").min()) >= needed_mw
         and not (supply.number("p_nom_extendable") and supply.number("capital_cost"))
         and not supply.in_service("p_min_pu").any()
         and (supply.number("sign"), supply.number("e_sum_max")) == (1, math.inf)
@@ -263,8 +315,11 @@ def _storage_unit(store: Asset, charger: Asset, discharger: Asset) -> dict[str, 
             "max_hours": None,
         }
     power_mw = discharger.number("p_nom") * efficiency
+    sizes = {store: "e_nom", charger: "p_nom", discharger: "p_nom"}
+    yearly_cost = sum(part.number("fom_cost") * part.number(key) for part, key in sizes.items())
     return row | {
         "p_nom": power_mw,
+        "fom_cost": yearly_cost / (power_mw or 1),
         "p_min_pu": -charger.number("p_nom") / (power_mw or 1),
         "max_hours": store.number("e_nom") / (power_mw or 1),
     }

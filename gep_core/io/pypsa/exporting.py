@@ -17,10 +17,12 @@ from gep_core.io.plans import one_future
 from gep_core.io.pypsa.conventions import (
     CANDIDATE_KEYS,
     FLAT_LOAD,
+    LOAD_SHEDDING,
     OWN_KEYS,
     PLANT_KEYS,
     RETIREMENT_KEYS,
     Network,
+    label,
     load_shares,
     pypsa_options,
     whole_season_hours,
@@ -40,7 +42,6 @@ from gep_core.scenario.years import LEAP_YEAR_HOURS
 from gep_core.support.arrays import Floats, Ints
 
 BUS = "system"
-LOAD_SHEDDING = "load shedding"
 
 
 class ExportedNetwork(NamedTuple):
@@ -145,7 +146,7 @@ class _NetworkBuilder:
 
     def _add_carriers(self) -> list[str]:
         """By plant. PyPSA keeps CO2 with the carrier, so a fuel has one for each rate."""
-        pairs = [(_label(p.fuel), co2_t_per_mwh(self.scenario, p)) for p in self.plants]
+        pairs = [(label(p.fuel), co2_t_per_mwh(self.scenario, p)) for p in self.plants]
         rates = defaultdict(set)
         for fuel, rate in [(LOAD_SHEDDING, 0.0), *pairs]:
             rates[fuel].add(rate)
@@ -156,7 +157,7 @@ class _NetworkBuilder:
 
     def _name(self, vintage: _Vintage) -> str:
         plant = self.plants[vintage.place]
-        name = base = _label(plant.name)
+        name = base = label(plant.name)
         if isinstance(plant, Candidate):
             name = base = f"{base} {self.periods[vintage.stages.start]}"
         elif vintage.stages.stop < self.scenario.stages_in_service(plant).stop:
@@ -286,11 +287,6 @@ def _vintages(scenario: Scenario, builds: Ints | None) -> Iterator[_Vintage]:
                 yield _Vintage(place, stages, units, True, price, fewest)
             elif builds[stage, column]:
                 yield _Vintage(place, stages, int(builds[stage, column]), False, price)
-
-
-def _label(name: str) -> str:
-    """A spreadsheet must not take a name in a CSV file for a formula."""
-    return name.lstrip("=+-@ ") or "plant"
 
 
 def _water(scenario: Scenario, plant: Existing | Candidate) -> tuple[Ints, Floats]:

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from gep_core.errors import InputError
-from gep_core.io.pypsa.assets import own_keys, text
+from gep_core.io.pypsa.assets import Asset, own_keys, text
 from gep_core.io.pypsa.carriers import read_carriers
 from gep_core.io.pypsa.conventions import (
     FLAT_LOAD,
@@ -27,6 +28,7 @@ from gep_core.io.pypsa.conversion_log import ConversionLog
 from gep_core.io.pypsa.copper_plate import CopperPlate
 from gep_core.io.pypsa.files import read_network
 from gep_core.io.pypsa.plants import ImportedPlant, PlantReader
+from gep_core.io.pypsa.shedding import find_shedding, shedding_price
 from gep_core.io.pypsa.timeline import NetworkTimeline
 from gep_core.io.scenario_file.loading import read_document
 from gep_core.io.scenario_file.references import ResolvedFile
@@ -44,6 +46,8 @@ from gep_core.support.names import fold
 from gep_core.support.paths import stem_as_text, user_path
 
 _PRICE_OF_UNSERVED_ENERGY = 10_000.0
+_SHEDDING_TO_DEAREST_PLANT = 10
+"""An assumed price is at least this many times any plant's cost, whatever the currency."""
 _MOST_EXACT_POINTS = 200_000
 _POINTS_OF_A_COARSE_STEP = 20_000
 _CURVE_KEYS = ("base_load_fraction", "duration_curve", "peak_share")
@@ -127,13 +131,15 @@ class _ScenarioBuilder:
         partial = self._partial_scenario()
         seasons = np.array([whole_season_hours(partial, n) for n in partial.weather_years])
         reader = PlantReader(self.network, read_carriers(carriers, known), load_mw, seasons)
+        shedding = find_shedding(plate.generators, float(load_mw.max()))
         for asset in plate.generators:
-            reader.add_generator(asset)
+            if asset not in shedding:
+                reader.add_generator(asset)
         for asset in plate.storage_units:
             reader.add_storage_unit(asset)
         plants = sorted(reader.plants, key=_place)
         self._add_global_constraints()
-        self._price_unserved_energy(reader.shedding_prices)
+        self._price_unserved_energy(shedding, plants, load_mw)
         self.log.stop_if_refused()
         existing = [plant for plant in plants if plant.most_units is None]
         groups = self._group_vintages([plant for plant in plants if plant.most_units is not None])
@@ -154,7 +160,7 @@ class _ScenarioBuilder:
         stores = {(keys.get("storage_hours"), keys.get("round_trip_efficiency")) for keys in plants}
         reservoirs = sum("energy_limit_mwh" in keys for keys in plants)
         cluster = "Cluster it to fewer buses, as with n.cluster"
-        for count, limit, what, remedy in (
+        for number, limit, what, remedy in (
             (len(candidates), MAX_CANDIDATE_TYPES, "candidates", cluster),
             (reservoirs, MAX_RESERVOIRS, "reservoirs", cluster),
             (
@@ -164,8 +170,8 @@ class _ScenarioBuilder:
                 "Round max_hours and the efficiencies",
             ),
         ):
-            if count > limit:
-                self.log.refuse(f"it has {count:,} {what}, and the limit is {limit}. {remedy}.")
+            if number > limit:
+                self.log.refuse(f"it has {number:,} {what}, and the limit is {limit}. {remedy}.")
         self.log.stop_if_refused()
 
     def _kept(self, table: str) -> dict[str, Any]:
@@ -226,8 +232,8 @@ class _ScenarioBuilder:
             )
             hours = whole_season_hours(seasons, years[0]).tolist()
             self.document["season"] = [
-                season.model_dump(exclude=set(_CURVE_KEYS), exclude_none=True) | {"hours": count}
-                for season, count in zip(seasons.season or (), hours, strict=True)
+                season.model_dump(exclude=set(_CURVE_KEYS), exclude_none=True) | {"hours": length}
+                for season, length in zip(seasons.season or (), hours, strict=True)
             ]
         elif not self.own:
             demand["seasons"] = "months"
@@ -266,15 +272,26 @@ class _ScenarioBuilder:
                     "Capacity limits without plants are left out.", str(group.get("name"))
                 )
 
-    def _price_unserved_energy(self, prices: list[float]) -> None:
-        price = min(prices, default=0.0 if self.own else _PRICE_OF_UNSERVED_ENERGY)
+    def _price_unserved_energy(
+        self, shedding: list[Asset], plants: list[ImportedPlant], load_mw: Floats
+    ) -> None:
+        costs = {p.asset: p.cost_per_mwh.max() for p in plants if p.cost_per_mwh is not None}
+        price = 0.0
+        if shedding:
+            price = shedding_price(shedding, load_mw)
+            for asset in (asset for asset, cost in costs.items() if cost > price):
+                asset.note("A plant that costs more than load shedding runs before load is shed.")
+            if "max_co2_t" in self.document["limits"] and not self.own:
+                self.log.note("PyPSA may shed load to meet a CO2 cap. Here plants must meet it.")
+        elif not self.own:
+            dearest = float(max(costs.values(), default=0))
+            price = max(_PRICE_OF_UNSERVED_ENERGY, _SHEDDING_TO_DEAREST_PLANT * dearest)
+            self.log.note(
+                f"costs.unserved_energy_per_mwh = {price:g} is assumed, as the network must "
+                "serve all load."
+            )
         self.document["costs"]["unserved_energy_per_mwh"] = price
         if not self.own:
-            if not prices:
-                self.log.note(
-                    f"costs.unserved_energy_per_mwh = {price:g} is assumed, as the network must "
-                    "serve all load."
-                )
             self.log.note("The network has no limit on reliability. Add limits.max_lolp.")
 
     def _add_global_constraints(self) -> None:
@@ -301,9 +318,7 @@ class _ScenarioBuilder:
                 if limit["sense"] == "==":
                     self.log.note("A CO2 limit that must be met exactly becomes a cap.", name)
                 index = 0 if math.isnan(period) else timeline.starts.index(period)
-                caps_t[index] = min(
-                    caps_t[index], limit["constant"] / timeline.energy_years()[index]
-                )
+                caps_t[index] = min(caps_t[index], limit["constant"] / timeline.co2_years()[index])
             else:
                 self.log.note("Limits for a period that the network lacks are left out.", name)
         if caps_t.min() < MAX_MAGNITUDE:
@@ -317,27 +332,25 @@ class _ScenarioBuilder:
         Only a fuel's price can vary by stage. Plants of one carrier whose costs change in
         proportion share a fuel, and any other gets a fuel of its own.
         """
-        price_paths: dict[str, list[Floats]] = defaultdict(list)
+        prices: dict[str, Floats] = {}
         for plant in plants:
             if plant.cost_per_mwh is None:
                 continue
             cost, keys = plant.cost_per_mwh[self.timeline.period_of_stage], plant.keys
             keys["variable_cost_per_mwh"] = float(cost.min())
             if (rise := cost - cost.min()).any():
-                known = price_paths[fold(str(keys["fuel"]))]
-                alike = [
-                    np.allclose(rise / rise.max(), each / each.max(), 0, 1e-11) for each in known
-                ]
-                number = alike.index(True) if any(alike) else len(known)
-                known += [] if any(alike) else [rise]
-                if number:
-                    keys["fuel"] = f"{keys['fuel']} {number + 1}"
+                fuel = str(keys["fuel"])
+                for number in count(2):
+                    known = prices.setdefault(fold(keys["fuel"]), rise)
+                    if np.allclose(rise / rise.max(), known / known.max(), 0, 1e-11):
+                        break
+                    keys["fuel"] = f"{fuel} {number}"
                     plant.asset.note(
                         "A cost that moves unlike its carrier's gets a fuel of its own."
                     )
-                keys["heat_rate"] = float(rise.max() / known[number].max())
-                fuels = self.document.setdefault("fuel", {})
-                fuels[fold(str(keys["fuel"]))] = {"price": known[number].tolist()}
+                keys["heat_rate"] = float(rise.max() / known.max())
+        if prices:
+            self.document["fuel"] = {fuel: {"price": p.tolist()} for fuel, p in prices.items()}
 
     def _group_vintages(self, vintages: list[ImportedPlant]) -> list[_Vintages]:
         """Groups assets that differ only in build year, capital cost and limit into candidates."""
@@ -356,10 +369,7 @@ class _ScenarioBuilder:
                 groups.append({stage: plant})
                 others.append(groups[-1])
         for group in groups:
-            for plant in group.values():
-                cost = group[min(group)].cost_per_mwh
-                if cost is not None and plant.cost_per_mwh is not None:
-                    cost[plant.asset.is_active] = plant.cost_per_mwh[plant.asset.is_active]
+            _merge_costs([group[stage] for stage in sorted(group)])
         return groups
 
     def _add_candidates(self, groups: list[_Vintages]) -> None:
@@ -386,24 +396,6 @@ class _ScenarioBuilder:
             if len(group) > 1 and base_names[_base_name(first)] == 1:
                 terms["name"] = _base_name(first)
             self.document["candidate"].append(first.keys | terms)
-        self._limit_growth(firsts)
-
-    def _limit_growth(self, firsts: list[ImportedPlant]) -> None:
-        carriers = self.network.carriers
-        sharing = Counter(plant.asset.row["carrier"] for plant in firsts)
-        for plant, keys in zip(firsts, self.document["candidate"], strict=True):
-            carrier = plant.asset.row["carrier"]
-            if not self.timeline.has_periods or carrier not in carriers.index:
-                continue
-            if (growth_mw := carriers.at[carrier, "max_growth"]) == math.inf:
-                continue
-            if sharing[carrier] > 1 or carriers.at[carrier, "max_relative_growth"] > 0:
-                self.log.refuse(
-                    "max_growth can only limit one candidate, by a fixed amount. Use p_nom_max.",
-                    carrier,
-                )
-            most = math.floor(growth_mw / plant.nominal_mw + 1e-9)
-            keys["max_per_stage"] = [min(units, most) for units in keys["max_per_stage"]]
 
     def _with_capacity_step(self, scenario: Scenario) -> Scenario:
         """Sets a coarser capacity step if the exact one would make evaluation very slow.
@@ -435,6 +427,16 @@ def _cost_alike(first: ImportedPlant, second: ImportedPlant) -> bool:
         return first.cost_per_mwh is second.cost_per_mwh
     both = first.asset.is_active & second.asset.is_active
     return bool((first.cost_per_mwh == second.cost_per_mwh)[both].all())
+
+
+def _merge_costs(vintages: list[ImportedPlant]) -> None:
+    """Gives the first, in each period, the cost of an active vintage or else of the newest."""
+    costs = [(p.asset.is_active, p.cost_per_mwh) for p in vintages if p.cost_per_mwh is not None]
+    is_covered = np.zeros_like(vintages[0].asset.is_active)
+    for is_active, cost in costs:
+        periods = np.maximum.accumulate(is_active) & ~is_covered
+        costs[0][1][periods] = cost[periods]
+        is_covered |= is_active
 
 
 def _base_name(plant: ImportedPlant) -> str:

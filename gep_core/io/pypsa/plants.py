@@ -9,21 +9,25 @@ from typing import Any
 import numpy as np
 
 from gep_core.io.pypsa.assets import Asset, own_keys, text
-from gep_core.io.pypsa.carriers import CarrierValues, technology_of
-from gep_core.io.pypsa.conventions import CANDIDATE_KEYS, PLANT_KEYS, RETIREMENT_KEYS, Network
+from gep_core.io.pypsa.carriers import MOST_COST_WITHOUT_FUEL, CarrierValues, technology_of
+from gep_core.io.pypsa.conventions import (
+    CANDIDATE_KEYS,
+    PLANT_KEYS,
+    RETIREMENT_KEYS,
+    Network,
+    label,
+)
 from gep_core.problem.finance import KW_PER_MW
 from gep_core.scenario.quantities import MAX_UNITS_OF_A_TYPE
 from gep_core.support.arrays import Floats, Ints
 
-_SHEDDING = re.compile(r"^load$|shed|unserved|lost.?load|\bvoll\b", re.IGNORECASE)
-_LEAST_PRICE_OF_SHEDDING = 1_000
-_MOST_COST_WITHOUT_FUEL = 15
 _LEAST_THERMAL_AVAILABILITY = 0.5
 _LEAST_RESERVOIR_HOURS = 24
 _MOST_INFLOW_OF_A_PUMPED_STORE = 0.02
 _UNITS_IN_THE_PEAK = 10
 _UNLIMITED, _AMPLE = 100, 3
 """A thermal p_nom above _UNLIMITED times the peak means no limit, and is cut to _AMPLE times."""
+_NO_LEAST_OUTPUT = "p_min_pu is left out, so no plant must run."
 _LIFETIME_YEARS = 30.0
 """Assumed for an asset without one. It affects the cost per kW, but not the yearly payment."""
 
@@ -64,24 +68,21 @@ class PlantReader:
     season_hours: Ints
     """The length of each season, by weather year and season."""
     plants: list[ImportedPlant] = field(default_factory=list)
-    shedding_prices: list[float] = field(default_factory=list)
 
     def add_generator(self, asset: Asset) -> None:
         sign, most = asset.number("sign"), asset.in_service("p_max_pu")
-        cost = asset.by_period("marginal_cost")
         if sign <= 0 or asset.in_service("p_min_pu").min() < 0 or most.min() < 0:
             asset.refuse(
                 "A generator whose sign, p_min_pu or p_max_pu is below 0 draws power. Mend the "
                 "value, or make it a load or a store."
             )
-        elif self._is_shedding(asset, float(cost[asset.is_active].min() / sign)):
-            self.shedding_prices.append(asset.mean("marginal_cost") / sign)
-            asset.note("Load shedding is no plant: its lowest price is that of unserved energy.")
         elif sign != 1:
             asset.refuse("sign is not 1, so its unit is not MW. Rescale it.")
         elif asset.number("e_sum_min") > 0:
             asset.refuse("A scenario cannot force a plant's output, as e_sum_min does. Remove it.")
         else:
+            if asset.in_service("p_min_pu").any():
+                asset.note(_NO_LEAST_OUTPUT)
             self._add(asset, self._generation(asset))
 
     def add_storage_unit(self, asset: Asset) -> None:
@@ -93,45 +94,39 @@ class PlantReader:
             )
         elif asset.number("sign") != 1:
             asset.refuse("sign is not 1, so its unit is not MW. Rescale it.")
-        elif self._co2_t(asset):
+        elif asset.co2_t:
             asset.refuse("A store cannot emit CO2. Give it a carrier without co2_emissions.")
         else:
             self._add(asset, self._storage(asset))
 
-    def _is_shedding(self, asset: Asset, price: float) -> bool:
-        is_named = any(_SHEDDING.search(text(each)) for each in (asset.carrier, asset.name))
-        is_ample = asset.row["p_nom_extendable"] or asset.row["p_nom"] >= self.load_mw.max()
-        is_free = not (asset.row["p_nom_extendable"] and asset.row["capital_cost"])
-        is_dear = price >= _LEAST_PRICE_OF_SHEDDING
-        is_exported = text(asset.carrier) == "load shedding" and price > 0
-        is_likely = is_named and (is_dear or is_ample) and price > _MOST_COST_WITHOUT_FUEL
-        is_plant = asset.own or self._co2_t(asset) or not is_free
-        return bool(not is_plant and (is_exported or is_likely or (is_dear and is_ample)))
-
-    def _co2_t(self, asset: Asset) -> float:
-        return float(self.network.carriers["co2_emissions"].get(asset.fuel_carrier, 0.0))
-
     def _generation(self, asset: Asset) -> AssetOperation:
         technology, kind = technology_of(asset.carrier or asset.name), asset.own.get("kind")
         most, cost = asset.in_service("p_max_pu"), asset.in_service("marginal_cost").mean()
-        is_free = not self._co2_t(asset) and cost <= _MOST_COST_WITHOUT_FUEL
-        if kind == "reservoir" and (energy_mwh := asset.own.get("mwh_per_mw")):
-            asset.ignore("p_min_pu", "efficiency")
-            return AssetOperation(energy_mwh=np.array(energy_mwh, float))
+        is_free = not asset.co2_t and cost <= MOST_COST_WITHOUT_FUEL
         if (limit_mwh := asset.number("e_sum_max")) < math.inf:
-            return self._energy_limited(asset, limit_mwh, is_free)
-        follows_weather = technology.follows_weather and kind != "thermal"
-        varies = np.ptp(most, axis=1).max() > 0 and not technology.burns_fuel
-        if (
-            kind == "profile"
-            or (follows_weather and not self._co2_t(asset))
-            or (varies and is_free)
+            operation = self._energy_limited(asset, limit_mwh, is_free)
+        elif kind == "reservoir" and (stored := asset.own.get("mwh_per_mw")):
+            # p_max_pu cannot show water beyond full output, so it counts only if it was edited.
+            energy_mwh = self._by_season(asset.hourly("p_max_pu"))
+            is_kept = np.allclose(energy_mwh, np.minimum(stored, self.season_hours.mean(axis=0)))
+            operation = self._reservoir(asset, np.array(stored) if is_kept else energy_mwh, 1.0)
+            if not is_kept:
+                asset.note("A reservoir's p_max_pu sets the water of each season, not its power.")
+        elif kind == "profile" or (
+            kind != "thermal"
+            and not asset.co2_t
+            and (
+                technology.follows_weather
+                or (is_free and np.ptp(most, axis=1).any() and not technology.burns_fuel)
+            )
         ):
-            asset.ignore("efficiency")
-            if asset.in_service("p_min_pu").any():
-                asset.note("p_min_pu is left out, so output may be curtailed.")
-            return self._profile(asset, self._output_shares(asset))
-        return self._thermal(asset)
+            operation = self._profile(asset, self._output_shares(asset))
+        else:
+            return self._thermal(asset)
+        if asset.co2_t:
+            asset.note("Only thermal plants emit, so co2_emissions is left out.")
+        asset.ignore("efficiency")
+        return operation
 
     def _output_shares(self, asset: Asset) -> Floats:
         shares, size_mw = asset.hourly("p_max_pu"), asset.number("p_nom")
@@ -158,8 +153,6 @@ class PlantReader:
                 )
         elif 0 < operation.output_mw != 1:
             asset.note("p_max_pu scales the capacity. If it stands for outages, they count twice.")
-        if asset.in_service("p_min_pu").any():
-            asset.note("p_min_pu is left out, so no plant must run.")
         costs = asset.by_period("marginal_cost")
         if varies := np.ptp(costs[asset.is_active], axis=1).any():
             asset.note("marginal_cost varies within a period, and its mean is used.")
@@ -169,12 +162,12 @@ class PlantReader:
             asset.note("A quadratic cost becomes the mean cost at full output.")
             if asset.row["p_nom_extendable"]:
                 asset.refuse("An extendable plant cannot have a quadratic cost. Make it linear.")
-        operation.cost_per_mwh = np.where(asset.is_active, cost, cost[asset.is_active][0])
+        operation.cost_per_mwh = _beyond_service(asset, cost)
         efficiency = asset.mean("efficiency")
-        if operation.cost_per_mwh.min() < 0 or self._co2_t(asset) < 0 or efficiency <= 0:
+        if operation.cost_per_mwh.min() < 0 or asset.co2_t < 0 or efficiency <= 0:
             asset.refuse("marginal_cost and CO2 must be at least 0, and efficiency above 0.")
         else:
-            operation.keys["co2_t_per_mwh"] = self._co2_t(asset) / efficiency
+            operation.keys["co2_t_per_mwh"] = asset.co2_t / efficiency
         operation.keys["forced_outage_rate"] = self._by_carrier(asset, "forced_outage_rate")
         return operation
 
@@ -212,6 +205,8 @@ class PlantReader:
         stored, given = asset.mean("efficiency_store"), asset.mean("efficiency_dispatch")
         if output_mw <= 0 or given <= 0:
             return AssetOperation(output_mw=0.0)
+        if asset.in_service("p_min_pu").max() > 0:
+            asset.note(_NO_LEAST_OUTPUT)
         if asset.optional("max_hours") is None:
             self._fix_hours(asset, given)
         held_mwh = asset.number("max_hours") * given
@@ -223,7 +218,7 @@ class PlantReader:
                 asset.note("A storage unit with inflow is a reservoir, and does not pump.")
             if not is_cyclic and not asset.timeline.has_periods:
                 start_mwh = asset.number("state_of_charge_initial") / (asset.number("p_nom") or 1)
-                inflow_mw = inflow_mw + start_mwh * given / len(inflow_mw)
+                inflow_mw = inflow_mw + start_mwh * given / asset.timeline.modelled_hours
             return self._hydro(asset, inflow_mw, output_mw, held_mwh)
         if inflow_mw.any():
             asset.note("A pumped store's small inflow is left out.")
@@ -257,9 +252,8 @@ class PlantReader:
             )
         if not inflow_mw.any():
             return AssetOperation(output_mw=0.0)
-        sums = np.append(0, inflow_mw.cumsum())[np.append(0, self.season_hours.cumsum())]
-        energy_mwh = np.diff(sums).reshape(self.season_hours.shape).mean(axis=0)
-        if asset.own.get("kind") == "reservoir":
+        energy_mwh = self._by_season(inflow_mw)
+        if asset.own.get("kind") == "reservoir" and self._is_as_exported(asset, inflow_mw, held):
             asset.ignore("state_of_charge_set")
             return self._reservoir(asset, energy_mwh, output_mw)
         if held < _LEAST_RESERVOIR_HOURS * inflow_mw.mean():
@@ -273,10 +267,21 @@ class PlantReader:
         share = min(1.0, held / (np.ptp(np.append(0, moved_mwh.cumsum())) or 1))
         return self._reservoir(asset, energy_mwh + share * moved_mwh, output_mw)
 
+    def _is_as_exported(self, asset: Asset, inflow_mw: Floats, held: float) -> bool:
+        """Whether a reservoir still holds each season's water, and must use it in that season."""
+        levels = np.array(asset.series.get("state_of_charge_set", []), float)
+        levels = levels[~np.isnan(levels)]
+        return bool(len(levels) and not levels.any() and held >= inflow_mw.max() * (1 - 1e-9))
+
+    def _by_season(self, power_mw: Floats) -> Floats:
+        """The energy in each season of a mean year."""
+        sums = np.append(0, power_mw.cumsum())[np.append(0, self.season_hours.cumsum())]
+        energy_mwh: Floats = np.diff(sums).reshape(self.season_hours.shape).mean(axis=0)
+        return energy_mwh
+
     def _load_shares(self) -> Floats:
-        starts = self.season_hours.cumsum() - self.season_hours.ravel()
-        energy = np.add.reduceat(self.load_mw[0], starts).reshape(self.season_hours.shape)
-        shares: Floats = energy.sum(axis=0) / energy.sum()
+        energy_mwh = self._by_season(self.load_mw[0])
+        shares: Floats = energy_mwh / energy_mwh.sum()
         return shares
 
     def _by_carrier(self, asset: Asset, key: str) -> float:
@@ -300,9 +305,8 @@ class PlantReader:
             least_mw = most_mw = float(f"{_AMPLE * peak_mw / operation.output_mw:.2g}")
             asset.note(f"A p_nom of over {_UNLIMITED} times the peak is cut to {_AMPLE} times.")
         if asset.number("p_nom_extendable"):
-            least_mw, most_mw = asset.number("p_nom_min"), asset.number("p_nom_max")
-            if (set_mw := asset.optional("p_nom_set")) is not None:
-                least_mw = most_mw = set_mw
+            least_mw, most_mw = asset.size_range()
+            asset.ignore("p_nom_set")
             if asset.number("p_nom") > least_mw:
                 asset.note("An extendable asset starts from p_nom_min, not p_nom, as in PyPSA.")
             if asset.optional("p_nom_opt"):
@@ -328,6 +332,8 @@ class PlantReader:
     def _add_existing(self, asset: Asset, operation: AssetOperation, capacity_mw: float) -> None:
         if asset.number("capital_cost"):
             asset.note("The capital_cost of capacity that is fixed is sunk, and left out.")
+        if asset.optional("fom_cost") and not (asset.own or asset.row["p_nom_extendable"]):
+            asset.note("The fom_cost of fixed capacity counts here, and not in PyPSA's objective.")
         if unit_mw := asset.number("p_nom_mod"):
             units = math.floor(capacity_mw / unit_mw + 1e-9)
         else:
@@ -363,26 +369,29 @@ class PlantReader:
         if units > MAX_UNITS_OF_A_TYPE:
             asset.note(f"A period may build at most {MAX_UNITS_OF_A_TYPE:,} units.")
         if not asset.is_active[-1]:
-            asset.note("A new unit that would retire is rebuilt at the same price, and serves on.")
+            asset.note(
+                "New units never retire: they are rebuilt at the same price, and paid for to the "
+                "end. So one that PyPSA would not rebuild costs more here, and may go unbuilt."
+            )
         lifetime = asset.row["lifetime"]
         keys = {"lifetime_years": lifetime if 0 < lifetime < math.inf else _LIFETIME_YEARS}
         if asset.own:
             keys = {key: asset.own[key] for key in CANDIDATE_KEYS & asset.own.keys()}
-        years = asset.timeline.counted_years[asset.is_active][0]
+        capital = asset.timeline.yearly(asset.number("capital_cost"), asset.is_active)
         self.plants.append(
             ImportedPlant(
                 asset,
                 keys | self._keys(asset, operation, unit_mw),
                 operation.cost_per_mwh,
                 min(units, MAX_UNITS_OF_A_TYPE),
-                asset.number("capital_cost") / years / operation.output_mw,
+                capital / operation.output_mw,
                 unit_mw,
             )
         )
 
     def _keys(self, asset: Asset, operation: AssetOperation, unit_mw: float) -> dict[str, Any]:
-        years = asset.timeline.counted_years[asset.is_active][0]
-        yearly_cost = (asset.optional("fom_cost") or 0.0) / years + operation.yearly_cost
+        yearly_cost = asset.timeline.yearly(asset.optional("fom_cost") or 0.0, asset.is_active)
+        yearly_cost += operation.yearly_cost
         keys: dict[str, Any] = operation.keys | {
             "name": text(asset.name),
             "fuel": asset.carrier or "other",
@@ -400,8 +409,28 @@ class PlantReader:
             mean, values = (own_keys(stored).get(part) for part in ("mean", "values"))
             if isinstance(mean, float) and math.isclose(keys.get(key, math.nan), mean):
                 keys[key] = values
-        kept = (PLANT_KEYS | RETIREMENT_KEYS) & asset.own.keys()
-        return keys | {key: asset.own[key] for key in kept}
+        return keys | _stored_keys(asset, operation)
+
+
+def _stored_keys(asset: Asset, operation: AssetOperation) -> dict[str, Any]:
+    """The keys that `to_network` stored, less those that an edit in PyPSA has replaced."""
+    kept = (PLANT_KEYS | RETIREMENT_KEYS) - operation.keys.keys()
+    fuel = text(label(str(asset.own.get("fuel"))))
+    if not re.fullmatch(rf"{re.escape(fuel)}( \S+ t/MWh)?", asset.carrier):
+        kept -= {"fuel", "renewable"}
+    if not text(asset.name).startswith(text(label(str(asset.own.get("name"))))):
+        kept -= {"name"}
+    return {key: asset.own[key] for key in kept & asset.own.keys()}
+
+
+def _beyond_service(asset: Asset, cost: Floats) -> Floats:
+    """The cost in every period. A new unit serves on here, at what its series then says."""
+    filled = np.where(asset.is_active, cost, cost[asset.is_active][0])
+    for period in range(int(asset.is_active.argmax()) + 1, len(cost)):
+        if asset.row["p_nom_extendable"] and not asset.is_active[period]:
+            # A series is often filled with 0 or NaN where its asset is not active.
+            filled[period] = cost[period] if 0 < cost[period] < math.inf else filled[period - 1]
+    return filled
 
 
 def _equal_units(capacity_mw: float, usual_mw: float) -> int:

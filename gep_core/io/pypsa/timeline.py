@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import ValidationError
 from scipy.optimize import brentq
 
@@ -28,6 +29,8 @@ class _Period(NamedTuple):
     year_hours: tuple[int, ...]
     counted_years: float
     """How many years of running costs PyPSA's snapshot weights add up to in this period."""
+    is_repeated: bool = False
+    """Whether the snapshots last less than a year, and are repeated to fill one."""
 
 
 class NetworkTimeline:
@@ -36,6 +39,7 @@ class NetworkTimeline:
     def __init__(self, network: Network, own: dict[str, Any], log: ConversionLog) -> None:
         self._log, self._weights = log, network.snapshot_weightings
         self.has_periods = isinstance(network.snapshots, pd.MultiIndex)
+        self._has_storage = not (network.storage_units.empty and network.stores.empty)
         self._times = network.snapshots.get_level_values(-1)
         starts = np.zeros(len(self._times), int)
         if self.has_periods:
@@ -46,11 +50,7 @@ class NetworkTimeline:
         )
         self.year_hours = self._periods[0].year_hours
         self.counted_years = np.array([period.counted_years for period in self._periods])
-        if not np.allclose(self.counted_years, 1):
-            log.note(
-                f"PyPSA counts the snapshots as {self.counted_years[0]:.4g} years, so capital "
-                "costs and limits are divided by that."
-            )
+        self._note_counted_years()
         self._period_weights = pd.DataFrame({"objective": [1.0], "years": [1.0]})
         if self.has_periods:
             self._period_weights = network.investment_period_weightings.reindex(self.starts)
@@ -66,8 +66,12 @@ class NetworkTimeline:
 
     def by_period(self, values: Floats) -> Floats:
         """Resamples values by snapshot to an array by period and hour."""
-        hours = sum(self.year_hours)
-        return np.array([_resample(values[p.rows], p.durations, hours) for p in self._periods])
+        return np.array([_hourly(values[period.rows], period) for period in self._periods])
+
+    def yearly(self, cost: float, is_active: NDArray[np.bool_]) -> float:
+        """The cost for one year that equals paying `cost` once in each of these periods."""
+        weights = self._period_weights["objective"].to_numpy(float)[is_active]
+        return cost / float(np.average(self.counted_years[is_active], weights=weights))
 
     def one_shape(self, rows: Floats, what: str, name: str) -> Floats:
         """The first period's hourly values, since a scenario has one shape for all stages.
@@ -87,7 +91,7 @@ class NetworkTimeline:
         return first
 
     def energy_years(self) -> Floats:
-        """For each period, how many years of output a PyPSA limit on energy or CO2 covers."""
+        """For each period, how many years of output its snapshots add up to in a limit."""
         weights, years = self._weights["generators"].to_numpy(float), []
         for period in self._periods:
             counted = weights[period.rows][period.durations > 0]
@@ -96,9 +100,19 @@ class NetworkTimeline:
                     "snapshot_weightings.generators is out of proportion to .objective, so limits "
                     "and costs are of different years. Give both the same weights."
                 )
-            years.append(counted.sum() / period.durations.sum() * len(self.year_hours))
-        energy_years: Floats = years * self._period_weights["years"].to_numpy(float)
-        return energy_years
+            year_hours = period.durations.sum() / len(self.year_hours)
+            years.append(counted.sum() / (YEAR_HOURS if period.is_repeated else year_hours))
+        return np.array(years)
+
+    def co2_years(self) -> Floats:
+        """The same for a limit on CO2, which unlike e_sum_max covers all of a period's years."""
+        years: Floats = self.energy_years() * self._period_weights["years"].to_numpy(float)
+        return years
+
+    @property
+    def modelled_hours(self) -> float:
+        """How long the first period's snapshots last."""
+        return float(self._periods[0].durations.sum())
 
     @property
     def usual_hours(self) -> float:
@@ -121,16 +135,42 @@ class NetworkTimeline:
             raise self._log.error("a snapshot's weight is missing or negative. Mend it.")
         if isinstance(times, pd.DatetimeIndex) and not times.is_monotonic_increasing:
             self._log.note("The snapshots are out of order, and are taken as they stand.")
-        for durations in (_clock_hours(times), weights["stores"].to_numpy(), objective):
+        if not objective.all():
+            self._log.note("Snapshots of weight 0 are left out, though PyPSA serves their load.")
+        clock, stores = _clock_hours(times), weights["stores"].to_numpy()
+        # Storage in a typical week, weighted as a year, must see that week hour by hour.
+        is_typical = self._has_storage and _is_proportional(stores, objective)
+        is_typical = is_typical and 1 <= stores.sum() < YEAR_HOURS - _SLACK_HOURS
+        for durations in (clock, stores) if is_typical else (clock, stores, objective):
             if _is_proportional(durations, objective) and (years := _years(durations, times, own)):
                 counted = objective.sum() / durations.sum() * len(years)
                 if round(counted) >= 1 and math.isclose(counted, round(counted), rel_tol=5e-3):
                     self._describe(durations, sum(years))
                     return _Period(rows, durations, years, counted)
-        raise self._log.error(
-            f"its snapshots ({len(rows):,}{' in a period' * self.has_periods}) weigh "
-            f"{objective.sum():,.6g} h, which cannot make a year. Give whole years of them, or "
-            "set snapshot_weightings so that they sum to 8,760."
+        span = stores if is_typical else objective
+        if _years(clock, times, own) or not 1 <= span.sum() < YEAR_HOURS:
+            raise self._log.error(
+                f"its snapshots ({len(rows):,}{' in a period' * self.has_periods}) weigh "
+                f"{objective.sum():,.6g} h, which cannot make a year. Give whole years of them, or "
+                "less than one, and weight each by the hours for which it stands."
+            )
+        self._describe(span, hours := round(span.sum()))
+        rest = f" {YEAR_HOURS % hours:,} of them come once more, which moves costs a little."
+        self._log.note(
+            f"The snapshots last {hours:,} hours, and are repeated to fill a year."
+            f"{rest if YEAR_HOURS % hours else ''} The LOLP is that of these hours alone: too low "
+            "if they miss the year's hardest, and too high if they are its hardest."
+        )
+        return _Period(rows, span, (YEAR_HOURS,), objective.sum() / YEAR_HOURS, is_repeated=True)
+
+    def _note_counted_years(self) -> None:
+        if np.allclose(self.counted_years, 1):
+            return
+        years = " or ".join(dict.fromkeys(f"{years:.4g}" for years in self.counted_years))
+        self._log.note(
+            f"PyPSA counts the snapshots as {years} years, so capital_cost, fom_cost and limits on "
+            "CO2 and energy are divided by that. If yours are for one year, scale "
+            "snapshot_weightings.objective and .generators to sum to 8,760."
         )
 
     def _describe(self, durations: Floats, hours: int) -> None:
@@ -263,6 +303,18 @@ def _without_leap_day(period: _Period) -> _Period:
     edges = np.append(0, period.durations.cumsum())
     on_the_day = np.diff(edges.clip(59 * 24, 60 * 24))
     return period._replace(durations=period.durations - on_the_day, year_hours=(YEAR_HOURS,))
+
+
+def _hourly(values: Floats, period: _Period) -> Floats:
+    if not period.is_repeated:
+        return _resample(values, period.durations, sum(period.year_hours))
+    span = _resample(values, period.durations, round(period.durations.sum()))
+    repeats, rest = divmod(YEAR_HOURS, len(span))
+    # What is left of the year takes days from all over the span, so that no season counts double.
+    count = math.ceil(rest / 24)
+    days = ((np.arange(count) + 0.5) * (len(span) // 24) // max(count, 1)).astype(int)
+    hours = (24 * days[:, None] + np.arange(24)).ravel()[:rest]
+    return np.append(np.tile(span, repeats), span[hours])
 
 
 def _resample(values: Floats, durations: Floats, hours: int) -> Floats:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from gep_core import InputError, evaluate, load_scenario
 from gep_core.exact import find_optimum
 from gep_core.io.pypsa.conventions import pypsa_options
+from gep_core.operation.running_costs import running_cost_per_mwh
 from gep_core.pypsa import from_network, to_network
 from sweeps.cli.app import build_app
 
@@ -193,10 +194,123 @@ def test_snapshots_become_whole_years_with_their_energy(step, count, weight, sta
     assert evaluate(scenario).stages[0].demand_mwh == pytest.approx(energy_mwh, rel=2e-4)
 
 
-@pytest.mark.parametrize(("step", "count"), [("h", 168), ("3h", 2_920), ("h", 12_000)])
+@pytest.mark.parametrize(("step", "count"), [("3h", 2_920), ("h", 12_000)])
 def test_snapshots_that_make_no_year_are_refused(step, count):
     with pytest.raises(InputError, match="cannot make a year"):
         from_network(network_of(np.ones(count), step))
+
+
+@pytest.mark.parametrize(("hours", "weight"), [(168, 1), (5_000, 1), (168, 8_760 / 168)])
+def test_span_of_under_a_year_is_repeated_and_its_costs_and_limits_scaled(hours, weight):
+    load_mw = np.resize(DAY, hours) * np.linspace(0.5, 1, hours)
+    network, years = network_of(load_mw, weight=weight), hours * weight / 8_760
+    network.snapshot_weightings["stores"] = 1.0
+    new = {"p_nom_extendable": True, "p_nom_mod": 100, "capital_cost": 6e4 * years}
+    network.add("StorageUnit", "battery", bus="a", max_hours=4, fom_cost=12e3 * years, **new)
+    network.add("Generator", "dam", bus="a", p_nom=100, e_sum_max=3e5 * years)
+    network.add("GlobalConstraint", "cap", sense="<=", constant=4e6 * years)
+    scenario, notes = from_network(network)
+    assert scenario.demand.hourly.values[:hours] == pytest.approx(load_mw)
+    assert scenario.limits.max_co2_t == pytest.approx([4e6])
+    assert sum(scenario.existing[1].energy_limit_mwh) == pytest.approx(3e5)
+    assert scenario.candidate[0].fixed_cost_per_kw_month == pytest.approx(1)
+    priced = evaluate(scenario, [[1]])
+    assert priced.investment == pytest.approx(100 * 6e4)
+    assert priced.stages[0].demand_mwh == pytest.approx(load_mw.mean() * 8_760, rel=1e-3)
+    assert any("The LOLP is that of these hours alone" in note for note in notes)
+
+
+def decades(*periods):
+    network = network_of(DAY, weight=365, periods=list(periods))
+    network.investment_period_weightings[["years", "objective"]] = 10.0
+    return network
+
+
+def noted(notes, words, name):
+    return any(words in note and repr(name) in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("series", "expected"),
+    [([30, 60, 150, 250], [30, 60, 150, 250]), ([30, 60, 0, np.nan], [30, 60, 60, 60])],
+)
+def test_rebuilt_unit_keeps_following_its_cost_series(series, expected):
+    network = decades(2020, 2030, 2040, 2050)
+    new = {"p_nom_extendable": True, "build_year": 2020, "lifetime": 20, "capital_cost": 1e5}
+    network.add("Generator", "coal", bus="a", marginal_cost=np.repeat(series, 24), **new)
+    scenario, notes = from_network(network)
+    assert running_cost_per_mwh(scenario, scenario.candidate[0]) == pytest.approx(expected)
+    assert noted(notes, "never retire", "coal")
+
+
+def test_e_sum_max_is_for_one_of_a_periods_years():
+    network = decades(2030)
+    network.add("Generator", "hydro", bus="a", p_nom=500, e_sum_max=2e6)
+    assert sum(from_network(network).scenario.existing[1].energy_limit_mwh) == pytest.approx(2e6)
+
+
+def test_max_growth_counts_all_that_its_carrier_must_build():
+    network = decades(2020, 2030)
+    network.add("Carrier", "nuclear", max_growth=900)
+    new = {"bus": "a", "carrier": "nuclear", "p_nom_extendable": True, "p_nom_mod": 100}
+    network.add("Generator", "free", p_nom_min=450, **new)
+    network.add("Generator", "ordered", p_nom_set=300, **new)
+    scenario = from_network(network).scenario
+    assert [plant.units for plant in scenario.existing[1:]] == [5, 3]
+    assert scenario.candidate[0].max_per_stage == (1, 0)
+    network.add("Store", "another", bus="a", carrier="nuclear", e_nom_extendable=True)
+    with pytest.raises(InputError, match="max_growth can only limit one"):
+        from_network(network)
+
+
+def with_battery(network, carrier="battery", store=(), links=()):
+    network.add("Bus", "cell", carrier=carrier)
+    network.add("Store", "cells", bus="cell", **dict(store))
+    network.add("Link", ["in", "out"], bus0=["a", "cell"], bus1=["cell", "a"], **dict(links))
+    return network
+
+
+def test_store_serves_only_while_its_links_do():
+    links = {"p_nom": 500, "build_year": [2020, 2030], "lifetime": 20}
+    network = with_battery(decades(2020, 2030, 2040), store={"e_nom": 2000}, links=links)
+    scenario, notes = from_network(network)
+    assert list(scenario.stages_in_service(scenario.existing[1])) == [1]
+    assert noted(notes, "only while its links", "cells")
+
+
+@pytest.mark.parametrize("carrier", ["battery", "AC"])
+def test_shedding_on_a_stores_bus_is_left_out_and_a_tied_charger_is_noted(carrier):
+    extendable = {"store": {"e_nom_extendable": True}, "links": {"p_nom_extendable": True}}
+    network = with_battery(network_of(DAY, weight=365), carrier, **extendable)
+    terms = {"carrier": "load", "sign": 1e-3, "p_nom": 1e9, "marginal_cost": [100, 50]}
+    network.add("Generator", ["a load", "cell load"], bus=["a", "cell"], **terms)
+    scenario, notes = from_network(network)
+    assert scenario.costs.unserved_energy_per_mwh == 100_000
+    assert [plant.name for plant in scenario.candidate] == ["cells"]
+    assert noted(notes, "shedding on the bus of a store", "cell load")
+    assert noted(notes, "charger is as large as", "cells")
+
+
+@pytest.mark.parametrize(
+    ("last", "price"),
+    [({"load_shedding": 150_000}, 150_000), ({"slack": 90_000}, 90_000), ({}, 55_000)],
+)
+def test_prices_in_rupees_do_not_make_plants_load_shedding(last, price):
+    network, plants = network_of(DAY, weight=365), {"fleet": 3_000, "Jamshedpur": 5_500}
+    for name, cost in (plants | last).items():
+        network.add("Generator", name, bus="a", p_nom=1_100, marginal_cost=cost)
+    scenario = from_network(network).scenario
+    assert [plant.name for plant in scenario.existing] == ["old", *plants]
+    assert scenario.costs.unserved_energy_per_mwh == price
+
+
+def test_small_cheap_step_of_shedding_does_not_price_all_unserved_energy():
+    network = network_of(DAY, weight=365)
+    terms = {"p_nom": [50, 1_000], "marginal_cost": [1_500, 9_000]}
+    network.add("Generator", ["shed 1", "shed 2"], bus="a", **terms)
+    scenario, notes = from_network(network)
+    assert scenario.costs.unserved_energy_per_mwh == 9_000
+    assert noted(notes, "all at 9000", "shed 1")
 
 
 def test_plants_of_each_kind_are_read_and_all_that_is_left_out_is_listed():
@@ -209,7 +323,7 @@ def test_plants_of_each_kind_are_read_and_all_that_is_left_out_is_listed():
     network.add("Generator", "wind", bus="b", carrier="onwind", capital_cost=9e4, **wind)
     losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8, "standing_loss": 0.01}
     network.add("StorageUnit", "pumped", bus="a", p_nom=100, max_hours=10, **losses)
-    water = {"inflow": 50, "p_min_pu": 0, "efficiency_dispatch": 0.9}
+    water = {"inflow": 50, "p_min_pu": 0.1, "efficiency_dispatch": 0.9}
     network.add("StorageUnit", "dam", bus="a", p_nom=200, max_hours=500, **water)
     network.add("Store", "cells", bus="cell", e_nom=400)
     ends = {"bus0": ["a", "cell"], "bus1": ["cell", "a"]}
@@ -228,6 +342,7 @@ def test_plants_of_each_kind_are_read_and_all_that_is_left_out_is_listed():
         "The lines are left out, with limits, losses and costs. ('a-b')",
         "generators.ramp_limit_up is left out. ('old')",
         "generators.committable is left out. ('old')",
+        "p_min_pu is left out, so no plant must run. ('dam')",
         "storage_units.standing_loss is left out. ('pumped')",
         "forced_outage_rate = 0.08 is assumed. Give your own with --carriers. ('odd')",
         "Outages are simulated in steps of 0.1 MW (grid_step_mw).",
@@ -311,7 +426,7 @@ def test_other_sectors_are_refused_together():
 
 def test_what_would_change_the_meaning_is_refused_together():
     network = network_of(DAY, weight=365, periods=[2030, 2040])
-    network.snapshot_weightings["stores"] = 1.0
+    network.snapshot_weightings["stores"] = np.tile([1.0, 2.0], 24)
     network.add("Generator", "export", bus="a", p_nom=9, p_min_pu=-1)
     network.add("Generator", "contract", bus="a", p_nom=9, e_sum_min=5)
     network.add("Generator", "wind", bus="a", p_nom=9, p_max_pu=np.append(DAY, DAY / 2) / 1000)
@@ -385,6 +500,21 @@ def test_mean_that_is_edited_in_pypsa_replaces_the_list(closing):
     network = to_network(closing).network
     network.generators.loc["Coal", "fom_cost"] = 12_000
     assert from_network(network).scenario.existing[0].fixed_cost_per_kw_month == 1
+
+
+def test_edits_in_pypsa_replace_the_keys_that_were_stored(hourly):
+    network = to_network(hourly.replace(existing={"=Coal": {"maintenance_days": 21}})).network
+    network.generators_t.p_max_pu["Coal"] = np.tile(np.arange(8_760) >= 0.4 * 8_760, 2) * 1.0
+    network.generators.loc["Old", "carrier"] = "oil"
+    network.generators.index = network.generators.index.str.replace("Coal", "Lignite")
+    for series in filter(lambda table: "Coal" in table, network.generators_t.values()):
+        series.columns = series.columns.str.replace("Coal", "Lignite")
+    network.storage_units.loc["Dam", "max_hours"] = 100
+    scenario, notes = from_network(network)
+    coal, old, _ = scenario.existing
+    assert (coal.name, coal.fuel, old.name, old.fuel) == ("Lignite", "coal", "Old", "oil")
+    assert coal.maintenance_days == pytest.approx(0.4 * 364)
+    assert noted(notes, "as far as max_hours allows", "Dam")
 
 
 def test_network_holds_one_future_and_says_so(tmp_path):
