@@ -70,6 +70,7 @@ from gep_core.scenario.quantities import (
     Number,
     PerFuel,
     PerStage,
+    Signed,
     Stage,
     Year,
 )
@@ -122,7 +123,7 @@ class FuelProperties(Record):
     """The price and the CO2 of one unit of fuel, in the unit that the plants' `heat_rate` uses."""
 
     price: PerStage[NonNegative] = cast(Any, 0.0)
-    co2_t: NonNegative = 0.0
+    co2_t: Signed = 0.0
 
 
 class Limits(Record):

@@ -37,6 +37,7 @@ class _Usual(NamedTuple):
 _PER_KWH = "looks like $/kWh. The unit is $/MWh: multiply by 1,000."
 _PERCENT = "looks like a percentage. Write a fraction: 0.01 for 1%."
 _MONTHS = "looks like months. The unit is years: divide by 12."
+_KILOGRAMS = "looks like kg/MWh. The unit is t/MWh: divide by 1,000."
 _PLANT_VALUES = {
     "capacity_mw": _Usual(0, 25_000, "", "looks like kW. The unit is MW: divide by 1,000."),
     "forced_outage_rate": _Usual(0, 0.5, "", f"{_PERCENT} Or is it the availability?"),
@@ -45,7 +46,7 @@ _PLANT_VALUES = {
     "retirement_cost_per_kw": _Usual(0, 10_000, "", "looks like $/MW. The unit is $/kW."),
     "construction_years": _Usual(0, 20, "", _MONTHS),
     "notice_years": _Usual(0, 20, "", _MONTHS),
-    "co2_t_per_mwh": _Usual(0, 3, "", "looks like kg/MWh. The unit is t/MWh: divide by 1,000."),
+    "co2_t_per_mwh": _Usual(-3, 3, _KILOGRAMS, _KILOGRAMS),
     "maintenance_days": _Usual(0.3, math.inf, "looks like a share of the year. The unit is days."),
     "round_trip_efficiency": _Usual(0.2, 1, "is very low. It is the share that comes back."),
     "storage_hours": _Usual(
@@ -201,7 +202,7 @@ def _heat_rate_doubts(at: Location, plant: Plant, scenario: Scenario) -> Iterato
         yield Doubt((*at, "fuel"), plant.fuel, reason)
     elif (
         plant.heat_rate * max(fuel.price) > _PLANT_VALUES["variable_cost_per_mwh"].high
-        or plant.heat_rate * fuel.co2_t > _PLANT_VALUES["co2_t_per_mwh"].high
+        or plant.heat_rate * abs(fuel.co2_t) > _PLANT_VALUES["co2_t_per_mwh"].high
     ):
         reason = (
             "gives a very high cost or CO2 for one MWh. It is the fuel for one MWh, in the unit "

@@ -64,6 +64,8 @@ def plain_data(value: Any) -> Any:
 def _as_written(scenario: Scenario, new_stage_count: int) -> dict[str, Any]:
     """The scenario's data as a user would write it, so that it suits another number of stages."""
     document: dict[str, Any] = plain_data(scenario)
+    if "reserve_margin" not in scenario.limits.model_fields_set:
+        del document["limits"]["reserve_margin"]
     if new_stage_count != scenario.stage_count:
         document = _with_shorthand(document, Scenario)
     if new_stage_count < scenario.stage_count == scenario.horizon.committed_stages:

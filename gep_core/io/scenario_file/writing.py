@@ -50,6 +50,9 @@ def write_scenario(
     for plant, table in zip(scenario.existing, document["existing"], strict=True):
         if follows_the_horizon(plant, scenario):
             table.pop("last_stage", None)
+    if "reserve_margin" not in scenario.limits.model_fields_set:
+        # A default floor that binds gets a warning, which the saved copy should get too.
+        del document["limits"]["reserve_margin"]
     hourly = scenario.demand.hourly
     if hourly and (times := _time_column(hourly)) is not None:
         require_decodable(Path(path.name), "Give another name")

@@ -47,6 +47,13 @@ def test_scenario_takes_back_its_own_dump(name):
         assert Scenario.from_frames(**dump) == scenario
 
 
+@pytest.mark.parametrize("limits", [{}, {"reserve_margin": [0, float("inf")]}])
+def test_copies_remember_whether_the_reserve_floor_was_stated(tmp_path, limits):
+    small().replace(limits=limits).replace(name="copy").save(tmp_path / "copy.toml")
+    stated = load_scenario(tmp_path / "copy.toml").limits.model_fields_set
+    assert ("reserve_margin" in stated) == bool(limits)
+
+
 def last_stages(scenario):
     return [plant.last_stage for plant in scenario.existing]
 

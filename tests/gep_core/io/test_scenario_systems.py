@@ -298,6 +298,7 @@ DOUBTS = [
         {"existing.0.last_year": 2035},
         "2035\N{EN DASH}2039, but the plant serves to that stage's end",
     ),
+    ({"existing.0.co2_t_per_mwh": -900}, "looks like kg/MWh"),
     ({"existing.0.first_year": 2031}, "To count it in the stage, write 2030"),
     (
         {
@@ -325,6 +326,7 @@ def test_one_doubt_gets_one_warning(tmp_path, changes, part):
         {"limits": {}, "costs.unserved_energy_per_mwh": 5000},
         {"costs.salvage": "straight_line", "candidate.0.max_per_stage": [0, 2, 2]},
         {"existing.0.name": "Windsor"},
+        {"existing.0.co2_t_per_mwh": -1.2, "fuel.Gas.co2_t": -0.05, "limits.max_co2_t": 0},
         {"existing.0.first_year": 2035, "existing.0.last_year": 2039},
         {"existing.0.first_year": 2021, "existing.0.last_year": 2046},
         {
