@@ -33,12 +33,18 @@ def init(
         str | None, typer.Option(metavar="NAME", help="The worksheet of the plant list.")
     ] = None,
     load: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="With --from: a year or more of load.")
+        Path | None,
+        typer.Option(
+            metavar="TABLE",
+            help="With --from: a year or more of load. 'load-*.csv' joins files.",
+        ),
     ] = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Write a commented sweep file and scenario to edit.
 
     With --from the scenario reads your tables as they are, and marks what you must still give.
+    Where they can be read in several ways, it lists those ways and leaves the choice to you.
     """
     if plants is None and (load or sheet):
         raise InputError("--load and --sheet go with a plant list. Add --from TABLE.")
@@ -50,14 +56,18 @@ def init(
         if taken := [str(path) for path in (sweep, scenario) if path.exists() or path.is_symlink()]:
             raise InputError(f"{' and '.join(taken)}: already there. Name another folder.")
         if plants:
-            system, explanation = _draft(folder, plants, sheet, load)
+            system, explanation, summary = _draft(folder, plants, sheet, load)
         else:
-            system, explanation = (files("gep_core.io.scenario_file") / starter).read_bytes(), []
+            system = (files("gep_core.io.scenario_file") / starter).read_bytes()
+            explanation, summary = [], {}
         folder.mkdir(parents=True, exist_ok=True)
         sweep.write_bytes((files("sweeps.sweep_file") / starter).read_bytes())
         scenario.write_bytes(system)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Name a folder you can write to.") from None
+    if as_json:
+        print_json({"scenario": str(scenario), "sweep": str(sweep)} | summary)
+        return
     say(*map(printable, explanation), f"Wrote {scenario} and {sweep}. Edit them, and then:")
     for words in (
         ["check", scenario],
@@ -72,25 +82,57 @@ def init(
 
 def _draft(
     folder: Path, plants: Path, sheet: str | None, load: Path | None
-) -> tuple[bytes, list[str]]:
-    """Drafts a scenario from the user's tables. Returns the file and lines that describe it."""
-    from gep_core.io.drafting import draft_scenario, list_technologies
+) -> tuple[bytes, list[str], dict[str, object]]:
+    """Drafts a scenario from the tables. Returns the file, and a summary as lines and as JSON."""
+    from gep_core.io.drafting import draft_scenario, stage_years
     from gep_core.io.drafting.fleet import PlantList
     from gep_core.io.drafting.load import LoadTable
+    from gep_core.io.drafting.text import describe_reading, setting_of
     from gep_core.io.scenario_file.blanks import BLANK, describe_blanks
 
-    fleet = PlantList(plants, sheet)
+    fleet = PlantList(plants, sheet, stage_years())
     draft = draft_scenario(folder, fleet, LoadTable(load) if load else None)
+    blanks = describe_blanks(tomllib.loads(draft.text))
+    by = " and ".join(map(repr, fleet.technologies.by))
+    is_provisional = draft.capacity_mw is None
     sections = {
-        "Columns": [f"{key}: {fleet.headings[key]!r}" for key in draft.keys_from_columns],
-        f"Technologies, by {fleet.by!r}": list_technologies(fleet),
+        "Columns": [f"{key}: {heading!r}" for key, heading in draft.columns.items()],
+        "Not used": [", ".join(map(repr, draft.unused_columns))] * bool(draft.unused_columns),
+        "Technologies" + f", by {by}" * bool(by) + " (provisional)" * is_provisional: (
+            fleet.technologies.lines()
+        ),
         "Check these": draft.notes,
-        f'Still to give, marked "{BLANK}"': describe_blanks(tomllib.loads(draft.text)),
+        "Questions, each to answer with one of its lines": [
+            line
+            for each in draft.questions
+            for line in (each.text, *(f"  {describe_reading(one)}" for one in each.readings))
+        ],
+        f'Still to give, marked "{BLANK}"': blanks,
     }
     explanation = []
     for title, lines in sections.items():
         explanation += [f"{title}:", *(f"  {line}" for line in lines), ""] if lines else []
-    return draft.text.encode(), explanation
+    questions = [
+        {
+            "key": ".".join(each.key),
+            "question": each.text,
+            "readings": [
+                {"setting": setting_of(one), "meaning": one.meaning, "mw": next(iter(one.mw), None)}
+                for one in each.readings
+            ],
+        }
+        for each in draft.questions
+    ]
+    summary: dict[str, object] = {
+        "capacity_mw": draft.capacity_mw,
+        "peak_mw": draft.peak_mw,
+        "questions": questions,
+        "columns": draft.columns,
+        "unused_columns": draft.unused_columns,
+        "notes": draft.notes,
+        "blanks": blanks,
+    }
+    return draft.text.encode(), explanation, summary
 
 
 def list_builtins(as_json: JsonOption = False) -> None:

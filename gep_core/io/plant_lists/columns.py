@@ -1,11 +1,11 @@
 """The `columns` setting: each plant key maps to a heading, a heading with options or a look-up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
-from gep_core.io.tables.selection import Settings, value_key
+from gep_core.io.tables.selection import Settings, Texts, value_key
 from gep_core.io.tables.table_files import FileName, TableSettings
 from gep_core.scenario.plants import Candidate, Existing, Plant
 
@@ -25,9 +25,12 @@ class Column(Settings):
 
 
 class LookUp(Settings):
-    """Gives each row the entry of `values` for its cell in column `by`. "" leaves the key unset."""
+    """Gives each row the entry of `values` for its cell in column `by`. "" leaves the key unset.
 
-    by: str
+    If `by` names several columns, the entry is that for their cells joined by `look_up_word`.
+    """
+
+    by: Texts
     values: dict[str, Any]
     default: Any = None
 
@@ -37,6 +40,10 @@ class LookUp(Settings):
         if len(set(map(value_key, values))) < len(values):
             raise ValueError("lists a word twice. Letter case and spaces make no difference.")
         return values
+
+
+def look_up_word(cells: Iterable[str]) -> str:
+    return " / ".join(cells)
 
 
 def _is_look_up(entry: object) -> bool:
@@ -55,10 +62,12 @@ ColumnEntry = Annotated[
 class PlantSource(TableSettings):
     file: FileName
     columns: dict[str, ColumnEntry] = {}  # noqa: RUF012
+    one_row_per: Texts = Field(default_factory=list)
+    """Headings. Of the rows that agree in these columns, only the first counts."""
 
     def heading(self, key: str) -> str:
         entry = self.columns.get(key) or Column(column=key)
-        return entry.by if isinstance(entry, LookUp) else entry.column
+        return entry.by[0] if isinstance(entry, LookUp) else entry.column
 
 
 def column_keys(kind: type[Plant]) -> list[str]:

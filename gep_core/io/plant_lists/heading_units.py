@@ -88,6 +88,10 @@ def unit_of(key: str, heading: str) -> Unit:
     return Unit()
 
 
+def states_power(heading: str) -> bool:
+    return bool(re.search(_POWER, re.sub("[千万]", " ", _words(heading))))
+
+
 def states_percent(heading: str) -> bool:
     return bool(re.search(r"%|\b(percent(age)?|per cent|pct)\b", heading.lower().replace("_", " ")))
 

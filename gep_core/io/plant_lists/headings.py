@@ -5,30 +5,24 @@ from collections.abc import Sequence
 
 from gep_core.io.tables.table import heading_key
 
-SIZE_OF_A_UNIT = r"^(cap size|unit (size|capacity)( [kmg]w)?)$"
-
 # For each key, patterns that match the words of a heading, the likeliest first.
 _PATTERNS = {
     "name": (
         r"(gen(erator)?|unit) (uid|name)|^(name|duid|resource|generator|bezeichnung|nombre|nom)$",
         r"(plant|station|site|project|facility|resource|asset|kraftwerks?) ?name|anzeige ?name",
-        r"^generation project$",
         r"^(power )?(plant|station|unit|project|facility|kraftwerk|central|centrale)$",
     ),
     "fuel": (
-        r"^fuel source descriptor$",
         r"^(primary |main )?(fuel|carrier)( ?type| source)?( primary| 1)?$",
         r"^energy source( code)?( 1)?$|energieträger$|^(combustible|brennstoff)$",
     ),
     "technology": (
-        r"^technology type descriptor$",
         r"^tech(nology|nologie)?( type)?( primary)?$|^tecnolog",
         r"^(unit|plant|resource|generator|production) type$",
-        r"^(type|category|prime mover( code)?)$",
+        r"^(type?|tipo|category|prime mover( code)?)$",
     ),
-    "status": (r"^((operating|operational|unit|plant) )?status$|kraftwerksstatus",),
     "capacity_mw": (
-        rf"^capacity mw$|{SIZE_OF_A_UNIT}",
+        r"^capacity mw$|^(cap size|unit (size|capacity)( [kmg]w)?)$",
         r"^(net )?summer cap|^net (max(imum)? )?capacity|^capacity net|nettonennleistung",
         r"^(capacity|size|rating|p ?max|p nom|power)?( ?[kmg]we?)?$|^p ?max\b",
         r"(nameplate|installed?|rated|max(imum)?|reg(istered)?|gross|winter) ?cap|leistung",

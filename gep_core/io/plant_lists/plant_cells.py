@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from gep_core.errors import suggestion
-from gep_core.io.plant_lists.columns import ANNUAL_CAPITAL, Column, LookUp
+from gep_core.io.plant_lists.columns import ANNUAL_CAPITAL, Column, LookUp, look_up_word
 from gep_core.io.plant_lists.heading_units import SHARE_KEYS, states_percent, unit_of
 from gep_core.io.tables.cells import Cell, Row, cell_text, is_empty_number, readings
 from gep_core.io.tables.selection import value_key
@@ -52,7 +52,9 @@ class ColumnReader:
 
     def __post_init__(self) -> None:
         entry = self.entry
-        self.column = self.table.column(entry.by if isinstance(entry, LookUp) else entry.column)
+        headings = entry.by if isinstance(entry, LookUp) else [entry.column]
+        self._own = list(map(self.table.column, headings))
+        self.column = self._own[0]
         self._per = (
             self.table.column(entry.per) if isinstance(entry, Column) and entry.per else None
         )
@@ -67,7 +69,7 @@ class ColumnReader:
 
     @property
     def columns(self) -> list[int]:
-        return [self.column] if self._per is None else [self.column, self._per]
+        return self._own if self._per is None else [self.column, self._per]
 
     @property
     def holds_numbers(self) -> bool:
@@ -79,7 +81,7 @@ class ColumnReader:
 
     def describe(self) -> str:
         if isinstance(self.entry, LookUp):
-            return f"by {self.heading!r}"
+            return "by " + " and ".join(repr(self.table.headings[c]) for c in self._own)
         per = f" / {self.entry.per!r}" if self.entry.per else ""
         return f"{self.heading!r}{per}" + f" x {float(self.factor):.10g}" * (self.factor != 1)
 
@@ -161,7 +163,8 @@ class ColumnReader:
             return self._numbers[cell]
         text = cell_text(cell)
         if isinstance(self.entry, LookUp):
-            if (value := self._listed.get(value_key(cell), self.entry.default)) is None:
+            text = look_up_word(map(row.text, self._own))
+            if (value := self._listed.get(value_key(text), self.entry.default)) is None:
                 nearest = suggestion(text, list(self.entry.values)[:50])
                 raise ValueError(
                     f"has no {self.key} in `values`. List it, or set default. {nearest}"
@@ -172,7 +175,7 @@ class ColumnReader:
         if is_empty_number(cell):
             return self.entry.default
         if self.key in _YEAR_KEYS:
-            return _year(text) or self.entry.default
+            return year_in(text) or self.entry.default
         if self.key in _TRUTH_KEYS:
             if text.casefold() not in _TRUTH:
                 raise ValueError("must be true or false.")
@@ -215,7 +218,7 @@ def _exact(number: float) -> Fraction:
     return Fraction(repr(number))
 
 
-def _year(text: str) -> int | None:
+def year_in(text: str) -> int | None:
     """The year in a cell that holds a year or a date. None for 0, which lists use for no date."""
     years = set(re.findall(r"(?<![\d.,])[1-9]\d{3}(?!\d)|(?<=\d\.)(?:19|20)\d\d(?!\d)", text))
     numbers = {int(number) for number in readings(text).values() if abs(number) < 1e9}

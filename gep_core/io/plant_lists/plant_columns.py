@@ -76,7 +76,7 @@ class PlantColumns:
     @property
     def unused(self) -> list[int]:
         used = {column for reader in self.readers.values() for column in reader.columns}
-        used.update(map(self.table.column, self._source.where))
+        used.update(map(self.table.column, [*self._source.where, *self._source.one_row_per]))
         return [column for column, key in enumerate(self.table.keys) if key and column not in used]
 
     def look_alikes(self) -> dict[str, list[str]]:
@@ -139,6 +139,8 @@ class PlantColumns:
 
     def _is_listed_for_another(self, key: str) -> bool:
         """Whether the column headed `key` is mapped to another key, as `Units` may be to `name`."""
+        if key == "capacity_mw" and "total_mw" in self._source.columns:
+            return heading_key(self._source.heading("total_mw")) == key
         if key not in ("units", *OFTEN_RESEMBLED_KEYS):
             return False
         headings = (self._source.heading(other) for other in self._source.columns)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -46,6 +47,7 @@ class PlantTable:
         self.columns = PlantColumns(table, source, kind, given, facts)
         self.readers = self.columns.readers
         self._is_mapped = bool(source.columns)
+        self._identifying = list(map(table.column, source.one_row_per))
         self._has_profiles = any(key.startswith("profile") for key in (*given, *self.readers))
         self._facts = facts
         self._rows_by_remark: dict[str, list[Row]] = defaultdict(list)
@@ -58,6 +60,7 @@ class PlantTable:
         self._settle_units()
         self._drop_totals()
         table.rows = [row for row in table.rows if self._has_capacity(row)]
+        self._drop_repeats()
         if not table.rows:
             self.columns.mistakes.append(
                 f"{table.label} has no plant with any capacity. Check `columns`."
@@ -129,6 +132,18 @@ class PlantTable:
                 table.leave_out(row, "a total")
         table.rows = [row for row in table.rows if row.number not in totals]
 
+    def _drop_repeats(self) -> None:
+        """Applies `one_row_per`. A row whose cells in those columns are all empty repeats none."""
+        if not self._identifying:
+            return
+        table = self.table
+        firsts: dict[object, Row] = {}
+        for row in table.rows:
+            texts = tuple(map(row.text, self._identifying))
+            firsts.setdefault(texts if any(texts) else row.number, row)
+        table.unselected_count += len(table.rows) - len(firsts)
+        table.rows = list(firsts.values())
+
     def _has_capacity(self, row: Row) -> bool:
         sizes = {}
         for key in self.readers.keys() & {"capacity_mw", "total_mw"}:
@@ -182,19 +197,10 @@ class PlantTable:
         return True
 
     def _has_serial_numbers(self) -> bool:
-        """Whether `units` seems to hold each unit's serial number, and not a count of units.
-
-        The signs are that rows of one name count 1, 2, 3, or that names end in that number.
-        """
-        if (name := self.readers.get("name")) is None:
-            return False
-        seen: Counter[str] = Counter()
-        hints = []
-        for row in self.table.rows:
-            seen[text := row.text(name.column)] += 1
-            if (units := self._number(row, "units") or 0) > 1:
-                hints.append(units == seen[text] or bool(re.search(rf"\D{units:.0f}$", text)))
-        return sum(hints) > len(hints) / 2
+        name = self.readers.get("name")
+        return name is not None and are_serial_numbers(
+            (row.text(name.column), self._number(row, "units") or 0) for row in self.table.rows
+        )
 
     def _read_row(self, row: Row) -> TablePlant:
         plant = TablePlant(row, dict(self.given), {})
@@ -360,6 +366,20 @@ class PlantTable:
             listed = payments if isinstance(payments, list) else [payments]
             costs = [each * years if _is_amount(each) else each for each in listed]
             values[capital] = costs if isinstance(payments, list) else costs[0]
+
+
+def are_serial_numbers(names_and_numbers: Iterable[tuple[str, float]]) -> bool:
+    """Whether the numbers seem to be each unit's serial number, and not a count of units.
+
+    The signs are that rows of one name count 1, 2, 3, or that names end in that number.
+    """
+    seen: Counter[str] = Counter()
+    hints = []
+    for name, number in names_and_numbers:
+        seen[name] += 1
+        if number > 1:
+            hints.append(number == seen[name] or bool(re.search(rf"\D{number:.0f}$", name)))
+    return sum(hints) > len(hints) / 2
 
 
 def _is_amount(value: Any) -> bool:

@@ -41,12 +41,17 @@ _MAX_ROWS_NAMED = 6
 class Table:
     """The header and the data rows of a sheet, without its comments and notes.
 
-    The header is the row with most of the `wanted` headings. Whatever is left out or guessed is
-    recorded in `warnings`.
+    The header is the row with most of the `wanted` headings. Without a header, the columns are
+    called 1, 2, 3 and so on. Whatever is left out or guessed is recorded in `warnings`.
     """
 
     def __init__(
-        self, path: Path, sheet: Sheet, wanted: frozenset[str], decimal: DecimalMark | None = None
+        self,
+        path: Path,
+        sheet: Sheet,
+        wanted: frozenset[str],
+        decimal: DecimalMark | None = None,
+        has_header: bool = True,
     ) -> None:
         self.path = path
         self.sheet = sheet
@@ -54,8 +59,11 @@ class Table:
         self.warnings: list[str] = []
         if not sheet.rows:
             raise InputError(f"{self.label} is empty. Give it a header and rows.")
-        start = find_header(sheet.rows, wanted) if sheet.labels is None else 0
+        start = find_header(sheet.rows, wanted) if has_header and sheet.labels is None else 0
         self.header, self.rows = sheet.rows[start], sheet.rows[start + 1 :]
+        if not has_header:
+            width = Counter(len(row.cells) for row in sheet.rows).most_common(1)[0][0]
+            self.header, self.rows = Row(0, [str(n + 1) for n in range(width)]), sheet.rows[:]
         self.headings = list(map(cell_text, self.header.cells))
         self.keys = list(map(heading_key, self.headings))
         self.preamble = [" ".join(map(cell_text, row.filled)) for row in sheet.rows[:start]]

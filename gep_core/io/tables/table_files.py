@@ -58,6 +58,7 @@ class TableSettings(Settings):
 
     sheet: str | None = None
     where: dict[str, Test] = {}  # noqa: RUF012
+    header: Annotated[bool, Field(strict=True)] = True
     encoding: str | None = None
     decimal: DecimalMark | None = None
 
@@ -113,7 +114,7 @@ class TableFiles:
         return table
 
     def sheet_names(self, file: str) -> list[str]:
-        book = self._read(self._path(file), None)
+        book = self._read(self._path(self._matches(file)[0]), None)
         return [] if isinstance(book, Text) else book.visible_names
 
     def _path(self, file: str) -> Path:
@@ -165,7 +166,7 @@ class TableFiles:
                 if source.sheet is None
                 else _named_sheet(file, source.sheet, path)
             )
-        return Table(path, sheet, wanted, source.decimal)
+        return Table(path, sheet, wanted, source.decimal, source.header)
 
     def _read(self, path: Path, encoding: str | None) -> "Text | Workbook":
         if (path, encoding) not in self._files:

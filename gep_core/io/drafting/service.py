@@ -1,0 +1,255 @@
+"""Finds the readings of which rows of a plant list are plants in service, and in which years."""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from gep_core.io.drafting.columns import IDENTIFIER, Column, Columns
+from gep_core.io.drafting.kinds import megawatts
+from gep_core.io.drafting.questions import Question, Reading, settled
+from gep_core.io.plant_lists.headings import heading_words
+from gep_core.io.plant_lists.plant_tables import TablePlant
+from gep_core.io.tables.cells import Row, cell_text
+from gep_core.io.validation import brief
+from gep_core.support.arrays import Floats, Ints
+
+NOT_IN_SERVICE = re.compile(
+    r"retire|decommission|closed(?! (loop|cycle|circuit))|shut|cancel|mothball|shelved|withdrawn"
+    r"|demolish|dismantl|abandon|out of service|inactive|propos|planned|announced|future|candidate"
+    r"|committed|anticipated|(^|under |[ie][nm] |pre |awaiting )constru[cç]|permit|stillgelegt"
+    r"|planung|geplan[td]|im bau|gesloten|retirad|cerrad|pro[jy]e[ct]+o|en projet"
+)
+_IN_SERVICE = re.compile(
+    r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|online"
+    r"|running|standby|[ie]n servic(e|io)|betrieb|in bedrijf|i drift|op)\b"
+)
+_NEGATED = re.compile(rf"\b(not?|non|pre|out of|nicht|ausser)( \w+){{0,3}} {_IN_SERVICE.pattern}")
+_CLOSES_LATER = re.compile(r"withdrawal|retir(ement|ing)|closure|partial|\bto be\b")
+_CODES_OF_THE_EIA = {"sb": True, **dict.fromkeys(("re", "os", "oa", "cn", "ip", "ts"), False)}
+_STATUS_HEADING = re.compile(r"status|statut|stat$|\b(situa\w+|[ée]tat|estado|stato|zustand)\b")
+_CONSUMER = re.compile(r"(scheduled )?load( shed(ding)?)?|slack|voll|unserved( energy)?")
+_ROLE_HEADING = re.compile(r"dispatch type|direction")
+_EDITION_HEADING = re.compile(r"\b(scenario|case|season|month|quarter|period|version|edition)\b")
+_YEAR_HEADINGS = {
+    "last_year": re.compile(r"retire|decommission|clos(ure|ing|ed)|shut|stilll?eg"),
+    "first_year": re.compile(r"(?<!de)commission|\b(start|built|on ?line)\b"),
+}
+_OTHER_EVENT = re.compile(r"(up|de)rate|repower|modif|retrofit|refurb|update|data|report|month")
+_MOST_WORDS = 40
+_ROUNDING = 2e-3
+
+
+def row_questions(columns: Columns, name: Column | None, kinds: list[Column]) -> list[Question]:
+    """Which rows count. `kinds` are the columns of fuel and technology."""
+    titles = Counter(cell_text(row.filled[0]) for row in columns.titles)
+    statuses = [question for column in columns for question in _status(column, titles)]
+    roles = [each for each in columns if each.holds_words and _ROLE_HEADING.fullmatch(each.words)]
+    changing = {question.key[1] for question in statuses} - {name and name.heading}
+    return [
+        *statuses,
+        *(question for column in kinds + roles for question in _consumers(column)),
+        *_editions(columns, [each for each in columns if each.heading not in changing]),
+    ]
+
+
+def _is_in_service(text: str, has_codes: bool) -> bool | None:
+    """What the cell says of its plant, or None if it says nothing, or both."""
+    words = heading_words(text)
+    if has_codes and words in _CODES_OF_THE_EIA:
+        return _CODES_OF_THE_EIA[words]
+    if _NEGATED.search(words):
+        return False
+    is_in, is_out = bool(_IN_SERVICE.search(words)), bool(NOT_IN_SERVICE.search(words))
+    return None if is_in == is_out or _CLOSES_LATER.search(words) else is_in
+
+
+def _status(column: Column, titles: Counter[str]) -> Iterator[Question]:
+    """Judges a column by its words. If it is one of status, each word must be understood."""
+    heading, words, key = column.heading, list(column.counts), ("where", column.heading)
+    if not column.is_unique or not column.filled or column.holds_years:
+        return
+    is_flag = len(words) == 2 and (
+        _IN_SERVICE.fullmatch(topic := re.sub(r"^is |\W+$", "", column.words))
+        or re.fullmatch(rf"({NOT_IN_SERVICE.pattern})\w*", topic)
+    )
+    is_status = len(words) <= _MOST_WORDS and bool(is_flag or _STATUS_HEADING.search(column.words))
+    if column.is_numeric and not is_status:
+        return
+    states = {word: _is_in_service(word, is_status or "OP" in words) for word in words}
+    inside, out, unknown = ([w for w in words if states[w] is s] for s in (True, False, None))
+    understood = sum(column.counts[word] for word in inside + out) / len(column.texts)
+    is_status = is_status or (len(words) <= _MOST_WORDS and bool(inside) and understood > 0.2)
+    without = Reading(key, {"not": out} if out else None)
+    if not is_status:
+        out = [word for word in out if column.counts[word] > titles[word]]
+        if out and len(out) < len(words):
+            text = f"Are the plants in service whose {heading!r} is {brief(out)}?"
+            note = f"Plants count even if their {heading!r} is {brief(out)}."
+            yield Question(text, [Reading(key, None, "yes"), without._replace(meaning="no")], note)
+    elif out == words:
+        text = f"By {heading!r} no plant is in service: {brief(out)}. Is this the right list?"
+        yield Question(text, [Reading(key, None, "every row counts")], is_guess=True)
+    elif words[1:]:
+        readings = [without]
+        if inside and unknown:
+            readings.append(Reading(key, inside))
+        elif unknown[1:]:
+            readings += [Reading(key, [word]) for word in unknown]
+        yield Question(
+            f"Which of {brief(unknown)} in {heading!r} mean that a plant is in service?",
+            readings,
+            f"By {heading!r}, the plants that count are {brief(inside + unknown)}"
+            + (f", and not {brief(out)}." if out else "."),
+        )
+
+
+def _consumers(column: Column) -> Iterator[Question]:
+    """Leaves out rows that generate nothing: pumps, charging and load shedding."""
+    out = [word for word in column.counts if _CONSUMER.fullmatch(heading_words(word))]
+    if 0 < len(out) < len(column.counts):
+        note = f"Left out, as they are no plants: {column.heading!r} {brief(out)}."
+        yield settled(("where", column.heading), {"not": out}, note)
+
+
+def _editions(columns: Columns, lasting: list[Column]) -> Iterator[Question]:
+    """Asks about a list that has the same plants again for each year, season or scenario."""
+    dated = [each for key in _YEAR_HEADINGS for each in _headed_like(columns, key)]
+    editions = [
+        each
+        for each in columns
+        if each.is_unique
+        and each not in dated
+        and each.filled[1:]
+        and (each.holds_years or _EDITION_HEADING.search(each.words))
+    ]
+    labels = [
+        each.texts
+        for each in lasting
+        if each not in editions
+        and not re.search("record|row", each.words)
+        and (
+            each.holds_words
+            or (IDENTIFIER.search(each.words) and each.counts.total() > len(each.counts))
+        )
+    ]
+    plants = list(zip(*labels, strict=True))
+    for column in editions if labels else ():
+        counts = Counter(plant for plant, _ in set(zip(plants, column.texts, strict=True)))
+        # Units of different ages also share a plant, but few of the years each.
+        recurring = sum(counts[plant] > max(1, len(column.filled) / 3) for plant in plants)
+        is_full = len(plants) >= min(1.5, len(counts)) * len(column.filled)
+        if is_full and recurring > 0.3 * len(plants):
+            key, values = ("where", column.heading), column.filled
+            if column.holds_years:
+                years = dict(zip(column.texts, np.nan_to_num(column.years), strict=True))
+                values = sorted(values, key=lambda text: (years[text], text), reverse=True)
+            readings = [Reading(key, value) for value in values[:5]]
+            readings.append(Reading(key, None, "every row counts"))
+            yield Question(f"Plants recur by {column.heading!r}. Which rows count?", readings)
+
+
+def layout_questions(columns: Columns, plants: list[TablePlant]) -> Iterator[Question]:
+    """Asks about rows that their place in the list shows to be totals, or out of service."""
+    rows = [plant.row for plant in plants]
+    mw = np.array([megawatts([plant]) for plant in plants])
+    if totals := [rows[index] for index in _totals(rows, mw)]:
+        text = (
+            f"Other rows add up to the MW in {columns.table.name_rows(totals)}. Are those totals?"
+        )
+        yield from _leaving_out(columns, rows, totals, text)
+    for title, following in pairwise([*columns.titles, Row(sys.maxsize, ())]):
+        below = [row for row in rows if title.number < row.number < following.number]
+        if below and _is_in_service(str(title.filled[0]), False) is False:
+            text = f"Are the plants below {brief(title.filled[0])} out of service?"
+            yield from _leaving_out(columns, rows, below, text)
+
+
+def _totals(rows: list[Row], mw: Floats) -> list[int]:
+    """The rows with fewer cells than a run of others beside them, whose MW add up to theirs.
+
+    Some do so by chance, so they must hold a large share of the list's MW.
+    """
+    sums, found = np.concatenate([[0], np.cumsum(mw)]), []
+    for index, size in enumerate(mw.tolist()):
+        for step, edge in ((1, index + 1), (-1, index)):
+            target = sums[edge] + step * size
+            end = int(np.searchsorted(sums, target - _ROUNDING * size))
+            if end == len(sums) or sums[end] > target + _ROUNDING * size or abs(end - edge) < 2:
+                continue
+            is_sum_of_all = abs(end - edge) == len(rows) - 1 > 4
+            if is_sum_of_all or len(rows[index].filled) < len(rows[index + step].filled):
+                found.append(index)
+                break
+    return found if mw[found].sum() > 0.3 * mw.sum() else []
+
+
+def _leaving_out(
+    columns: Columns, rows: list[Row], out: list[Row], text: str
+) -> Iterator[Question]:
+    """Asks whether to leave out the rows `out`, by the column that tells them in fewest words."""
+    numbers = {row.number for row in out}
+    others = [row for row in rows if row.number not in numbers]
+    tests = []
+    for column in columns:
+        words = list(dict.fromkeys(row.text(column.index) for row in out))
+        if column.is_unique and {row.text(column.index) for row in others}.isdisjoint(words):
+            tests.append(Reading(("where", column.heading), {"not": words}, "yes"))
+    if tests and others:
+        test = min(tests, key=lambda each: len(each.value["not"]))
+        yield Question(text, [Reading(test.key, None, "no"), test])
+
+
+def year_questions(columns: Columns, kept: Ints, taken: set[str], start: int) -> list[Question]:
+    """When the plants in the rows `kept` open and close. The horizon begins in the year `start`."""
+
+    def dates(column: Column) -> list[float]:
+        years = column.years[kept]
+        return list(years[~np.isnan(years)])
+
+    questions, unset, named = [], [], set()
+    for key in _YEAR_HEADINGS:
+        found = [c for c in _headed_like(columns, key) if c not in named]
+        named.update(found)
+        found = sorted((each for each in found if dates(each)), key=lambda c: -len(dates(c)))
+        if key == "first_year" and found:
+            undated = kept[np.isnan(found[0].years[kept])]
+            found[1:] = [each for each in found[1:] if (each.years[undated] >= start).any()]
+        past = [each for each in found if max(dates(each)) < start]
+        for each in past if key == "last_year" and len(past) < len(found) else ():
+            # Only one column can give last_year, so that of past closures picks rows.
+            empty = {t for t, year in zip(each.texts, each.years, strict=True) if np.isnan(year)}
+            note = f"Plants with a year in {each.heading!r} are left out."
+            questions.append(settled(("where", each.heading), sorted(empty) or [""], note))
+            found.remove(each)
+        if readings := [Reading(("columns", key), each.heading) for each in found]:
+            questions.append(Question(f"Which column holds each plant's {key}?", readings))
+        else:
+            unset.append(key)
+    readings = [
+        Reading(("columns", key), each.heading)
+        for each in columns
+        if each.is_unique and each.holds_years and dates(each)
+        if each not in named and each.heading not in taken
+        if not (_OTHER_EVENT.search(each.words) or IDENTIFIER.search(each.words))
+        for key in unset
+        if max(dates(each)) >= start or (key == "last_year" and len(dates(each)) < len(kept) / 2)
+    ]
+    if readings:
+        headings = brief(list(dict.fromkeys(reading.value for reading in readings)))
+        neither = Reading(readings[0].key, None, "neither")
+        questions.append(Question(f"Do plants open or close by {headings}?", [neither, *readings]))
+    return questions
+
+
+def _headed_like(columns: Columns, key: str) -> list[Column]:
+    others = [
+        each
+        for each in columns
+        if _YEAR_HEADINGS[key].search(each.words) and not _OTHER_EVENT.search(each.words)
+        if each.is_unique and each.holds_years
+    ]
+    return list(dict.fromkeys(columns.headed_like(key) + others))
