@@ -107,15 +107,18 @@ class Technologies:
         self, labels: Labels, plants: list[TablePlant], possible: list[TablePlant]
     ) -> None:
         possible = [p._replace(values=p.values | {"capacity_mw": 0}) for p in possible]
-        self._labels, self._plants = labels, plants + possible
-        self._by_words = {plant.row.number: labels.kind(plant) for plant in self._plants}
+        self._labels, self.plants = labels, plants + possible
+        self._by_words = {
+            plant.row.number: "store" if "storage_hours" in plant.values else labels.kind(plant)
+            for plant in self.plants
+        }
         singles = [[each] for each in labels.kinds]
         pairs = [[labels.fuel, c] for c in labels.kinds if labels.fuel and c is not labels.fuel]
         options = [*singles, *pairs, *([[labels.name]] if labels.name else []), []]
         self._by = min(options, key=self._flaws)
         self.by = [each.heading for each in self._by]
         self._kinds: dict[int, str] = {}
-        for group in self.groups(self._plants).values():
+        for group in self.groups(self.plants).values():
             mw: Counter[str] = Counter()
             for plant in group:
                 mw[self._stated_kind(plant) if self.by else "thermal"] += round(megawatts([plant]))
@@ -132,14 +135,14 @@ class Technologies:
         return self._by_words[plant.row.number] or "thermal"
 
     def of_kind(self, *kinds: str) -> list[TablePlant]:
-        return [plant for plant in self._plants if self.kind(plant) in kinds]
+        return [plant for plant in self.plants if self.kind(plant) in kinds]
 
     def groups(self, plants: Iterable[TablePlant]) -> dict[str, list[TablePlant]]:
         """The plants of each technology, the one with most MW first."""
         return dict(sorted(_grouped(plants, self._by).items(), key=lambda g: -megawatts(g[1])))
 
     def lines(self) -> list[str]:
-        groups = self.groups(filter(_counts, self._plants)).items()
+        groups = self.groups(filter(_counts, self.plants)).items()
         return [f"{name or '(empty)'}: {describe(plants)}" for name, plants in groups]
 
     def notes(self) -> list[str]:
@@ -151,7 +154,7 @@ class Technologies:
             )
         if not self._labels.fuel:
             notes.append("No column is known to hold the fuel. If one does, name it as `fuel`.")
-        if odd := [p for p in self._plants if self._kinds[p.row.number] != self._stated_kind(p)]:
+        if odd := [p for p in self.plants if self._kinds[p.row.number] != self._stated_kind(p)]:
             notes.append(
                 f"{describe(odd)}, such as {brief(odd[0].values['name'])}, seem to be of another "
                 "kind than they are taken for. Give them an [[existing]] entry of their own."
@@ -161,7 +164,7 @@ class Technologies:
     def without(self, plants: list[TablePlant], taken: Iterable[str]) -> dict[str, list[str]]:
         """By heading, the words that only these plants have. The headings `taken` are not used."""
         numbers = {plant.row.number for plant in plants}
-        others = [plant for plant in self._plants if plant.row.number not in numbers]
+        others = [plant for plant in self.plants if plant.row.number not in numbers]
         found = {}
         for column in dict.fromkeys([*self._by, *self._labels.kinds, self._labels.name]):
             if column and column.heading not in taken:
@@ -173,7 +176,7 @@ class Technologies:
         return found
 
     def _flaws(self, by: list[Column]) -> tuple[bool, ...]:
-        groups = _grouped(self._plants, by).values()
+        groups = _grouped(self.plants, by).values()
         mixes_kinds = any(len(set(map(self._stated_kind, group))) > 1 for group in groups)
         mixes_fuels = any(len({fold(p.values["fuel"]) for p in group}) > 1 for group in groups)
         is_many = len(groups) > _FEW_TECHNOLOGIES

@@ -308,7 +308,7 @@ class _Existing:
         draft, groups = self._draft, self._fleet.technologies.groups(plants)
         draft.table(f"[existing.columns.{key}]", meaning)
         draft.set("by", self._by)
-        if key != "forced_outage_rate" and len(plants) < len(self._fleet.plants):
+        if key != "forced_outage_rate" and len(plants) < len(self._fleet.technologies.plants):
             draft.set("default", "", "none for the others")
         for name, group in groups.items():
             value, hint = value_of(group)
@@ -332,7 +332,7 @@ class _Existing:
     def _fuels(self) -> None:
         if not self._columns.keys() & {"heat_rate", "efficiency"}:
             return
-        burning = [plant for plant in self._thermal if plant.values.get("heat_rate")]
+        burning = [p for p in self._thermal if p.values.get("heat_rate") and megawatts([p])]
         unit = "MWh of fuel" if "efficiency" in self._columns else "unit of fuel in the heat rate"
         cost = self._fleet.heading("variable_cost_per_mwh")
         may_hold_fuel = cost and not _RUNNING_COST_WITHOUT_FUEL.search(heading_words(cost))

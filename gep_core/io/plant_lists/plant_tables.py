@@ -306,9 +306,19 @@ class PlantTable:
                 )
 
     def _split_cluster(self, plant: TablePlant) -> None:
-        """Turns `total_mw` into a whole number of equal units."""
+        """Turns `total_mw` into a whole number of equal units.
+
+        Beside `units`, a listed total overrules a size that is read only for its heading.
+        """
         values = plant.values
         total, size = values.pop("total_mw", None), values.get("capacity_mw")
+        unlisted = {key for key, reader in self.readers.items() if not reader.is_listed}
+        if (
+            total
+            and "units" in values
+            and unlisted & {"capacity_mw", "total_mw"} == {"capacity_mw"}
+        ):
+            size = None
         if "total_mw" in plant.faults:
             plant.faults["capacity_mw"] = plant.faults["total_mw"]
         elif total is None:

@@ -169,6 +169,15 @@ def test_plants_that_need_hourly_load_are_left_out_by_either_column(tmp_path):
     assert [plant.name for plant in answered(tmp_path).existing] == ["A"]
 
 
+def test_technology_that_only_another_answer_has_is_asked_for_too(tmp_path):
+    plants = (
+        "Name,Fuel,MW,Year|A,gas,90,2021|B,wind,9,2021|C,oil,5,2021|A,gas,90,2022|B,wind,9,2022"
+    )
+    draft(tmp_path, plants, [["load"], *zip(loads())])
+    scenario = answered(tmp_path, "Year", "Year = 2021")
+    assert [plant.kind for plant in scenario.existing] == ["thermal", "profile", "thermal"]
+
+
 def test_list_without_technologies_gives_a_short_draft(tmp_path):
     draft(tmp_path, "|".join(["Name,MW", *(f"P{n},{10 + n}" for n in range(300))]))
     assert len((tmp_path / "my-system.toml").read_text().splitlines()) < 60
