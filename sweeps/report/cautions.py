@@ -1,17 +1,21 @@
 """The warnings that go with the verdict, such as failed runs or approximate costs."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from cluster.tasks import SHORTAGE
 from dashboards.phrases import counted
+from gep_core.scenario.schema import Limits
 from gep_core.search.catalog import is_provided
 from gep_core.support.wording import listed
-from sweeps.report.data import SweepData, fails_at_exact_step
+from sweeps.report.data import BestPlan, SweepData, fails_at_exact_step
 
 PAPER_VALUES = {"hbmo": {"move_share": 0}}
 """By algorithm: the parameters that its paper does not have, and the values that turn them off."""
+MOST_FLOORS_CHECKED = 24
+"""Of the variations of one system. Each check may take a second."""
 
 
 def unfinished_notice(data: SweepData) -> str | None:
@@ -48,9 +52,27 @@ def warnings(data: SweepData) -> Iterator[str]:
         yield from _missing_plans(data)
         yield from _coarse_steps(data)
         yield from _unpaired(data)
+        yield from _default_floors(data)
     yield from _differences_from_paper(data)
     if data.sweep.settings.cpu_seconds is not None:
         yield "Runs had a CPU-time limit, so their results depend on the machine."
+
+
+def _default_floors(data: SweepData) -> Iterator[str]:
+    """A stored scenario does not say which keys were written, so any floor of 0% counts."""
+    records = {record.name: record for record in data.sweep.scenarios}
+    by_base: dict[str, list[BestPlan]] = {}
+    for best in data.best_plans:
+        record = records[best.scenario.name]
+        is_varied = any("reserve_margin" in factor for factor in record.factors)
+        if best.scenario.limits.reserve_margin == Limits().reserve_margin and not is_varied:
+            by_base.setdefault(record.base, []).append(best)
+    for plans in by_base.values():
+        from gep_core.exact.binding import default_floor_warning
+
+        spread = plans[:: 1 + len(plans) // MOST_FLOORS_CHECKED]
+        found = (default_floor_warning(b.scenario, b.plan, True) for b in spread)
+        yield from islice(filter(None, found), 1)
 
 
 def _unpaired(data: SweepData) -> Iterator[str]:
