@@ -1,8 +1,9 @@
 """Runs a minimal MLflow UI server on loopback, which ends with the process that started it."""
 
+import errno
 import os
+import secrets
 import shlex
-import signal
 import socket
 import subprocess
 import sys
@@ -10,8 +11,12 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from typing import IO
+
+import psutil
 
 from gep_core.errors import GepError, InputError
 
@@ -20,6 +25,7 @@ USUAL_PORT = 5000
 START_SECONDS = 120
 STOP_SECONDS = 5
 
+_TOKEN_HEADER = "gep-ui"
 _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     # Only MLflow's language-model features need jobs, which would start nine more processes.
@@ -52,17 +58,40 @@ def choose_port(port: int | None) -> int:
 
 
 @contextmanager
-def serve_mlflow_ui(store_uri: str, artifacts_uri: str, port: int) -> Iterator[MlflowUi]:
+def serve_mlflow_ui(store_uri: str, artifacts_uri: str, port: int | None) -> Iterator[MlflowUi]:
     """Starts `mlflow server` on a store, and ends all its processes afterwards."""
-    command = [sys.executable, "-P", "-m", __name__, "server", "--backend-store-uri", store_uri]
-    command += ["--default-artifact-root", artifacts_uri, "--no-serve-artifacts"]
-    command += ["--host", HOST, "--port", str(port), "--workers", "1"]
+    while True:
+        chosen, token = choose_port(port), secrets.token_hex(8)
+        options = ["--backend-store-uri", store_uri, "--default-artifact-root", artifacts_uri]
+        options += ["--no-serve-artifacts", "--host", HOST, "--port", str(chosen), "--workers", "1"]
+        options += ["--uvicorn-opts", f"--header {_TOKEN_HEADER}:{token}"]
+        with tempfile.TemporaryFile() as log, _running_server(options, log) as process:
+            if _wait_until_serving(process, chosen, token):
+                children = psutil.Process(process.pid).children(recursive=True)
+                try:
+                    yield MlflowUi(process, f"http://{HOST}:{chosen}")
+                finally:
+                    # They could no longer be found if their parent has died.
+                    _end(children)
+                return
+            # Another program may have taken the port while MLflow was starting.
+            if process.poll() is None or not _has_listener(chosen):
+                log.seek(0)
+                last_lines = log.read().decode(errors="replace").splitlines()[-3:]
+                remedy = (
+                    f"If another release of MLflow made the store, run `mlflow db upgrade "
+                    f"{shlex.quote(store_uri)}`. Or delete that file, to have it rebuilt."
+                )
+                raise GepError("\n".join(["The MLflow UI did not start.", *last_lines, remedy]))
+
+
+@contextmanager
+def _running_server(options: list[str], log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
     with (
         # MLflow imports from its working folder, and makes folders in it.
-        tempfile.TemporaryDirectory() as empty_folder,
-        tempfile.TemporaryFile() as log,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty_folder,
         subprocess.Popen(
-            command,
+            [sys.executable, "-P", "-m", __name__, "server", *options],
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
@@ -72,45 +101,53 @@ def serve_mlflow_ui(store_uri: str, artifacts_uri: str, port: int) -> Iterator[M
         ) as process,
     ):
         try:
-            if not _wait_until_listening(process, port):
-                log.seek(0)
-                last_lines = log.read().decode(errors="replace").splitlines()[-3:]
-                remedy = (
-                    f"If another release of MLflow made the store, run `mlflow db upgrade "
-                    f"{shlex.quote(store_uri)}`. Or delete that file, to have it rebuilt."
-                )
-                raise GepError("\n".join(["The MLflow UI did not start.", *last_lines, remedy]))
-            yield MlflowUi(process, f"http://{HOST}:{port}")
+            yield process
         finally:
-            _stop_group(process)
+            if process.poll() is None:
+                server = psutil.Process(process.pid)
+                _end([*server.children(recursive=True), server])
 
 
 def _try_port(port: int) -> int:
+    # macOS lets a port be bound on loopback although another program has it on all addresses.
+    if port and _has_listener(port):
+        raise OSError(errno.EADDRINUSE, "Address already in use")
     with socket.create_server((HOST, port)) as listener:
         return int(listener.getsockname()[1])
 
 
-def _wait_until_listening(process: subprocess.Popen[bytes], port: int) -> bool:
+def _has_listener(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+        return True
+    return False
+
+
+def _wait_until_serving(process: subprocess.Popen[bytes], port: int, token: str) -> bool:
+    """Waits for an answer that carries the token, which no other server on the port would give."""
     deadline = time.monotonic() + START_SECONDS
     while process.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
-            return True
+        with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port, 5)) as server:
+            server.request("GET", "/health")
+            if server.getresponse().getheader(_TOKEN_HEADER) == token:
+                return True
         time.sleep(0.1)
     return False
 
 
-def _stop_group(process: subprocess.Popen[bytes]) -> None:
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGTERM)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(STOP_SECONDS)
-        os.killpg(process.pid, signal.SIGKILL)
+def _end(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.terminate()
+    for process in psutil.wait_procs(processes, STOP_SECONDS)[1]:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def _end_with_parent() -> None:
-    """Kills the server when standard input closes, as it does even if the parent gets SIGKILL."""
+    """Ends the server when standard input closes, as it does even if the parent gets SIGKILL."""
     os.read(0, 1)
-    os.killpg(0, signal.SIGKILL)
+    _end(psutil.Process().children(recursive=True))
+    os._exit(1)
 
 
 if __name__ == "__main__":

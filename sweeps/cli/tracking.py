@@ -87,7 +87,7 @@ def ui(
     from sweeps.tracking.folder_copy import is_writable, temporary_copy
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    port = choose_port(port)
+    choose_port(port)  # Refuses a port that is taken before the sync, which may be long.
     if is_writable(folder) and not is_held_elsewhere(folder):
         _serve(folder, port, until=lambda: is_held_elsewhere(folder))
     reason = "another host is writing it" if is_held_elsewhere(folder) else "it is read-only"
@@ -99,7 +99,7 @@ def ui(
         _serve(copy, port, until=lambda: False)
 
 
-def _serve(folder: Path, port: int, until: Callable[[], bool]) -> None:
+def _serve(folder: Path, port: int | None, until: Callable[[], bool]) -> None:
     from dashboards.mlflow_ui import serve_mlflow_ui
     from sweeps.ledger import open_ledger
     from sweeps.tracking.mlflow_internals import view_links
@@ -128,4 +128,4 @@ def _serve(folder: Path, port: int, until: Callable[[], bool]) -> None:
 def _has_desktop() -> bool:
     """Whether a graphical browser can open. If not, `webbrowser` would start a text browser."""
     has_display = "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
-    return sys.stdout.isatty() and (has_display or sys.platform == "darwin")
+    return sys.stdout.isatty() and (has_display or sys.platform in ("darwin", "win32"))
