@@ -58,6 +58,11 @@ def _kind_of(text: str) -> str | None:
     return next((kind for kind, pattern in KIND_WORDS.items() if pattern.search(words)), None)
 
 
+def _likeness_to_fuel(column: Column) -> tuple[bool, int]:
+    fuels = sum(count for text, count in column.counts.items() if _FUEL.search(text.lower()))
+    return "fuel" in column.words, fuels
+
+
 class Labels:
     """The columns of `name` and `fuel`, and all `kinds`: those of fuel or technology.
 
@@ -77,7 +82,7 @@ class Labels:
             if sum(n for text, n in each.counts.items() if _kind_of(text)) > len(each.texts) / 2
         ]
         self.kinds = list(dict.fromkeys(technologies + fuels[:1] + by_cells))
-        by_cells.sort(key=lambda c: -sum(n for t, n in c.counts.items() if _FUEL.search(t.lower())))
+        by_cells.sort(key=_likeness_to_fuel, reverse=True)
         self.fuel = next(iter(fuels + by_cells + technologies), None)
         self._main_kinds = [*technologies, *filter(None, [self.fuel])]
         others = [c for c in words if c not in self.kinds and len(c.filled) > len(c.texts) / 4]

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 TOLERANCE = 0.02
 """Readings whose totals agree within this share are as good as each other."""
 MOST_READINGS = 12
+FEWEST_TELLING_PLANTS = 5
+"""A pattern in fewer plants than this may be chance."""
 
 Key = tuple[str, ...]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gep_core.io.drafting.columns import IDENTIFIER, Column, Columns
 from gep_core.io.drafting.kinds import megawatts
-from gep_core.io.drafting.questions import Question, Reading, settled
+from gep_core.io.drafting.questions import FEWEST_TELLING_PLANTS, Question, Reading, settled
 from gep_core.io.plant_lists.headings import heading_words
 from gep_core.io.plant_lists.plant_tables import TablePlant
 from gep_core.io.tables.cells import Row, cell_text
@@ -24,7 +24,7 @@ NOT_IN_SERVICE = re.compile(
     r"|planung|geplan[td]|im bau|gesloten|retirad|cerrad|pro[jy]e[ct]+o|en projet"
 )
 _IN_SERVICE = re.compile(
-    r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|online"
+    r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|enabled|online"
     r"|running|standby|[ie]n servic(e|io)|betrieb|in bedrijf|i drift|op)\b"
 )
 _NEGATED = re.compile(rf"\b(not?|non|pre|out of|nicht|ausser)( \w+){{0,3}} {_IN_SERVICE.pattern}")
@@ -39,7 +39,8 @@ _YEAR_HEADINGS = {
     "first_year": re.compile(r"(?<!de)commission|\b(start|built|on ?line)\b"),
 }
 _OTHER_EVENT = re.compile(r"(up|de)rate|repower|modif|retrofit|refurb|update|data|report|month")
-_MOST_WORDS = 40
+_PART_HEADING = re.compile(r"unit|block|zone|region|area")
+_MOST_WORDS, _MOST_EDITIONS = 40, 5
 _ROUNDING = 2e-3
 
 
@@ -49,10 +50,16 @@ def row_questions(columns: Columns, name: Column | None, kinds: list[Column]) ->
     statuses = [question for column in columns for question in _status(column, titles)]
     roles = [each for each in columns if each.holds_words and _ROLE_HEADING.fullmatch(each.words)]
     changing = {question.key[1] for question in statuses} - {name and name.heading}
+    others = [
+        each
+        for each in columns
+        if name and each not in (name, *kinds) and each.holds_words
+        if len(each.counts) <= _MOST_EDITIONS and not _PART_HEADING.search(each.words)
+    ]
     return [
         *statuses,
         *(question for column in kinds + roles for question in _consumers(column)),
-        *_editions(columns, [each for each in columns if each.heading not in changing]),
+        *_editions(columns, [each for each in columns if each.heading not in changing], others),
     ]
 
 
@@ -115,39 +122,40 @@ def _consumers(column: Column) -> Iterator[Question]:
         yield settled(("where", column.heading), {"not": out}, note)
 
 
-def _editions(columns: Columns, lasting: list[Column]) -> Iterator[Question]:
-    """Asks about a list that has the same plants again for each year, season or scenario."""
+def _editions(columns: Columns, lasting: list[Column], others: list[Column]) -> Iterator[Question]:
+    """Asks about a list that has the same plants again for each year, season or scenario.
+
+    `lasting` are the columns that stay the same for a plant. Any of `others` may number the
+    editions too, if nearly every plant has a row for each of its words.
+    """
     dated = [each for key in _YEAR_HEADINGS for each in _headed_like(columns, key)]
-    editions = [
-        each
-        for each in columns
-        if each.is_unique
-        and each not in dated
-        and each.filled[1:]
-        and (each.holds_years or _EDITION_HEADING.search(each.words))
-    ]
+    likely = [c for c in columns if c.holds_years or _EDITION_HEADING.search(c.words)]
     labels = [
-        each.texts
+        each
         for each in lasting
-        if each not in editions
-        and not re.search("record|row", each.words)
-        and (
-            each.holds_words
-            or (IDENTIFIER.search(each.words) and each.counts.total() > len(each.counts))
-        )
+        if each not in likely and not re.search("record|row", each.words)
+        if each.holds_words
+        or (IDENTIFIER.search(each.words) and len(each.counts) < len(each.texts))
     ]
-    plants = list(zip(*labels, strict=True))
-    for column in editions if labels else ():
-        counts = Counter(plant for plant, _ in set(zip(plants, column.texts, strict=True)))
-        # Units of different ages also share a plant, but few of the years each.
-        recurring = sum(counts[plant] > max(1, len(column.filled) / 3) for plant in plants)
-        is_full = len(plants) >= min(1.5, len(counts)) * len(column.filled)
-        if is_full and recurring > 0.3 * len(plants):
-            key, values = ("where", column.heading), column.filled
+    for column in dict.fromkeys(likely + others):
+        key, values = ("where", column.heading), column.filled
+        if column in dated or not (column.is_unique and values[1:]):
+            continue
+        plants = list(zip(*(each.texts for each in labels if each is not column), strict=True))
+        counts = Counter(plant for plant, _ in set(zip(plants, column.texts, strict=False)))
+        if column in likely:
+            # Units of different ages also share a plant, but few of the years each.
+            recurring = sum(counts[plant] > max(1, len(values) / 3) for plant in plants)
+            is_full = len(plants) >= min(1.5, len(counts)) * len(values)
+            recurs = is_full and recurring > 0.3 * len(plants)
+        else:
+            recurring = sum(counts[plant] == len(values) for plant in plants)
+            recurs = len(counts) >= FEWEST_TELLING_PLANTS and recurring > 0.9 * len(plants)
+        if recurs:
             if column.holds_years:
                 years = dict(zip(column.texts, np.nan_to_num(column.years), strict=True))
                 values = sorted(values, key=lambda text: (years[text], text), reverse=True)
-            readings = [Reading(key, value) for value in values[:5]]
+            readings = [Reading(key, value) for value in values[:_MOST_EDITIONS]]
             readings.append(Reading(key, None, "every row counts"))
             yield Question(f"Plants recur by {column.heading!r}. Which rows count?", readings)
 
@@ -156,7 +164,7 @@ def layout_questions(columns: Columns, plants: list[TablePlant]) -> Iterator[Que
     """Asks about rows that their place in the list shows to be totals, or out of service."""
     rows = [plant.row for plant in plants]
     mw = np.array([megawatts([plant]) for plant in plants])
-    if totals := [rows[index] for index in _totals(rows, mw)]:
+    if totals := [rows[index] for index in _totals(columns, rows, mw)]:
         text = (
             f"Other rows add up to the MW in {columns.table.name_rows(totals)}. Are those totals?"
         )
@@ -168,23 +176,29 @@ def layout_questions(columns: Columns, plants: list[TablePlant]) -> Iterator[Que
             yield from _leaving_out(columns, rows, below, text)
 
 
-def _totals(rows: list[Row], mw: Floats) -> list[int]:
+def _totals(columns: Columns, rows: list[Row], mw: Floats) -> list[int]:
     """The rows with fewer cells than a run of others beside them, whose MW add up to theirs.
 
-    Some do so by chance, so they must hold a large share of the list's MW.
+    Some do so by chance. So they must hold a large share of the list's MW, and be several, or lack
+    a word such as the fuel.
     """
-    sums, found = np.concatenate([[0], np.cumsum(mw)]), []
-    for index, size in enumerate(mw.tolist()):
+    sums = np.concatenate([[0], np.cumsum(mw)])
+    words = [each.index for each in columns if each.holds_words]
+    found, evidence = [], 0
+    for index, (row, size) in enumerate(zip(rows, mw.tolist(), strict=True)):
         for step, edge in ((1, index + 1), (-1, index)):
             target = sums[edge] + step * size
             end = int(np.searchsorted(sums, target - _ROUNDING * size))
-            if end == len(sums) or sums[end] > target + _ROUNDING * size or abs(end - edge) < 2:
+            if end in (edge, len(sums)) or sums[end] > target + _ROUNDING * size or size <= 0:
                 continue
-            is_sum_of_all = abs(end - edge) == len(rows) - 1 > 4
-            if is_sum_of_all or len(rows[index].filled) < len(rows[index + step].filled):
+            length, beside = abs(end - edge), rows[index + step]
+            is_sum_of_all = length == len(rows) - 1 >= FEWEST_TELLING_PLANTS
+            if is_sum_of_all or len(row.filled) < len(beside.filled):
                 found.append(index)
+                lacks_a_word = any(beside.text(c) and not row.text(c) for c in words)
+                evidence += (length > 1) * (3 if is_sum_of_all or lacks_a_word else 1)
                 break
-    return found if mw[found].sum() > 0.3 * mw.sum() else []
+    return found if evidence >= 3 and mw[found].sum() > 0.3 * mw.sum() else []
 
 
 def _leaving_out(
@@ -196,7 +210,8 @@ def _leaving_out(
     tests = []
     for column in columns:
         words = list(dict.fromkeys(row.text(column.index) for row in out))
-        if column.is_unique and {row.text(column.index) for row in others}.isdisjoint(words):
+        can_tell = column.holds_words or (column.is_unique and len(words) == 1)
+        if can_tell and {row.text(column.index) for row in others}.isdisjoint(words):
             tests.append(Reading(("where", column.heading), {"not": words}, "yes"))
     if tests and others:
         test = min(tests, key=lambda each: len(each.value["not"]))

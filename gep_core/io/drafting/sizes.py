@@ -11,7 +11,13 @@ import numpy as np
 
 from gep_core.errors import InputError
 from gep_core.io.drafting.columns import IDENTIFIER, Column, Columns, stated_units
-from gep_core.io.drafting.questions import TOLERANCE, Question, Reading, settled
+from gep_core.io.drafting.questions import (
+    FEWEST_TELLING_PLANTS,
+    TOLERANCE,
+    Question,
+    Reading,
+    settled,
+)
 from gep_core.io.plant_lists.heading_units import states_power, unit_of
 from gep_core.io.plant_lists.plant_tables import are_serial_numbers
 from gep_core.io.validation import brief
@@ -21,7 +27,7 @@ from gep_core.support.arrays import Floats, Ints
 CAPACITY, TOTAL, UNITS = (("columns", key) for key in ("capacity_mw", "total_mw", "units"))
 
 _USUALLY_MW = re.compile(r"cap(acity)?\b|\b(power|size|rating|nameplate|installed|p ?(max|nom))\b")
-_POWER = re.compile(rf"{_USUALLY_MW.pattern}|[ck]apa[csz]|leistung|puissance|pot[eê]n[cz]|[kmg]w$")
+_POWER = re.compile(rf"{_USUALLY_MW.pattern}|[ck]apa[bcsz]|leistung|puissance|pot[eê]n[cz]|[kmg]w$")
 _NO_POWER = re.compile(
     r"(/|\bper) ?([kmg]w|min|h|s\b)|[kmgt]wh|%|cost|factor|credit|ratio\b|ramp|mvar|reactive"
     r"|\b(p ?)?min(imum)?\b|\b(year|date|id|code)$"
@@ -31,16 +37,17 @@ _OTHER_POWER = re.compile(
 )
 _RATINGS = (
     "summer",
-    r"\bnet(to|\b)",
-    "nameplate|gross|brutto|winter|installed|rated|^capacity mw$",
+    r"\bnet(to|te\b|a?\b)",
+    "nameplate|gross|brut|winter|installed|rated|^capacity mw$",
 )
 _OF_A_UNIT = re.compile(r"^cap size|\bunit (size|cap|rating)|(per|/) ?unit|\beach\b")
 _OF_A_PLANT = re.compile(r"total|plant|station|site|facility")
-_COUNT = re.compile(r"\b(units|turbines|sets|blocks|count|quantity|qty|anzahl|unidades|grupos)\b")
+_COUNT = re.compile(
+    r"units\b|(?<!dis)count\b|\b(turbines|sets|blocks|anzahl|unidades|(n[ob]|number) of)\b"
+)
 _NAMES_A_UNIT = re.compile(r"(unit|gen(erator)?|block)( ?(id|no|number|name))?")
 _PLAUSIBLE_LARGEST_MW = (5, 25_000)
 _LARGEST_PLAUSIBLE_MEDIAN_MW = 1_500
-_FEWEST_TELLING_PLANTS = 5
 
 
 def power_columns(columns: Columns) -> list[Column]:
@@ -71,6 +78,7 @@ def size_questions(columns: Columns, kept: Ints, name: Column | None) -> list[Qu
         return [_any_numbers(columns)]
     for each in sizes:
         columns.table.column(each.heading)  # Refuses a heading that occurs twice.
+    sizes += [each for each in columns if each not in sizes and _follows(each, sizes[0])]
     sizes = [a for a in sizes if all(_share_summed(a, b) < 0.7 for b in sizes)] or sizes
     counts = [each for each in columns if each not in sizes and _could_count(each, name)]
     unit = next((each for each in sizes if _is_size_of_a_unit(each, sizes, counts)), None)
@@ -150,6 +158,15 @@ def _is_rival(other: Column, best: Column, kept: Ints) -> bool:
     return not (is_lesser_rating or is_sparse or _OTHER_POWER.search(other.words))
 
 
+def _follows(column: Column, size: Column) -> bool:
+    """Whether the cells are near the MW row by row, and so are MW whatever their heading."""
+    if not (column.is_numeric and column.is_unique) or _NO_POWER.search(column.words):
+        return False
+    has_size = size.numbers > 0
+    is_near = np.isclose(column.numbers[has_size], size.numbers[has_size], 0.3)
+    return len(size.filled) >= FEWEST_TELLING_PLANTS and is_near.sum() > 0.8 * has_size.sum()
+
+
 def _share_summed(total: Column, part: Column) -> float:
     """How often `total` is a plant's MW that is repeated on the rows of its units, as a share.
 
@@ -216,7 +233,7 @@ def _entries(column: Column, columns: Columns) -> list[tuple[object, str]]:
     elif plausible[:1] == ["MW"] and not stated and _USUALLY_MW.search(column.words):
         units = {"MW": ", since no unit is stated"}
     else:
-        units = dict.fromkeys([*plausible, *sorted(stated), "MW", "kW"], "")
+        units = dict.fromkeys([*sorted(stated), *plausible, "MW", "kW"], "")
     return [
         (
             column.heading if unit == "MW" else {"column": column.heading, "scale": factors[unit]},
@@ -251,7 +268,7 @@ def _repeats(columns: Columns, size: Column, name: Column, kept: Ints) -> list[Q
         plants = [rows for texts, rows in rows_by_plant.items() if all(texts) and rows[1:]]
         repeating = sum(len({size.texts[index] for index in rows}) == 1 for rows in plants)
         if repeating > 0.9 * len(plants) and (
-            len(plants) >= _FEWEST_TELLING_PLANTS
+            len(plants) >= FEWEST_TELLING_PLANTS
             or len(labels) > 1
             or _OF_A_PLANT.search(size.words)
             or any(_are_shares(each, plants) for each in columns if each is not size)

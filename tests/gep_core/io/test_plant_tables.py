@@ -255,3 +255,15 @@ def test_public_generator_table_loads_unedited(tmp_path, shared):
     assert units(reading.scenario) == units(reference)
     assert (reading.tables[0].rows, reading.tables[0].rows_not_selected) == (73, 85)
     assert reading.warnings == ()
+
+
+def test_capture_plant_has_a_negative_co2_rate(tmp_path):
+    content = "name,fuel,capacity_mw,forced_outage_rate,CO2 (kg/MWh)\nA,wood,50,0,-1200\n"
+    path = fleet_file(tmp_path, content, 'columns = { co2_t_per_mwh = "CO2 (kg/MWh)" }')
+    assert load_scenario(path).existing[0].co2_t_per_mwh == -1.2
+
+
+def test_listed_total_and_units_overrule_a_size_that_is_not_listed(tmp_path):
+    content = "name,fuel,capacity_mw,forced_outage_rate,All,N\nA,gas,7,0,600,3\n"
+    path = fleet_file(tmp_path, content, 'columns = { total_mw = "All", units = "N" }')
+    assert [(p.units, p.capacity_mw) for p in load_scenario(path).existing] == [(3, 200)]

@@ -71,6 +71,7 @@ PROVEN = {
         f"Name,MW,Retired year,Planned retirement|A,300,,{SOON}|B,200,2015,|C,400,,",
         700,
     ),
+    "sum by chance": (f"Name,MW,Retirement year|A,300,|B,200,{LATER}|C,100,{LATER}", 600),
     "opening later": (f"Name,MW,Start year|A,300,1990|B,200,{LATER}", 300),
     "unreadable years of opening": ("Name,MW,Start year|A,30,1990|B,20,not found|C,5,2001", 55),
     "years of opening": ("Technology,MW,Year|Coal,1200,1985|Gas,800,2001|Gas,400,2010", 2400),
@@ -91,6 +92,14 @@ DOUBTFUL = {
     ),
     "summer for only some": ("Name,Nameplate MW,Summer MW|A,110,100|B,90,", [100, 200]),
     "no heading of MW": ("Plant,Fuel,2022,2023|A,gas,80,100|B,gas,10,10", [110, 0.11, 90, 0.09]),
+    "MW by their cells": (
+        "Name,MW,Avail|A,10,8|B,20,16|C,40,32|D,80,64|E,90,72",
+        [240, 192, 0.192],
+    ),
+    "a row for each measure": (
+        "Name,Kind,MW" + "".join(f"|{name},Gross,11|{name},Net,10" for name in "ABCDE"),
+        [55, 50, 105],
+    ),
     "no header": ("Alder,coal,300|Birch,gas,120", [420, 0.42]),
     "no unit": ("Name,Capacity|A,240000|B,3500", [243.5, 243_500]),
     "thousands of kW": ("In thousands of kW||Name,Fuel,Capacity|A,gas,300|B,gas,9", [309, 0.309]),
