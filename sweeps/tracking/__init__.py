@@ -1,8 +1,8 @@
 """Copies a sweep's ledger into an MLflow store, from a separate process: the *tracker*.
 
-`runs` and `groups` say what MLflow should hold. `sync` and `contents` work out what the store
-lacks. A `writer` then writes that, either in bulk (`mlflow_internals`) or through MLflow's client
-(`client_pool` and `mlflow_client`).
+`runs`, `groups` and `descriptions` say what MLflow should hold. `sync` and `contents` work out what
+the store lacks. A `writer` then writes that, either in bulk (`mlflow_internals`) or through
+MLflow's client (`client_pool` and `mlflow_client`).
 
 `tracker` starts the process, `store` chooses the store, and `lag` says how far behind it is.
 """

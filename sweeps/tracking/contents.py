@@ -25,6 +25,13 @@ class StoreContents:
     def get(self, gep_id: str) -> StoredRun | None:
         return self._by_id.get(gep_id)
 
+    def read_again(self, gep_id: str) -> None:
+        """Reads a run from the store again, since a user may have described it meanwhile."""
+        if known := self._by_id.get(gep_id):
+            for run in self._writer.stored_runs(gep_id=gep_id):
+                if run.run_id == known.run_id:
+                    self._by_id[gep_id] = run
+
     def put(self, wanted_runs: Iterable[MlflowRun]) -> bool:
         """Writes whatever the store lacks of these runs.
 
@@ -49,8 +56,8 @@ class StoreContents:
                 if answer.run_id:
                     self._record(goal._replace(run_id=answer.run_id, status="KILLED"))
             else:
-                has_note = bool(change.stored and change.stored.has_users_note)
-                self._record(goal._replace(run_id=answer, has_users_note=has_note))
+                keeps_note = goal.keeps_note or bool(change.stored and change.stored.keeps_note)
+                self._record(goal._replace(run_id=answer, keeps_note=keeps_note))
         return has_moved
 
     def keep_only(self, gep_ids: Collection[str]) -> None:
@@ -59,11 +66,8 @@ class StoreContents:
         Duplicates arise when a slow server creates a run long after the request has timed out.
         """
         known = {run.run_id for run in (*self._by_id.values(), *self._surplus)}
-        for run in self._writer.stored_runs(running=True):
-            if run.run_id not in known:
-                self._surplus.append(run)
-            elif run.has_users_note and self._by_id[run.id].run_id == run.run_id:
-                self._by_id[run.id] = run
+        running = self._writer.stored_runs(running=True)
+        self._surplus += [run for run in running if run.run_id not in known]
         stale = [self._by_id.pop(gep_id) for gep_id in list(self._by_id) if gep_id not in gep_ids]
         self._writer.set_aside([run for run in (*stale, *self._surplus) if not run.is_deleted])
         self._surplus.clear()
@@ -79,7 +83,7 @@ class StoreContents:
             return Change(wanted, None)
         if stored.is_deleted and SET_ASIDE not in stored.tag_names and not self._restores:
             return None
-        if stored.has_users_note:
+        if stored.keeps_note:
             wanted = replace(wanted, tags={tag: v for tag, v in wanted.tags.items() if tag != NOTE})
         if stored.summary != goal.summary:
             is_reusable = self._writer.replaces_metrics or _can_be_revised(stored, goal)

@@ -11,6 +11,7 @@ from sweeps.folder import ARTIFACTS_FOLDER, LEDGER_FILE, MLFLOW_FILE, REPORT_FIL
 from sweeps.ledger import open_ledger
 from sweeps.ledger.copying import copy_database
 from sweeps.output_files import REPORT_FOLDER
+from sweeps.tracking.descriptions import REPORT_CACHE_FILE
 from sweeps.tracking.lag import TrackerFiles
 
 
@@ -26,11 +27,12 @@ def temporary_copy(folder: Path) -> Iterator[Path]:
     with open_ledger(folder):
         pass
     state = TrackerFiles(folder, embedded=True).state
+    report = [folder / REPORT_FILE, folder / REPORT_CACHE_FILE]
     trees = [*(folder / REPORT_FOLDER).glob("*"), *(folder / ARTIFACTS_FOLDER).rglob("*")]
     with TemporaryDirectory(prefix="gep-ui-") as temporary:
         copy = Path(temporary)
         # File by file, since `copytree` would make the copy read-only too.
-        for file in filter(Path.is_file, [state, folder / REPORT_FILE, *trees]):
+        for file in filter(Path.is_file, [state, *report, *trees]):
             (copy / file.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileNotFoundError):
                 shutil.copyfile(file, copy / file.relative_to(folder))

@@ -16,11 +16,14 @@ import numpy as np
 from dashboards.palette import COLOURS
 from gep_core.exact import Reference
 from sweeps.ledger import LedgerView, RunRecord, Trial
+from sweeps.ledger.records import trial_label
 from sweeps.tracking.mlflow_internals import COLOUR_TAG
 from sweeps.tracking.runs import (
     ID,
     KIND,
+    MARK,
     MOST_NAME_CHARACTERS,
+    ORDER,
     PARENT,
     SUMMARY,
     SWEEP,
@@ -59,18 +62,19 @@ class Groups:
         self._early_curves = early_curves
         self._sequence = 0
         self._trial_runs: dict[tuple[str, str], MlflowRun] = {}
-        self._reported_trials: dict[tuple[str, str], Trial | None] = {}
+        self._reported_trials: dict[tuple[str, str], tuple[Trial | None, bool]] = {}
         self._variants: dict[str, _Variant] = {}
 
-    def changed(self, view: LedgerView, *, is_last: bool) -> list[MlflowRun]:
+    def changed(self, view: LedgerView, winner: str | None, *, is_last: bool) -> list[MlflowRun]:
+        """`winner` is the report's name for the variant to mark, such as "hbmo tuned"."""
         for run in view.runs(after=self._sequence):
             self._add(run)
         trials = view.trials()
         is_last = is_last or view.state == "finished"
         changed = [
-            *self._changed_variants(view, is_last),
+            *self._changed_variants(view, winner, is_last),
             *self._tunings(view, trials, is_last),
-            *self._changed_trials(trials),
+            *self._changed_trials(view, trials),
         ]
         self.ids.update(run.id for run in changed)
         return changed
@@ -87,15 +91,22 @@ class Groups:
         variant.run_count += 1
         variant.replicas[run.scenario].add(run)
 
-    def _changed_trials(self, trials: list[Trial]) -> Iterator[MlflowRun]:
+    def _changed_trials(self, view: LedgerView, trials: list[Trial]) -> Iterator[MlflowRun]:
         by_key = {(trial.algorithm, trial.label): trial for trial in trials}
+        chosen = {(name, trial_label(tuned.trial)) for name, tuned in view.tuned().items()}
         for key, base_run in self._trial_runs.items():
-            trial = by_key.get(key)
-            if key not in self._reported_trials or self._reported_trials[key] != trial:
-                self._reported_trials[key] = trial
-                yield _trial_run(base_run, trial) if trial else _with_figures(base_run, (), ())
+            trial, is_chosen = by_key.get(key), key in chosen
+            if self._reported_trials.get(key) != (trial, is_chosen):
+                self._reported_trials[key] = trial, is_chosen
+                yield (
+                    _trial_run(base_run, trial, is_chosen)
+                    if trial
+                    else _with_figures(base_run, (), ())
+                )
 
-    def _changed_variants(self, view: LedgerView, is_last: bool) -> Iterator[MlflowRun]:
+    def _changed_variants(
+        self, view: LedgerView, winner: str | None, is_last: bool
+    ) -> Iterator[MlflowRun]:
         planned = len(view.sweep.scenarios_in("compare")) * view.sweep.seeds
         # Set the colours, since the UI may otherwise give two variants the same one.
         labels = ((variant.algorithm, variant.label) for variant in view.variants())
@@ -103,21 +114,25 @@ class Groups:
         references = None
         for variant in self._variants.values():
             is_final = is_last or variant.run_count >= planned
-            if variant.is_due(is_final):
+            wins = variant.base_run.tags[KIND] == "variant" and " ".join(variant.label) == winner
+            if variant.is_due(is_final) or wins != variant.is_marked:
+                variant.is_marked = wins
                 references = references or view.references()
                 run = variant.summarise(references, with_curves=is_final or self._early_curves)
                 colour = colours.get(variant.label, COLOURS[-1])
-                yield replace(run, tags=run.tags | {COLOUR_TAG: colour})
+                marks = _mark_and_order("winner" if wins else None, run.name)
+                yield replace(run, tags=run.tags | marks | {COLOUR_TAG: colour})
 
     def _tunings(self, view: LedgerView, trials: list[Trial], is_last: bool) -> Iterator[MlflowRun]:
         ended = view.tuned()
         for algorithm, colour in zip(view.sweep.tuned_algorithms, cycle(COLOURS)):
             name = algorithm.name
-            curve = list(_best_scores([trial for trial in trials if trial.algorithm == name]))
-            if curve and (self._early_curves or is_last or name in ended):
+            scored = [one for one in trials if one.algorithm == name and one.score is not None]
+            if scored and (self._early_curves or is_last or name in ended):
                 gep_id, start_ms = digest(("tuning", name)), timestamp_ms(view.started_at)
                 tags = {KIND: "tuning", ID: gep_id, SWEEP: self._sweep_id, COLOUR_TAG: colour}
                 tags |= {PARENT: self._parent_run_id, "gep.algorithm": fitted(name)}
+                curve = list(_best_scores(scored))
                 title = fitted(f"{name} tuning", MOST_NAME_CHARACTERS)
                 yield _with_figures(MlflowRun(gep_id, title, tags, start_ms, start_ms), curve, ())
 
@@ -148,7 +163,11 @@ def _with_figures(
     )
 
 
-def _trial_run(base_run: MlflowRun, trial: Trial) -> MlflowRun:
+def _mark_and_order(mark: str | None, sort_key: str) -> dict[str, str]:
+    return {MARK: mark, ORDER: f"0 {sort_key}"} if mark else {ORDER: f"1 {sort_key}"}
+
+
+def _trial_run(base_run: MlflowRun, trial: Trial, is_chosen: bool) -> MlflowRun:
     figures = {
         "score": trial.score,
         "final_score": trial.final_score,
@@ -165,17 +184,23 @@ def _trial_run(base_run: MlflowRun, trial: Trial) -> MlflowRun:
         )
         if value is not None
     ]
-    return _with_figures(
-        replace(base_run, tags=base_run.tags | {"gep.state": trial.state}), points, rounded
-    )
+    # Tags sort as text. A score is above -1, so this is positive and has a fixed width.
+    sort_key = "999" if trial.score is None else f"{1 + trial.score:013.9f}"
+    tags = _mark_and_order("chosen" if is_chosen else None, sort_key)
+    # The final may choose a trial that the race stopped early, and "pruned" would deny that.
+    tags["gep.state"] = "chosen" if is_chosen and trial.state == "pruned" else trial.state
+    return _with_figures(replace(base_run, tags=base_run.tags | tags), points, rounded)
 
 
 def _best_scores(trials: list[Trial]) -> Iterator[Point]:
-    """The best score so far against the number of trials, as the corners of a step curve."""
+    """The best score so far against the number of trials, as the corners of a step curve.
+
+    As in the report, only trials that ran the whole race count. The others' scores are estimates.
+    """
     scores = [
         (trial.number + 1, trial.score)
         for trial in trials
-        if trial.state != "running" and trial.score is not None
+        if trial.state == "complete" and trial.score is not None
     ]
     best = math.inf
     corners: dict[int, float] = {}
@@ -185,7 +210,7 @@ def _best_scores(trials: list[Trial]) -> Iterator[Point]:
                 corners[count - 1] = best
             corners[count] = best = score
     if scores:
-        corners[scores[-1][0]] = best
+        corners[trials[-1].number + 1] = best
     return (Point(TUNING_CURVE, in_percent(score), count) for count, score in corners.items())
 
 
@@ -236,6 +261,7 @@ class _Variant:
     base_run: MlflowRun
     label: tuple[str, str]
     run_count: int = 0
+    is_marked: bool = False
     replicas: dict[str, _Replicas] = field(default_factory=lambda: defaultdict(_Replicas))
     _reported_count: int = 0
     _has_reported_curves: bool = False

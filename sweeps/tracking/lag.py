@@ -10,6 +10,9 @@ from sweeps.folder import MLFLOW_FILE, REPORT_FILE, TRACKING_FOLDER
 from sweeps.ledger import LedgerView, open_ledger
 from sweeps.tracking.store import TrackingStore, embedded_store
 
+CONTENTS_VERSION = 2
+"""Raise it when runs gain a tag or a metric, so that stores that were up to date get it too."""
+
 
 class TrackerState(BaseModel):
     """The tracker's progress, for `gep status` and the driver.
@@ -111,7 +114,7 @@ def lag_of(files: TrackerFiles) -> TrackingLag | None:
 
 def ledger_stamp(view: LedgerView) -> str:
     """A text that changes whenever runs join or leave the sweep, or the sweep ends."""
-    return f"{view.sweep_id} {view.revision} {view.progress()}"
+    return f"{CONTENTS_VERSION} {view.sweep_id} {view.revision} {view.progress()}"
 
 
 def report_stamp(folder: Path) -> int | None:

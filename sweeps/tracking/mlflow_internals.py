@@ -13,7 +13,7 @@ import sqlite3
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -24,7 +24,8 @@ from gep_core.support.atomic import replacing
 from sweeps.folder import ARTIFACTS_FOLDER, MLFLOW_FILE
 from sweeps.tracking.runs import (
     ID,
-    NOTE,
+    MARK,
+    ORDER,
     SET_ASIDE,
     SUMMARY,
     SWEEP,
@@ -374,8 +375,10 @@ MOST_SCENARIOS = 12
 _KIND_TAG = "mlflow.experimentKind"
 _VIEW_TAG = "mlflow.sharedViewState."
 _MOST_VIEW_CHARACTERS = 5_000
-_LINKS_HEADING = "gep-sweep: "
 _BY_NAME = "tags.`mlflow.runName`"
+_MARKED_FIRST = f"tags.`{ORDER}`"
+_REPLICA_FIGURES = ("cost_millions", "gap_percent", "distance_to_bound_percent", "cpu_ms")
+_TRIAL_FIGURES = ("score_percent", "final_score_percent", "race_runs", "mean_cpu_ms")
 
 
 @dataclass(frozen=True)
@@ -386,42 +389,35 @@ class Layout:
     scenarios: list[tuple[str, str]]
     """For each scenario, the metric names of its median curve and its final median."""
     tuning_curve: str | None
+    name_characters: int
+    """The length of the variants' longest name."""
 
 
-def missing_experiment_tags(
-    layout: Layout, experiment_id: str, stored: Mapping[str, str]
-) -> dict[str, str]:
+def missing_experiment_tags(layout: Layout, stored: Mapping[str, str]) -> dict[str, str]:
     """The experiment's tags, chiefly its saved views, that are missing or out of date.
 
-    The experiment may be the user's own, so a kind or description that they have set is kept.
+    The experiment may be the user's own, so a kind that they have set is kept.
     """
-    figures = ["cost_millions", "gap_percent", "distance_to_bound_percent", "cpu_ms"]
-    views = {
-        "replicas": _view(layout, "Replicas", "replica", figures),
-        "variants": _variants_view(layout),
-    }
-    if layout.tuning_curve:
-        columns = ["score_percent", "final_score_percent", "race_runs", "mean_cpu_ms"]
-        chart = _chart(layout.tuning_curve, "linear")
-        views["trials"] = _view(layout, "Trials", "trial", columns, order="metrics.`score`")
-        views["tuning"] = _view(layout, "Tuning", "tuning", [layout.tuning_curve], [chart])
+    # Show as many scenarios as fit in a tag. The UI adds charts for the others.
+    while max(map(len, (views := _views(layout)).values())) > _MOST_VIEW_CHARACTERS:
+        layout = replace(layout, scenarios=layout.scenarios[:-1])
     tags = {f"{_VIEW_TAG}gep-{key}": view for key, view in views.items()}
     # Without this the UI may open on its pages for language models, which show no runs.
     tags[_KIND_TAG] = stored.get(_KIND_TAG, "custom_model_development")
-    if stored.get(NOTE, _LINKS_HEADING).startswith(_LINKS_HEADING):
-        tags[NOTE] = links_in_markdown(experiment_id, has_tuning=bool(layout.tuning_curve))
     return {tag: value for tag, value in tags.items() if stored.get(tag) != value}
 
 
-def _variants_view(layout: Layout) -> str:
-    """The view of variants, with as many scenarios as fit in a tag. The UI adds the others."""
-    metrics = list(layout.scenarios)
-    while True:
-        charts = [_chart(curve, "log") for curve, _ in metrics]
-        view = _view(layout, "Variants", "variant", [figure for _, figure in metrics], charts)
-        if len(view) <= _MOST_VIEW_CHARACTERS:
-            return view
-        metrics.pop()
+def _views(layout: Layout) -> dict[str, str]:
+    medians = [figure for _, figure in layout.scenarios]
+    charts = [_chart(curve, "log") for curve, _ in layout.scenarios]
+    views = {
+        "replicas": _view(layout, "Replicas", "replica", _REPLICA_FIGURES),
+        "variants": _view(layout, "Variants", "variant", medians, charts, _MARKED_FIRST),
+    }
+    if curve := layout.tuning_curve:
+        views["trials"] = _view(layout, "Trials", "trial", _TRIAL_FIGURES, order=_MARKED_FIRST)
+        views["tuning"] = _view(layout, "Tuning", "tuning", [curve], [_chart(curve, "linear")])
+    return views
 
 
 def _chart(metric: str, x_scale: str) -> dict[str, object]:
@@ -447,9 +443,17 @@ def _view(
     """A saved view of the runs of one kind, as the text of its tag.
 
     No view is sorted by date, since the UI would then nest the runs under their parents.
+
+    On Reload or Back the UI ignores the view, and takes the columns that the browser has stored. A
+    user can store a view's columns there, but only one set for an experiment. So every view also
+    selects the others' columns, which the UI leaves out where no run has them.
     """
-    columns = {f"metrics.`{metric}`": min(50 + 8 * len(metric), 340) for metric in metrics}
-    widths = {"attributes.`Run Name`": 420 if kind == "replica" else 240, **columns}
+    others = [*_REPLICA_FIGURES, *(figure for _, figure in layout.scenarios)]
+    others += [*_TRIAL_FIGURES, layout.tuning_curve] if layout.tuning_curve else []
+    columns = {f"tags.`{MARK}`": 110}
+    columns |= {f"metrics.`{name}`": min(50 + 8 * len(name), 340) for name in (*metrics, *others)}
+    name_width = max(240, 80 + 7 * layout.name_characters) + (180 if kind == "replica" else 0)
+    widths = {"attributes.`Run Name`": min(name_width, 560), **columns}
     state: dict[str, object] = {
         "searchFilter": f"tags.gep.kind = '{kind}'",
         "orderByKey": order,
@@ -481,9 +485,10 @@ def view_links(ui_url: str, experiment_id: str, *, has_tuning: bool) -> dict[str
     return links | {"Variants": f"{view}variants"}
 
 
-def links_in_markdown(experiment_id: str, *, has_tuning: bool) -> str:
-    links = view_links("", experiment_id, has_tuning=has_tuning)
-    return _LINKS_HEADING + " · ".join(f"[{name}]({link})" for name, link in links.items())
+def file_link(experiment_id: str, run_id: str, file: str) -> str:
+    """A link within the UI to a file that is attached to a run."""
+    page = f"#/experiments/{experiment_id}/runs/{run_id}"
+    return f"{page}/artifacts/{file}?workflowType=machine_learning"
 
 
 # Files and errors

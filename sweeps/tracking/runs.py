@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from dashboards.escaping import printable
+from gep_core.problem.plan import plan_text
 from gep_core.search.parameter_sets import write_parameter_sets
 from gep_core.search.result import Curve, Result
 from sweeps.export import parameter_sets
-from sweeps.folder import REPORT_FILE, RESULTS_FILE, TUNED_FILE, VERDICT_FILE
+from sweeps.folder import REPORT_FILE, RESULTS_FILE, TUNED_FILE
 from sweeps.ledger import LedgerView, RunRecord
 from sweeps.output_files import REPORT_FOLDER, are_unedited
 from sweeps.results import write_results_csv
@@ -30,6 +31,10 @@ SET_ASIDE = "gep.set_aside"
 """The tag that marks a run as deleted by the tracker, and not by a user."""
 NOTE_DIGEST = "gep.description"
 """The tag with a digest of the description that the tracker wrote, to detect a user's edits."""
+MARK = "gep.mark"
+"""The tag of the winning variant, and of the trial that tuning chose."""
+ORDER = "gep.order"
+"""The tag by which the saved views sort, marked runs first. The UI sorts by only one key."""
 PARENT = "mlflow.parentRunId"
 NOTE = "mlflow.note.content"
 
@@ -117,13 +122,12 @@ def timestamp_ms(seconds: float) -> int:
 
 
 def sweep_run(
-    view: LedgerView, status: Status, end_seconds: float, links: str, synced: str | None = None
+    view: LedgerView, status: Status, end_seconds: float, note: str, synced: str | None = None
 ) -> MlflowRun:
     """The parent run of the whole sweep.
 
     It has no parameters, since MLflow cannot change them and the sweep file may be edited.
     """
-    note = "\n\n".join([*_verdict_in_markdown(view.folder), links])
     tags = {KIND: "sweep", ID: view.sweep_id, SWEEP: view.sweep_id}
     tags |= {NOTE: note, NOTE_DIGEST: digest(note)} | ({SYNCED: synced} if synced else {})
     points = tuple(_best_known_points(view)) if status == "FINISHED" else ()
@@ -148,19 +152,6 @@ def _best_known_points(view: LedgerView) -> Iterator[Point]:
         yield Point(f"{best_known_metric(scenario)}_millions", in_millions(cost))
 
 
-def _verdict_in_markdown(folder: Path) -> Iterator[str]:
-    """Yields as many paragraphs of the report's verdict as fit, with Markdown's signs escaped."""
-    try:
-        paragraphs = (folder / VERDICT_FILE).read_text("utf-8", "replace").split("\n\n")
-    except OSError:
-        return
-    room = 2 * MOST_TAG_CHARACTERS
-    for number, paragraph in enumerate(paragraphs):
-        text = re.sub(r"[\\`*_\[\]<>&#|~]", lambda sign: f"&#{ord(sign[0])};", fitted(paragraph))
-        if (room := room - len(text) - 2) >= 0:
-            yield text if number else f"**{text.strip()}**"
-
-
 def group_id(run: RunRecord) -> str:
     """The id of the trial or variant that a run belongs to.
 
@@ -182,11 +173,17 @@ def group_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
     )
 
 
-def replica_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
+def replica_run(run: RunRecord, sweep_id: str, parent_run_id: str, note: str = "") -> MlflowRun:
+    """A replica's plan never changes, so its `note` is written once and needs no digest."""
     tags = {KIND: "replica", ID: run.id, **_place_tags(run, sweep_id, parent_run_id)}
     tags["gep.scenario"] = fitted(run.scenario)
     if run.failure:
         tags["gep.failure"] = fitted(run.failure.cause)
+    if run.result:
+        plan = run.result.plan
+        tags["gep.plan"] = fitted(json.dumps(plan) if isinstance(plan, dict) else plan_text(plan))
+    if note:
+        tags[NOTE] = note
     own_params = {"algorithm": run.algorithm, "scenario": run.scenario, "seed": run.seed}
     name = f"{run.algorithm} {run.variant}, {run.scenario}, seed {run.seed}"
     return MlflowRun(

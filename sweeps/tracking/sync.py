@@ -11,14 +11,23 @@ from pathlib import Path
 from typing import TypeVar
 
 from dashboards.phrases import counted
+from sweeps.folder import REPORT_FILE, TUNED_FILE
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
 from sweeps.sweep_file.records import TUNED
 from sweeps.tracking import mlflow_internals
 from sweeps.tracking.contents import StoreContents
+from sweeps.tracking.descriptions import (
+    PlanWording,
+    describe_sweep,
+    links_in_markdown,
+    updated_description,
+    winner_of,
+)
 from sweeps.tracking.groups import TUNING_CURVE, Groups, readable_metrics
 from sweeps.tracking.lag import TrackerFiles, TrackerState, folder_stamp, ledger_stamp, report_stamp
 from sweeps.tracking.runs import (
     MOST_NAME_CHARACTERS,
+    NOTE,
     OPTIONAL_NAMES,
     MlflowRun,
     Status,
@@ -160,20 +169,23 @@ class Sync:
 
     def __init__(self, destination: Destination, writer: Writer) -> None:
         self._folder, self._sweep_id = destination.store.folder, destination.sweep_id
-        self._writer = writer
+        self._writer, self._restores = writer, destination.restores
         self._attached_report = report_stamp(self._folder)
+        self._attached_names: set[str] = set()
         self._layout: mlflow_internals.Layout | None = None
         self._read_stamp: str | None = None
         self.settled_on: str | None = None
-        with open_ledger(self._folder) as view:
-            stamp = digest(ledger_stamp(view))
+        self._read_store()
+
+    def _read_store(self) -> None:
+        stamp = self._current_stamp()
         # Listing every run is slow, so it is skipped if the sweep's run says that the store is up
         # to date. `gep sync` always lists them.
-        found = [] if destination.restores else writer.stored_runs(gep_id=self._sweep_id)
+        found = [] if self._restores else self._writer.stored_runs(gep_id=self._sweep_id)
         is_synced = any(run.synced == stamp and not run.is_deleted for run in found)
         self._synced = stamp if is_synced else None
-        found = found if is_synced else writer.stored_runs()
-        self._stored = StoreContents(writer, found, restores=destination.restores)
+        found = found if is_synced else self._writer.stored_runs()
+        self._stored = StoreContents(self._writer, found, restores=self._restores)
         with open_ledger(self._folder) as view:
             self._update_saved_views(view)
             own = self._stored.get(self._sweep_id)
@@ -183,6 +195,10 @@ class Sync:
             if is_synced:
                 self.sequence = view.last_sequence()
 
+    def _current_stamp(self) -> str:
+        with open_ledger(self._folder) as view:
+            return _stamp(view, winner_of(view))
+
     def catch_up(self, *, is_last: bool = False) -> Iterator[int]:
         """Writes new runs and summaries. Yields the sequence number reached after each batch."""
         has_more = not self._synced
@@ -191,10 +207,13 @@ class Sync:
                 if view.revision != self._revision:
                     self._start_over(view)
                 self._update_saved_views(view)
-                groups = self._groups.changed(view, is_last=is_last)
+                winner = winner_of(view)
+                groups = self._groups.changed(view, winner, is_last=is_last)
                 runs = list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
+                for name in {run.scenario for run in runs} - self._wordings.keys():
+                    self._wordings[name] = PlanWording(view.scenario(name))
                 if is_last and view.state == "finished":
-                    self._read_stamp = digest(ledger_stamp(view))
+                    self._read_stamp = _stamp(view, winner)
             has_more = len(runs) == READ_AHEAD_RUNS
             for batch in self._batches(groups):
                 if self._stored.put(batch):
@@ -221,6 +240,8 @@ class Sync:
         The sweep's run is closed even if the store refuses some runs or files.
         """
         self._writer.check_still_there()
+        if self._synced and self._synced != self._current_stamp():
+            self._read_store()  # The report was written again, and names another winner.
         if not self._synced:
             yield from self.catch_up(is_last=True)
             if self._stored.put([run for run, _ in self._stored.refused.values()]):
@@ -253,6 +274,7 @@ class Sync:
         """Reads the ledger from its start, since an edit of the sweep file moves or drops runs."""
         self._revision = view.revision
         self._read_stamp = None
+        self._wordings: dict[str, PlanWording] = {}
         early_curves = self._writer.replaces_metrics
         self._groups: Groups = Groups(self._sweep_id, self._run_id(), early_curves=early_curves)
         self._rewind()
@@ -272,7 +294,8 @@ class Sync:
         return run.run_id
 
     def _replica(self, run: RunRecord) -> MlflowRun:
-        return replica_run(run, self._sweep_id, self._run_id(group_id(run)))
+        note = self._wordings[run.scenario].describe(run.result) if run.result else ""
+        return replica_run(run, self._sweep_id, self._run_id(group_id(run)), note)
 
     def _update_saved_views(self, view: LedgerView) -> None:
         """Updates the saved views, which show gaps instead of costs once an optimum is known."""
@@ -284,26 +307,51 @@ class Sync:
                 for one in view.sweep.scenarios_in("compare")[: mlflow_internals.MOST_SCENARIOS]
             ],
             tuning_curve=TUNING_CURVE if view.sweep.tuned_algorithms else None,
+            name_characters=max(len(f"{one.algorithm} {one.label}") for one in view.variants()),
         )
         if layout != self._layout:
-            stored, experiment_id = self._writer.experiment_tags(), self._writer.experiment_id
-            if tags := mlflow_internals.missing_experiment_tags(layout, experiment_id, stored):
+            stored = self._writer.experiment_tags()
+            if tags := mlflow_internals.missing_experiment_tags(layout, stored):
                 self._writer.set_experiment_tags(tags)
             self._layout = layout
 
     def _write_sweep_run(self, view: LedgerView, status: Status) -> None:
-        links = mlflow_internals.links_in_markdown(
-            self._writer.experiment_id, has_tuning=bool(view.sweep.tuned_algorithms)
-        )
-        self._stored.put([sweep_run(view, status, time.time(), links, self._synced)])
+        """Also gives its description to the experiment."""
+        self._stored.read_again(self._sweep_id)
+        note = describe_sweep(self._folder, self._links(view))
+        self._stored.put([sweep_run(view, status, time.time(), note, self._synced)])
         if refused := self._stored.refused.get(self._sweep_id):
             raise StoreError(f"it refused the sweep's own run: {refused[1]}")
+        stored = self._writer.experiment_tags().get(NOTE)
+        earlier = (
+            f"gep-sweep: {links_in_markdown(self._view_links(has))}" for has in (True, False)
+        )
+        if (description := updated_description(stored, note, earlier)) != stored:
+            self._writer.set_experiment_tags({NOTE: description})
+
+    def _links(self, view: LedgerView) -> dict[str, str]:
+        """The links to the saved views, after those to the files that have been attached."""
+        links = {
+            title: mlflow_internals.file_link(self._writer.experiment_id, self._run_id(), name)
+            for title, name in (("Report", REPORT_FILE), ("Tuned parameters", TUNED_FILE))
+            if name in self._attached_names
+        }
+        return links | self._view_links(bool(view.sweep.tuned_algorithms))
+
+    def _view_links(self, has_tuning: bool) -> dict[str, str]:
+        return mlflow_internals.view_links("", self._writer.experiment_id, has_tuning=has_tuning)
 
     def _attach_files(self, view: LedgerView) -> None:
         if (run := self._stored.get(self._sweep_id)) and not run.is_deleted:
             with tempfile.TemporaryDirectory(prefix="gep-attachments-") as folder:
                 gather_attachments(view, Path(folder))
                 self._writer.attach(run.run_id, Path(folder), OPTIONAL_NAMES)
+                self._attached_names = {path.name for path in Path(folder).iterdir()}
+
+
+def _stamp(view: LedgerView, winner: str | None) -> str:
+    """A digest of all that decides which runs the store should hold, and with which tags."""
+    return digest((ledger_stamp(view), winner))
 
 
 class _ReplicaParents:

@@ -33,7 +33,8 @@ class StoredRun(NamedTuple):
     metric_names: frozenset[str]
     summary: str | None
     synced: str | None
-    has_users_note: bool
+    keeps_note: bool
+    """Whether its description must stay as it is: one that a user wrote, or a replica's plan."""
 
 
 def stored_run(
@@ -50,7 +51,7 @@ def stored_run(
         metric_names=_shared(frozenset(metrics)),
         summary=tags.get(SUMMARY),
         synced=tags.get(SYNCED),
-        has_users_note=NOTE in tags and digest(tags[NOTE]) != tags.get(NOTE_DIGEST),
+        keeps_note=NOTE in tags and digest(tags[NOTE]) != tags.get(NOTE_DIGEST),
     )
 
 

@@ -1,6 +1,6 @@
 import csv
-import html
 import json
+import math
 from pathlib import Path
 from statistics import median
 
@@ -10,16 +10,17 @@ from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name
 
 from gep_core.io.scenario_file.writing import write_scenario
+from gep_core.problem.plan import plan_text
 from gep_core.search.parameter_sets import load_params
 from gep_core.search.result import Curve
 from sweeps import load_results
-from sweeps.folder import VERDICT_FILE
-from sweeps.ledger import open_ledger
-from sweeps.tracking.runs import MOST_CURVE_POINTS, as_key, fitted, sweep_run, thinned
+from sweeps.ledger import Trial, open_ledger
+from sweeps.tracking.groups import _best_scores, _trial_run
+from sweeps.tracking.runs import MOST_CURVE_POINTS, MlflowRun, as_key, fitted, thinned
 from tests.gep_core.exact.scenarios import plain_scenario
 from tests.gep_core.random_scenarios import edited
 from tests.mlflow_checks import assert_each_run_is_in_mlflow_once, client_for, mlflow_runs
-from tests.sweeps.cli.in_process import gep, gep_json
+from tests.sweeps.cli.in_process import gep
 from tests.sweeps.report.ledgers import swept
 from tests.sweeps.tracking.conftest import SWEEP
 
@@ -48,6 +49,7 @@ def test_replica_has_its_parameters_figures_and_curve(finished_sweep, ledger_run
         assert replica.data.params == {
             name: str(value) for name, value in {**params, "seed": run.seed}.items()
         }
+        assert replica.data.tags["gep.plan"] == plan_text(run.result.plan)
         assert replica.data.metrics["gap"] == run.gap
         assert replica.data.metrics["gap_percent"] == pytest.approx(100 * run.gap, abs=1e-4)
         assert replica.data.metrics["cost_millions"] == round(run.result.cost / 1e6, 3)
@@ -73,6 +75,21 @@ def test_trials_and_variants_stand_under_the_sweep_with_their_scores(finished_sw
     ]
 
 
+def test_chosen_trials_are_marked_and_listed_before_the_others_by_score(finished_sweep):
+    trials = mlflow_runs(finished_sweep, kind="trial")
+    trials.sort(key=lambda run: run.data.tags["gep.order"])
+    with open_ledger(finished_sweep) as ledger:
+        chosen = {f"{name} trial-{tuned.trial}" for name, tuned in ledger.tuned().items()}
+    scores = [run.data.metrics["score"] for run in trials[2:]]
+
+    assert {run.info.run_name for run in trials[:2]} == chosen
+    assert [run.data.tags.get("gep.mark") for run in trials] == ["chosen"] * 2 + [None] * len(
+        scores
+    )
+    assert "pruned" not in {run.data.tags["gep.state"] for run in trials[:2]}
+    assert scores == sorted(scores)
+
+
 def test_tuning_has_a_curve_of_its_best_score_so_far(finished_sweep):
     client = client_for(finished_sweep)
     tunings = {
@@ -81,7 +98,8 @@ def test_tuning_has_a_curve_of_its_best_score_so_far(finished_sweep):
     assert tunings.keys() == {"hbmo", "ga"}
     for algorithm, run in tunings.items():
         with open_ledger(finished_sweep) as ledger:
-            scores = [trial.score for trial in ledger.trials(algorithm)]
+            trials = ledger.trials(algorithm)
+        scores = [trial.score if trial.state == "complete" else math.inf for trial in trials]
         curve = client.get_metric_history(run.info.run_id, "best_score_percent")
 
         assert max(point.step for point in curve) == len(scores)
@@ -89,17 +107,17 @@ def test_tuning_has_a_curve_of_its_best_score_so_far(finished_sweep):
             assert point.value == pytest.approx(100 * min(scores[: point.step]), abs=1e-4)
 
 
-def test_sweep_run_states_the_verdict_and_keeps_names_as_text(finished_sweep, folder):
-    (sweep,) = mlflow_runs(finished_sweep, kind="sweep")
-    headline = gep_json("report", finished_sweep)["headline"]
-    assert sweep.data.tags["mlflow.note.content"].startswith(f"**{headline}**")
+def test_trial_that_stopped_early_is_not_on_the_curve_even_if_it_is_chosen():
+    outcomes = [("complete", 0.05), ("pruned", 0.01), ("complete", 0.03), ("pruned", 0.02)]
+    trials = [
+        Trial(algorithm="ga", number=number, params={}, state=state, score=score)
+        for number, (state, score) in enumerate(outcomes)
+    ]
+    chosen = _trial_run(MlflowRun("id", "ga trial-1", {}, 0, 0), trials[1], is_chosen=True)
 
-    (folder / VERDICT_FILE).write_text("<b>[a](b)</b> wins\n\n" + "Long. " * 5_000)
-    with open_ledger(folder) as ledger:
-        note = sweep_run(ledger, "FINISHED", 0, "links").tags["mlflow.note.content"]
-    assert html.unescape(note).startswith("**<b>[a](b)</b> wins**")
-    assert not set("<>[]") & set(note)
-    assert len(note) < 5_000
+    curve = [(point.step, point.value) for point in _best_scores(trials)]
+    assert curve == [(1, 5), (2, 5), (3, 3), (4, 3)]
+    assert chosen.tags["gep.state"] == "chosen"
 
 
 def test_runs_are_found_by_algorithm_variant_and_scenario(finished_sweep):

@@ -27,7 +27,8 @@ pytestmark = pytest.mark.slow
 def tables_of(folder):
     """Every row of every table. MLflow's client and its UI read nothing else.
 
-    Run ids, which are drawn, become our ids. The moments of writing are left out.
+    Run ids, which are drawn, become our ids. Left out are the moments of writing, and the digests
+    of the descriptions, which link to a run by its id.
     """
     with closing(sqlite3.connect(folder / "mlflow.db")) as database:
         ids = dict(database.execute("SELECT run_uuid, value FROM tags WHERE key = 'gep.id'"))
@@ -41,6 +42,7 @@ def tables_of(folder):
 
         def spell(row):
             text = repr(row).replace(folder.as_uri(), "DIR")
+            text = re.sub("('gep.description', '|edit them: )[0-9a-f]{16}", r"\1", text)
             return re.sub("[0-9a-f]{32}", lambda match: ids.get(match[0], match[0]), text)
 
         return {

@@ -1,5 +1,6 @@
 """`gep ui` in Chromium, on a read-only folder that was moved after its sweep."""
 
+import html
 import shutil
 import socket
 from contextlib import contextmanager
@@ -9,15 +10,17 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from sweeps.folder import VERDICT_FILE
 from tests.browser import PATIENCE_MS, chromium_page
 from tests.cluster.hosts import need_hosts
 from tests.commands import start_gep
-from tests.mlflow_checks import mlflow_runs
 from tests.mlflow_server import HOST, have_ended, wait_until
 from tests.sweeps.cli.in_process import gep
 from tests.sweeps.test_other_host import held_by_another_host
 
 pytestmark = pytest.mark.slow
+
+HEADLINE = "<b>[a](b)</b> *c* :smile: @d www.e.invalid wins..."
 
 
 @contextmanager
@@ -41,6 +44,7 @@ def running_ui(folder, scratch, prefix):
 def moved(finished_sweep, tmp_path_factory):
     folder = shutil.copytree(finished_sweep, tmp_path_factory.mktemp("moved") / "my sweep é")
     (folder / "report.html").write_text("<h1>The report of the moved folder</h1>")
+    (folder / VERDICT_FILE).write_text(f"{HEADLINE}\n\n1. It is text.\n")
     return folder
 
 
@@ -90,6 +94,9 @@ def test_ui_opens_on_the_runs_and_a_replicas_page_draws_its_curve(ui, page, move
     for column in ("attributes.`Run Name`", "metrics.`cost_millions`", "metrics.`gap_percent`"):
         assert not page.locator(f'.ag-cell[col-id="{column}"]').first.evaluate(is_cut)
     name.click()
+    expect(page.get_by_role("listitem").filter(has_text="Stage 1: build")).to_be_visible(
+        timeout=PATIENCE_MS
+    )
     page.get_by_role("tab", name="Model metrics").click()
 
     curve = page.locator(".scatterlayer path.js-line").last
@@ -111,12 +118,39 @@ def test_one_click_from_the_first_page_overlays_the_curves(ui, page, link, count
     assert len({colour for colour, _ in lines}) == len(lines) == count
 
 
-def test_ui_finds_the_report_in_the_moved_folder(ui, page, moved):
+def test_first_page_has_the_verdict_as_text_and_links_to_the_moved_folders_files(ui, page):
     links, _ = ui
-    (sweep,) = mlflow_runs(moved, kind="sweep")
-    page.goto(f"{links['Runs'].partition('?')[0]}/{sweep.info.run_id}/artifacts/report.html")
-    report = page.frame_locator("iframe")
-    expect(report.get_by_role("heading")).to_contain_text("moved folder", timeout=PATIENCE_MS)
+    page.goto(links["Runs"])
+    headline = page.locator("strong", has_text="wins")
+    assert headline.inner_html() == html.escape(HEADLINE)
+    expect(page.get_by_text("1. It is text.")).to_be_attached()
+    report, tuned = (
+        page.get_by_role("link", name=name, exact=True).evaluate("link => link.href")
+        for name in ("Report", "Tuned parameters")
+    )
+
+    page.goto(tuned)
+    page.get_by_text("default_score").first.wait_for()
+    page.goto(links["Runs"])
+    page.goto(report)
+    heading = page.frame_locator("iframe").get_by_role("heading")
+    expect(heading).to_contain_text("moved folder", timeout=PATIENCE_MS)
+
+
+def test_one_override_keeps_the_columns_of_another_view_on_reload(ui, page):
+    links, _ = ui
+    page.goto(links["Runs"])
+    page.get_by_role("button", name="Override saved view").click()
+    page.get_by_text("Your saved view was overridden").wait_for()
+    page.goto(links["Trials"])
+    page.wait_for_url("**orderByKey**gep.order**")
+
+    page.reload()
+
+    page.get_by_role("columnheader", name="final_score_percent").first.wait_for()
+    first_trial = page.locator('.ag-row[row-index="0"] [col-id="tags.`gep.mark`"]')
+    page.set_viewport_size({"width": 2600, "height": 900})
+    expect(first_trial).to_have_text("chosen", timeout=PATIENCE_MS)
 
 
 def test_ui_turns_to_a_copy_once_another_host_writes_the_folder(finished_sweep, tmp_path):
