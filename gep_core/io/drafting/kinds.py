@@ -83,6 +83,9 @@ class Labels:
         ]
         self.kinds = list(dict.fromkeys(technologies + fuels[:1] + by_cells))
         by_cells.sort(key=_likeness_to_fuel, reverse=True)
+        if fuels and by_cells and not _likeness_to_fuel(fuels[0])[1]:
+            # A column that says only "fossil" gives way to one that names the fuels.
+            fuels = [each for each in by_cells[:1] if all(_likeness_to_fuel(each))] + fuels
         self.fuel = next(iter(fuels + by_cells + technologies), None)
         self._main_kinds = [*technologies, *filter(None, [self.fuel])]
         others = [c for c in words if c not in self.kinds and len(c.filled) > len(c.texts) / 4]

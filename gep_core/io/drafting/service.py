@@ -24,8 +24,8 @@ NOT_IN_SERVICE = re.compile(
     r"|planung|geplan[td]|im bau|gesloten|retirad|cerrad|pro[jy]e[ct]+o|en projet"
 )
 _IN_SERVICE = re.compile(
-    r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|enabled|online"
-    r"|running|standby|[ie]n servic(e|io)|betrieb|in bedrijf|i drift|op)\b"
+    r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|enabled"
+    r"|online|running|standby|[ie]n servic(e|io)|betrieb|in bedrijf|i drift|op)\b"
 )
 _NEGATED = re.compile(rf"\b(not?|non|pre|out of|nicht|ausser)( \w+){{0,3}} {_IN_SERVICE.pattern}")
 _CLOSES_LATER = re.compile(r"withdrawal|retir(ement|ing)|closure|partial|\bto be\b")
@@ -89,7 +89,9 @@ def _status(column: Column, titles: Counter[str]) -> Iterator[Question]:
     states = {word: _is_in_service(word, is_status or "OP" in words) for word in words}
     inside, out, unknown = ([w for w in words if states[w] is s] for s in (True, False, None))
     understood = sum(column.counts[word] for word in inside + out) / len(column.texts)
-    is_status = is_status or (len(words) <= _MOST_WORDS and bool(inside) and understood > 0.2)
+    if inside and len(words) <= _MOST_WORDS:
+        is_one_word = any(_IN_SERVICE.fullmatch(heading_words(word)) for word in inside)
+        is_status = is_status or is_one_word or understood > 0.2
     without = Reading(key, {"not": out} if out else None)
     if not is_status:
         out = [word for word in out if column.counts[word] > titles[word]]
@@ -125,8 +127,8 @@ def _consumers(column: Column) -> Iterator[Question]:
 def _editions(columns: Columns, lasting: list[Column], others: list[Column]) -> Iterator[Question]:
     """Asks about a list that has the same plants again for each year, season or scenario.
 
-    `lasting` are the columns that stay the same for a plant. Any of `others` may number the
-    editions too, if nearly every plant has a row for each of its words.
+    `lasting` are the columns that stay the same for a plant. Any of `others` may tell the
+    editions apart, if nearly every plant has a row for each of its words.
     """
     dated = [each for key in _YEAR_HEADINGS for each in _headed_like(columns, key)]
     likely = [c for c in columns if c.holds_years or _EDITION_HEADING.search(c.words)]

@@ -116,6 +116,10 @@ DOUBTFUL = {
     ),
     "scenarios": ("Name,Scenario,MW|A,Low,90|B,Low,5|A,High,100|B,High,7", [95, 107, 202]),
     "unknown status": ("Name,MW,Status|A,300,Operating|B,200,Reserve|C,9,Retired", [500, 300]),
+    "few known to be in service": (
+        "Name,MW,Step|A,30,Operational" + "".join(f"|P{n},{n},Scoping" for n in range(1, 7)),
+        [51, 30],
+    ),
     "status as a flag": ("Name,MW,Retired|A,300,no|B,200,yes", [500, 300, 200]),
     "remark": ("Name,MW,Remark|A,300,|B,200,shut down in May", [500, 300]),
     "none in service": ("Name,MW,Status|A,300,Planned|B,200,Proposed", [500]),
@@ -185,6 +189,11 @@ def test_technology_that_only_another_answer_has_is_asked_for_too(tmp_path):
     draft(tmp_path, plants, [["load"], *zip(loads())])
     scenario = answered(tmp_path, "Year", "Year = 2021")
     assert [plant.kind for plant in scenario.existing] == ["thermal", "profile", "thermal"]
+
+
+def test_fuel_is_the_column_that_names_fuels(tmp_path):
+    plants = "Name,Fuel Source,Fuel Source - Descriptor,MW|A,Fossil,Black coal,9|B,Fossil,Gas,5"
+    assert draft(tmp_path, plants)["columns"]["fuel"] == "Fuel Source - Descriptor"
 
 
 def test_list_without_technologies_gives_a_short_draft(tmp_path):
