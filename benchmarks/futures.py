@@ -19,7 +19,7 @@ from tests.references import SHARED
 
 ERCOT = SHARED / "reference" / "decisions" / "ercot-futures.toml"
 FUTURES = (4, 16, 64, 256)
-CLOSING_PLANTS = (5, 15, 60, 120)
+CLOSING_PLANTS = (5, 15, 60, 300)
 COAL_MW = 1500
 
 
@@ -28,6 +28,7 @@ class Measured(NamedTuple):
     cpu_seconds: float
     peak_mib: float
     nodes: int
+    starts: int
 
 
 def measure(make, argument, **options):
@@ -35,7 +36,8 @@ def measure(make, argument, **options):
     scenario = make(argument)
     run = solve(scenario, **options)
     peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return Measured(run.cost or np.inf, run.cpu_seconds, peak_mib, len(tree_of(scenario).stage))
+    nodes = len(tree_of(scenario).stage)
+    return Measured(run.cost or np.inf, run.cpu_seconds, peak_mib, nodes, len(run.start_costs))
 
 
 def ercot_as(kind):
@@ -96,14 +98,14 @@ def ercot(pool, options):
 
 
 def growth(pool, make, counts, name):
-    """One start each, since the number of starts depends on whether they agree."""
-    jobs = [pool.submit(measure, make, count, generations=1) for count in counts]
+    """Whole runs with the defaults."""
+    jobs = [pool.submit(measure, make, count) for count in counts]
     for count, job in zip(counts, jobs, strict=True):
         run = job.result()
         print(
             f"{count:4} {name}, {run.nodes:4} distinct stages: {run.cpu_seconds:6.2f} s, "
             f"{1000 * run.cpu_seconds / run.nodes:6.1f} ms each, {run.peak_mib:4.0f} MiB, "
-            f"cost {run.cost:,.0f}",
+            f"{run.starts} starts, cost {run.cost:,.0f}",
             flush=True,
         )
 
