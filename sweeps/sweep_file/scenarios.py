@@ -125,6 +125,12 @@ class ScenarioReader:
                 for factor in axes.values
                 if (warning := futures_warning(factor, base))
             ]
+            if not base.horizon.lead_years and any(f.key == "demand_growth" for f in axes.values):
+                self.warnings.append(
+                    f"{phase}.vary.demand_growth cannot change the first stage of {base.name}: "
+                    "growth counts from year 0, and horizon.lead_years = 0 starts that stage then. "
+                    "To vary it too, set lead_years or vary demand.peak_mw."
+                )
             # Check the variations too: one factor may set the limit or price that another scales.
             self.warnings += [
                 f"{phase}.vary.{factor.key} changes no cost of {base.name}: {reason}."

@@ -260,6 +260,15 @@ def test_a_value_that_no_future_changes_is_replaced_in_all(vary, every_change):
     assert {varied.for_future(name).fuel["coal"].price for name in varied.futures} == {(3,) * 4}
 
 
+@pytest.mark.parametrize("lead_years", [0, 2])
+def test_growth_warns_if_it_leaves_the_first_stage_as_it_is(vary, lead_years):
+    base = edited(load_scenario("valley"), horizon={"lead_years": lead_years})
+    sweep = vary(base, "demand_growth = 0.02")
+    is_unchanged = only(sweep).demand.peak_mw[0] == base.demand.peak_mw[0]
+    is_warned = any("cannot change the first stage" in each for each in sweep.warnings)
+    assert is_unchanged == is_warned == (lead_years == 0)
+
+
 def test_flat_load_grows_with_the_peak(vary):
     demand = only(vary("valley", "flat_mw = 100\ndemand_growth = 0.02")).demand
     peaks = zip(demand.peak_mw, load_scenario("valley").demand.peak_mw, strict=True)
