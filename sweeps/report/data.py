@@ -3,27 +3,24 @@
 import math
 import sys
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from dashboards.decision import has_decisions
 from dashboards.operation import stage_limits
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
+from dashboards.shown_plan import ShownPlan
 from gep_core.exact import Reference
-from gep_core.operation.conditions import total_peak_mw
-from gep_core.operation.inventory import planned_plants
-from gep_core.problem.decisions import checked_plan, fleets_under, inventory_of
-from gep_core.problem.plan import Plan, Plans, PricedPlan
-from gep_core.scenario import Candidate, Existing, Scenario
-from gep_core.scenario.schema import each_future
+from gep_core.problem.plan import Plan
+from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
 from sweeps.report.ablation import read_ablation
+from sweeps.report.systems import System, find_systems
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
 from sweeps.sweep_file.records import SweepRecord, Variant
@@ -37,9 +34,7 @@ MOST_ROWS_DRAWN = 100
 
 
 @dataclass(frozen=True)
-class BestPlan:
-    scenario: Scenario
-    plan: Plans
+class BestPlan(ShownPlan):
     cost: float
     is_optimal: bool
     label: str | None
@@ -63,73 +58,10 @@ class BestPlan:
             for _, plant in scenario.located_plants()
         )
 
-    @cached_property
-    def evaluated(self) -> PricedPlan:
-        from gep_core.problem.evaluation import evaluate
-
-        return evaluate(self.scenario, self.plan)
-
-    @cached_property
-    def futures(self) -> list["PlanInFuture"]:
-        """The plan in each future. Without futures there is one, whose name is empty."""
-        if not isinstance(self.plan, dict):
-            return [PlanInFuture(self, "", 1.0, self.scenario, self.plan)]
-        chances = self.scenario.futures
-        return [
-            PlanInFuture(self, name, chances[name], scenario, self.plan[name])
-            for name, scenario in each_future(self.scenario)
-        ]
-
     @property
     def cells(self) -> tuple[Plan, ...]:
         """The plan of each future, by which plans are compared and counted."""
         return tuple(future.plan for future in self.futures)
-
-    def leading_futures(self, most: int) -> list["PlanInFuture"]:
-        """The futures to draw, in their own order: the dearest, and then the likeliest."""
-        if len(self.futures) <= most:
-            return self.futures
-        dearest = max(self.futures, key=lambda future: future.evaluated.cost)
-        ranked = sorted(self.futures, key=lambda one: (one is not dearest, -one.probability))
-        kept = {future.name for future in ranked[:most]}
-        return [future for future in self.futures if future.name in kept]
-
-
-@dataclass(frozen=True)
-class PlanInFuture:
-    """A best plan in one future. The report takes every figure by stage from here, not a mean."""
-
-    best: BestPlan = field(repr=False, compare=False)
-    name: str
-    probability: float
-    scenario: Scenario
-    """That future alone."""
-    plan: Plan
-
-    @property
-    def evaluated(self) -> PricedPlan:
-        return self.best.evaluated.futures[self.name] if self.name else self.best.evaluated
-
-    def decisions(self) -> Iterator[tuple[int, Candidate | Existing, int]]:
-        """Each cell's stage, from 1, its plant, and its units: closed, if the plant is existing."""
-        plants = planned_plants(self.scenario)
-        for stage, row in enumerate(self.plan, start=1):
-            yield from ((stage, plant, units) for plant, units in zip(plants, row, strict=True))
-
-    def capacity_rows(self) -> Iterator[tuple[int, str, float, float, float, float]]:
-        """Rows of stage, fuel, installed MW, MW built in it, peak MW, and MW closed in it."""
-        scenario, plan = self.scenario, checked_plan(self.scenario, self.plan)
-        inventory = inventory_of(scenario)
-        fleet_mw = inventory.mw_by_fuel(inventory.units_by_plant(fleets_under(scenario, plan)))
-        builds = np.arange(plan.shape[1]) < len(scenario.candidate)
-        built_mw, closed_mw = (
-            inventory.mw_by_fuel(inventory.units_by_plant(plan * mask) - inventory.fixed_units)
-            for mask in (builds, ~builds)
-        )
-        for stage, peak_mw in enumerate(total_peak_mw(scenario).tolist()):
-            for fuel, standing in fleet_mw.items():
-                built, closed = built_mw[fuel][stage], closed_mw[fuel][stage]
-                yield stage + 1, fuel, standing[stage], built, peak_mw, closed
 
 
 @dataclass(frozen=True)
@@ -160,6 +92,22 @@ class SweepData:
     ablation: pd.DataFrame = field(default_factory=pd.DataFrame)
     provenance: Provenance | None = None
     """None unless the runs come from several sweeps."""
+
+    @cached_property
+    def systems(self) -> list[System]:
+        return find_systems(self)
+
+    @property
+    def solved_systems(self) -> list[System]:
+        """Those that have a plan. Real systems come before plain test systems."""
+        solved = (system for system in self.systems if system.plans)
+        return sorted(solved, key=lambda system: not system.lead.shows_operation)
+
+    @property
+    def is_study(self) -> bool:
+        """Whether the sweep is about plans: it has one algorithm, and no grid of its parameters."""
+        first, *others = self.sweep.algorithms
+        return bool(self.systems) and not (others or first.variants[1:] or self.provenance)
 
     @cached_property
     def duplicates(self) -> dict[str, str]:

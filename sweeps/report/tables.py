@@ -6,9 +6,12 @@ from operator import attrgetter
 import pandas as pd
 
 from dashboards.operation import STAGE_LIMIT_KEYS, fuel_by_plant, stage_context
+from dashboards.shown_plan import PlanInFuture
 from gep_core.scenario import Candidate, Existing
-from sweeps.report.data import PlanInFuture, Provenance, SweepData, label_of
+from sweeps.report.data import Provenance, SweepData, label_of
+from sweeps.report.drivers import drivers
 from sweeps.report.regret import first_stage, regret_table, worst_cases
+from sweeps.report.trade_offs import trade_offs
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
@@ -36,6 +39,8 @@ def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
         "capacity": capacity(data),
         "operation": operation(data),
         "energy": energy(data),
+        "trade_offs": trade_offs(data.systems),
+        "drivers": drivers(data.systems),
         "regret": regret,
         "worst_cases": worst_cases(regret),
         "first_stage": first_stage(data),
@@ -216,16 +221,20 @@ def operation(data: SweepData) -> pd.DataFrame:
         *("demand_mwh", "co2_t", "renewable_share", "curtailed_mwh", "storage_output_mwh"),
         *("storage_loss_mwh", "lolp", "lole_hours", "eens_mwh"),
     ]
+    costs = [
+        *("investment_cost", "fixed_cost", "variable_cost", "unserved_energy_cost"),
+        *("cost_per_mwh", "co2_shadow_price_per_t"),
+    ]
     rows = [
         {"scenario": scenario, "stage": index + 1, "future": future.name}
         | stage_context(future.scenario, index)
-        | {name: getattr(stage, name) for name in (*figures, "lole_days")}
+        | {name: getattr(stage, name) for name in (*figures, "lole_days", *costs)}
         for scenario, future in _futures(data, with_operation=True)
         for index, stage in enumerate(future.evaluated.stages)
     ]
     columns = ["scenario", "stage", "first_year", "last_year", *figures, *STAGE_LIMIT_KEYS]
-    table = pd.DataFrame(rows, columns=[*columns, "lole_days", "future"])
-    return table.astype({"lole_days": float})
+    table = pd.DataFrame(rows, columns=[*columns, "lole_days", "future", *costs])
+    return table.astype({"lole_days": float, "co2_shadow_price_per_t": float})
 
 
 def energy(data: SweepData) -> pd.DataFrame:

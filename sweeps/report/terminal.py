@@ -15,11 +15,13 @@ from dashboards.terminal.comparison import cost_table, standing_table
 from dashboards.terminal.curves import draw_curves
 from dashboards.terminal.decision import decision_view, futures_table, later_view
 from dashboards.terminal.plan import builds_table
-from dashboards.terminal.verdict import print_heading, print_verdict
+from dashboards.terminal.verdict import print_heading, print_paragraph, print_table, print_verdict
 from gep_core.operation.inventory import planned_plants
 from sweeps.folder import REPORT_FILE
 from sweeps.report import tables
-from sweeps.report.data import MOST_PANELS, SweepData, without_first_evaluations
+from sweeps.report.data import MOST_PANELS, BestPlan, SweepData, without_first_evaluations
+from sweeps.report.drivers import drivers, drivers_table, method_note, moved_outcomes
+from sweeps.report.trade_offs import curve_table, shown_curves, trade_offs
 from sweeps.report.verdict import describe_plan, word_verdict
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
@@ -34,16 +36,46 @@ LOG_WIDTH = 200
 def print_closing_summary(console: Console, data: SweepData) -> None:
     if not console.is_terminal:
         console.width = LOG_WIDTH
+    if data.is_study:
+        _print_study(console, data)
+    else:
+        _print_comparison(console, data)
+    _print_next_commands(console, data)
+
+
+def _print_study(console: Console, data: SweepData) -> None:
+    print_verdict(console, word_verdict(data))
+    if not (comparison := data.comparison):
+        return
+    if systems := data.solved_systems[:1]:
+        _print_plan(console, systems[0].lead, comparison)
+    for curve in shown_curves(trade_offs(systems)):
+        if curve["others"].nunique() == 1:
+            print_table(console, curve_table(curve, "trade_offs"), MOST_ROWS)
+    if not (rows := drivers(systems)).empty:
+        for outcome in moved_outcomes(rows):
+            print_table(console, drivers_table(rows, outcome, ""), MOST_ROWS)
+        print_paragraph(console, method_note(rows))
+    if len(data.systems) == comparison.runs["scenario"].nunique() <= MOST_PANELS:
+        _print_scenarios(console, data, comparison)
+
+
+def _print_comparison(console: Console, data: SweepData) -> None:
     if comparison := data.comparison:
         if comparison.runs["scenario"].nunique() <= MOST_PANELS:
             _print_scenarios(console, data, comparison)
-            _print_plan(console, data, comparison)
+            # The plans of plain test systems serve only to compare algorithms.
+            leads = (system.lead for system in data.solved_systems)
+            real = (
+                best for best in leads if best.shows_operation and planned_plants(best.scenario)
+            )
+            if best := next(real, None):
+                _print_plan(console, best, comparison)
         elif not comparison.progress.empty:
             _print_standing(console, comparison)
         if not comparison.progress.empty:
             _print_convergence(console, data, comparison)
     print_verdict(console, word_verdict(data))
-    _print_next_commands(console, data)
 
 
 def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
@@ -62,16 +94,7 @@ def _print_scenarios(console: Console, data: SweepData, comparison: ComparisonSt
         console.print(cost_table(rows))
 
 
-def _print_plan(console: Console, data: SweepData, comparison: ComparisonStatistics) -> None:
-    """Prints the best plan of the first scenario that has a choice to make and `shows_operation`.
-
-    The others are test systems, whose plans serve only to compare algorithms.
-    """
-    with_operation = (
-        best for best in data.best_plans if best.shows_operation and planned_plants(best.scenario)
-    )
-    if not (best := next(with_operation, None)):
-        return
+def _print_plan(console: Console, best: BestPlan, comparison: ComparisonStatistics) -> None:
     sentences = describe_plan(best)
     rows = comparison.summary[comparison.summary["scenario"] == best.scenario.name]
     if best.is_optimal and best.label and rows["optimum"].notna().all():
@@ -83,7 +106,7 @@ def _print_plan(console: Console, data: SweepData, comparison: ComparisonStatist
     elif not best.is_optimal and (bound := rows["lower_bound"].max()) > 0:
         sentences += f" It is at most {percent(best.cost / bound - 1, 2)} above the optimum."
     print_heading(console, "The best plan")
-    console.print(printable(sentences), soft_wrap=not console.is_terminal)
+    print_paragraph(console, sentences)
     views = [*decision_view(best.scenario, best.plan)] if has_decisions(best.scenario) else []
     if isinstance(best.plan, dict):
         views += later_view(best.scenario, best.evaluated)

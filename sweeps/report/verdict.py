@@ -1,16 +1,20 @@
-"""The verdict in sentences: which variant wins, by how much, how certainly, and which to use."""
+"""The verdict in sentences: the best plan, which variant wins, by how much and how certainly."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
+from dashboards.decision import Steps, step_lines
 from dashboards.document import VerdictText
 from dashboards.numbers import millions, percent
 from dashboards.phrases import counted, settings
 from gep_core.support.wording import listed, significant
-from sweeps.report.cautions import unfinished_notice, warnings
-from sweeps.report.data import BestPlan, SweepData, label_of
+from sweeps.report.cautions import short_of_resources, unfinished_notice, warnings
+from sweeps.report.data import MOST_PANELS, BestPlan, SweepData, label_of
+from sweeps.report.drivers import describe_drivers, drivers
 from sweeps.report.rivals import against_rivals, figures, others_first
+from sweeps.report.systems import System, values_text
+from sweeps.report.trade_offs import describe_curve, shown_curves, trade_offs
 from sweeps.statistics.comparison import ComparisonStatistics, Judgement
 from sweeps.statistics.overall import OverallPair
 from sweeps.statistics.winner import Verdict
@@ -24,15 +28,28 @@ WITH_RIVALS = ("winner", "shared", "all tie", "depends", "open")
 
 def word_verdict(data: SweepData) -> VerdictText:
     unfinished = unfinished_notice(data)
-    if comparison := data.comparison:
+    comparison = data.comparison
+    if not data.is_study and (short := short_of_resources(data)):
+        headline = f"No winner: runs of {listed(short)} ran out of memory, files or threads."
+        sentences = [
+            "That may be no fault of theirs, so the rankings and tests are not to be trusted. Run"
+            " the sweep again, if need be with fewer --workers or on a larger machine."
+        ]
+        comparison = None
+    elif comparison:
         headline = _headline(data, comparison.verdict)
-        headline = f"So far: {headline}" if unfinished else headline
         sentences = [
             *against_rivals(data.variants, comparison.at_equal_budget, comparison.margin),
             *_at_equal_time(data, comparison),
             *_optimum_reached(comparison),
+            *([] if data.is_study else _plan_costs(data.solved_systems)),
             *_recommendation(data, comparison),
         ]
+        if data.is_study:
+            # Only a tuned set beside the defaults leaves something to compare.
+            search = [headline, *sentences] if len(comparison.standing) > 1 else []
+            headline, *sentences = *_study(data), *search
+        headline = f"So far: {headline}" if unfinished else headline
     elif data.sweep.planned_compare_runs:
         headline, sentences = "No run of the comparison has ended yet.", []
     else:
@@ -47,6 +64,56 @@ def word_verdict(data: SweepData) -> VerdictText:
         **_json_fields(comparison.at_equal_budget if comparison else None),
         equal_cpu_time=_json_fields(comparison.at_equal_time if comparison else None),
     )
+
+
+def _study(data: SweepData) -> Iterator[str]:
+    """The headline of a planning study, and then its sentences."""
+    if not data.solved_systems:
+        is_proven = all(one.status == "infeasible" for s in data.systems for one in s.variations)
+        yield "No plan is feasible." if is_proven else "No run found a feasible plan."
+        return
+    system, *others = data.solved_systems
+    best, scenario = system.lead, system.lead.scenario
+    yield f"The best plan for {system.base} costs {millions(best.cost)} M$."
+    futures = f" and expected over {counted(len(best.futures), 'future')}" * bool(scenario.future)
+    yield f"{_which_variation(system)} That cost is discounted{futures}. {_proof(system)}".strip()
+    steps = " ".join(step_lines(scenario, Steps(scenario, best.plan).now()))
+    yield f"What to decide now. {steps}" if steps else "Nothing need be ordered or closed yet."
+    yield from filter(None, map(describe_curve, shown_curves(trade_offs([system]))))
+    if not (rows := drivers([system])).empty:
+        yield describe_drivers(rows)
+    yield from _plan_costs(others)
+
+
+def _which_variation(system: System) -> str:
+    if not (factors := system.central.factors):
+        return ""
+    values = f"It is the plan for {values_text(factors)}"
+    if system.is_as_written:
+        return f"{values}, which is the scenario as written."
+    if len(system.variations) == 1:
+        return f"{values}."
+    return f"{values}, one of {len(system.variations):,} variations."
+
+
+def _proof(system: System) -> str:
+    best, bound = system.lead, system.central.lower_bound
+    if best.is_optimal:
+        return "The plan is the proven optimum."
+    if bound > 0:
+        gap = percent(best.cost / bound - 1, 2)
+        return f"The plan is the best found, and at most {gap} above the optimum."
+    return "The plan is the best found, and is not proven optimal."
+
+
+def _plan_costs(systems: list[System]) -> Iterator[str]:
+    costs = [
+        f"for {best.scenario.name} costs {millions(best.cost)} M$"
+        f" ({'proven optimal' if best.is_optimal else 'not proven optimal'})"
+        for best in (system.lead for system in systems[:MOST_PANELS])
+    ]
+    if costs:
+        yield f"The best plan {'; that '.join(costs)}."
 
 
 def _json_fields(judgement: Judgement | None) -> dict[str, Any]:

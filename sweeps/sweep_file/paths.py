@@ -50,7 +50,8 @@ def path_factor(text: str, values: object) -> Factor:
 def _parse(parts: list[str], kind: Any) -> tuple[Key, Any]:
     """Joins the parts of names that contain dots, and finds the type that the path leads to."""
     entry = entry_type(kind)
-    is_by_name = "name" in field_types(entry) or dict in map(get_origin, alternatives(kind))
+    is_mapping = any(get_origin(each) is dict for each in alternatives(kind))
+    is_by_name = is_mapping or "name" in field_types(entry)
     keys = field_types(entry if is_by_name else kind)
     if not parts:
         if is_by_name or keys:

@@ -1,8 +1,10 @@
 """The report's sections, in their order."""
 
+from dataclasses import replace
+
 import pandas as pd
 
-from dashboards.document import Document
+from dashboards.document import Document, ReportTable, Section
 from dashboards.phrases import counted
 from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
@@ -12,21 +14,42 @@ from sweeps.report.sections.plans import plan_sections
 from sweeps.report.sections.provenance import provenance_section
 from sweeps.report.sections.regret import regret_sections
 from sweeps.report.sections.reproduction import reproduction_section
+from sweeps.report.sections.study import study_sections
 from sweeps.report.sections.tuning import tuning_section
 from sweeps.report.verdict import word_verdict
 
 
 def compose(data: SweepData, tables: dict[str, pd.DataFrame]) -> Document:
-    sections = [comparison_section(data, tables), *convergence_sections(data, tables)]
-    plans = [*plan_sections(data, tables), *regret_sections(data, tables)]
+    comparison = comparison_section(data, tables)
+    if data.is_study and len(data.variants) == 1:
+        comparison = replace(comparison, title="How well the search did")
+    search = [comparison, *convergence_sections(data, tables)]
+    plan, *details = plan_sections(data, tables) if data.best_plans else [Section("", [])]
+    study, regret = study_sections(data, tables), regret_sections(data, tables)
+    if not data.is_study:
+        study, regret = (
+            list(map(_with_tables_folded, study)),
+            list(map(_with_tables_folded, regret)),
+        )
+    plans = [plan, *study, *details, *regret]
     if data.provenance:
-        sections += [
-            *(plans if data.best_plans else ()),
-            provenance_section(data.provenance, tables),
-        ]
+        ending = provenance_section(data.provenance, tables)
     else:
-        sections += [tuning_section(data, tables), *plans, reproduction_section(data, tables)]
-    return Document(data.sweep.name, _subtitle(data), word_verdict(data), sections)
+        search.append(tuning_section(data, tables))
+        ending = reproduction_section(data, tables)
+    sections = [*plans, *search] if data.is_study else [*search, *plans]
+    return Document(
+        *(data.sweep.name, _subtitle(data), word_verdict(data)),
+        sections=[section for section in (*sections, ending) if section.blocks],
+        links=[section.title for section in (plan, *study) if section.blocks],
+    )
+
+
+def _with_tables_folded(section: Section) -> Section:
+    blocks = [
+        replace(one, folded=True) if isinstance(one, ReportTable) else one for one in section.blocks
+    ]
+    return Section(section.title, blocks)
 
 
 def _subtitle(data: SweepData) -> str:
@@ -37,6 +60,11 @@ def _subtitle(data: SweepData) -> str:
         sentences.append(
             f"{counted(len(data.variants), 'variant')} on {counted(len(scenarios), 'scenario')},"
             f" from {counted(len(data.provenance.sweeps), 'sweep')}."
+        )
+    elif data.is_study:
+        sentences.append(
+            f"A planning study of {counted(len(scenarios), 'scenario')}, by the algorithm"
+            f" {sweep.algorithms[0].name}, with {counted(sweep.seeds, 'seed')} each."
         )
     elif scenarios:
         variants = sweep.planned_compare_runs // (len(scenarios) * sweep.seeds)

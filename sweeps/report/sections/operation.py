@@ -17,10 +17,11 @@ from dashboards.operation import (
     stage_limits,
     stage_years,
 )
+from dashboards.shown_plan import PlanInFuture
 from gep_core.analysis.hardest_week import hardest_week
 from gep_core.scenario import Scenario
 from gep_core.scenario.futures import value_at, with_value
-from sweeps.report.data import BestPlan, PlanInFuture
+from sweeps.report.data import BestPlan
 
 MOST_FUTURES_DRAWN = 2
 

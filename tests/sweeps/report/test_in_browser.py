@@ -16,7 +16,8 @@ SECTIONS = [
     "Tuning",
     "The best plan",
     "How the plan shifts",
-    "Which plan to build",
+    "What the plans share in the first stage",
+    "If one plan had to serve every variation",
     "How to reproduce it",
 ]
 

@@ -9,6 +9,7 @@ from sweeps.ledger import open_ledger
 from sweeps.report.data import read_sweep_data
 from sweeps.report.regret import first_stage, regret_table, worst_cases
 from sweeps.report.sections.regret import regret_sections
+from sweeps.report.tables import all_tables
 from tests.sweeps.report.ledgers import swept
 
 
@@ -21,15 +22,9 @@ def varied(folder, vary):
     return read_sweep_data(swept(folder, text))
 
 
-def section_of(data):
-    regret = regret_table(data)
-    tables = {
-        "regret": regret,
-        "worst_cases": worst_cases(regret),
-        "first_stage": first_stage(data),
-    }
-    [section] = regret_sections(data, tables)
-    return section
+def words_of(data, **replaced):
+    _, section = regret_sections(data, all_tables(data) | replaced)
+    return " ".join(block for block in section.blocks if isinstance(block, str))
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +69,19 @@ def test_the_plan_to_build_keeps_every_limit_at_the_least_worst_regret(futures, 
 
     assert choice.builds == min(worst, key=worst.get)
     assert choice.worst_regret == pytest.approx(min(worst.values()))
-    assert f"plan {choice.plan}, the best for" in section_of(futures).blocks[0]
-    assert "keeps every limit in all 4 variations" in section_of(futures).blocks[0]
+    assert f"plan {choice.plan}, the best for" in words_of(futures)
+    assert "keeps every limit in all 4 variations" in words_of(futures)
+
+
+def test_the_worst_share_and_the_worst_in_money_each_name_their_own_variation(futures):
+    regret = regret_table(futures).assign(feasible=True)
+    first, second, *_ = names = regret["scenario"].unique()
+    regret["regret"] = regret["scenario"].map(dict(zip(names, [0.05, 0.02, 0, 0], strict=True)))
+    regret["regret_cost"] = regret["scenario"].map(dict(zip(names, [3e6, 7e6, 0, 0], strict=True)))
+
+    words = words_of(futures, regret=regret, worst_cases=worst_cases(regret))
+
+    assert f"is 5.0% (3.00 M$), in {first}. In money it is 2.0% (7.00 M$), in {second}." in words
 
 
 def test_first_stage_builds_are_marked_where_all_agree(futures, optima):
@@ -91,11 +97,11 @@ def test_first_stage_builds_are_marked_where_all_agree(futures, optima):
 def test_it_says_so_when_no_plan_keeps_the_limits_everywhere(tmp_path):
     data = varied(tmp_path, "demand_growth = [-0.08, 0.02]")
 
-    assert "none of these plans keeps the limits in all 2 variations" in section_of(data).blocks[0]
+    assert "none of these plans keeps the limits in all 2 variations" in words_of(data)
 
 
 def test_plans_that_are_left_unpriced_are_owned_up_to(futures, monkeypatch):
     monkeypatch.setattr("sweeps.report.regret.MOST_PRICINGS", 1)
     monkeypatch.setattr("sweeps.report.regret.FEWEST_PLANS", 2)
 
-    assert "best plans, 2 are priced" in section_of(futures).blocks[0]
+    assert "best plans, 2 are priced" in words_of(futures)

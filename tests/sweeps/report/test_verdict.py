@@ -85,7 +85,7 @@ def test_the_verdict_gives_winner_margin_certainty_and_parameters(tmp_path):
     ("text", "headline"),
     [
         (comparing(["ga", "random"], seeds=1), "No winner can be named from 1 seed."),
-        (comparing(["ga"]), "Only ga default has runs, so there is nothing to compare it with."),
+        (comparing(["ga"]), "The best plan for park-6 costs "),
         (
             comparing(["exact"], seeds=6) + 'algorithms.again.source = "exact"',
             "No winner: the variants reached the same cost on every seed.",
