@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from dashboards.escaping import printable
@@ -99,9 +100,8 @@ class PlanWording:
         stages = range(1, scenario.stage_count + 1)
         self._stages = [stage_name(scenario, stage).capitalize() for stage in stages]
         self._futures = {name: _name(name) for name in scenario.futures}
-        self._plants = [(_name(one.name), one.capacity_mw) for one in planned_plants(scenario)]
+        self._plants = [(one.name, one.capacity_mw) for one in planned_plants(scenario)]
         self._candidate_count = len(scenario.candidate)
-        self._phrases: dict[tuple[int, int], str] = {}
 
     def describe(self, result: Result) -> str:
         """A line for each stage. Futures that decide alike in a stage share its line."""
@@ -121,18 +121,17 @@ class PlanWording:
     def _decisions(self, row: tuple[int, ...]) -> str:
         built: list[str] = []
         closed: list[str] = []
-        for cell in enumerate(row):
-            if cell[1]:
-                phrase = self._phrases.get(cell) or self._new_phrase(*cell)
-                (built if cell[0] < self._candidate_count else closed).append(phrase)
+        for column, units in enumerate(row):
+            if units:
+                phrase = _units_of(*self._plants[column], units)
+                (built if column < self._candidate_count else closed).append(phrase)
         actions = (("build", built), ("close", closed))
         return "; ".join(f"{verb} {', '.join(its)}" for verb, its in actions if its) or "no change"
 
-    def _new_phrase(self, column: int, units: int) -> str:
-        name, unit_mw = self._plants[column]
-        phrase = f"{units:,} \N{MULTIPLICATION SIGN} {name} ({megawatts(units * unit_mw)})"
-        self._phrases[column, units] = phrase
-        return phrase
+
+@lru_cache(maxsize=4096)
+def _units_of(plant: str, unit_mw: float, units: int) -> str:
+    return f"{units:,} \N{MULTIPLICATION SIGN} {_name(plant)} ({megawatts(units * unit_mw)})"
 
 
 def _name(name: str) -> str:

@@ -65,8 +65,16 @@ class Groups:
         self._reported_trials: dict[tuple[str, str], tuple[Trial | None, bool]] = {}
         self._variants: dict[str, _Variant] = {}
 
-    def changed(self, view: LedgerView, winner: str | None, *, is_last: bool) -> list[MlflowRun]:
-        """`winner` is the report's name for the variant to mark, such as "hbmo tuned"."""
+    def changed(
+        self, view: LedgerView, read: Sequence[RunRecord], winner: str | None, *, is_last: bool
+    ) -> list[MlflowRun]:
+        """`winner` is the report's name for the variant to mark, such as "hbmo tuned".
+
+        `read` are the next runs that the caller has to write, which need not be parsed twice.
+        """
+        for run in read:
+            if run.sequence > self._sequence:
+                self._add(run)
         for run in view.runs(after=self._sequence):
             self._add(run)
         trials = view.trials()

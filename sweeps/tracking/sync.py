@@ -208,8 +208,8 @@ class Sync:
                     self._start_over(view)
                 self._update_saved_views(view)
                 winner = winner_of(view)
-                groups = self._groups.changed(view, winner, is_last=is_last)
                 runs = list(islice(view.runs(after=self.sequence), READ_AHEAD_RUNS))
+                groups = self._groups.changed(view, runs, winner, is_last=is_last)
                 for name in {run.scenario for run in runs} - self._wordings.keys():
                     self._wordings[name] = PlanWording(view.scenario(name))
                 if is_last and view.state == "finished":

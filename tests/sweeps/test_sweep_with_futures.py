@@ -91,6 +91,14 @@ def test_a_sweep_that_is_stopped_and_resumed_finds_the_same(out, tmp_path):
     assert findings(tmp_path) == findings(out)
 
 
+def test_compare_gives_the_same_verdict_from_mlflow_alone(out, tmp_path):
+    options = ["--tracking-uri", f"sqlite:///{out}/mlflow.db", "--experiment", "sweep"]
+
+    printed = gep_json("compare", *options, "--out", tmp_path / "compared")
+
+    assert printed["pairs"] == gep_json("report", out)["pairs"] != []
+
+
 def test_the_report_has_the_tree_and_the_closures(out):
     page = (out / "report.html").read_text("utf-8")
 
