@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from gep_core import suite
 from gep_core.errors import InputError, InputWarning, suggestion
 from gep_core.io.scenario_file.blanks import refuse_blanks
 from gep_core.io.scenario_file.input_warnings import Doubt, find_doubts
@@ -41,8 +42,8 @@ def load_scenario(name_or_path: str | Path, folder: Path | None = None) -> Scena
     """Loads a built-in scenario, or reads a scenario file and the tables that it refers to.
 
     Args:
-        name_or_path: The name of a built-in scenario, such as "park-14", or the path of a TOML
-            scenario file. A leading `~` is the home folder.
+        name_or_path: The name of a built-in scenario, such as "park-14", or of one of the benchmark
+            suite, or the path of a TOML scenario file. A leading `~` is the home folder.
         folder: The folder from which a relative path starts. By default, the current one.
 
     Returns:
@@ -93,6 +94,8 @@ def read_document(resolved: ResolvedFile, source: str | Path, doubts: bool = Tru
 def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     if str(name_or_path) in builtin_names():
         return BUILTIN_FOLDER / f"{name_or_path}.toml"
+    if member := suite.member_path(str(name_or_path)):
+        return member
     path = user_path(name_or_path, folder)
     if path.suffix.lower() in TABLE_SUFFIXES:
         raise InputError(
@@ -102,7 +105,7 @@ def scenario_path(name_or_path: str | Path, folder: Path | None = None) -> Path:
     is_bare_name = str(name_or_path) == path.stem
     if is_bare_name and path.name not in (file.name for file in path.parent.glob("*")):
         files = [file.name for file in path.parent.glob("*.toml")]
-        remedy = suggestion(path.name, [*builtin_names(), *files])
+        remedy = suggestion(path.name, [*builtin_names(), *files, *suite.members()])
         raise InputError(f"{path.name!r} is neither a built-in scenario nor a file. {remedy}")
     return path
 
