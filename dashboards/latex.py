@@ -9,10 +9,10 @@ from dashboards.escaping import printable
 from dashboards.table_layout import (
     GAP,
     INTERVAL_SIZE,
-    LONGEST_WHOLE_WORD,
     MeasuredColumn,
     interval_lines,
-    least_width,
+    measure,
+    share_out,
     split_to_fit,
     text_width,
 )
@@ -22,7 +22,7 @@ MOST_LINES_ON_A_PAGE = 50
 # The article class has room for this many digits in a line at 10, 11 and 12 pt alike.
 DIGITS_IN_A_LINE = 65
 SMALL_DIGITS_IN_A_LINE = 77
-_PIECE = re.compile(r"[^,=+_]{0,11}(?:[,=+_]|$)|.{6}")
+_PIECE = re.compile(r"[a-z\d.-]{1,12}(?:[,=+_]|$)|[^,=+_]{0,6}[,=+_]?")
 
 ESCAPES = str.maketrans(
     {letter: f"\\{letter}" for letter in "&%$#_{}"}
@@ -49,9 +49,9 @@ def as_latex(table: ReportTable) -> str:
     A wide table gets smaller type and wrapped cells. One that is still too wide is set in parts,
     one below the other.
     """
-    parts = split_to_fit(table.columns, SMALL_DIGITS_IN_A_LINE)
+    parts = split_to_fit(measure(table.columns, SMALL_DIGITS_IN_A_LINE), SMALL_DIGITS_IN_A_LINE)
     is_small = sum(column.full + GAP for part in parts for column in part) > DIGITS_IN_A_LINE
-    widths = list(map(_widths, parts))
+    widths = [share_out(part, SMALL_DIGITS_IN_A_LINE) for part in parts]
     height = sum(map(_line_count, parts, widths))
     is_long = len(table.rows) > MOST_ROWS_ON_A_PAGE or height > MOST_LINES_ON_A_PAGE
     bodies = ("\n".join(_part(*part, is_long)) for part in zip(parts, widths, strict=True))
@@ -63,19 +63,6 @@ def as_latex(table: ReportTable) -> str:
         r"\endgroup",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _widths(columns: Sequence[MeasuredColumn]) -> list[float]:
-    """Gives each column its least width, and shares out the rest: the smallest wish first."""
-    widths = [column.least for column in columns]
-    spare = max(SMALL_DIGITS_IN_A_LINE - least_width(columns), 0)
-    wishes = sorted((column.full - column.least, place) for place, column in enumerate(columns))
-    for served, (wish, place) in enumerate(wishes):
-        share = spare / (len(wishes) - served)
-        if wish <= share or columns[place].wraps:
-            widths[place] = min(columns[place].full, widths[place] + share)
-            spare -= min(wish, share)
-    return widths
 
 
 def _line_count(columns: Sequence[MeasuredColumn], widths: Sequence[float]) -> int:
@@ -103,11 +90,11 @@ def _part(
         alignment += "r" if column.numeric else "l"
         heading = _escaped(column.heading)
         if text_width(column.heading) > width:
-            heading = rf"\parbox[b]{box}{{{side}\strut {_breakable(column.heading)}}}"
+            heading = rf"\parbox[b]{box}{{{side}\strut {_breakable(column.heading, width)}}}"
         headings.append(heading)
         cells.append(
             [
-                rf"\parbox[t]{box}{{{side} {_breakable(cell.text)}\strut}}"
+                rf"\parbox[t]{box}{{{side}\strut {_breakable(cell.text, width)}\strut}}"
                 if text_width(cell.text) > width
                 else _cell(cell, width)
                 for cell in column.cells
@@ -124,10 +111,10 @@ def _escaped(text: str) -> str:
     return printable(text).translate(ESCAPES)
 
 
-def _breakable(text: str) -> str:
-    """Escapes text and allows line breaks in long words, such as the label of a grid point."""
+def _breakable(text: str, width: float) -> str:
+    """Escapes text and allows line breaks in words wider than `width`, such as a grid point."""
     words = (
-        _PIECE.findall(word) if text_width(word) > LONGEST_WHOLE_WORD else [word]
+        _PIECE.findall(word) if text_width(word) > width else [word]
         for word in printable(text).split()
     )
     return " ".join(r"\allowbreak{}".join(map(_escaped, filter(None, word))) for word in words)

@@ -2,19 +2,19 @@
 
 import hashlib
 import io
+import re
 from base64 import b64encode
 from collections.abc import Mapping
-from functools import partial
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dashboards.document import Chart, Document, ReportTable
 from dashboards.table_files import chart_files, table_files
-from dashboards.table_layout import interval_lines, least_width, split_to_fit
+from dashboards.table_layout import interval_lines, least_width, measure, split_to_fit
 
 MOST_ROWS_UNFOLDED = 30
-MOST_ROWS_PRINTED_FOLDED = 200
+MOST_ROWS_PRINTED_FOLDED = 100
 MOST_ROWS = 2_500
 DIGITS_ACROSS_A4 = 100
 MOST_BYTES_UNZIPPED = 1_000_000
@@ -62,8 +62,9 @@ def as_html(
         sections=sections,
         files=files,
         embedded=lambda name: _embedded(name, files[name]),
-        parts_of=partial(split_to_fit, room=DIGITS_ACROSS_A4),
+        parts_of=lambda columns: split_to_fit(measure(columns, DIGITS_ACROSS_A4), DIGITS_ACROSS_A4),
         least_width=least_width,
+        pieces=_pieces,
         interval_lines=interval_lines,
         on_click=ON_CLICK,
         on_click_hash=b64encode(hashlib.sha256(ON_CLICK.encode()).digest()).decode(),
@@ -71,6 +72,11 @@ def as_html(
         most_rows_printed_folded=MOST_ROWS_PRINTED_FOLDED,
         most_rows=MOST_ROWS,
     )
+
+
+def _pieces(text: str) -> list[str]:
+    """Splits a long name, such as a grid point's label, where a line may break."""
+    return re.split(r"(?<=[,+_])(?=[a-zA-Z])", text) if re.search(r"\S{24}", text) else [text]
 
 
 def _embedded(name: str, content: bytes) -> tuple[str, str]:

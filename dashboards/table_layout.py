@@ -1,5 +1,7 @@
-"""Fits a table to the width of a page. Widths are estimates, in units of one digit's width."""
+"""Fits a table to the width of a page or a terminal. Widths are in units of one digit's width."""
 
+import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +13,7 @@ GAP = 1.5
 """The space between two columns."""
 LONGEST_WHOLE_WORD = 13
 LONGEST_WHOLE_FIGURE = 26
+LONGEST_REMARK = 20
 INTERVAL_SIZE = 0.9
 """The size of an interval's letters, as a share of the value's."""
 _WIDTHS = (
@@ -42,31 +45,54 @@ def text_width(text: str) -> float:
     )
 
 
-def least_width(columns: Sequence[MeasuredColumn]) -> float:
-    return sum(column.least + GAP for column in columns)
+def least_width(columns: Sequence[MeasuredColumn], gap: float = GAP) -> float:
+    return sum(column.least + gap for column in columns)
 
 
-def split_to_fit(columns: Sequence[ReportColumn], room: float) -> list[list[MeasuredColumn]]:
-    """Splits a table's columns into the fewest parts that each fit in `room`, and evenly."""
+def measure(columns: Sequence[ReportColumn], room: float) -> list[MeasuredColumn]:
+    """Measures columns in proportional type. The first, and the text after it, name the row."""
     measured: list[MeasuredColumn] = []
     for column in columns:
         names_row = not column.numeric and all(earlier.is_key for earlier in measured)
-        is_key = not measured or (names_row and least_width(measured) < room / 2)
+        is_key = not measured or (names_row and least_width(measured) < room / 2.5)
         measured.append(_measured(column, is_key))
-    parts = _parts(measured, room)
-    while len(parts) > 1 and room > 0 and len(tighter := _parts(measured, room)) == len(parts):
+    return measured
+
+
+def split_to_fit(
+    columns: Sequence[MeasuredColumn], room: float, gap: float = GAP
+) -> list[list[MeasuredColumn]]:
+    """Splits a table's columns evenly into the fewest parts that each fit in `room`."""
+    keys = [column for column in columns if column.is_key]
+
+    def filled(width: float) -> list[list[MeasuredColumn]]:
+        parts = [list(keys)]
+        for column in columns[len(keys) :]:
+            if len(parts[-1]) > len(keys) and least_width([*parts[-1], column], gap) > width:
+                parts.append(list(keys))
+            parts[-1].append(column)
+        return parts
+
+    parts = filled(room)
+    while len(parts) > 1 and room > 0 and len(tighter := filled(room)) == len(parts):
         parts, room = tighter, room - 1
     return parts
 
 
-def _parts(columns: Sequence[MeasuredColumn], room: float) -> list[list[MeasuredColumn]]:
-    keys = [column for column in columns if column.is_key]
-    parts = [list(keys)]
-    for column in columns[len(keys) :]:
-        if len(parts[-1]) > len(keys) and least_width([*parts[-1], column]) > room:
-            parts.append(list(keys))
-        parts[-1].append(column)
-    return parts
+def share_out(columns: Sequence[MeasuredColumn], room: float, gap: float = GAP) -> list[float]:
+    """Each column's width: its least, and a share of the room that is left."""
+    widths = [column.least for column in columns]
+    spare = max(room - least_width(columns, gap), 0)
+    # Numbers gain nothing from a part of what they lack, so they come before the text.
+    order = sorted((one.wraps, one.full - one.least, place) for place, one in enumerate(columns))
+    shares = [one.wraps and one.full > one.least for one in columns]
+    for wraps, lack, place in order:
+        share = spare / (sum(shares) + (not shares[place]))
+        shares[place] = False
+        if wraps or lack <= share:
+            widths[place] = min(columns[place].full, widths[place] + share)
+            spare -= min(lack, share)
+    return widths
 
 
 def _measured(column: ReportColumn, is_key: bool) -> MeasuredColumn:
@@ -86,8 +112,10 @@ def _measured(column: ReportColumn, is_key: bool) -> MeasuredColumn:
 
 
 def interval_lines(interval: str) -> list[str]:
-    """An interval on two lines, for a narrow column."""
-    return interval.replace(" to ", "\nto ").splitlines()
+    """An interval, or a remark in its place, on several lines for a narrow column."""
+    if len(ends := re.split(r" (?=to )", interval)) == 2 and len(interval) <= 2 * LONGEST_REMARK:
+        return ends
+    return textwrap.wrap(interval, LONGEST_REMARK)
 
 
 def _widest(texts: Iterable[str]) -> float:

@@ -1,19 +1,18 @@
 """The table of results as the HBMO paper gives it: best, average and worst cost, and CPU time."""
 
 import pandas as pd
-from rich import box
-from rich.table import Table
+from rich.console import Group, RenderableType
 from rich.text import Text
 
-from dashboards.escaping import printable
 from dashboards.numbers import millions, percent, whole_percent
 from dashboards.phrases import counted
+from dashboards.terminal.layout import FittedTable
 from gep_core.support.wording import significant
 
 _FEASIBLE_ONLY = "The average is that of the feasible runs."
 
 
-def cost_table(summary: pd.DataFrame) -> Table:
+def cost_table(summary: pd.DataFrame) -> RenderableType:
     """A row for each variant, from the summary of one scenario."""
     figures = {
         "Best": summary["best_cost"].map(millions),
@@ -36,7 +35,7 @@ def cost_table(summary: pd.DataFrame) -> Table:
     return _table(summary["label"], figures, caption)
 
 
-def standing_table(standing: pd.DataFrame) -> Table:
+def standing_table(standing: pd.DataFrame) -> RenderableType:
     """One row for each variant, over many scenarios."""
     figures = {
         "Mean rank": standing["mean_rank"].map(significant),
@@ -52,18 +51,6 @@ def standing_table(standing: pd.DataFrame) -> Table:
     return _table(standing["label"], figures, caption)
 
 
-def _table(labels: pd.Series, figures: dict[str, pd.Series], caption: str | None) -> Table:
-    table = Table(
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-        collapse_padding=True,
-        caption=caption,
-        caption_justify="left",
-    )
-    table.add_column("Variant", overflow="fold")
-    for heading in figures:
-        table.add_column(heading, justify="right", no_wrap=True)
-    for label, *cells in zip(labels, *figures.values(), strict=True):
-        table.add_row(Text(printable(label)), *cells)
-    return table
+def _table(labels: pd.Series, figures: dict[str, pd.Series], caption: str | None) -> RenderableType:
+    table = FittedTable(["Variant", *figures], list(zip(labels, *figures.values(), strict=True)))
+    return Group(table, Text(caption, style="table.caption")) if caption else table

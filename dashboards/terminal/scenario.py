@@ -1,7 +1,6 @@
 """A scenario, and how its files were read."""
 
 from collections.abc import Iterator
-from itertools import accumulate
 from statistics import fmean
 
 from rich.console import RenderableType
@@ -42,10 +41,7 @@ def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[
     title = "Peak and existing capacity by fuel, MW"
     title += ", before any future's changes" * bool(scenario.future)
     headings = ["Peak", "All", *by_fuel]
-    # A register's long names of fuels would otherwise break the years and figures in two.
-    widths = accumulate(sorted((max(len(each), 6) + 2 for each in headings), reverse=True))
-    most_columns = min(max(sum(width <= 70 for width in widths), 2), 8)
-    yield stage_table(title, headings, rows, stage_years(scenario), most_columns)
+    yield stage_table(title, headings, rows, stage_years(scenario))
     if scenario.candidate:
         yield _candidates(scenario)
     if any(plant.may_retire for plant in scenario.existing):

@@ -18,7 +18,9 @@ def test_a_long_label_can_break_often_enough_to_stay_in_its_column():
     widths = [float(share) for share in re.findall(r"\{([\d.]+)\\linewidth", latex)]
     assert len(widths) == 2
     assert sum(widths) < 0.95
-    cells = [cell.replace(r"\_", "_") for cell in re.findall(r"raggedright (.*?)\\strut", latex)]
+    cells = [
+        cell.replace(r"\_", "_") for cell in re.findall(r"raggedright\\strut (.*?)\\strut", latex)
+    ]
     pieces = [cell.split(r"\allowbreak{}") for cell in cells]
     assert list(map("".join, pieces)) == [GRID_LABEL, "x" * 84]
     assert max(len(word) for piece in pieces[0] for word in piece.split()) <= 12
