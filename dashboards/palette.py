@@ -1,13 +1,13 @@
 """Each variant's colour, marker and dashes, the same in every figure and in the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-# The colour-blind-safe sets of Okabe and Ito (without yellow) and of Paul Tol. No ten colours are
-# distinct to every reader, so shapes and dashes tell variants apart as well.
+# From the colour-blind-safe sets of Okabe and Ito and of Paul Tol, with only one orange. No ten
+# colours are distinct to every reader, so shapes and dashes tell variants apart as well.
 COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
-    *("#56B4E9", "#882255", "#999933", "#332288", "#777777"),
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#332288"),
+    *("#56B4E9", "#882255", "#999933", "#777777", "#E6CF00"),
 )
 INK = "#222222"
 """For lines and marks that belong to no variant."""
@@ -26,9 +26,18 @@ class Look:
 Looks = dict[str, Look]
 
 
-def assign_looks(labels: Sequence[str]) -> Looks:
-    """Gives each variant a colour, marker and dashes. Takes at most `MOST_VARIANTS_DRAWN`."""
+def assign_looks(labels: Collection[str], order: Sequence[str] = ()) -> Looks:
+    """Gives each of at most `MOST_VARIANTS_DRAWN` variants a look of its own.
+
+    A variant's place in `order` chooses it, whichever others are drawn. Beyond the palette's end
+    the places start again, and a variant whose look is taken gets the next free one.
+    """
+    places: dict[str, int] = {}
+    for wanted, label in enumerate(dict.fromkeys([*order, *labels])):
+        if label in labels:
+            following = ((wanted + step) % len(COLOURS) for step in range(len(COLOURS)))
+            places[label] = next(place for place in following if place not in places.values())
     return {
-        label: Look(COLOURS[position], MARKERS[position], DASHES[position % len(DASHES)])
-        for position, label in enumerate(labels)
+        label: Look(COLOURS[place], MARKERS[place], DASHES[place % len(DASHES)])
+        for label, place in ((label, places[label]) for label in labels)
     }

@@ -7,7 +7,7 @@ import pandas as pd
 from rich.text import Text
 
 from dashboards.escaping import printable
-from dashboards.palette import Looks
+from dashboards.palette import MARKERS, Looks
 
 HEIGHT = 12
 MARGIN = 9
@@ -18,8 +18,8 @@ ASCII_SYMBOLS = "o#^@v+x<>*"
 
 def draw_curves(curves: pd.DataFrame, looks: Looks, width: int, *, ascii_only: bool) -> Text:
     """Draws each variant's `median` against `budget` on log axes, with a bottom row for 0."""
-    symbols = dict(zip(looks, ASCII_SYMBOLS if ascii_only else SYMBOLS, strict=False))
-    marks = {label: Text(symbols[label], style=look.colour) for label, look in looks.items()}
+    symbols = dict(zip(MARKERS, ASCII_SYMBOLS if ascii_only else SYMBOLS, strict=True))
+    marks = {label: Text(symbols[look.marker], style=look.colour) for label, look in looks.items()}
     drawn = curves[np.isfinite(curves["median"])]
     first, last = drawn["budget"].min(), drawn["budget"].max()
     budgets = np.geomspace(first, last, max(20, width - MARGIN - 2))

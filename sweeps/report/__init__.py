@@ -51,7 +51,7 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
     Args:
         folder: The sweep's folder. If the sweep is unfinished, the runs so far are used.
         figure_formats: Further formats for the figures, such as `["pdf", "png"]`. SVG is always
-            written.
+            written, and so is every format that the last report's figures have.
 
     Returns:
         The path of `report.html`.
@@ -66,24 +66,24 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
 
 
 def update_report(
-    folder: Path, figure_formats: Iterable[str] | None = None, *, with_summary: bool = False
+    folder: Path, figure_formats: Iterable[str] = (), *, with_summary: bool = False
 ) -> VerdictText:
     """Writes the report unless it is up to date, and returns its verdict.
 
-    Without `figure_formats`, an existing report in any formats will do. With `with_summary`, a new
-    report also caches the text that `print_summary` prints.
+    With `with_summary`, a new report also caches the text that `print_summary` prints.
     """
-    formats = None if figure_formats is None else {"svg", *figure_formats}
+    formats = {*figure_formats}
     inputs = digest_inputs(folder)
     if cached := read_cache(folder, inputs, formats):
         return cached.verdict
     from sweeps.report.data import read_sweep_data
-    from sweeps.report.files import write_files
+    from sweeps.report.files import figure_formats_in, write_files
 
     data = read_sweep_data(folder)
-    verdict = write_files(data, sorted(formats or ()))
+    verdict = write_files(data, sorted(formats))
     files = [REPORT_FILE, *report_files(folder)]
-    cached = CachedReport(inputs=inputs, formats=formats or {"svg"}, files=files, verdict=verdict)
+    formats |= figure_formats_in(folder)
+    cached = CachedReport(inputs=inputs, formats=formats, files=files, verdict=verdict)
     if with_summary:
         cached.summaries[_terminal_key(folder)] = _lay_out_summary(data)
     cached.save(folder)
@@ -91,19 +91,22 @@ def update_report(
 
 
 def remove_report(folder: Path, *other_outputs: str) -> None:
-    """Deletes the report and `other_outputs` after the runs have changed. Keeps users' edits."""
+    """Deletes the report and `other_outputs` after the runs have changed. Keeps users' edits.
+
+    PDF and PNG figures stay until the next report draws them again, as it would not otherwise.
+    """
     if (folder / OLD_LIST_FILE).exists():
         # Release 0.1.0 stored no checksums, so the report is written again to find the edited
         # files.
-        suffixes = {name.rpartition(".")[2] for name in report_files(folder)}
-        write_report(folder, sorted(suffixes & {"pdf", "png"}))
-    update_outputs(folder, dict.fromkeys([REPORT_FILE, *report_files(folder), *other_outputs]))
+        write_report(folder)
+    files = [name for name in report_files(folder) if not name.endswith((".pdf", ".png"))]
+    update_outputs(folder, dict.fromkeys([REPORT_FILE, *files, *other_outputs]))
 
 
 def print_summary(folder: Path | str) -> None:
     """Prints the closing summary: costs, convergence, the verdict and the commands to try next."""
     folder = user_path(folder)
-    cached = read_cache(folder, digest_inputs(folder), None)
+    cached = read_cache(folder, digest_inputs(folder))
     if not (summary := cached and cached.summaries.get(_terminal_key(folder))):
         from sweeps.report.data import read_sweep_data
 

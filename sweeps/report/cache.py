@@ -47,15 +47,15 @@ def digest_inputs(folder: Path) -> str:
     return hashlib.sha256(ascii((ledger, results, folder.resolve(), sources)).encode()).hexdigest()
 
 
-def read_cache(folder: Path, inputs: str, formats: Iterable[str] | None) -> CachedReport | None:
+def read_cache(folder: Path, inputs: str, formats: Iterable[str] = ()) -> CachedReport | None:
     """The cached report, or None if it is out of date or one of its files was edited or deleted.
 
-    If `formats` is given, the report must also have exactly those figure formats.
+    The report must also have its figures in `formats`.
     """
     try:
         cached = CachedReport.model_validate_json((folder / CACHE_FILE).read_bytes())
     except (OSError, ValidationError):
         return None
-    has_formats = formats is None or cached.formats == set(formats)
+    has_formats = cached.formats >= set(formats)
     is_current = cached.inputs == inputs and has_formats and are_unedited(folder, cached.files)
     return cached if is_current else None

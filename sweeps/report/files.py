@@ -3,6 +3,7 @@
 import multiprocessing
 from collections.abc import Iterable, Sequence
 from itertools import repeat
+from pathlib import Path
 
 from cluster.machine import usable_cores
 from dashboards.document import Chart, VerdictText
@@ -14,6 +15,7 @@ from gep_core.errors import GepError, InputError, suggestion
 from sweeps.folder import REPORT_FILE, VERDICT_FILE
 from sweeps.forking import CAN_FORK, forked_pool
 from sweeps.output_files import REPORT_FOLDER, report_files, update_outputs
+from sweeps.report.colours import save_colour_order
 from sweeps.report.data import SweepData
 from sweeps.report.sections import compose
 from sweeps.report.tables import all_tables
@@ -25,7 +27,9 @@ _inherited_charts: dict[int, Chart] = {}
 
 
 def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
-    folder, formats = data.folder, list(dict.fromkeys(["svg", *map(_checked, figure_formats)]))
+    """Writes the figures also in the last report's formats, since a manuscript may include them."""
+    folder = data.folder
+    formats = sorted({*figure_formats_in(folder), *map(_checked, figure_formats)})
     tables = all_tables(data)
     document = compose(data, tables)
     exports = table_files(document, tables)
@@ -41,12 +45,18 @@ def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
     contents[VERDICT_FILE] = _as_text(document.verdict).encode()
     try:
         update_outputs(folder, contents)
+        save_colour_order(folder, data.sweep, data.variants)
     except OSError as error:
         raise GepError(
             f"Could not write the report in {folder}: {error.strerror} ({error.filename}). The"
             " results are safe; mend that and run `gep report` on the folder."
         ) from error
     return document.verdict
+
+
+def figure_formats_in(folder: Path) -> set[str]:
+    suffixes = {name.rpartition(".")[2] for name in report_files(folder)}
+    return {"svg", *suffixes.intersection(FIGURE_FORMATS)}
 
 
 def _render_all(charts: Sequence[Chart], formats: Sequence[str]) -> list[dict[str, bytes]]:

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from sweeps import write_report
-from sweeps.report import print_summary, update_report
+from sweeps.report import print_summary, remove_report, update_report
 from sweeps.report.cache import CACHE_FILE
 from tests.sweeps.report.ledgers import swept
 
@@ -34,3 +34,18 @@ def test_report_is_left_alone_until_its_runs_or_its_files_change(tmp_path, capsy
     assert is_redrawn()
     swept(tmp_path, SWEEP.replace("seeds = 2", "seeds = 3"))
     assert is_redrawn()
+
+
+@pytest.mark.slow
+def test_figures_for_print_stay_and_are_drawn_again_with_every_later_report(tmp_path):
+    write_report(swept(tmp_path, SWEEP), ["pdf"])
+    figure = tmp_path / "report" / "capacity.pdf"
+    written = figure.stat().st_mtime_ns
+
+    write_report(tmp_path)
+    remove_report(tmp_path)
+    assert figure.stat().st_mtime_ns == written
+    before = figure.read_bytes()
+
+    write_report(swept(tmp_path, SWEEP.replace("park-6", "hejrati-6")))
+    assert figure.read_bytes() != before
