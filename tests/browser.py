@@ -1,4 +1,4 @@
-"""The system's Chromium, for the MLflow UI."""
+"""The system's Chromium, and checks of a page that it shows."""
 
 import shutil
 from contextlib import contextmanager
@@ -18,3 +18,13 @@ def chromium_page(*options):
         page = browser.new_page(viewport={"width": 1600, "height": 900})
         page.set_default_timeout(PATIENCE_MS)
         yield page
+
+
+def cut_off(page):
+    """The start of each table and listing that is wider than its box, once all are unfolded."""
+    page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+    return page.eval_on_selector_all(
+        "html, .scroll, pre",
+        "all => all.filter(box => box.scrollWidth > box.clientWidth + 1)"
+        ".map(box => box.textContent.slice(0, 80))",
+    )

@@ -1,5 +1,7 @@
 """Figures of tuning: the trials, parameter importance, the Pareto front and the ablation."""
 
+from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from dashboards.figures import canvas
-from dashboards.palette import COLOURS, INK
+from dashboards.palette import INK
+from dashboards.phrases import parameter_value
 
 PALE = "#9a9a9a"
+DARK = "#444444"
+MOST_GROUPS = 6
 SCORE_TITLE = "Score (%, lower is better)"
 KINDS: dict[str, dict[str, Any]] = {
     "Stopped early": {"marker": "x", "color": PALE, "markersize": 4},
@@ -20,6 +25,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "Defaults": {"marker": "s", "color": INK, "markerfacecolor": "none", "markersize": 10},
     "Chosen": {"marker": "o", "color": INK, "markerfacecolor": "none", "markersize": 14},
 }
+MEDIAN: dict[str, Any] = {"color": "#bfc5cc", "lw": 4, "solid_capstyle": "round"}
 
 
 def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
@@ -58,6 +64,57 @@ def front(trials: pd.DataFrame) -> Figure:
         axes.set_title(canvas.fitted(algorithm))
     _add_legend(figure, trials, "Front")
     return figure
+
+
+def parameter_values(sets: pd.DataFrame, log_scaled: Collection[str], score_title: str) -> Figure:
+    """A panel for each column `params.NAME`: the sets' scores against their values.
+
+    The sets are one algorithm's trials or, without a column `trial`, the points of its grid.
+    """
+    columns = [column for column in sets if column.startswith("params.")]
+    across = 2 if len(columns) == 4 else 3
+    figure, all_axes = canvas.panels(len(columns), 2.2 if len(columns) > across else 2.8, across)
+    kinds = _kinds(sets) if "trial" in sets else {"Grid point": sets["score"].notna()}
+    for place, (axes, column) in enumerate(zip(all_axes, columns, strict=True)):
+        name = column.removeprefix("params.")
+        x = _place_values(axes, sets[column], name in log_scaled)
+        for kind, mask in kinds.items():
+            style = KINDS.get(kind, KINDS["Full race"])
+            axes.add_line(Line2D(x[mask], sets.loc[mask, "score"], ls="none", **style))
+        groups = x if x.nunique() <= MOST_GROUPS else pd.qcut(x, MOST_GROUPS, duplicates="drop")
+        medians = sets[["score"]].assign(x=x).groupby(groups, observed=True).median()
+        axes.plot(medians["x"], medians["score"], zorder=1.8, **MEDIAN)
+        axes.margins(x=0.1)
+        _scale_as_score(axes, sets["score"])
+        axes.set_title(canvas.fitted(name, 26, 2))
+        axes.tick_params(axis="y", labelleft=place % across == 0)
+    figure.supylabel(score_title, size="medium")
+    handles = [Line2D([], [], ls="none", **KINDS.get(kind, KINDS["Full race"])) for kind in kinds]
+    canvas.add_legend(figure, [*handles, Line2D([], [], **MEDIAN)], [*kinds, "Median"])
+    return figure
+
+
+def _place_values(axes: Axes, values: pd.Series, is_log: bool) -> pd.Series:
+    """Scales the x axis for a parameter, and returns each value's position on it."""
+    distinct = list(dict.fromkeys(values))
+    is_number = all(isinstance(value, Real) and not isinstance(value, bool) for value in distinct)
+    if is_number and len(distinct) > MOST_GROUPS and np.isfinite(distinct).all():
+        if is_log and max(distinct) > 5 * min(distinct) > 0:
+            axes.set_xscale("log")
+            subs = (1, 2, 5) if max(distinct) < 30 * min(distinct) else (1,)
+            axes.xaxis.set_major_locator(LogLocator(subs=subs, numticks=5))
+            axes.xaxis.set_minor_locator(NullLocator())
+        else:
+            is_whole = all(value == round(value) for value in distinct)
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=is_whole))
+        axes.xaxis.set_major_formatter("{x:,g}")
+        return values.astype(float)
+    distinct.sort(key=float if is_number else str)
+    names = [canvas.fitted(parameter_value(value), 16, 1) for value in distinct]
+    is_crowded = len(names) * max(map(len, names)) > 28
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
+    axes.set_xticks(range(len(names)), names, **slant)
+    return pd.Series(map(distinct.index, values), values.index)
 
 
 def _kinds(trials: pd.DataFrame) -> dict[str, pd.Series]:
@@ -119,10 +176,10 @@ def ablation(steps: pd.DataFrame) -> Figure:
         scores, changes = 100 * rows["score"].to_numpy(), rows.iloc[1:]
         places, is_clear = np.arange(1, len(rows)), changes["gain_low"] * changes["gain_high"] > 0
         axes.barh([0, len(rows)], scores[[0, -1]], 0.7, color="#c9ced4")
-        colours = np.where(is_clear, COLOURS[0], PALE)
+        colours = np.where(is_clear, DARK, PALE)
         axes.barh(places, np.diff(scores), 0.7, left=scores[:-1], color=colours)
         errors = 100 * (changes["gain_high"] - changes["gain"]).fillna(0)
-        axes.errorbar(scores[1:], places, xerr=errors, fmt="none", color=INK, lw=0.8, capsize=2)
+        axes.errorbar(scores[1:], places, xerr=errors, fmt="none", color="black", lw=0.8, capsize=2)
         names = [
             canvas.fitted(name, 24, 1) + ("" if np.isnan(share) else f" ({round(100 * share)}%)")
             for name, share in zip(changes["parameter"], changes["share"], strict=True)

@@ -1,6 +1,7 @@
 """The section that compares the variants' final costs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
@@ -17,12 +18,15 @@ from dashboards.document import (
     text,
 )
 from dashboards.figures import outcomes, ranks
+from dashboards.figures.canvas import excess_title
+from dashboards.figures.tuning import parameter_values
 from dashboards.numbers import millions, p_clause, p_value, percent, whole_percent
 from gep_core.support.wording import UNKNOWN, significant
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, SweepData
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.samples import MOST_FOR_ALL_PAIRS
 from sweeps.statistics.signed_ranks import LEVEL
+from sweeps.sweep_file.records import DEFAULT, TUNED
 
 FEW_SCENARIOS = 5
 MOST_DUPLICATES_NAMED = 10
@@ -53,6 +57,7 @@ def _blocks(
         yield _standing_table(tables["standing"])
     if not comparison.progress.empty:
         yield _final_costs(data, comparison)
+        yield from _grid_values(data, comparison)
     yield _costs_table(tables["summary"])
     yield _gaps_table(tables["summary"])
     if not tables["failures"].empty:
@@ -107,7 +112,32 @@ def _final_costs(data: SweepData, comparison: ComparisonStatistics) -> Chart:
         runs = runs[runs["scenario"].isin(scenarios[:MOST_ROWS_DRAWN])]
         note += f" These are the first {MOST_ROWS_DRAWN} scenarios."
     note += " Further left is better. The scale is logarithmic above 0.01%."
+    runs = runs[["scenario", "label", "seed", "cost", "yardstick", "final_excess"]]
     return Chart("final_costs", "Where the runs ended", note, partial(draw, runs, data.looks))
+
+
+def _grid_values(data: SweepData, comparison: ComparisonStatistics) -> Iterator[Chart]:
+    """For each algorithm with a grid, a figure of which of its values were good."""
+    medians = comparison.progress.groupby(["label", "scenario"])["final_excess"].median()
+    scores, grids = medians.groupby("label").median(), defaultdict(list)
+    for label, variant in data.variants.items():
+        score = scores.get(data.duplicates.get(label, label), math.inf)
+        if variant.label not in (DEFAULT, TUNED) and math.isfinite(score):
+            params = {f"params.{name}": value for name, value in variant.params.items()}
+            grids[variant.algorithm].append({"label": label, "score": score, **params})
+    note = (
+        "A mark is a point of the grid, at the median of its scenarios' medians, and the line joins"
+        " the medians for each value. Lower is better. A point is missing if its median run has no"
+        " feasible plan."
+    )
+    title, count = excess_title(comparison.progress["yardstick"]), 0
+    for algorithm, rows in grids.items():
+        points = pd.DataFrame(rows, dtype=object).astype({"score": float})
+        if varied := [name for name in points.columns[2:] if points[name].map(str).nunique() > 1]:
+            count += 1
+            draw = partial(parameter_values, points[["label", "score", *varied]], (), title)
+            name = "grid_values" + f"_{count}" * (count > 1)
+            yield Chart(name, f"{algorithm}: which values of the grid were good", note, draw)
 
 
 def _across_scenarios(data: SweepData, comparison: ComparisonStatistics) -> Iterator[Block]:
@@ -143,6 +173,9 @@ def _across_scenarios(data: SweepData, comparison: ComparisonStatistics) -> Iter
             test.groups(),
             test.critical_difference,
             data.looks,
+        ),
+        pd.DataFrame(test.mean_ranks.items(), columns=["label", "mean_rank"]).assign(
+            critical_difference=test.critical_difference
         ),
     )
 

@@ -15,6 +15,8 @@ from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
 from sweeps.sweep_file.settings import TuneSettings
 
+MOST_PARAMETERS_DRAWN = 6
+
 
 def tuning_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
     settings = data.sweep.settings.tune
@@ -54,7 +56,9 @@ def _blocks(
         " an estimate, and the final may still choose it. Importance is Optuna's estimate from"
         " these trials, and rough when they are few.",
         partial(figures.history, scored, tables["importance"]),
+        _with_importance(scored, tables["importance"]),
     )
+    yield from _trial_values(data, scored)
     if scored["on_front"].any():
         yield Chart(
             "front",
@@ -64,6 +68,36 @@ def _blocks(
         )
         on_front = scored[scored["on_front"]].sort_values(["algorithm", "cpu_seconds"])
         yield _front_table(on_front)
+
+
+def _with_importance(trials: pd.DataFrame, importance: pd.DataFrame) -> pd.DataFrame:
+    """The data of both of the history's panels: a row for each trial, then for each parameter."""
+    scores = trials[["algorithm", "trial", "state", "chosen", "score"]].astype({"trial": "Int64"})
+    return scores if importance.empty else pd.concat([scores, importance])
+
+
+def _trial_values(data: SweepData, scored: pd.DataFrame) -> Iterator[Chart]:
+    for number, algorithm in enumerate(data.sweep.tuned_algorithms, start=1):
+        trials = scored[scored["algorithm"] == algorithm.name]
+        importance = data.importance.get(algorithm.name, {})
+        names = sorted(algorithm.space, key=lambda name: -importance.get(name, 0))
+        varied = [f"params.{name}" for name in names if len(trials) > 1]
+        if not (varied := [column for column in varied if trials[column].nunique() > 1]):
+            continue
+        note = (
+            "A mark is a trial, and the line joins the medians of trials with like values. Good"
+            " values are where it is low. The other parameters vary too, and the sampler returns to"
+            " values that did well, so this is a guide and not a test."
+        )
+        if len(varied) > MOST_PARAMETERS_DRAWN:
+            note += f" Of {len(varied)} parameters, the {MOST_PARAMETERS_DRAWN}"
+            note += f" {'most important' if importance else 'first'} are drawn; the data hold all."
+        sets = trials[["algorithm", "trial", "state", "chosen", "score", *varied]]
+        drawn = sets.drop(columns=varied[MOST_PARAMETERS_DRAWN:])
+        log_scaled = [name for name in names if algorithm.space[name].log]
+        draw = partial(figures.parameter_values, drawn, log_scaled, figures.SCORE_TITLE)
+        name = "parameter_values" + f"_{number}" * (number > 1)
+        yield Chart(name, f"{algorithm.name}: which values were good", note, draw, sets)
 
 
 def _tuning_table(table: pd.DataFrame) -> ReportTable:
@@ -100,7 +134,7 @@ def _ablation(steps: pd.DataFrame) -> Iterator[Block]:
         "ablation",
         "From the defaults to the tuned set",
         "Each step changes one more parameter, and has its share of the gain in brackets. Whiskers"
-        " are the 95% interval of its gain, and a grey step may be chance. Other seeds chose the"
+        " are the 95% interval of its gain, and a pale step may be chance. Other seeds chose the"
         " order, by what each parameter gains alone. Where parameters act together, the later one"
         " gets the credit.",
         partial(figures.ablation, steps),

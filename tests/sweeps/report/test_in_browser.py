@@ -1,9 +1,12 @@
 import shutil
+from base64 import b64decode
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.browser import cut_off
 from tests.conftest import skip_unless
 from tests.sweeps.report.ledgers import HOSTILE_NAMES
 
@@ -53,7 +56,8 @@ def test_the_report_opens_with_the_verdict_and_has_every_section(browser, tuned,
         figures = page.eval_on_selector_all("figure", "all => all.map(figure => figure.id)")
         assert [figure.removesuffix("-figure") for figure in figures] == [
             *("final_costs", "critical_difference", "convergence", "targets"),
-            *("cost_against_cpu", "tuning_history", "capacity", "plan_shifts"),
+            *("cost_against_cpu", "tuning_history", "parameter_values", "parameter_values_2"),
+            *("capacity", "plan_shifts"),
         ]
 
 
@@ -90,3 +94,52 @@ def test_fifty_scenarios_by_ten_variants_stay_short_and_lose_no_row(browser, cro
         assert page.locator("#standing-table tbody tr:visible").count() == 10
         page.get_by_text("Cost and CPU time").click()
         assert page.locator("#costs-table tbody tr:visible").count() == 500
+
+
+def test_every_table_and_figure_downloads_from_a_page_that_travels_alone(browser, tuned, tmp_path):
+    with opened(browser, tuned, tmp_path) as page:
+        links = (
+            "all => all.map(one => [...one.querySelectorAll('a')].map(a => [a.download, a.href]))"
+        )
+        items = page.eval_on_selector_all("figure, details:has(table)", links)
+        suffixes = {tuple(Path(name).suffix for name, _ in item) for item in items}
+        assert suffixes == {(".csv", ".tex"), (".svg", ".csv")}
+        for name, url in (link for item in items for link in item):
+            if not name.endswith("_figure.csv"):
+                assert b64decode(url.partition(",")[2]) == (tuned / "report" / name).read_bytes()
+        with page.expect_download() as download:
+            page.locator("#parameter_values_2-figure").get_by_text("data (CSV)").click()
+        assert download.value.suggested_filename == "parameter_values_2_figure.csv"
+        assert "params.population" in download.value.path().read_text().splitlines()[0]
+
+
+@pytest.mark.parametrize("sweep", ["tuned", "hostile"])
+def test_nothing_is_cut_off_on_a_phone_or_on_a4(browser, sweep, request, tmp_path):
+    with opened(browser, request.getfixturevalue(sweep), tmp_path) as page:
+        page.set_viewport_size({"width": 390, "height": 844})
+        assert cut_off(page) == []
+        # A figure is 648 pt wide, and its smallest labels have 8 pt.
+        assert page.evaluate("[...document.images].every(one => 8 * one.width / 648 > 8.5)")
+        page.set_viewport_size({"width": round(180 / 25.4 * 96), "height": 1000})
+        page.emulate_media(media="print")
+        assert cut_off(page) == []
+
+
+def test_links_work_in_a_frame_like_mlflows_and_a_refused_download_is_explained(browser, hostile):
+    page = browser.new_page()
+    page.set_content('<iframe sandbox="allow-scripts" width="1000" height="600"></iframe>')
+    page.eval_on_selector(
+        "iframe",
+        "(frame, html) => frame.src = URL.createObjectURL(new Blob([html], {type: 'text/html'}))",
+        (hostile / "report.html").read_text(),
+    )
+    frame = page.frame_locator("iframe")
+
+    frame.locator("nav a", has_text="Convergence").click()
+
+    heading = frame.locator("h2", has_text="Convergence")
+    assert heading.evaluate("one => one.getBoundingClientRect().top") == pytest.approx(0, abs=50)
+    frame.locator("#convergence-figure").get_by_text("SVG").click()
+    remark = frame.locator(".framed").evaluate("one => getComputedStyle(one, '::after').content")
+    assert "Download the page itself" in remark
+    page.close()
