@@ -36,6 +36,8 @@ class ReportTable:
     columns: Sequence[ReportColumn]
     folded: bool = False
     """Whether the page shows it collapsed. A long table is always collapsed."""
+    data: "pd.DataFrame | None" = field(default=None, compare=False)
+    """Its unrounded values, if it has its own and not those of a `source`."""
 
     @property
     def rows(self) -> list[tuple[ReportCell, ...]]:

@@ -20,7 +20,9 @@ def table_files(document: Document, tables: Mapping[str, pd.DataFrame]) -> dict[
     for block in document.blocks:
         if isinstance(block, ReportTable):
             files[f"{block.name}.tex"] = as_latex(block).encode()
-            if block.source not in tables:
+            if block.data is not None:
+                files[f"{block.name}.csv"] = as_csv(block.data)
+            elif block.source not in tables:
                 files[f"{block.name}.csv"] = _shown_as_csv(block)
     return files
 

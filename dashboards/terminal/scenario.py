@@ -27,7 +27,9 @@ MOST_TABLES_SHOWN = 40
 
 def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[RenderableType]:
     scenario = reading.scenario
-    for line in (*_summary(scenario, discretisation), "", f"Scenario file: {reading.encoding}"):
+    opening = filter(None, [f"{scenario.name} is a valid scenario.", scenario.description])
+    summary = (*opening, *summary_lines(scenario, discretisation))
+    for line in (*summary, "", f"Scenario file: {reading.encoding}"):
         yield Text(printable(line))
     for table in reading.tables[:MOST_TABLES_SHOWN]:
         yield from (Text(printable(line)) for line in _table_lines(table))
@@ -50,11 +52,8 @@ def scenario_view(reading: Reading, discretisation: Discretisation) -> Iterator[
         yield from partings_view(scenario)
 
 
-def _summary(scenario: Scenario, discretisation: Discretisation) -> Iterator[str]:
+def summary_lines(scenario: Scenario, discretisation: Discretisation) -> Iterator[str]:
     horizon, costs = scenario.horizon, scenario.costs
-    yield f"{scenario.name} is a valid scenario."
-    if scenario.description:
-        yield scenario.description
     start = f"from year {horizon.lead_years:g}"
     if horizon.first_year:
         last_year = stage_context(scenario, scenario.stage_count - 1)["last_year"]
