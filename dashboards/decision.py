@@ -1,7 +1,7 @@
 """A plan as steps to take: what to order and close now, and what on each branch of the futures."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from gep_core.problem.decisions import decision_years, last_known_stages
 from gep_core.problem.limits.foresight import CONSTRAINT as FORESIGHT
 from gep_core.problem.plan import Plans, PricedPlan
 from gep_core.scenario import Candidate, Existing, Scenario
-from gep_core.support.wording import listed
+from gep_core.support.wording import listed, stated_percent
+
+if TYPE_CHECKING:
+    from gep_core.analysis.near_optimum import Ranges
 
 
 class Step(NamedTuple):
@@ -144,3 +147,48 @@ def future_rows(scenario: Scenario, priced: PricedPlan) -> list[dict[str, str]]:
             row["days/yr"] = f"{max(stage.lole_days or 0.0 for stage in own.stages):z,.3f}"
         rows.append(row)
     return rows
+
+
+def ranges_title(within: "Ranges") -> str:
+    best = "optimum" if within.proven else "best found"
+    return (
+        f"MW built or closed so far, in plans within {stated_percent(within.share)} of the {best}"
+    )
+
+
+def ranges_by_plant(scenario: Scenario, within: "Ranges") -> Iterator[tuple[str, list[str]]]:
+    """Each plant's label, and its range of MW in each stage."""
+    by_plant = zip(*within.ranges, strict=True)
+    for plant, ranges in zip(planned_plants(scenario), by_plant, strict=True):
+        ends_mw = ([units * plant.capacity_mw for units in dict.fromkeys(ends)] for ends in ranges)
+        spans = [" to ".join(map(megawatts, ends)) for ends in ends_mw]
+        yield plant.name + " closed" * isinstance(plant, Existing), spans
+
+
+def ranges_notes(scenario: Scenario, within: "Ranges") -> Iterator[str]:
+    if not (planned := planned_plants(scenario)):
+        yield "There is nothing to build or close, so there are no ranges."
+        return
+    common, free, absent = [], [], []
+    for plant, (fewest, most), (name, spans) in zip(
+        planned, within.ranges[0], ranges_by_plant(scenario, within), strict=True
+    ):
+        if fewest:
+            least_mw = megawatts(fewest * plant.capacity_mw)
+            common.append(f"{'at least ' * (most > fewest)}{least_mw} MW of {name}")
+        if most > fewest:
+            free.append(f"{spans[0]} MW of {name}")
+        if not most:
+            absent.append(name)
+    for words, entries, joined_by in (
+        ("In stage 1, all these plans have", common, "and"),
+        ("Free to choose in stage 1:", free, "and"),
+        ("In stage 1, none has", absent, "or"),
+    ):
+        if entries:
+            yield f"{words} {listed(entries, 8, joined_by)}."
+    yield (
+        "These ranges are proven. Each holds alone: not every mix of them is such a plan."
+        if within.proven
+        else "These ranges are those of the plans found, and are not proven: they may be wider."
+    )

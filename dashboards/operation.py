@@ -1,4 +1,4 @@
-"""A plan's operation (energy, CO2, reliability), as both the terminal and the report show it."""
+"""A plan's energy, CO2, reliability and costs, as both the terminal and reports show them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -141,8 +141,11 @@ def operation_columns(scenario: "Scenario", evaluated: "PricedPlan") -> dict[str
     stages, kinds = evaluated.stages, plant_kinds(scenario)
     columns = {}
     if has_co2(scenario, evaluated):
-        tonnes = {"CO2": [stage.co2_t for stage in stages], "CO2 cap": co2_caps_t(scenario)}
-        largest = max(tonnes["CO2"]) or min(tonnes["CO2 cap"])
+        tonnes = {
+            "CO2": [round(stage.co2_t, 6) for stage in stages],
+            "CO2 cap": co2_caps_t(scenario),
+        }
+        largest = max(map(abs, tonnes["CO2"])) or min(tonnes["CO2 cap"])
         unit, size = prefixed(largest, ("t", "kt", "Mt"))
         for heading, amounts in tonnes.items():
             columns[f"{heading} {unit}"] = [
@@ -170,6 +173,28 @@ def reliability_cells(stage: "PricedStage") -> dict[str, str]:
         "LOLE h/yr": f"{stage.lole_hours:z,.3f}",
         **({} if days is None else {"LOLE days/yr": f"{days:z,.3f}"}),
         "Unserved MWh/yr": significant(eens_mwh, 4) if eens_mwh >= 1 else f"{eens_mwh:z.3f}",
+    }
+
+
+def cost_parts(scenario: "Scenario", evaluated: "PricedPlan") -> dict[str, float]:
+    """The discounted totals."""
+    is_total = scenario.costs.objective == "total"
+    return {
+        "Investment": evaluated.investment,
+        "Operation": evaluated.operation,
+        "Salvage": -evaluated.salvage,
+        "Total cost" if is_total else "Cost (investment alone)": evaluated.cost,
+    }
+
+
+def cost_figures(stage: "PricedStage", with_co2_price: bool) -> dict[str, float | None]:
+    return {
+        "Investment ($)": stage.investment_cost,
+        "Fixed ($ a year)": stage.fixed_cost,
+        "Variable ($ a year)": stage.variable_cost,
+        "Unserved ($ a year)": stage.unserved_energy_cost,
+        "Operating cost ($/MWh)": stage.cost_per_mwh,
+        **({"CO2 shadow price ($/t)": stage.co2_shadow_price_per_t} if with_co2_price else {}),
     }
 
 

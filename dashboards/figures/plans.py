@@ -33,7 +33,9 @@ def capacity_by_fuel(
         axes.set(ylabel="Capacity (MW)", ylim=(0, None))
         axes.set_title(canvas.fitted(scenario))
     peak = Line2D([], [], color="black", marker="o", markersize=4)
-    add_fuel_legend(figure, fills, set(capacity["fuel"]), {"Peak demand": peak})
+    add_fuel_legend(
+        figure, fills, set(capacity.query("capacity_mw > 0")["fuel"]), {"Peak demand": peak}
+    )
     return figure
 
 

@@ -13,6 +13,9 @@ from dashboards.decision import (
     future_rows,
     has_decisions,
     has_foresight,
+    ranges_by_plant,
+    ranges_notes,
+    ranges_title,
     step_lines,
 )
 from dashboards.escaping import printable
@@ -20,10 +23,8 @@ from dashboards.numbers import megawatts, millions
 from dashboards.operation import stage_years
 from dashboards.terminal.branches import tree_view
 from dashboards.terminal.layout import paragraph, stage_columns_table, titled_table
-from gep_core.operation.inventory import planned_plants
 from gep_core.problem.plan import Plans, PricedPlan
-from gep_core.scenario import Candidate, Scenario
-from gep_core.support.wording import listed, stated_percent
+from gep_core.scenario import Scenario
 
 if TYPE_CHECKING:
     from gep_core.analysis.near_optimum import Ranges
@@ -80,39 +81,8 @@ def futures_table(scenario: Scenario, priced: PricedPlan) -> RenderableType:
 
 
 def ranges_view(scenario: Scenario, within: "Ranges") -> Iterator[RenderableType]:
-    rows, common, free, absent = [], [], [], []
-    by_plant = zip(planned_plants(scenario), zip(*within.ranges, strict=True), strict=True)
-    for plant, ranges in by_plant:
-        name = printable(plant.name) + " closed" * (not isinstance(plant, Candidate))
-        rows.append([name, *(_span(low, high, plant.capacity_mw) for low, high in ranges)])
-        fewest, most = ranges[0]
-        if fewest:
-            least_mw = megawatts(fewest * plant.capacity_mw)
-            common.append(f"{'at least ' * (most > fewest)}{least_mw} MW of {name}")
-        if most > fewest:
-            free.append(f"{rows[-1][1]} MW of {name}")
-        if not most:
-            absent.append(name)
-    share, years = stated_percent(within.share), stage_years(scenario)
-    best = "optimum" if within.proven else "best found"
-    title = f"MW built or closed so far, in plans within {share} of the {best}"
-    if not rows:
-        yield paragraph("There is nothing to build or close, so there are no ranges.")
-        return
-    yield stage_columns_table(title, ["Plant"], rows, years and years[: len(within.ranges)])
-    for words, entries, joined_by in (
-        ("In stage 1, all these plans have", common, "and"),
-        ("Free to choose in stage 1:", free, "and"),
-        ("In stage 1, none has", absent, "or"),
-    ):
-        if entries:
-            yield paragraph(f"{words} {listed(entries, 8, joined_by)}.")
-    yield paragraph(
-        "These ranges are proven. Each holds alone: not every mix of them is such a plan."
-        if within.proven
-        else "These ranges are those of the plans found, and are not proven: they may be wider."
-    )
-
-
-def _span(fewest: int, most: int, unit_mw: float) -> str:
-    return " to ".join(megawatts(units * unit_mw) for units in dict.fromkeys([fewest, most]))
+    if rows := [[printable(name), *spans] for name, spans in ranges_by_plant(scenario, within)]:
+        years = stage_years(scenario)
+        shown = years and years[: len(within.ranges)]
+        yield stage_columns_table(ranges_title(within), ["Plant"], rows, shown)
+    yield from map(paragraph, ranges_notes(scenario, within))

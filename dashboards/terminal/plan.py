@@ -1,38 +1,33 @@
 """A plan as a planner reads it."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import cast
 
-import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
 from dashboards.escaping import printable
+from dashboards.limits import BINDING_TITLE, binding_columns, binding_note, violation_lines
 from dashboards.numbers import megawatts
 from dashboards.operation import (
+    cost_figures,
+    cost_parts,
     dispatch_note,
     energy_by_plant,
     operation_columns,
     reliability_cells,
-    stage_name,
     stage_years,
 )
 from dashboards.phrases import counted
+from dashboards.quantities import as_columns, written
 from dashboards.terminal.decision import futures_table
-from dashboards.terminal.layout import stage_columns_table, stage_table, titled_table
+from dashboards.terminal.layout import paragraph, stage_columns_table, stage_table, titled_table
+from gep_core.exact.binding import Binding
 from gep_core.operation.conditions import total_peak_mw
 from gep_core.operation.inventory import planned_plants
-from gep_core.problem.limits import stated_limits
-from gep_core.problem.limits.foresight import CONSTRAINT as FORESIGHT
-from gep_core.problem.limits.foresight import describe_foresight
-from gep_core.problem.limits.limit import Limit
-from gep_core.problem.plan import Plan, PricedPlan, Violation
+from gep_core.problem.plan import Plan, PricedPlan
 from gep_core.scenario import Candidate, Scenario
 from gep_core.search.result import ExactGridCheck
-from gep_core.support.wording import listed
-
-MOST_VIOLATIONS_SHOWN = 24
 
 
 def plan_view(
@@ -40,6 +35,7 @@ def plan_view(
     priced: PricedPlan,
     exact: ExactGridCheck | None = None,
     future: str | None = None,
+    binding: Binding | None = None,
 ) -> Iterator[RenderableType]:
     """With futures it has a row for each, and the stages of the named `future` alone."""
     if not scenario.future:
@@ -48,17 +44,20 @@ def plan_view(
         yield futures_table(scenario, priced)
         if future is None:
             yield Text("--future NAME shows a future stage by stage.")
+            yield _stage_costs(scenario, priced)
         else:
             yield Text(f"\nIn the future {printable(future)}", style="bold underline")
             yield from _stages(scenario.for_future(future), priced.futures[future], None)
     yield _costs(scenario, priced)
+    if binding:
+        yield from _binding(scenario, binding)
     yield Text()
     if priced.feasible:
         where = ", in every future" * bool(scenario.future)
         yield Text(f"Feasible: every limit is kept{where}.", style="bold green")
         return
     yield Text(f"Infeasible: {counted(len(priced.violations), 'limit')} broken.", style="bold red")
-    yield from (Text(printable(f"  {line}")) for line in _violation_lines(scenario, priced))
+    yield from (Text(printable(f"  {line}")) for line in violation_lines(scenario, priced))
 
 
 def _stages(
@@ -73,41 +72,7 @@ def _stages(
     shares = [[f"{stage.fuel_shares[fuel]:.1%}" for fuel in fuels] for stage in priced.stages]
     yield stage_table("Share of capacity", fuels, shares, stage_years(scenario))
     yield from _operation(scenario, priced)
-
-
-def _violation_lines(scenario: Scenario, priced: PricedPlan) -> Iterator[str]:
-    """Futures that break a limit in the same way share a line."""
-
-    @cache
-    def limits_in(future: str | None) -> dict[str, Limit]:
-        own = scenario if future is None else scenario.for_future(future)
-        return {limit.constraint: limit for limit in stated_limits(own)}
-
-    def describe(violation: Violation) -> str:
-        if violation.constraint == FORESIGHT:
-            return describe_foresight(scenario, violation)
-        plan = priced.futures[violation.future].plan if violation.future else priced.plan
-        limit = limits_in(violation.future)[violation.constraint]
-        return limit.describe_violation(violation, np.array(plan))
-
-    if not scenario.future:
-        for each in priced.violations:
-            yield f"{stage_name(scenario, each.stage).capitalize()}: {describe(each)}"
-        return
-    foresight = [[each] for each in priced.violations if each.constraint == FORESIGHT]
-    alike: dict[object, list[Violation]] = {}
-    for each in priced.violations:
-        if each.constraint != FORESIGHT:
-            key = each.stage, each.constraint, each.subject, each.limit, f"{each.value:.9g}"
-            alike.setdefault(key, []).append(each)
-    for groups, kind in ((foresight, " of foresight"), (list(alike.values()), "")):
-        for group in groups[:MOST_VIOLATIONS_SHOWN]:
-            names = list(dict.fromkeys(str(each.future) for each in group))
-            where = "every future" if len(names) == len(priced.futures) > 2 else listed(names, 6)
-            stage = stage_name(scenario, group[0].stage).capitalize()
-            yield f"{stage}, in {where}: {describe(group[0])}"
-        if hidden := sum(map(len, groups[MOST_VIOLATIONS_SHOWN:])):
-            yield f"And {hidden:,} more{kind}, which --json lists."
+    yield _stage_costs(scenario, priced)
 
 
 def builds_table(scenario: Scenario, plan: Plan) -> RenderableType:
@@ -166,14 +131,26 @@ def _operation(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableTyp
         yield Text(f"\n{note}")
 
 
+def _stage_costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
+    has_price = any(stage.co2_shadow_price_per_t for stage in priced.stages)
+    columns = written(as_columns(cost_figures(stage, has_price) for stage in priced.stages))
+    title = f"{'Expected cost' if scenario.future else 'Cost'} by stage, not discounted"
+    rows = list(zip(*columns.values(), strict=True))
+    return stage_table(title, list(columns), rows, stage_years(scenario))
+
+
+def _binding(scenario: Scenario, binding: Binding) -> Iterator[RenderableType]:
+    if binding.limits:
+        columns = written(binding_columns(scenario, binding))
+        rows = zip(*columns.values(), strict=True)
+        yield titled_table(BINDING_TITLE, list(columns), rows, text_columns=len(columns) - 1)
+    else:
+        yield Text()
+    yield paragraph(binding_note(binding))
+
+
 def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
-    is_total = scenario.costs.objective == "total"
-    parts = {
-        "Investment": priced.investment,
-        "Operation": priced.operation,
-        "Salvage": -priced.salvage,
-        "Total cost" if is_total else "Cost (investment alone)": priced.cost,
-    }
+    parts = cost_parts(scenario, priced)
     decimals = 2 if abs(priced.cost) >= 1e8 else 4
     rows = [[name, f"{amount / 1e6:z,.{decimals}f}"] for name, amount in parts.items()]
     title = "Expected cost" if scenario.future else "Cost"

@@ -13,40 +13,45 @@ from gep_core.problem.plan import plan_text
 from gep_core.scenario import Scenario
 
 _ROUNDING = 1e-9
+_FIXED_PLAN = "It is the same in all futures: "
 
 
 def savings_view(scenario: Scenario, savings: Savings, run_cost: float) -> Iterator[RenderableType]:
-    fixed, adapting, knowing = savings.fixed, savings.adapting, savings.knowing
     yield Text(f"\nExpected cost: ${millions(run_cost)} million", style="bold")
+    for sentence in savings_sentences(scenario, savings, run_cost):
+        # A plan stays on one line, so that it can be copied.
+        yield Text(sentence) if sentence.startswith(_FIXED_PLAN) else paragraph(sentence)
+
+
+def savings_sentences(scenario: Scenario, savings: Savings, run_cost: float) -> Iterator[str]:
+    fixed, adapting, knowing = savings.fixed, savings.adapting, savings.knowing
     if adapting.cost < run_cost - _ROUNDING * abs(run_cost):
-        yield paragraph(
+        yield (
             f"A plan that costs ${millions(adapting.cost)} million is known, and the savings below "
             "are measured from that one. Try more --evaluations, or another algorithm."
         )
         if fixed.plan and fixed.cost == adapting.cost:
-            yield Text(f"It is the same in all futures: {plan_text(fixed.plan)}")
+            yield _FIXED_PLAN + plan_text(fixed.plan)
     if not can_adapt(scenario):
-        yield paragraph("Every stage is committed, so the plan is a fixed one and cannot adapt.")
+        yield "Every stage is committed, so the plan is a fixed one and cannot adapt."
     elif math.isfinite(fixed.cost):
         amount, basis = _saving(fixed, adapting)
-        yield paragraph(
+        yield (
             f"Adapting saves {amount} over one fixed plan for all futures, which costs "
             f"${millions(fixed.cost)} million. {basis}"
         )
     elif fixed.proven:
-        yield paragraph(
-            "Adapting is needed: no fixed plan keeps the limits in all futures (proven)."
-        )
+        yield "Adapting is needed: no fixed plan keeps the limits in all futures (proven)."
     else:
-        yield paragraph(
+        yield (
             "Adapting seems needed: a search found no fixed plan that keeps the limits in all "
             "futures. That is not proven."
         )
     if knowing is None:
-        yield paragraph("With so many futures, none was solved alone. --savings does that.")
+        yield "With so many futures, none was solved alone. --savings does that."
         return
     amount, basis = _saving(adapting, knowing)
-    yield paragraph(
+    yield (
         f"Knowing the future would save {amount}: each planned alone, the futures cost "
         f"${millions(knowing.cost)} million on average. {basis}"
     )

@@ -280,5 +280,6 @@ def default_floor_warning(
     return (
         f"{scenario.name}: the default reserve floor of 0% {effect}. "
         + "Wind and solar plants count toward it only with a capacity_credit. " * lacks_credit
-        + "To lift it, write reserve_margin = [-1, inf] under [limits]. To keep it, write [0, inf]."
+        + "To lift it, write reserve_margin = [-1, inf] under [limits]."
+        + " To keep it without this warning, write [0, inf]." * has_default_floor(scenario)
     )

@@ -1,4 +1,4 @@
-"""What `gep solve` adds for futures and closures: the decision, the savings and the ranges."""
+"""What the commands add to a plan: the decision, the limits that bind, savings and ranges."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -13,6 +13,8 @@ from dashboards.terminal.decision import ranges_view, steps_view
 from dashboards.terminal.savings import savings_view
 from gep_core.analysis.savings import Savings, find_savings
 from gep_core.exact import Reference
+from gep_core.exact.binding import Binding, find_binding
+from gep_core.operation.inventory import planned_plants
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario
 from gep_core.search.budget import Budget
@@ -28,12 +30,17 @@ _SKIP = "Ctrl-C skips this, and shows the plan."
 
 @dataclass
 class Advice:
-    """About a run's plan. It is filled in step by step, so that Ctrl-C keeps what is done."""
+    """About one plan. It is filled in step by step, so that Ctrl-C keeps what is done."""
 
     scenario: Scenario
     priced: PricedPlan
+    binding: Binding | None = None
     savings: Savings | None = None
     within: "Ranges | None" = None
+
+    def add_binding(self) -> None:
+        if self.priced.feasible and planned_plants(self.scenario):
+            self.binding = find_binding(self.scenario, self.priced.plan)
 
     def add_savings(
         self, reference: Reference, seed: int, budget: Budget, is_asked: bool, status: Status

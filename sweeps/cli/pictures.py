@@ -1,12 +1,15 @@
 """The pictures that `gep evaluate` and `gep solve` draw when asked."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 from gep_core.errors import GepError, InputError
+from gep_core.support.atomic import write_atomically
+from gep_core.support.wording import listed
 from sweeps.cli.output import stderr
 
 if TYPE_CHECKING:
@@ -48,14 +51,7 @@ class PictureFiles(NamedTuple):
 
         Call it before the search, so as not to waste one.
         """
-        paths = list(filter(None, self))
-        for path in paths:
-            if [each.resolve() for each in paths].count(path.resolve()) > 1:
-                raise InputError(f"{path} is named for two pictures. Name two files.")
-            if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-                raise InputError(f"{path}: no format for a picture. End it in .png, .svg or .pdf.")
-            if path.is_dir() or not path.parent.is_dir():
-                raise InputError(f"{path}: name a file in a folder that exists.")
+        check_outputs(list(filter(None, self)), "picture", (".png", ".svg", ".pdf"))
         if self.hardest_week:
             from gep_core.analysis.hardest_week import require_hourly_load
 
@@ -88,9 +84,25 @@ class PictureFiles(NamedTuple):
 
 def _save(path: Path, draw: Callable[[], "Figure"]) -> None:
     from dashboards.figures.canvas import render
-    from gep_core.support.atomic import write_atomically
 
     [content] = render(draw, [path.suffix[1:].lower()]).values()
+    write_output(path, content)
+
+
+def check_outputs(paths: Sequence[Path], noun: str, suffixes: Sequence[str]) -> None:
+    for path in paths:
+        if [each.resolve() for each in paths].count(path.resolve()) > 1:
+            raise InputError(f"{path} is named for two {noun}s. Name two files.")
+        if path.suffix.lower() not in suffixes:
+            endings = listed(suffixes, joined_by="or")
+            raise InputError(f"{path}: no format for a {noun}. End it in {endings}.")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: name a file in a folder that exists.")
+        if not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path}: its folder cannot be written to. Name another.")
+
+
+def write_output(path: Path, content: bytes) -> None:
     try:
         write_atomically(path, content)
     except OSError as error:

@@ -3,7 +3,8 @@
 import math
 import re
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +16,7 @@ from dashboards.numbers import millions, percent
 from dashboards.operation import stage_context
 from dashboards.phrases import counted, settings
 from dashboards.terminal.streams import printing_to_stderr
-from gep_core.errors import InputError
+from gep_core.errors import InputError, InputWarning
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from gep_core.support.wording import significant
 from sweeps.cli.output import (
@@ -29,6 +30,7 @@ from sweeps.cli.output import (
     stdout,
 )
 from sweeps.cli.pictures import EnergyMixOption, HardestWeekOption, PictureFiles, TreeOption
+from sweeps.cli.plan_reports import ReportOption, check_reports, write_reports
 
 if TYPE_CHECKING:
     from gep_core.exact import Reference
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from gep_core.scenario import Scenario
     from gep_core.search.algorithm import Algorithm
     from gep_core.search.result import ExactGridCheck, Progress, Result
+    from sweeps.cli.decisions import Advice
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a name from `gep list`.")
@@ -74,6 +77,7 @@ _NOTICEABLE_SECONDS = 0.1
 def evaluate(
     name_or_path: ScenarioArgument,
     plan: PlanOption = None,
+    report: ReportOption = None,
     future: ShownFutureOption = None,
     tree: TreeOption = None,
     energy_mix: EnergyMixOption = None,
@@ -81,9 +85,7 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Price a plan: its cost, reliability, energy and CO2, and each limit that it breaks."""
-    from gep_core.io.scenario_file.loading import load_scenario
-
-    scenario = load_scenario(name_or_path)
+    scenario = _load(name_or_path, report or [])
     units = None if plan is None else parse_plan(plan, scenario)
     pictures = PictureFiles(energy_mix, hardest_week, tree)
     pictures.check(scenario)
@@ -92,19 +94,63 @@ def evaluate(
     from dashboards.terminal.decision import steps_view
     from gep_core.problem import evaluation
     from gep_core.search.harness import on_exact_grid
+    from sweeps.cli.decisions import Advice
 
     with spinner("Pricing"):
         priced = evaluation.evaluate(scenario, units)
         exact = on_exact_grid(scenario, priced)
+        advice = Advice(scenario, priced)
+        advice.add_binding()
     if as_json:
-        print_json(_as_document(scenario, priced) | {"exact_grid": exact and asdict(exact)})
+        print_json(_as_document(advice) | {"exact_grid": exact and asdict(exact)})
     else:
         stdout.print(scenario.name, style="bold")
         if plan is not None:
             print_view(steps_view(scenario, priced))
-        _print_plan(scenario, priced, exact, future)
-    _warn_of_capacity_step(scenario, priced, exact)
+        _print_plan(advice, exact, future)
+    for caution in (cautions := list(_step_warnings(scenario, priced, exact))):
+        print_warning(caution)
     pictures.write(scenario, priced, future)
+    if report:
+        gap = ["Only a feasible plan has a gap to the optimum."]
+        if priced.feasible:
+            with spinner("Searching for a lower bound"):
+                gap = _gap_lines(scenario, priced, _quick_reference(scenario))
+        method = ["This plan was evaluated as it was given, without a search."]
+        _write_reports(report, advice, exact, future, gap, method, cautions)
+
+
+def _load(name_or_path: str, reports: list[Path]) -> "Scenario":
+    from gep_core.io.scenario_file.loading import read_scenario
+
+    reading = read_scenario(name_or_path)
+    for warning in reading.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    check_reports(reports, reading)
+    return reading.scenario
+
+
+def _write_reports(
+    paths: list[Path],
+    advice: "Advice",
+    exact: "ExactGridCheck | None",
+    future: str | None,
+    gap: list[str],
+    method: list[str],
+    cautions: list[str],
+) -> None:
+    from dashboards.plan_report.sections import Findings
+    from dashboards.shown_plan import ShownPlan
+
+    findings = Findings(
+        " ".join(gap) or "No optimum or lower bound is proven, so the plan's gap is not known.",
+        [*method, *_step_lines(advice.scenario, advice.priced, exact)],
+        cautions,
+        advice.binding,
+        advice.savings,
+        advice.within,
+    )
+    write_reports(paths, ShownPlan.of(advice.scenario, advice.priced), findings, future)
 
 
 def credit(
@@ -148,7 +194,7 @@ def credit(
         say("", caution)
 
 
-def _as_document(scenario: "Scenario", priced: "PricedPlan") -> dict[str, object]:
+def _as_document(advice: "Advice") -> dict[str, object]:
     from gep_core.operation.inventory import planned_plants
     from gep_core.scenario.schema import each_future
 
@@ -160,9 +206,11 @@ def _as_document(scenario: "Scenario", priced: "PricedPlan") -> dict[str, object
         ]
         return asdict(replace(one, stages=(), futures={})) | {"stages": stages}
 
+    scenario, priced, binding = advice.scenario, advice.priced, advice.binding
     chances = scenario.futures
     return of_one(scenario, priced) | {
         "columns": [plant.name for plant in planned_plants(scenario)],
+        "binding_limits": binding and list(map(asdict, binding.limits)),
         "futures": {
             name: {"probability": chances[name]} | of_one(own, priced.futures[name])
             for name, own in each_future(scenario)
@@ -208,37 +256,45 @@ def parse_plan(text: str, scenario: "Scenario") -> "Plans":
     raise InputError(f"--plan {text[:200]!r}: {'; '.join(mistakes[:5])}. {scenario.name} {remedy}")
 
 
-def _print_plan(
-    scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None", future: str | None
-) -> None:
+def _print_plan(advice: "Advice", exact: "ExactGridCheck | None", future: str | None) -> None:
     from dashboards.terminal.plan import plan_view
+
+    scenario, priced = advice.scenario, advice.priced
+    differing = None if _is_exact(priced, exact) else exact
+    print_view(plan_view(scenario, priced, differing, future, advice.binding))
+    say(*_step_lines(scenario, priced, exact))
+
+
+def _is_exact(priced: "PricedPlan", exact: "ExactGridCheck | None") -> bool:
+    lolp = tuple(stage.lolp for stage in priced.stages)
+    return exact is not None and (exact.lolp, exact.cost) == (lolp, priced.cost)
+
+
+def _step_lines(
+    scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None"
+) -> Iterator[str]:
+    """How a coarse capacity step bears on the figures."""
     from gep_core.operation.discretisation import refined_step_w
 
-    if (
-        exact
-        and exact.lolp == tuple(stage.lolp for stage in priced.stages)
-        and exact.cost == priced.cost
-    ):
-        print_view(plan_view(scenario, priced, None, future))
-        say(f"The capacity step of {priced.grid_step_mw:g} MW gives exact figures for this plan.")
+    if _is_exact(priced, exact):
+        yield f"The capacity step of {priced.grid_step_mw:g} MW gives exact figures for this plan."
         return
-    print_view(plan_view(scenario, priced, exact, future))
     if (step_mw := priced.grid_step_mw) is not None:
         asked_mw = scenario.simulation.grid_step_mw
         why = f": {asked_mw:g} MW is too coarse for so many units" * bool(refined_step_w(scenario))
-        say(f"These figures are from a capacity step of {step_mw:g} MW{why}.")
+        yield f"These figures are from a capacity step of {step_mw:g} MW{why}."
     if exact:
         verdict = "feasible" if exact.feasible else "infeasible"
-        say(
+        yield (
             f"At {exact.step_name}: ${millions(exact.cost)} million, and {verdict}. That took "
             f"{significant(exact.cpu_seconds or 0)} s of CPU time"
             + ("; the exact step would take too long." if exact.inexact_step_mw else ".")
         )
 
 
-def _warn_of_capacity_step(
+def _step_warnings(
     scenario: "Scenario", priced: "PricedPlan", exact: "ExactGridCheck | None"
-) -> None:
+) -> Iterator[str]:
     if priced.grid_step_mw is None:
         return
     from gep_core.problem.exact_step import at_exact_step
@@ -246,19 +302,19 @@ def _warn_of_capacity_step(
 
     though = f"though not at {priced.grid_step_mw:g} MW. Lower simulation.grid_step_mw."
     if exact is None and at_exact_step(scenario) is None:
-        print_warning("The exact capacity step is too fine, so the plan was not priced at it.")
+        yield "The exact capacity step is too fine, so the plan was not priced at it."
     elif exact is None:
-        print_warning(
+        yield (
             "The plan was not priced at the exact capacity step, which would take too long. For "
             "that, remove simulation.grid_step_mw and give the plan to `gep evaluate`."
         )
     elif priced.feasible and not exact.feasible:
         limit = "a limit" if limits_energy(scenario) else "the LOLP limit"
-        print_warning(f"The plan breaks {limit} at {exact.step_name}, {though}")
+        yield f"The plan breaks {limit} at {exact.step_name}, {though}"
     elif exact.feasible and not priced.feasible:
-        print_warning(f"The plan keeps every limit at {exact.step_name}, {though}")
+        yield f"The plan keeps every limit at {exact.step_name}, {though}"
     elif (worst := max(stage.lolp for stage in priced.stages)) > 1.1 * max(exact.lolp) + 1e-9:
-        print_warning(
+        yield (
             f"The step of {priced.grid_step_mw:g} MW gives an LOLP of up to {worst:.3g}, and "
             f"{exact.step_name} {max(exact.lolp):.3g}, so a search may build too much. Lower "
             "simulation.grid_step_mw."
@@ -316,6 +372,7 @@ def solve(
             show_default=False,
         ),
     ] = None,
+    report: ReportOption = None,
     future: ShownFutureOption = None,
     tree: TreeOption = None,
     energy_mix: EnergyMixOption = None,
@@ -328,10 +385,9 @@ def solve(
     With the scenario, parameters, seed and budget of a row of `gep results`, it repeats that run.
     Ctrl-C ends the search, and shows the best plan so far.
     """
-    from gep_core.io.scenario_file.loading import load_scenario
     from sweeps.cli.algorithm_options import choose_algorithm, reporting_faults
 
-    scenario = load_scenario(name_or_path)
+    scenario = _load(name_or_path, report or [])
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     chosen, values = choose_algorithm(algorithm, params, param or [])
     pictures = PictureFiles(energy_mix, hardest_week, tree)
@@ -342,8 +398,9 @@ def solve(
     if within is not None and within >= 1:
         print_warning(f"--within {within:g} is {100 * within:g}%. For 1%, write 0.01.")
 
-    from dashboards.terminal.run import start_gaps
+    from dashboards.terminal.run import agreement_line, start_gaps
     from gep_core.exact import Reference
+    from gep_core.exact.binding import default_floor_warning, has_default_floor
     from gep_core.search.harness import run_search
     from sweeps.cli.decisions import Advice
 
@@ -361,6 +418,7 @@ def solve(
                 )
                 advice = Advice(scenario, priced)
             if not interrupt:
+                advice.add_binding()
                 proof = "a lower bound" if result.feasible else "why no plan is feasible"
                 status.update(f"Searching for {proof}. Ctrl-C skips this, and shows the plan.")
                 reference = _reference(scenario, chosen, result)
@@ -377,6 +435,12 @@ def solve(
             stderr.print("Interrupted before there was a plan to show.")
             raise
         interrupt = caught
+    agreement = list(filter(None, [agreement_line(result)]))
+    gap = (
+        _gap_lines(scenario, priced, reference)
+        if result.feasible
+        else _failure_lines(result, reference)
+    )
     if as_json:
         findings = {
             "start_gaps": start_gaps(result),
@@ -386,28 +450,37 @@ def solve(
             "infeasibility": reference.explanation if reference.status == "infeasible" else None,
             "interrupted": interrupt is not None,
         }
-        print_json(
-            _as_document(scenario, priced) | asdict(result) | findings | advice.as_document()
-        )
+        print_json(_as_document(advice) | asdict(result) | findings | advice.as_document())
     elif advice.leads:
         stdout.print(scenario.name, style="bold")
         print_view(advice.view())
-        _print_plan(scenario, priced, result.exact_grid, future)
+        _print_plan(advice, result.exact_grid, future)
         say("")
         _print_run(scenario, result)
-        say(*_conclusion(scenario, result, reference))
+        say(*_plan_line(scenario, result), *agreement, *gap)
     else:
         _print_run(scenario, result)
         print_view(advice.view())
-        _print_plan(scenario, priced, result.exact_grid, future)
-        say(*_conclusion(scenario, result, reference))
+        _print_plan(advice, result.exact_grid, future)
+        say(*_plan_line(scenario, result), *agreement, *gap)
     if interrupt:
         is_cut_short = result.stopped_by == "interrupted"
         when = "this is the best plan so far" if is_cut_short else "the search had ended"
-        stderr.print(f"Interrupted: {when}, and {lacking}.", soft_wrap=True)
+        cautions = [f"Interrupted: {when}, and {lacking}."]
+        stderr.print(*cautions, soft_wrap=True)
+    else:
+        cautions = list(_step_warnings(scenario, priced, result.exact_grid))
+        if has_default_floor(scenario):
+            floor = default_floor_warning(scenario, priced.plan, priced.feasible, advice.binding)
+            cautions += filter(None, [floor])
+        for caution in cautions:
+            print_warning(caution)
+        pictures.write(scenario, priced, future)
+    if report:
+        run = f"It was found by {result.algorithm}, with seed {result.seed}: {_effort(result)}"
+        _write_reports(report, advice, result.exact_grid, future, gap, [run, *agreement], cautions)
+    if interrupt:
         raise typer.Exit(_INTERRUPTED)
-    _warn_of_capacity_step(scenario, priced, result.exact_grid)
-    pictures.write(scenario, priced, future)
 
 
 class _LiveProgress:
@@ -429,7 +502,7 @@ class _LiveProgress:
 
 def _reference(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -> "Reference":
     """What a few seconds can prove, to measure the run by, or why it found no feasible plan."""
-    from gep_core.exact import Reference, find_reference, lower_bound
+    from gep_core.exact import Reference, find_reference
     from gep_core.search.algorithms.exact import ALGORITHM as EXACT
 
     if not result.feasible:
@@ -438,6 +511,12 @@ def _reference(scenario: "Scenario", algorithm: "Algorithm", result: "Result") -
     if algorithm is EXACT:
         # The solver's own result is the optimum, however long it took to prove.
         return Reference(status="optimal", optimum=result.cost)
+    return _quick_reference(scenario)
+
+
+def _quick_reference(scenario: "Scenario") -> "Reference":
+    from gep_core.exact import Reference, find_reference, lower_bound
+
     reference = find_reference(scenario, quick=True)
     if reference.status == "unknown" and (bound := lower_bound(scenario, quick=True)):
         return Reference(status="bounded", lower_bound=bound)
@@ -448,41 +527,53 @@ def _print_run(scenario: "Scenario", result: "Result") -> None:
     stdout.print(f"{result.algorithm} on {scenario.name}, seed {result.seed}", style="bold")
     if result.params:
         say(settings(result.params))
-    stdout.print(
-        f"{counted(result.evaluations, 'evaluation')} in {significant(result.cpu_seconds)} s of "
-        f"CPU time; {_STOP_REASONS[result.stopped_by]}."
-    )
+    stdout.print(_effort(result))
     if (result.check_seconds or 0) >= _NOTICEABLE_SECONDS:
         stdout.print(
             f"Evaluating its plan in full took another {significant(result.check_seconds or 0)} s."
         )
 
 
-def _conclusion(scenario: "Scenario", result: "Result", reference: "Reference") -> list[str]:
-    from dashboards.terminal.run import agreement_line
+def _effort(result: "Result") -> str:
+    return (
+        f"{counted(result.evaluations, 'evaluation')} in {significant(result.cpu_seconds)} s of "
+        f"CPU time; {_STOP_REASONS[result.stopped_by]}."
+    )
+
+
+def _plan_line(scenario: "Scenario", result: "Result") -> list[str]:
     from gep_core.operation.inventory import planned_plants
     from gep_core.problem.plan import plan_text
 
-    has_choice = bool(planned_plants(scenario))
     by_future = "one for each future. Save it with --json > plan.json, for --plan plan.json."
-    lines = [f"Plan: {by_future if scenario.future else plan_text(result.plan)}"] * has_choice
-    lines += filter(None, [agreement_line(result)])
-    optimum = "the proven optimum" + " at this capacity step" * (result.grid_step_mw is not None)
+    line = f"Plan: {by_future if scenario.future else plan_text(result.plan)}"
+    return [line] if planned_plants(scenario) else []
+
+
+def _failure_lines(result: "Result", reference: "Reference") -> list[str]:
+    """For a run that found no feasible plan."""
     if reference.status == "infeasible":
-        lines.append(f"No plan can be feasible. {reference.explanation}")
-    elif not result.feasible and result.exact_grid and result.exact_grid.feasible:
-        lines.append(f"This plan is feasible at {result.exact_grid.step_name}.")
-    elif not result.feasible:
-        lines.append("The run found no feasible plan; this is its nearest. Try more --evaluations.")
-        if reference.status == "unknown" and reference.explanation and result.grid_step_mw:
-            lines.append(reference.explanation)
-    elif (distance := reference.distance_to_bound(result.cost)) is not None:
-        lines.append(
+        return [f"No plan can be feasible. {reference.explanation}"]
+    if result.exact_grid and result.exact_grid.feasible:
+        return [f"This plan is feasible at {result.exact_grid.step_name}."]
+    lines = ["The run found no feasible plan; this is its nearest. Try more --evaluations."]
+    if reference.status == "unknown" and reference.explanation and result.grid_step_mw:
+        lines.append(reference.explanation)
+    return lines
+
+
+def _gap_lines(scenario: "Scenario", priced: "PricedPlan", reference: "Reference") -> list[str]:
+    """For a feasible plan. Empty if nothing is proven."""
+    from gep_core.operation.inventory import planned_plants
+
+    if not planned_plants(scenario):
+        return ["With nothing to build or close, this is the only plan."]
+    if (distance := reference.distance_to_bound(priced.cost)) is not None:
+        return [
             f"No optimum is proven. This plan is {percent(distance)} above a lower bound, so its "
             "gap is at most that."
-        )
-    elif (gap := reference.gap(result.cost)) is not None and has_choice:
-        lines.append(
-            f"Gap: {percent(gap)} above {optimum}." if gap > 1e-12 else f"This is {optimum}."
-        )
-    return lines
+        ]
+    if (gap := reference.gap(priced.cost)) is None:
+        return []
+    optimum = "the proven optimum" + " at this capacity step" * (priced.grid_step_mw is not None)
+    return [f"Gap: {percent(gap)} above {optimum}." if gap > 1e-12 else f"This is {optimum}."]

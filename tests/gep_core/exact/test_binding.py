@@ -92,7 +92,7 @@ def test_on_random_trees_lifting_a_limit_saves_at_least_what_is_claimed():
     checked = []
     for seed in range(24):
         scenario = random_tree(seed).replace(limits={"max_lolp": [None, 0.02, 0.1][seed % 3]})
-        scenario = scenario.replace(costs={"unserved_energy_per_mwh": [1, 1000][seed % 2]})
+        scenario = scenario.replace(costs={"unserved_energy_per_mwh": [50, 1000][seed % 2]})
         best = find_optimum(scenario)
         for limit in find_binding(scenario, best.plan).limits if best else ():
             if limit.saving and (lift := LIFTED.get(key := limit.name.split(" of ")[0])):
