@@ -33,11 +33,6 @@ COLUMNS = (
 LIMIT_NAMES = {"lolp": "LOLP", "co2": "CO2", "lole_days": "LOLE days"}
 
 
-def plans_by_system(data: SweepData) -> dict[str, list[BestPlan]]:
-    """The best plans of each system's variations, by the name of the system."""
-    return {system.base: system.plans for system in data.solved_systems}
-
-
 def comparable_systems(data: SweepData) -> list[System]:
     """The systems that have several variations with interchangeable plans.
 

@@ -17,7 +17,6 @@ from dashboards.figures.tree import plan_tree
 from dashboards.phrases import counted
 from gep_core.support.wording import listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
-from sweeps.report.regret import plans_by_system
 from sweeps.report.sections.operation import operation_section
 from sweeps.report.verdict import describe_plan
 
@@ -26,21 +25,11 @@ SHIFT_TITLE = "How the plan shifts"
 
 
 def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Section]:
+    """There must be a best plan. Its section comes first."""
     capacity = tables["capacity"]
-    if capacity.empty:
-        nothing = ["The comparison has no feasible plan to show."]
-        return [Section(PLAN_TITLE, nothing), Section(SHIFT_TITLE, nothing)]
-    by_base = plans_by_system(data)
-    shown = [_representative(base, plans) for base, plans in by_base.items()][:MOST_PANELS]
-    # Sampled variations come in random order, so they are sorted by their values to show trends.
-    vary = data.sweep.settings.compare.vary if data.sweep.settings.compare else None
-    is_listed = vary is not None and vary.samples is None
-    values = {one.name: [*one.factors.values()] for one in data.sweep.scenarios}
-    varied = {
-        base: plans if is_listed else sorted(plans, key=lambda best: values[best.scenario.name])
-        for base, plans in by_base.items()
-        if len(plans) > 1
-    }
+    systems = data.solved_systems
+    shown = [system.lead for system in systems[:MOST_PANELS]]
+    varied = {system.base: system.plans_by_value for system in systems if len(system.plans) > 1}
     with_operation = [best for best in shown if best.shows_operation]
     fills = fuel_fills(list(capacity["fuel"].unique()), by_name=bool(with_operation))
     return [
@@ -48,12 +37,6 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
         *([operation_section(with_operation, fills)] if with_operation else []),
         Section(SHIFT_TITLE, list(_shifts(varied, capacity, fills))),
     ]
-
-
-def _representative(base: str, plans: list[BestPlan]) -> BestPlan:
-    """The unvaried scenario's plan, or else that of the variation of median cost."""
-    middling = sorted(plans, key=lambda best: best.cost)[len(plans) // 2]
-    return next((best for best in plans if best.scenario.name == base), middling)
 
 
 def _best_plans(
@@ -105,8 +88,8 @@ def _capacity_chart(shown: list[BestPlan], total: int, table: pd.DataFrame, fill
         note += f" Of more than {most} futures, the dearest and the likeliest are drawn."
     if total > len(shown):
         note += (
-            f" This shows {len(shown)} of {total} scenarios: for each system the unvaried one, or"
-            " else the variation of middling cost. report/capacity.csv holds them all."
+            f" This shows {len(shown)} of {total} scenarios: for each system the variation nearest"
+            " to the scenario as written. report/capacity.csv holds them all."
         )
     rows, panels = _rows_of(shown, table).groupby(["scenario", "future"]), {}
     for future in drawn:
@@ -123,7 +106,6 @@ def _shifts(
     by_base: dict[str, list[BestPlan]], capacity: pd.DataFrame, fills: Fills
 ) -> Iterator[Block]:
     if not by_base:
-        yield "There are no variations to set side by side. A [compare.vary] table makes them."
         return
     expected = {mw: capacity[mw] * capacity["probability"] for mw in ("built_mw", "closed_mw")}
     capacity = capacity.assign(**expected)

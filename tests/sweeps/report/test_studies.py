@@ -289,3 +289,18 @@ def test_a_comparison_gives_the_best_plans_cost_and_links_to_it(tmp_path, island
     cost = f"costs {optimum(island).cost / 1e6:.2f} M$ (proven optimal)."
     assert f"The best plan for island+capital=1 {cost}" in word_verdict(data).sentences
     assert (document.sections[0].title, document.links[0]) == ("Comparison", "The best plan")
+
+
+def test_a_sample_of_numbers_and_lists_pictures_the_plan_that_the_verdict_names(tmp_path):
+    vary = """
+        samples = 5
+        max_co2_t = { low = 1.5e6, high = 2e6 }
+        "costs.carbon_price_per_t" = [0, [10, 20]]
+    """
+    data = study(tmp_path, vary)
+    document, _ = words_of(data)
+
+    cost = re.search(r"costs \S+ M\$", document.verdict.headline)[0]
+    assert cost in next(one for one in document.sections[0].blocks if isinstance(one, str))
+    assert trade_offs(data.systems)["step_cost"].isna().all()
+    assert "its steps have no price" in " ".join(document.verdict.sentences)
