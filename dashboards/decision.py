@@ -124,12 +124,6 @@ def decision_notes(scenario: Scenario, steps: Steps) -> Iterator[str]:
             yield f"{words}: {listed(names, most=8)}."
 
 
-def decision_sentences(scenario: Scenario, plan: Plans) -> list[str]:
-    """What to order and close now."""
-    steps = Steps(scenario, plan)
-    return [*step_lines(scenario, steps.now()), *decision_notes(scenario, steps)]
-
-
 def future_rows(scenario: Scenario, priced: PricedPlan) -> list[dict[str, str]]:
     """A row for each future that is shown: its cost, and its least reliable stage's figures."""
     futures, rows = list(scenario.futures.items()), []

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import starmap
 
 import pandas as pd
 
-from dashboards.branches import hidden_futures_note
-from dashboards.decision import decision_sentences, future_rows, has_decisions
+from dashboards.decision import has_decisions
 from dashboards.document import Block, Chart, ReportColumn, ReportTable, Section, numbers, text
-from dashboards.escaping import printable
 from dashboards.figures import plans as figures
 from dashboards.figures.fuels import Fills, fuel_fills
-from dashboards.figures.tree import plan_tree
 from dashboards.phrases import counted
+from dashboards.plan_report.charts import MOST_FUTURES_DRAWN, capacity_chart, tree_chart
+from dashboards.plan_report.tables import StageTables, binding_block, futures_table, step_blocks
+from gep_core.operation.inventory import planned_plants
 from gep_core.support.wording import listed
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, BestPlan, SweepData
 from sweeps.report.sections.operation import operation_section
@@ -33,23 +32,25 @@ def plan_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> list[Sect
     with_operation = [best for best in shown if best.shows_operation]
     fills = fuel_fills(list(capacity["fuel"].unique()), by_name=bool(with_operation))
     return [
-        Section(PLAN_TITLE, list(_best_plans(shown, len(data.best_plans), tables, fills))),
+        Section(PLAN_TITLE, list(_best_plans(data, shown, tables, fills))),
         *([operation_section(with_operation, fills)] if with_operation else []),
         Section(SHIFT_TITLE, list(_shifts(varied, capacity, fills))),
     ]
 
 
 def _best_plans(
-    shown: list[BestPlan], total: int, tables: dict[str, pd.DataFrame], fills: Fills
+    data: SweepData, shown: list[BestPlan], tables: dict[str, pd.DataFrame], fills: Fills
 ) -> Iterator[Block]:
     for number, best in enumerate(shown, start=1):
         yield describe_plan(best)
-        if has_decisions(best.scenario):
-            now = " ".join(decision_sentences(best.scenario, best.plan))
-            yield printable(f"What to order and close now. {now}")
+        suffix = f"_{number}" if number > 1 else ""
+        if data.is_study or has_decisions(best.scenario):
+            yield from step_blocks(best, suffix, folds_later=True)
         if best.scenario.future:
-            yield from _futures(best, f"_{number}" if number > 1 else "", fills)
-    yield _capacity_chart(shown, total, tables["capacity"], fills)
+            yield from (tree_chart(best, fills, suffix), futures_table(best, suffix))
+        if best.shows_operation:
+            yield from _costs_and_limits(best, suffix)
+    yield _capacity_chart(shown, len(data.best_plans), fills)
     stage_labels = [best.scenario.stage_labels for best in shown]
     if not (builds := _rows_of(shown, tables["plans"])).empty:
         columns = _units_by_stage(builds, "candidate", stage_labels)
@@ -62,44 +63,25 @@ def _best_plans(
         yield ReportTable("closures", "closures", "Units closed early", note, columns)
 
 
-def _futures(best: BestPlan, suffix: str, fills: Fills) -> Iterator[Block]:
-    scenario, evaluated = best.scenario, best.evaluated
-    note = "The plan branches only where it has seen futures differ."
-    draw = partial(plan_tree, scenario, evaluated, fills)
-    yield Chart(f"tree{suffix}", "The plan in each future", note, draw)
-    rows = future_rows(scenario, evaluated)
-    names, *figures = ((heading, [row[heading] for row in rows]) for heading in rows[0])
-    yield ReportTable(
-        f"futures{suffix}",
-        "futures",
-        f"{scenario.name}: each future's cost and reliability",
-        f"Reliability is that of the future's worst stage. {hidden_futures_note(scenario)}".strip(),
-        [text(*names), *starmap(numbers, figures)],
-    )
+def _costs_and_limits(best: BestPlan, suffix: str) -> Iterator[Block]:
+    from gep_core.exact.binding import find_binding
+
+    yield StageTables(best, best.leading_futures(MOST_FUTURES_DRAWN)).costs(suffix)
+    if planned_plants(best.scenario):
+        yield binding_block(best.scenario, find_binding(best.scenario, best.plan), suffix)
 
 
-def _capacity_chart(shown: list[BestPlan], total: int, table: pd.DataFrame, fills: Fills) -> Chart:
-    most = max(2, MOST_PANELS // len(shown))
-    drawn = [future for best in shown for future in best.leading_futures(most)]
-    note = "Nameplate capacity of the existing and new units in each stage."
-    if any(future.scenario.demand.flat_mw for future in drawn):
-        note += " Peak demand includes flat load."
+def _capacity_chart(shown: list[BestPlan], total: int, fills: Fills) -> Chart:
+    most, note = max(2, MOST_PANELS // len(shown)), ""
     if any(len(best.futures) > most for best in shown):
         note += f" Of more than {most} futures, the dearest and the likeliest are drawn."
     if total > len(shown):
         note += (
             f" This shows {len(shown)} of {total} scenarios: for each system the variation nearest"
-            " to the scenario as written. report/capacity.csv holds them all."
+            " to the scenario as written. The sweep's folder has them all, in report/capacity.csv."
         )
-    rows, panels = _rows_of(shown, table).groupby(["scenario", "future"]), {}
-    for future in drawn:
-        name = future.best.scenario.name
-        title = f"{name}: {future.name}" if future.name else name
-        panels[title] = future.scenario, rows.get_group((name, future.name)).assign(scenario=title)
-    capacity = pd.concat(its_rows for _, its_rows in panels.values())
-    scenarios = {title: scenario for title, (scenario, _) in panels.items()}
-    draw = partial(figures.capacity_by_fuel, capacity, fills, scenarios)
-    return Chart("capacity", "Capacity by fuel against peak demand", note, draw)
+    drawn = [future for best in shown for future in best.leading_futures(most)]
+    return capacity_chart(drawn, fills, note)
 
 
 def _shifts(
@@ -116,7 +98,7 @@ def _shifts(
     if any(best.scenario.future for best in varied):
         note += " With futures, it is the mean over them, weighted by probability."
     if len(varied) > MOST_ROWS_DRAWN:
-        note += f" These are the first {MOST_ROWS_DRAWN}; report/capacity.csv holds them all."
+        note += f" These are the first {MOST_ROWS_DRAWN}; the sweep's report/capacity.csv has all."
     names = [best.scenario.name for best in varied[:MOST_ROWS_DRAWN]]
     built = capacity.set_index("scenario").loc[names].reset_index()
     if (closes := built["closed_mw"].any()) or built["built_mw"].any():

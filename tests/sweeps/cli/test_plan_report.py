@@ -130,7 +130,9 @@ def test_solve_shows_costs_by_stage_and_warns_of_a_floor_that_nobody_set(tmp_pat
     path.write_text(re.sub(r"reserve_margin = \[[^]]*]", "", path.read_text()))
     done = gep("solve", path, "--algorithm", "exact", "--report", tmp_path / "a.html")
     assert "Cost by stage, not discounted" in done.stdout
-    assert re.search(r"Limits that bind.*reserve floor +stage 1 +\d.*max_per_stage", done.stdout, re.S)
+    assert re.search(
+        r"Limits that bind.*reserve floor +stage 1 +\d.*max_per_stage", done.stdout, re.S
+    )
     assert "write reserve_margin = [-1, inf]" in done.stderr
     assert "write reserve_margin = [-1, inf]" in words_of(tmp_path / "a.html")
 
@@ -152,7 +154,9 @@ def test_a_report_that_cannot_be_written_is_refused_before_the_search(tmp_path, 
 def test_a_report_never_replaces_a_workbook_that_the_scenario_reads(tmp_path):
     example = SHIPPED_FOLDER.parents[1] / "examples" / "real-system"
     shutil.copytree(example, tmp_path, dirs_exist_ok=True)
-    pd.read_csv(tmp_path / "fleet.csv", skiprows=2).to_excel(fleet := tmp_path / "fleet.xlsx", index=False)
+    pd.read_csv(tmp_path / "fleet.csv", skiprows=2, thousands=",").to_excel(
+        fleet := tmp_path / "fleet.xlsx", index=False
+    )
     path, before = tmp_path / "system.toml", fleet.read_bytes()
     path.write_text(path.read_text().replace("fleet.csv", "fleet.xlsx"))
     assert "the scenario reads" in gep("evaluate", path, "--report", fleet, expect=2).stderr

@@ -12,6 +12,8 @@ from sweeps.report import print_summary
 from sweeps.report.data import read_sweep_data
 from sweeps.report.sections import compose
 from sweeps.report.tables import all_tables
+from sweeps.report.verdict import word_verdict
+from tests.gep_core.exact.test_binding import windy
 from tests.references import SHIPPED_FOLDER, decisions_reference
 from tests.sweeps.report.ledgers import HOSTILE_NAMES, swept
 
@@ -85,6 +87,30 @@ def test_each_futures_figures_are_its_own_and_not_the_mean(report):
         peaks_mw = [one.capacity_mw / (1 + one.reserve_margin) for one in stages]
         assert list(by_stage["peak_mw"].first()) == pytest.approx(peaks_mw)
     assert len(shown["operation"]["Future"]) == len(shown["operation"]["LOLE h/yr"]) == 6 * 4
+
+
+def test_the_plans_section_has_its_steps_its_costs_by_stage_and_the_limits_that_bind(report):
+    (best, _), _, shown, _ = report
+
+    assert shown["steps_now"]["Decide by (year)"] == ["1", "4", "5"]
+    per_mwh = [f"{stage.cost_per_mwh:.2f}" for stage in best.evaluated.stages]
+    assert shown["stage_costs"]["Operating cost ($/MWh)"][:4] == per_mwh
+    assert shown["binding_limits"]["Limit"][0] == "LOLP limit"
+
+
+@pytest.mark.parametrize(
+    ("vary", "count"), [("discount_rate = [0.03, 0.06]", 1), ("reserve_margin = [0.0]", 0)]
+)
+def test_the_verdict_warns_once_of_a_default_floor_that_binds(tmp_path, vary, count):
+    windy(max_lolp=0.01).save(tmp_path / "windy.toml")
+    text = f"""
+        algorithms.exact = {{}}
+        compare = {{ scenarios = ["windy.toml"], seeds = 1, vary.{vary} }}
+    """
+
+    verdict = word_verdict(read_sweep_data(swept(tmp_path, text)))
+
+    assert sum("default reserve floor of 0% binds" in one for one in verdict.warnings) == count
 
 
 def test_a_cap_in_one_future_is_shown_for_that_future_alone(tmp_path):
