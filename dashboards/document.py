@@ -53,6 +53,7 @@ class Chart:
     draw: Callable[[], "Figure"]
     data: "pd.DataFrame | None" = field(default=None, compare=False)
     """The values drawn, for download. If `draw` is a `partial` of a table, that is the default."""
+    folded: bool = False
 
 
 @dataclass(frozen=True)

@@ -131,13 +131,15 @@ def _grid_values(data: SweepData, comparison: ComparisonStatistics) -> Iterator[
         " feasible plan."
     )
     title, count = excess_title(comparison.progress["yardstick"]), 0
+    is_large = comparison.progress["scenario"].nunique() > MOST_PANELS
     for algorithm, rows in grids.items():
         points = pd.DataFrame(rows, dtype=object).astype({"score": float})
         if varied := [name for name in points.columns[2:] if points[name].map(str).nunique() > 1]:
             count += 1
             draw = partial(parameter_values, points[["label", "score", *varied]], (), title)
             name = "grid_values" + f"_{count}" * (count > 1)
-            yield Chart(name, f"{algorithm}: which values of the grid were good", note, draw)
+            caption = f"{algorithm}: which values of the grid were good"
+            yield Chart(name, caption, note, draw, folded=is_large)
 
 
 def _across_scenarios(data: SweepData, comparison: ComparisonStatistics) -> Iterator[Block]:
