@@ -92,6 +92,12 @@ class CopperPlate:
             is_limited = carriers["max_growth"].get(carrier, math.inf) < math.inf
             if is_limited and asset.row[f"{asset.size_key}_extendable"]:
                 growing[carrier, asset.is_active.argmax()].append(asset)
+        if growing and len(limited := carriers.index[carriers["max_growth"] < math.inf]) > 1:
+            self._log.note(
+                "Each max_growth limits its own carrier. PyPSA 1.4.0 mixes the limits of several "
+                "carriers, and may build less.",
+                *limited,
+            )
         for (carrier, _), together in growing.items():
             least, most = np.transpose([asset.size_range() for asset in together])
             growth, relative = carriers.loc[carrier, ["max_growth", "max_relative_growth"]]

@@ -255,7 +255,9 @@ def test_max_growth_counts_all_that_its_carrier_must_build():
     new = {"bus": "a", "carrier": "nuclear", "p_nom_extendable": True, "p_nom_mod": 100}
     network.add("Generator", "free", p_nom_min=450, **new)
     network.add("Generator", "ordered", p_nom_set=300, **new)
-    scenario = from_network(network).scenario
+    network.carriers.loc["gas", "max_growth"] = 100
+    scenario, notes = from_network(network)
+    assert noted(notes, "mixes the limits of several carriers", "gas")
     assert [plant.units for plant in scenario.existing[1:]] == [5, 3]
     assert scenario.candidate[0].max_per_stage == (1, 0)
     network.add("Store", "another", bus="a", carrier="nuclear", e_nom_extendable=True)
