@@ -16,7 +16,8 @@ class Reference(BaseModel):
     - `optimal`: `optimum` is its cost and `plan` the plan, or one for each future by name.
     - `infeasible`: no plan keeps the limits, and `explanation` says why.
     - `bounded`: no feasible plan costs less than `lower_bound`; `explanation` says why the
-      optimum is out of reach.
+      optimum is out of reach. For a scenario of the benchmark suite, `plan` is the best plan known
+      and `best_known` its cost.
     - `unknown`: nothing is proven, and `explanation` says why.
     """
 
@@ -27,6 +28,7 @@ class Reference(BaseModel):
     plan: Plans | None = None
     lower_bound: float | None = None
     explanation: str | None = None
+    best_known: float | None = None
 
     def gap(self, cost: float | None) -> float | None:
         """Return cost / optimum - 1, or None without a cost or a proven optimum."""

@@ -19,7 +19,18 @@ from typer.core import TyperCommand, TyperGroup
 from dashboards.terminal.streams import expendable
 from gep_core.errors import GepError, InputError
 from gep_core.support.paths import user_path
-from sweeps.cli import check, compare, jobs, networks, plans, results, start, sweep, tracking
+from sweeps.cli import (
+    check,
+    compare,
+    generate,
+    jobs,
+    networks,
+    plans,
+    results,
+    start,
+    sweep,
+    tracking,
+)
 from sweeps.cli.failures import TRACEBACK_VARIABLE, explain
 from sweeps.cli.output import print_error, print_warning
 
@@ -27,7 +38,7 @@ FAILED = 1
 BAD_INPUT = 2
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start": (sweep.demo, start.init, start.list_builtins, check.check),
+    "Start": (sweep.demo, start.init, generate.generate, start.list_builtins, check.check),
     "One plan or run": (plans.evaluate, plans.credit, plans.solve),
     "Sweeps": (
         *(sweep.sweep, sweep.status, results.results, results.report, results.export),
