@@ -17,7 +17,7 @@ MOST_ROWS_UNFOLDED = 30
 MOST_ROWS_PRINTED_FOLDED = 100
 MOST_ROWS = 2_500
 DIGITS_ACROSS_A4 = 100
-MOST_BYTES_UNZIPPED = 1_000_000
+MOST_BYTES_UNZIPPED = 500_000
 MEDIA_TYPES = {
     "csv": "text/csv",
     "tex": "application/x-tex",
@@ -64,6 +64,7 @@ def as_html(
         embedded=lambda name: _embedded(name, files[name]),
         parts_of=lambda columns: split_to_fit(measure(columns, DIGITS_ACROSS_A4), DIGITS_ACROSS_A4),
         least_width=least_width,
+        is_tall=_is_tall,
         pieces=_pieces,
         interval_lines=interval_lines,
         on_click=ON_CLICK,
@@ -74,14 +75,20 @@ def as_html(
     )
 
 
+def _is_tall(svg: bytes) -> bool:
+    """Whether a figure would be illegible if it were shrunk to fit one printed page."""
+    size = re.search(rb'viewBox="0 0 ([\d.]+) ([\d.]+)"', svg)
+    return size is not None and float(size[2]) > 1.6 * float(size[1])
+
+
 def _pieces(text: str) -> list[str]:
     """Splits a long name, such as a grid point's label, where a line may break."""
     return re.split(r"(?<=[,+_])(?=[a-zA-Z])", text) if re.search(r"\S{24}", text) else [text]
 
 
 def _embedded(name: str, content: bytes) -> tuple[str, str]:
-    """A file's name and its data URL. A large CSV file is zipped, so the page can be mailed."""
-    if name.endswith(".csv") and len(content) > MOST_BYTES_UNZIPPED:
+    """A file's name and its data URL. A large table is zipped, so the page can be mailed."""
+    if name.endswith((".csv", ".tex")) and len(content) > MOST_BYTES_UNZIPPED:
         with ZipFile(buffer := io.BytesIO(), "w") as archive:
             archive.writestr(ZipInfo(name), content, ZIP_DEFLATED)
         name, content = f"{name}.zip", buffer.getvalue()
