@@ -146,6 +146,7 @@ def list_builtins(as_json: JsonOption = False) -> None:
     if not as_json:
         print_view(catalog_view(scenarios, algorithms))
         stdout.print("\nWith the pymoo extra: pymoo-ga, pymoo-de and pymoo-pso.")
+        stdout.print("With the mealpy extra: any of its classes, as in mealpy:OriginalGWO.")
         return
     print_json(
         {

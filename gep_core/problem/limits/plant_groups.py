@@ -47,12 +47,14 @@ class PlantGroups(CapacityLimit):
         for group in self._groups:
             if group.min_mw:
                 floors = [_floor(group, mw) for mw in group.min_mw]
+                name = f"min_mw of the capacity limit {group.name}"
                 least_mw = (1 - SLACK) * np.array(group.min_mw)
-                yield CapacityRow(-self._member_mw(group), least_mw, floors)
+                yield CapacityRow(-self._member_mw(group), least_mw, floors, name)
             if group.max_mw:
                 ceilings = [_ceiling(group, mw) for mw in group.max_mw]
+                name = f"max_mw of the capacity limit {group.name}"
                 most_mw = (1 + SLACK) * np.array(group.max_mw)
-                yield CapacityRow(self._member_mw(group), -most_mw, ceilings)
+                yield CapacityRow(self._member_mw(group), -most_mw, ceilings, name)
 
     def violations(self, stage: int, figures: PricedStage, plan: Ints) -> Iterator[Violation]:
         units = self._inventory.units_by_plant(standing_units(self._bounds, plan))[stage]
