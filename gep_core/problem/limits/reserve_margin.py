@@ -10,7 +10,7 @@ from gep_core.problem.limits.limit import SLACK, CapacityLimit, CapacityRow, per
 from gep_core.problem.plan import PricedStage, Violation
 from gep_core.scenario import Candidate
 from gep_core.support.arrays import Floats, Ints
-from gep_core.support.wording import megawatts, percent, percent_range
+from gep_core.support.wording import megawatts, percent, percent_range, stated_percent
 
 FLOOR = "the reserve floor"
 
@@ -27,7 +27,12 @@ class ReserveMargin(CapacityLimit):
     is_reliability = True
 
     def describe(self) -> list[str]:
-        return [f"reserve {percent_range(*self.scenario.limits.reserve_margin)}"]
+        lowest, highest = self.scenario.limits.reserve_margin
+        if lowest > -1:
+            return [f"reserve {percent_range(lowest, highest)}"]
+        if highest < math.inf:
+            return [f"reserve at most {stated_percent(highest)}, with no floor"]
+        return ["no reserve floor"]
 
     def rows(self) -> Iterator[CapacityRow]:
         """Always two: the floor, and then the ceiling, whose constant is minus infinity if none."""
