@@ -111,7 +111,6 @@ def stage_table(
     headings: Sequence[str],
     rows: Sequence[Sequence[str]],
     years: Sequence[str] | None,
-    most_columns: int = 8,
 ) -> RenderableType:
     """A table with a row for each stage."""
     labels = years or [str(stage) for stage in range(1, len(rows) + 1)]

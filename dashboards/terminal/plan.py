@@ -93,7 +93,7 @@ def builds_table(scenario: Scenario, plan: Plan) -> RenderableType:
     title = "Units built or, if negative, closed (MW)" if closes else "Units built (MW)"
     headings = [*(plant.name for plant in planned), "Net MW" if closes else "All MW"]
     rows = list(map(cells, plan))
-    return stage_table(title, headings, rows, stage_years(scenario), most_columns=6)
+    return stage_table(title, headings, rows, stage_years(scenario))
 
 
 def _reliability(scenario: Scenario, priced: PricedPlan) -> RenderableType:
@@ -126,7 +126,7 @@ def _operation(scenario: Scenario, priced: PricedPlan) -> Iterator[RenderableTyp
     yield stage_columns_table(f"Energy by plant, {unit} a year", ["Plant"], rows, years)
     if columns := operation_columns(scenario, priced):
         by_stage = list(zip(*columns.values(), strict=True))
-        yield stage_table("A year's operation", list(columns), by_stage, years, most_columns=6)
+        yield stage_table("A year's operation", list(columns), by_stage, years)
     if note := dispatch_note(scenario):
         yield Text(f"\n{note}")
 
