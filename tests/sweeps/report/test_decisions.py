@@ -104,7 +104,8 @@ def test_the_plans_section_has_its_steps_its_costs_by_stage_and_the_limits_that_
 def test_the_verdict_warns_once_of_a_default_floor_that_binds(tmp_path, vary, count):
     windy(max_lolp=0.01).save(tmp_path / "windy.toml")
     text = f"""
-        algorithms.exact = {{}}
+        evaluations = 5
+        algorithms.random = {{}}
         compare = {{ scenarios = ["windy.toml"], seeds = 1, vary.{vary} }}
     """
 
