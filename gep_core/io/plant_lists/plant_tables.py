@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gep_core.io.plant_lists.columns import ANNUAL_CAPITAL, Column, PlantSource
-from gep_core.io.plant_lists.heading_units import is_yearly_payment
+from gep_core.io.plant_lists.heading_units import is_yearly_payment, states_power
 from gep_core.io.plant_lists.plant_columns import OFTEN_RESEMBLED_KEYS, PlantColumns
 from gep_core.io.plant_lists.subtotals import Subtotals
 from gep_core.io.tables.cells import Row, is_empty_number, is_number
@@ -80,9 +80,8 @@ class PlantTable:
         table = self.table
         first, *others = table.all_rows
         size = self.readers.get("capacity_mw") or self.readers.get("total_mw")
-        has_words_for_size = size is None or not is_empty_number(first.cell(size.column))
         has_numbers = [any(map(is_number, row.filled)) for row in table.all_rows[:2]]
-        if others and has_numbers == [False, True] and has_words_for_size:
+        if has_numbers == [False, True] and not (size and _is_a_plant(first, others, size.column)):
             table.units_row, table.all_rows = first, others
             table.rows = [row for row in table.rows if row is not first]
             table.leave_out(first, "a row of units")
@@ -390,6 +389,18 @@ def are_serial_numbers(names_and_numbers: Iterable[tuple[str, float]]) -> bool:
         if number > 1:
             hints.append(number == seen[name] or bool(re.search(rf"\D{number:.0f}$", name)))
     return sum(hints) > len(hints) / 2
+
+
+def _is_a_plant(row: Row, others: list[Row], size: int) -> bool:
+    """Whether a row without numbers is a plant whose MW, in column `size`, cannot be read.
+
+    They are then missing or such as "4 x 300", or the row shares a word with other plants.
+    """
+    text = row.text(size)
+    if is_empty_number(row.cell(size)) or re.search(r"\d ?[x\xd7*+] ?\d", text):
+        return True
+    words = [c for c, cell in enumerate(row.cells) if not is_empty_number(cell)]
+    return not states_power(text) and any(row.text(c) == o.text(c) for c in words for o in others)
 
 
 def _is_amount(value: Any) -> bool:
