@@ -85,7 +85,7 @@ class Columns(list[Column]):
         rows = table.all_rows
         has_units = [any(map(is_number, row.filled)) for row in rows[:2]] == [False, True]
         units = rows[0] if has_units else Row(0, ())
-        usual = np.median([len(row.filled) for row in _sample(rows)])
+        usual = np.median([len(row.filled) for row in sample_of(rows)])
         self.rows = [r for r in rows[has_units:] if len(r.filled) >= usual or not says_total(r)]
         self.titles = [row for row in self.rows if len(row.filled) == 1 < usual]
         named = (index for index, key in enumerate(table.keys) if key)
@@ -103,7 +103,7 @@ def lacks_header(table: Table) -> bool:
 
     Numbers that count up, such as those of zones or hours, are headings, and so are years.
     """
-    sample = _sample(table.rows)
+    sample = sample_of(table.rows)
     headings = [
         heading
         for column, heading in enumerate(table.headings)
@@ -130,5 +130,6 @@ def stated_units(table: Table, heading: str) -> list[str]:
     return sorted({"k": "kW", "m": "MW", "g": "GW"}[prefix] for prefix in prefixes)
 
 
-def _sample(rows: list[Row]) -> list[Row]:
+def sample_of(rows: list[Row]) -> list[Row]:
+    """Rows from all over the table. The step is odd, so as not to follow a cycle such as a day."""
     return rows[:: len(rows) // _SAMPLE_ROWS | 1]

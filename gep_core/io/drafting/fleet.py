@@ -21,7 +21,7 @@ from gep_core.io.drafting.sizes import power_columns, size_questions
 from gep_core.io.plant_lists.columns import PROFILE_KEYS, PlantSource, column_keys
 from gep_core.io.plant_lists.heading_units import SHARE_KEYS
 from gep_core.io.plant_lists.plant_tables import PlantTable, TablePlant
-from gep_core.io.tables.cells import is_empty_number, readings
+from gep_core.io.tables.cells import readings
 from gep_core.io.tables.table_files import TableFiles, TableSettings
 from gep_core.io.validation import brief
 from gep_core.scenario.context import facts_of
@@ -33,6 +33,7 @@ SIZE_KEYS = ("capacity_mw", "total_mw")
 
 _KEYS = [key for key in column_keys(Existing) if key not in PROFILE_KEYS]
 _KEYS_BY_CELLS = ("name", "fuel", *SIZE_KEYS, "units", "first_year", "last_year")
+_MOST_STATUSES = 10
 
 
 class PlantList:
@@ -49,7 +50,10 @@ class PlantList:
         self._files = TableFiles(Path())
         self._columns = columns = self._likeliest_sheet(sheet)
         self.headings = [each.heading for each in columns]
-        self._set_up(columns)
+        self.settings["sheet",] = columns.table.sheet.name
+        if not columns.table.header.number:
+            self.settings["header",] = False
+            self.notes.append("The list has no header, so its columns are called 1, 2 and so on.")
         labels = Labels(columns)
         for key, label in (("name", labels.name), ("fuel", labels.fuel)):
             self.settings |= {("columns", key): label.heading} if label else {}
@@ -57,10 +61,9 @@ class PlantList:
         self._choices: list[Question] = []
         self._add(row_questions(columns, labels.name, labels.kinds))
         kept = self._kept_rows()
-        self._add(size_questions(columns, kept, labels.name))
-        if any(map(columns.table.has, ("units", "total_mw"))) and not self._has(
-            "units", "total_mw"
-        ):
+        self._add(size_questions(columns, kept, labels))
+        counting = ("units", "total_mw")
+        if any(map(columns.table.has, counting)) and not self._has(*counting):
             # A column with such a heading would be used even if `columns` does not list it.
             self.settings["units",] = 1
         self._match_other_columns()
@@ -70,7 +73,7 @@ class PlantList:
         self._drop_unreadable_columns()
         self._drop_durations_of_dams(labels)
         self.technologies = Technologies(labels, self.plants, self._weigh_choices())
-        self._note_rows()
+        self._note_rows(labels)
         self.notes += self.technologies.notes()
 
     @property
@@ -190,12 +193,6 @@ class PlantList:
             found, key=lambda c: (bool(power_columns(c)), sum(map(bool, map(c.headed_like, _KEYS))))
         )
 
-    def _set_up(self, columns: Columns) -> None:
-        self.settings["sheet",] = columns.table.sheet.name
-        if not columns.table.header.number:
-            self.settings["header",] = False
-            self.notes.append("The list has no header, so its columns are called 1, 2 and so on.")
-
     def _kept_rows(self) -> Ints:
         """The indices of the rows that pass `where`."""
         source = TableSettings.model_validate(self.section() | {"where": self.section("where")})
@@ -240,6 +237,10 @@ class PlantList:
     def _read(self) -> None:
         reader = self._reader({})
         self.plants, self.look_alikes = reader.plants(), reader.columns.look_alikes()
+        warnings = (
+            each.replace(reader.table.label, self.path.name, 1) for each in reader.table.warnings
+        )
+        self._rows_left_out = [each for each in warnings if "left out" in each]
         if not self.plants:
             raise InputError(
                 f"{reader.table.label} has no plant with any capacity in "
@@ -285,16 +286,21 @@ class PlantList:
         del self.settings["columns", key]
         self._read()
 
-    def _note_rows(self) -> None:
-        table, heading = (
-            self._columns.table,
-            self.heading("total_mw") or self.heading("capacity_mw"),
-        )
-        cells = table.cells(table.column(heading), self._columns.rows)
-        if count := sum(map(is_empty_number, cells)):
-            self.notes.append(f"{heading!r} is empty in {count:,} of {len(cells):,} rows.")
+    def _note_rows(self, labels: Labels) -> None:
+        self.notes += self._rows_left_out
+        used = self._used_headings()
+        classes = [
+            each.heading
+            for each in self._columns
+            if each.holds_words and each.heading not in used and each not in labels.kinds
+            if 1 < len(each.counts) < min(len(each.texts), _MOST_STATUSES)
+        ]
+        if classes and not any(choice.key[0] == "where" for choice in self._choices):
+            self.notes.append(
+                f"No status leaves a plant out. If {brief(classes)} holds one, set `where`."
+            )
         if faults := [p.faults["capacity_mw"] for p in self.plants if "capacity_mw" in p.faults]:
-            self.notes.append(f"The MW of {len(faults):,} rows cannot be read. {faults[0]}")
+            self.notes.append(f"The MW cannot be read in {len(faults):,} of the rows. {faults[0]}")
         if len(self.plants) > MAX_EXISTING_TYPES:
             self.notes.append(
                 f"The list has {len(self.plants):,} plants, and the limit is "

@@ -26,7 +26,7 @@ KIND_WORDS = {
         r"|(?<!ab)(?<!druck)(?<!siede)wasser(?!stoff)|run of river|^(wat|ror|reservoir)$"
     ),
     "thermal": re.compile(
-        r"coal|lignite|kohle|carb[oó]n|gas|gaz|oil|öl\b|diesel|petrol|nucl|kern|uran|bio|wood|peat"
+        r"coal|lignite|kohle|carb[oó]n|g[aá][sz]|oil|öl\b|diesel|petrol|nucl|kern|uran|bio|wood|peat"
         r"|waste|therm|t[eé]rm|fossil|steam|combust|cycle|engine|chp"
         r"|\b(ng|bit|sub|lig|nuc|[dr]fo|[co]cgt|cc|ct|gt|st|ic)\b"
     ),
@@ -53,7 +53,8 @@ def _counts(plant: TablePlant) -> bool:
 
 
 @lru_cache(maxsize=4_096)
-def _kind_of(text: str) -> str | None:
+def kind_of(text: str) -> str | None:
+    """The key of KIND_WORDS that the text shows, if any."""
     words = _QUALIFICATION.sub("", heading_words(text))
     return next((kind for kind, pattern in KIND_WORDS.items() if pattern.search(words)), None)
 
@@ -79,7 +80,7 @@ class Labels:
             for each in sorted(words, key=lambda each: len(each.counts))
             if len(each.counts) <= _MOST_TECHNOLOGIES and each not in names
             if not _OTHER_TOPIC.search(each.words)
-            if sum(n for text, n in each.counts.items() if _kind_of(text)) > len(each.texts) / 2
+            if sum(n for text, n in each.counts.items() if kind_of(text)) > len(each.texts) / 2
         ]
         self.kinds = list(dict.fromkeys(technologies + fuels[:1] + by_cells))
         by_cells.sort(key=_likeness_to_fuel, reverse=True)
@@ -92,15 +93,20 @@ class Labels:
         others.sort(key=lambda each: ("name" not in each.words, -len(each.filled)))
         self.name = next((each for each in names + others if each not in self.kinds), None)
 
+    def rows_of(self, *kinds: str) -> list[int]:
+        """The indices of the rows with a word that shows one of these kinds."""
+        rows = enumerate(zip(*(each.texts for each in self.kinds), strict=True))
+        return [index for index, texts in rows if any(kind_of(text) in kinds for text in texts)]
+
     def kind(self, plant: TablePlant) -> str | None:
         """The key of KIND_WORDS that the words in the plant's row show, if they show any."""
         name, fuel = (plant.row.text(each.index) if each else "" for each in (self.name, self.fuel))
-        kinds = {_kind_of(plant.row.text(each.index)) for each in self.kinds}
-        main = {_kind_of(plant.row.text(each.index)) for each in self._main_kinds}
+        kinds = {kind_of(plant.row.text(each.index)) for each in self.kinds}
+        main = {kind_of(plant.row.text(each.index)) for each in self._main_kinds}
         if any(main) and not ("hydro" in main and "store" in kinds):
             kinds = main
         if not any(kinds) and fold(fuel) in ("", "none"):
-            return _kind_of(name)
+            return kind_of(name)
         return next((kind for kind in KIND_WORDS if kind in kinds), None)
 
 

@@ -5,13 +5,19 @@ from collections import Counter
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from gep_core.errors import InputError
 from gep_core.io.drafting.columns import lacks_header, stated_units
-from gep_core.io.drafting.load_columns import load_readings, names_load, numeric_columns
+from gep_core.io.drafting.load_columns import (
+    are_only_numbered,
+    load_readings,
+    names_load,
+    numeric_columns,
+)
 from gep_core.io.drafting.questions import MOST_READINGS, Question, Reading
 from gep_core.io.plant_lists.heading_units import states_power, unit_of
 from gep_core.io.plant_lists.headings import heading_words
@@ -30,8 +36,8 @@ _SPIKE = 1.5
 class LoadTable:
     """A user's table of load, and the `settings` with which a scenario file reads it.
 
-    `question` has the plausible readings, of which these settings are the first. If the table
-    cannot be read with them, `yearly_peaks_mw` is empty and `notes` says why.
+    They are the likeliest reading of `question`. If the table cannot be read with them,
+    `yearly_peaks_mw` is empty and `notes` says why.
     """
 
     def __init__(self, path: Path) -> None:
@@ -46,17 +52,28 @@ class LoadTable:
                 options.insert(1, self._options(table)[0])
         remedy = self._find_remedy(options[0])
         self.settings = options[0] | remedy
+        self.yearly_peaks_mw = self._yearly_peaks_mw(self.settings)
+        self._readings = [option | remedy for option in options]
+
+    def question(self, fleet_mw: float) -> Question:
+        """The plausible readings.
+
+        Numbered columns are zones if the fleet can meet their sum. Otherwise they may as well be
+        weather years or scenarios, each of them the whole load.
+        """
+        options, columns = self._readings, self._source(self.settings).column
+        exceeds_fleet = max(self.yearly_peaks_mw, default=0) > fleet_mw
+        if len(options) == 1 < len(columns) and exceeds_fleet and are_only_numbered(columns):
+            options = [*options, *(self.settings | {"column": each} for each in columns)]
         readings = []
         for option in options[:MOST_READINGS]:
-            peaks = self._yearly_peaks_mw(option | remedy)
-            peak = (float(np.mean(peaks)),) if peaks else ()
-            readings.append(Reading(("hourly",), option | remedy, mw=peak))
-        self.yearly_peaks_mw = self._yearly_peaks_mw(self.settings)
-        is_unread = not all(reading.mw for reading in readings)
-        text = "Which columns or rows are the system's load?"
-        self.question = Question(text, readings, is_guess=is_unread and len(readings) > 1)
-        if not self.question.is_open:
-            self._note_sums()
+            peaks = self._yearly_peaks_mw(option)
+            readings.append(Reading(("hourly",), option, mw=(fmean(peaks),) if peaks else ()))
+        is_unread = len(readings) > 1 and not all(reading.mw for reading in readings)
+        sums = [f"{brief(columns)}, taken as zones"] * (len(columns) > 1)
+        sums += [f"the rows of {h} {brief(v)}" for h, v in self.settings.get("where", {}).items()]
+        note = " ".join(f"The load is the sum of {each}." for each in sums)
+        return Question("Which columns or rows are the system's load?", readings, note, is_unread)
 
     @property
     def has_spike(self) -> bool:
@@ -183,9 +200,3 @@ class LoadTable:
         counts = Counter(date.fromordinal(int(day)).year for day in days)
         years = [year for year, count in counts.items() if count >= 364 and year > NO_YEAR]
         return years[::-1][:3] if len(counts) > 1 else []
-
-    def _note_sums(self) -> None:
-        if len(columns := self._source(self.settings).column) > 1:
-            self.notes.append(f"The load is the sum of {brief(columns)}, taken as zones.")
-        for heading, labels in self.settings.get("where", {}).items():
-            self.notes.append(f"The load is the sum of the rows of {heading} {brief(labels)}.")

@@ -6,6 +6,9 @@ from collections import defaultdict
 import numpy as np
 
 from gep_core.errors import InputError
+from gep_core.io.drafting.columns import sample_of
+from gep_core.io.drafting.kinds import kind_of
+from gep_core.io.drafting.questions import TOLERANCE
 from gep_core.io.plant_lists.headings import heading_words
 from gep_core.io.series.cells import read_numbers
 from gep_core.io.series.time_columns import read_times
@@ -27,15 +30,16 @@ _MEASURES_BESIDE_D = ("df", "ng", "ti")
 _WHOLE_SYSTEM = re.compile(r"total|system|\brto\b")
 _ZONE_HEADING = re.compile(r"zone|region|area|\bbus|node")
 _ZONE_NAME = re.compile(
-    r"\b[a-z]?\d{1,3}\b|\b[a-z]\b|\b(far )?((north|south|east|west)(ern)?)+\b|\b(central|coast)\b"
+    r"\bz?\d{1,3}\b|(?<=zone |area )[a-z]\b"
+    r"|\b(far )?((north|south|east|west)(ern)?)+\b|\b(central|coast)\b"
 )
 _ZONE_STEM = re.compile(rf"{_LOAD.pattern}|{_ZONE_HEADING.pattern}|[kmg]wh?|\d|\W")
-_SAMPLE_ROWS = 200
+_NOTHING_BUT_LOAD = re.compile(rf"\w*({_LOAD.pattern})\w*|[kmg]wh?|\b(actual|hourly|in)\b|\W")
 _STEPS_IN_A_DAY = (24, 25, 48, 50, 96, 100)
 
 
 def numeric_columns(table: Table) -> list[int]:
-    sample = table.rows[:: len(table.rows) // _SAMPLE_ROWS | 1]
+    sample = sample_of(table.rows)
     return [
         column
         for column, key in enumerate(table.keys)
@@ -121,7 +125,13 @@ def _choices(means: dict[str, float], are_zones: bool, are_named: bool = True) -
     plain = [n for n in means if not _NOT_LOAD.search(words[n]) and words[n] not in codes]
     named = [name for name in means if _LOAD.search(words[name])]
     if not are_zones and not _are_zone_names(list(means)):
-        plain = [name for name in named if name in plain] or plain
+        loads = [name for name in named if name in plain]
+        # "Load" is the whole of it. "Residential load" is a part, and "Industry" may be another.
+        is_whole = any(
+            _WHOLE_SYSTEM.search(words[name]) or not _NOTHING_BUT_LOAD.sub("", words[name])
+            for name in loads
+        )
+        plain = (is_whole and loads) or [name for name in plain if not kind_of(name)] or plain
     options = [name for name in plain or named or means if means[name]] or list(means)
     largest = max(options, key=lambda name: means[name])
     parts = [name for name in options if name != largest]
@@ -135,9 +145,19 @@ def _choices(means: dict[str, float], are_zones: bool, are_named: bool = True) -
         return [[largest]]
     if not totals and (has_zone_names or (are_zones and not is_sum)):
         return [options]
-    singles = [[name] for name in sorted(options, key=lambda n: (n not in totals, -means[n]))]
-    are_loads = set(options) <= set(named)
-    return [singles[0], options, *singles[1:]] if are_loads else [options, *singles]
+    if sum(abs(means[name]) for name in parts) < TOLERANCE * means[largest] and (
+        largest in named or not named
+    ):
+        return [[largest]]
+    ranked = sorted(options, key=lambda name: (name not in named, name not in totals, -means[name]))
+    singles = [[name] for name in ranked]
+    return [singles[0], options, *singles[1:]] if ranked[0] in named else [options, *singles]
+
+
+def are_only_numbered(names: list[str]) -> bool:
+    """Whether the names have numbers, and do not say that these are zones."""
+    words = " ".join(map(heading_words, names))
+    return bool(re.search(r"\d", words)) and not re.search(rf"{_ZONE_HEADING.pattern}|\bz\d", words)
 
 
 def _are_zone_names(names: list[str]) -> bool:

@@ -88,18 +88,22 @@ def _demand(draft: Draft, fleet: PlantList, load: LoadTable | None) -> None:
     for note in load.notes:
         draft.note(note)
     file = {"file": draft.file_name(load.path)}
-    question = _peak_question(fleet, load)
-    if load.question.is_open or not load.yearly_peaks_mw:
+    series, peak = load.question(megawatts(fleet.plants)), _peak_question(fleet, load)
+    if series.note and not series.is_open:
+        draft.note(series.note)
+    if series.is_open or not load.yearly_peaks_mw:
         draft.set("peak_mw", BLANK, each_stage)
-    elif question.is_open:
-        draft.ask(question)
+    elif peak.is_open:
+        draft.ask(peak)
     else:
-        draft.peak_mw = peak = question.readings[0].mw[0]
-        draft.note(f"Every stage has the load's own peak of {peak:,.0f} MW, with no growth.")
-        draft.set("peak_mw", question.readings[0].value, "one for each stage")
-    if load.question.is_open:
-        readings = [each._replace(value=file | each.value) for each in load.question.readings]
-        draft.ask(load.question._replace(readings=readings))
+        draft.peak_mw = peak.readings[0].mw[0]
+        draft.note(
+            f"Every stage has the load's own peak of {draft.peak_mw:,.0f} MW, with no growth."
+        )
+        draft.set("peak_mw", peak.readings[0].value, "one for each stage")
+    if series.is_open:
+        readings = [each._replace(value=file | each.value) for each in series.readings]
+        draft.ask(series._replace(readings=readings))
     else:
         draft.set("hourly", file | load.settings)
 

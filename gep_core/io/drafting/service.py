@@ -18,10 +18,10 @@ from gep_core.io.validation import brief
 from gep_core.support.arrays import Floats, Ints
 
 NOT_IN_SERVICE = re.compile(
-    r"retire|decommission|closed(?! (loop|cycle|circuit))|shut|cancel|mothball|shelved|withdrawn"
-    r"|demolish|dismantl|abandon|out of service|inactive|propos|planned|announced|future|candidate"
-    r"|committed|anticipated|(^|under |[ie][nm] |pre |awaiting )constru[cç]|permit|stillgelegt"
-    r"|planung|geplan[td]|im bau|gesloten|retirad|cerrad|pro[jy]e[ct]+o|en projet"
+    r"retire|decommission|closed(?! (loop|cycle|circuit))|shut(?!e|tl)|cancel|mothball|shelved"
+    r"|withdrawn|demolish|dismantl|abandon|out of service|inactive|propos|planned|announced|future"
+    r"|candidate|committed|anticipated|(^|under |[ie][nm] |pre |awaiting )constru[cç]|permit"
+    r"|stillgelegt|planung|geplan[td]|im bau|gesloten|retirad|cerrad|pro[jy]e[ct]+o|en projet"
 )
 _IN_SERVICE = re.compile(
     r"\b(operat(ing|ional|ion|ive|e|ed|able)|opera[cç]\w+|existing|commissioned|active|enabled"
@@ -30,6 +30,7 @@ _IN_SERVICE = re.compile(
 _NEGATED = re.compile(rf"\b(not?|non|pre|out of|nicht|ausser)( \w+){{0,3}} {_IN_SERVICE.pattern}")
 _CLOSES_LATER = re.compile(r"withdrawal|retir(ement|ing)|closure|partial|\bto be\b")
 _CODES_OF_THE_EIA = {"sb": True, **dict.fromkeys(("re", "os", "oa", "cn", "ip", "ts"), False)}
+"""Whether a plant is in service, by the US EIA's status codes other than OP."""
 _STATUS_HEADING = re.compile(r"status|statut|stat$|\b(situa\w+|[ée]tat|estado|stato|zustand)\b")
 _CONSUMER = re.compile(r"(scheduled )?load( shed(ding)?)?|slack|voll|unserved( energy)?")
 _ROLE_HEADING = re.compile(r"dispatch type|direction")
@@ -42,6 +43,7 @@ _OTHER_EVENT = re.compile(r"(up|de)rate|repower|modif|retrofit|refurb|update|dat
 _PART_HEADING = re.compile(r"unit|block|zone|region|area")
 _MOST_WORDS, _MOST_EDITIONS = 40, 5
 _ROUNDING = 2e-3
+_FEWEST_TOTALS = 3
 
 
 def row_questions(columns: Columns, name: Column | None, kinds: list[Column]) -> list[Question]:
@@ -49,6 +51,7 @@ def row_questions(columns: Columns, name: Column | None, kinds: list[Column]) ->
     titles = Counter(cell_text(row.filled[0]) for row in columns.titles)
     statuses = [question for column in columns for question in _status(column, titles)]
     roles = [each for each in columns if each.holds_words and _ROLE_HEADING.fullmatch(each.words)]
+    # A plant's status may differ between the editions of a list, so it does not identify the plant.
     changing = {question.key[1] for question in statuses} - {name and name.heading}
     others = [
         each
@@ -179,10 +182,10 @@ def layout_questions(columns: Columns, plants: list[TablePlant]) -> Iterator[Que
 
 
 def _totals(columns: Columns, rows: list[Row], mw: Floats) -> list[int]:
-    """The rows with fewer cells than a run of others beside them, whose MW add up to theirs.
+    """The rows whose MW are the sum of a run of others just above or below them.
 
-    Some do so by chance. So they must hold a large share of the list's MW, and be several, or lack
-    a word such as the fuel.
+    Some are so by chance. So a total must say less than the row beside it, or sum all the rest.
+    The totals must hold a large share of the list's MW, and be several unless one is unmistakable.
     """
     sums = np.concatenate([[0], np.cumsum(mw)])
     words = [each.index for each in columns if each.holds_words]
@@ -195,12 +198,22 @@ def _totals(columns: Columns, rows: list[Row], mw: Floats) -> list[int]:
                 continue
             length, beside = abs(end - edge), rows[index + step]
             is_sum_of_all = length == len(rows) - 1 >= FEWEST_TELLING_PLANTS
-            if is_sum_of_all or len(row.filled) < len(beside.filled):
+            farthest = rows[index + step * length]
+            is_unmistakable = is_sum_of_all or any(
+                _says_less(row, beside, c) and _says_less(row, farthest, c) for c in words
+            )
+            if is_unmistakable or len(row.filled) < len(beside.filled):
                 found.append(index)
-                lacks_a_word = any(beside.text(c) and not row.text(c) for c in words)
-                evidence += (length > 1) * (3 if is_sum_of_all or lacks_a_word else 1)
+                if length > 1:
+                    evidence += _FEWEST_TOTALS if is_unmistakable else 1
                 break
-    return found if evidence >= 3 and mw[found].sum() > 0.3 * mw.sum() else []
+    return found if evidence >= _FEWEST_TOTALS and mw[found].sum() > 0.3 * mw.sum() else []
+
+
+def _says_less(row: Row, other: Row, column: int) -> bool:
+    """Whether the row lacks the other's word, or has only its start, as "Alder" of "Alder 1"."""
+    ours, theirs = row.text(column), other.text(column)
+    return bool(re.match(rf"{re.escape(ours)}[\W_\d]", theirs) if ours else theirs)
 
 
 def _leaving_out(

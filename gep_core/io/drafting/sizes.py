@@ -11,9 +11,11 @@ import numpy as np
 
 from gep_core.errors import InputError
 from gep_core.io.drafting.columns import IDENTIFIER, Column, Columns, stated_units
+from gep_core.io.drafting.kinds import Labels
 from gep_core.io.drafting.questions import (
     FEWEST_TELLING_PLANTS,
     TOLERANCE,
+    Key,
     Question,
     Reading,
     settled,
@@ -24,30 +26,38 @@ from gep_core.io.validation import brief
 from gep_core.scenario.quantities import MAX_UNITS_OF_A_TYPE
 from gep_core.support.arrays import Floats, Ints
 
-CAPACITY, TOTAL, UNITS = (("columns", key) for key in ("capacity_mw", "total_mw", "units"))
+CAPACITY: Key = ("columns", "capacity_mw")
+TOTAL: Key = ("columns", "total_mw")
+UNITS: Key = ("columns", "units")
 
 _USUALLY_MW = re.compile(r"cap(acity)?\b|\b(power|size|rating|nameplate|installed|p ?(max|nom))\b")
+"""English headings, under which plausible cells are MW if no unit is stated."""
 _POWER = re.compile(rf"{_USUALLY_MW.pattern}|[ck]apa[bcsz]|leistung|puissance|pot[eê]n[cz]|[kmg]w$")
-_NO_POWER = re.compile(
+_NOT_A_SIZE = re.compile(
     r"(/|\bper) ?([kmg]w|min|h|s\b)|[kmgt]wh|%|cost|factor|credit|ratio\b|ramp|mvar|reactive"
     r"|\b(p ?)?min(imum)?\b|\b(year|date|id|code)$"
 )
 _OTHER_POWER = re.compile(
     r"heat|therm|w ?th\b|wärme|chp|pump|charg|load|\binj|planned|(up|de)rate|limit|dc\b|mva"
 )
+"""Power that is seldom a plant's electrical capacity. It is never taken without a question."""
 _RATINGS = (
     "summer",
     r"\bnet(to|te\b|a?\b)",
     "nameplate|gross|brut|winter|installed|rated|^capacity mw$",
 )
+"""Ratings of one plant, the preferred first."""
+_OTHER_RATING, _NO_RATING = 2, 3
 _OF_A_UNIT = re.compile(r"^cap size|\bunit (size|cap|rating)|(per|/) ?unit|\beach\b")
 _OF_A_PLANT = re.compile(r"total|plant|station|site|facility")
+_OF_ALL_UNITS = re.compile(rf"{_OF_A_PLANT.pattern}|installed|existing")
 _COUNT = re.compile(
     r"units\b|(?<!dis)count\b|\b(turbines|sets|blocks|anzahl|unidades|(n[ob]|number) of)\b"
 )
-_NAMES_A_UNIT = re.compile(r"(unit|gen(erator)?|block)( ?(id|no|number|name))?")
+_NAMES_A_UNIT = re.compile(r"(unit|gen(erator)?|block)( ?(u?id|no|number|name))?")
 _PLAUSIBLE_LARGEST_MW = (5, 25_000)
 _LARGEST_PLAUSIBLE_MEDIAN_MW = 1_500
+_MOST_USUAL_UNITS = 12
 
 
 def power_columns(columns: Columns) -> list[Column]:
@@ -60,68 +70,96 @@ def power_columns(columns: Columns) -> list[Column]:
         if each.is_numeric
         and not each.holds_years
         and (states_power(each.heading_with_unit) or _POWER.search(each.words))
-        and not _NO_POWER.search(each.words)
+        and not _NOT_A_SIZE.search(each.words)
         # Models write -1 for a limit on building that does not apply.
         and (each in totals or (each.numbers.max() > 0 and -1 not in each.numbers))
     ]
 
-    def rank(column: Column) -> tuple[bool, int, bool, int]:
-        is_other = bool(_OTHER_POWER.search(column.words))
-        return is_other, min(_rating(column), 2), column not in usual, -(column.numbers > 0).sum()
+    def rank(column: Column) -> tuple[int, ...]:
+        return (
+            bool(_OTHER_POWER.search(column.words)),
+            min(_rating(column), _OTHER_RATING),
+            column not in usual,
+            column not in totals,
+            -(column.numbers > 0).sum(),
+        )
 
     return sorted(found, key=rank)
 
 
-def size_questions(columns: Columns, kept: Ints, name: Column | None) -> list[Question]:
+def size_questions(columns: Columns, kept: Ints, labels: Labels) -> list[Question]:
     """How the list gives its MW. `kept` are the indices of the rows in service."""
+    name = labels.name
     if not (sizes := power_columns(columns)):
         return [_any_numbers(columns)]
     for each in sizes:
         columns.table.column(each.heading)  # Refuses a heading that occurs twice.
     sizes += [each for each in columns if each not in sizes and _follows(each, sizes[0])]
+    # A plant's MW that repeat on the rows of its units give way to the units' own.
     sizes = [a for a in sizes if all(_share_summed(a, b) < 0.7 for b in sizes)] or sizes
     counts = [each for each in columns if each not in sizes and _could_count(each, name)]
     unit = next((each for each in sizes if _is_size_of_a_unit(each, sizes, counts)), None)
     if unit:
+        # What remains are totals: columns that exceed the size of a unit, or are all zero.
         sizes = [c for c in sizes if (_mw(c) > 1.5 * _mw(unit)).any() or not c.numbers.any()]
     best, *others = sizes
-    sizes = [best, *(each for each in others if _is_rival(each, best, kept))]
-    # A count that only some plants have is one of parts, such as a wind farm's turbines.
-    usual = columns.headed_like("units")
-    counts = [c for c in counts if c in usual or c.numbers[best.numbers > 0].all()]
-    count = next((each for each in counts if each in usual or _COUNT.search(each.words)), None)
-
-    text, keys, questions = "Which column holds the plants' MW?", [CAPACITY], []
+    weather = labels.rows_of("wind", "solar")
+    sizes = [best, *(each for each in others if _is_rival(each, best, kept, weather))]
     if unit:
         note = f"Each row is taken as units of {unit.heading!r} that add up to its total_mw."
         keys, questions = [TOTAL], [settled(CAPACITY, _entries(unit, columns)[0][0], note)]
-    elif count:
-        questions = [settled(UNITS, count.heading)]
-        is_own_layout = best.heading == "capacity_mw" and count.heading in ("units", "count")
-        if re.search("installed|existing", best.words) or _OF_A_PLANT.search(best.words):
-            keys = [TOTAL]
-        elif not (is_own_layout or _OF_A_UNIT.search(best.words)):
-            keys = [TOTAL, CAPACITY]
-            text = f"Are the MW those of all the {count.heading!r} of a row, or of each?"
-    elif counts and _OF_A_UNIT.search(best.words):
-        readings = [Reading(UNITS, each.heading) for each in counts]
-        readings.append(Reading(UNITS, None, "a row is one unit"))
-        questions = [Question("Which column counts the units of a row?", readings)]
+    else:
+        keys, questions = _counting(columns, best, counts)
     readings = [
         Reading(key, entry, meaning)
         for each in sizes
         for entry, meaning in _entries(each, columns)
         for key in keys
     ]
-    if len(sizes) == len(keys) == 1:
-        text = f"In which unit is {best.heading!r}?"
+    text = (
+        "Which column holds the plants' MW?" if sizes[1:] else f"In which unit is {best.heading!r}?"
+    )
+    if keys[1:]:
+        count = questions[0].readings[0].value
+        text = f"Are the MW those of all the {count!r} of a row, or of each?"
     note = readings[0].meaning and f"{best.heading!r} is read as {readings[0].meaning}."
     return [
         Question(text, readings, note, is_guess=bool(_OTHER_POWER.search(best.words))),
         *questions,
         *_decimal_mark(columns, best),
+        *_mixed_units(columns),
         *(_repeats(columns, best, name, kept) if name else ()),
     ]
+
+
+def _counting(
+    columns: Columns, size: Column, counts: list[Column]
+) -> tuple[list[Key], list[Question]]:
+    """Whether `size` may be of all the units of a row or of each, and which column counts them."""
+    usual = columns.headed_like("units")
+    # A count that only some plants have is one of parts, such as a wind farm's turbines.
+    counts = [c for c in counts if c in usual or c.numbers[size.numbers > 0].all()]
+    is_of_a_unit = bool(_OF_A_UNIT.search(size.words))
+    if count := next((c for c in counts if c in usual or _COUNT.search(c.words)), None):
+        is_own_layout = size.heading == "capacity_mw" and count.heading in ("units", "count")
+        if is_of_a_unit or is_own_layout:
+            keys = [CAPACITY]
+        else:
+            keys = [TOTAL] if _OF_ALL_UNITS.search(size.words) else [TOTAL, CAPACITY]
+        return keys, [settled(UNITS, count.heading)]
+    if not is_of_a_unit:
+        # Small numbers may count units even so, if their heading is too short to say otherwise.
+        counts = [
+            each
+            for each in counts
+            if re.fullmatch(r"n[a-z]?|num(ber)?|#", each.words)
+            and np.median(each.numbers) <= _MOST_USUAL_UNITS
+            and not (np.diff(each.numbers) > 0).all()
+        ]
+    readings = [Reading(UNITS, each.heading) for each in counts]
+    readings.append(Reading(UNITS, None, "a row is one unit"))
+    question = Question("Which column counts the units of a row?", readings)
+    return [CAPACITY], [question] if counts else []
 
 
 def _any_numbers(columns: Columns) -> Question:
@@ -141,26 +179,28 @@ def _mw(column: Column) -> Floats:
 
 
 def _rating(column: Column) -> int:
-    """0 for summer capacity, 1 for net, 2 for another rating of the same plant, and otherwise 3."""
-    return next((n for n, words in enumerate(_RATINGS) if re.search(words, column.words)), 3)
+    found = (rank for rank, words in enumerate(_RATINGS) if re.search(words, column.words))
+    return next(found, _NO_RATING)
 
 
-def _is_rival(other: Column, best: Column, kept: Ints) -> bool:
-    """Whether the fleet's MW could as well be in `other`."""
+def _is_rival(other: Column, best: Column, kept: Ints, weather: list[int]) -> bool:
+    """Whether the fleet's MW could as well be in `other`. `weather` are rows of wind and solar."""
     ours, theirs = _mw(best)[kept], _mw(other)[kept]
     if other.numbers.max() <= 1 and not states_power(other.heading_with_unit):
         return False
     if theirs[ours <= 0].sum() > TOLERANCE * ours.sum():
         return True
     is_near = 0.6 * theirs.sum() <= ours[theirs > 0].sum() <= 1.4 * theirs.sum()
-    is_lesser_rating = _rating(best) < _rating(other) < 3 and is_near
+    # Wind and solar may be rated by their output at the peak, which a profile would cut again.
+    is_near &= _mw(best)[weather].sum() >= 0.6 * _mw(other)[weather].sum()
+    is_lesser_rating = _rating(best) < _rating(other) < _NO_RATING and is_near
     is_sparse = (theirs > 0).sum() < (ours > 0).sum() / 4 and theirs.sum() < ours.sum() / 4
     return not (is_lesser_rating or is_sparse or _OTHER_POWER.search(other.words))
 
 
 def _follows(column: Column, size: Column) -> bool:
     """Whether the cells are near the MW row by row, and so are MW whatever their heading."""
-    if not (column.is_numeric and column.is_unique) or _NO_POWER.search(column.words):
+    if not (column.is_numeric and column.is_unique) or _NOT_A_SIZE.search(column.words):
         return False
     has_size = size.numbers > 0
     is_near = np.isclose(column.numbers[has_size], size.numbers[has_size], 0.3)
@@ -216,8 +256,8 @@ def _entries(column: Column, columns: Columns) -> list[tuple[object, str]]:
     positive = column.numbers[column.numbers > 0]
     if not positive.size:
         return [(column.heading, "")]
-    cells = [c.filled for c in columns if all(re.fullmatch("[kMG]W", text) for text in c.filled)]
-    stated = {*stated_units(columns.table, heading), *(text for each in cells for text in each)}
+    stated = {*stated_units(columns.table, heading)}
+    stated.update(text for each in _unit_columns(columns) for text in each.filled)
     factors = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
     least, most = _PLAUSIBLE_LARGEST_MW
     plausible = [
@@ -243,6 +283,20 @@ def _entries(column: Column, columns: Columns) -> list[tuple[object, str]]:
     ]
 
 
+def _unit_columns(columns: Columns) -> list[Column]:
+    return [c for c in columns if all(re.fullmatch("[kMG]W", text) for text in c.filled)]
+
+
+def _mixed_units(columns: Columns) -> list[Question]:
+    """Asks for the rows of one unit, since one `scale` cannot convert several."""
+    text = "The rows differ in their unit. Which does this [[existing]] take? Copy it for the rest."
+    return [
+        Question(text, [Reading(("where", c.heading), unit) for unit in c.filled], is_guess=True)
+        for c in _unit_columns(columns)
+        if c.is_unique and len(c.filled) > 1
+    ]
+
+
 def _decimal_mark(columns: Columns, size: Column) -> list[Question]:
     doubtful = [text for text, found in size.readings.items() if len(set(found.values())) > 1]
     if columns.table.decimal or not doubtful:
@@ -255,12 +309,15 @@ def _decimal_mark(columns: Columns, size: Column) -> list[Question]:
 def _repeats(columns: Columns, size: Column, name: Column, kept: Ints) -> list[Question]:
     """Asks about MW that repeat on all the rows of a plant or a unit, and so may count too often.
 
-    A few plants of identical units are nothing unusual. So it takes many, a heading that speaks of
-    the plant, owners' shares that add up to the whole, or rows of the very same unit.
+    A few plants of identical units are nothing unusual. So it takes many, under a heading that is
+    not of a unit; a heading of the plant; owners' shares that add up to the whole; or rows of the
+    very same unit.
     """
     names = dict.fromkeys([name, *columns.headed_like("name")])
     units = [each for each in columns if each.is_unique and _NAMES_A_UNIT.fullmatch(each.words)]
     pairs = [[a, b] for a in names for b in units if a not in units and len(b.filled) > 1]
+    # A unit's name, unlike its number, tells it from the units of other plants.
+    whole_names = [[name]] * (name in units and name.holds_words and len(names) == 1)
     for labels in [*([each] for each in names), *pairs]:
         rows_by_plant = defaultdict(list)
         for index in kept.tolist():
@@ -268,8 +325,8 @@ def _repeats(columns: Columns, size: Column, name: Column, kept: Ints) -> list[Q
         plants = [rows for texts, rows in rows_by_plant.items() if all(texts) and rows[1:]]
         repeating = sum(len({size.texts[index] for index in rows}) == 1 for rows in plants)
         if repeating > 0.9 * len(plants) and (
-            len(plants) >= FEWEST_TELLING_PLANTS
-            or len(labels) > 1
+            (len(plants) >= FEWEST_TELLING_PLANTS and not _OF_A_UNIT.search(size.words))
+            or labels in pairs + whole_names
             or _OF_A_PLANT.search(size.words)
             or any(_are_shares(each, plants) for each in columns if each is not size)
         ):
@@ -284,5 +341,6 @@ def _repeats(columns: Columns, size: Column, name: Column, kept: Ints) -> list[Q
 
 
 def _are_shares(column: Column, plants: list[list[int]]) -> bool:
+    """Whether the rows of each plant add up to the whole. A column of only 0 and 1 holds flags."""
     sums = np.array([column.numbers[rows].sum() for rows in plants])
-    return np.allclose(sums, 100, 1e-3) or (np.allclose(sums, 1, 1e-3) and column.filled[2:] != [])
+    return np.allclose(sums, 100, 1e-3) or (np.allclose(sums, 1, 1e-3) and len(column.filled) > 2)

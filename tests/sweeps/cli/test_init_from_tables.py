@@ -125,7 +125,7 @@ def test_limit_on_building_is_not_taken_for_capacity(tmp_path):
     ]
     said, _ = drafted(tmp_path, as_csv(rows))
     assert "Coal: 1 row, 10 MW" in said
-    assert "'gen_unit_size' is empty in 1 of 2 rows" in said
+    assert "has zero or no capacity in row 3, left out" in said
 
 
 def test_sheet_of_plants_is_found_or_named(tmp_path):

@@ -58,6 +58,12 @@ PROVEN = {
         1767,
     ),
     "total and count": ("Name,Installed MW,No. of units|A,1200,4|B,100,2", 1300),
+    "size of each and count": ("Name,Installed MW per unit,No. of units|A,300,4|B,50,2", 1300),
+    "identical units": ("Plant,Unit size (MW)" + "".join(f"|{p},50" for p in "AABBCCDDEE"), 500),
+    "numbered rows": ("No,Name,MW|1,A,300|2,B,50|4,C,70", 420),
+    "name like a status": ("Name,MW|Shute Creek,100|B,300", 400),
+    "name that another extends": ("Name,MW|Alder,600|Alder 2,300|Birch,300|Cedar,200", 1400),
+    "derated in summer": ("Name,Fuel,Nameplate MW,Summer MW|A,gas,153,55|B,coal,700,690", 745),
     "keys as headings": ("name,fuel,capacity_mw,units|A,coal,200,2|B,gas,100,3", 700),
     "serial numbers": ("Plant,Units,MW|A,1,200|A,2,200|A,3,150", 550),
     "turbines of some": ("Name,Fuel,MW,Turbines|A,gas,200,|B,hydro,50,20", 250),
@@ -106,6 +112,12 @@ DOUBTFUL = {
     "decimal mark": ("Name;Fuel;MW|A;coal;1.200|B;gas;200", [1400, 201.2]),
     "each or all": ("Station,Units,Capacity (MW)|A,4,1200|B,2,100", [1300, 5000]),
     "unknown count": ("Name,Unit size (MW),Antal|A,300,4|B,50,2", [1300, 350]),
+    "short heading of a count": ("Type,MW,N|Oil,12,5|Coal,76,4", [364, 88]),
+    "a row for each fuel": ("Unit,Fuel,MW|Alder,gas,300|Alder,oil,300|Birch,coal,9", [309, 609]),
+    "stations named as their units": (
+        "Name,MW|Alder,600|Alder 1,300|Alder 2,300|Birch,200",
+        [1400, 800],
+    ),
     "plant's MW alone": ("Plant,Unit,Plant MW|A,1,400|A,2,400|B,1,90", [490, 890]),
     "a row for each owner": ("Name,Owner,Share,MW|A,X,60,500|A,Y,40,500|B,X,100,90", [590, 1090]),
     "same unit twice": ("Plant,Unit,MW|A,1,500|A,1,500|A,2,90", [590, 1090]),
@@ -156,6 +168,30 @@ def test_planned_closure_is_used_although_another_column_has_the_usual_heading(t
     )
     scenario = answered(tmp_path)
     assert [megawatts(scenario, stage) for stage in (0, 1)] == [700, 400]
+
+
+def test_wind_that_is_rated_by_its_output_at_the_peak_is_a_question(tmp_path):
+    said = draft(tmp_path, "Name,Fuel,Nameplate MW,Summer MW|A,coal,900,890|B,wind,200,30")
+    assert [reading["mw"] for reading in said["questions"][0]["readings"]] == [920, 1100]
+
+
+def test_rows_in_different_units_are_a_question(tmp_path):
+    said = draft(tmp_path, "Name,Capacity,In|A,300,MW|B,800,kW")
+    settings = [reading["setting"] for reading in said["questions"][0]["readings"]]
+    assert (said["capacity_mw"], settings) == (None, ['In = "MW"', 'In = "kW"'])
+
+
+@pytest.mark.parametrize(("fuel", "size"), [("coal", "4 x 300"), ("gas", "#DIV/0!")])
+def test_first_plant_of_unreadable_size_is_no_row_of_units(tmp_path, fuel, size):
+    said = draft(tmp_path, f"Name,Fuel,MW|A,{fuel},{size}|B,gas,200")
+    assert said["capacity_mw"] is None
+    assert any("cannot be read" in note and size in note for note in said["notes"])
+
+
+def test_notes_name_rows_left_out_and_columns_that_may_hold_a_status(tmp_path):
+    notes = draft(tmp_path, "Name,MW,Tila|A,30,x|B,20,y|C,9,x|D,0,x")["notes"]
+    assert "plants.dat has zero or no capacity in row 5, left out." in notes
+    assert "No status leaves a plant out. If ['Tila'] holds one, set `where`." in notes
 
 
 def test_heat_rates_with_three_decimals_are_not_thousands(tmp_path):
@@ -243,6 +279,8 @@ def hourly(header, *shares):
         (["DF", "D", "NG", "TI"], (1.02, 1, 1.1, 0.1)),
         (["Load_z1", "Load_z2", "Load_z3"], (0.2, 0.3, 0.5)),
         (["Ash", "Bay", "Cove", "Dale", "Grid"], (0.1, 0.2, 0.3, 0.4, 1)),
+        (["1", "2"], (0.4, 0.6)),
+        (["Value", "Quality"], (1, 0.001)),
         ([], (1,)),
     ],
 )
@@ -260,6 +298,9 @@ def test_load_that_the_cells_prove_needs_no_question(tmp_path, header, shares):
         (["Forbruk", "Produksjon", "Eksport"], (1, 1.2, 0.2), "hourly", [2.4, 1.2, 1, 0.2]),
         (["Market demand", "Ontario demand"], (1.1, 1), "hourly", [1.1, 2.1, 1]),
         (["2021", "2022"], (0.9, 1), "hourly", [1.9, 1, 0.9]),
+        (["P", "Q"], (1, 0.3), "hourly", [1.3, 1, 0.3]),
+        (["1", "2"], (0.9, 1), "hourly", [1.9, 0.9, 1]),
+        (["Residential demand", "Industry"], (0.4, 0.6), "hourly", [0.4, 1, 0.6]),
         (["load"], (1000,), "peak_mw", [1, 1000]),
     ],
 )
