@@ -445,13 +445,15 @@ def _view(
     No view is sorted by date, since the UI would then nest the runs under their parents.
 
     On Reload or Back the UI ignores the view, and takes the columns that the browser has stored. A
-    user can store a view's columns there, but only one set for an experiment. So every view also
-    selects the others' columns, which the UI leaves out where no run has them.
+    user can store a view's columns there, but only one set for an experiment. So a view also
+    selects the others' columns, which the UI leaves out where no run has them. A view with charts
+    needs its room for those.
     """
     others = [*_REPLICA_FIGURES, *(figure for _, figure in layout.scenarios)]
     others += [*_TRIAL_FIGURES, layout.tuning_curve] if layout.tuning_curve else []
+    selected = metrics if charts else [*metrics, *others]
     columns = {f"tags.`{MARK}`": 110}
-    columns |= {f"metrics.`{name}`": min(50 + 8 * len(name), 340) for name in (*metrics, *others)}
+    columns |= {f"metrics.`{name}`": min(50 + 8 * len(name), 340) for name in selected}
     name_width = max(240, 80 + 7 * layout.name_characters) + (180 if kind == "replica" else 0)
     widths = {"attributes.`Run Name`": min(name_width, 560), **columns}
     state: dict[str, object] = {
