@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
+from typing import cast
 
 from gep_core.errors import InputError, suggestion
 from gep_core.search.algorithm import Algorithm, Origin
@@ -18,6 +20,7 @@ _BUILT_IN = {
 }
 """Each name with the module in `algorithms` that defines its ALGORITHM."""
 _FROM_PYMOO = ("pymoo-ga", "pymoo-de", "pymoo-pso")
+_FROM_MEALPY = "mealpy:"
 
 
 def builtin_algorithms() -> tuple[Algorithm, ...]:
@@ -26,11 +29,11 @@ def builtin_algorithms() -> tuple[Algorithm, ...]:
 
 def is_provided(name: str) -> bool:
     """Whether the name is one of the project's, and not a user's own code."""
-    return name in _BUILT_IN or name in _FROM_PYMOO
+    return name in _BUILT_IN or name in _FROM_PYMOO or name.startswith(_FROM_MEALPY)
 
 
 def find_algorithm(name: str, folder: Path | None = None, files: Sequence[str] = ()) -> Algorithm:
-    """A built-in name, one of pymoo's, a Python file relative to `folder`, or `module:NAME`.
+    """A built-in name, pymoo's or mealpy's, a Python file relative to `folder`, or `module:NAME`.
 
     The last two run the user's code, so `name` must come from a sweep file or a command line.
     `files` lists those that a Python file needs.
@@ -42,7 +45,9 @@ def find_algorithm(name: str, folder: Path | None = None, files: Sequence[str] =
         algorithm: Algorithm = module.ALGORITHM
         return algorithm
     if name in _FROM_PYMOO:
-        return _from_pymoo(name)
+        return cast(Algorithm, _adapter("pymoo", name).ALGORITHMS[name])
+    if name.startswith(_FROM_MEALPY):
+        return cast(Algorithm, _adapter("mealpy", name).find(name))
     if name.endswith(".py"):
         return from_file(name, folder or Path(), files)
     if ":" in name:
@@ -70,13 +75,13 @@ def restore_algorithm(origin: Origin) -> Algorithm:
     return find_algorithm(origin.source) if is_provided(origin.source) else from_origin(origin)
 
 
-def _from_pymoo(name: str) -> Algorithm:
+def _adapter(library: str, name: str) -> ModuleType:
+    """The module that runs an optional library's algorithms."""
     try:
-        from gep_core.search.algorithms.pymoo import ALGORITHMS
+        return import_module(f"gep_core.search.algorithms.{library}")
     except ModuleNotFoundError as missing:
-        if not str(missing.name).startswith("pymoo"):
+        if not str(missing.name).startswith(library):
             raise
         raise InputError(
-            f"{name} needs pymoo. From the project's folder, run: pip install '.[pymoo]'"
+            f"{name} needs {library}. From the project's folder, run: pip install '.[{library}]'"
         ) from None
-    return ALGORITHMS[name]
