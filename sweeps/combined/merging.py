@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from dashboards.phrases import counted, settings
@@ -59,7 +60,11 @@ def merge(sources: Sequence[Source], folder: Path, margin: float | None = None) 
         folder=folder,
         sweep=sweep,
         progress=SweepProgress("finished", 0, len(runs), failed, len(runs), cpu_seconds),
-        version_warnings=[*_warnings(titled), *scenarios.warnings],
+        version_warnings=[
+            *_warnings(titled),
+            *scenarios.warnings,
+            *_two_results(every_run, titled),
+        ],
         references=scenarios.references,
         variants=variants.merged,
         runs=runs,
@@ -206,6 +211,34 @@ def _distinct(runs: pd.DataFrame, scenarios: _Scenarios, variants: _Variants) ->
         runs[column] = runs["scenario"].map(known).astype(float)
     best_known = runs.groupby("scenario")["best_known_cost"].transform("min")
     return runs.assign(best_known_cost=best_known.where(runs["optimum"].isna()))
+
+
+def _two_results(runs: pd.DataFrame, titled: dict[str, SweepData]) -> Iterator[str]:
+    """A warning for each variant with a run whose cost differs from one sweep to another."""
+    ended = runs[~runs["failed"]].reset_index(drop=True)
+    kept = ended.groupby("id")[["cost", "sweep"]].transform("first")
+    differs = ~np.isclose(ended["cost"], kept["cost"], rtol=TOLERANCE, atol=0)
+    for label, others in ended[differs].groupby("label", sort=False):
+        run, first = others.iloc[0], kept.loc[others.index[0]]
+        costs = [f"{one.cost:,.2f}" if one.cost < math.inf else "no plan" for one in (first, run)]
+        yield (
+            f"{label} has two results for {counted(others['id'].nunique(), 'run')}, of which the "
+            f"first sweep's counts. On {run.scenario} with seed {run.seed}, {first.sweep} has "
+            f"{costs[0]} and {run.sweep} has {costs[1]}. "
+            f"{_why_runs_differ(titled[first.sweep].sweep, titled[run.sweep].sweep)}"
+        )
+
+
+def _why_runs_differ(first: SweepRecord, second: SweepRecord) -> str:
+    if first.settings.cpu_seconds is not None:
+        return "Runs with a CPU-time limit depend on the machine."
+    cause = "The algorithm may use randomness that is not from problem.rng, or an unlisted file."
+    versions = [
+        f"{name} ({version} and {other})"
+        for name, version in first.versions.items()
+        if (other := second.versions.get(name)) and version and other != version
+    ]
+    return f"{cause} The sweeps also differ in {listed(versions)}." if versions else cause
 
 
 def _record(

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pandas as pd
@@ -184,3 +185,26 @@ def test_a_wrong_experiment_is_named_with_the_nearest(tracked, tmp_path):
     assert "no experiment 'frist'" in complaint("frist")
     assert "first" in complaint("frist")
     assert "holds no sweep" in complaint("foreign")
+
+
+def test_a_run_with_two_results_is_reported_with_the_versions_that_differ(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from gep_core import Algorithm\n"
+        "def search(problem, params):\n"
+        f"    for _ in range(int(open({str(tmp_path / 'draws')!r}).read())):\n"
+        "        problem.evaluate(problem.random_plan())\n"
+        "ALGORITHM = Algorithm('own', search)"
+    )
+    sources = []
+    for name, draws in (("first", "1"), ("second", "200")):
+        (tmp_path / "draws").write_text(draws)
+        folder = sweep(tmp_path, name, 'ga = {}, own.source = "../own.py"', seeds=1)
+        sources.append(Source(name, read_sweep_data(folder)))
+    sources[1].data.sweep.versions["scipy"] = "0.1"
+
+    data = merge(sources, tmp_path)
+
+    (warning,) = (one for one in word_verdict(data).warnings if "two results" in one)
+    assert warning.startswith("own default has two results for 2 runs")
+    assert re.search(r"differ in scipy \(\S+ and 0\.1\)", warning)
+    assert list(data.runs["cost"]) == list(sources[0].data.runs["cost"])
