@@ -23,8 +23,8 @@ from sweeps.output_files import update_outputs
 from sweeps.seeds import short_hash
 
 FORMAT_VERSION = "0.3.18"
-NO_PLAN = 1e300
-"""The cost written until a run has a feasible plan, since JSON has no infinity."""
+NO_PLAN_MARGIN = 0.001
+"""How far above the dearest feasible cost a run stands until it has a feasible plan."""
 
 
 class _Variables(NamedTuple):
@@ -58,12 +58,15 @@ def write_curves(view: LedgerView, folder: Path, algorithm: str | None = None) -
     count = 0
     places = view.sweep.places("compare")
     variables = {name: _variables_of(view.scenario(name)) for name in places}
+    no_plan = _costs_without_a_plan(view)
     for (*_, scenario), group in groupby(
         runs, lambda run: (run.algorithm, run.variant, run.scenario)
     ):
         its_runs = list(group)
         count += len(its_runs)
-        contents |= _files(view, its_runs, places[scenario] + 1, variables[scenario])
+        contents |= _files(
+            view, its_runs, places[scenario] + 1, variables[scenario], no_plan[scenario]
+        )
     if not count:
         raise InputError(
             f"The sweep in {view.folder} has no run of a comparison. Run it with a [compare] table."
@@ -82,6 +85,21 @@ def write_curves(view: LedgerView, folder: Path, algorithm: str | None = None) -
     return count
 
 
+def _costs_without_a_plan(view: LedgerView) -> dict[str, float]:
+    """By scenario: the cost to write until a run has a feasible plan, since JSON has no infinity.
+
+    Readers spread their targets up to the highest cost, so a huge one would make all plans alike.
+    Every algorithm counts, so that exports of single algorithms can be read together.
+    """
+    dearest: dict[str, float] = {}
+    for run in view.runs("compare"):
+        if run.result and (costs := run.result.curve.cost):
+            dearest[run.scenario] = max(costs[0], dearest.get(run.scenario, costs[0]))
+    of_all = max(dearest.values(), default=0.0)
+    costs_by_name = {name: dearest.get(name, of_all) for name in view.sweep.places("compare")}
+    return {name: cost + (NO_PLAN_MARGIN * abs(cost) or 1) for name, cost in costs_by_name.items()}
+
+
 def _variables_of(scenario: Scenario) -> _Variables:
     tree = tree_of(scenario)
     nodes = zip(tree.first_future.tolist(), tree.stage.tolist(), strict=True)
@@ -89,11 +107,15 @@ def _variables_of(scenario: Scenario) -> _Variables:
 
 
 def _files(
-    view: LedgerView, runs: Sequence[RunRecord], function_id: int, variables: _Variables
+    view: LedgerView,
+    runs: Sequence[RunRecord],
+    function_id: int,
+    variables: _Variables,
+    no_plan: float,
 ) -> dict[str, bytes]:
     first, budget = runs[0], view.sweep.settings.evaluations
     dimension = len(variables.nodes) * variables.columns
-    entries = [_entry(run, budget, variables) for run in runs]
+    entries = [_entry(run, budget, variables, no_plan) for run in runs]
     label = f"{first.algorithm} {first.variant}"
     function = f"f{function_id}_{_file_name(first.scenario)}"
     path = f"data_{function}/IOHprofiler_f{function_id}_DIM{dimension}.dat"
@@ -105,20 +127,20 @@ def _files(
         "function_name": first.scenario,
         "maximization": False,
         "algorithm": {"name": label, "info": settings(first.params)},
-        "run_attributes": ["seed"],
+        "run_attributes": ["seed", "feasible"],
         "attributes": ["evaluations", "raw_y"],
         "scenarios": [{"dimension": dimension, "path": path, "runs": entries}],
     }
-    lines = "".join(line for run in runs for line in _lines(run, budget))
+    lines = "".join(line for run in runs for line in _lines(run, budget, no_plan))
     return {
         f"{_file_name(label)}/IOHprofiler_{function}.json": json.dumps(description).encode(),
         f"{_file_name(label)}/{path}": lines.encode(),
     }
 
 
-def _improvements(run: RunRecord) -> dict[int, float]:
+def _improvements(run: RunRecord, no_plan: float) -> dict[int, float]:
     """The best cost by evaluation. Always has evaluation 1, by which readers find a run's start."""
-    points = {1: NO_PLAN}
+    points = {1: no_plan}
     if result := run.result:
         points |= zip((max(1, n) for n in result.curve.evaluations), result.curve.cost, strict=True)
     return points
@@ -129,15 +151,16 @@ def _evaluations(run: RunRecord, budget: int) -> int:
     return max(1, run.result.evaluations) if run.result else budget
 
 
-def _entry(run: RunRecord, budget: int, variables: _Variables) -> dict[str, object]:
-    evaluation, cost = list(_improvements(run).items())[-1]
+def _entry(run: RunRecord, budget: int, variables: _Variables, no_plan: float) -> dict[str, object]:
+    evaluation, cost = list(_improvements(run, no_plan).items())[-1]
     plan = variables.values(run.result.plan) if run.result else []
     best = {"evals": evaluation, "y": cost, "x": plan}
-    return {"instance": 1, "evals": _evaluations(run, budget), "best": best, "seed": run.seed}
+    attributes = {"seed": run.seed, "feasible": int(cost != no_plan)}
+    return {"instance": 1, "evals": _evaluations(run, budget), "best": best, **attributes}
 
 
-def _lines(run: RunRecord, budget: int) -> Iterator[str]:
-    points = _improvements(run)
+def _lines(run: RunRecord, budget: int, no_plan: float) -> Iterator[str]:
+    points = _improvements(run, no_plan)
     points.setdefault(_evaluations(run, budget), min(points.values()))
     yield "evaluations raw_y\n"
     yield from (f"{evaluation} {cost!r}\n" for evaluation, cost in points.items())

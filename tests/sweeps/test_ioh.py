@@ -2,7 +2,7 @@ import iohinspector
 import pytest
 
 from sweeps import load_curves, load_results
-from sweeps.ioh import NO_PLAN
+from sweeps.ioh import NO_PLAN_MARGIN
 from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.report.conftest import UNRELIABLE
 from tests.sweeps.report.ledgers import swept
@@ -50,13 +50,29 @@ def test_iohinspector_reads_back_every_run_from_evaluation_one(folder, tmp_path)
         own = read[read["algorithm_name"] == f"{algorithm} {variant}"]
         own = own[own["function_name"] == scenario]
         assert set(own["function_id"]) == {1 + (scenario == "park-6")}
+        dearest = curves[curves["scenario"] == scenario]["cost"].max()
+        no_plan = dearest + NO_PLAN_MARGIN * dearest
         for run, (_, rows) in zip(runs.itertuples(), own.groupby("run_id"), strict=True):
             points = dict(zip(rows["evaluations"], rows["raw_y"], strict=True))
             curve = curves[curves["id"] == run.id]
-            expected = {1: NO_PLAN} | dict(zip(curve["evaluations"], curve["cost"], strict=True))
+            expected = {1: no_plan} | dict(zip(curve["evaluations"], curve["cost"], strict=True))
             last = 200 if run.failure else run.evaluations
             assert points == expected | {last: min(expected.values())}
             assert set(rows["best_y"]) == {min(expected.values())}
+
+
+def test_runs_without_a_plan_do_not_flatten_the_ecdf(folder, tmp_path):
+    gep("export", folder, "--runs", "--out", tmp_path)
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(tmp_path))
+    runs = manager.select(function_ids=[1]).load(monotonic=False, include_meta_data=True)
+    runs = runs.select("data_id", "algorithm_name", "evaluations", "raw_y")
+
+    ecdf = iohinspector.metrics.get_data_ecdf(runs, eval_values=[1, 20, 200])
+
+    reached = ecdf[ecdf["algorithm_name"] == "ga population=10"]["eaf"].tolist()
+    assert reached[0] < 0.5
+    assert reached[0] + 0.1 < reached[1] < reached[2] - 0.1
 
 
 def test_an_export_into_an_earlier_one_says_what_else_is_there(folder, tmp_path):
