@@ -133,10 +133,12 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
     """Connects to the job server. Inside the block, its failures are raised as a clear GepError."""
     address = _checked(address or _address_from_environment())
 
+    from ray.dashboard.modules import dashboard_sdk
     from ray.exceptions import AuthenticationError
     from requests import RequestException
 
-    for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
+    # Only after its import, which sets the level at which it announces every upload.
+    for name in ("ray", dashboard_sdk.__name__):
         logging.getLogger(name).setLevel(logging.ERROR)
     try:
         # Ray lets this variable overrule the address that it is given.

@@ -123,7 +123,9 @@ def test_submitted_sweeps_share_the_cluster_stop_resume_and_come_home(cluster, s
     wait_until(lambda: done("first") > so_far)
     study.pace(HOLD)
 
-    assert "so far" in gep(cluster, "fetch", first, "--out=copy").stdout
+    fetched = gep(cluster, "fetch", first, "--out=copy")
+    assert "so far" in fetched.stdout
+    assert "Uploading" not in fetched.stdout + fetched.stderr
     assert "To resume" in gep(cluster, "stop", first).stdout
     assert 0 < done("first") < RUNS
     study.pace(0)
