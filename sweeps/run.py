@@ -201,6 +201,8 @@ class _SweepRun:
             self.display.say(f"Starting {record.name}: {planned}, in {self.folder}.")
             return schedule
         news = f"Resuming {record.name}: {schedule.queue.listed.total():,} of {planned} reused"
+        if schedule.awaited_runs:
+            news += f", {schedule.awaited_runs:,} more kept for when tuning or ablation needs them"
         if changes and schedule.dropped_runs:
             news += f", {schedule.dropped_runs:,} set aside"
         if schedule.retried_runs:

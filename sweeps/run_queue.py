@@ -46,6 +46,10 @@ class RunQueue:
     def open_count(self) -> int:
         return len(self._open_runs) + len(self._open_references)
 
+    def waits_for_references(self, worker_count: int) -> bool:
+        """Whether no run is under way, since the workers are given the references first."""
+        return len(self._open_references) >= (worker_count if self._open_runs else 1)
+
     def submit_references(self, scenarios: Iterable[Scenario]) -> None:
         for scenario in scenarios:
             if reference := self.ledger.reference(self._optimum_key(scenario.digest)):

@@ -124,8 +124,8 @@ class DriverLoop:
         queue = self.schedule.queue
         if not pool.worker_count:
             activity = "Waiting for workers"
-        elif not queue.references:
-            activity = "Finding the optimum"
+        elif queue.waits_for_references(pool.worker_count):
+            activity = "Finding optima and bounds"
         else:
             activity = "Tuning" if self.schedule.is_tuning else "Comparing"
         self.display.update(activity, queue.listed.total(), self.sweep.planned_runs)

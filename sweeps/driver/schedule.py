@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from cluster.tasks import Outcome, Task
 from sweeps.comparison import ComparisonRuns
 from sweeps.ledger import Trial, Tuned
-from sweeps.ledger.writer import Ledger
+from sweeps.ledger.writer import DroppedRuns, Ledger
 from sweeps.run_queue import RunQueue
 from sweeps.sweep_file.changes import is_same_tuning
 from sweeps.sweep_file.loading import Sweep
@@ -28,7 +28,7 @@ class Schedule:
         """Replays all that the ledger holds, in one transaction."""
         self._sweep = sweep
         self._ledger = ledger
-        self._tuners: list[Iterator[None]] = []
+        self._tuners: dict[str, Iterator[None]] = {}
         self._before = ledger.sweep()
         self._stored = {
             algorithm.name: ledger.stored_tuning(algorithm.name)
@@ -47,7 +47,10 @@ class Schedule:
                 "an upgrade of gep-sweep or Optuna. It goes on from the stored trials, so its "
                 "result may differ from that of a fresh sweep."
             )
-        self.dropped_runs = ledger.end_replay()
+        dropped = ledger.end_replay()
+        self.awaited_runs = sum(runs.count for runs in dropped if self._may_return(runs))
+        """Stored runs beyond the point at which tuning or ablation now waits for a new run."""
+        self.dropped_runs = sum(runs.count for runs in dropped) - self.awaited_runs
         ledger.commit()
 
     @property
@@ -77,7 +80,18 @@ class Schedule:
         self._ledger.commit()
 
     def _advance_tuners(self) -> None:
-        self._tuners = [tuner for tuner in self._tuners if next(tuner, "ended") != "ended"]
+        self._tuners = {
+            name: tuner for name, tuner in self._tuners.items() if next(tuner, "ended") != "ended"
+        }
+
+    def _may_return(self, runs: DroppedRuns) -> bool:
+        return (
+            runs.algorithm in self._tuners
+            and runs.algorithm in self._stored
+            and not self._added_tuning_runs
+            and (runs.phase != "compare" or runs.variant == TUNED)
+            and runs.digest in self._sweep.record.model_versions
+        )
 
     def _replay(self, diverged: list[str]) -> None:
         sweep, ledger = self._sweep, self._ledger
@@ -88,17 +102,17 @@ class Schedule:
         for algorithm in sweep.record.algorithms:
             for variant in algorithm.variants:
                 self._comparison.add(variant)
-        self._tuners = []
+        self._tuners = {}
         for algorithm in sweep.record.tuned_algorithms:
             name = algorithm.name
             if tuned := self._finished_tuning(name):
                 self.queue.listed["tune"] += ledger.keep_tuning_runs(name)
                 for trial in self._stored[name].trials:
                     ledger.save_trial(trial)
-                self._tuners.append(self._after_tuning(algorithm, tuned))
+                self._tuners[name] = self._after_tuning(algorithm, tuned)
             else:
                 trials = self._stored[name].trials if name in diverged else []
-                self._tuners.append(self._tune(algorithm, trials))
+                self._tuners[name] = self._tune(algorithm, trials)
         self._advance_tuners()
 
     @property

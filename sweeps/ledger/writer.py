@@ -42,6 +42,17 @@ class StoredTuning:
     has_failed_runs: bool
 
 
+@dataclass(frozen=True)
+class DroppedRuns:
+    """The runs of one variant on one scenario that a replay did not ask for."""
+
+    algorithm: str
+    phase: Phase
+    variant: str
+    digest: str
+    count: int
+
+
 class Ledger:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._execute = connection.execute
@@ -120,17 +131,19 @@ class Ledger:
         query = f"SELECT 1 FROM runs WHERE replay != ? AND {_TUNING_RUNS}"
         return self._execute(query, (self._replay, algorithm)).fetchone() is not None
 
-    def end_replay(self) -> int:
-        """Drops the runs that the replay did not ask for, and returns how many had a result.
+    def end_replay(self) -> list[DroppedRuns]:
+        """Drops the runs that the replay did not ask for, and returns those that had a result.
 
-        The results stay in `replicas`, in case a later edit asks for them again.
+        The results stay in `replicas`, in case they are asked for again.
         """
-        (set_aside,) = self._execute(
-            "SELECT count(*) FROM runs JOIN replicas USING (id) WHERE replay != ?", (self._replay,)
-        ).fetchone()
+        dropped = self._execute(
+            """SELECT algorithm, phase, variant, digest, count(*) FROM runs JOIN replicas USING (id)
+               WHERE replay != ? GROUP BY 1, 2, 3, 4""",
+            (self._replay,),
+        ).fetchall()
         if self._execute("DELETE FROM runs WHERE replay != ?", (self._replay,)).rowcount:
             self._execute("UPDATE sweep SET revision = revision + 1")
-        return int(set_aside)
+        return [DroppedRuns(*row) for row in dropped]
 
     def finish(self) -> None:
         self._execute("UPDATE sweep SET finished = 1")

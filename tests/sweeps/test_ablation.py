@@ -1,13 +1,17 @@
+import shutil
 from statistics import fmean
 
 import pytest
 
 from sweeps import load_results, load_tuned
+from sweeps.driver.schedule import Schedule
 from sweeps.ledger import open_ledger
+from sweeps.ledger.writer import write_ledger
 from sweeps.report import write_report
 from sweeps.report.data import read_sweep_data
 from sweeps.report.verdict import word_verdict
-from tests.sweeps.in_process import findings, run_in_process
+from sweeps.sweep_file.loading import load_sweep
+from tests.sweeps.in_process import findings, run_in_process, write_sweep
 
 KNOBS = """
 from gep_core import Algorithm, Number
@@ -105,3 +109,16 @@ def test_a_variant_that_departs_from_the_paper_is_named_unless_one_line_holds_it
 
     assert ("Not the paper's algorithm: bees move_share=0.5, with" in warnings) == departs
     assert ("params.move_share = 0 under [algorithms.bees]" in warnings) == departs
+
+
+@pytest.mark.slow
+def test_more_seeds_set_no_run_aside_though_the_ablation_must_wait_for_new_ones(ablated, tmp_path):
+    folder = shutil.copytree(ablated, tmp_path / "more")
+    before = len(load_results(folder))
+    file = write_sweep(folder, SWEEP.replace("seeds = 12", "seeds = 13"))
+
+    with write_ledger(folder) as ledger:
+        schedule = Schedule(load_sweep(file), ledger)
+
+    assert schedule.dropped_runs == 0
+    assert schedule.awaited_runs == before - schedule.queue.listed.total() > 0

@@ -2,9 +2,12 @@ import pytest
 
 from gep_core.io.scenario_file.loading import load_scenario
 from gep_core.io.scenario_file.writing import write_scenario
+from sweeps.driver.schedule import Schedule
 from sweeps.ledger import open_ledger
+from sweeps.ledger.writer import write_ledger
+from sweeps.sweep_file.loading import load_sweep
 from tests.commands import SMALL_SWEEP
-from tests.sweeps.in_process import findings, run_in_process
+from tests.sweeps.in_process import compute, findings, run_in_process, write_sweep
 
 pytestmark = pytest.mark.slow
 
@@ -94,3 +97,14 @@ def test_run_is_listed_only_with_its_gap(tmp_path):
         run_in_process(tmp_path, SWEEP, shuffle=attempt, stop_after=2)
         with open_ledger(tmp_path) as view:
             assert all(run.gap is not None for run in view.runs())
+
+
+def test_no_run_is_said_to_be_under_way_while_every_worker_seeks_an_optimum(tmp_path):
+    text = 'algorithms.ga = {}\ncompare.scenarios = ["park-6", "hejrati-6"]'
+    with write_ledger(tmp_path) as ledger:
+        schedule = Schedule(load_sweep(write_sweep(tmp_path, text)), ledger)
+        first, *_ = schedule.next_tasks(1)
+        schedule.receive([compute(first)])
+
+    assert schedule.queue.waits_for_references(worker_count=1)
+    assert not schedule.queue.waits_for_references(worker_count=2)
