@@ -152,9 +152,11 @@ class LedgerView:
     def best_known_costs(self) -> dict[str, float]:
         """The cost of the cheapest feasible run so far, of any phase, by scenario name.
 
-        Scenarios with a proven optimum are left out.
+        A plan that the benchmark suite stores counts too. Scenarios with a proven optimum are left
+        out.
         """
-        solved = {name for name, known in self.references().items() if known.optimum is not None}
+        references = self.references()
+        solved = {name for name, known in references.items() if known.optimum is not None}
         if solved >= {scenario.name for scenario in self.sweep.scenarios}:
             return {}
         rows = self._connection.execute(
@@ -163,7 +165,11 @@ class LedgerView:
                WHERE json_extract(result, '$.cost') IS NOT NULL GROUP BY scenario"""
         )
         # Python parses the cost again, since SQLite's value may differ in the last bit.
-        return {name: json.loads(text)["cost"] for name, _, text in rows if name not in solved}
+        costs = {name: json.loads(text)["cost"] for name, _, text in rows if name not in solved}
+        for name, known in references.items():
+            if known.best_known is not None:
+                costs[name] = min(known.best_known, costs.get(name, known.best_known))
+        return costs
 
     def trials(self, algorithm: str | None = None) -> list[Trial]:
         rows = self._connection.execute(
