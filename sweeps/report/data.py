@@ -20,6 +20,7 @@ from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
 from sweeps.report.ablation import read_ablation
+from sweeps.report.colours import colour_order
 from sweeps.report.systems import System, find_systems
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
@@ -125,7 +126,8 @@ class SweepData:
     def looks(self) -> Looks:
         """The styles of the variants that figures show: all, or the best if there are too many."""
         leaders = self.comparison.standing[:MOST_VARIANTS_DRAWN] if self.comparison else []
-        return assign_looks([label for label in self.variants if label in leaders])
+        order = colour_order(self.folder, self.sweep, self.variants)
+        return assign_looks([label for label in self.variants if label in leaders], order)
 
     def drawn(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the variants that figures show."""

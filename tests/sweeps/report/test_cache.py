@@ -7,6 +7,7 @@ import pytest
 from sweeps import write_report
 from sweeps.report import print_summary, remove_report, update_report
 from sweeps.report.cache import CACHE_FILE
+from sweeps.report.data import read_sweep_data
 from tests.sweeps.report.ledgers import swept
 
 SWEEP = 'evaluations = 100\nalgorithms.ga = {}\ncompare = { scenarios = ["park-6"], seeds = 2 }'
@@ -37,15 +38,19 @@ def test_report_is_left_alone_until_its_runs_or_its_files_change(tmp_path, capsy
 
 
 @pytest.mark.slow
-def test_figures_for_print_stay_and_are_drawn_again_with_every_later_report(tmp_path):
+def test_figures_for_print_and_colours_outlast_later_reports(tmp_path):
     write_report(swept(tmp_path, SWEEP), ["pdf"])
     figure = tmp_path / "report" / "capacity.pdf"
-    written = figure.stat().st_mtime_ns
+    written, looks = figure.stat().st_mtime_ns, read_sweep_data(tmp_path).looks
 
     write_report(tmp_path)
     remove_report(tmp_path)
     assert figure.stat().st_mtime_ns == written
     before = figure.read_bytes()
 
-    write_report(swept(tmp_path, SWEEP.replace("park-6", "hejrati-6")))
+    edited = "algorithms.random = {}\n" + SWEEP.replace("park-6", "hejrati-6")
+    write_report(swept(tmp_path, edited))
     assert figure.read_bytes() != before
+    later = read_sweep_data(tmp_path).looks
+    assert list(later) == ["random default", "ga default"]
+    assert later["ga default"] == looks["ga default"] != later["random default"]
