@@ -1,6 +1,8 @@
 """`gep results`, `gep report` and `gep export`: what a sweep has found."""
 
 import json
+import math
+import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -65,7 +67,14 @@ def _table(rows: Iterable[dict[str, Any]]) -> list[str]:
             width = max(map(len, [heading, *cells]))
             pad = str.rjust if heading in NUMBER_COLUMNS else str.ljust
             columns.append([pad(cell, width) for cell in (heading, *cells)])
-    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+    # A terminal would break a long line anywhere, so it is broken between columns. A pipe gets
+    # one line for each run.
+    room, used, gaps = stdout.width if sys.stdout.isatty() else math.inf, 0, []
+    for column in columns:
+        fits = used + 2 + len(column[0]) <= room
+        gaps.append("" if not used else "  " if fits else "\n  ")
+        used = used * fits + len(gaps[-1].lstrip("\n")) + len(column[0])
+    return ["".join(map(str.__add__, gaps, line)).rstrip() for line in zip(*columns, strict=True)]
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
