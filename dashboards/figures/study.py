@@ -14,8 +14,7 @@ from dashboards.palette import INK
 from gep_core.support.arrays import Floats
 
 MOST_VALUES_NAMED = 8
-SMALLEST_GAP = 0.045
-"""Between two named values, as a share of the axis."""
+LETTERS_ALONG_AXIS = 90
 LIGHT, DARK = "#c5ccd3", "#57606a"
 THOUSANDS = "{x:,.10g}"
 
@@ -59,10 +58,12 @@ def _place_values(axes: Axes, curve: pd.DataFrame) -> tuple[Floats, str]:
     if (values > 0).all():
         scales[" (logarithmic)"] = np.abs(np.log(values / values[0]))
     places, remark = pd.factorize(curve["label"])[0].astype(float), " (not to scale)"
+    least_gap = curve["label"].str.len().max() / LETTERS_ALONG_AXIS
     for name, scaled in reversed(scales.items()):
-        if np.diff(np.unique(scaled)).min(initial=np.inf) >= SMALLEST_GAP * scaled.max():
+        if np.diff(np.unique(scaled)).min(initial=np.inf) >= least_gap * scaled.max():
             places, remark = scaled, name
-    axes.set_xticks(places, [canvas.fitted(one, max(90 // count, 6), 4) for one in curve["label"]])
+    width = max(LETTERS_ALONG_AXIS // count, 6)
+    axes.set_xticks(places, [canvas.fitted(label, width, 4) for label in curve["label"]])
     return places, remark
 
 

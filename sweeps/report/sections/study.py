@@ -42,7 +42,6 @@ def _trade_offs(table: pd.DataFrame) -> list[Block]:
         is_doubtful=drawn["evidence"] == trade_offs.NOISY,
     )
     note = "A dot is the best plan for one value, and a cross is a value without a plan."
-    note += " Beside a step stands its price." * any(drawn["price"])
     if (drawn["status"] == "unproven").any():
         note += " A hollow dot is not proven optimal, and a dotted step is within search noise."
     draw = partial(figures.trade_off_curves, drawn)

@@ -124,6 +124,8 @@ def test_each_step_is_priced_for_a_discounted_tonne(grid, island):
     assert list(curve["cost_per_unit"][1:3]) == pytest.approx(prices)
     plain = steps / avoided_t.sum(axis=1)
     assert list(curve["cost_per_undiscounted_unit"][1:3]) == pytest.approx(plain)
+    # The first step only moves energy from coal to gas: 30 $/MWh more for 0.6 t/MWh less.
+    assert curve["cost_per_unit"].iat[1] == pytest.approx(50)
     assert "No plan is feasible at max_co2_t = 1000" in describe_curve(curve)
 
 
