@@ -12,10 +12,10 @@ from dashboards.figures.canvas import render
 from dashboards.page import as_html
 from dashboards.table_files import table_files
 from gep_core.errors import GepError, InputError, suggestion
+from sweeps.colours import save_colour_order
 from sweeps.folder import REPORT_FILE, VERDICT_FILE
 from sweeps.forking import CAN_FORK, forked_pool
 from sweeps.output_files import REPORT_FOLDER, report_files, update_outputs
-from sweeps.report.colours import save_colour_order
 from sweeps.report.data import SweepData
 from sweeps.report.sections import compose
 from sweeps.report.tables import all_tables

@@ -15,6 +15,7 @@ import numpy as np
 
 from dashboards.palette import COLOURS
 from gep_core.exact import Reference
+from sweeps.colours import colour_order
 from sweeps.ledger import LedgerView, RunRecord, Trial
 from sweeps.ledger.records import trial_label
 from sweeps.tracking.mlflow_internals import COLOUR_TAG
@@ -117,8 +118,7 @@ class Groups:
     ) -> Iterator[MlflowRun]:
         planned = len(view.sweep.scenarios_in("compare")) * view.sweep.seeds
         # Set the colours, since the UI may otherwise give two variants the same one.
-        labels = ((variant.algorithm, variant.label) for variant in view.variants())
-        colours = dict(zip(labels, cycle(COLOURS)))
+        colours = dict(zip(colour_order(view.folder, view.sweep), cycle(COLOURS)))
         references = None
         for variant in self._variants.values():
             is_final = is_last or variant.run_count >= planned
@@ -127,7 +127,7 @@ class Groups:
                 variant.is_marked = wins
                 references = references or view.references()
                 run = variant.summarise(references, with_curves=is_final or self._early_curves)
-                colour = colours.get(variant.label, COLOURS[-1])
+                colour = colours.get(" ".join(variant.label), COLOURS[-1])
                 marks = _mark_and_order("winner" if wins else None, run.name)
                 yield replace(run, tags=run.tags | marks | {COLOUR_TAG: colour})
 
