@@ -66,7 +66,19 @@ def runs_at_the_ends_of_its_search_ranges(algorithm: Algorithm) -> None:
     for parameter in algorithm.parameters:
         values = parameter.choices if isinstance(parameter, Choice) else parameter.search
         for value in values or ():
-            _checked_run(scenario, algorithm, params={parameter.name: value})
+            params = _in_effect(algorithm, parameter.name) | {
+                parameter.name: parameter.checked(value)
+            }
+            if not algorithm.forbids(algorithm.defaults | params):
+                _checked_run(scenario, algorithm, params=params)
+
+
+def _in_effect(algorithm: Algorithm, name: str) -> Params:
+    """Values of other parameters under which this one is not idle."""
+    params: Params = {}
+    for other, values in algorithm.conditions.get(name, {}).items():
+        params |= _in_effect(algorithm, other) | {other: values[0]}
+    return params
 
 
 def copes_with_one_stage_and_one_candidate(algorithm: Algorithm) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,13 +13,28 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gep_core.errors import InputError, suggestion
 from gep_core.search.own_code.files import OwnFiles
-from gep_core.search.parameters import Choice, Parameter, Params, is_collection_of, require_name
+from gep_core.search.parameters import (
+    Choice,
+    Parameter,
+    Params,
+    Value,
+    conditions_of,
+    idle_parameters,
+    is_collection_of,
+    require_name,
+)
 
 if TYPE_CHECKING:
     from gep_core.search.problem import Problem
 
+_OWN_CODE = re.compile(r"\+[0-9a-f]{16}")
 FILES_MARK = ".files-"
 """In a version, this is followed by a hash of the files that a sweep lists with the algorithm."""
+
+
+def is_own_version(version: str | None) -> bool:
+    """Whether a version holds the hash of a user's code, which a built-in's never does."""
+    return bool(version and _OWN_CODE.search(version))
 
 
 class Origin(BaseModel):
@@ -52,6 +69,8 @@ class Algorithm:
         summary: One line for `gep list`.
         version: Part of every run's id. Change it whenever a seed would give another run.
         loaded_from: Filled in by gep-sweep, for an algorithm from a user's file or package.
+        forbidden: A function of the parameter values that is true for a set that must not run.
+            Tuning and grids skip such a set, and `solve` refuses it.
 
     Raises:
         InputError: An argument is of the wrong kind.
@@ -63,6 +82,7 @@ class Algorithm:
     summary: str = ""
     version: str = "1"
     loaded_from: Origin | None = None
+    forbidden: Callable[[Params], object] | None = None
 
     def __post_init__(self) -> None:
         require_name(self.name)
@@ -74,6 +94,33 @@ class Algorithm:
                 f"parameters is {self.parameters!r}. Give a tuple of Number and Choice, as in "
                 "(RATE,)."
             )
+        conditions_of(self.parameters)
+        forbidden: object = self.forbidden
+        if not (forbidden is None or callable(forbidden)):
+            raise InputError(f"forbidden is {forbidden!r}. Give a function of params.")
+
+    @cached_property
+    def conditions(self) -> dict[str, dict[str, tuple[Value, ...]]]:
+        """The `when` of each parameter that has one."""
+        return conditions_of(self.parameters)
+
+    @cached_property
+    def defaults(self) -> Params:
+        return {each.name: each.checked(each.default) for each in self.parameters}
+
+    def forbids(self, checked: Params) -> bool:
+        """Whether `forbidden` is true of this set, with its idle parameters at their defaults."""
+        if self.forbidden is None:
+            return False
+        params = self.as_declared(self._without_idle(checked))
+        try:
+            return bool(self.forbidden(params))
+        except Exception as error:
+            raise InputError(f"{self.name}: forbidden raised {error!r} for {params}.") from error
+
+    def _without_idle(self, checked: Params) -> Params:
+        idle = idle_parameters(self.conditions, checked)
+        return checked | {name: self.defaults[name] for name in idle}
 
     @property
     def origin(self) -> Origin:
@@ -89,7 +136,10 @@ class Algorithm:
         return resolved | {each.name: each.find(resolved[each.name]) for each in choices}
 
     def resolve(self, params: Mapping[str, object] | None = None) -> Params:
-        """Every parameter, checked and in declared order, with defaults for those not given."""
+        """Every parameter, checked and in declared order, with defaults for those not given.
+
+        An idle parameter has its default too, so that it cannot tell two runs apart.
+        """
         given: object = {} if params is None else params
         if not isinstance(given, Mapping):
             raise InputError(
@@ -111,4 +161,10 @@ class Algorithm:
                 mistakes.append(str(mistake))
         if mistakes:
             raise InputError("\n".join(f"{self.name}: {mistake}" for mistake in mistakes))
-        return resolved
+        if self.forbids(resolved):
+            changed = [f"{k} = {v!r}" for k, v in resolved.items() if v != self.defaults[k]]
+            raise InputError(
+                f"{self.name} forbids {', '.join(changed) or 'its own defaults'}. Give values "
+                "that its `forbidden` allows."
+            )
+        return self._without_idle(resolved)

@@ -1,9 +1,10 @@
 """Runs an algorithm. The budget, the clock and the score are kept here, never by the algorithm."""
 
 import math
+import random
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
@@ -20,7 +21,7 @@ from gep_core.problem.evaluation import confirm
 from gep_core.problem.exact_step import evaluate_at_exact_step
 from gep_core.problem.plan import PricedPlan
 from gep_core.scenario import Scenario, require_scenario
-from gep_core.search.algorithm import Algorithm
+from gep_core.search.algorithm import Algorithm, is_own_version
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from gep_core.search.catalog import as_algorithm, builtin_algorithms, find_algorithm, is_provided
 from gep_core.search.evaluation_log import STOP_REASONS, EvaluationLog
@@ -90,9 +91,11 @@ def solve(
 
 def _algorithm_for(tuned: ParameterSet, named: object) -> Algorithm:
     # A parameter file may come from anyone, so it never chooses code to load.
-    if named is None and not is_provided(tuned.algorithm):
+    if named is None and (
+        not is_provided(tuned.algorithm) or is_own_version(tuned.algorithm_version)
+    ):
         raise InputError(
-            f"The parameter set is for {tuned.algorithm!r}, which is not built in. Name its code "
+            f"The parameter set is for a {tuned.algorithm!r} that is not built in. Name its code "
             "too, as in solve(scenario, 'my_search.py', params=...)."
         )
     algorithm = as_algorithm(tuned.algorithm if named is None else named)
@@ -147,7 +150,8 @@ def run_search(
     """
     seed = _checked_seed(seed)
     resolved = algorithm.resolve(params)
-    _warm_up(algorithm.origin.source if is_provided(algorithm.origin.source) else None)
+    is_ours = is_provided(algorithm.origin.source)
+    _warm_up(algorithm.origin.source if is_ours else None)
     run = new_run(scenario, seed, budget)
     problem, counters = Problem(scenario, run, seed), run.log.counters[0]
     if watch:
@@ -163,7 +167,7 @@ def run_search(
 
     ended_at = best = exact_grid = interrupt = None
     try:
-        with suppress(RunOver):
+        with suppress(RunOver), nullcontext() if is_ours else _seeded_globally(seed):
             if planned_plants(scenario):
                 algorithm.search(problem, algorithm.as_declared(resolved))
             else:
@@ -202,6 +206,20 @@ def run_search(
         check_seconds=cpu_seconds() - ended_at,
     )
     return SearchEnd(result, best, interrupt)
+
+
+@contextmanager
+def _seeded_globally(seed: int) -> Iterator[None]:
+    """Many libraries draw from the global generators. The caller gets their states back."""
+    numpys, pythons = np.random.get_state(), random.getstate()
+    words = np.random.SeedSequence(seed).spawn(1)[0].generate_state(2).tolist()
+    np.random.seed(words[0])
+    random.seed(words[1])
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)
+        random.setstate(pythons)
 
 
 def _progress(log: EvaluationLog) -> Progress:

@@ -1,9 +1,9 @@
 """How an algorithm declares its parameters. Validation, tuning and help all read this."""
 
 import math
-from collections.abc import Collection, Set
+from collections.abc import Collection, Mapping, Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from types import UnionType
 from typing import Any, TypeGuard
@@ -15,6 +15,8 @@ from gep_core.errors import InputError, suggestion
 Value = bool | int | float | str | None
 Params = dict[str, Any]
 """By name, each a `Value` of the kind that its parameter declares."""
+When = Mapping[str, Collection[Value]]
+"""Some parameters, each with the values under which another parameter matters."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Number:
         search: The lowest and the highest value that tuning tries. None leaves it at its default.
         meaning: One line on what it does to the search.
         log: Whether tuning draws it on a logarithmic scale.
+        when: Earlier parameters, each with the values under which this one matters, as in
+            `{"schedule": ["shrink"]}`. Under any other it is idle, and keeps its default.
 
     Raises:
         InputError: A range is malformed or does not hold the default.
@@ -39,6 +43,7 @@ class Number:
     search: tuple[float, float] | None
     meaning: str
     log: bool = False
+    when: When | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         require_name(self.name)
@@ -82,6 +87,7 @@ class Choice:
         default: One of `choices`.
         choices: As in Optuna, each is a word, a number, True, False or None.
         meaning: One line on what it does to the search.
+        when: As for `Number`.
 
     Raises:
         InputError: A choice is of another type, or the default is not among them.
@@ -91,6 +97,7 @@ class Choice:
     default: Value
     choices: tuple[Value, ...]
     meaning: str
+    when: When | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         require_name(self.name)
@@ -150,6 +157,52 @@ def _loosely(value: object) -> object:
 
 
 Parameter = Number | Choice
+
+
+def conditions_of(parameters: Collection[Parameter]) -> dict[str, dict[str, tuple[Value, ...]]]:
+    """The `when` of each parameter that has one, checked, with values as files hold them."""
+    earlier: dict[str, Parameter] = {}
+    conditions = {}
+    for parameter in parameters:
+        if parameter.when:
+            conditions[parameter.name] = _checked_when(parameter, earlier)
+        earlier[parameter.name] = parameter
+    return conditions
+
+
+def _checked_when(own: Parameter, earlier: Mapping[str, Parameter]) -> dict[str, tuple[Value, ...]]:
+    given: object = own.when
+    if not isinstance(given, Mapping) or not all(
+        is_collection_of(values, object) and len(values) for values in given.values()
+    ):
+        raise InputError(
+            f"when of {own.name} is {given!r}. Give a list of values for each parameter, as in "
+            '{"schedule": ["shrink"]}.'
+        )
+    for name in (name for name in given if name not in earlier):
+        raise InputError(
+            f"when of {own.name} names {name!r}, which is no parameter before it. Declare that one "
+            f"first. {suggestion(str(name), earlier) if earlier else ''}".strip()
+        )
+    try:
+        return {
+            name: tuple(sorted(map(earlier[name].checked, values), key=repr))
+            for name, values in given.items()
+        }
+    except InputError as mistake:
+        raise InputError(f"when of {own.name}: {mistake}") from None
+
+
+def idle_parameters(conditions: Mapping[str, When], params: Params) -> list[str]:
+    """Those whose `when` does not hold, or rests on a parameter that is itself idle."""
+    idle: list[str] = []
+    for name, when in conditions.items():
+        if any(
+            other in idle or _exactly(params[other]) not in map(_exactly, values)
+            for other, values in when.items()
+        ):
+            idle.append(name)
+    return idle
 
 
 def require_name(name: object) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from numpy.typing import ArrayLike
 from gep_core.compiled import compiled, with_fixed_types
 from gep_core.compiled.addresses import by_address
 from gep_core.errors import InputError
-from gep_core.problem.decisions import planned_plants
+from gep_core.problem.decisions import planned_plants, standing_units
 from gep_core.problem.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
 from gep_core.search.evaluation_log import EvaluationLog, end_generation, is_running
 from gep_core.search.repair import draw_plan, repair
-from gep_core.search.run import Run, evaluate_plan
+from gep_core.search.run import Run, evaluate_plan, evaluate_stage
 from gep_core.support.arrays import Floats, Ints
 
 
@@ -52,6 +53,7 @@ class Problem:
         self._run = run
         self._draw, self._repair = with_fixed_types(_draw), with_fixed_types(_repair)
         self._evaluate_plans = with_fixed_types(_evaluate_plans)
+        self._evaluate_stage = with_fixed_types(_evaluate_stage)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -130,6 +132,45 @@ class Problem:
             raise RunOver
         return scores
 
+    def units(self, plan: PlanLike) -> Ints:
+        """By row and column: the units that stand under a plan. It costs no evaluation."""
+        bounds = self._run.bounds
+        cells = np.maximum(self._within_build_limits([plan])[0], bounds.min_builds)
+        return standing_units(bounds, cells)
+
+    def evaluate_stage(self, stage: int, units: ArrayLike) -> Evaluation:
+        """Scores one row's fleet, at 1/T of an evaluation for a plan of T rows.
+
+        A plan's violation and cost are the sums over its rows. Only a plan that is passed to
+        `evaluate` can become the run's result.
+
+        Args:
+            stage: The row, counted from 0.
+            units: By column, the units that stand there, as a row of `units(plan)` gives them.
+
+        Returns:
+            The row's violation, and its part of the cost.
+
+        Raises:
+            InputError: There is no such row, or no plan can have those units in it.
+        """
+        rows, bounds = self.shape[0], self._run.bounds
+        if isinstance(stage, bool) or not isinstance(stage, Integral) or not 0 <= int(stage) < rows:
+            raise InputError(f"stage is {stage!r}. Give a whole number from 0 to {rows - 1}.")
+        fewest, most = bounds.fewest_units[stage], bounds.most_without_totals[stage]
+        fleet = np.zeros(0)
+        with suppress(TypeError, ValueError, OverflowError):
+            fleet = np.asarray(units, dtype=float)
+        if fleet.shape != most.shape or (fleet != np.rint(fleet).clip(fewest, most)).any():
+            raise InputError(
+                f"units is {units!r}. In stage {stage}, give whole numbers from {fewest.tolist()} "
+                f"to {most.tolist()}."
+            )
+        is_running, *score = self._evaluate_stage(self._run, int(stage), fleet.astype(np.int64))
+        if not is_running:
+            raise RunOver
+        return Evaluation(*score)
+
     def end_generation(self) -> None:
         """Counts a generation, for runs that have a limit on them."""
         if not _end_generation(self._run.log):
@@ -175,6 +216,13 @@ def _evaluate_plans(run: Run, plans: Ints, scores: Floats) -> bool:
     for index in range(len(plans)):
         scores[index, 0], scores[index, 1], _ = evaluate_plan(run, plans[index])
     return is_running(run.log)
+
+
+@compiled
+def _evaluate_stage(run: Run, stage: int, units: Ints) -> tuple[bool, float, float]:
+    run = by_address(run)
+    score = evaluate_stage(run, stage, units)
+    return is_running(run.log), score.violation, score.cost
 
 
 @compiled

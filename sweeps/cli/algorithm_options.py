@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import GepError, InputError
-from gep_core.search.algorithm import Algorithm
+from gep_core.search.algorithm import Algorithm, is_own_version
 from gep_core.search.catalog import find_algorithm, is_provided
 from gep_core.search.own_code.advice import cause_of
 from gep_core.search.parameter_sets import load_params
@@ -63,6 +63,11 @@ def _from_file(name: str | None, path: Path) -> tuple[Algorithm, Params]:
     if name is None:
         chosen = load_params(path)
         algorithm = _named_by_file(chosen.algorithm, path)
+        if is_own_version(chosen.algorithm_version):
+            raise InputError(
+                f"{path} was tuned on your own code, which shares the name {algorithm.name} with a "
+                "built-in. Name its .py file with --algorithm."
+            )
     else:
         algorithm = _find(name)
         chosen = load_params(path, algorithm.name)

@@ -10,11 +10,11 @@ from pathlib import Path
 from dashboards.terminal.streams import printing_to_stderr
 from gep_core.errors import InputError, suggestion
 from gep_core.io.validation import brief
-from gep_core.search.algorithm import Origin
+from gep_core.search.algorithm import Algorithm, Origin
 from gep_core.search.catalog import find_algorithm
 from gep_core.search.own_code.files import name_from
 from gep_core.search.own_code.helpers import find_helpers
-from gep_core.search.parameters import Choice, Number, Parameter, Params, Value
+from gep_core.search.parameters import Choice, Number, Parameter, Params, Value, idle_parameters
 from sweeps.sweep_file.mistakes import Mistakes
 from sweeps.sweep_file.records import DEFAULT, AlgorithmRecord, Dimension, Variant
 from sweeps.sweep_file.settings import MOST_VARIANTS, AlgorithmSettings, Range
@@ -28,17 +28,18 @@ class AlgorithmReader:
         self._key = f"algorithms.{name}"
         self._declared: dict[str, Parameter] = {}
 
-    def read(self, folder: Path, *, is_tuning: bool) -> tuple[AlgorithmRecord, Origin]:
+    def read(self, folder: Path, *, is_tuning: bool) -> tuple[AlgorithmRecord, Algorithm]:
         """Raises InputError if the algorithm cannot be loaded. Other mistakes are collected."""
         with _keeping_output_and_signals():
             algorithm = find_algorithm(self._table.source or self._name, folder, self._table.files)
         self._declared = {parameter.name: parameter for parameter in algorithm.parameters}
-        defaults = algorithm.resolve() | self._fixed_values()
+        defaults = algorithm.defaults | self._fixed_values()
         space = self._space()
         if not is_tuning:
             space = {}
-        variants = self._grid_points(defaults)
+        variants = self._grid_points(algorithm, defaults)
         if space or not variants:
+            algorithm.resolve(defaults)  # This refuses them if they are forbidden.
             variants.insert(0, Variant(algorithm=self._name, label=DEFAULT, params=defaults))
         record = AlgorithmRecord(
             name=self._name,
@@ -48,8 +49,9 @@ class AlgorithmReader:
             defaults=defaults,
             space=space,
             variants=tuple(variants),
+            conditions=algorithm.conditions,
         )
-        return record, algorithm.origin
+        return record, algorithm
 
     def _parameter(self, name: str) -> Parameter:
         if name not in self._declared:
@@ -94,7 +96,8 @@ class AlgorithmReader:
         log = parameter.log and low > 0 if span.log is None else span.log
         return Dimension(low=low, high=high, log=log, is_whole=parameter.is_whole)
 
-    def _grid_points(self, defaults: Params) -> list[Variant]:
+    def _grid_points(self, algorithm: Algorithm, defaults: Params) -> list[Variant]:
+        """Points that differ only in idle parameters are one, and forbidden ones are left out."""
         axes: dict[str, tuple[Value, ...]] = {}
         for name, values in self._table.grid.items():
             with self._mistakes.under(f"{self._key}.grid"):
@@ -111,11 +114,17 @@ class AlgorithmReader:
             dict(zip(names, row, strict=True)) for row in product(*map(axes.__getitem__, names))
         ]
         alike = {name for name, axis in axes.items() if len(set(map(str, axis))) < len(axis)}
-        return [
-            Variant(algorithm=self._name, label=_label(point, alike), params=defaults | point)
-            for point in points
-            if point
-        ]
+        variants = {}
+        for point in filter(None, points):
+            idle = idle_parameters(algorithm.conditions, defaults | point)
+            kept = {name: value for name, value in point.items() if name not in idle}
+            if not algorithm.forbids(params := defaults | kept):
+                label = _label(kept, alike)
+                variants[label] = Variant(algorithm=self._name, label=label, params=params)
+        if names and (not variants or "" in variants):
+            fault = "varies only idle parameters" if variants else "has only forbidden sets"
+            self._mistakes.add(f"{self._key}.grid", f"{fault}. Give other values, or other params.")
+        return list(variants.values())
 
 
 def _declared_dimension(parameter: Parameter) -> Dimension | None:

@@ -14,7 +14,7 @@ from gep_core.io.toml import MAX_DOCUMENT_MEGABYTES, parse_toml
 from gep_core.io.validation import refusal
 from gep_core.problem.version import MODEL_VERSION
 from gep_core.scenario import Scenario
-from gep_core.search.algorithm import Origin
+from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.parameters import Params
 from gep_core.search.version import earlier_versions
@@ -53,8 +53,8 @@ class Sweep:
     exported_sets: tuple[ParameterSet, ...]
     """The parameter sets read from `tune.start_from`."""
     warnings: tuple[str, ...]
-    origins: dict[str, Origin]
-    """Where each algorithm's code comes from, with the paths and files that its record omits."""
+    algorithms: dict[str, Algorithm]
+    """Each one's code. Its `origin` has the paths and files that its record omits."""
 
     def replica(
         self, algorithm: AlgorithmRecord, params: Params, scenario: str, stream: Stream, index: int
@@ -63,7 +63,7 @@ class Sweep:
         settings, digest = self.record.settings, self.scenarios[scenario].digest
         return Replica(
             self.scenarios[scenario],
-            self.origins[algorithm.name],
+            self.algorithms[algorithm.name].origin,
             algorithm.version,
             params,
             replica_seed(settings.seed, stream, scenario, index),
@@ -89,9 +89,9 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()
     settings = mistakes.check(SweepSettings, document)
-    algorithms, origins = _read_algorithms(document, path.parent, mistakes)
+    algorithms, loaded = _read_algorithms(document, path.parent, mistakes)
     scenarios = _read_scenarios(document, path.parent, settings, given, mistakes)
-    starts = StartingSets(algorithms, origins)
+    starts = StartingSets(algorithms, loaded)
     if settings and not mistakes.lines:
         starts.read(settings, path.parent, given, mistakes)
     if settings is None or mistakes.lines:
@@ -118,27 +118,25 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
     _check_run_count(record, path)
     doubts = [f"{path} {doubt} If that is wrong, save it as UTF-8."] if doubt else []
     warnings = (*doubts, *scenarios.warnings, *starts.warnings, *_warnings(record, path))
-    warnings += tuple(_unlisted_warnings(origins, path))
+    warnings += tuple(_unlisted_warnings(loaded, path))
     exported = tuple(starts.exported)
-    return Sweep(
-        path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, origins
-    )
+    return Sweep(path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, loaded)
 
 
 def _read_algorithms(
     document: dict[str, Any], folder: Path, mistakes: Mistakes
-) -> tuple[tuple[AlgorithmRecord, ...], dict[str, Origin]]:
+) -> tuple[tuple[AlgorithmRecord, ...], dict[str, Algorithm]]:
     tables = document.get("algorithms")
     if not isinstance(tables, dict) or len(tables) > MOST_ALGORITHMS:
         return (), {}
-    records, origins = [], {}
+    records, loaded = [], {}
     for name, table in tables.items():
         if sound := valid_part(AlgorithmSettings, table):
             with mistakes.under(f"algorithms.{name}"):
                 reader = AlgorithmReader(name, sound, mistakes)
-                record, origins[name] = reader.read(folder, is_tuning="tune" in document)
+                record, loaded[name] = reader.read(folder, is_tuning="tune" in document)
                 records.append(record)
-    return tuple(records), origins
+    return tuple(records), loaded
 
 
 def _read_scenarios(
@@ -188,10 +186,11 @@ def _warnings(record: SweepRecord, path: Path) -> list[str]:
     return [f"{path}: {key} has no effect without a [tune] table." for key in keys]
 
 
-def _unlisted_warnings(origins: dict[str, Origin], path: Path) -> list[str]:
+def _unlisted_warnings(loaded: dict[str, Algorithm], path: Path) -> list[str]:
     return [
-        f"{path}: {origin.source} imports {', '.join(names)}, which will not reach a cluster, be "
-        f"kept with the results or count in the run ids. Add {names} to algorithms.{name}.files."
-        for name, origin in origins.items()
-        if (names := unlisted_helpers(origin))
+        f"{path}: {algorithm.origin.source} imports {', '.join(names)}, which will not reach a "
+        f"cluster, be kept with the results or count in the run ids. Add {names} to "
+        f"algorithms.{name}.files."
+        for name, algorithm in loaded.items()
+        if (names := unlisted_helpers(algorithm.origin))
     ]

@@ -51,7 +51,8 @@ def _write_sources(sweep: Sweep, folder: Path, shared: SharedSeries | None) -> N
     document = sweep.record.settings.model_dump(exclude_unset=True)
     for phase in document.keys() & PHASES:
         document[phase]["scenarios"] = [copies[source] for source in document[phase]["scenarios"]]
-    for name, origin in sweep.origins.items():
+    for name, algorithm in sweep.algorithms.items():
+        origin = algorithm.origin
         if origin.own_files:
             document["algorithms"][name] |= _copy_code(origin.own_files, folder)
     if sweep.exported_sets:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cluster.tasks import FIRST_VERSION
 from gep_core.search.algorithm import Origin
-from gep_core.search.parameters import Params, Value
+from gep_core.search.parameters import Params, Value, idle_parameters
 from sweeps.sweep_file.factors import FactorValue
 from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
@@ -57,6 +57,13 @@ class AlgorithmRecord(StoredRecord):
     """The variants known before tuning: the defaults, the grid points, or both."""
     earlier_versions: dict[str, str] = {}
     """By a scenario's digest: an earlier version that gave the same runs on it, if there is one."""
+    conditions: dict[str, dict[str, tuple[Value, ...]]] = {}
+    """The `when` of each parameter that has one."""
+
+    def in_effect(self, params: Params) -> Params:
+        """The set less its idle parameters."""
+        idle = idle_parameters(self.conditions, params)
+        return {name: value for name, value in params.items() if name not in idle}
 
     def version_on(self, digest: str) -> str:
         return self.earlier_versions.get(digest, self.version)

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gep_core.errors import InputError
-from gep_core.search.algorithm import Origin
-from gep_core.search.catalog import restore_algorithm
+from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameter_sets import ParameterSet, load_parameter_sets
 from gep_core.search.parameters import Params
 from gep_core.support.paths import user_path
@@ -17,10 +16,10 @@ from sweeps.sweep_file.settings import SweepSettings
 
 class StartingSets:
     def __init__(
-        self, algorithms: Sequence[AlgorithmRecord], origins: Mapping[str, Origin]
+        self, algorithms: Sequence[AlgorithmRecord], loaded: Mapping[str, Algorithm]
     ) -> None:
         self._algorithms = [algorithm for algorithm in algorithms if algorithm.space]
-        self._origins = origins
+        self._loaded = loaded
         self.exported: list[ParameterSet] = []
         self.by_algorithm: dict[str, tuple[Params, ...]] = {}
         self.warnings: list[str] = []
@@ -65,7 +64,7 @@ class StartingSets:
         fixed: Mapping[str, object],
     ) -> None:
         try:
-            params = restore_algorithm(self._origins[algorithm.name]).resolve(exported.params)
+            params = self._loaded[algorithm.name].resolve(exported.params)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         held = {name: algorithm.defaults[name] for name in fixed}

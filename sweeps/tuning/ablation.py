@@ -3,9 +3,12 @@
 A first round tries each change alone, and sorts the changes by their gain. A second applies them
 cumulatively in that order. It uses other seeds, so that a parameter which came first by luck does
 not get too large a share of the gain.
+
+A change is never made while its parameter is idle, nor where it gives a forbidden set.
 """
 
-from collections.abc import Generator, Iterator, Mapping
+import math
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from itertools import chain
 from statistics import fmean
 
@@ -38,12 +41,24 @@ def ablate(
     rounds = _Rounds(sweep, algorithm, queue, scenarios)
     if not (names and rounds.scenarios):
         return
-    if len(names) > 1:
-        alone = {f"only-{name}": defaults | {name: tuned[name]} for name in names}
+    is_forbidden = sweep.algorithms[algorithm.name].forbids
+
+    def may_change(made: Sequence[str], name: str) -> bool:
+        params = defaults | {each: tuned[each] for each in (*made, name)}
+        return name in algorithm.in_effect(params) and not is_forbidden(params)
+
+    if len(first := [name for name in names if may_change((), name)]) > 1:
+        alone = {f"only-{name}": defaults | {name: tuned[name]} for name in first}
         scores = yield from rounds.run(ORDERING, alone)
-        names.sort(key=lambda name: scores[f"only-{name}"])
+        # The others come as soon as they can, which is right after the change that they need.
+        names.sort(key=lambda name: scores.get(f"only-{name}", -math.inf))
+    order: list[str] = []
+    while len(order) < len(names):
+        if not (allowed := [one for one in names if one not in order and may_change(order, one)]):
+            return
+        order.append(allowed[0])
     path, params = {f"{STEP}00": defaults}, defaults
-    for number, name in enumerate(names, start=1):
+    for number, name in enumerate(order, start=1):
         path[f"{STEP}{number:02}-{name}"] = params = params | {name: tuned[name]}
     yield from rounds.run(PATH, path)
 

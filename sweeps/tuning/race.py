@@ -137,7 +137,7 @@ class Race:
         if self._settings.seeks_front or not is_centre_trial(number):
             return None
         self._centre_number = number
-        return find_centre(self._algorithm.space, self.trials)
+        return find_centre(self._algorithm.space, self.trials, self._algorithm.conditions)
 
     def _submit(self, entrant: Entrant, count: int) -> bool:
         count = min(count, self._budget - self.spent_runs)

@@ -2,9 +2,10 @@
 
 import heapq
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from statistics import fmean, geometric_mean, mode
+from types import MappingProxyType
 
 import optuna
 from optuna.distributions import (
@@ -17,7 +18,7 @@ from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
-from gep_core.search.parameters import Params, Value, as_float
+from gep_core.search.parameters import Params, Value, When, as_float, idle_parameters
 from sweeps.ledger.records import Trial
 from sweeps.seeds import derive
 from sweeps.sweep_file.records import AlgorithmRecord, Dimension
@@ -39,8 +40,13 @@ class TrialSampler:
         sweep_seed: int,
         stored_trials: Sequence[Trial] = (),
         starting_sets: Sequence[Params] = (),
+        is_forbidden: Callable[[Params], bool] = lambda _: False,
     ) -> None:
-        self._given = (algorithm.defaults, *starting_sets)
+        self._is_forbidden = is_forbidden
+        self._given = (
+            algorithm.defaults,
+            *(each for each in starting_sets if not is_forbidden(each)),
+        )
         self._algorithm = algorithm
         self._objective_count = len(settings.objectives)
         self._distributions = distributions(algorithm.space)
@@ -70,11 +76,18 @@ class TrialSampler:
         with quiet_optuna():
             trial = self._study.ask(self._distributions)
         params = self._with_defaults(trial.params)
-        if self._is_new(params):
+        if not self._is_new(params):
+            # TPE steers away from a pruned trial, and takes no notice of a failed one.
+            state = TrialState.PRUNED if self._is_forbidden(params) else TrialState.FAIL
+            self._study.tell(trial, state=state)
+            return self._propose_at_random(number)
+        # TPE must not learn from idle values, but CMA-ES needs its own trials back.
+        if self._algorithm.in_effect(params) == params or isinstance(self._sampler, CmaEsSampler):
             self._running[number] = trial.number
-            return params
-        self._study.tell(trial, state=TrialState.FAIL)
-        return self._propose_at_random(number)
+        else:
+            self._study.tell(trial, state=TrialState.FAIL)
+            self._add_running(number, params)
+        return params
 
     def tell(self, trial: Trial) -> None:
         """Reports a trial's score to Optuna. Later scores of the same trial are ignored."""
@@ -105,25 +118,25 @@ class TrialSampler:
 
     def _add_running(self, number: int, params: Params) -> None:
         self._running[number] = len(self._study.get_trials(deepcopy=False))
+        if not isinstance(self._sampler, CmaEsSampler):
+            params = self._algorithm.in_effect(params)
         searched = within(self._algorithm.space, params)
+        ranges = {name: self._distributions[name] for name in searched}
         self._study.add_trial(
-            create_trial(
-                state=TrialState.RUNNING, params=searched, distributions=self._distributions
-            )
+            create_trial(state=TrialState.RUNNING, params=searched, distributions=ranges)
         )
 
     def _with_defaults(self, sampled: Params) -> Params:
-        space = self._algorithm.space
-        return self._algorithm.defaults | {
-            name: _rounded(space[name], sampled[name]) for name in space
-        }
+        space, defaults = self._algorithm.space, self._algorithm.defaults
+        rounded = {name: _rounded(space[name], value) for name, value in sampled.items()}
+        return defaults | self._algorithm.in_effect(defaults | rounded)
 
     def _is_new(self, params: Params) -> bool:
-        """Whether the set is untried. Also marks it as tried."""
+        """Whether the set is untried, and not forbidden. Also marks it as tried."""
         key = derive(params)
         is_new = key not in self._proposed
         self._proposed.add(key)
-        return is_new
+        return is_new and not self._is_forbidden(params)
 
     def _drop_old_trials(self) -> None:
         trials = self._study.get_trials(deepcopy=False)
@@ -156,7 +169,11 @@ def is_centre_trial(number: int) -> bool:
     return number > TRIALS_BETWEEN_CENTRES and number % TRIALS_BETWEEN_CENTRES == 0
 
 
-def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Params | None:
+def find_centre(
+    space: Mapping[str, Dimension],
+    trials: Sequence[Trial],
+    conditions: Mapping[str, When] = MappingProxyType({}),
+) -> Params | None:
     """The centre: the average parameters of the best quarter of the trials, or None if too few.
 
     Averaging cancels much of the noise in the trials' scores.
@@ -166,11 +183,15 @@ def find_centre(space: Mapping[str, Dimension], trials: Sequence[Trial]) -> Para
     if count < LEAST_AVERAGED:
         return None
     best = heapq.nsmallest(count, scored, key=lambda trial: trial.score or 0)
-    points = [within(space, trial.params) for trial in best]
-    values = {name: [point[name] for point in points if name in point] for name in space}
-    if not all(values.values()):
+    values: dict[str, list[Value]] = {}
+    for trial in best:
+        idle = idle_parameters(conditions, trial.params)
+        for name, value in within(space, trial.params).items():
+            if name not in idle:
+                values.setdefault(name, []).append(value)
+    if space.keys() - values.keys() - conditions.keys():
         return None
-    return {name: _middle(dimension, values[name]) for name, dimension in space.items()}
+    return {name: _middle(space[name], each) for name, each in values.items()}
 
 
 def _middle(dimension: Dimension, values: list[Value]) -> Value:
@@ -194,7 +215,11 @@ def _distribution(dimension: Dimension) -> BaseDistribution:
 
 def within(space: Mapping[str, Dimension], params: Params) -> Params:
     """The searched parameters that lie in the space. A default may lie outside a user's range."""
-    return {name: params[name] for name in space if _contains(space[name], params[name])}
+    return {
+        name: params[name]
+        for name in space
+        if name in params and _contains(space[name], params[name])
+    }
 
 
 def _contains(dimension: Dimension, value: Value) -> bool:

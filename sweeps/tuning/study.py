@@ -1,6 +1,6 @@
 """Exports the ledger's trials as Optuna studies, for Optuna's tools. Tuning never reads them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -35,24 +35,32 @@ def write_studies(view: LedgerView) -> None:
 
 
 def parameter_importance(view: LedgerView, algorithm: str) -> dict[str, float]:
-    """Each parameter's importance by PED-ANOVA, largest first. Empty if too few scores differ."""
+    """Each parameter's importance by PED-ANOVA, largest first. Empty if too few scores differ.
+
+    A trial with a failed run is left out, since its score says nothing about the search.
+    """
     record = view.sweep.algorithm(algorithm)
+    runs = view.runs("tune", curves=False)
+    failed = {run.variant for run in runs if run.algorithm == algorithm and run.failure}
     with quiet_optuna():
-        study = _study(view, record, storage=None)
+        study = _study(view, record, storage=None, left_out=failed)
         trials = study.get_trials(deepcopy=False)
         if len({trial.values[0] for trial in trials}) < LEAST_TRIALS_FOR_IMPORTANCE:
             return {}
         shares = get_param_importances(
             study,
             evaluator=PedAnovaImportanceEvaluator(),
-            params=list(record.space),
+            params=[name for name in record.space if any(name in one.params for one in trials)],
             target=lambda trial: trial.values[0],
         )
     return {name: float(share) for name, share in shares.items()}
 
 
 def _study(
-    view: LedgerView, algorithm: AlgorithmRecord, storage: BaseStorage | None
+    view: LedgerView,
+    algorithm: AlgorithmRecord,
+    storage: BaseStorage | None,
+    left_out: Collection[str] = (),
 ) -> optuna.Study:
     tune = view.sweep.settings.tune
     names = ["score", "cpu_seconds"] if tune and tune.seeks_front else ["score"]
@@ -61,7 +69,9 @@ def _study(
     )
     study.set_metric_names(names)
     trials = [trial for trial in view.trials(algorithm.name) if trial.state != "running"]
-    study.add_trials(_frozen(trial, algorithm, names) for trial in trials)
+    study.add_trials(
+        _frozen(trial, algorithm, names) for trial in trials if trial.label not in left_out
+    )
     return study
 
 
@@ -71,7 +81,7 @@ def _frozen(trial: Trial, algorithm: AlgorithmRecord, names: list[str]) -> Froze
     Pruned trials are marked complete, as Optuna advises for the Wilcoxon pruner, so that they count
     in parameter importance.
     """
-    params = within(algorithm.space, trial.params)
+    params = within(algorithm.space, algorithm.in_effect(trial.params))
     return create_trial(
         values=[getattr(trial, name) for name in names],
         params=params,

@@ -27,7 +27,9 @@ def tune(
         return _untuned(algorithm)
 
     seed, starts = sweep.record.settings.seed, sweep.record.starting_sets.get(algorithm.name, ())
-    sampler = TrialSampler(algorithm, settings, seed, stored_trials, starts)
+    sampler = TrialSampler(
+        algorithm, settings, seed, stored_trials, starts, sweep.algorithms[algorithm.name].forbids
+    )
     race = Race(algorithm, settings, runner, sampler, queue.ledger)
     finalist_count, runs_each = final_size(settings.runs)
     yield from race.run(settings.runs - finalist_count * runs_each, stored_trials)

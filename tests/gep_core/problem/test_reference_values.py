@@ -36,3 +36,12 @@ def test_ieee_test_system_gives_its_published_indices():
     (stage,) = evaluate(load_scenario(reference_file("rts79"))).stages
     assert round(stage.lolp * 8736, 5) == 9.39418
     assert round(stage.eens_mwh) == 1176
+
+
+def test_the_lolps_of_rashidaee_et_al_are_reproduced():
+    paper = json.loads((SHIPPED_FOLDER / "published-lolp.json").read_text())
+    cases = paper.pop("cases")
+    scenario = load_scenario("park-14").replace(demand=paper)
+    found = [stage.lolp for case in cases for stage in evaluate(scenario, case["plan"]).stages]
+    assert len(found) == 42
+    assert found == pytest.approx([lolp for case in cases for lolp in case["lolp"]], abs=1e-4)
