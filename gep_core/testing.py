@@ -6,6 +6,7 @@ def test_my_search_keeps_the_contract():
     check_algorithm("my_search.py")
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -151,6 +152,7 @@ def _tiny_scenario(max_per_stage: int) -> Scenario:
             "name": f"one stage with up to {max_per_stage} turbines",
             "horizon": {"stage_years": 1, "lead_years": 0, "discount_rate": 0.05},
             "demand": {"peak_mw": [100], "base_load_fraction": 0.5},
+            "limits": {"reserve_margin": [0, math.inf]},
             "candidate": [turbine],
         }
     )

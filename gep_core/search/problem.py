@@ -24,11 +24,16 @@ class RunOver(BaseException):
     """Ends a search from inside. Not an `Exception`, so that `except Exception` lets it pass."""
 
 
-class Evaluation(NamedTuple):
-    """A plan's score. The smaller tuple is the better plan, and a feasible one has violation 0."""
-
+class _Pair(NamedTuple):
     violation: float
     cost: float
+
+
+class Evaluation(_Pair):
+    """A plan's score. The smaller tuple is the better plan, and a feasible one has violation 0."""
+
+    broken_stage: int | None = None
+    """The first row that breaks a limit. It is not part of the pair, which programs unpack."""
 
 
 class Problem:
@@ -108,11 +113,15 @@ class Problem:
 
         Returns:
             Its violation, which is 0 if it is feasible, and its cost. Smaller tuples are better.
+            Its attribute `broken_stage` is the first row that breaks a limit, or None.
 
         Raises:
             InputError: The plan has the wrong shape, or is outside `max_builds`.
         """
-        return Evaluation(*self.evaluate_many([plan])[0].tolist())
+        violation, cost, broken_stage = self._scores([plan])[0].tolist()
+        score = Evaluation(violation, cost)
+        score.broken_stage = int(broken_stage) if broken_stage >= 0 else None
+        return score
 
     def evaluate_many(self, plans: ArrayLike | Sequence[PlanLike]) -> Floats:
         """Like `evaluate` for each of several plans, but quicker.
@@ -126,8 +135,11 @@ class Problem:
         Raises:
             InputError: A plan has the wrong shape, or is outside `max_builds`.
         """
+        return self._scores(plans)[:, :2].copy()
+
+    def _scores(self, plans: Any) -> Floats:
         checked = self._within_build_limits(plans)
-        scores = np.empty((len(checked), 2))
+        scores = np.empty((len(checked), 3))
         if not self._evaluate_plans(self._run, checked, scores):
             raise RunOver
         return scores
@@ -214,7 +226,7 @@ def _repair(run: Run, plan: Ints) -> None:
 def _evaluate_plans(run: Run, plans: Ints, scores: Floats) -> bool:
     run = by_address(run)
     for index in range(len(plans)):
-        scores[index, 0], scores[index, 1], _ = evaluate_plan(run, plans[index])
+        scores[index, 0], scores[index, 1], scores[index, 2] = evaluate_plan(run, plans[index])
     return is_running(run.log)
 
 
