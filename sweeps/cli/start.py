@@ -39,6 +39,10 @@ def init(
             help="With --from: a year or more of load. 'load-*.csv' joins files.",
         ),
     ] = None,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(metavar="hbmo", help="HBMO as a Python file to edit, in place of a scenario."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented sweep file and scenario to edit.
@@ -50,32 +54,43 @@ def init(
         raise InputError("--load and --sheet go with a plant list. Add --from TABLE.")
     if plants and hourly:
         raise InputError("--hourly writes a made-up system. With --from, give --load TABLE.")
-    sweep, scenario = folder / "sweep.toml", folder / "my-system.toml"
+    if algorithm not in (None, "hbmo"):
+        raise InputError(f"--algorithm is {algorithm!r}. Only hbmo can be written as a file.")
+    if algorithm and (plants or hourly):
+        raise InputError("--algorithm writes no scenario. Use another folder for that.")
+    sweep, own = folder / "sweep.toml", folder / ("my_hbmo.py" if algorithm else "my-system.toml")
     starter = "starter_hourly.toml" if hourly or load else "starter.toml"
     try:
-        if taken := [str(path) for path in (sweep, scenario) if path.exists() or path.is_symlink()]:
+        if taken := [str(path) for path in (sweep, own) if path.exists() or path.is_symlink()]:
             raise InputError(f"{' and '.join(taken)}: already there. Name another folder.")
         if plants:
-            system, explanation, summary = _draft(folder, plants, sheet, load)
+            content, explanation, summary = _draft(folder, plants, sheet, load)
         else:
-            system = (files("gep_core.io.scenario_file") / starter).read_bytes()
-            explanation, summary = [], {}
+            source = files("gep_core.io.scenario_file") / starter
+            if algorithm:
+                source = files("gep_core.search.algorithms") / "plain_hbmo.py"
+                starter = "starter_hbmo.toml"
+            content, explanation, summary = source.read_bytes(), [], {}
         folder.mkdir(parents=True, exist_ok=True)
         sweep.write_bytes((files("sweeps.sweep_file") / starter).read_bytes())
-        scenario.write_bytes(system)
+        own.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Name a folder you can write to.") from None
     if as_json:
-        print_json({"scenario": str(scenario), "sweep": str(sweep)} | summary)
+        print_json(
+            {"algorithm" if algorithm else "scenario": str(own), "sweep": str(sweep)} | summary
+        )
         return
-    say(*map(printable, explanation), f"Wrote {scenario} and {sweep}. Edit them, and then:")
+    say(*map(printable, explanation), f"Wrote {own} and {sweep}. Edit them, and then:")
     for words in (
-        ["check", scenario],
-        ["evaluate" if plants else "solve", scenario],
+        ["check", sweep if algorithm else own],
+        ["solve", "park-14", "--algorithm", own]
+        if algorithm
+        else ["evaluate" if plants else "solve", own],
         ["sweep", sweep, "--out", folder / "runs"],
     ):
         say(f"  gep {shlex.join(map(str, words))}")
-    if not hourly and not plants:
+    if not (hourly or plants or algorithm):
         say("For hourly load, water, storage and a CO2 cap, start from `gep init FOLDER --hourly`.")
         say("For your own tables, start from `gep init FOLDER --from PLANTS --load LOAD`.")
 

@@ -47,6 +47,14 @@ def test_init_writes_files_that_pass_and_never_overwrites(tmp_path):
     assert (tmp_path / "sweep.toml").read_text() == "# mine"
 
 
+def test_init_writes_hbmo_as_a_file_that_runs_and_a_sweep_against_the_built_in(tmp_path):
+    written = gep_json("init", tmp_path, "--algorithm", "hbmo")
+    assert gep_json("check", written["sweep"])["warnings"] == []
+    run = gep_json("solve", "park-6", "--algorithm", written["algorithm"], "--evaluations", 200)
+    assert (run["algorithm"], run["feasible"]) == ("my-hbmo", True)
+    assert "Only hbmo" in gep("init", tmp_path / "other", "--algorithm", "ga", expect=2).stderr
+
+
 def test_list_gives_scenarios_and_parameters():
     listing = gep_json("list")
     assert {"hejrati-6", "park-24", "wide-30"} <= {each["name"] for each in listing["scenarios"]}
