@@ -132,14 +132,17 @@ def _missing_plans(data: SweepData) -> Iterator[str]:
     proven = {
         name: proof for name, proof in proofs.items() if proof and proof.status == "infeasible"
     }
+    left_out = "Left out" if data.is_study else "Left out of the tests"
     if proven:
         first, proof = next(iter(proven.items()))
         reason = proof.explanation or ""
         reason = f"For {first}: {reason}" if reason and len(proven) > 1 else reason
         names = listed(list(proven))
-        yield f"Left out of the tests, as no plan is feasible: {names}. {reason}".strip()
-    if unproven := [name for name in unsolved if name not in proven]:
-        yield f"Left out of the tests, as no run found a feasible plan: {listed(unproven)}."
+        yield f"{left_out}, as no plan is feasible: {names}. {reason}".strip()
+    # A study shows the exact solver's plan where no run found one.
+    shown = {best.scenario.name for best in data.best_plans if data.is_study}
+    if unproven := [name for name in unsolved if name not in {*proven, *shown}]:
+        yield f"{left_out}, as no run found a feasible plan: {listed(unproven)}."
     infeasible = np.isinf(runs["cost"]) & ~runs["failed"] & ~runs["scenario"].isin(unsolved)
     if infeasible.any():
         yield (

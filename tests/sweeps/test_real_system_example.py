@@ -35,6 +35,6 @@ def test_guide_leads_to_the_plan_that_it_names(tmp_path):
         for each in plans.itertuples()
     ]
     assert rows == re.findall(
-        r"^\| (\w) \|.*\| (\d) futures \| (\S+) \| `(.*)`", GUIDE, re.MULTILINE
+        r"^\| (\w) \|.*\| (\d) variations \| (\S+) \| `(.*)`", GUIDE, re.MULTILINE
     )
     assert arguments[-1] == plans["builds"].iat[0]
