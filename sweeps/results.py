@@ -30,15 +30,24 @@ CURVE_COLUMNS = ("evaluations", "cpu_seconds", "cost")
 
 def result_rows(view: LedgerView) -> Iterator[ResultRow]:
     """A row for each run, in an order that timing does not affect. Unknown values are None."""
-    budget = view.sweep.settings.limits
+    budgets = {scenario.name: _limits_on(view, scenario.name) for scenario in view.sweep.scenarios}
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
     best_known = view.best_known_costs()
     for run in view.runs(curves=False, by_place=True):
         fields = vars(run) | _outcome(run)
-        fields |= {"budget": budget, "scenario_file": files[run.scenario]}
+        fields |= {"budget": budgets[run.scenario], "scenario_file": files[run.scenario]}
         if run.result and run.result.cost is not None and (best := best_known.get(run.scenario)):
             fields["distance_to_best_known"] = (run.result.cost - best) / best
         yield {column: fields.get(column) for column in COLUMNS}
+
+
+def _limits_on(view: LedgerView, scenario: str) -> dict[str, float]:
+    """The limits of a run on this scenario, by the names that `gep solve` takes."""
+    limits = view.sweep.settings.limits
+    if limits.pop("evaluations_per_variable", None):
+        budget = view.sweep.settings.budget_on(view.scenario(scenario))
+        return {"evaluations": budget.evaluations} | limits
+    return limits
 
 
 def _outcome(run: RunRecord) -> ResultRow:

@@ -49,15 +49,16 @@ def estimate_cpu_seconds(sweep: Sweep) -> float:
 
 
 def _run_seconds(scenario: Scenario, settings: SweepSettings) -> float:
+    budget = settings.budget_on(scenario)
     columns = max(len(planned_plants(scenario)), 1)
     entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * scenario.stage_count * columns
     # With futures, a plan has a row for each node of their tree, and each node is simulated.
     scenario = by_node(scenario)
     entries = scenario.stage_count * columns
-    evaluations = settings.evaluations + START_EVALUATIONS
+    evaluations = budget.evaluations + START_EVALUATIONS
     seconds = evaluations * entries * entry_seconds
     if _simulates_each_fleet(scenario):
-        seconds += _simulation_seconds(scenario, settings.evaluations)
+        seconds += _simulation_seconds(scenario, budget.evaluations)
     else:
         points = discretise(scenario).points
         seconds += evaluations * entries * TABLE_SECONDS * points**TABLE_EXPONENT

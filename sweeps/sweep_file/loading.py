@@ -67,7 +67,7 @@ class Sweep:
             algorithm.version,
             params,
             replica_seed(settings.seed, stream, scenario, index),
-            settings.budget,
+            settings.budget_on(self.scenarios[scenario]),
             self.record.model_versions[digest],
             algorithm.earlier_versions.get(digest),
         )

@@ -2,10 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model, model_validator
 
+from gep_core.scenario import Scenario
 from gep_core.scenario.quantities import Name
 from gep_core.search.budget import DEFAULT_EVALUATIONS, MOST_EVALUATIONS, Budget
+from gep_core.suite import expand_sets
+from gep_core.suite.size import scaled_evaluations
 from sweeps.sweep_file.factors import FACTORS
 from sweeps.sweep_file.paths import TABLES, unquoted
 
@@ -13,6 +16,7 @@ MOST_RUNS = 1_000_000
 MOST_SCENARIOS = 1_000
 MOST_VARIANTS = 1_000
 MOST_ALGORITHMS = 100
+MOST_PER_VARIABLE = 100_000
 DEFAULT_SEEDS = 20
 DEFAULT_MARGIN = 0.0001
 
@@ -81,7 +85,9 @@ Vary = create_model("Vary", __base__=_VarySamples, __module__=__name__, **_FACTO
 
 
 class PhaseSettings(SettingsTable):
-    scenarios: Annotated[list[str], Field(min_length=1, max_length=MOST_SCENARIOS)]
+    scenarios: Annotated[
+        list[str], Field(min_length=1, max_length=MOST_SCENARIOS), AfterValidator(expand_sets)
+    ]
     vary: Vary | None = None
 
 
@@ -118,6 +124,7 @@ class SweepSettings(SettingsTable):
     name: Name
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     evaluations: Count = DEFAULT_EVALUATIONS
+    evaluations_per_variable: Annotated[int, Field(ge=1, le=MOST_PER_VARIABLE)] | None = None
     generations: Count | None = None
     cpu_seconds: Seconds | None = None
     stall_evaluations: Count | None = None
@@ -128,11 +135,22 @@ class SweepSettings(SettingsTable):
     tune: TuneSettings | None = None
     compare: CompareSettings | None = None
 
-    @property
-    def budget(self) -> Budget:
-        return Budget(self.evaluations, self.generations, self.cpu_seconds, self.stall_evaluations)
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        # A stored record states every key, so the default cannot count as a second budget.
+        if self.evaluations_per_variable and self.evaluations != DEFAULT_EVALUATIONS:
+            raise ValueError("has both evaluations and evaluations_per_variable. Keep one.")
+        return self
+
+    def budget_on(self, scenario: Scenario) -> Budget:
+        evaluations = self.evaluations
+        if self.evaluations_per_variable:
+            evaluations = scaled_evaluations(scenario, self.evaluations_per_variable)
+        return Budget(evaluations, self.generations, self.cpu_seconds, self.stall_evaluations)
 
     @property
     def limits(self) -> dict[str, float]:
         """The budget's limits that are set, by the names that `solve` takes."""
-        return {name: limit for name, limit in vars(self.budget).items() if limit is not None}
+        first = "evaluations_per_variable" if self.evaluations_per_variable else "evaluations"
+        names = (first, "generations", "cpu_seconds", "stall_evaluations")
+        return {name: limit for name in names if (limit := getattr(self, name)) is not None}

@@ -14,6 +14,7 @@ from sweeps.report.sections.plans import plan_sections
 from sweeps.report.sections.provenance import provenance_section
 from sweeps.report.sections.regret import regret_sections
 from sweeps.report.sections.reproduction import reproduction_section
+from sweeps.report.sections.size import size_section
 from sweeps.report.sections.study import study_sections
 from sweeps.report.sections.tuning import tuning_section
 from sweeps.report.verdict import word_verdict
@@ -23,7 +24,7 @@ def compose(data: SweepData, tables: dict[str, pd.DataFrame]) -> Document:
     comparison = comparison_section(data, tables)
     if data.is_study and len(data.variants) == 1:
         comparison = replace(comparison, title="How well the search did")
-    search = [comparison, *convergence_sections(data, tables)]
+    search = [comparison, size_section(data), *convergence_sections(data, tables)]
     plan, *details = plan_sections(data, tables) if data.best_plans else [Section("", [])]
     study, regret = study_sections(data, tables), regret_sections(data, tables)
     if not data.is_study:
@@ -76,8 +77,10 @@ def _subtitle(data: SweepData) -> str:
     if progress.tune_runs:
         ablation = f", {progress.ablation_runs:,} in the ablation" if progress.ablation_runs else ""
         runs += f" ({progress.tune_runs:,} in tuning{ablation})"
+    budget = counted(sweep.settings.evaluations, "evaluation")
+    if per_variable := sweep.settings.evaluations_per_variable:
+        budget = f"{counted(per_variable, 'evaluation')} for each variable"
     sentences.append(
-        f"{runs} of at most {counted(sweep.settings.evaluations, 'evaluation')} took"
-        f" {significant(progress.cpu_seconds)} s of CPU time."
+        f"{runs} of at most {budget} took {significant(progress.cpu_seconds)} s of CPU time."
     )
     return " ".join(sentences)
