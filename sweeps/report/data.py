@@ -18,9 +18,9 @@ from gep_core.exact import Reference
 from gep_core.problem.plan import Plan
 from gep_core.scenario import Scenario
 from gep_core.search.result import Curve, Result
+from sweeps.colours import colour_order
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
 from sweeps.report.ablation import read_ablation
-from sweeps.report.colours import colour_order
 from sweeps.report.systems import System, find_systems
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
