@@ -47,8 +47,9 @@ class RunQueue:
         return len(self._open_runs) + len(self._open_references)
 
     def waits_for_references(self, worker_count: int) -> bool:
-        """Whether no run is under way, since the workers are given the references first."""
-        return len(self._open_references) >= (worker_count if self._open_runs else 1)
+        """Whether the count of runs stands still, since the workers get the references first."""
+        has_runs_under_way = bool(self._open_runs) and self.listed.total() > 0
+        return len(self._open_references) >= (worker_count if has_runs_under_way else 1)
 
     def submit_references(self, scenarios: Iterable[Scenario]) -> None:
         for scenario in scenarios:

@@ -103,8 +103,10 @@ def test_no_run_is_said_to_be_under_way_while_every_worker_seeks_an_optimum(tmp_
     text = 'algorithms.ga = {}\ncompare.scenarios = ["park-6", "hejrati-6"]'
     with write_ledger(tmp_path) as ledger:
         schedule = Schedule(load_sweep(write_sweep(tmp_path, text)), ledger)
-        first, *_ = schedule.next_tasks(1)
-        schedule.receive([compute(first)])
+        optimum, _, run, *_ = schedule.next_tasks(1)
+        schedule.receive([compute(optimum)])
+        assert schedule.queue.waits_for_references(worker_count=2)
+        schedule.receive([compute(run)])
 
     assert schedule.queue.waits_for_references(worker_count=1)
     assert not schedule.queue.waits_for_references(worker_count=2)
