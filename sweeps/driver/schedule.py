@@ -89,7 +89,7 @@ class Schedule:
             runs.algorithm in self._tuners
             and runs.algorithm in self._stored
             and not self._added_tuning_runs
-            and (runs.phase != "compare" or runs.variant == TUNED)
+            and (runs.phase in ("tune", "ablation") or runs.variant.partition(" ")[0] == TUNED)
             and runs.digest in self._sweep.record.model_versions
         )
 

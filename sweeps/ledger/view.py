@@ -75,8 +75,8 @@ class LedgerView:
 
     def progress(self) -> SweepProgress:
         done, tune, compare, failed, cpu_seconds = self._connection.execute(
-            """SELECT count(*), total(phase = 'tune'), total(phase = 'compare'), count(failure),
-                      total(cpu_seconds) FROM runs JOIN replicas USING (id)"""
+            """SELECT count(*), total(phase = 'tune'), total(phase IN ('compare', 'budget')),
+                      count(failure), total(cpu_seconds) FROM runs JOIN replicas USING (id)"""
         ).fetchone()
         tune, compare = int(tune), int(compare)
         # Tuning ends short of its budget when it has tried every parameter set there is.

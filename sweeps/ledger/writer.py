@@ -164,6 +164,11 @@ class Ledger:
             return None
         return RESULT.validate_json(row[0]) if row[0] else FAILURE.validate_json(row[1])
 
+    def curve(self, replica_id: str) -> Curve:
+        """The curve of a replica that has a result."""
+        row = self._execute("SELECT curve FROM replicas WHERE id = ?", (replica_id,)).fetchone()
+        return CURVE.validate_json(row[0])
+
     def save_outcome(self, replica: Replica, outcome: Result | Failure) -> None:
         failure = result = curve = None
         cpu_seconds = 0.0
