@@ -1,10 +1,9 @@
 """Runs an algorithm. The budget, the clock and the score are kept here, never by the algorithm."""
 
 import math
-import random
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
 from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
@@ -27,6 +26,7 @@ from gep_core.search.catalog import as_algorithm, builtin_algorithms, find_algor
 from gep_core.search.evaluation_log import STOP_REASONS, EvaluationLog
 from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.problem import Problem, RunOver
+from gep_core.search.random_numbers import seeded_globally
 from gep_core.search.result import Curve, ExactGridCheck, Progress, Result, StopReason
 from gep_core.search.run import new_run
 from gep_core.support.arrays import Records
@@ -167,7 +167,7 @@ def run_search(
 
     ended_at = best = exact_grid = interrupt = None
     try:
-        with suppress(RunOver), nullcontext() if is_ours else _seeded_globally(seed):
+        with suppress(RunOver), nullcontext() if is_ours else seeded_globally(seed):
             if planned_plants(scenario):
                 algorithm.search(problem, algorithm.as_declared(resolved))
             else:
@@ -206,20 +206,6 @@ def run_search(
         check_seconds=cpu_seconds() - ended_at,
     )
     return SearchEnd(result, best, interrupt)
-
-
-@contextmanager
-def _seeded_globally(seed: int) -> Iterator[None]:
-    """Many libraries draw from the global generators. The caller gets their states back."""
-    numpys, pythons = np.random.get_state(), random.getstate()
-    words = np.random.SeedSequence(seed).spawn(1)[0].generate_state(2).tolist()
-    np.random.seed(words[0])
-    random.seed(words[1])
-    try:
-        yield
-    finally:
-        np.random.set_state(numpys)
-        random.setstate(pythons)
 
 
 def _progress(log: EvaluationLog) -> Progress:

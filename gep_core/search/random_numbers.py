@@ -3,6 +3,10 @@
 It inlines to a few instructions, and its sequence does not depend on NumPy's version.
 """
 
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,3 +49,17 @@ def below(rng: RandomState, count: int) -> int:
 def either_way(rng: RandomState) -> int:
     """1 or -1."""
     return 2 * below(rng, 2) - 1
+
+
+@contextmanager
+def seeded_globally(seed: int) -> Iterator[None]:
+    """Many libraries draw from the global generators. The caller gets their states back."""
+    numpys, pythons = np.random.get_state(), random.getstate()
+    words = np.random.SeedSequence(seed).spawn(1)[0].generate_state(2).tolist()
+    np.random.seed(words[0])
+    random.seed(words[1])
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)
+        random.setstate(pythons)

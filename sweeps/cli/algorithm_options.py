@@ -83,7 +83,7 @@ def _from_file(name: str | None, path: Path) -> tuple[Algorithm, Params]:
 
 
 def _named_by_file(name: str, path: Path) -> Algorithm:
-    if name.endswith(".py") or ":" in name:
+    if not is_provided(name) and (name.endswith(".py") or ":" in name):
         raise InputError(
             f"{path}: algorithm = {name!r} names code, which a parameter file may not load. "
             "If you trust it, name it with --algorithm."

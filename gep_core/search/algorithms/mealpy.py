@@ -5,7 +5,6 @@ They search real numbers, which the shared repair rounds, and start from the sha
 
 import inspect
 import math
-import random
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -19,6 +18,7 @@ from gep_core.errors import GepError, InputError, suggestion
 from gep_core.search.algorithm import Algorithm
 from gep_core.search.parameters import Choice, Number, Parameter, Params
 from gep_core.search.problem import Evaluation, Problem
+from gep_core.search.random_numbers import seeded_globally
 from gep_core.support.arrays import Floats
 
 MOST_EPOCHS = 100_000
@@ -85,15 +85,8 @@ def _solve(
         after_epoch()
 
     optimiser.track_optimize_step = end_epoch
-    states = np.random.get_state(), random.getstate()
-    np.random.seed(seed)
-    random.seed(seed)
-    try:
-        with np.errstate(all="ignore"):
-            optimiser.solve(task, seed=seed)
-    finally:
-        np.random.set_state(states[0])
-        random.setstate(states[1])
+    with seeded_globally(seed), np.errstate(all="ignore"):
+        optimiser.solve(task, seed=seed)
 
 
 def _evaluations_per_epoch(kind: Any, params: Params, planning: _Planning) -> float:
@@ -126,6 +119,15 @@ def _search(kind: Any, problem: Problem, params: Params) -> None:
             _solve(kind, params, planning, epochs, seed, problem.end_generation)
     except Exception as error:
         raise GepError(f"mealpy's {kind.__name__} raised {error!r}.") from error
+
+
+def _is_refused(kind: Any, params: Params) -> bool:
+    """Some limits tie parameters together, such as a number of elites to the population."""
+    try:
+        kind(epoch=MOST_EPOCHS, **params)
+    except ValueError:
+        return True
+    return False
 
 
 def _checks(kind: Any, **params: int) -> dict[str, tuple[str, Any]]:
@@ -192,4 +194,5 @@ def find(source: str) -> Algorithm:
         if key != "epoch" and isinstance(one.default, int | float | str)
     )
     version = f"1+mealpy-{mealpy.__version__}"
-    return Algorithm(source, partial(_search, kind), parameters, f"mealpy's {name}", version)
+    search, forbidden = partial(_search, kind), partial(_is_refused, kind)
+    return Algorithm(source, search, parameters, f"mealpy's {name}", version, forbidden=forbidden)

@@ -7,6 +7,7 @@ from gep_core.search.algorithms.mealpy import fitness
 from gep_core.search.catalog import find_algorithm
 from gep_core.search.problem import Evaluation
 from sweeps import load_results, load_tuned
+from tests.sweeps.cli.in_process import gep, gep_json
 from tests.sweeps.in_process import run_in_process
 
 pytestmark = pytest.mark.slow
@@ -85,6 +86,13 @@ def test_parameters_have_mealpys_names_defaults_and_limits():
         run("L_SHADE", miu_f=1)
 
 
+def test_a_set_that_mealpy_would_refuse_is_forbidden():
+    bbo = find_algorithm("mealpy:OriginalBBO")
+
+    assert bbo.forbids(bbo.defaults | {"pop_size": 10, "n_elites": 6})
+    assert bbo.resolve({"pop_size": 400, "n_elites": 150})["n_elites"] == 150
+
+
 def test_an_unknown_name_gets_a_suggestion():
     with pytest.raises(InputError, match=r"no optimiser 'LSHADE'.* L_SHADE"):
         find_algorithm("mealpy:LSHADE")
@@ -99,6 +107,7 @@ def test_a_sweep_tunes_a_rival_whose_set_then_runs_alone(tmp_path):
     run_in_process(tmp_path, text)
 
     assert load_results(tmp_path)["params"].map(lambda params: params["miu_f"]).nunique() > 1
-    assert solve(PARK_6, params=load_tuned(tmp_path)["shade"], evaluations=20).algorithm == (
-        "mealpy:L_SHADE"
-    )
+    gep("export", tmp_path, "--out", tmp_path / "set.toml")
+    solved = gep_json("solve", "park-6", "--params", tmp_path / "set.toml", "--evaluations", 20)
+    assert solved["algorithm"] == "mealpy:L_SHADE"
+    assert solved["params"] == load_tuned(tmp_path)["shade"].params
