@@ -49,6 +49,9 @@ _DEAREST = 100.0
 """A limit's price never makes a typical unit worth more than this many times its cost."""
 _END_CHANCE = 0.8
 """Of a move ending at a stage where it can end."""
+_MANY_NODES, _CHANCE_FOR_MANY = 100, 0.125
+"""A move that can reach more nodes than this is tried only with this chance. A large tree has few
+cells that so many futures share, but their moves would take most of the time."""
 _UNDRAWN = -1
 _USUAL_PRICE = 2.0
 """A limit's price rarely makes a typical unit worth more than this many times its cost."""
@@ -131,8 +134,9 @@ def anneal(
             return
         for stage in range(len(annealing.units)):
             _update_prices(surrogate, annealing, stage, temperature * probability[stage])
-        for _ in range(2 * annealing.units.size):
-            _try_move(run, surrogate, annealing, temperature, reach)
+        for stage in range(len(annealing.units)):
+            for _ in range(2 * len(annealing.sizes)):
+                _try_move(run, surrogate, annealing, stage, temperature, reach)
 
 
 @inlined
@@ -213,11 +217,18 @@ def _energy(
 
 @inlined
 def _try_move(
-    run: Run, surrogate: Surrogate, annealing: Annealing, temperature: float, reach: float
+    run: Run,
+    surrogate: Surrogate,
+    annealing: Annealing,
+    turn: int,
+    temperature: float,
+    reach: float,
 ) -> None:
     """Adds or removes units of one column in a run of stages, by the Metropolis rule."""
     units, bounds, rng, probability = annealing.units, run.bounds, run.rng, run.ties.probability
-    column, first = below(rng, units.shape[1]), below(rng, len(units))
+    column = below(rng, units.shape[1])
+    # A large tree does not fit in the processor's cache, so its nodes take turns.
+    first = turn if len(units) > _MANY_NODES else below(rng, len(units))
     if bounds.decider[first, column] != first:
         return
     size, is_curved = annealing.sizes[column], column < surrogate.curvatures.shape[1]
@@ -227,6 +238,9 @@ def _try_move(
     change = either_way(rng) * (1 + below(rng, most))
     first = _first_cell(run, units, first, column, change)
     if first == ROOT:
+        return
+    nodes = run.ties.end[first, column] - run.ties.first[first, column]
+    if nodes > _MANY_NODES and uniform(rng) > _CHANCE_FOR_MANY:
         return
     moved, rise = annealing.moved[: _list_moved(run, annealing, first, column, change)], 0.0
     for stage in moved:
