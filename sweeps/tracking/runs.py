@@ -162,7 +162,7 @@ def group_id(run: RunRecord) -> str:
 
 def group_run(run: RunRecord, sweep_id: str, parent_run_id: str) -> MlflowRun:
     """The MLflow run of the trial or variant that `run` belongs to, still without metrics."""
-    kind = {"tune": "trial", "compare": "variant", "ablation": "ablation"}[run.phase]
+    kind = {"tune": "trial", "compare": "variant"}.get(run.phase, run.phase)
     return MlflowRun(
         id=group_id(run),
         name=fitted(f"{run.algorithm} {run.variant}", MOST_NAME_CHARACTERS),

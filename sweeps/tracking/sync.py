@@ -307,7 +307,9 @@ class Sync:
                 for one in view.sweep.scenarios_in("compare")[: mlflow_internals.MOST_SCENARIOS]
             ],
             tuning_curve=TUNING_CURVE if view.sweep.tuned_algorithms else None,
-            name_characters=max(len(f"{one.algorithm} {one.label}") for one in view.variants()),
+            name_characters=max(
+                (len(f"{one.algorithm} {one.label}") for one in view.variants()), default=0
+            ),
         )
         if layout != self._layout:
             stored = self._writer.experiment_tags()
