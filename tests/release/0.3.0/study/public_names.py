@@ -148,6 +148,8 @@ def use_pricing():
     assert last.storage_output_mwh > last.storage_loss_mwh > 0
     assert last.plant_energy_mwh["Lake"] > 0
     has(last, "lole_hours curtailed_mwh")
+    has(last, "investment_cost fixed_cost variable_cost unserved_energy_cost yearly_cost")
+    has(last, "cost_per_mwh co2_shadow_price_per_t")
     broken = {violation.constraint for violation in evaluate(DELTA).violations}
     assert broken >= {"reserve_margin", "co2", "renewable_share", "unserved_energy"}
 
@@ -163,7 +165,8 @@ def search(problem, params):
     while True:
         step = params["size"] * problem.rng.choice([-1, 1], problem.shape)
         plan = problem.random_plan()
-        problem.evaluate(plan)
+        has(problem.evaluate(plan), "violation cost broken_stage")
+        problem.evaluate_stage(stage=0, units=problem.units(plan)[0])
         problem.evaluate_many([problem.repair(plan + step)])
         problem.end_generation()
 
@@ -178,6 +181,10 @@ def use_own_algorithms():
     assert (result.stopped_by, result.params) == ("generations", {"size": 1, "mood": 2})
     assert raises(GepError, solve, DELTA, Algorithm("idle", lambda *_: None))
     check_algorithm(algorithm=algorithm)
+    size = Number("size", 1, (1, 9), (1, 2), "Step", when={"mood": ["bold"]})
+    picky = Algorithm("picky", search, (mood, size), forbidden=lambda params: params["size"] > 5)
+    assert solve(DELTA, picky, generations=1, params={"size": 7}).params["size"] == 1
+    assert raises(GepError, solve, DELTA, picky, params={"size": 7, "mood": "bold"})
 
 
 def use_search_and_notebook():
