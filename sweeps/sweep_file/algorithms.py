@@ -30,8 +30,7 @@ class AlgorithmReader:
 
     def read(self, folder: Path, *, is_tuning: bool) -> tuple[AlgorithmRecord, Algorithm]:
         """Raises InputError if the algorithm cannot be loaded. Other mistakes are collected."""
-        with _keeping_output_and_signals():
-            algorithm = find_algorithm(self._table.source or self._name, folder, self._table.files)
+        algorithm = load_algorithm(self._name, self._table, folder)
         self._declared = {parameter.name: parameter for parameter in algorithm.parameters}
         defaults = algorithm.defaults | self._fixed_values()
         space = self._space()
@@ -125,6 +124,11 @@ class AlgorithmReader:
             fault = "varies only idle parameters" if variants else "has only forbidden sets"
             self._mistakes.add(f"{self._key}.grid", f"{fault}. Give other values, or other params.")
         return list(variants.values())
+
+
+def load_algorithm(name: str, table: AlgorithmSettings, folder: Path) -> Algorithm:
+    with _keeping_output_and_signals():
+        return find_algorithm(table.source or name, folder, table.files)
 
 
 def _declared_dimension(parameter: Parameter) -> Dimension | None:

@@ -34,7 +34,7 @@ from sweeps.sweep_file.settings import (
     SweepSettings,
     Vary,
 )
-from sweeps.sweep_file.starting_sets import StartingSets
+from sweeps.sweep_file.starting_sets import FixedSets, StartingSets
 
 PACKAGES = ("gep-sweep", "numpy", "numba", "scipy", "optuna", "ray", "mlflow")
 PHASES: tuple[Phase, ...] = ("tune", "compare")
@@ -88,6 +88,8 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
     if "demand" in document and "algorithms" not in document:
         raise refusal(path, ["is a scenario. Name it in a sweep file, which `gep init` writes."])
     mistakes = Mistakes()
+    fixed = FixedSets(path.parent, given, mistakes)
+    fixed.fill_in(document.get("algorithms"))
     settings = mistakes.check(SweepSettings, document)
     algorithms, loaded = _read_algorithms(document, path.parent, mistakes)
     scenarios = _read_scenarios(document, path.parent, settings, given, mistakes)
@@ -119,6 +121,7 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
     doubts = [f"{path} {doubt} If that is wrong, save it as UTF-8."] if doubt else []
     warnings = (*doubts, *scenarios.warnings, *starts.warnings, *_warnings(record, path))
     warnings += tuple(_unlisted_warnings(loaded, path))
+    warnings += tuple(fixed.warnings(record.places("compare")))
     exported = tuple(starts.exported)
     return Sweep(path, record, scenarios.scenarios(), scenarios.sources, exported, warnings, loaded)
 

@@ -47,7 +47,7 @@ def _plain(value: object, key: str, given: dict[str, Scenario | ParameterSet]) -
                 "with replace(name=...)."
             )
         return copy_path(value)
-    if isinstance(value, ParameterSet) and key == "tune.start_from":
+    if isinstance(value, ParameterSet) and (key == "tune.start_from" or key.endswith(".params")):
         given[name := f"set {len(given) + 1} ({value.algorithm})"] = value
         return name
     if isinstance(value, np.generic):

@@ -2,6 +2,7 @@ import pytest
 
 from gep_core.errors import InputError
 from gep_core.search.parameter_sets import ParameterSet, write_parameter_sets
+from sweeps.sweep_file.changes import describe_changes
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.sweep_file.packing import write_copy
 from tests.sweeps.in_process import findings, run_in_process, write_sweep
@@ -70,3 +71,55 @@ def test_a_set_that_cannot_be_used_is_refused_by_name(folder, content, complaint
 
     with pytest.raises(InputError, match=f"tune.start_from: .*{complaint}"):
         load_sweep(write_sweep(folder, SWEEP))
+
+
+FIXED = """
+evaluations = 50
+algorithms.slim = { source = "ga", params = "sets.json", grid.elites = [1, 3] }
+compare = { scenarios = ["park-6"], seeds = 1 }
+"""
+SLIM = ParameterSet(algorithm="ga", variant="slim tuned", params={"population": 12, "elites": 5})
+WIDE = ParameterSet(algorithm="ga", variant="wide tuned", params={"population": 99})
+
+
+def test_params_takes_the_set_of_its_table_from_a_file_that_the_copy_does_not_need(tmp_path):
+    write_parameter_sets([WIDE, SLIM], tmp_path / "sets.json")
+    sweep = load_sweep(write_sweep(tmp_path, FIXED))
+    (tmp_path / "sets.json").unlink()
+    (tmp_path / "copy").mkdir()
+
+    copy = load_sweep(write_copy(sweep, tmp_path / "copy"))
+
+    sets = [one.params for one in sweep.record.algorithm("slim").variants]
+    assert [(one["population"], one["elites"]) for one in sets] == [(12, 1), (12, 3)]
+    assert copy.record.algorithms == sweep.record.algorithms
+    assert describe_changes(sweep.record, copy.record) == []
+    assert sweep.warnings == ()
+
+
+def test_a_fixed_set_of_another_version_or_a_compared_scenario_gets_a_warning():
+    old = SLIM.model_copy(update={"algorithm_version": "0", "scenarios": ("park-14", "park-6")})
+
+    sweep = load_sweep(
+        {"algorithms": {"ga": {"params": old}}, "compare": {"scenarios": ["park-6"]}}
+    )
+
+    assert sweep.record.algorithm("ga").defaults["elites"] == 5
+    assert "tuned on version 0 of ga" in sweep.warnings[0]
+    assert "tuned on park-6, where the comparison favours it" in sweep.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("sets", "complaint"),
+    [
+        ([], "sets.json"),
+        ([WIDE, WIDE], "holds 2 sets for ga"),
+        ([ParameterSet(algorithm="hbmo", params={})], "for hbmo, and none for ga"),
+        ([ParameterSet(algorithm="ga", params={"population": -1})], "population is -1"),
+    ],
+)
+def test_a_file_without_one_valid_set_for_params_is_refused(tmp_path, sets, complaint):
+    if sets:
+        write_parameter_sets(sets, tmp_path / "sets.json")
+    with pytest.raises(InputError, match=f"algorithms.slim.params: .*{complaint}"):
+        load_sweep(write_sweep(tmp_path, FIXED))
