@@ -16,8 +16,11 @@ from gep_core.errors import InputError
 from gep_core.search.algorithm import FILES_MARK, Algorithm, Origin
 from gep_core.search.own_code.advice import advice, cause_of
 from gep_core.search.own_code.files import OwnFiles, read_own_files, stamp
-from gep_core.search.own_code.helpers import find_helpers
+from gep_core.search.own_code.helpers import find_helpers, imports
 from gep_core.search.own_code.running import OwnModule
+
+_RECORDED = ("gep_core", "numpy", "numba", "scipy")
+"""Every sweep records these anyway, and finding a package's distribution takes a second."""
 
 
 def from_file(source: str, folder: Path, names: Sequence[str] = ()) -> Algorithm:
@@ -147,10 +150,29 @@ def from_module(source: str, working_folder: Path | None = None) -> Algorithm:
     return replace(algorithm, version=version, loaded_from=origin)
 
 
-@lru_cache
+def imported_versions(origin: Origin) -> dict[str, str]:
+    """The version of each installed package that a user's algorithm or its helpers import."""
+    if files := origin.own_files:
+        helpers = find_helpers(files.path, files.code)
+        names, texts = set(), [files.code.encode(), *map(Path.read_bytes, helpers)]
+    else:
+        module_name = origin.source.partition(":")[0]
+        file = Path(getattr(sys.modules.get(module_name), "__file__", None) or "")
+        names, texts = {module_name}, [file.read_bytes()] if file.suffix == ".py" else []
+    names |= {name for text in texts for level, name in imports(text) if not level}
+    packages = {name.partition(".")[0] for name in names} - {*sys.stdlib_module_names, *_RECORDED}
+    return _versions(*sorted(packages)) if packages else {}
+
+
 def _release(module_name: str) -> str:
-    distributions = metadata.packages_distributions().get(module_name.partition(".")[0], [])
-    return " ".join(sorted({metadata.version(name) for name in distributions}))
+    return " ".join(sorted(set(_versions(module_name.partition(".")[0]).values())))
+
+
+@lru_cache
+def _versions(*packages: str) -> dict[str, str]:
+    """By the name of each distribution that installs one of these top-level packages."""
+    installed = metadata.packages_distributions()
+    return {name: metadata.version(name) for one in packages for name in installed.get(one, [])}
 
 
 def _digest(content: bytes) -> str:

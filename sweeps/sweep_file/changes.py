@@ -89,7 +89,8 @@ def _changed_versions(old: SweepRecord, new: SweepRecord) -> Iterator[str]:
     for part, before, now, what in parts:
         if before != now:
             yield f"{part} changed from version {before} to {now}, so {what} are computed again"
-    apart = {MODEL: None, SOLVER: None}
+    # A package that only one of them records is no upgrade: an algorithm came or went with it.
+    apart = dict.fromkeys({MODEL, SOLVER} | (old.versions.keys() ^ new.versions.keys()))
     yield from _changed_keys(_true_versions(old) | apart, _true_versions(new) | apart)
 
 

@@ -1,7 +1,7 @@
 """Reads a sweep file, and the scenarios, algorithms and parameter sets that it names."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +15,7 @@ from gep_core.io.validation import refusal
 from gep_core.problem.version import MODEL_VERSION
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm
+from gep_core.search.own_algorithms import imported_versions
 from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.parameters import Params
 from gep_core.search.version import earlier_versions
@@ -112,6 +113,7 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
         versions={
             "python": platform.python_version(),
             **{name: version(name) for name in PACKAGES},
+            **_imported_versions(loaded.values()),
             MODEL: MODEL_VERSION,
             SOLVER: SOLVER_VERSION,
         },
@@ -163,6 +165,12 @@ def _read_scenarios(
     if settings and settings.tune and settings.tune.hold_out and not mistakes.lines:
         reader.hold_out(settings.tune.hold_out)
     return reader
+
+
+def _imported_versions(algorithms: Iterable[Algorithm]) -> dict[str, str]:
+    """A library's own algorithms need none: their version names the library's."""
+    origins = [one.loaded_from for one in algorithms if one.loaded_from]
+    return {name: each for origin in origins for name, each in imported_versions(origin).items()}
 
 
 def _check_run_count(record: SweepRecord, path: Path) -> None:
