@@ -10,13 +10,22 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from sweeps.export import load_tuned
     from sweeps.report import load_tables, write_report
-    from sweeps.results import load_curves, load_results
+    from sweeps.results import load_curves, load_logs, load_results
     from sweeps.run import run_sweep
 
-__all__ = ["load_curves", "load_results", "load_tables", "load_tuned", "run_sweep", "write_report"]
+__all__ = [
+    "load_curves",
+    "load_logs",
+    "load_results",
+    "load_tables",
+    "load_tuned",
+    "run_sweep",
+    "write_report",
+]
 
 _HOMES = {
     "load_curves": "sweeps.results",
+    "load_logs": "sweeps.results",
     "load_results": "sweeps.results",
     "load_tables": "sweeps.report",
     "load_tuned": "sweeps.export",

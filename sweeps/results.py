@@ -137,3 +137,32 @@ def load_curves(folder: Path | str) -> "pd.DataFrame":
     optimum = table["scenario"].map({name: one.optimum for name, one in references.items()})
     optimum = optimum.astype(float).replace(0.0, math.nan)
     return table.astype({"evaluations": int}).assign(gap=(table["cost"] - optimum) / optimum.abs())
+
+
+def load_logs(folder: Path | str) -> "pd.DataFrame":
+    """Reads the values that the sweep's algorithms passed to `problem.log`.
+
+    Args:
+        folder: The sweep's folder. If the sweep is unfinished, the runs so far are read.
+
+    Returns:
+        A DataFrame with a row for each point that was kept, with runs in the order of
+        `load_results`. `id`, `phase`, `algorithm`, `variant`, `scenario` and `seed` identify the
+        run, and `name`, `evaluations` and `value` the point. A run that failed has no rows.
+
+    Raises:
+        InputError: If the folder holds no sweep that this release can open.
+        GepError: If reading the sweep's database fails.
+    """
+    import pandas as pd
+
+    with open_ledger(folder) as view:
+        rows = [
+            (*(getattr(run, column) for column in PLACE_COLUMNS), name, *point)
+            for run in view.runs(by_place=True)
+            if run.result
+            for name, points in run.result.logs.items()
+            for point in points
+        ]
+    table = pd.DataFrame(rows, columns=[*PLACE_COLUMNS, "name", "evaluations", "value"])
+    return table.astype({"evaluations": int, "value": float})

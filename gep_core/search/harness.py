@@ -24,6 +24,7 @@ from gep_core.search.algorithm import Algorithm, is_own_version
 from gep_core.search.budget import DEFAULT_EVALUATIONS, Budget
 from gep_core.search.catalog import as_algorithm, builtin_algorithms, find_algorithm, is_provided
 from gep_core.search.evaluation_log import STOP_REASONS, EvaluationLog
+from gep_core.search.logged_values import LoggedValues
 from gep_core.search.parameter_sets import ParameterSet
 from gep_core.search.problem import Problem, RunOver
 from gep_core.search.random_numbers import seeded_globally
@@ -153,7 +154,8 @@ def run_search(
     is_ours = is_provided(algorithm.origin.source)
     _warm_up(algorithm.origin.source if is_ours else None)
     run = new_run(scenario, seed, budget)
-    problem, counters = Problem(scenario, run, seed), run.log.counters[0]
+    logged = LoggedValues()
+    problem, counters = Problem(scenario, run, seed, logged), run.log.counters[0]
     if watch:
         watch(partial(_progress, run.log))
 
@@ -204,6 +206,7 @@ def run_search(
         # Only rounding can put a start below the run's cost.
         start_costs=tuple(None if math.isinf(one) else max(one, best.cost) for one in start_costs),
         check_seconds=cpu_seconds() - ended_at,
+        logs=logged.as_logs(),
     )
     return SearchEnd(result, best, interrupt)
 

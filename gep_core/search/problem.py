@@ -15,6 +15,7 @@ from gep_core.problem.decisions import planned_plants, standing_units
 from gep_core.problem.plan import PlanLike, plan_array
 from gep_core.scenario import Scenario
 from gep_core.search.evaluation_log import EvaluationLog, end_generation, is_running
+from gep_core.search.logged_values import LoggedValues
 from gep_core.search.repair import draw_plan, repair
 from gep_core.search.run import Run, evaluate_plan, evaluate_stage
 from gep_core.support.arrays import Floats, Ints
@@ -48,7 +49,9 @@ class Problem:
     search, so `while True` is a sound main loop.
     """
 
-    def __init__(self, scenario: Scenario, run: Run, seed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, run: Run, seed: int, logged: LoggedValues | None = None
+    ) -> None:
         self.scenario = scenario
         self.rng = np.random.default_rng(seed)
         """The source of all the search's randomness."""
@@ -56,6 +59,7 @@ class Problem:
         """By row and column: the most units that a plan may build or close."""
         self.max_builds.flags.writeable = False
         self._run = run
+        self._logged = logged or LoggedValues()
         self._draw, self._repair = with_fixed_types(_draw), with_fixed_types(_repair)
         self._evaluate_plans = with_fixed_types(_evaluate_plans)
         self._evaluate_stage = with_fixed_types(_evaluate_stage)
@@ -182,6 +186,22 @@ class Problem:
         if not is_running:
             raise RunOver
         return Evaluation(*score)
+
+    def log(self, /, **values: float) -> None:
+        """Records figures of the search, as in `log(diversity=0.4)`, at the evaluations so far.
+
+        It costs no evaluation. A run keeps up to 200 points of each name, spread evenly and with
+        the first and the last. NaN and infinities are left out.
+
+        Args:
+            **values: A number for each name. A run may use up to 20 names.
+
+        Raises:
+            InputError: A value is no number, or a name is not ASCII or is one too many.
+        """
+        evaluations = self.evaluations
+        for name, value in values.items():
+            self._logged.add(name, evaluations, value)
 
     def end_generation(self) -> None:
         """Counts a generation, for runs that have a limit on them."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 StopReason = Literal[
     "evaluations", "generations", "cpu_seconds", "stall_evaluations", "finished", "interrupted"
 ]
+Logs = dict[str, tuple[tuple[int, float], ...]]
 
 
 class Progress(NamedTuple):
@@ -87,6 +88,7 @@ class Result:
             stands for a start that found no feasible plan.
         check_seconds: The CPU time after the search, in which its plan was evaluated in full and
             at the exact step.
+        logs: By name, what the search passed to `problem.log`, as pairs of evaluations and value.
     """
 
     algorithm: str
@@ -105,6 +107,7 @@ class Result:
     exact_grid: ExactGridCheck | None = None
     start_costs: tuple[float | None, ...] = ()
     check_seconds: float | None = field(default=None, compare=False)
+    logs: Logs = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each improvement: its evaluations, CPU time and cost."""

@@ -5,7 +5,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +18,7 @@ from gep_core.errors import GepError, InputError
 from gep_core.exact import SOLVER_VERSION, Reference
 from gep_core.problem.version import MODEL_VERSION, model_version
 from gep_core.scenario import Scenario
-from gep_core.search.result import Curve, Result
+from gep_core.search.result import Curve, Logs, Result
 from gep_core.support.paths import user_path
 from sweeps.folder import LEDGER_FILE
 from sweeps.ledger.copying import copy_database
@@ -28,8 +28,16 @@ from sweeps.ledger.schema import holds_a_sweep
 from sweeps.sweep_file.changes import changed_models
 from sweeps.sweep_file.records import MODEL, SOLVER, TUNED, Phase, SweepRecord, Variant
 
+
+@dataclass(frozen=True)
+class StoredCurves(Curve):
+    """The `curve` column. Logs are kept there, so that a replay need not read them."""
+
+    logs: Logs = field(default_factory=dict)
+
+
 RESULT = TypeAdapter(Result)
-CURVE = TypeAdapter(Curve)
+CURVE = TypeAdapter(StoredCurves)
 FAILURE = TypeAdapter(Failure)
 
 _RECENT_SECONDS = 120
@@ -120,7 +128,7 @@ class LedgerView:
 
         They are sorted by sequence number. With `by_place` they are sorted by phase, algorithm,
         variant, scenario and seed, which does not depend on timing. `curves=False` skips reading
-        their convergence curves.
+        their convergence curves and logs.
         """
         order = _ORDER_BY_PLACE if by_place else "sequence"
         references = self._references_by_digest()
@@ -219,7 +227,9 @@ class LedgerView:
 def _run(row: Any, reference: Reference | None) -> RunRecord:
     result = RESULT.validate_json(row["result"]) if row["result"] else None
     if result and row["curve"]:
-        result = replace(result, curve=CURVE.validate_json(row["curve"]))
+        stored = CURVE.validate_json(row["curve"])
+        curve = Curve(stored.evaluations, stored.cpu_seconds, stored.cost)
+        result = replace(result, curve=curve, logs=stored.logs)
     cost = result.cost if result else None
     return RunRecord(
         sequence=row["sequence"],

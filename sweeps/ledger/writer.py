@@ -16,7 +16,7 @@ from gep_core.search.result import Curve, Result
 from sweeps.folder import LEDGER_FILE
 from sweeps.ledger.records import Trial, Tuned
 from sweeps.ledger.schema import FORMAT_VERSION, TABLES, holds_a_sweep
-from sweeps.ledger.view import CURVE, FAILURE, RESULT
+from sweeps.ledger.view import CURVE, FAILURE, RESULT, StoredCurves
 from sweeps.sweep_file.records import Phase, SweepRecord
 
 _TUNING_RUNS = "phase = 'tune' AND algorithm = ?"
@@ -175,8 +175,9 @@ class Ledger:
         if isinstance(outcome, Failure):
             failure = FAILURE.dump_json(outcome.anonymous()).decode()
         else:
-            result = RESULT.dump_json(replace(outcome, curve=Curve())).decode()
-            curve = CURVE.dump_json(outcome.curve).decode()
+            result = RESULT.dump_json(replace(outcome, curve=Curve()), exclude={"logs"}).decode()
+            curves = StoredCurves(**vars(outcome.curve), logs=outcome.logs)
+            curve = CURVE.dump_json(curves, exclude=None if outcome.logs else {"logs"}).decode()
             cpu_seconds = outcome.cpu_seconds
         params = json.dumps(replica.params)
         self._execute(

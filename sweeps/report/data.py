@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from dashboards.decision import has_decisions
@@ -218,7 +219,7 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     """
     place_of_label = {label: place for place, label in enumerate(labels)}
     place_of_scenario = view.sweep.places("compare")
-    rows = []
+    rows, logs = [], {}
     cheapest: dict[str, RunRecord] = {}
     sort_keys: dict[str, tuple[float, int, int]] = {}
     for run in view.runs("compare"):
@@ -226,6 +227,8 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
         if run.scenario not in place_of_scenario or label not in place_of_label:
             continue
         rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run), run.id))
+        if run.result and run.result.logs:
+            logs[run.id] = {name: np.array(points) for name, points in run.result.logs.items()}
         if run.result and run.result.cost is not None:
             sort_key = (run.result.cost, place_of_label[label], run.seed)
             if sort_key <= sort_keys.get(run.scenario, sort_key):
@@ -233,6 +236,8 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
     runs = pd.DataFrame(rows, columns=COLUMNS)
     if runs.empty:
         return runs, cheapest
+    if logs:
+        runs["logs"] = runs["id"].map(logs.get)
     places = runs.assign(
         scenario=runs["scenario"].map(place_of_scenario), label=runs["label"].map(place_of_label)
     )

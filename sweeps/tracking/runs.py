@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -198,9 +198,12 @@ def replica_run(run: RunRecord, sweep_id: str, parent_run_id: str, note: str = "
     )
 
 
-def thinned(curve: Curve) -> list[tuple[int, float]]:
-    """At most `MOST_CURVE_POINTS` of a curve's improvements, including the first and the last."""
-    points = list(zip(curve.evaluations, curve.cost, strict=True))
+def thinned(curve: Curve) -> Sequence[tuple[int, float]]:
+    return _spread(list(zip(curve.evaluations, curve.cost, strict=True)))
+
+
+def _spread(points: Sequence[tuple[int, float]]) -> Sequence[tuple[int, float]]:
+    """At most `MOST_CURVE_POINTS` of the points, including the first and the last."""
     if len(points) <= MOST_CURVE_POINTS:
         return points
     stride = (len(points) - 1) / (MOST_CURVE_POINTS - 1)
@@ -236,6 +239,8 @@ def _points(run: RunRecord, result: Result) -> Iterator[Point]:
     yield Point("cpu_ms", in_ms(result.cpu_seconds))
     yield Point("evaluations", result.evaluations)
     yield from [Point("best_cost", cost, step) for step, cost in thinned(result.curve)]
+    for name, points in result.logs.items():
+        yield from [Point(f"log/{name}", value, step) for step, value in _spread(points)]
 
 
 def _start_ms(run: RunRecord) -> int:

@@ -10,6 +10,7 @@ from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
 from sweeps.report.sections.comparison import comparison_section
 from sweeps.report.sections.convergence import convergence_sections
+from sweeps.report.sections.logs import logs_section
 from sweeps.report.sections.plans import plan_sections
 from sweeps.report.sections.provenance import provenance_section
 from sweeps.report.sections.regret import regret_sections
@@ -25,6 +26,7 @@ def compose(data: SweepData, tables: dict[str, pd.DataFrame]) -> Document:
     if data.is_study and len(data.variants) == 1:
         comparison = replace(comparison, title="How well the search did")
     search = [comparison, size_section(data), *convergence_sections(data, tables)]
+    search.append(logs_section(data))
     plan, *details = plan_sections(data, tables) if data.best_plans else [Section("", [])]
     study, regret = study_sections(data, tables), regret_sections(data, tables)
     if not data.is_study:

@@ -168,6 +168,7 @@ def search(problem, params):
         has(problem.evaluate(plan), "violation cost broken_stage")
         problem.evaluate_stage(stage=0, units=problem.units(plan)[0])
         problem.evaluate_many([problem.repair(plan + step)])
+        problem.log(step=params["size"])
         problem.end_generation()
 
 
@@ -296,6 +297,7 @@ def use_sweeps(out):
     )
     assert folder == Path(out)
     results, curves = sweeps.load_results(folder=folder), sweeps.load_curves(folder=folder)
+    assert {"id", "name", "evaluations", "value"} <= set(sweeps.load_logs(folder=folder))
     assert set(results["phase"]) == set(curves["phase"]) == {"tune", "compare"}
     assert set(curves["id"]) == set(results["id"][results["feasible"]])
     has(curves, "algorithm variant scenario seed evaluations cpu_seconds cost gap")
