@@ -1,12 +1,18 @@
 """Tuned parameter sets for export, each with the sweep, scenarios and budget that produced it."""
 
-from collections.abc import Mapping
+import shlex
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from gep_core.errors import GepError, InputError, suggestion
+from gep_core.search.catalog import is_provided
 from gep_core.search.parameter_sets import ParameterSet
+from sweeps.folder import INPUTS_FOLDER
 from sweeps.ledger import LedgerView, Trial, Tuned, open_ledger
-from sweeps.sweep_file.records import TUNED
+from sweeps.sweep_file.records import TUNED, AlgorithmRecord
 
 _GAP = "mean gap to the proven optimum"
 _SCORE = (
@@ -61,6 +67,34 @@ def choose_sets(view: LedgerView, algorithm: str | None, trial: int | None) -> l
             remedy += f", or pick with --algorithm one that has: {', '.join(tuned)}"
         raise GepError(f"The tuning of {', '.join(unfinished)} has not ended. {remedy}.")
     return [_tuned_set(view, tuned[name]) for name in names]
+
+
+def how_to_solve(view: LedgerView, sets: Sequence[ParameterSet], file: Path) -> Iterator[str]:
+    """For each algorithm of the sets in `file`: the `gep solve` command that runs its set."""
+    for name, count in Counter(each.algorithm for each in sets).items():
+        if count > 1:
+            yield f"It has {count} sets for {name}. To run one, export it alone with --algorithm."
+            continue
+        version = next(each.algorithm_version for each in sets if each.algorithm == name)
+        tuned = view.sweep.tuned_algorithms
+        algorithm = next(one for one in tuned if (one.own_name, one.version) == (name, version))
+        source = _source_of(view, algorithm)
+        named = [] if len(sets) == 1 and is_provided(source) else ["--algorithm", source]
+        command = shlex.join(["gep", "solve", "SCENARIO", *named, "--params", str(file)])
+        has_data = any(not listed.endswith(".py") for listed, _ in algorithm.origin.files)
+        yield f"Run {name}{', from the folder that has its data,' * has_data} with: {command}"
+
+
+def _source_of(view: LedgerView, algorithm: AlgorithmRecord) -> str:
+    """For a user's file this is the sweep's copy, since the original may have moved or changed."""
+    from sweeps.sweep_file.packing import SWEEP_FILE  # Slow to import.
+
+    inputs = view.folder / INPUTS_FOLDER
+    if algorithm.origin.code is not None:
+        with suppress(OSError, ValueError, KeyError):
+            tables = tomllib.loads((inputs / SWEEP_FILE).read_text("utf-8"))["algorithms"]
+            return str(inputs / tables[algorithm.name]["source"])
+    return algorithm.origin.source
 
 
 def _tuned_set(view: LedgerView, tuned: Tuned) -> ParameterSet:

@@ -157,18 +157,19 @@ def export(
         _export_curves(folder, out, algorithm, as_json)
         return
     from gep_core.search.parameter_sets import write_parameter_sets
-    from sweeps.export import choose_sets
+    from sweeps.export import choose_sets, how_to_solve
     from sweeps.ledger import open_ledger
 
     with open_ledger(folder) as view:
         sets = choose_sets(view, algorithm, trial)
+        commands = list(how_to_solve(view, sets, out))
     write_parameter_sets(sets, out)
     if as_json:
         print_json([each.model_dump(mode="json") for each in sets])
         return
     for each in sets:
         say(printable(f"{each.algorithm}: {each.verdict}"))
-    say(f"Wrote {out}. `gep solve SCENARIO --params FILE` reads it.")
+    say(f"Wrote {out}.", *map(printable, commands))
 
 
 def _export_curves(folder: Path, out: Path, algorithm: str | None, as_json: bool) -> None:
