@@ -27,6 +27,11 @@ def builtin_algorithms() -> tuple[Algorithm, ...]:
     return tuple(map(find_algorithm, _BUILT_IN))
 
 
+def is_built_in(name: str) -> bool:
+    """Whether the search is compiled, unlike a library's or a user's."""
+    return name in _BUILT_IN
+
+
 def is_provided(name: str) -> bool:
     """Whether the name is one of the project's, and not a user's own code."""
     return name in _BUILT_IN or name in _FROM_PYMOO or name.startswith(_FROM_MEALPY)

@@ -128,9 +128,10 @@ def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
     yield f"{sweep.name} is a valid sweep of {counted(sweep.planned_runs, 'run')}."
     yield f"Each run: {settings(sweep.settings.limits)}."
     yield (
-        f"CPU time: roughly {duration(cpu_seconds)} at the speed of hbmo or ga, "
-        "before start-up and tracking."
+        f"CPU time: roughly {duration(cpu_seconds)}, before start-up, tracking and the search for "
+        "optima and bounds."
     )
+    yield from _limits_of_the_estimate(sweep)
     if tune := sweep.settings.tune:
         yield ""
         yield (
@@ -150,6 +151,20 @@ def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
     for algorithm in sweep.algorithms:
         yield ""
         yield from _algorithm_lines(algorithm, sweep)
+
+
+def _limits_of_the_estimate(sweep: "SweepRecord") -> Iterator[str]:
+    from gep_core.search.catalog import is_built_in
+    from sweeps.sweep_file.estimate import PYTHON_SECONDS
+
+    sources = {one.name: one.origin.source for one in sweep.algorithms}
+    if in_python := [name for name, source in sources.items() if not is_built_in(source)]:
+        yield (
+            f"  That allows {listed(in_python, MOST_NAMES_SHOWN)} {PYTHON_SECONDS * 1000:g} ms of "
+            "Python for each evaluation. `gep solve` shows what a run really takes."
+        )
+    if slow := [name for name, source in sources.items() if source in ("hbmo-memetic", "exact")]:
+        yield f"  It takes {listed(slow)} at the speed of hbmo, which may be far too fast."
 
 
 def _indented(names: list[str]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from gep_core.problem.decisions import bounds_of
 from gep_core.problem.limits import limits_energy, operating_limits
 from gep_core.problem.tree import by_node
 from gep_core.scenario import Scenario
+from gep_core.search.catalog import is_built_in
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.settings import SweepSettings
 
@@ -30,25 +31,36 @@ HOUR_SECONDS, STORE_HOUR_SECONDS = 4e-9, 3e-8
 POINT_SECONDS, POINTS_TO_START = 4e-10, 100
 ORDERS_UNDER_A_CAP = 3
 
+PYTHON_SECONDS = 1e-4
+"""For each evaluation. The examples' searches, pymoo's and mealpy's take from 35 to 220 µs."""
+
 
 def estimate_cpu_seconds(sweep: Sweep) -> float:
-    """For `hbmo` or `ga`. Other searches, above all in plain Python, may take far longer."""
+    """At the speed of `hbmo` or `ga`, plus a typical time for each evaluation made from Python."""
     record = sweep.record
+    variants = [
+        one for one in record.algorithms for _ in range(len(one.variants) + bool(one.space))
+    ]
     total = 0.0
-    for scenarios, runs in (
-        (record.scenarios_in("tune"), record.planned_tune_runs),
+    for scenarios, runs, algorithms in (
+        (record.scenarios_in("tune"), record.planned_tune_runs, record.tuned_algorithms),
         (
             record.scenarios_in("compare"),
             record.planned_compare_runs + record.planned_ablation_runs,
+            variants,
         ),
     ):
         if runs:
-            each = (_run_seconds(sweep.scenarios[one.name], record.settings) for one in scenarios)
-            total += runs * fmean(each)
+            in_python = fmean(not is_built_in(one.origin.source) for one in algorithms)
+            total += runs * fmean(
+                _run_seconds(sweep.scenarios[one.name], record.settings, in_python)
+                for one in scenarios
+            )
     return total
 
 
-def _run_seconds(scenario: Scenario, settings: SweepSettings) -> float:
+def _run_seconds(scenario: Scenario, settings: SweepSettings, in_python: float) -> float:
+    """`in_python` is the share of the runs whose algorithm is not compiled."""
     budget = settings.budget_on(scenario)
     columns = max(len(planned_plants(scenario)), 1)
     entry_seconds = BASE_SECONDS + SECONDS_PER_ENTRY * scenario.stage_count * columns
@@ -62,6 +74,7 @@ def _run_seconds(scenario: Scenario, settings: SweepSettings) -> float:
     else:
         points = discretise(scenario).points
         seconds += evaluations * entries * TABLE_SECONDS * points**TABLE_EXPONENT
+    seconds += in_python * PYTHON_SECONDS * budget.evaluations
     return min(seconds, settings.cpu_seconds or seconds)
 
 

@@ -75,6 +75,15 @@ def test_cpu_estimate_of_a_real_system_is_within_twice_the_recorded_mean(
     assert seconds / 2 < estimate_cpu_seconds(load(text)) < 2 * seconds
 
 
+def test_cpu_estimate_of_a_search_in_python_is_near_its_recorded_time(load):
+    text = """
+        evaluations = 3000
+        algorithms = { ga = {}, pymoo-ga = {} }
+        compare = { scenarios = ["park-6"], seeds = 20 }
+    """
+    assert estimate_cpu_seconds(load(text)) == pytest.approx(20 * (0.002 + 0.31), rel=0.25)
+
+
 def test_grid_without_tuning_gives_its_combinations_alone(load):
     (ga,) = load(f"{GA}params.elites = 1\ngrid.population = [20, 40]").record.algorithms
     assert [(one.params["population"], one.params["elites"]) for one in ga.variants] == [
