@@ -8,7 +8,7 @@ import typer
 
 from dashboards.phrases import counted
 from gep_core.errors import InputError
-from sweeps.cli.output import JsonOption, print_json, say
+from sweeps.cli.output import JsonOption, print_json, say, spinner
 
 
 def generate(
@@ -36,7 +36,8 @@ def generate(
 
     if out and out.suffix.lower() != ".toml":
         raise InputError(f"{out} cannot be a scenario file. Give a name such as system.toml.")
-    text, scenario, feasible = generate_scenario(kind, size, seed)
+    with spinner("Building a feasible plan"):
+        text, scenario, feasible = generate_scenario(kind, size, seed)
     path = out or Path(f"{scenario.name}.toml")
     with writing_to(path):
         if path.exists() or path.is_symlink():

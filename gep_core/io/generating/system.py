@@ -206,7 +206,9 @@ class SystemDraw:
                 "lifetime_years": technology.lifetime_years,
             }
             if technology in (tech.DAM, tech.BIOMASS):
-                plant["max_total"] = self.whole(2, 3 + self.stages)
+                # Sites for dams run out, however long the horizon is.
+                stages = min(self.stages, 10) if technology is tech.DAM else self.stages
+                plant["max_total"] = self.whole(2, 3 + stages)
             if self.kind == "futures" and technology in (tech.COAL, tech.LIGNITE, tech.NUCLEAR):
                 plant["construction_years"] = self._stage_years
             plants.append(plant)
