@@ -16,8 +16,8 @@ def gap_against_size(medians: pd.DataFrame, looks: Looks) -> Figure:
         look = looks[label]
         for yardstick, marks in rows.groupby("yardstick"):
             fill = look.colour if yardstick == "optimum" else "none"
-            style = {"color": look.colour, "markerfacecolor": fill, "markersize": 5.5}
-            axes.plot(marks["variables"], marks["excess"], look.marker, clip_on=False, **style)
+            x, y = marks["variables"], marks["excess"]
+            axes.plot(x, y, look.marker, color=look.colour, mfc=fill, ms=5.5, clip_on=False)
         doublings = np.log2(rows["variables"] / medians["variables"].min()).round()
         trend = rows.groupby(doublings)[["variables", "excess"]].median()
         axes.plot(trend["variables"], trend["excess"], color=look.colour, ls=look.dashes, lw=1.4)
