@@ -14,10 +14,9 @@ import dashboards
 import gep_core
 from dashboards.document import VerdictText
 from gep_core.support.atomic import write_atomically
+from sweeps.folder import REPORT_CACHE_FILE
 from sweeps.ledger import open_ledger
 from sweeps.output_files import are_unedited
-
-CACHE_FILE = ".report.json"
 
 
 class CachedReport(BaseModel, ser_json_inf_nan="constants"):
@@ -30,7 +29,7 @@ class CachedReport(BaseModel, ser_json_inf_nan="constants"):
 
     def save(self, folder: Path) -> None:
         with suppress(OSError, ValueError):
-            write_atomically(folder / CACHE_FILE, self.model_dump_json())
+            write_atomically(folder / REPORT_CACHE_FILE, self.model_dump_json())
 
 
 def digest_inputs(folder: Path) -> str:
@@ -53,7 +52,7 @@ def read_cache(folder: Path, inputs: str, formats: Iterable[str] = ()) -> Cached
     The report must also have its figures in `formats`.
     """
     try:
-        cached = CachedReport.model_validate_json((folder / CACHE_FILE).read_bytes())
+        cached = CachedReport.model_validate_json((folder / REPORT_CACHE_FILE).read_bytes())
     except (OSError, ValidationError):
         return None
     has_formats = cached.formats >= set(formats)

@@ -14,12 +14,10 @@ from gep_core.operation.inventory import planned_plants
 from gep_core.scenario import Scenario
 from gep_core.search.result import Result
 from gep_core.support.wording import megawatts
-from sweeps.folder import VERDICT_FILE
+from sweeps.folder import REPORT_CACHE_FILE, VERDICT_FILE
 from sweeps.ledger import LedgerView
 from sweeps.tracking.runs import MOST_NAME_CHARACTERS, digest, fitted
 
-REPORT_CACHE_FILE = ".report.json"
-"""Where the report keeps its verdict as data."""
 MOST_CHARACTERS = 4_800
 """Some servers take only 5,000 characters in a tag."""
 HOW_TO_KEEP_COLUMNS = (

@@ -7,11 +7,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sweeps.folder import ARTIFACTS_FOLDER, LEDGER_FILE, MLFLOW_FILE, REPORT_FILE
+from sweeps.folder import ARTIFACTS_FOLDER, LEDGER_FILE, MLFLOW_FILE, REPORT_CACHE_FILE, REPORT_FILE
 from sweeps.ledger import open_ledger
 from sweeps.ledger.copying import copy_database
 from sweeps.output_files import REPORT_FOLDER
-from sweeps.tracking.descriptions import REPORT_CACHE_FILE
 from sweeps.tracking.lag import TrackerFiles
 
 

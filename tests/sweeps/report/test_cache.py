@@ -5,8 +5,8 @@ import json
 import pytest
 
 from sweeps import write_report
+from sweeps.folder import REPORT_CACHE_FILE
 from sweeps.report import print_summary, remove_report, update_report
-from sweeps.report.cache import CACHE_FILE
 from sweeps.report.data import read_sweep_data
 from tests.sweeps.report.ledgers import swept
 
@@ -25,7 +25,7 @@ def test_report_is_left_alone_until_its_runs_or_its_files_change(tmp_path, capsy
     print_summary(tmp_path)
     cached = capsys.readouterr().out
 
-    (tmp_path / CACHE_FILE).write_text("damaged")
+    (tmp_path / REPORT_CACHE_FILE).write_text("damaged")
     print_summary(tmp_path)
     assert verdict.headline in cached
     assert capsys.readouterr().out == cached
