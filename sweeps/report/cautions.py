@@ -11,6 +11,7 @@ from gep_core.scenario.schema import Limits
 from gep_core.search.catalog import is_provided
 from gep_core.support.wording import listed
 from sweeps.report.data import BestPlan, SweepData, fails_at_exact_step
+from sweeps.report.systems import values_text
 
 PAPER_VALUES = {"hbmo": {"move_share": 0}}
 """By algorithm: the parameters that its paper does not have, and the values that turn them off."""
@@ -137,7 +138,7 @@ def _missing_plans(data: SweepData) -> Iterator[str]:
         first, proof = next(iter(proven.items()))
         reason = proof.explanation or ""
         reason = f"For {first}: {reason}" if reason and len(proven) > 1 else reason
-        names = listed(list(proven))
+        names = _name_by_value(data, list(proven))
         yield f"{left_out}, as no plan is feasible: {names}. {reason}".strip()
     # A study shows the exact solver's plan where no run found one.
     shown = {best.scenario.name for best in data.best_plans if data.is_study}
@@ -149,6 +150,20 @@ def _missing_plans(data: SweepData) -> Iterator[str]:
             f"{counted(int(infeasible.sum()), 'run')} found no feasible plan where others did"
             f" ({listed(list(runs.loc[infeasible, 'label'].unique()))}). Such runs rank last."
         )
+
+
+def _name_by_value(data: SweepData, names: list[str]) -> str:
+    """Lists scenarios. All the variations that have one value of a factor are named by it."""
+    left, groups = dict.fromkeys(names), []
+    for system in data.systems:
+        for factor, values in system.levels.items():
+            for value in values:
+                own = [one.record.name for one in system.design if one.factors[factor] == value]
+                if len(own) > 1 and set(own) <= set(names) and left.keys() & own:
+                    setting = values_text({factor: value})
+                    groups.append(f"the {len(own):,} variations of {system.base} with {setting}")
+                    left = {name: None for name in left if name not in own}
+    return listed([*groups, *left])
 
 
 def _coarse_steps(data: SweepData) -> Iterator[str]:

@@ -15,10 +15,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from dashboards.document import ReportTable, estimates, numbers, text
-from dashboards.numbers import whole_percent
 from gep_core.scenario import Candidate
 from gep_core.support.arrays import Floats
-from gep_core.support.wording import listed, significant
+from gep_core.support.wording import UNKNOWN, listed, significant
 from sweeps.report.data import BestPlan
 from sweeps.report.systems import System, in_order, limit_of, value_text, values_text
 from sweeps.statistics.signed_ranks import LEVEL, TOLERANCE
@@ -218,12 +217,16 @@ def method_note(rows: pd.DataFrame) -> str:
     return note
 
 
+def _share_text(share: float) -> str:
+    return UNKNOWN if math.isnan(share) else f"{share:z.1%}"
+
+
 def drivers_table(rows: pd.DataFrame, outcome: str, suffix: str) -> ReportTable:
     (name, unit, _), table = OUTCOMES[outcome], ranked(rows, outcome)
     columns = [
         text("Factor", table["factor"]),
         estimates(f"Swing ({unit})", table, "swing", significant),
-        numbers("Share", table["share"].astype(float), whole_percent),
+        numbers("Share", table["share"].astype(float), _share_text),
         text("Lowest at", table["least_at"].fillna("")),
         text("Highest at", table["most_at"].fillna("")),
     ]
@@ -232,7 +235,7 @@ def drivers_table(rows: pd.DataFrame, outcome: str, suffix: str) -> ReportTable:
         rest = (
             "interactions" if rows["method"].iat[0] == MAIN_EFFECTS else "curves and interactions"
         )
-        note += f"The fit explains {whole_percent(round(fit, 9))} of the variance."
+        note += f"The fit explains {_share_text(fit)} of the variance."
         note += f" Much lies in {rest}, so the order is rough." * bool(fit < WEAK_FIT)
     stem = "drivers" if outcome == "cost" else "drivers_first_stage"
     title = f"{rows['base'].iat[0]}: what moves {name}"

@@ -23,6 +23,7 @@ LIMITS = {
     **dict.fromkeys(("min_renewable_share", "renewable_share_factor"), "min_renewable_share"),
 }
 """For each named factor that varies a limit: that limit's key in the scenario."""
+_MOST_LETTERS_IN_A_HEADLINE = 60
 
 
 def limit_of(factor: str) -> str | None:
@@ -182,13 +183,26 @@ class System:
         return values[0] if limit_of(factor) and self.is_grid else values[(len(values) - 1) // 2]
 
     @property
+    def _changes(self) -> dict[str, FactorValue]:
+        """The factors in which the central variation differs from the scenario as it is written."""
+        record = self.central.record
+        return {
+            factor: value
+            for factor, value in record.factors.items()
+            if factor not in record.as_written and value != _neutral_value(factor)
+        }
+
+    @property
     def is_as_written(self) -> bool:
         """Whether the central variation is the scenario itself, under another name."""
-        record = self.central.record
-        return all(
-            factor in record.as_written or value == _neutral_value(factor)
-            for factor, value in record.factors.items()
-        )
+        return not self._changes
+
+    @property
+    def lead_name(self) -> str:
+        """The central variation, for a headline. Its cost must not pass for the scenario's own."""
+        if len(changes := values_text(self._changes)) > _MOST_LETTERS_IN_A_HEADLINE:
+            return f"one variation of {self.base}"
+        return f"{self.base} with {changes}" if changes else self.base
 
 
 def _neutral_value(factor: str) -> float | None:

@@ -34,7 +34,12 @@ def trade_offs(systems: Sequence[System]) -> pd.DataFrame:
         for factor in filter(limit_of, system.levels)
         for row in _rows(system, factor)
     ]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    prices = table["cost_per_unit"].astype(float).where(table["evidence"] != NOISY)
+    by_step = prices.groupby([table["base"], table["factor"], table["value"]], sort=False)
+    return table.assign(
+        least_cost_per_unit=by_step.transform("min"), most_cost_per_unit=by_step.transform("max")
+    )
 
 
 def _rows(system: System, factor: str) -> Iterator[dict[str, Any]]:
@@ -148,7 +153,11 @@ def describe_curve(curve: pd.DataFrame) -> str:
         )
     elif not steps.empty:
         span = f"Tightening {factor} from {solved['value'].iat[0]} to {solved['value'].iat[-1]}"
-        sentences.append(f"{span} {_total_words(steps)}{_price_words(steps, unit)}.")
+        here = _price_words(steps.loc[steps["evidence"] != NOISY, "cost_per_unit"], unit)
+        sentences.append(f"{span} {_total_words(steps)}{f', at {here}' * bool(here)}.")
+        ends = pd.concat([curve["least_cost_per_unit"], curve["most_cost_per_unit"]])
+        if (anywhere := _price_words(ends, unit)) != here:
+            sentences.append(f"Over all settings of the other factors, a step costs {anywhere}.")
         if doubtful := list(steps.loc[steps["evidence"] == NOISY, "value"]):
             sentences.append(
                 f"Search noise could explain the step to {listed(doubtful, joined_by='or')}: give"
@@ -174,12 +183,11 @@ def _total_words(steps: pd.DataFrame) -> str:
     return f"{amount if total else 'costs nothing'} on the best plans found"
 
 
-def _price_words(steps: pd.DataFrame, unit: str) -> str:
-    prices = steps.loc[steps["evidence"] != NOISY, "cost_per_unit"]
+def _price_words(prices: pd.Series, unit: str) -> str:
     if (prices := prices[prices > 0]).empty:
         return ""
     span = " to ".join(dict.fromkeys(map(price_text, (prices.min(), prices.max()))))
-    return f", at {span} for each {unit} {'gained' if unit == RENEWABLE_MWH else 'avoided'}"
+    return f"{span} for each {unit} {'gained' if unit == RENEWABLE_MWH else 'avoided'}"
 
 
 def amount_of_money(cost: float) -> str:

@@ -143,7 +143,7 @@ def _units_by_stage(
     labels = max(stage_labels, key=len)
     if any(own != labels[: len(own)] for own in stage_labels):
         labels = tuple(str(index + 1) for index in range(len(labels)))
-    keys = ["scenario", "future", plant] if any(table["future"]) else ["scenario", plant]
+    keys = ["scenario"] * (len(stage_labels) > 1) + ["future"] * any(table["future"]) + [plant]
     units = table.pivot_table("units", keys, "stage", "sum", sort=False).sort_index(axis="columns")
     return [
         *(text(key.capitalize(), units.index.get_level_values(key)) for key in keys),

@@ -18,7 +18,7 @@ from sweeps.report.drivers import describe_drivers, drivers
 from sweeps.report.sections import compose
 from sweeps.report.systems import System
 from sweeps.report.tables import all_tables
-from sweeps.report.trade_offs import describe_curve, trade_offs
+from sweeps.report.trade_offs import describe_curve, price_text, trade_offs
 from sweeps.report.verdict import word_verdict
 from tests.sweeps.report.ledgers import swept
 
@@ -127,6 +127,17 @@ def test_each_step_is_priced_for_a_discounted_tonne(grid, island):
     # The first step only moves energy from coal to gas: 30 $/MWh more for 0.6 t/MWh less.
     assert curve["cost_per_unit"].iat[1] == pytest.approx(50)
     assert "No plan is feasible at max_co2_t = 1000" in describe_curve(curve)
+
+
+def test_the_verdict_does_not_pass_one_setting_off_as_all(grid):
+    table, (system,), verdict = trade_offs(grid.systems), grid.systems, word_verdict(grid)
+    prices, shown = table["cost_per_unit"], table.query("is_shown")["cost_per_unit"]
+    dearer = [one for one in system.variations if one.factors["capital_cost_factor"] == 1.1]
+
+    assert prices.max() > shown.max()
+    assert f"to {price_text(prices.max())} for each tonne" in " ".join(verdict.sentences)
+    assert System("island", dearer).lead_name == "island with capital_cost_factor = 1.1"
+    assert "the 6 variations of island with max_co2_t = 1000." in " ".join(verdict.warnings)
 
 
 def test_limits_alone_give_prices_for_an_hour_and_no_regret(tmp_path, island):
