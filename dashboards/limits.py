@@ -63,11 +63,12 @@ def binding_columns(scenario: Scenario, binding: "Binding") -> Columns:
     """A row for each limit."""
     limits, count = binding.limits, len(scenario.futures)
     futures = ["all" if len(one.futures) == count else listed(one.futures, 3) for one in limits]
+    savings = [one.saving for one in limits]
     return {
         "Limit": [one.name.removeprefix("the ") for one in limits],
         "When": [_spans(scenario, one.stages) for one in limits],
         **({"Futures": futures} if count else {}),
-        "Costs at least ($)": [one.saving for one in limits],
+        **({"Costs at least ($)": savings} if any(savings) else {}),
     }
 
 

@@ -17,7 +17,10 @@ _LARGER_UNITS = {
     "MWh": {"GWh": 1e3},
     "t": {"kt": 1e3, "Mt": 1e6},
 }
-_FORMATS = {"%": "z,.1f", "$/MWh": "z,.2f", "$/t": "z,.2f", "year": "zg", "years": "g"}
+_FORMATS = {
+    **dict.fromkeys(("$/MWh", "$/t", "$/kW-month"), "z,.2f"),
+    **{"%": "z,.1f", "year": "zg", "years": "g"},
+}
 
 
 def as_columns(rows: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:

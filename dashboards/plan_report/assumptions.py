@@ -15,6 +15,13 @@ from gep_core.operation.discretisation import discretise
 from gep_core.operation.running_costs import co2_t_per_mwh, running_cost_per_mwh
 from gep_core.scenario import Candidate, Existing, Scenario
 
+_KEYS_BY_STAGE = (
+    "capital_cost_per_kw",
+    "fixed_cost_per_kw_month",
+    "max_per_stage",
+    "min_per_stage",
+)
+
 
 def assumption_blocks(scenario: Scenario) -> Iterator[Block]:
     lines = [
@@ -27,6 +34,9 @@ def assumption_blocks(scenario: Scenario) -> Iterator[Block]:
     yield value_table("assumptions", "The scenario", "", columns)
     note = "These are the values before any future's changes." * bool(scenario.future)
     yield value_table("prices", "Demand and prices", note, as_columns(_by_stage(scenario)))
+    if rows := list(_changes_by_stage(scenario)):
+        title = "Plants' values that change over time"
+        yield value_table("plants_by_stage", title, note, as_columns(rows))
     if rows := list(_partings(scenario)):
         title = "How the futures part"
         yield value_table("partings", title, "A blank value is no cap.", as_columns(rows))
@@ -54,6 +64,16 @@ def _by_stage(scenario: Scenario) -> Iterator[Row]:
             **{f"{name} ($ a unit of fuel)": fuel.price[stage] for name, fuel in fuels.items()},
             **{f"{name} (price factor)": by_stage[stage] for name, by_stage in factors},
         }
+
+
+def _changes_by_stage(scenario: Scenario) -> Iterator[Row]:
+    """The tables of plants have only the first stage's values."""
+    for plant in (*scenario.candidate, *scenario.existing):
+        for key in _KEYS_BY_STAGE:
+            values = getattr(plant, key, None)
+            if isinstance(values, tuple) and len(set(values)) > 1:
+                by_stage = {f"Stage {n}": value for n, value in enumerate(values, start=1)}
+                yield {"Plant": plant.name, "Key": key, **by_stage}
 
 
 def _partings(scenario: Scenario) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from dashboards.phrases import counted
 from dashboards.plan_report import charts, tables
 from dashboards.plan_report.assumptions import assumption_blocks
 from dashboards.shown_plan import PlanInFuture, ShownPlan
-from dashboards.terminal.savings import savings_sentences
+from dashboards.terminal.savings import knows_cheaper_plan, savings_sentences
 from gep_core.operation.inventory import planned_plants
 from gep_core.problem.finance import present_values
 
@@ -101,9 +101,13 @@ def _verdict(plan: ShownPlan, steps: Steps | None, findings: Findings) -> Verdic
         broken = counted(len(evaluated.violations), "limit")
         headline = f"This plan is infeasible, with {broken} broken"
     sentences = list(map(printable, [*sentences, findings.optimality]))
-    return VerdictText(
-        headline, sentences, [*map(printable, findings.warnings)], None, None, (), {}
-    )
+    warnings = list(map(printable, findings.warnings))
+    if (savings := findings.savings) and knows_cheaper_plan(savings, evaluated.cost):
+        warnings.append(
+            f"A cheaper plan is known, at ${millions(savings.adapting.cost)} million. Search again"
+            " with more --evaluations, or another algorithm, before deciding on this one."
+        )
+    return VerdictText(headline, sentences, warnings, None, None, (), {})
 
 
 def _headline(plan: ShownPlan, now: Sequence[Step]) -> str:

@@ -136,7 +136,8 @@ class StageTables:
                     shown.append({**key, heading: labels[stage], **row})
         if len(drawn) < len(groups):
             note += (
-                f" The page shows {len(drawn)} of the {len(groups):,} futures; the file has all."
+                f" The workbook and the CSV file have all {len(groups):,} futures, and the page has"
+                f" {len(drawn)}."
             )
         return value_table(name, title, note, as_columns(whole), as_columns(shown))
 
@@ -230,12 +231,14 @@ def plant_energy(future: PlanInFuture, name: str, source: str) -> ReportTable:
     scenario = future.scenario
     unit, rows = energy_by_plant(scenario, future.evaluated)
     names, *by_stage = zip(*rows, strict=True)
+    # The unit is no part of the title, which the workbook shows too, with values in MWh.
+    headings = [f"{label} ({unit})" for label in scenario.stage_labels]
     return ReportTable(
         name,
         source,
-        f"{scenario.name}: energy by plant, {unit} a year",
+        f"{scenario.name}: a year's energy by plant",
         f"A column is a stage. {dispatch_note(scenario)}".strip(),
-        [text("Plant", names), *map(numbers, scenario.stage_labels, by_stage)],
+        [text("Plant", names), *map(numbers, headings, by_stage)],
     )
 
 
@@ -277,9 +280,20 @@ def futures_values(plan: ShownPlan) -> pd.DataFrame:
             f"{part.capitalize()} ($)": getattr(future.evaluated, part)
             for part in ("cost", "investment", "operation", "salvage")
         }
+        | _worst_reliability(future.evaluated.stages)
         | {"Keeps every limit": future.evaluated.feasible}
         for future in plan.futures
     )
+
+
+def _worst_reliability(stages: Sequence[PricedStage]) -> dict[str, float]:
+    figures = {
+        "Reserve margin (%)": 100 * min(stage.reserve_margin for stage in stages),
+        "LOLP (share of the time)": max(stage.lolp for stage in stages),
+        "LOLE (hours a year)": max(stage.lole_hours for stage in stages),
+    }
+    days = [stage.lole_days for stage in stages if stage.lole_days is not None]
+    return figures | ({"LOLE (days a year)": max(days)} if days else {})
 
 
 def ranges_blocks(scenario: Scenario, within: "Ranges") -> Iterator[Block]:

@@ -6,6 +6,7 @@ from typing import cast
 from rich.console import RenderableType
 from rich.text import Text
 
+from dashboards.branches import year_name
 from dashboards.escaping import printable
 from dashboards.limits import BINDING_TITLE, binding_columns, binding_note, violation_lines
 from dashboards.numbers import megawatts
@@ -19,7 +20,7 @@ from dashboards.operation import (
     stage_years,
 )
 from dashboards.phrases import counted
-from dashboards.quantities import as_columns, written
+from dashboards.quantities import as_columns, is_text, written
 from dashboards.terminal.decision import futures_table
 from dashboards.terminal.layout import paragraph, stage_columns_table, stage_table, titled_table
 from gep_core.exact.binding import Binding
@@ -141,9 +142,10 @@ def _stage_costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
 
 def _binding(scenario: Scenario, binding: Binding) -> Iterator[RenderableType]:
     if binding.limits:
-        columns = written(binding_columns(scenario, binding))
+        columns = written(values := binding_columns(scenario, binding))
+        texts = sum(map(is_text, values.values()))
         rows = zip(*columns.values(), strict=True)
-        yield titled_table(BINDING_TITLE, list(columns), rows, text_columns=len(columns) - 1)
+        yield titled_table(BINDING_TITLE, list(columns), rows, text_columns=texts)
     else:
         yield Text()
     yield paragraph(binding_note(binding))
@@ -154,4 +156,5 @@ def _costs(scenario: Scenario, priced: PricedPlan) -> RenderableType:
     decimals = 2 if abs(priced.cost) >= 1e8 else 4
     rows = [[name, f"{amount / 1e6:z,.{decimals}f}"] for name, amount in parts.items()]
     title = "Expected cost" if scenario.future else "Cost"
-    return titled_table(f"{title}, discounted to year 0", ["Part", "$ million"], rows)
+    title += f", discounted to {year_name(scenario, 0)}"
+    return titled_table(title, ["Part", "$ million"], rows)

@@ -23,9 +23,13 @@ def savings_view(scenario: Scenario, savings: Savings, run_cost: float) -> Itera
         yield Text(sentence) if sentence.startswith(_FIXED_PLAN) else paragraph(sentence)
 
 
+def knows_cheaper_plan(savings: Savings, run_cost: float) -> bool:
+    return savings.adapting.cost < run_cost - _ROUNDING * abs(run_cost)
+
+
 def savings_sentences(scenario: Scenario, savings: Savings, run_cost: float) -> Iterator[str]:
     fixed, adapting, knowing = savings.fixed, savings.adapting, savings.knowing
-    if adapting.cost < run_cost - _ROUNDING * abs(run_cost):
+    if knows_cheaper_plan(savings, run_cost):
         yield (
             f"A plan that costs ${millions(adapting.cost)} million is known, and the savings below "
             "are measured from that one. Try more --evaluations, or another algorithm."

@@ -10,7 +10,12 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from dashboards.plan_report.sections import Findings, plan_document
 from dashboards.quantities import written
+from dashboards.shown_plan import ShownPlan
+from gep_core import load_scenario
+from gep_core.analysis.savings import Best, Savings
+from gep_core.exact import find_optimum
 from tests.browser import chromium_page
 from tests.gep_core.exact.test_binding import windy
 from tests.references import SHIPPED_FOLDER
@@ -62,6 +67,9 @@ def test_the_workbook_has_every_futures_figures_as_unrounded_numbers(solved):
     for name, own in plan["futures"].items():
         expected = [stage["lole_hours"] for stage in own["stages"]]
         assert list(reliability.loc[name, "LOLE (hours a year)"]) == pytest.approx(expected)
+        worst = sheets["Futures"].set_index("Future").loc[name, "LOLE (hours a year)"]
+        assert worst == pytest.approx(max(expected))
+    assert "GWh" not in sheets["Summary"].to_csv(), "the sheets are in MWh"
     parts = list(sheets["Cost"]["Cost ($)"])
     assert (sum(parts[:3]), parts[3]) == pytest.approx((plan["cost"], plan["cost"]))
     steps = sheets["Steps now"][["Plant", "Capacity (MW)", "Decide by (year)"]].values.tolist()
@@ -100,6 +108,26 @@ def test_the_page_leads_with_the_decision_and_prints_whole_in_a_browser(solved):
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 680, "height": 1000})  # A4 within its margins.
         assert page.evaluate("document.documentElement.scrollWidth") <= 680
+
+
+def test_the_assumptions_give_a_plants_values_in_later_stages(tmp_path):
+    gep("evaluate", "valley", "--report", "a.xlsx", cwd=tmp_path)
+    table = pd.read_excel(tmp_path / "a.xlsx", "Plants by stage", engine="calamine")
+    assert table.values.tolist() == [["New dam", "max_per_stage", 0, 1, 1, 1]]
+
+
+def test_a_cheaper_plan_that_is_known_is_named_with_the_decision():
+    scenario = load_scenario("crossroads")
+    best = find_optimum(scenario)
+    plan = ShownPlan(scenario, best.plan)
+
+    def warnings(known_cost):
+        known = Best(cost=known_cost, proven=False)
+        findings = Findings("", savings=Savings(fixed=known, adapting=known, knowing=None))
+        return plan_document(plan, findings).verdict.warnings
+
+    assert warnings(best.cost) == []
+    assert warnings(2e9)[0].startswith("A cheaper plan is known, at $2,000.00 million.")
 
 
 def test_an_infeasible_plan_is_reported_as_such_and_not_as_advice(tmp_path):
