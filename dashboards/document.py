@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class ReportCell:
     text: str
     interval: str = ""
+    is_bold: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Section:
 class VerdictText:
     """The report's conclusion.
 
-    `winner`, `pairs` and `equal_cpu_time` repeat the sentences as data, for the JSON output.
+    The fields from `winner` on repeat the sentences as data, for the JSON output.
     """
 
     headline: str
@@ -87,6 +88,8 @@ class VerdictText:
     pairs: Sequence[Mapping[str, object]]
     equal_cpu_time: Mapping[str, object]
     """The `winner` and `pairs` of the comparison at equal CPU time."""
+    budgets: Sequence[Mapping[str, object]] = ()
+    """The `budget`, `winner` and `pairs` at each budget, if there are several."""
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "\N{SUBSCRIPT TWO}": r"\textsubscript{2}",
         "\N{MINUS SIGN}": "$-$",
+        "\N{PLUS-MINUS SIGN}": r"$\pm$",
         "\N{LESS-THAN OR EQUAL TO}": r"$\leq$",
         "\N{GREATER-THAN OR EQUAL TO}": r"$\geq$",
     }
@@ -126,11 +127,12 @@ def _interval(cell: ReportCell, width: float) -> list[str]:
 
 
 def _cell(cell: ReportCell, width: float) -> str:
+    text = rf"\textbf{{{_escaped(cell.text)}}}" if cell.is_bold else _escaped(cell.text)
     if not cell.interval:
-        return _escaped(cell.text)
+        return text
     # The interval is moved up, or it would seem to belong to the value in the row below.
     below = "".join(rf"\\[-2pt]\scriptsize {_escaped(line)}" for line in _interval(cell, width))
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{_escaped(cell.text)}{below}\\[2pt]\end{{tabular}}"
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{text}{below}\\[2pt]\end{{tabular}}"
 
 
 def _line(cells: Iterable[str]) -> str:

@@ -36,7 +36,10 @@ ON_CLICK = (
 
 
 def as_html(
-    document: Document, svg_by_chart: Mapping[str, bytes], files: Mapping[str, bytes] | None = None
+    document: Document,
+    svg_by_chart: Mapping[str, bytes],
+    files: Mapping[str, bytes] | None = None,
+    figure_width_mm: float | None = None,
 ) -> str:
     """The page. Sections without blocks are left out.
 
@@ -61,6 +64,7 @@ def as_html(
         document=document,
         sections=sections,
         files=files,
+        figure_width_mm=figure_width_mm,
         embedded=lambda name: _embedded(name, files[name]),
         parts_of=lambda columns: split_to_fit(measure(columns, DIGITS_ACROSS_A4), DIGITS_ACROSS_A4),
         least_width=least_width,

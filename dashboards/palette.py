@@ -1,6 +1,6 @@
 """Each variant's colour, marker and dashes, the same in every figure and in the terminal."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 # From the colour-blind-safe sets of Okabe and Ito and of Paul Tol, with only one orange. No ten
@@ -21,12 +21,16 @@ class Look:
     colour: str
     marker: str
     dashes: str
+    name: str
+    """What figures call the variant."""
 
 
 Looks = dict[str, Look]
 
 
-def assign_looks(labels: Collection[str], order: Sequence[str] = ()) -> Looks:
+def assign_looks(
+    labels: Collection[str], order: Sequence[str] = (), names: Mapping[str, str] | None = None
+) -> Looks:
     """Gives each of at most `MOST_VARIANTS_DRAWN` variants a look of its own.
 
     A variant's place in `order` chooses it, whichever others are drawn. Beyond the palette's end
@@ -38,6 +42,11 @@ def assign_looks(labels: Collection[str], order: Sequence[str] = ()) -> Looks:
             following = ((wanted + step) % len(COLOURS) for step in range(len(COLOURS)))
             places[label] = next(place for place in following if place not in places.values())
     return {
-        label: Look(COLOURS[place], MARKERS[place], DASHES[place % len(DASHES)])
+        label: Look(
+            COLOURS[place],
+            MARKERS[place],
+            DASHES[place % len(DASHES)],
+            (names or {}).get(label, label),
+        )
         for label, place in ((label, places[label]) for label in labels)
     }

@@ -14,6 +14,7 @@ GAP = 1.5
 LONGEST_WHOLE_WORD = 13
 LONGEST_WHOLE_FIGURE = 26
 LONGEST_REMARK = 20
+BOLD_SIZE = 1.15
 INTERVAL_SIZE = 0.9
 """The size of an interval's letters, as a share of the value's."""
 _WIDTHS = (
@@ -98,7 +99,8 @@ def share_out(columns: Sequence[MeasuredColumn], room: float, gap: float = GAP) 
 def _measured(column: ReportColumn, is_key: bool) -> MeasuredColumn:
     texts = {cell.text for cell in column.cells}
     intervals = {cell.interval for cell in column.cells}
-    longest = _widest(texts)
+    bold = (cell.text for cell in column.cells if cell.is_bold)
+    longest = max(_widest(texts), BOLD_SIZE * _widest(bold))
     wraps = not column.numeric or longest > LONGEST_WHOLE_FIGURE
     # A sentence gets more than its longest word, or it would stand one word to a line.
     wrapped = min(max(_widest_word(texts), longest / 4), LONGEST_WHOLE_WORD + longest / 20, 30)

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from gep_core.support.atomic import write_atomically
-from sweeps.sweep_file.records import TUNED, SweepRecord
+from sweeps.sweep_file.records import SweepRecord
 
 COLOURS_FILE = ".colours.json"
 _LABELS = TypeAdapter(list[str])
@@ -18,10 +18,7 @@ def colour_order(folder: Path, sweep: SweepRecord, labels: Iterable[str] = ()) -
     order: list[str] = []
     with suppress(OSError, ValidationError):
         order = _LABELS.validate_json((folder / COLOURS_FILE).read_bytes())
-    for algorithm in sweep.algorithms:
-        names = [variant.label for variant in algorithm.variants] + [TUNED] * bool(algorithm.space)
-        order += [f"{algorithm.name} {name}" for name in names]
-    return list(dict.fromkeys([*order, *labels]))
+    return list(dict.fromkeys([*order, *sweep.labels, *labels]))
 
 
 def save_colour_order(folder: Path, sweep: SweepRecord, labels: Iterable[str]) -> None:

@@ -1,14 +1,15 @@
-"""The comparison: every variant on every scenario, all on the same seeds."""
+"""The comparison: every variant on every scenario, all on the same seeds, at each budget."""
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress
 
 from sweeps.ledger.writer import RunRequest
 from sweeps.run_queue import RunQueue
 from sweeps.seeds import Stream
 from sweeps.sweep_file.loading import Sweep
-from sweeps.sweep_file.records import Variant
+from sweeps.sweep_file.records import Variant, label_at_budget
 
 
 class ComparisonRuns:
@@ -36,9 +37,14 @@ class ComparisonRuns:
         record = self._sweep.record
         algorithm = record.algorithm(variant.algorithm)
         scenarios = [scenario.name for scenario in record.scenarios_in("compare")]
+        others = {one: record.settings.at_budget(one) for one in record.settings.other_budgets}
         for index in range(record.seeds):
             for name in scenarios:
                 replica = self._sweep.replica(
                     algorithm, variant.params, name, Stream.COMPARE, index
                 )
                 yield RunRequest(replica, "compare", variant.algorithm, variant.label)
+                for budget, settings in others.items():
+                    other = replace(replica, budget=settings.budget_on(replica.scenario))
+                    label = label_at_budget(variant.label, budget)
+                    yield RunRequest(other, "budget", variant.algorithm, label)

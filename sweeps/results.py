@@ -6,12 +6,14 @@ import math
 from array import array
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dashboards.escaping import cell_text
 from gep_core.problem.plan import plan_text
 from sweeps.ledger import LedgerView, RunRecord, open_ledger
+from sweeps.sweep_file.records import split_budget
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,23 +32,24 @@ CURVE_COLUMNS = ("evaluations", "cpu_seconds", "cost")
 
 def result_rows(view: LedgerView) -> Iterator[ResultRow]:
     """A row for each run, in an order that timing does not affect. Unknown values are None."""
-    budgets = {scenario.name: _limits_on(view, scenario.name) for scenario in view.sweep.scenarios}
+    settings, limits_on = view.sweep.settings, cache(partial(_limits_on, view))
     files = {scenario.name: scenario.file for scenario in view.sweep.scenarios}
     best_known = view.best_known_costs()
     for run in view.runs(curves=False, by_place=True):
         fields = vars(run) | _outcome(run)
-        fields |= {"budget": budgets[run.scenario], "scenario_file": files[run.scenario]}
+        budget = split_budget(run.variant)[1] if run.phase == "budget" else settings.main_budget
+        fields |= {"budget": limits_on(run.scenario, budget), "scenario_file": files[run.scenario]}
         if run.result and run.result.cost is not None and (best := best_known.get(run.scenario)):
             fields["distance_to_best_known"] = (run.result.cost - best) / best
         yield {column: fields.get(column) for column in COLUMNS}
 
 
-def _limits_on(view: LedgerView, scenario: str) -> dict[str, float]:
+def _limits_on(view: LedgerView, scenario: str, budget: int) -> dict[str, float]:
     """The limits of a run on this scenario, by the names that `gep solve` takes."""
-    limits = view.sweep.settings.limits
+    settings = view.sweep.settings.at_budget(budget)
+    limits = settings.limits
     if limits.pop("evaluations_per_variable", None):
-        budget = view.sweep.settings.budget_on(view.scenario(scenario))
-        return {"evaluations": budget.evaluations} | limits
+        return {"evaluations": settings.budget_on(view.scenario(scenario)).evaluations} | limits
     return limits
 
 

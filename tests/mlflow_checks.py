@@ -41,7 +41,7 @@ def assert_each_run_is_in_mlflow_once(folder, tracking_uri=None):
         run = expected[replica.data.tags["gep.id"]]
         cost = run.result.cost if run.result else None
         parent_kind = kinds[replica.data.tags["mlflow.parentRunId"]]
-        assert parent_kind == ("trial" if run.phase == "tune" else "variant")
+        assert parent_kind == {"tune": "trial", "compare": "variant"}.get(run.phase, run.phase)
         assert replica.info.status == ("FINISHED" if run.result else "FAILED")
         assert replica.data.params["seed"] == str(run.seed)
         assert replica.data.metrics.get("cost") == replica.data.metrics.get("best_cost") == cost

@@ -21,12 +21,18 @@ from dashboards.escaping import printable
 from dashboards.palette import Look, Looks
 
 WIDTH_INCHES = 9.0
+POINTS = 9.5
+LEAST_PANEL_INCHES = 2.7
+PAGE_INCHES = 8.5
+PRINT_POINTS = 7.0
+"""The size of the letters of a figure that is drawn at its printed width."""
 LINEAR_BELOW = 1e-4
 """A logarithmic axis of excess cost turns linear below this share, so that it can show 0."""
 
 STYLE = {
     "text.parse_math": False,
-    "font.size": 9.5,
+    "figure.figsize": (WIDTH_INCHES, 1),
+    "font.size": POINTS,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "svg.fonttype": "none",
     "svg.hashsalt": "gep",
@@ -48,9 +54,15 @@ STYLE = {
 UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def render(draw: Callable[[], Figure], formats: Iterable[str]) -> dict[str, bytes]:
-    """Draws a figure in `STYLE`, ignoring the user's settings, and returns its bytes by format."""
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+def render(
+    draw: Callable[[], Figure], formats: Iterable[str], width_mm: float | None = None
+) -> dict[str, bytes]:
+    """Draws a figure in `STYLE`, ignoring the user's settings, and returns its bytes by format.
+
+    With `width_mm` it is laid out for print at that width, and needs no scaling.
+    """
+    style = STYLE | (_print_style(width_mm) if width_mm else {})
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         # SVG stores text as text, so the viewer's own fonts supply any missing letters.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = draw()
@@ -62,17 +74,52 @@ def render(draw: Callable[[], Figure], formats: Iterable[str]) -> dict[str, byte
     return files
 
 
+def _print_style(width_mm: float) -> dict[str, Any]:
+    return {
+        "figure.figsize": (width_mm / 25.4, 1),
+        "font.size": PRINT_POINTS,
+        "axes.titlesize": PRINT_POINTS,
+        "savefig.dpi": 300,
+        "figure.constrained_layout.h_pad": 0.04,
+        "figure.constrained_layout.w_pad": 0.04,
+    }
+
+
+def width_inches() -> float:
+    return float(matplotlib.rcParams["figure.figsize"][0])
+
+
+def _letter_scale() -> float:
+    """The size of the letters, as a share of that on the report's page."""
+    return float(matplotlib.rcParams["font.size"] / POINTS)
+
+
+def _letters(count: int) -> int:
+    """The letters that take the same share of this figure's width as `count` do on the page."""
+    return round(count * min(1.0, width_inches() / WIDTH_INCHES / _letter_scale()))
+
+
+def starts_row(axes: Axes) -> bool:
+    place = axes.get_subplotspec()
+    return place is None or place.is_first_col()
+
+
 def panels(count: int, height_inches: float, columns: int = 2) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, each of this height, filled row by row."""
-    columns = min(columns, count)
+    """A figure of `count` panels, each of this height, in rows as long as its width allows."""
+    columns = min(columns, count, max(1, int(width_inches() / LEAST_PANEL_INCHES)))
     rows = math.ceil(count / columns)
-    figure = Figure((WIDTH_INCHES, rows * height_inches), layout="constrained")
+    height = rows * height_inches * _letter_scale()
+    if _letter_scale() < 1:
+        # In print, stacked panels give up some of their height to fit on one page.
+        height = max(min(height, PAGE_INCHES), 0.7 * height)
+    figure = Figure((width_inches(), height), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def fitted(name: str, width: int = 44, lines: int = 3) -> str:
     """Wraps a user's name. One that is too long loses its middle, as names differ at the end."""
     name, room = printable(name), width * lines
+    width = max(_letters(width), min(width, 26))
     if len(name) > room:
         name = f"{name[: room // 2 - 1]}…{name[-(room // 2) :]}"
     wrapped = [""]
@@ -88,18 +135,21 @@ def row_inches(names: Iterable[str], least: float) -> float:
     return max(least, 0.05 + 0.16 * max(name.count("\n") + 1 for name in names))
 
 
-def name_rows(axes: Axes, names: Sequence[str], size: float | None = None) -> None:
+def name_rows(axes: Axes, names: Sequence[str], *, is_small: bool = False) -> None:
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0, labelsize=size or STYLE["font.size"])
+    size = matplotlib.rcParams["font.size"]
+    axes.tick_params(axis="y", length=0, labelsize=min(size, 8) if is_small else size)
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
     """Adds a legend below the panels, and makes the figure taller to fit it."""
     names = [fitted(name, 90, 2) for name in names]
-    columns = max(1, min(len(names), 6, 124 // (min(90, max(map(len, names))) + 10)))
+    columns = max(
+        1, min(len(names), 6, _letters(124) // (min(_letters(90), max(map(len, names))) + 10))
+    )
     lines = math.ceil(len(names) / columns) + sum(name.count("\n") for name in names)
-    figure.set_figheight(figure.get_figheight() + 0.15 + 0.2 * lines)
+    figure.set_figheight(figure.get_figheight() + (0.15 + 0.2 * lines) * _letter_scale())
     figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=2.8)
 
 
@@ -108,7 +158,7 @@ def add_variant_legend(figure: Figure, looks: Looks, *, lines: bool = True) -> N
         Line2D([], [], color=look.colour, marker=look.marker, ls=look.dashes if lines else "none")
         for look in looks.values()
     ]
-    add_legend(figure, handles, list(looks))
+    add_legend(figure, handles, [look.name for look in looks.values()])
 
 
 def draw_steps(axes: Axes, x: pd.Series, y: pd.Series, look: Look) -> None:

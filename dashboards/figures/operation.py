@@ -43,7 +43,7 @@ _VISIBLE = 1e-3
 
 def energy_mix(plans: Sequence[tuple[Scenario, PricedPlan]], fills: Fills) -> Figure:
     """A row for each plan: energy by fuel and, where they apply, CO2 and the renewable share."""
-    figure = Figure((canvas.WIDTH_INCHES, 3.8 * len(plans)), layout="constrained")
+    figure = Figure((canvas.width_inches(), 3.8 * len(plans)), layout="constrained")
     grid = figure.add_gridspec(2 * len(plans), 2, width_ratios=(2.1, 1))
     drawn: set[str] = set()
     others: dict[str, Artist] = {"Demand": Line2D([], [], marker="o", markersize=4, **DEMAND)}

@@ -15,10 +15,10 @@ MOST_DOTS = 100
 def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
     """A panel for each scenario, with a dot for each run's `final_excess`."""
     by_scenario = runs.groupby("scenario", sort=False)
-    names = [canvas.fitted(label, 30, 3) for label in looks]
+    names = [canvas.fitted(look.name, 30, 3) for look in looks.values()]
     row_inches = canvas.row_inches(names, least=0.3)
     figure, all_axes = canvas.panels(by_scenario.ngroups, 1.0 + row_inches * len(looks))
-    for position, (axes, (scenario, rows)) in enumerate(zip(all_axes, by_scenario, strict=True)):
+    for axes, (scenario, rows) in zip(all_axes, by_scenario, strict=True):
         no_plan = _scale_with_no_plan(axes, rows["final_excess"])
         for row, (label, look) in enumerate(looks.items()):
             excesses = np.sort(rows.loc[rows["label"] == label, "final_excess"].to_numpy())
@@ -29,7 +29,7 @@ def final_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
             heights = row + 0.5 * ((np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5)
             axes.plot(dots, heights, look.marker, color=look.colour, ms=5.5, alpha=0.75, mew=0)
             axes.plot(min(np.median(excesses), no_plan), row, "k|", markersize=17, mew=1.6)
-        canvas.name_rows(axes, names if position % 2 == 0 else [""] * len(names))
+        canvas.name_rows(axes, names if canvas.starts_row(axes) else [""] * len(names))
         axes.set_xlabel(canvas.excess_title(rows["yardstick"]))
         axes.set_title(canvas.fitted(scenario, 34))
     return figure
@@ -47,7 +47,7 @@ def median_costs(runs: pd.DataFrame, looks: Looks) -> Figure:
     for offset, (label, look) in zip(offsets, looks.items(), strict=True):
         rows = np.arange(len(scenarios)) + offset
         axes.plot(medians[label].clip(upper=no_plan), rows, look.marker, color=look.colour, ms=4.5)
-    canvas.name_rows(axes, names, size=8)
+    canvas.name_rows(axes, names, is_small=True)
     axes.tick_params(axis="x", labeltop=True)
     axes.set_xlabel(canvas.excess_title(runs["yardstick"]))
     canvas.add_variant_legend(figure, looks, lines=False)

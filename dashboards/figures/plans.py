@@ -52,7 +52,7 @@ def plan_shifts(capacity: pd.DataFrame, fills: Fills) -> Figure:
     figure, [axes] = canvas.panels(1, 0.9 + canvas.row_inches(names, least=0.21) * len(names))
     _stack(axes, built, fills, upright=False)
     _stack(axes, -closed, fills, upright=False)
-    canvas.name_rows(axes, names, size=8)
+    canvas.name_rows(axes, names, is_small=True)
     if closed.empty:
         axes.set(xlabel="Capacity built over the horizon (MW)", xlim=(0, None))
     else:

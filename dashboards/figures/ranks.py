@@ -21,7 +21,9 @@ def critical_difference(
     bars = [bar for bar in bars if len(bar) > 1]
     first_row = 1.4 + 0.45 * len(bars)
     rows = [first_row + position for position in range(len(shown))]
-    names = [f"{canvas.fitted(label, 44, 2)} ({rank:.2f})" for label, rank in shown.items()]
+    names = [
+        f"{canvas.fitted(looks[label].name, 44, 2)} ({rank:.2f})" for label, rank in shown.items()
+    ]
     figure, [axes] = canvas.panels(1, 0.9 + canvas.row_inches(names, least=0.32) * (rows[-1] + 1))
     axes.errorbar(1 + difference / 2, -0.1, xerr=difference / 2, color="black", capsize=4, lw=1)
     axes.text(1, -0.35, f" Critical difference: {difference:.2f}", va="bottom")

@@ -75,7 +75,7 @@ def parameter_values(sets: pd.DataFrame, log_scaled: Collection[str], score_titl
     across = 2 if len(columns) == 4 else 3
     figure, all_axes = canvas.panels(len(columns), 2.2 if len(columns) > across else 2.8, across)
     kinds = _kinds(sets) if "trial" in sets else {"Grid point": sets["score"].notna()}
-    for place, (axes, column) in enumerate(zip(all_axes, columns, strict=True)):
+    for axes, column in zip(all_axes, columns, strict=True):
         name = column.removeprefix("params.")
         x = _place_values(axes, sets[column], name in log_scaled)
         for kind, mask in kinds.items():
@@ -87,7 +87,7 @@ def parameter_values(sets: pd.DataFrame, log_scaled: Collection[str], score_titl
         axes.margins(x=0.1)
         _scale_as_score(axes, sets["score"])
         axes.set_title(canvas.fitted(name, 26, 2))
-        axes.tick_params(axis="y", labelleft=place % across == 0)
+        axes.tick_params(axis="y", labelleft=canvas.starts_row(axes))
     figure.supylabel(score_title, size="medium")
     handles = [Line2D([], [], ls="none", **KINDS.get(kind, KINDS["Full race"])) for kind in kinds]
     canvas.add_legend(figure, [*handles, Line2D([], [], **MEDIAN)], [*kinds, "Median"])

@@ -96,7 +96,21 @@ def _note(row: dict[str, Any]) -> str:
 
 
 def report(
-    folder: FolderArgument, figures: FiguresOption = None, as_json: JsonOption = False
+    folder: FolderArgument,
+    figures: FiguresOption = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B", help="Draw only these variants or algorithms. Tables and tests keep all."
+        ),
+    ] = None,
+    width: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH", help="Lay the figures out for print at this width, such as 88mm."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Write DIR/report.html, one file that needs no network, and print its verdict.
 
@@ -105,7 +119,8 @@ def report(
     from sweeps.report import update_report
     from sweeps.tracking.tracker import attach_report
 
-    print_report(folder, update_report(folder, figures or ()), as_json)
+    names = ",".join(only) if only else None
+    print_report(folder, update_report(folder, figures or (), only=names, width=width), as_json)
     if note := attach_report(folder):
         print_warning(note)
 

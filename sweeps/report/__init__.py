@@ -66,21 +66,32 @@ def write_report(folder: Path | str, figure_formats: Iterable[str] = ()) -> Path
 
 
 def update_report(
-    folder: Path, figure_formats: Iterable[str] = (), *, with_summary: bool = False
+    folder: Path,
+    figure_formats: Iterable[str] = (),
+    *,
+    with_summary: bool = False,
+    only: str | None = None,
+    width: str | None = None,
 ) -> VerdictText:
     """Writes the report unless it is up to date, and returns its verdict.
 
-    With `with_summary`, a new report also caches the text that `print_summary` prints.
+    With `with_summary`, a new report also caches the text that `print_summary` prints. `only` and
+    `width` are the options of `gep report`.
     """
     formats = {*figure_formats}
     inputs = digest_inputs(folder)
+    if (only, width) != (None, None):
+        inputs += ascii((only, width))
     if cached := read_cache(folder, inputs, formats):
         return cached.verdict
     from sweeps.report.data import read_sweep_data
+    from sweeps.report.figure_options import drawing_only, width_in_mm
     from sweeps.report.files import figure_formats_in, write_files
 
+    width_mm = None if width is None else width_in_mm(width)
     data = read_sweep_data(folder)
-    verdict = write_files(data, sorted(formats))
+    data = data if only is None else drawing_only(data, only)
+    verdict = write_files(data, sorted(formats), width_mm)
     files = [REPORT_FILE, *report_files(folder)]
     formats |= figure_formats_in(folder)
     cached = CachedReport(inputs=inputs, formats=formats, files=files, verdict=verdict)

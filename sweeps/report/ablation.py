@@ -13,7 +13,7 @@ from sweeps.ledger import LedgerView
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import Estimate
 from sweeps.tuning.ablation import STEP, changed_parameters
-from sweeps.tuning.scoring import Scorer
+from sweeps.tuning.scoring import Scorer, anytime_budgets
 
 COLUMNS = (
     *("algorithm", "step", "parameter", "default", "tuned", "runs", "score"),
@@ -32,13 +32,15 @@ def read_ablation(view: LedgerView) -> pd.DataFrame:
     if not view.sweep.has_ablation:
         return pd.DataFrame()
     best_known = view.best_known_costs()
+    budgets = anytime_budgets(view.sweep, view.scenario)
     scorer = Scorer(
         view.references()
-        | {name: Reference(status="unknown", optimum=cost) for name, cost in best_known.items()}
+        | {name: Reference(status="unknown", optimum=cost) for name, cost in best_known.items()},
+        budgets,
     )
     scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
     params: dict[tuple[str, str], Params] = {}
-    for run in view.runs("ablation", curves=False):
+    for run in view.runs("ablation", curves=bool(budgets)):
         if run.variant.startswith(STEP) and (outcome := run.result or run.failure):
             params[run.algorithm, run.variant] = run.params
             score = scorer.score(run.scenario, outcome)

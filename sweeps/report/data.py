@@ -3,6 +3,7 @@
 import math
 import sys
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ import pandas as pd
 from dashboards.decision import has_decisions
 from dashboards.operation import stage_limits
 from dashboards.palette import MOST_VARIANTS_DRAWN, Looks, assign_looks
+from dashboards.phrases import counted
 from dashboards.shown_plan import ShownPlan
 from gep_core.exact import Reference
 from gep_core.problem.plan import Plan
@@ -25,7 +27,8 @@ from sweeps.report.ablation import read_ablation
 from sweeps.report.systems import System, find_systems
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
-from sweeps.sweep_file.records import SweepRecord, Variant
+from sweeps.sweep_file.records import SweepRecord, Variant, split_budget
+from sweeps.sweep_file.records import label_of as label_of
 
 COLUMNS = (
     *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),
@@ -94,6 +97,10 @@ class SweepData:
     ablation: pd.DataFrame = field(default_factory=pd.DataFrame)
     provenance: Provenance | None = None
     """None unless the runs come from several sweeps."""
+    budget_runs: dict[int, pd.DataFrame] = field(default_factory=dict)
+    """Like `runs` but without curves, for each of the other `compare.budgets`."""
+    only: tuple[str, ...] = ()
+    """The labels that figures are limited to, if any."""
 
     @cached_property
     def systems(self) -> list[System]:
@@ -113,22 +120,64 @@ class SweepData:
 
     @cached_property
     def duplicates(self) -> dict[str, str]:
-        return find_duplicates(self.variants)
+        # The control comes first, so that it is never the one that is left out.
+        control = self.sweep.control
+        first = {label: one for label, one in self.variants.items() if label == control}
+        return find_duplicates(first | self.variants)
 
     @cached_property
     def comparison(self) -> ComparisonStatistics | None:
         """The statistics, or None without runs. Duplicate variants are left out, to count once."""
-        distinct = (
-            self.runs if self.runs.empty else self.runs[~self.runs["label"].isin(self.duplicates)]
-        )
-        return None if distinct.empty else ComparisonStatistics(distinct, self.sweep.margin)
+        return self._compare(self.runs)
+
+    @cached_property
+    def by_budget(self) -> dict[int, ComparisonStatistics]:
+        """The statistics at each budget that has runs, smallest first. Empty with one budget."""
+        each = {budget: self._compare(runs) for budget, runs in self.budget_runs.items()}
+        each |= {self.sweep.settings.main_budget: self.comparison} if each else {}
+        return {budget: one for budget in sorted(each) if (one := each[budget])}
+
+    def _compare(self, runs: pd.DataFrame) -> ComparisonStatistics | None:
+        runs = runs if runs.empty else runs[~runs["label"].isin(self.duplicates)]
+        if runs.empty:
+            return None
+        control = self.sweep.control if (runs["label"] == self.sweep.control).any() else None
+        return ComparisonStatistics(runs, self.sweep.margin, control)
+
+    @cached_property
+    def algorithm_labels(self) -> dict[str, str]:
+        """Each `algorithms.NAME.label` that is given, by name."""
+        return {
+            name: one.label for name, one in self.sweep.settings.algorithms.items() if one.label
+        }
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What figures call each variant. An algorithm's only variant takes its label alone."""
+        counts = Counter(variant.algorithm for variant in self.variants.values())
+        names = {label: label for label in self.variants}
+        for label, variant in self.variants.items():
+            if name := self.algorithm_labels.get(variant.algorithm):
+                is_alone = counts[variant.algorithm] == 1
+                names[label] = name if is_alone else label_of(name, variant.label)
+        return names
+
+    def budget_text(self, budget: int) -> str:
+        each = " for each variable" * bool(self.sweep.settings.evaluations_per_variable)
+        return counted(budget, "evaluation") + each
+
+    def leaders(self, most: int, only: Sequence[str] = ()) -> list[str]:
+        """The control and the best of the others, or of those in `only`, in the file's order."""
+        standing = self.comparison.standing if self.comparison else []
+        ranked = sorted(standing, key=lambda label: label != self.sweep.control)
+        chosen = [label for label in ranked if label in only or not only][:most]
+        return [label for label in self.variants if label in chosen]
 
     @cached_property
     def looks(self) -> Looks:
         """The styles of the variants that figures show: all, or the best if there are too many."""
-        leaders = self.comparison.standing[:MOST_VARIANTS_DRAWN] if self.comparison else []
         order = colour_order(self.folder, self.sweep, self.variants)
-        return assign_looks([label for label in self.variants if label in leaders], order)
+        return assign_looks(self.leaders(MOST_VARIANTS_DRAWN, self.only), order, self.names)
 
     def drawn(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the variants that figures show."""
@@ -166,6 +215,10 @@ def read_sweep_data(folder: Path, *, with_importance: bool = True) -> SweepData:
             tuned=view.tuned(),
             importance=importance,
             ablation=read_ablation(view),
+            budget_runs={
+                budget: read_runs(view, variants, budget)[0]
+                for budget in view.sweep.settings.other_budgets
+            },
         )
 
 
@@ -212,19 +265,27 @@ def find_duplicates(variants: dict[str, Variant]) -> dict[str, str]:
     return duplicates
 
 
-def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, dict[str, RunRecord]]:
+def read_runs(
+    view: LedgerView, labels: Iterable[str], budget: int | None = None
+) -> tuple[pd.DataFrame, dict[str, RunRecord]]:
     """A table of the comparison's runs, and the record of each scenario's cheapest feasible run.
 
     The sweep file's order sorts the rows and breaks ties, so nothing depends on when a run ended.
+    With `budget`, the runs are those at that one of the other `compare.budgets`.
     """
     place_of_label = {label: place for place, label in enumerate(labels)}
     place_of_scenario = view.sweep.places("compare")
     rows, logs = [], {}
     cheapest: dict[str, RunRecord] = {}
     sort_keys: dict[str, tuple[float, int, int]] = {}
-    for run in view.runs("compare"):
-        label = label_of(run.algorithm, run.variant)
-        if run.scenario not in place_of_scenario or label not in place_of_label:
+    for run in view.runs("budget", curves=False) if budget else view.runs("compare"):
+        variant, its_budget = split_budget(run.variant) if budget else (run.variant, None)
+        label = label_of(run.algorithm, variant)
+        if (
+            its_budget != budget
+            or run.scenario not in place_of_scenario
+            or label not in place_of_label
+        ):
             continue
         rows.append((sys.intern(run.scenario), sys.intern(label), run.seed, *_outcome(run), run.id))
         if run.result and run.result.logs:
@@ -248,10 +309,6 @@ def read_runs(view: LedgerView, labels: Iterable[str]) -> tuple[pd.DataFrame, di
         runs[column] = runs["scenario"].map(known).astype(float)
     runs["best_known_cost"] = runs["scenario"].map(view.best_known_costs()).astype(float)
     return runs, cheapest
-
-
-def label_of(algorithm: str, variant: str) -> str:
-    return f"{algorithm} {variant}"
 
 
 def fails_at_exact_step(result: Result) -> bool:

@@ -26,7 +26,9 @@ _inherited_charts: dict[int, Chart] = {}
 """A chart cannot be pickled, so forked processes look it up here by its id."""
 
 
-def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
+def write_files(
+    data: SweepData, figure_formats: Iterable[str], width_mm: float | None = None
+) -> VerdictText:
     """Writes the figures also in the last report's formats, since a manuscript may include them."""
     folder = data.folder
     formats = sorted({*figure_formats_in(folder), *map(_checked, figure_formats)})
@@ -35,13 +37,13 @@ def write_files(data: SweepData, figure_formats: Iterable[str]) -> VerdictText:
     exports = table_files(document, tables)
     images = {}
     charts = [block for block in document.blocks if isinstance(block, Chart)]
-    for chart, files in zip(charts, _render_all(charts, formats), strict=True):
+    for chart, files in zip(charts, _render_all(charts, formats, width_mm), strict=True):
         images[chart.name] = files["svg"]
         exports |= {f"{chart.name}.{suffix}": content for suffix, content in files.items()}
     # Delete the files of an earlier report, so that none is mistaken for a current one.
     contents: dict[str, bytes | None] = dict.fromkeys(report_files(folder))
     contents |= {f"{REPORT_FOLDER}/{name}": content for name, content in exports.items()}
-    contents[REPORT_FILE] = as_html(document, images, exports).encode()
+    contents[REPORT_FILE] = as_html(document, images, exports, width_mm).encode()
     contents[VERDICT_FILE] = _as_text(document.verdict).encode()
     try:
         update_outputs(folder, contents)
@@ -59,22 +61,26 @@ def figure_formats_in(folder: Path) -> set[str]:
     return {"svg", *suffixes.intersection(FIGURE_FORMATS)}
 
 
-def _render_all(charts: Sequence[Chart], formats: Sequence[str]) -> list[dict[str, bytes]]:
+def _render_all(
+    charts: Sequence[Chart], formats: Sequence[str], width_mm: float | None
+) -> list[dict[str, bytes]]:
     """Renders the charts, in forked processes if possible: drawing is most of a report's time."""
     count = min(usable_cores(), len(charts))
     if count < 2 or not CAN_FORK or multiprocessing.current_process().daemon:
-        return [render(chart.draw, formats) for chart in charts]
+        return [render(chart.draw, formats, width_mm) for chart in charts]
     _inherited_charts.update(inherited := {id(chart): chart for chart in charts})
     try:
         with forked_pool(count) as pool:
-            return list(pool.map(_render_inherited, map(id, charts), repeat(formats)))
+            return list(
+                pool.map(_render_inherited, map(id, charts), repeat(formats), repeat(width_mm))
+            )
     finally:
         for key in inherited:
             del _inherited_charts[key]
 
 
-def _render_inherited(key: int, formats: Sequence[str]) -> dict[str, bytes]:
-    return render(_inherited_charts[key].draw, formats)
+def _render_inherited(key: int, formats: Sequence[str], width_mm: float | None) -> dict[str, bytes]:
+    return render(_inherited_charts[key].draw, formats, width_mm)
 
 
 def _as_text(verdict: VerdictText) -> str:

@@ -7,8 +7,9 @@ from dashboards.numbers import p_clause, percent
 from dashboards.phrases import counted
 from gep_core.support.wording import listed
 from sweeps.statistics.comparison import Judgement
-from sweeps.statistics.overall import OverallPair
+from sweeps.statistics.overall import OverallPair, PairVerdict
 from sweeps.statistics.signed_ranks import LEVEL
+from sweeps.statistics.winner import Verdict
 from sweeps.sweep_file.records import Variant
 
 MOST_SCENARIOS_NAMED = 3
@@ -20,9 +21,12 @@ def against_rivals(
     """A paragraph for each kind of verdict, with statistics for the best-ranked rival it covers."""
     verdict = judgement.verdict
     if verdict.outcome == "too few seeds":
+        opening = (
+            "" if verdict.has_control else f"{verdict.leader} ranks first, which may be luck. "
+        )
         yield (
-            f"{verdict.leader} ranks first, which may be luck. The tests need at least"
-            f" {verdict.seeds_needed} seeds, over all scenarios, to tell this many variants apart."
+            f"{opening}The tests need at least {verdict.seeds_needed} seeds, over all scenarios, to"
+            " tell this many variants apart."
         )
     if verdict.outcome not in ("winner", "shared", "open", "depends"):
         return
@@ -38,6 +42,29 @@ def against_rivals(
         yield _win(beaten[0], judgement) + _others("It also beats", beaten)
     if ties := [pair.rival for pair in verdict.against("tie")]:
         yield f"{verdict.leader} ties with {listed(ties)}: the same cost on every seed."
+
+
+def control_headline(verdict: Verdict) -> str:
+    """How the control did against every rival. Rivals that it does not beat are named."""
+    count = len(verdict.rivals)
+    kinds: dict[str, tuple[PairVerdict, ...]] = {
+        "beats": ("better",),
+        "loses to": ("worse",),
+        "is as good as": ("tie", "equivalent"),
+        "wins or loses by scenario against": ("mixed",),
+        "cannot be told from": ("undecided",),
+    }
+    clauses = []
+    for verb, verdicts in kinds.items():
+        rivals = [pair.rival for pair in verdict.against(*verdicts)]
+        if len(rivals) == count > 2:
+            clauses.append(f"{verb} {'any of its' if 'cannot' in verb else 'all'} {count:,} rivals")
+        elif len(rivals) > 2 and verb == "beats":
+            clauses.append(f"{verb} {len(rivals):,} of its {count:,} rivals")
+        elif rivals:
+            clauses.append(f"{verb} {listed(rivals)}")
+    *others, last = clauses
+    return f"{verdict.leader} {''.join(f'{one}, ' for one in others)}{'and ' * bool(others)}{last}."
 
 
 def others_first(variants: Mapping[str, Variant], pairs: list[OverallPair]) -> list[OverallPair]:
@@ -58,17 +85,18 @@ def _win(pair: OverallPair, judgement: Judgement) -> str:
         sentences += " The test weighs ranks, and is surer than the mean, which a few runs sway."
     if pair.scenarios == 1:
         return sentences
-    if pair.ahead_on:
-        sentences += f" The lead is clear on {_where(pair.ahead_on, pair)}."
-    else:
+    better_on = judgement.scenarios_won(pair.label, pair.rival)
+    if not better_on:
         sentences += " The lead shows over the scenarios together, and on none alone."
-    losing = {(pair.label, pair.rival): "worse", (pair.rival, pair.label): "better"}
-    behind_on = [
-        test.sample.scenario
-        for test in judgement.tests
-        if test.verdict == losing.get((test.sample.label, test.sample.rival))
-    ]
-    if behind_on:
+    elif better_on == pair.ahead_on:
+        sentences += f" The lead is clear on {_where(better_on, pair)}."
+    else:
+        clear = _where(pair.ahead_on, pair) if pair.ahead_on else "none"
+        sentences += (
+            f" Tested one at a time, it is better on {_where(better_on, pair)}; after a further"
+            f" correction for their number, on {clear}."
+        )
+    if behind_on := judgement.scenarios_won(pair.rival, pair.label):
         sentences += (
             f" It is behind on {_where(behind_on, pair)}, by no more than chance explains among so"
             " many."

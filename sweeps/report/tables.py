@@ -8,14 +8,15 @@ import pandas as pd
 from dashboards.operation import STAGE_LIMIT_KEYS, fuel_by_plant, stage_context
 from dashboards.shown_plan import PlanInFuture
 from gep_core.scenario import Candidate, Existing
-from sweeps.report.data import Provenance, SweepData, label_of
+from sweeps.report.data import Provenance, SweepData
 from sweeps.report.drivers import drivers
 from sweeps.report.regret import first_stage, regret_table, worst_cases
 from sweeps.report.trade_offs import trade_offs
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
+from sweeps.statistics.mean_costs import mean_costs, wins
 from sweeps.statistics.summary import summarise, summarise_variants, typical_excess
-from sweeps.sweep_file.records import DEFAULT, TUNED
+from sweeps.sweep_file.records import DEFAULT, TUNED, label_of
 
 
 def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
@@ -26,6 +27,7 @@ def all_tables(data: SweepData) -> dict[str, pd.DataFrame]:
         "summary": summary(data),
         **_made_from(comparison, TESTS),
         **_made_from(with_progress, PROGRESS),
+        "budgets": budgets(data),
         "scenarios": scenarios(data),
         "parameters": parameters(data),
         "failures": failures(data),
@@ -63,6 +65,8 @@ TESTS: Makers = {
     "equal_cpu_time": lambda comparison: comparison.at_equal_time.overall,
     "pairs": lambda comparison: comparison.pairs,
     "ranks": _ranks,
+    "mean_costs": mean_costs,
+    "wins": wins,
 }
 PROGRESS: Makers = {
     "standing": standing,
@@ -88,6 +92,13 @@ def summary(data: SweepData) -> pd.DataFrame:
     table.insert(2, "algorithm", [variant.algorithm for variant in variants])
     table.insert(3, "variant", [variant.label for variant in variants])
     return table
+
+
+def budgets(data: SweepData) -> pd.DataFrame:
+    tables = {budget: one.at_equal_budget.overall for budget, one in data.by_budget.items()}
+    if not (tables := {budget: table for budget, table in tables.items() if not table.empty}):
+        return pd.DataFrame()
+    return pd.concat(tables, names=["budget"]).reset_index("budget").reset_index(drop=True)
 
 
 def scenarios(data: SweepData) -> pd.DataFrame:

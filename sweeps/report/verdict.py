@@ -1,24 +1,27 @@
 """The verdict in sentences: the best plan, which variant wins, by how much and how certainly."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dashboards.decision import Steps, step_lines
 from dashboards.document import VerdictText
 from dashboards.numbers import millions, percent
+from dashboards.palette import MOST_VARIANTS_DRAWN
 from dashboards.phrases import counted, settings
+from gep_core.search.catalog import is_built_in, is_provided
 from gep_core.support.wording import listed, significant
 from sweeps.report.cautions import short_of_resources, unfinished_notice, warnings
-from sweeps.report.data import MOST_PANELS, BestPlan, SweepData, label_of
+from sweeps.report.data import MOST_PANELS, BestPlan, SweepData
 from sweeps.report.drivers import describe_drivers, drivers
-from sweeps.report.rivals import against_rivals, figures, others_first
+from sweeps.report.rivals import against_rivals, control_headline, figures, others_first
 from sweeps.report.systems import System, values_text
 from sweeps.report.trade_offs import describe_curve, shown_curves, trade_offs
 from sweeps.statistics.comparison import ComparisonStatistics, Judgement
 from sweeps.statistics.overall import OverallPair
 from sweeps.statistics.winner import Verdict
-from sweeps.sweep_file.records import DEFAULT, TUNED
+from sweeps.sweep_file.records import DEFAULT, TUNED, label_of
 
 OUTCOMES = {"better": "a", "worse": "b", "tie": "equivalent"}
 """The JSON output's word for a pair's verdict, where the two differ."""
@@ -40,6 +43,7 @@ def word_verdict(data: SweepData) -> VerdictText:
         headline = _headline(data, comparison.verdict)
         sentences = [
             *against_rivals(data.variants, comparison.at_equal_budget, comparison.margin),
+            *_at_each_budget(data),
             *_at_equal_time(data, comparison),
             *_optimum_reached(comparison),
             *([] if data.is_study else _plan_costs(data.solved_systems)),
@@ -60,10 +64,28 @@ def word_verdict(data: SweepData) -> VerdictText:
         ]
     sentences += tuning_verdicts(data)
     return VerdictText(
-        *(headline, sentences, list(warnings(data)), unfinished),
+        *(headline, sentences, [*warnings(data), *_not_shown(data)], unfinished),
         **_json_fields(comparison.at_equal_budget if comparison else None),
         equal_cpu_time=_json_fields(comparison.at_equal_time if comparison else None),
+        budgets=[
+            {"budget": budget, **_json_fields(one.at_equal_budget)}
+            for budget, one in (data.by_budget if comparison else {}).items()
+        ],
     )
+
+
+def _not_shown(data: SweepData) -> Iterator[str]:
+    if not (comparison := data.comparison):
+        return
+    if (control := data.sweep.control) and not comparison.control:
+        yield f"The control, {control}, has no run yet, so all pairs are tested for now."
+    if hidden := [label for label in comparison.standing if label not in data.looks]:
+        is_full = len(data.looks) == MOST_VARIANTS_DRAWN
+        reason = f"They hold {MOST_VARIANTS_DRAWN} variants at most. " * is_full
+        yield (
+            f"Figures leave out {listed(hidden, MOST_VARIANTS_DRAWN)}, which tables and tests keep."
+            f" {reason}`gep report --only` chooses which are drawn."
+        )
 
 
 def _study(data: SweepData) -> Iterator[str]:
@@ -140,6 +162,9 @@ def tuning_verdicts(data: SweepData) -> Iterator[str]:
     for algorithm, tuned in data.tuned.items():
         sentence = f"{algorithm}: {tuned.verdict}"
         is_better = _is_tuned_better(data, algorithm)
+        if not _comparison_checks_tuning(data, algorithm):
+            yield sentence
+            continue
         if is_better and not tuned.helped:
             sentence += " The comparison, on further seeds, does show a gain."
         elif is_better is False:
@@ -167,6 +192,13 @@ def describe_plan(best: BestPlan) -> str:
     return sentence
 
 
+def _comparison_checks_tuning(data: SweepData, algorithm: str) -> bool:
+    """Whether it tests the tuned set against the defaults, and for what tuning sought."""
+    pair, tune = [label_of(algorithm, one) for one in (DEFAULT, TUNED)], data.sweep.settings.tune
+    is_tested = pair[0] in data.variants and data.sweep.control in (None, *pair)
+    return is_tested and not (tune and tune.is_anytime)
+
+
 def _is_tuned_better(data: SweepData, algorithm: str) -> bool | None:
     """Whether the tuned set beat the defaults in the comparison; None if neither won."""
     default, tuned = label_of(algorithm, DEFAULT), label_of(algorithm, TUNED)
@@ -177,6 +209,8 @@ def _is_tuned_better(data: SweepData, algorithm: str) -> bool | None:
 
 
 def _headline(data: SweepData, verdict: Verdict) -> str:
+    if verdict.has_control and verdict.outcome in WITH_RIVALS:
+        return control_headline(verdict)
     leader = verdict.leader
     unbeaten = [pair.rival for pair in verdict.rivals if pair.verdict != "better"]
     equals = listed([leader, *unbeaten])
@@ -205,6 +239,29 @@ def _best_algorithm(data: SweepData, verdict: Verdict) -> str | None:
     return own if others == {"better"} else None
 
 
+def _at_each_budget(data: SweepData) -> Iterator[str]:
+    for budget, comparison in data.by_budget.items():
+        if len(comparison.standing) > 1:
+            yield f"At {data.budget_text(budget)}: {_headline(data, comparison.verdict)}"
+
+
+def _coding_caveat(data: SweepData, labels: Iterable[str]) -> str:
+    """Empty if these variants are coded alike, so that their CPU times compare their searches."""
+    codings: dict[str, str] = {}
+    for name in (data.variants[label].algorithm for label in labels):
+        source = data.sweep.algorithm(name).origin.source
+        library = f"from the Python library {re.split('[-:]', source)[0]}"
+        coding = "built in and compiled" if is_built_in(source) else library
+        codings.setdefault(coding if is_provided(source) else "your own code", name)
+    if len(codings) < 2:
+        return ""
+    each = listed([f"{name} is {coding}" for coding, name in codings.items()])
+    return (
+        f" But {each}, so these times reflect the code as much as the method. To compare methods,"
+        " go by equal evaluations."
+    )
+
+
 def _at_equal_time(data: SweepData, comparison: ComparisonStatistics) -> Iterator[str]:
     verdict = comparison.at_equal_time.verdict
     if comparison.verdict.outcome not in WITH_RIVALS or verdict.outcome not in WITH_RIVALS:
@@ -219,6 +276,7 @@ def _at_equal_time(data: SweepData, comparison: ComparisonStatistics) -> Iterato
     yield (
         f"{sentences} A whole run takes {pair.label} {significant(seconds[pair.label], 2)} s on"
         f" average, and {pair.rival} {significant(seconds[pair.rival], 2)} s."
+        f"{_coding_caveat(data, [pair.label, pair.rival, *comparison.standing])}"
     )
 
 
@@ -247,16 +305,20 @@ def _recommendation(data: SweepData, comparison: ComparisonStatistics) -> Iterat
         return
     choice = verdict.leader
     unbeaten = [choice, *(pair.rival for pair in verdict.against("tie", "equivalent", "undecided"))]
+    caveat = ""
     if verdict.outcome == "winner":
         advice = f"Take {choice}"
+    elif verdict.outcome == "one variant" or verdict.has_control:
+        advice = f"The parameters of {choice}"
     elif verdict.outcome in ("all tie", "shared"):
         choice = comparison.mean_cpu_seconds[unbeaten].idxmin()
         advice = f"Of those that are as good, {choice} took the least CPU time"
-    elif verdict.outcome == "one variant":
-        advice = f"The parameters of {choice}"
-    elif (quicker := comparison.at_equal_time.verdict.winner) in unbeaten:
+        caveat = _coding_caveat(data, unbeaten)
+    elif (quicker := comparison.at_equal_time.verdict.winner) in unbeaten and not _coding_caveat(
+        data, unbeaten
+    ):
         choice = quicker or choice
         advice = f"If you must choose now, take {choice}, which wins at equal CPU time"
     else:
         advice = f"If you must choose now, take {choice}"
-    yield f"{advice}: {settings(data.variants[choice].params) or 'it has no parameters'}."
+    yield f"{advice}: {settings(data.variants[choice].params) or 'it has no parameters'}.{caveat}"

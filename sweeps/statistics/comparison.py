@@ -26,6 +26,16 @@ class Judgement:
     def overall(self) -> pd.DataFrame:
         return overall_frame(self.pairs, self.tests)
 
+    def scenarios_won(self, label: str, rival: str) -> list[str]:
+        """Those whose own test, as in the table `pairs`, finds `label` better than `rival`."""
+        winning = {(label, rival): "better", (rival, label): "worse"}
+        return [
+            test.sample.scenario
+            for test in self.tests
+            if (verdict := winning.get((test.sample.label, test.sample.rival)))
+            and test.verdict == verdict
+        ]
+
 
 @dataclass(frozen=True)
 class ComparisonStatistics:
@@ -33,6 +43,8 @@ class ComparisonStatistics:
     """At least one run, with the columns that this package's docstring lists."""
     margin: float = 0.0
     """A difference in cost below this share counts as negligible."""
+    control: str | None = None
+    """A variant with runs. If given, only its pairs are tested, and the verdict is about it."""
 
     @cached_property
     def standing(self) -> list[str]:
@@ -52,10 +64,10 @@ class ComparisonStatistics:
         return self._judge(anytime.with_curves(self.runs), at_equal_time=True)
 
     def _judge(self, runs: pd.DataFrame, *, at_equal_time: bool) -> Judgement:
-        samples = draw_samples(runs, self.standing, at_equal_time=at_equal_time)
-        tests = compare_pairs(samples, len(self.standing))
-        pairs = compare_overall(tests, self.standing, self.margin)
-        return Judgement(tests, pairs, decide(runs, self.standing, pairs))
+        samples = draw_samples(runs, self.standing, self.control, at_equal_time=at_equal_time)
+        tests = compare_pairs(samples, len(self.standing), self.control)
+        pairs = compare_overall(tests, self.standing, self.margin, self.control)
+        return Judgement(tests, pairs, decide(runs, self.standing, pairs, self.control))
 
     @property
     def verdict(self) -> Verdict:

@@ -21,6 +21,11 @@ def corrected(p_values: FloatArray, family_size: int) -> FloatArray:
     return np.minimum(1.0, raised)
 
 
-def sample_needed(variant_count: int) -> int:
-    """The fewest seeds for which winning on every seed is significant, corrected for all pairs."""
-    return math.ceil(math.log2(2 * max(1, math.comb(variant_count, 2)) / LEVEL))
+def count_pairs(variant_count: int, control: str | None = None) -> int:
+    """The size of the family of tests: the control's pairs, or without a control all pairs."""
+    return math.comb(variant_count, 2) if control is None else variant_count - 1
+
+
+def sample_needed(pair_count: int) -> int:
+    """The fewest seeds for which winning on every seed is significant after the correction."""
+    return math.ceil(math.log2(2 * max(1, pair_count) / LEVEL))

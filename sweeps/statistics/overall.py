@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sweeps.statistics.corrections import corrected, sample_needed
+from sweeps.statistics.corrections import corrected, count_pairs, sample_needed
 from sweeps.statistics.intervals import Estimate, median
 from sweeps.statistics.pairs import ScenarioTest
 from sweeps.statistics.samples import PairedSample, Sample
@@ -76,7 +76,10 @@ class OverallPair:
 
 
 def compare_overall(
-    tests: Sequence[ScenarioTest], standing: Sequence[str], margin: float
+    tests: Sequence[ScenarioTest],
+    standing: Sequence[str],
+    margin: float,
+    control: str | None = None,
 ) -> list[OverallPair]:
     """Each pair's overall result, in the order of `standing`.
 
@@ -87,15 +90,16 @@ def compare_overall(
     groups = [by_pair[key] for key in sorted(by_pair, key=lambda key: [*map(place.get, key)])]
     stratified = [stratified_test([test.sample for test in group]) for group in groups]
     p_values = np.array([test.p_value for test in stratified])
-    p_values = corrected(p_values, math.comb(len(standing), 2))
+    pair_count = count_pairs(len(standing), control)
+    p_values = corrected(p_values, pair_count)
     pairs = []
     for group, test, p_value in zip(groups, stratified, p_values.tolist(), strict=True):
         samples = [one.sample for one in group]
         pair = _describe(group, p_value)
-        has_enough_seeds = test.seeds >= sample_needed(len(standing))
+        has_enough_seeds = test.seeds >= sample_needed(pair_count)
         pair = replace(pair, verdict=_verdict(pair, samples, test.z, margin, has_enough_seeds))
         if pair.verdict == "undecided":
-            pair = replace(pair, seeds_needed=_seeds_needed(pair, test, margin, len(standing)))
+            pair = replace(pair, seeds_needed=_seeds_needed(pair, test, margin, pair_count))
         pairs.append(pair)
     return pairs
 
@@ -169,9 +173,7 @@ def _is_contradicted(pair: OverallPair, z: float) -> bool:
     return pair.saving.value * math.copysign(1, z) < -TOLERANCE and more_plans * z <= 0
 
 
-def _seeds_needed(
-    pair: OverallPair, test: StratifiedTest, margin: float, variant_count: int
-) -> int:
+def _seeds_needed(pair: OverallPair, test: StratifiedTest, margin: float, pair_count: int) -> int:
     """Estimates the seeds needed to show either a difference, or that it lies within the margin.
 
     It assumes that the observed difference is the true one, so that more seeds only shrink its
@@ -181,7 +183,7 @@ def _seeds_needed(
     value, low, high = pair.saving
     error = (high - low) / 2 / quantile(1 - LEVEL / 2)
     lead = abs(value) / error if _is_contradicted(pair, test.z) and error > 0 else abs(test.z)
-    threshold = quantile(1 - LEVEL / 2 / math.comb(variant_count, 2)) + quantile(POWER)
+    threshold = quantile(1 - LEVEL / 2 / pair_count) + quantile(POWER)
     growth = (threshold / max(lead, LEAST_LEAD)) ** 2
     if value == 0 == test.z and not error > 0:
         growth = 1
@@ -189,7 +191,7 @@ def _seeds_needed(
         threshold = quantile(1 - LEVEL / 2) + quantile(POWER)
         growth = min(growth, (threshold * error / (margin - abs(value))) ** 2)
     seeds = pair.runs / pair.scenarios
-    growth = max(growth, sample_needed(variant_count) / test.seeds)
+    growth = max(growth, sample_needed(pair_count) / test.seeds)
     needed = max(math.ceil(round(seeds * growth, 6)), math.ceil(seeds) + 1)
     step: int = 10 ** max(0, len(str(needed)) - 2)
     return math.ceil(needed / step) * step

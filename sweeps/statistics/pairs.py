@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sweeps.statistics.corrections import corrected
+from sweeps.statistics.corrections import corrected, count_pairs
 from sweeps.statistics.samples import PairedSample, Sample
 from sweeps.statistics.signed_ranks import LEVEL
 
@@ -32,13 +32,16 @@ class ScenarioTest(NamedTuple):
         return "better" if self.sample.lead > 0 else "worse"
 
 
-def compare_pairs(samples: Iterable[Sample], variant_count: int) -> list[ScenarioTest]:
+def compare_pairs(
+    samples: Iterable[Sample], variant_count: int, control: str | None = None
+) -> list[ScenarioTest]:
     """Tests each sample. Samples of the same scenario must be consecutive."""
     tests: list[ScenarioTest] = []
+    pair_count = count_pairs(variant_count, control)
     for _, group in groupby(samples, key=lambda sample: sample.scenario):
         family = list(group)
         p_values = np.array([sample.p_value for sample in family])
-        tests += map(ScenarioTest, family, corrected(p_values, math.comb(variant_count, 2)))
+        tests += map(ScenarioTest, family, corrected(p_values, pair_count))
     return tests
 
 

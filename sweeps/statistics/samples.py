@@ -176,10 +176,19 @@ def vargha_delaney(costs: FloatArray, rival_costs: FloatArray) -> float:
 
 
 def draw_samples(
-    runs: pd.DataFrame, standing: Sequence[str], *, at_equal_time: bool = False
+    runs: pd.DataFrame,
+    standing: Sequence[str],
+    control: str | None = None,
+    *,
+    at_equal_time: bool = False,
 ) -> Iterator[Sample]:
-    """A sample for each scenario and pair of variants. `label` is the earlier in `standing`."""
-    if len(standing) <= MOST_FOR_ALL_PAIRS:
+    """A sample for each scenario and pair of variants, or for the control's pairs alone.
+
+    `label` is the control, or else the earlier in `standing`.
+    """
+    if control is not None:
+        pairings = [(control, rival) for rival in standing if rival != control]
+    elif len(standing) <= MOST_FOR_ALL_PAIRS:
         pairings = list(combinations(standing, 2))
     else:
         pairings = [(standing[0], rival) for rival in standing[1:]]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sweeps.statistics import intervals
 from sweeps.statistics.intervals import Estimate
-from sweeps.statistics.ranking import excess
+from sweeps.statistics.ranking import excess, merge_ties
 from sweeps.statistics.signed_ranks import FloatArray
 
 
@@ -13,7 +13,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """A row of statistics for each scenario and variant.
 
     The best, median and worst cost count every run, with an infinite cost for a run without a
-    feasible plan. The mean counts only the feasible runs, whose number is in `feasible_runs`.
+    feasible plan. The mean and the standard deviation count only the `feasible_runs`.
     """
     groups = runs.groupby(["scenario", "label"], sort=False)
     return pd.DataFrame(
@@ -48,7 +48,13 @@ def _describe(runs: pd.DataFrame) -> dict[str, float]:
         **intervals.mean(cpu_seconds[np.isfinite(cpu_seconds)], 0).columns("mean_cpu_seconds"),
         "best_known_cost": best_known,
         **_median_excess(costs, best_known).columns("median_distance_to_best_known"),
+        "std": _standard_deviation(feasible),
     }
+
+
+def _standard_deviation(costs: FloatArray) -> float:
+    """The sample's, with n - 1. Exactly 0 for costs that differ only by rounding error."""
+    return float(np.std(merge_ties(costs) - costs.min(), ddof=1)) if len(costs) > 1 else np.nan
 
 
 def _median_excess(costs: FloatArray, yardstick: float) -> Estimate:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sweeps.statistics.corrections import sample_needed
+from sweeps.statistics.corrections import count_pairs, sample_needed
 from sweeps.statistics.overall import OverallPair, PairVerdict
 
 VerdictKind = Literal[
@@ -31,6 +31,8 @@ class Verdict:
     """The leader's result against each other variant, best-ranked rival first."""
     seeds: int
     seeds_needed: int
+    has_control: bool
+    """Whether `leader` is the control, which need not lead."""
 
     @property
     def winner(self) -> str | None:
@@ -40,10 +42,13 @@ class Verdict:
         return [pair for pair in self.rivals if pair.verdict in verdicts]
 
 
-def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallPair]) -> Verdict:
+def decide(
+    runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallPair], control: str | None
+) -> Verdict:
     """Finds the leader, and whether it wins by being significantly better than every rival.
 
-    The leader is the variant with the fewest losses, of those tested against all the others.
+    The control takes the leader's place, however it did. Without one, the leader is the variant
+    with the fewest losses, of those tested against all the others.
     """
     results: dict[str, list[OverallPair]] = {label: [] for label in standing}
     for pair in pairs:
@@ -54,9 +59,9 @@ def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallP
         verdicts = [pair.verdict for pair in results[label]]
         return len(verdicts) < len(standing) - 1, verdicts.count("worse"), -verdicts.count("better")
 
-    leader = min(standing, key=sort_key)
+    leader = control or min(standing, key=sort_key)
     verdicts = {pair.verdict for pair in results[leader]}
-    needed = sample_needed(len(standing))
+    needed = sample_needed(count_pairs(len(standing), control))
     outcome: VerdictKind
     if np.isinf(runs["cost"]).all():
         outcome = "no plan"
@@ -75,4 +80,4 @@ def decide(runs: pd.DataFrame, standing: Sequence[str], pairs: Sequence[OverallP
     else:
         outcome = "too few seeds" if runs["seed"].nunique() < needed else "open"
     seeds = int(runs.groupby(["scenario", "label"]).size().max())
-    return Verdict(outcome, leader, results[leader], seeds, needed)
+    return Verdict(outcome, leader, results[leader], seeds, needed, control is not None)

@@ -45,6 +45,7 @@ def _tuning_inputs(sweep: SweepRecord, name: str) -> object:
         (settings.seed, settings.limits, settings.algorithms[name].search),
         sweep.starting_sets.get(name),
         (settings.tune.sampler, settings.tune.seeks_front, settings.tune.window),
+        settings.tune.is_anytime,
         {
             one.name: (one.digest, one.model_version, algorithm.version_on(one.digest))
             for one in sweep.scenarios_in("tune")

@@ -38,23 +38,19 @@ PYTHON_SECONDS = 1e-4
 def estimate_cpu_seconds(sweep: Sweep) -> float:
     """At the speed of `hbmo` or `ga`, plus a typical time for each evaluation made from Python."""
     record = sweep.record
-    variants = [
-        one for one in record.algorithms for _ in range(len(one.variants) + bool(one.space))
-    ]
+    variants = [one for one in record.algorithms for _ in one.labels]
+    main, compared = record.settings, record.scenarios_in("compare")
+    runs_at_each = record.planned_compare_runs // (1 + len(main.other_budgets))
     total = 0.0
-    for scenarios, runs, algorithms in (
-        (record.scenarios_in("tune"), record.planned_tune_runs, record.tuned_algorithms),
-        (
-            record.scenarios_in("compare"),
-            record.planned_compare_runs + record.planned_ablation_runs,
-            variants,
-        ),
+    for scenarios, runs, algorithms, settings in (
+        (record.scenarios_in("tune"), record.planned_tune_runs, record.tuned_algorithms, main),
+        (compared, runs_at_each + record.planned_ablation_runs, variants, main),
+        *((compared, runs_at_each, variants, main.at_budget(one)) for one in main.other_budgets),
     ):
         if runs:
             in_python = fmean(not is_built_in(one.origin.source) for one in algorithms)
             total += runs * fmean(
-                _run_seconds(sweep.scenarios[one.name], record.settings, in_python)
-                for one in scenarios
+                _run_seconds(sweep.scenarios[one.name], settings, in_python) for one in scenarios
             )
     return total
 

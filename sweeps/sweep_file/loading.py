@@ -36,6 +36,7 @@ from sweeps.sweep_file.settings import (
     Vary,
 )
 from sweeps.sweep_file.starting_sets import FixedSets, StartingSets
+from sweeps.sweep_file.variants import choose_variants
 
 PACKAGES = ("gep-sweep", "numpy", "numba", "scipy", "optuna", "ray", "mlflow")
 PHASES: tuple[Phase, ...] = ("tune", "compare")
@@ -97,6 +98,7 @@ def load_sweep(source: str | Path | Mapping[str, object]) -> Sweep:
     starts = StartingSets(algorithms, loaded)
     if settings and not mistakes.lines:
         starts.read(settings, path.parent, given, mistakes)
+        algorithms = choose_variants(settings, algorithms, mistakes)
     if settings is None or mistakes.lines:
         raise refusal(path, mistakes.lines)
     used = list(scenarios.scenarios().values())

@@ -12,12 +12,27 @@ from gep_core.search.parameters import Params, Value, idle_parameters
 from sweeps.sweep_file.factors import FactorValue
 from sweeps.sweep_file.settings import DEFAULT_MARGIN, SweepSettings
 
-Phase = Literal["tune", "compare", "ablation"]
+Phase = Literal["tune", "compare", "budget", "ablation"]
+"""The phase `budget` holds the comparison's runs at the other `compare.budgets`."""
 
 DEFAULT = "default"
 TUNED = "tuned"
 MODEL = "model"
 SOLVER = "exact solver"
+
+
+def label_of(algorithm: str, variant: str) -> str:
+    return f"{algorithm} {variant}"
+
+
+def label_at_budget(variant: str, budget: int) -> str:
+    """A variant's label in the phase `budget`."""
+    return f"{variant} at {budget}"
+
+
+def split_budget(label: str) -> tuple[str, int]:
+    variant, _, budget = label.rpartition(" at ")
+    return variant, int(budget)
 
 
 class StoredRecord(BaseModel):
@@ -64,6 +79,12 @@ class AlgorithmRecord(StoredRecord):
         """The set less its idle parameters."""
         idle = idle_parameters(self.conditions, params)
         return {name: value for name, value in params.items() if name not in idle}
+
+    @property
+    def labels(self) -> list[str]:
+        """The labels of its variants in the comparison, such as "hbmo tuned", tuned yet or not."""
+        names = [variant.label for variant in self.variants] + [TUNED] * bool(self.space)
+        return [label_of(self.name, name) for name in names]
 
     def version_on(self, digest: str) -> str:
         return self.earlier_versions.get(digest, self.version)
@@ -137,7 +158,7 @@ class SweepRecord(StoredRecord):
 
     def scenarios_in(self, phase: Phase) -> list[ScenarioRecord]:
         """A phase's scenarios, in the order of its table. Held-out scenarios come last."""
-        phase = "compare" if phase == "ablation" else phase
+        phase = "tune" if phase == "tune" else "compare"
         scenarios = [scenario for scenario in self.scenarios if phase in scenario.phases]
         if phase == "tune" or self.settings.compare is None:
             return scenarios
@@ -158,14 +179,25 @@ class SweepRecord(StoredRecord):
         return self.settings.compare.margin if self.settings.compare else DEFAULT_MARGIN
 
     @property
+    def labels(self) -> list[str]:
+        return [label for algorithm in self.algorithms for label in algorithm.labels]
+
+    @property
+    def control(self) -> str | None:
+        """The label of `compare.control`, which may name an algorithm that has one variant."""
+        name = self.settings.compare.control if self.settings.compare else None
+        if name is None or name in self.labels:
+            return name
+        return self.algorithm(name).labels[0]
+
+    @property
     def planned_tune_runs(self) -> int:
         return len(self.tuned_algorithms) * self.settings.tune.runs if self.settings.tune else 0
 
     @property
     def planned_compare_runs(self) -> int:
-        variants = sum(len(algorithm.variants) for algorithm in self.algorithms)
-        variants += len(self.tuned_algorithms)
-        return variants * len(self.scenarios_in("compare")) * self.seeds
+        budgets = 1 + len(self.settings.other_budgets)
+        return budgets * len(self.labels) * len(self.scenarios_in("compare")) * self.seeds
 
     @property
     def has_ablation(self) -> bool:

@@ -16,6 +16,7 @@ MOST_RUNS = 1_000_000
 MOST_SCENARIOS = 1_000
 MOST_VARIANTS = 1_000
 MOST_ALGORITHMS = 100
+MOST_BUDGETS = 20
 MOST_PER_VARIABLE = 100_000
 DEFAULT_SEEDS = 20
 DEFAULT_MARGIN = 0.0001
@@ -51,6 +52,7 @@ class AlgorithmSettings(SettingsTable):
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
     source: str | None = None
+    label: Name | None = None
     files: list[Annotated[str, Field(min_length=1)]] = []
     params: dict[str, Any] = {}
     search: dict[str, Any] = {}
@@ -94,7 +96,7 @@ class PhaseSettings(SettingsTable):
 class TuneSettings(PhaseSettings):
     runs: Annotated[int, Field(ge=4, le=MOST_RUNS)] = 400
     sampler: Sampler = "tpe"
-    objectives: list[Literal["cost", "cpu_seconds"]] = ["cost"]
+    objectives: list[Literal["cost", "anytime", "cpu_seconds"]] = ["cost"]
     window: Annotated[int, Field(ge=1, le=1_000)] = 6
     hold_out: Annotated[float, Field(ge=0, lt=1)] = 0.0
     start_from: Annotated[list[Annotated[str, Field(min_length=1)]], Field(max_length=100)] = []
@@ -103,11 +105,19 @@ class TuneSettings(PhaseSettings):
     def seeks_front(self) -> bool:
         return "cpu_seconds" in self.objectives
 
+    @property
+    def is_anytime(self) -> bool:
+        return "anytime" in self.objectives
+
     @model_validator(mode="after")
     def _check_objectives(self) -> Self:
-        if sorted(self.objectives) not in (["cost"], ["cost", "cpu_seconds"]):
+        if sorted(self.objectives) not in (
+            *(["cost"], ["cost", "cpu_seconds"]),
+            *(["anytime"], ["anytime", "cpu_seconds"]),
+        ):
             raise ValueError(
-                f'objectives is {self.objectives}. Give ["cost"] or ["cost", "cpu_seconds"].'
+                f'objectives is {self.objectives}. Give ["cost"] or ["cost", "cpu_seconds"], '
+                'or either with "anytime" in place of "cost".'
             )
         if self.seeks_front and self.sampler == "cma-es":
             raise ValueError('sampler "cma-es" has one objective. Choose "tpe" or "random".')
@@ -118,6 +128,9 @@ class CompareSettings(PhaseSettings):
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] = DEFAULT_SEEDS
     margin: Annotated[float, Field(ge=0, lt=1)] = DEFAULT_MARGIN
     ablation: bool = False
+    control: str | None = None
+    variants: Annotated[list[str], Field(min_length=1)] | None = None
+    budgets: Annotated[list[Count], Field(min_length=1, max_length=MOST_BUDGETS)] | None = None
 
 
 class SweepSettings(SettingsTable):
@@ -140,7 +153,27 @@ class SweepSettings(SettingsTable):
         # A stored record states every key, so the default cannot count as a second budget.
         if self.evaluations_per_variable and self.evaluations != DEFAULT_EVALUATIONS:
             raise ValueError("has both evaluations and evaluations_per_variable. Keep one.")
+        if self.evaluations_per_variable and max(self.other_budgets, default=0) > MOST_PER_VARIABLE:
+            raise ValueError(
+                "has evaluations_per_variable, so compare.budgets are for each variable too. Give "
+                f"at most {MOST_PER_VARIABLE:,}."
+            )
         return self
+
+    @property
+    def main_budget(self) -> int:
+        """The evaluations of a run, or those for each variable. `compare.budgets` count alike."""
+        return self.evaluations_per_variable or self.evaluations
+
+    @property
+    def other_budgets(self) -> list[int]:
+        """Those of `compare.budgets` that need runs of their own, smallest first."""
+        budgets = self.compare.budgets if self.compare else None
+        return sorted({*(budgets or ())} - {self.main_budget})
+
+    def at_budget(self, budget: int) -> Self:
+        key = "evaluations_per_variable" if self.evaluations_per_variable else "evaluations"
+        return self.model_copy(update={key: budget})
 
     def budget_on(self, scenario: Scenario) -> Budget:
         evaluations = self.evaluations

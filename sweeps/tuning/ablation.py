@@ -18,7 +18,7 @@ from sweeps.run_queue import QueuedRun, RunQueue
 from sweeps.seeds import Stream
 from sweeps.sweep_file.loading import Sweep
 from sweeps.sweep_file.records import AlgorithmRecord
-from sweeps.tuning.scoring import Scorer
+from sweeps.tuning.scoring import Scorer, anytime_budgets
 
 ORDERING, PATH = ROUNDS = range(2)
 STEP = "step-"
@@ -71,7 +71,10 @@ class _Rounds:
         self._algorithm = algorithm
         self._queue = queue
         self.scenarios = [one for one in scenarios if queue.references[one].status != "infeasible"]
-        self._scorer = Scorer({name: queue.references[name] for name in self.scenarios})
+        self._scorer = Scorer(
+            {name: queue.references[name] for name in self.scenarios},
+            anytime_budgets(sweep.record, sweep.scenarios.__getitem__),
+        )
 
     def run(
         self, number: int, sets: Mapping[str, Params]
@@ -88,7 +91,7 @@ class _Rounds:
             for run in runs:
                 while (outcome := run.outcome) is None:
                     yield
-                its_scores.append(self._scorer.score(run.request.replica.scenario.name, outcome))
+                its_scores.append(self._scorer.score_queued(run, outcome, self._queue.ledger))
             scores[label], runs = fmean(its_scores), following
         return scores
 

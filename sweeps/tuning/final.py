@@ -29,7 +29,9 @@ def run_final(
     return entrants
 
 
-def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: bool) -> Tuned:
+def pick_winner(
+    algorithm: str, entrants: Sequence[Entrant], has_all_optima: bool, is_anytime: bool = False
+) -> Tuned:
     """Picks the lowest mean score. The first entrant must be the defaults, which win a tie."""
     defaults = entrants[0]
     winner = min(entrants, key=lambda entrant: fmean(entrant.scores))
@@ -41,29 +43,29 @@ def pick_winner(algorithm: str, entrants: Sequence[Entrant], has_all_optima: boo
         p_value = min(1.0, chance_of_lead(ranks) * (len(entrants) - 1))
     has_plans = min(winner.scores) < INFEASIBLE_SCORE
     is_gap = has_all_optima and max(winner.scores + defaults.scores) <= MOST_LINEAR_SCORE
+    measure = "area under the convergence curve" if is_anytime else "gap" if is_gap else "score"
     return Tuned(
         algorithm=algorithm,
         trial=winner.number,
         params=winner.params,
         score=fmean(winner.scores),
         default_score=fmean(defaults.scores),
-        score_is_gap=is_gap,
+        score_is_gap=is_gap and not is_anytime,
         final_runs=len(winner.scores),
         p_value=p_value,
         helped=has_plans and p_value is not None and p_value <= LEVEL,
-        verdict=_verdict(winner, defaults, len(entrants) - 1, p_value, is_gap),
+        verdict=_verdict(winner, defaults, len(entrants) - 1, p_value, measure),
     )
 
 
 def _verdict(
-    winner: Entrant, defaults: Entrant, rivals: int, p_value: float | None, is_gap: bool
+    winner: Entrant, defaults: Entrant, rivals: int, p_value: float | None, measure: str
 ) -> str:
     runs = counted(len(winner.scores), "fresh run")
     if min(winner.scores) >= INFEASIBLE_SCORE:
         return f"Tuning did not help: no parameter set found a feasible plan in {runs}."
     if p_value is None:
         return f"Tuning did not help: nothing beat the defaults on {runs}, so they are kept."
-    measure = "gap" if is_gap else "score"
     figures = (
         f"a mean {measure} of {percent(fmean(winner.scores))} against the defaults' "
         f"{percent(fmean(defaults.scores))} on {runs} ({p_clause(p_value)})"

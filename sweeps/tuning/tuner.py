@@ -44,7 +44,7 @@ def tune(
     entrants = yield from run_final(runner, finalists, runs_each)
     for trial, entrant in zip(finalists, entrants, strict=True):
         queue.ledger.save_trial(trial.model_copy(update={"final_score": fmean(entrant.scores)}))
-    return pick_winner(algorithm.name, entrants, runner.scorer.has_all_optima)
+    return pick_winner(algorithm.name, entrants, runner.scorer.has_all_optima, settings.is_anytime)
 
 
 def _untuned(algorithm: AlgorithmRecord) -> Tuned:

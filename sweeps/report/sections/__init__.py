@@ -8,7 +8,7 @@ from dashboards.document import Document, ReportTable, Section
 from dashboards.phrases import counted
 from gep_core.support.wording import significant
 from sweeps.report.data import SweepData
-from sweeps.report.sections.comparison import comparison_section
+from sweeps.report.sections.comparison import budgets_section, comparison_section
 from sweeps.report.sections.convergence import convergence_sections
 from sweeps.report.sections.logs import logs_section
 from sweeps.report.sections.plans import plan_sections
@@ -25,8 +25,8 @@ def compose(data: SweepData, tables: dict[str, pd.DataFrame]) -> Document:
     comparison = comparison_section(data, tables)
     if data.is_study and len(data.variants) == 1:
         comparison = replace(comparison, title="How well the search did")
-    search = [comparison, size_section(data), *convergence_sections(data, tables)]
-    search.append(logs_section(data))
+    search = [comparison, budgets_section(data, tables), size_section(data)]
+    search += [*convergence_sections(data, tables), logs_section(data)]
     plan, *details = plan_sections(data, tables) if data.best_plans else [Section("", [])]
     study, regret = study_sections(data, tables), regret_sections(data, tables)
     if not data.is_study:
@@ -70,18 +70,15 @@ def _subtitle(data: SweepData) -> str:
             f" {sweep.algorithms[0].name}, with {counted(sweep.seeds, 'seed')} each."
         )
     elif scenarios:
-        variants = sweep.planned_compare_runs // (len(scenarios) * sweep.seeds)
         sentences.append(
-            f"{counted(variants, 'variant')} on {counted(len(scenarios), 'scenario')}, with"
-            f" {counted(sweep.seeds, 'seed')} each."
+            f"{counted(len(sweep.labels), 'variant')} on {counted(len(scenarios), 'scenario')},"
+            f" with {counted(sweep.seeds, 'seed')} each."
         )
     runs = counted(progress.done_runs, "run")
     if progress.tune_runs:
         ablation = f", {progress.ablation_runs:,} in the ablation" if progress.ablation_runs else ""
         runs += f" ({progress.tune_runs:,} in tuning{ablation})"
-    budget = counted(sweep.settings.evaluations, "evaluation")
-    if per_variable := sweep.settings.evaluations_per_variable:
-        budget = f"{counted(per_variable, 'evaluation')} for each variable"
+    budget = data.budget_text(max([sweep.settings.main_budget, *sweep.settings.other_budgets]))
     sentences.append(
         f"{runs} of at most {budget} took {significant(progress.cpu_seconds)} s of CPU time."
     )

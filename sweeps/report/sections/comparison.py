@@ -21,8 +21,10 @@ from dashboards.figures import outcomes, ranks
 from dashboards.figures.canvas import excess_title
 from dashboards.figures.tuning import parameter_values
 from dashboards.numbers import millions, p_clause, p_value, percent, whole_percent
-from gep_core.support.wording import UNKNOWN, significant
+from dashboards.phrases import counted
+from gep_core.support.wording import UNKNOWN, listed, significant
 from sweeps.report.data import MOST_PANELS, MOST_ROWS_DRAWN, SweepData
+from sweeps.report.sections.mean_costs import mean_costs_table
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.samples import MOST_FOR_ALL_PAIRS
 from sweeps.statistics.signed_ranks import LEVEL
@@ -49,12 +51,34 @@ def comparison_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Sect
     return Section("Comparison", list(_blocks(data, data.comparison, tables)))
 
 
+def budgets_section(data: SweepData, tables: dict[str, pd.DataFrame]) -> Section:
+    main, pairs = data.sweep.settings.main_budget, tables["budgets"]
+    blocks: list[Block] = [
+        mean_costs_table(data, comparison, budget)
+        for budget, comparison in data.by_budget.items()
+        if budget != main
+    ]
+    if not pairs.empty:
+        note = (
+            "The tests of each pair over the whole sweep, on runs that were given that budget. Each"
+            " budget is corrected by itself, and all share their seeds. The rest of this report,"
+            f" and any tuning, is at {data.budget_text(main)}."
+        )
+        columns = [text("Budget", map("{:,}".format, pairs["budget"])), *_overall_columns(pairs)]
+        blocks.insert(
+            0, ReportTable("budgets", "budgets", "Each pair at each budget", note, columns)
+        )
+    return Section("At each budget", blocks)
+
+
 def _blocks(
     data: SweepData, comparison: ComparisonStatistics, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Block]:
     yield " ".join(_method_sentences(data, comparison))
     if comparison.progress["scenario"].nunique() > 1:
         yield _standing_table(tables["standing"])
+    if len(comparison.standing) > 1:
+        yield mean_costs_table(data, comparison)
     if not comparison.progress.empty:
         yield _final_costs(data, comparison)
         yield from _grid_values(data, comparison)
@@ -82,15 +106,22 @@ def _method_sentences(data: SweepData, comparison: ComparisonStatistics) -> Iter
     for label, original in list(data.duplicates.items())[:MOST_DUPLICATES_NAMED]:
         yield f"{label} has the parameters of {original}, so tests and figures show that one alone."
     count = len(comparison.standing)
-    if count > len(data.looks):
+    if count > len(data.looks) and not data.only:
         yield f"Figures show the {len(data.looks)} leading variants of {count:,}."
+    if names := [f"{old} as {new}" for old, new in data.names.items() if old != new]:
+        yield f"Figures and the table of means show {listed(names, MOST_DUPLICATES_NAMED)}."
     verdict = comparison.verdict
     if count > 1 and verdict.seeds < verdict.seeds_needed:
         yield (
             f"No test on a single scenario can be significant yet: for {count:,} variants that"
             f" takes at least {verdict.seeds_needed} seeds."
         )
-    if count > MOST_FOR_ALL_PAIRS:
+    if comparison.control:
+        yield (
+            f"The control is {comparison.control}. Only its pairs are tested, so Holm's correction"
+            f" is for {counted(count - 1, 'pair')}."
+        )
+    elif count > MOST_FOR_ALL_PAIRS:
         yield (
             "Only the leader is tested against the others, with Bonferroni's correction for all"
             " possible pairs in place of Holm's."

@@ -8,7 +8,7 @@ import pandas as pd
 from dashboards.document import Block, Chart, ReportTable, Section, numbers, text
 from dashboards.figures import anytime as figures
 from dashboards.figures.outcomes import cost_against_cpu
-from gep_core.support.wording import significant
+from gep_core.support.wording import listed, significant
 from sweeps.report.data import SweepData, without_first_evaluations
 from sweeps.statistics import anytime
 from sweeps.statistics.comparison import ComparisonStatistics
@@ -55,11 +55,20 @@ def _trade_off(data: SweepData, comparison: ComparisonStatistics) -> Block:
     quartiles = anytime.trade_offs(data.in_panels(comparison), "panel")
     if quartiles.empty:
         return "No variant found a feasible plan in most of its runs."
+    note = (
+        "A mark is a variant's median, and its bars reach the quartiles. Lower and further left is"
+        " better."
+    )
+    marks = quartiles["label"].value_counts()
+    panels = data.in_panels(comparison)["panel"].nunique()
+    if missing := [look.name for one, look in data.looks.items() if marks.get(one, 0) < panels]:
+        note += (
+            f" Missing where the median run has no feasible plan: {listed(missing, len(missing))}."
+        )
     return Chart(
         "cost_against_cpu",
         "What each variant gives for its time",
-        "A mark is a variant's median, and its bars reach the quartiles. Lower and further left is"
-        " better. A variant is missing if its median run has no feasible plan.",
+        note,
         partial(cost_against_cpu, quartiles, data.looks),
     )
 

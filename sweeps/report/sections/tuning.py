@@ -36,10 +36,15 @@ def _blocks(
         " most promising then run again on fresh seeds, so the chosen trial need not be the one"
         " that looked best."
     )
+    if settings.is_anytime:
+        yield (
+            "Tuning is for the area under the convergence curve. So each score in this section is"
+            " that of a run's best plan so far, averaged over all the evaluations of its budget."
+        )
     if not tables["tuning"].empty:
         yield _tuning_table(tables["tuning"])
     if not tables["ablation"].empty:
-        yield from _ablation(tables["ablation"])
+        yield from _ablation(data, tables["ablation"])
     elif data.sweep.has_ablation:
         yield "The ablation has no step yet, or no tuned set differs from its defaults."
     trials = tables["trials"]
@@ -55,7 +60,7 @@ def _blocks(
         " than any other. A trial stops early when it loses or the budget ends. Its score is then"
         " an estimate, and the final may still choose it. Importance is Optuna's estimate from"
         " these trials, and rough when they are few.",
-        partial(figures.history, scored, tables["importance"]),
+        partial(figures.history, _labelled(data, scored), _labelled(data, tables["importance"])),
         _with_importance(scored, tables["importance"]),
     )
     yield from _trial_values(data, scored)
@@ -64,10 +69,15 @@ def _blocks(
             "front",
             "The front of cost and CPU time",
             "No trial is both cheaper and quicker than one on the front.",
-            partial(figures.front, scored),
+            partial(figures.front, _labelled(data, scored)),
         )
         on_front = scored[scored["on_front"]].sort_values(["algorithm", "cpu_seconds"])
         yield _front_table(on_front)
+
+
+def _labelled(data: SweepData, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each algorithm under its name in figures."""
+    return table.replace({"algorithm": data.algorithm_labels})
 
 
 def _with_importance(trials: pd.DataFrame, importance: pd.DataFrame) -> pd.DataFrame:
@@ -119,7 +129,7 @@ def _tuning_table(table: pd.DataFrame) -> ReportTable:
     return ReportTable("tuning", "tuning", "What tuning gained on fresh seeds", note, columns)
 
 
-def _ablation(steps: pd.DataFrame) -> Iterator[Block]:
+def _ablation(data: SweepData, steps: pd.DataFrame) -> Iterator[Block]:
     for algorithm, rows in steps[steps["step"] > 0].groupby("algorithm", sort=False):
         if rows["share"].isna().all():
             yield f"{algorithm}: the ablation's runs show no clear gain to share out."
@@ -137,7 +147,7 @@ def _ablation(steps: pd.DataFrame) -> Iterator[Block]:
         " are the 95% interval of its gain, and a pale step may be chance. Other seeds chose the"
         " order, by what each parameter gains alone. Where parameters act together, the later one"
         " gets the credit.",
-        partial(figures.ablation, steps),
+        partial(figures.ablation, _labelled(data, steps)),
     )
     columns = [
         text("Algorithm", steps["algorithm"]),

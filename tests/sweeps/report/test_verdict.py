@@ -295,3 +295,17 @@ def test_leaders_that_always_tie_share_first_place_and_have_no_lead(tmp_path):
     assert re.fullmatch(r"No single winner: .* and .* share first place\.", verdict.headline)
     assert "random" not in verdict.headline
     assert "took the least CPU time" in verdict.sentences[-1]
+
+
+def test_a_lead_on_each_scenario_is_not_said_to_show_on_none():
+    costs = {"a": range(100, 106), "b": range(110, 122, 2)}
+
+    comparison, words = sentences_on(x=costs, y=costs)
+
+    assert list(comparison.pairs["verdict"]) == ["better", "better"]
+    assert "it is better on every scenario; after a further correction for their number" in words
+    assert "none alone" not in words
+    fewer = {label: list(each)[:5] for label, each in costs.items()}
+    comparison, words = sentences_on(x=fewer, y=fewer)
+    assert list(comparison.pairs["verdict"]) == ["undecided", "undecided"]
+    assert "on none alone" in words
