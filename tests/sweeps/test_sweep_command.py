@@ -231,19 +231,24 @@ def test_folder_copied_elsewhere_and_edited_resumes_from_its_inputs_and_keeps_us
     assert [(r["id"], r["cost"]) for r in now] == [(r["id"], r["cost"]) for r in afresh]
 
 
-def test_example_algorithm_is_tuned_tracked_and_exported_quietly_from_python(tmp_path, capfd):
-    example = Path(__file__).parents[2] / "examples" / "own-algorithm"
-    file = shutil.copytree(example, tmp_path / "example") / "sweep.toml"
-    file.write_text(re.sub(r"(?m)^(runs|seeds) = \d+", r"\1 = 4", file.read_text()))
+def test_example_study_is_tuned_tracked_and_tabulated_quietly_from_python(tmp_path, capfd):
+    examples, out = Path(__file__).parents[2] / "examples", tmp_path / "out"
+    gep("init", tmp_path / "study", "--algorithm", "hbmo")
+    shutil.copytree(examples / "hbmo-variant", tmp_path / "study", dirs_exist_ok=True)
+    file = tmp_path / "study" / "study.toml"
+    assert gep_json("check", file)["runs"] == 4 * (100 + 2 * 6 * 10)
+    assert gep_json("check", examples / "own-algorithm" / "sweep.toml")["runs"] == 2 * 60 + 4 * 20
+    small = re.sub(r"(?m)^(runs|seeds) = \d+", r"\1 = 4", file.read_text())
+    file.write_text(re.sub(r"suite:(\w+)-quick", r"\1-thermal-15", small))
 
-    assert sweeps.run_sweep(file, tmp_path / "out", workers=1, quiet=True) == tmp_path / "out"
+    assert sweeps.run_sweep(file, out, workers=1, quiet=True) == out
 
     assert capfd.readouterr() == ("", "")
-    assert not sweeps.load_tables(tmp_path / "out")["summary"].empty
-    status = gep_json("status", tmp_path / "out")
-    assert (status["done_runs"], status["failed_runs"]) == (2 * 4 + 4 * 2 * 4, 0)
-    assert_each_run_is_in_mlflow_once(tmp_path / "out")
-    assert load_params(tmp_path / "out" / "tuned.toml", "anneal").params.keys() == {
-        "heat",
-        "changes",
-    }
+    status = gep_json("status", out)
+    counts = (status["tune_runs"], status["compare_runs"], status["failed_runs"])
+    assert counts == (4 * 4, 4 * 2 * 4, 0)
+    assert_each_run_is_in_mlflow_once(out)
+    assert "queen_feeding" in load_params(out / "tuned.toml", "hbmo-swap").params
+    for name in re.findall(r"`(\w+\.(?:tex|txt))`", (tmp_path / "study" / "README.md").read_text()):
+        assert (out / "report" / name).is_file()
+    assert "Scenario & HBMO-S & HBMO & GA & GWO" in (out / "report" / "mean_costs.tex").read_text()
