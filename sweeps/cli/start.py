@@ -68,7 +68,7 @@ def init(
         else:
             source = files("gep_core.io.scenario_file") / starter
             if algorithm:
-                source = files("gep_core.search.algorithms") / "plain_hbmo.py"
+                source = files("sweeps.sweep_file") / "starter_hbmo.py"
                 starter = "starter_hbmo.toml"
             content, explanation, summary = source.read_bytes(), [], {}
         folder.mkdir(parents=True, exist_ok=True)

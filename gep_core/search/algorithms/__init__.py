@@ -1,7 +1,5 @@
 """The built-in algorithms, one to a module, and the `operators` that they share.
 
-`plain_hbmo.py` is the file that `gep init --algorithm hbmo` copies.
-
 To add one:
 
 1. Write a module here that defines `ALGORITHM = Algorithm(name, search, parameters, summary)`.

@@ -7,8 +7,9 @@ from scipy.stats import ks_2samp
 
 import gep_core
 from gep_core import load_scenario, solve
-from gep_core.search.algorithms import hbmo, plain_hbmo
+from gep_core.search.algorithms import hbmo
 from gep_core.testing import check_algorithm
+from sweeps.sweep_file import starter_hbmo
 
 SEEDS = 60
 # With few drones most of the budget goes to the operators, so that a difference in them would show.
@@ -26,19 +27,19 @@ def outcomes(algorithm, seeds=SEEDS):
 @pytest.mark.slow
 def test_its_results_cannot_be_told_from_the_compiled_ones_but_those_of_a_change_can(monkeypatch):
     compiled = outcomes("hbmo", 4 * SEEDS)
-    assert ks_2samp(outcomes(plain_hbmo.ALGORITHM), compiled).pvalue.min() > 0.05
-    monkeypatch.setattr(plain_hbmo, "WORKERS", plain_hbmo.WORKERS[1:])
-    assert ks_2samp(outcomes(plain_hbmo.ALGORITHM, SEEDS // 2), compiled).pvalue.min() < 0.01
+    assert ks_2samp(outcomes(starter_hbmo.ALGORITHM), compiled).pvalue.min() > 0.05
+    monkeypatch.setattr(starter_hbmo, "WORKERS", starter_hbmo.WORKERS[1:])
+    assert ks_2samp(outcomes(starter_hbmo.ALGORITHM, SEEDS // 2), compiled).pvalue.min() < 0.01
 
 
 def test_it_has_the_built_ins_parameters_but_the_one_that_the_paper_lacks():
     assert (
-        tuple(one for one in hbmo.PARAMETERS if one.name != "move_share") == plain_hbmo.PARAMETERS
+        tuple(one for one in hbmo.PARAMETERS if one.name != "move_share") == starter_hbmo.PARAMETERS
     )
 
 
 def test_it_uses_only_public_names():
-    nodes = list(ast.walk(ast.parse(Path(plain_hbmo.__file__).read_text())))
+    nodes = list(ast.walk(ast.parse(Path(starter_hbmo.__file__).read_text())))
     imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
     [ours] = [node for node in imports if node.module.startswith("gep_core")]
     assert {alias.name for alias in ours.names} <= set(gep_core.__all__)
@@ -47,5 +48,5 @@ def test_it_uses_only_public_names():
 
 @pytest.mark.slow
 def test_it_keeps_the_contract_and_runs_with_futures_and_closures():
-    check_algorithm(plain_hbmo.ALGORITHM)
-    assert solve(load_scenario("crossroads"), plain_hbmo.ALGORITHM, evaluations=500).feasible
+    check_algorithm(starter_hbmo.ALGORITHM)
+    assert solve(load_scenario("crossroads"), starter_hbmo.ALGORITHM, evaluations=500).feasible
