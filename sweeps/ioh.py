@@ -113,8 +113,9 @@ def _files(
     variables: _Variables,
     no_plan: float,
 ) -> dict[str, bytes]:
-    first, budget = runs[0], view.sweep.settings.evaluations
-    dimension = len(variables.nodes) * variables.columns
+    first, dimension = runs[0], len(variables.nodes) * variables.columns
+    per_variable = view.sweep.settings.evaluations_per_variable
+    budget = per_variable * dimension if per_variable else view.sweep.settings.evaluations
     entries = [_entry(run, budget, variables, no_plan) for run in runs]
     label = f"{first.algorithm} {first.variant}"
     function = f"f{function_id}_{_file_name(first.scenario)}"

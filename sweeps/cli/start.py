@@ -153,6 +153,7 @@ def _draft(
 def list_builtins(as_json: JsonOption = False) -> None:
     """Show the built-in scenarios, and the algorithms with their parameters and ranges."""
     from dashboards.terminal.catalog import catalog_view
+    from gep_core import suite
     from gep_core.io.scenario_file.loading import builtin_names, load_scenario
     from gep_core.search.catalog import builtin_algorithms
 
@@ -162,6 +163,9 @@ def list_builtins(as_json: JsonOption = False) -> None:
         print_view(catalog_view(scenarios, algorithms))
         stdout.print("\nWith the pymoo extra: pymoo-ga, pymoo-de and pymoo-pso.")
         stdout.print("With the mealpy extra: any of its classes, as in mealpy:OriginalGWO.")
+        stdout.print("\nThe benchmark suite's sets, for the scenarios of a sweep file:")
+        for name, members in suite.sets().items():
+            stdout.print(f"suite:{name}: {', '.join(members)}")
         return
     print_json(
         {
@@ -175,6 +179,7 @@ def list_builtins(as_json: JsonOption = False) -> None:
                 }
                 for scenario in scenarios
             ],
+            "suite": {f"suite:{name}": members for name, members in suite.sets().items()},
             "algorithms": [
                 {
                     "name": algorithm.name,

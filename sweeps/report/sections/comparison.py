@@ -277,7 +277,8 @@ def _gaps_table(summary: pd.DataFrame) -> ReportTable:
         heading = "Median distance to best known"
         columns.append(estimates(heading, summary, "median_distance_to_best_known", percent))
         note += (
-            " The best plan known is the cheapest that any run of this sweep found, in tuning too."
+            " The best plan known is the cheapest that any run of this sweep found, in tuning too,"
+            " or that the benchmark suite stores."
             " It is not proven optimal: the true gap is at least the distance to it."
         )
     return ReportTable("gaps", "summary", "How near to the optimum, and how often", note, columns)

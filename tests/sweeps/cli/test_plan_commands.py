@@ -58,6 +58,7 @@ def test_init_writes_hbmo_as_a_file_that_runs_and_a_sweep_against_the_built_in(t
 def test_list_gives_scenarios_and_parameters():
     listing = gep_json("list")
     assert {"hejrati-6", "park-24", "wide-30"} <= {each["name"] for each in listing["scenarios"]}
+    assert "test-thermal-15" in listing["suite"]["suite:test-quick"]
     hbmo = next(each for each in listing["algorithms"] if each["name"] == "hbmo")
     assert {"name": "drones", "default": 70}.items() <= hbmo["parameters"][0].items()
 
