@@ -91,7 +91,9 @@ def gaps(member, runs):
 
 
 def percent(share):
-    return "no plan" if share == float("inf") else f"{100 * share:.3f}" if share else "0"
+    if share == float("inf"):
+        return "no plan"
+    return "0" if share == 0 else "< 0.001" if share < 5e-6 else f"{100 * share:.3f}"
 
 
 def results(name):
