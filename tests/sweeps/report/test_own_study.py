@@ -110,7 +110,7 @@ def test_figures_fit_a_column_keep_their_colours_and_name_what_they_leave_out(st
     assert [look.colour.lower() in drawn for look in colours.values()] == [True, False, False, True]
     table = (study / "report" / "mean_costs.tex").read_text()
     assert all(part in table for part in (r"My\_HBMO", r"\textbf{", r"$\pm$", "population"))
-    assert "<b>" in (study / "report.html").read_text()
+    assert "<strong>" in (study / "report.html").read_text()
 
 
 def test_only_takes_a_grid_point_with_its_commas_and_refuses_what_is_unknown(study):
