@@ -96,7 +96,7 @@ def _study(data: SweepData) -> Iterator[str]:
         return
     system, *others = data.solved_systems
     best, scenario = system.lead, system.lead.scenario
-    yield f"The best plan for {system.base} costs {millions(best.cost)} M$."
+    yield f"The best plan for {system.lead_name} costs {millions(best.cost)} M$."
     futures = f" and expected over {counted(len(best.futures), 'future')}" * bool(scenario.future)
     yield f"{_which_variation(system)} That cost is discounted{futures}. {_proof(system)}".strip()
     steps = " ".join(step_lines(scenario, Steps(scenario, best.plan).now()))
