@@ -97,8 +97,15 @@ def _source_of(view: LedgerView, algorithm: AlgorithmRecord) -> str:
     return algorithm.origin.source
 
 
+def _score(view: LedgerView) -> str:
+    tune = view.sweep.settings.tune
+    return (
+        f"area under the convergence curve, as the {_SCORE}" if tune and tune.is_anytime else _SCORE
+    )
+
+
 def _tuned_set(view: LedgerView, tuned: Tuned) -> ParameterSet:
-    meaning = f"{_GAP if tuned.score_is_gap else _SCORE} on {tuned.final_runs} fresh runs"
+    meaning = f"{_GAP if tuned.score_is_gap else _score(view)} on {tuned.final_runs} fresh runs"
     figures = tuned.model_dump(include={"score", "default_score", "helped", "verdict"})
     return _with_provenance(view, tuned, TUNED, figures | {"score_meaning": meaning})
 
@@ -115,7 +122,7 @@ def _trial_set(view: LedgerView, algorithm: str, number: int) -> ParameterSet:
         "score": trial.score,
         "default_score": trials[0].score,
         "cpu_seconds": trial.cpu_seconds,
-        "score_meaning": f"{_SCORE} on {trial.runs} runs of the race",
+        "score_meaning": f"{_score(view)} on {trial.runs} runs of the race",
         "verdict": "Picked by its number. Its score is the race's, and partly luck.",
     }
     return _with_provenance(view, trial, trial.label, figures)

@@ -30,6 +30,7 @@ from gep_core.search.problem import Problem, RunOver
 from gep_core.search.random_numbers import seeded_globally
 from gep_core.search.result import Curve, ExactGridCheck, Progress, Result, StopReason
 from gep_core.search.run import new_run
+from gep_core.suite.size import scaled_evaluations
 from gep_core.support.arrays import Records
 
 DEFAULT_ALGORITHM = "hbmo-memetic"
@@ -45,6 +46,7 @@ def solve(
     generations: int | None = None,
     cpu_seconds: float | None = None,
     stall_evaluations: int | None = None,
+    evaluations_per_variable: int | None = None,
 ) -> Result:
     """Runs one search for the cheapest feasible plan, until the first of its limits is reached.
 
@@ -62,6 +64,7 @@ def solve(
         generations: The most generations.
         cpu_seconds: The most CPU time, not counting compilation.
         stall_evaluations: Ends the run after this many evaluations without a better plan.
+        evaluations_per_variable: In place of `evaluations`: that many for each number of a plan.
 
     Returns:
         The best plan found, with its cost and the run's convergence curve. If no plan was feasible,
@@ -81,6 +84,10 @@ def solve(
         chosen, params = _algorithm_for(params, algorithm), params.params
     else:
         chosen = as_algorithm(DEFAULT_ALGORITHM if algorithm is None else algorithm)
+    if evaluations_per_variable is not None:
+        if evaluations != DEFAULT_EVALUATIONS:
+            raise InputError("Give evaluations or evaluations_per_variable, not both.")
+        evaluations = scaled_evaluations(scenario, Budget(evaluations_per_variable).evaluations)
     budget = Budget(evaluations, generations, cpu_seconds, stall_evaluations)
     result = run_replica(scenario, chosen, params, seed, budget)
     if has_default_floor(scenario) and (

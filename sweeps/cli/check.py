@@ -146,6 +146,8 @@ def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
             f"each variant with {counted(sweep.seeds, 'seed')} on"
         )
         yield from _indented([one.name + " (held out)" * one.held_out for one in compared])
+        if budgets := [f"{budget:,}" for budget in sweep.settings.other_budgets]:
+            yield f"That includes the same runs at a budget of {listed(budgets, len(budgets))}."
     if runs := sweep.planned_ablation_runs:
         yield f"Ablation: up to {counted(runs, 'run')} on the same scenarios."
     for algorithm in sweep.algorithms:

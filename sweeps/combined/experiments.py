@@ -27,7 +27,7 @@ from gep_core.search.algorithm import Origin
 from gep_core.search.parameters import Params, Value
 from sweeps.combined.merging import UNKNOWN, Source
 from sweeps.ledger import SweepProgress
-from sweeps.report.data import PackedCurve, SweepData, label_of
+from sweeps.report.data import PackedCurve, SweepData
 from sweeps.sweep_file.records import (
     DEFAULT,
     MODEL,
@@ -36,6 +36,7 @@ from sweeps.sweep_file.records import (
     ScenarioRecord,
     SweepRecord,
     Variant,
+    label_of,
 )
 from sweeps.sweep_file.settings import SweepSettings
 from sweeps.tracking.mlflow_client import explain, try_connection

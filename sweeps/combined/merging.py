@@ -14,9 +14,9 @@ from gep_core.errors import InputError
 from gep_core.exact import Reference
 from gep_core.support.wording import listed
 from sweeps.ledger import SweepProgress
-from sweeps.report.data import BestPlan, Provenance, SweepData, label_of
+from sweeps.report.data import BestPlan, Provenance, SweepData
 from sweeps.statistics.signed_ranks import TOLERANCE
-from sweeps.sweep_file.records import ScenarioRecord, SweepRecord, Variant
+from sweeps.sweep_file.records import ScenarioRecord, SweepRecord, Variant, label_of
 from sweeps.sweep_file.settings import CompareSettings
 
 UNKNOWN = ""

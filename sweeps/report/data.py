@@ -27,8 +27,7 @@ from sweeps.report.ablation import read_ablation
 from sweeps.report.systems import System, find_systems
 from sweeps.statistics.comparison import ComparisonStatistics
 from sweeps.statistics.signed_ranks import TOLERANCE
-from sweeps.sweep_file.records import SweepRecord, Variant, split_budget
-from sweeps.sweep_file.records import label_of as label_of
+from sweeps.sweep_file.records import SweepRecord, Variant, label_of, split_budget
 
 COLUMNS = (
     *("scenario", "label", "seed", "cost", "failed", "evaluations", "cpu_seconds", "curve"),

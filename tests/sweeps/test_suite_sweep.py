@@ -78,3 +78,10 @@ def test_report_draws_each_median_gap_at_its_size(folder):
         {name: medians[name] / suite.members()[name].cost - 1 for name in SIZES}
     )
     assert b"Above optimum or best known" in render(chart.draw, ["svg"])["svg"]
+
+
+def test_solve_takes_the_budget_that_an_exported_set_states():
+    budget = sweep_of("park-6", evaluations_per_variable=2).record.settings.limits
+    assert solve(load_scenario("park-6"), "random", **budget).evaluations == 30
+    with pytest.raises(InputError, match="not both"):
+        solve(load_scenario("park-6"), "random", evaluations=5, **budget)

@@ -87,7 +87,7 @@ def test_a_fleet_evaluates_as_in_plain_numpy_and_passes_the_quick_checks_at_its_
 @pytest.fixture(scope="module")
 def cases():
     makers = random_scenario, random_real_scenario, random_tree
-    drawn = [with_capture(make(seed), seed) for make in makers for seed in range(24)]
+    drawn = [with_capture(make(seed), seed) for make in makers for seed in range(40)]
     solved = [(each, *feasible_plans(each)) for each in drawn if 1 < plan_count(each) <= 2_000]
     return [case for case in solved if len(case[1])]
 
