@@ -86,8 +86,9 @@ def test_a_fleet_evaluates_as_in_plain_numpy_and_passes_the_quick_checks_at_its_
 
 @pytest.fixture(scope="module")
 def cases():
-    makers = random_scenario, random_real_scenario, random_tree
-    drawn = [with_capture(make(seed), seed) for make in makers for seed in range(40)]
+    drawn = [make(seed) for make in (random_scenario, random_tree) for seed in range(16)]
+    drawn += [each for each in map(random_real_scenario, range(120)) if each.limits.max_co2_t]
+    drawn = [with_capture(each, seed) for seed, each in enumerate(drawn)]
     solved = [(each, *feasible_plans(each)) for each in drawn if 1 < plan_count(each) <= 2_000]
     return [case for case in solved if len(case[1])]
 

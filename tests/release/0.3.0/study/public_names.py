@@ -185,7 +185,7 @@ def use_own_algorithms():
     size = Number("size", 1, (1, 9), (1, 2), "Step", when={"mood": ["bold"]})
     picky = Algorithm("picky", search, (mood, size), forbidden=lambda params: params["size"] > 5)
     assert solve(DELTA, picky, generations=1, params={"size": 7}).params["size"] == 1
-    assert raises(GepError, solve, DELTA, picky, params={"size": 7, "mood": "bold"})
+    assert raises(InputError, solve, DELTA, picky, params={"size": 7, "mood": "bold"})
 
 
 def use_search_and_notebook():
