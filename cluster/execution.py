@@ -1,6 +1,7 @@
 """Runs one task inside an actor, and lets a second thread read its progress."""
 
 import errno
+import gc
 import os
 import pickle
 import socket
@@ -18,7 +19,7 @@ from gep_core.io.scenario_file.loading import load_scenario
 from gep_core.scenario import Scenario
 from gep_core.search.algorithm import Algorithm, Origin
 from gep_core.search.budget import Budget
-from gep_core.search.catalog import find_algorithm, is_provided
+from gep_core.search.catalog import find_algorithm, is_built_in, is_provided
 from gep_core.search.harness import run_replica
 from gep_core.search.own_algorithms import from_origin
 from gep_core.search.own_code.advice import cause_of
@@ -114,7 +115,12 @@ def _run(
             f"This node has version {algorithm.version} of {origin.source}, and the sweep has "
             f"version {version}. Install the same code on every node."
         )
-    result = run_replica(scenario, algorithm, params, seed, budget)
+    try:
+        result = run_replica(scenario, algorithm, params, seed, budget)
+    finally:
+        if not is_built_in(origin.source):
+            # Objects that refer to each other, as mealpy's do, would keep the run's large tables.
+            gc.collect(1)
     if _file_stamps(origin) != stamps:
         # The next attempt will see that the files have changed, and use copies of the original
         # ones, from which the run's id was computed.

@@ -1,11 +1,17 @@
+import gc
+import pickle
 import time
 
 import pytest
 
+from cluster.execution import perform
 from cluster.leaks import LeakWatch
 from cluster.messages import PackedTask
 from cluster.supervisor import Backlog
 from cluster.tasks import Failure
+from gep_core import Problem, Result, load_scenario
+from gep_core.search.budget import Budget
+from gep_core.search.catalog import find_algorithm
 
 pytestmark = pytest.mark.slow  # It imports Ray.
 
@@ -39,6 +45,32 @@ def test_actor_is_replaced_after_a_failure_that_earlier_runs_may_have_caused(
     assert watch.reason_to_replace(None, [MISTAKE], GB) is None
     watch.reason_to_replace("leak.py", [b""], GB)
     assert bool(watch.reason_to_replace(source, [b"", failure], GB)) == is_replaced
+
+
+CYCLE = """
+from gep_core import Algorithm
+
+def search(problem, params):
+    state = [problem]
+    state.append(state)
+    problem.evaluate(problem.random_plan())
+
+ALGORITHM = Algorithm("cycle", search)
+"""
+
+
+def test_objects_that_refer_to_each_other_do_not_keep_a_finished_run(tmp_path):
+    (tmp_path / "cycle.py").write_text(CYCLE)
+    algorithm = find_algorithm("cycle.py", tmp_path)
+    work = pickle.dumps((algorithm.origin, algorithm.version, {}, 987, Budget(5)))
+    scenario = load_scenario("park-6").model_copy(update={"name": "finished"})
+    gc.disable()
+    try:
+        assert isinstance(pickle.loads(perform(pickle.dumps(scenario), work)), Result)
+        kept = [one.scenario.name for one in gc.get_objects() if type(one) is Problem]
+    finally:
+        gc.enable()
+    assert "finished" not in kept
 
 
 def test_last_attempt_of_a_task_that_has_lost_two_actors_waits_for_a_new_one():
