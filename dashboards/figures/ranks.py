@@ -17,8 +17,10 @@ def critical_difference(
 ) -> Figure:
     """Demšar's diagram with a row for each variant, so that long names never collide."""
     shown = {label: rank for label, rank in mean_ranks.items() if label in looks}
-    bars = [[shown[label] for label in group if label in shown] for group in groups]
-    bars = [bar for bar in bars if len(bar) > 1]
+    # Without the variants that are not drawn, a group may lie within another.
+    kept = dict.fromkeys(frozenset(group).intersection(shown) for group in groups)
+    whole = [one for one in kept if len(one) > 1 and not any(one < other for other in kept)]
+    bars = [[shown[label] for label in group] for group in whole]
     first_row = 1.4 + 0.45 * len(bars)
     rows = [first_row + position for position in range(len(shown))]
     names = [

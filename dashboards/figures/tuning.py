@@ -47,6 +47,10 @@ def history(trials: pd.DataFrame, importance: pd.DataFrame) -> Figure:
         left.set_title(f"{canvas.fitted(algorithm, 30, 1)}: trials")
         _draw_importance(right, importance[importance["algorithm"] == algorithm])
         right.set_title(f"{canvas.fitted(algorithm, 20, 1)}: parameters")
+    if (grid := all_axes[0].get_gridspec()) and grid.ncols == 1:
+        # Stacked panels are short, so the height goes to those that have many names.
+        counts = [(importance["algorithm"] == name).sum() for name, _ in by_algorithm]
+        grid.set_height_ratios([rows for count in counts for rows in (9, max(4, count + 2))])
     _add_legend(figure, trials, "Best so far")
     return figure
 

@@ -147,7 +147,11 @@ def _sweep_lines(sweep: "SweepRecord", cpu_seconds: float) -> Iterator[str]:
         )
         yield from _indented([one.name + " (held out)" * one.held_out for one in compared])
         if budgets := [f"{budget:,}" for budget in sweep.settings.other_budgets]:
-            yield f"That includes the same runs at a budget of {listed(budgets, len(budgets))}."
+            each = " for each variable" * bool(sweep.settings.evaluations_per_variable)
+            others = listed(budgets, len(budgets))
+            yield f"That includes the same runs at {others} evaluations{each}."
+        if sweep.control:
+            yield f"Only the pairs of the control, {sweep.control}, are tested."
     if runs := sweep.planned_ablation_runs:
         yield f"Ablation: up to {counted(runs, 'run')} on the same scenarios."
     for algorithm in sweep.algorithms:
@@ -187,7 +191,11 @@ def _algorithm_lines(algorithm: "AlgorithmRecord", sweep: "SweepRecord") -> Iter
     for params in sweep.starting_sets.get(algorithm.name, ()):
         yield f"  starts from: {settings(params)}"
     for name, dimension in algorithm.space.items():
-        yield f"  searches {name} {_span(dimension)}"
+        needs = " and ".join(
+            f"{other} is {' or '.join(map(str, values))}"
+            for other, values in algorithm.conditions.get(name, {}).items()
+        )
+        yield f"  searches {name} {_span(dimension)}" + f", if {needs}" * bool(needs)
 
 
 def _span(dimension: "Dimension") -> str:

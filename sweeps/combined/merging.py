@@ -250,10 +250,11 @@ def _record(
     compare = CompareSettings(scenarios=["merged"], margin=margin)
     changes = {"name": listed(list(titled)), "tune": None, "compare": compare}
     algorithms = {one.name: one for sweep in sweeps[::-1] for one in sweep.algorithms}
+    own_to_a_sweep: dict[str, object] = {"space": {}, "conditions": {}}
     return SweepRecord(
         settings=sweeps[0].settings.model_copy(update=changes),
         text="",
-        algorithms=tuple(one.model_copy(update={"space": {}}) for one in algorithms.values()),
+        algorithms=tuple(one.model_copy(update=own_to_a_sweep) for one in algorithms.values()),
         scenarios=tuple(scenarios),
         seeds=max(sweep.seeds for sweep in sweeps),
         versions=sweeps[0].versions,

@@ -20,6 +20,7 @@ from dashboards.shown_plan import ShownPlan
 from gep_core.exact import Reference
 from gep_core.problem.plan import Plan
 from gep_core.scenario import Scenario
+from gep_core.search.parameters import Params
 from gep_core.search.result import Curve, Result
 from sweeps.colours import colour_order
 from sweeps.ledger import LedgerView, RunRecord, SweepProgress, Trial, Tuned, open_ledger
@@ -160,6 +161,10 @@ class SweepData:
                 is_alone = counts[variant.algorithm] == 1
                 names[label] = name if is_alone else label_of(name, variant.label)
         return names
+
+    def params_in_effect(self, label: str) -> Params:
+        variant = self.variants[label]
+        return self.sweep.algorithm(variant.algorithm).in_effect(variant.params)
 
     def budget_text(self, budget: int) -> str:
         each = " for each variable" * bool(self.sweep.settings.evaluations_per_variable)

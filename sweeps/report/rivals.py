@@ -88,6 +88,8 @@ def _win(pair: OverallPair, judgement: Judgement) -> str:
     better_on = judgement.scenarios_won(pair.label, pair.rival)
     if not better_on:
         sentences += " The lead shows over the scenarios together, and on none alone."
+        if (verdict := judgement.verdict).seeds < verdict.seeds_needed:
+            sentences += f" No lead could show on one with fewer than {verdict.seeds_needed} seeds."
     elif better_on == pair.ahead_on:
         sentences += f" The lead is clear on {_where(better_on, pair)}."
     else:

@@ -130,8 +130,8 @@ def scenarios(data: SweepData) -> pd.DataFrame:
 def parameters(data: SweepData) -> pd.DataFrame:
     rows = [
         (label, name, _shown(value))
-        for label, variant in data.variants.items()
-        for name, value in variant.params.items()
+        for label in data.variants
+        for name, value in data.params_in_effect(label).items()
     ]
     return pd.DataFrame(rows, columns=["label", "parameter", "value"], dtype=object)
 

@@ -59,7 +59,8 @@ def word_verdict(data: SweepData) -> VerdictText:
     else:
         headline = "This sweep only tunes, so it names no winner."
         sentences = [
-            f"Parameters to take for {name}: {settings(tuned.params)}."
+            f"Parameters to take for {name}:"
+            f" {settings(data.sweep.algorithm(name).in_effect(tuned.params))}."
             for name, tuned in data.tuned.items()
         ]
     sentences += tuning_verdicts(data)
@@ -321,4 +322,4 @@ def _recommendation(data: SweepData, comparison: ComparisonStatistics) -> Iterat
         advice = f"If you must choose now, take {choice}, which wins at equal CPU time"
     else:
         advice = f"If you must choose now, take {choice}"
-    yield f"{advice}: {settings(data.variants[choice].params) or 'it has no parameters'}.{caveat}"
+    yield f"{advice}: {settings(data.params_in_effect(choice)) or 'it has no parameters'}.{caveat}"

@@ -3,8 +3,11 @@ import pytest
 from gep_core import InputError
 from sweeps.ledger import open_ledger
 from sweeps.report.ablation import read_ablation
+from sweeps.report.data import read_sweep_data
+from sweeps.report.tables import parameters
 from sweeps.sweep_file.loading import load_sweep
 from sweeps.tuning.study import parameter_importance
+from tests.sweeps.cli.in_process import gep
 from tests.sweeps.in_process import run_in_process, write_sweep
 from tests.sweeps.report.ledgers import swept
 
@@ -44,6 +47,13 @@ def test_no_run_is_forbidden_or_varies_an_idle_parameter(tmp_path, sampler):
     assert {run.params["draws"] for run in runs if run.params["effort"] == "low"} == {1}
     assert 10 < max(run.params["draws"] for run in runs) <= 40
     assert steps.index("draws") == steps.index("effort") + 1
+    shown = parameters(read_sweep_data(tmp_path, with_importance=False)).groupby("label")
+    assert list(shown.get_group("draw default")["parameter"]) == ["effort", "knob"]
+
+
+def test_check_says_when_a_parameter_is_searched(tmp_path):
+    printed = gep("check", write_sweep(prepared(tmp_path), SWEEP % "tpe")).stdout
+    assert "searches draws from 1 to 60, if effort is high" in printed
 
 
 @pytest.mark.slow

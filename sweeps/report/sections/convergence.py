@@ -21,20 +21,27 @@ def convergence_sections(data: SweepData, tables: dict[str, pd.DataFrame]) -> li
     if comparison is None or comparison.progress.empty:
         return []
     curves = anytime.convergence(data.in_panels(comparison, MOST_ROWS_OF_CURVES), "panel")
+    sizes = ""
+    if data.sweep.settings.evaluations_per_variable:
+        sizes = (
+            " Budgets grow with size, and a run that has ended keeps its last cost. So where"
+            " scenarios are taken together, only the larger ones move the end of a line."
+        )
     blocks: list[Block] = [
         Chart(
             "convergence",
             "The best cost so far",
             "A line is the median run, and its band holds the middle half of the runs. A line"
             " starts once most runs have a feasible plan, and ends with the longest run. The scale"
-            " is logarithmic above 0.01%.",
+            f" is logarithmic above 0.01%.{sizes}",
             partial(figures.convergence, without_first_evaluations(curves, span=500), looks),
         ),
         Chart(
             "targets",
             "Targets reached against budget",
             f"The share of {len(anytime.TARGETS)} targets, from within 10% of the best known cost"
-            " down to that cost itself, reached over all runs and scenarios. Higher is better.",
+            " down to that cost itself, reached over all runs and scenarios. Higher is better."
+            f"{sizes}",
             partial(figures.targets_reached, data.drawn(tables["targets"]), looks),
         ),
         _running_times_table(tables["running_times"]),

@@ -39,6 +39,11 @@ def mean_costs_table(
         " (\N{MINUS SIGN}) or neither (=), by the corrected test of that pair on that scenario, and"
         " its wins, ties and losses count these signs. A tie does not prove them equal."
     )
+    if len(comparison.standing) > 1 and comparison.verdict.seeds < comparison.verdict.seeds_needed:
+        note += (
+            " With so few seeds every test must tie, however large the difference: one needs at"
+            f" least {comparison.verdict.seeds_needed}."
+        )
     if (table["feasible_runs"] < table["runs"]).any():
         note += (
             " Where some runs have no feasible plan, the figures are those of the others, whose"

@@ -7,6 +7,8 @@ from statistics import fmean
 
 import pytest
 
+from dashboards.figures.ranks import critical_difference
+from dashboards.palette import assign_looks
 from gep_core import load_scenario, solve
 from gep_core.errors import InputError
 from gep_core.exact import Reference
@@ -17,6 +19,7 @@ from sweeps.ledger import open_ledger
 from sweeps.ledger.writer import write_ledger
 from sweeps.report.data import read_sweep_data
 from sweeps.report.figure_options import drawing_only, width_in_mm
+from sweeps.report.sections.mean_costs import mean_costs_table
 from sweeps.report.tables import budgets
 from sweeps.report.verdict import word_verdict
 from sweeps.sweep_file.loading import load_sweep
@@ -111,6 +114,22 @@ def test_figures_fit_a_column_keep_their_colours_and_name_what_they_leave_out(st
     table = (study / "report" / "mean_costs.tex").read_text()
     assert all(part in table for part in (r"My\_HBMO", r"\textbf{", r"$\pm$", "population"))
     assert "<strong>" in (study / "report.html").read_text()
+
+
+def test_the_table_of_means_says_when_its_seeds_allow_only_ties(study, tuning):
+    enough, few = (read_sweep_data(one, with_importance=False) for one in (study, tuning))
+
+    assert "must tie" not in mean_costs_table(enough, enough.comparison).note
+    assert "one needs at least 6." in mean_costs_table(few, few.comparison).note
+
+
+def test_a_variant_that_is_not_drawn_leaves_no_bar_within_another():
+    ranks = {"a": 1.3, "b": 2.2, "c": 2.8, "d": 3.7}
+
+    figure = critical_difference(ranks, ["abc", "bcd"], 1.9, assign_looks(list("abc")))
+
+    bars = [line for line in figure.axes[0].lines if line.get_linewidth() == 4]
+    assert [list(bar.get_xdata()) for bar in bars] == [[1.3, 2.8]]
 
 
 def test_only_takes_a_grid_point_with_its_commas_and_refuses_what_is_unknown(study):

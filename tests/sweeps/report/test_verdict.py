@@ -308,4 +308,4 @@ def test_a_lead_on_each_scenario_is_not_said_to_show_on_none():
     fewer = {label: list(each)[:5] for label, each in costs.items()}
     comparison, words = sentences_on(x=fewer, y=fewer)
     assert list(comparison.pairs["verdict"]) == ["undecided", "undecided"]
-    assert "on none alone" in words
+    assert "on none alone. No lead could show on one with fewer than 6 seeds." in words
