@@ -119,6 +119,8 @@ def _search(kind: Any, problem: Problem, params: Params) -> None:
             _solve(kind, params, planning, epochs, seed, problem.end_generation)
     except Exception as error:
         raise GepError(f"mealpy's {kind.__name__} raised {error!r}.") from error
+    finally:
+        del planning.problem  # mealpy's objects refer to each other, and would keep its tables.
 
 
 def _is_refused(kind: Any, params: Params) -> bool:
