@@ -137,7 +137,7 @@ def open_job_server(address: str | None) -> Iterator[JobServer]:
     from ray.exceptions import AuthenticationError
     from requests import RequestException
 
-    # Only after its import, which sets the level at which it announces every upload.
+    # Importing dashboard_sdk makes it log every upload, so its level is raised afterwards.
     for name in ("ray", dashboard_sdk.__name__):
         logging.getLogger(name).setLevel(logging.ERROR)
     try:

@@ -157,7 +157,7 @@ def make_folder() -> Path:
     places = [os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"), "/tmp", "/var/tmp"]
     for place in filter(None, [*places, "/dev/shm"]):
         given = user_path(place).absolute()
-        # Either a link or its target may be the short one.
+        # Sockets need a short path, which may be that of a symbolic link or that of its target.
         for parent in (given, Path(os.path.realpath(given))):
             is_short = len(os.fsencode(parent)) <= _LONGEST_PARENT_BYTES
             if is_short and not is_full(parent, _LEAST_FREE_BYTES):

@@ -84,7 +84,7 @@ def share_out(columns: Sequence[MeasuredColumn], room: float, gap: float = GAP) 
     """Each column's width: its least, and a share of the room that is left."""
     widths = [column.least for column in columns]
     spare = max(room - least_width(columns, gap), 0)
-    # Numbers gain nothing from a part of what they lack, so they come before the text.
+    # Columns of numbers get spare room first, since they cannot wrap as text does.
     order = sorted((one.wraps, one.full - one.least, place) for place, one in enumerate(columns))
     shares = [one.wraps and one.full > one.least for one in columns]
     for wraps, lack, place in order:

@@ -94,7 +94,7 @@ class _AdditiveModel:
         matrix = np.array([term for _, term in terms], float).reshape(len(terms), count).T
         self._matrix = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
         self._inverse = np.linalg.pinv(self._matrix, 1e-10)
-        # A coefficient can be estimated if the fit gives back a change in it alone.
+        # A term that is a linear combination of others has no coefficient of its own.
         self._is_estimable = np.isclose(np.diag(self._inverse @ self._matrix), 1)
         self._freedom = count - 1 - round(np.trace(self._inverse @ self._matrix))
 

@@ -193,6 +193,6 @@ def _at_build_limits(best: BestPlan) -> Iterator[bool]:
     cells = zip(plan[0], bounds.min_builds[0], bounds.max_builds[0], strict=True)
     for plant, (units, least, most) in zip(planned_plants(scenario), cells, strict=True):
         is_full = any(plant.name in names and mw < plant.capacity_mw for names, mw in room_mw)
-        # To close every unit is a choice, although no more could close.
+        # Only candidates count as capped: closing all of a plant's units is a decision.
         is_capped = isinstance(plant, Candidate) and (units == most or is_full)
         yield bool(is_capped or most == 0 or units == least > 0)

@@ -34,7 +34,7 @@ def limit_of(factor: str) -> str | None:
 def value_text(value: FactorValue) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(value_text(item).replace(',', '') for item in value)}]"
-    # A year takes no comma.
+    # Below 10,000 there is no thousands separator, since the number may be a year.
     return f"{value:,.12g}" if abs(value) >= 10_000 else f"{value:.12g}"
 
 

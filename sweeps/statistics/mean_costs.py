@@ -17,7 +17,8 @@ def mean_costs(comparison: ComparisonStatistics) -> pd.DataFrame:
     """
     summary = comparison.summary
     table = summary[["scenario", "label", "runs", "feasible_runs", "mean_cost", "std"]]
-    # A mean leaves out runs without a plan, so it may be best only if no other leaves out fewer.
+    # A mean covers only feasible runs, so only the variants with the highest share of those can
+    # have the best mean.
     shares, scenarios = summary["feasible_share"], summary["scenario"]
     means = summary["mean_cost"].where(shares == shares.groupby(scenarios).transform("max"))
     lowest = means.groupby(scenarios).transform("min")

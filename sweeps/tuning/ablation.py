@@ -50,7 +50,7 @@ def ablate(
     if len(first := [name for name in names if may_change((), name)]) > 1:
         alone = {f"only-{name}": defaults | {name: tuned[name]} for name in first}
         scores = yield from rounds.run(ORDERING, alone)
-        # The others come as soon as they can, which is right after the change that they need.
+        # A change that cannot be made alone sorts first, so it is made as soon as it is allowed.
         names.sort(key=lambda name: scores.get(f"only-{name}", -math.inf))
     order: list[str] = []
     while len(order) < len(names):

@@ -72,7 +72,7 @@ def load_readings(table: Table) -> list[Settings]:
     }
     if not values:
         raise InputError(f"{table.label} has no column of numbers. Give a year of load.")
-    # A column that only counts up numbers the rows.
+    # A column that rises by 1 in every row holds row numbers, not load.
     values = {h: each for h, each in values.items() if (np.diff(each) != 1).any()} or values
     options: list[Settings] = [{"hour_columns": [steps[0], steps[-1]]}] if by_day else []
     taken = steps
@@ -139,7 +139,8 @@ def _choices(means: dict[str, float], are_zones: bool, are_named: bool = True) -
     rest = sum(means[name] for name in parts)
     is_sum = len(parts) > 1 and abs(rest - means[largest]) < 1e-3 * rest
     has_zone_names = are_named and _are_zone_names(options)
-    # With few parts, the sum may be chance, or generation that is load and exports.
+    # A column that equals the sum of only two or three others need not be the total load. It
+    # may be generation, beside load and exports.
     is_total = is_sum and (len(parts) > 3 or (_are_zone_names(parts) and not has_zone_names))
     if not parts or is_total or totals == [largest]:
         return [[largest]]

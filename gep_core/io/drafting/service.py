@@ -149,7 +149,8 @@ def _editions(columns: Columns, lasting: list[Column], others: list[Column]) -> 
         plants = list(zip(*(each.texts for each in labels if each is not column), strict=True))
         counts = Counter(plant for plant, _ in set(zip(plants, column.texts, strict=False)))
         if column in likely:
-            # Units of different ages also share a plant, but few of the years each.
+            # In a list with a row for each plant and year, a plant recurs in many of the years.
+            # A plant whose units were built in different years recurs in only a few.
             recurring = sum(counts[plant] > max(1, len(values) / 3) for plant in plants)
             is_full = len(plants) >= min(1.5, len(counts)) * len(values)
             recurs = is_full and recurring > 0.3 * len(plants)
@@ -250,7 +251,8 @@ def year_questions(columns: Columns, kept: Ints, taken: set[str], start: int) ->
             found[1:] = [each for each in found[1:] if (each.years[undated] >= start).any()]
         past = [each for each in found if max(dates(each)) < start]
         for each in past if key == "last_year" and len(past) < len(found) else ():
-            # Only one column can give last_year, so that of past closures picks rows.
+            # Only one column can give last_year. One that holds only past closures is used to
+            # leave those plants out instead.
             empty = {t for t, year in zip(each.texts, each.years, strict=True) if np.isnan(year)}
             note = f"Plants with a year in {each.heading!r} are left out."
             questions.append(settled(("where", each.heading), sorted(empty) or [""], note))
